@@ -1,0 +1,19 @@
+/** An error that is the user's to read: printed without a stack, with what to do about it. */
+export class Failure extends Error {
+  readonly exitCode: number = 1;
+
+  constructor(message: string, readonly remedy?: string) {
+    super(message);
+  }
+}
+
+/** A failure caused by the command line or a config file. */
+export class UsageError extends Failure {
+  override readonly exitCode: number = 2;
+}
+
+/** The text of anything thrown, remedy included. */
+export function describeError(error: unknown): string {
+  if (error instanceof Failure && error.remedy) return `${error.message}\n${error.remedy}`;
+  return error instanceof Error ? error.message : String(error);
+}

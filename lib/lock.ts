@@ -1,0 +1,32 @@
+/** Advisory file locks. The kernel releases them when the holder dies, so none goes stale. */
+
+import { dirname } from "node:path";
+import { ifPresent, makePrivateFolder, stat } from "./files.ts";
+
+export function tryLock(path: string): Deno.FsFile | undefined {
+  const file = ifPresent(() => Deno.openSync(path, { create: true, write: true, mode: 0o600 }));
+  if (file?.tryLockSync(true)) return file;
+  file?.close();
+}
+
+export function isLocked(path: string): boolean {
+  using file = ifPresent(() => Deno.openSync(path));
+  return file !== undefined && !file.tryLockSync(false);
+}
+
+/** Waits for the lock, calling `onWait` if that takes more than a moment. */
+export async function lock(path: string, onWait?: () => void): Promise<Disposable> {
+  const timer = setTimeout(() => onWait?.(), 1500);
+  try {
+    while (true) {
+      makePrivateFolder(dirname(path));
+      const file = Deno.openSync(path, { create: true, write: true, mode: 0o600 });
+      if (!file.tryLockSync(true)) await file.lock(true);
+      // The last holder may have deleted the file, and a lock on a deleted file keeps nobody out.
+      if (stat(path)?.ino === file.statSync().ino) return file;
+      file.close();
+    }
+  } finally {
+    clearTimeout(timer);
+  }
+}

@@ -1,0 +1,154 @@
+/** The one place where programs are started. They get argument arrays, never a shell line. */
+
+import { Failure } from "./errors.ts";
+import { debug, isQuiet, writeAll } from "./report.ts";
+import { commandLine } from "./text.ts";
+
+export type Argv = readonly string[];
+
+export interface RunOptions {
+  input?: string | Uint8Array;
+  /** Added to our own environment, or all of it with `clearEnv`. */
+  env?: Record<string, string>;
+  clearEnv?: boolean;
+  cwd?: string;
+  timeoutMs?: number;
+  /** For a program whose output is not trusted to end: the most that each stream may hold. */
+  maxBytes?: number;
+  /** In a session of its own, where Ctrl-C and a kill of our process group do not reach it. */
+  detached?: boolean;
+}
+
+export interface Outcome {
+  code: number;
+  bytes: Uint8Array;
+  stdout: string;
+  stderr: string;
+}
+
+/** The path of a program on PATH, or in the folders that Debian leaves off a plain user's. */
+export function which(name: string): string | undefined {
+  const folders = [...(Deno.env.get("PATH") ?? "").split(":"), "/usr/sbin", "/sbin"];
+  return folders.filter((folder) => folder.startsWith("/")).map((folder) => `${folder}/${name}`)
+    .find((path) => {
+      try {
+        const { isFile, mode } = Deno.statSync(path);
+        return isFile && ((mode ?? 0) & 0o111) !== 0;
+      } catch {
+        return false;
+      }
+    });
+}
+
+/** Starts a program whose streams, and so whose exit status, the caller looks after. */
+export function start(argv: Argv, options: Deno.CommandOptions): Deno.ChildProcess {
+  const [name = "", ...args] = argv;
+  const program = name.includes("/") ? name : which(name);
+  if (!program) throw new Failure(`${name} is not installed`, "Run `sandbox doctor`.");
+  debug(commandLine(argv));
+  return new Deno.Command(program, { ...options, args }).spawn();
+}
+
+/** Signals a child that may have ended already. */
+export function signal(child: Deno.ChildProcess, name: Deno.Signal): void {
+  try {
+    child.kill(name);
+  } catch { /* It has ended. */ }
+}
+
+export function isAlive(pid: number): boolean {
+  try {
+    Deno.kill(pid, 0);
+    return true;
+  } catch (error) {
+    return error instanceof Deno.errors.PermissionDenied;
+  }
+}
+
+/** Writes all of a child's input. A child that stops reading says why in its exit status. */
+export async function feed(child: Deno.ChildProcess, input: string | Uint8Array): Promise<void> {
+  const writer = child.stdin.getWriter();
+  try {
+    await writer.write(typeof input === "string" ? new TextEncoder().encode(input) : input);
+    await writer.close();
+  } catch { /* See above. */ }
+}
+
+async function collect(stream: ReadableStream<Uint8Array>, limit: number): Promise<Uint8Array> {
+  const chunks: Uint8Array[] = [];
+  let size = 0;
+  for await (const chunk of stream) {
+    size += chunk.length;
+    if (size > limit) throw new Failure(`a program printed more than the limit of ${limit} bytes`);
+    chunks.push(chunk);
+  }
+  return concat(chunks);
+}
+
+export function concat(chunks: readonly Uint8Array[]): Uint8Array {
+  const whole = new Uint8Array(chunks.reduce((size, chunk) => size + chunk.length, 0));
+  chunks.reduce((offset, chunk) => (whole.set(chunk, offset), offset + chunk.length), 0);
+  return whole;
+}
+
+/** Runs a program for which a failing status is an answer. Everything else uses `run`. */
+export async function attempt(argv: Argv, options: RunOptions = {}): Promise<Outcome> {
+  const { input, timeoutMs, maxBytes = Infinity, ...rest } = options;
+  const stdin = input === undefined ? "null" : "piped";
+  const child = start(argv, { ...rest, stdin, stdout: "piped", stderr: "piped" });
+  const late = Promise.withResolvers<never>();
+  const timer = timeoutMs === undefined ? undefined : setTimeout(
+    () => late.reject(new Failure(`${argv[0]} gave no answer in ${timeoutMs / 1000} s`)),
+    timeoutMs,
+  );
+  try {
+    const [{ code }, bytes, errors] = await Promise.race([
+      late.promise,
+      Promise.all([
+        child.status,
+        collect(child.stdout, maxBytes),
+        collect(child.stderr, maxBytes),
+        input === undefined ? undefined : feed(child, input),
+      ]),
+    ]);
+    return {
+      code,
+      bytes,
+      stderr: new TextDecoder().decode(errors).trim(),
+      get stdout() {
+        return new TextDecoder().decode(bytes);
+      },
+    };
+  } catch (error) {
+    signal(child, "SIGKILL");
+    throw error;
+  } finally {
+    clearTimeout(timer);
+  }
+}
+
+export function failed(argv: Argv, code: number, stderr = ""): Failure {
+  const program = argv[0]?.split("/").pop();
+  const verb = argv.slice(1).find((word, index) =>
+    /^[a-z][a-z-]*$/.test(word) && !argv[index]?.startsWith("-")
+  );
+  const name = verb ? `${program} ${verb}` : program;
+  return new Failure(`${name} failed with status ${code}${stderr && `: ${stderr.slice(-2000)}`}`);
+}
+
+/** Runs a program and fails, with its own words, unless it exits with 0. */
+export async function run(argv: Argv, options: RunOptions = {}): Promise<Outcome> {
+  const outcome = await attempt(argv, options);
+  if (outcome.code !== 0) throw failed(argv, outcome.code, outcome.stderr);
+  return outcome;
+}
+
+/** As `run`, for long work: all output is shown on stderr, or under `-q` kept for the failure. */
+export async function runShowing(argv: Argv, options: RunOptions = {}): Promise<void> {
+  if (isQuiet()) return void await run(argv, options);
+  const { env, cwd } = options;
+  const child = start(argv, { env, cwd, stdin: "null", stdout: "piped", stderr: "inherit" });
+  for await (const chunk of child.stdout) writeAll(Deno.stderr, chunk);
+  const { code } = await child.status;
+  if (code !== 0) throw failed(argv, code);
+}

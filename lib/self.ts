@@ -1,0 +1,15 @@
+/** The only module that knows which form of the executable this is. */
+
+/** The offline form's launcher names itself here. */
+const launcher = Deno.build.standalone ? undefined : Deno.env.get("SANDBOX_LAUNCHER");
+
+/** The command that starts this same program again. */
+export function selfCommand(): string[] {
+  return launcher ? ["/bin/sh", launcher] : [Deno.execPath()];
+}
+
+/** Differs between any two builds, for caches that must not outlive one. */
+export function buildId(): string {
+  // The offline form unpacks into a folder named after its content.
+  return launcher ? import.meta.url : `${Deno.statSync(Deno.execPath()).mtime?.getTime()}`;
+}

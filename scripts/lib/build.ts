@@ -1,0 +1,103 @@
+/** One bundle and one list of permissions, wrapped by `deno compile` or, failing that, offline. */
+
+import { list, remove } from "../../lib/files.ts";
+import { sha256 } from "../../lib/hash.ts";
+import { attempt, concat, run } from "../../lib/process.ts";
+import { tell } from "../../lib/report.ts";
+import { tar } from "../../lib/tar.ts";
+import { PERMISSION_FLAGS } from "../../src/host/permissions.ts";
+
+const BUNDLE = "dist/bundle";
+const OUTPUT = "dist/sandbox";
+const deno = Deno.execPath();
+
+/** Split, because an unsplit bundle loads the Node modules of every command at each start. */
+async function bundle(): Promise<void> {
+  remove(BUNDLE);
+  await run([
+    deno,
+    "bundle",
+    "--quiet",
+    "--frozen",
+    "--minify",
+    "--code-splitting",
+    `--outdir=${BUNDLE}`,
+    "main.ts",
+  ]);
+}
+
+function compileArgv(output: string): string[] {
+  const isolated = ["--no-config", "--no-lock", "--no-npm", "--no-remote", "--no-check"];
+  return [
+    deno,
+    "compile",
+    ...isolated,
+    ...PERMISSION_FLAGS,
+    `--output=${output}`,
+    `${BUNDLE}/main.js`,
+  ];
+}
+
+/** Says whether it gave a program that runs. It cannot without its base binary, which is a download. */
+async function compile(output: string): Promise<boolean> {
+  try {
+    await run(compileArgv(output), { timeoutMs: 120_000 });
+    return (await attempt([output, "--help"])).stdout.includes("selftest");
+  } catch {
+    return false;
+  }
+}
+
+async function wrapOffline(output: string): Promise<void> {
+  const runtime = Deno.readFileSync(deno);
+  const program = tar(
+    list(BUNDLE).map((path) => ({
+      kind: "file",
+      path,
+      data: Deno.readFileSync(`${BUNDLE}/${path}`),
+    })),
+  );
+  const id = async (data: Uint8Array) => (await sha256(new Uint8Array(data))).slice(0, 16);
+  const room = 4096;
+  const values: Record<string, string | number> = {
+    DENO_ID: await id(runtime),
+    PROGRAM_ID: await id(program),
+    DENO_START: room + 1,
+    DENO_SIZE: runtime.length,
+    PROGRAM_START: room + runtime.length + 1,
+    PERMISSIONS: PERMISSION_FLAGS.join(" "),
+  };
+  const script = Deno.readTextFileSync("scripts/lib/launcher.sh").replace(
+    /@(\w+)@/g,
+    (_, key) => `${values[key]}`,
+  );
+  const header = new Uint8Array(room).fill(0x0a);
+  header.set(new TextEncoder().encode(script));
+  Deno.writeFileSync(output, concat([header, runtime, program]), { mode: 0o755 });
+}
+
+const [mode] = Deno.args;
+if (Deno.args.length > 1 || ![undefined, "--offline", "--check-compile"].includes(mode)) {
+  tell("usage: scripts/build [--offline | --check-compile]");
+  Deno.exit(2);
+}
+const draft = `dist/sandbox.${Deno.pid}`;
+try {
+  await bundle();
+  if (mode === "--check-compile") {
+    // With deno standing in for the base binary, the result does not run, but all of it is embedded.
+    await run(compileArgv(draft), { env: { DENORT_BIN: deno } });
+    tell("deno compile accepts the program");
+  } else {
+    const isCompiled = mode !== "--offline" && await compile(draft);
+    if (!isCompiled) await wrapOffline(draft);
+    Deno.renameSync(draft, OUTPUT);
+    tell(
+      `Built ${OUTPUT} ${
+        isCompiled ? "with deno compile" : "in the offline form, which carries deno itself"
+      }`,
+    );
+  }
+} finally {
+  remove(draft);
+}

@@ -1,0 +1,91 @@
+# shellcheck shell=bash
+# Set-up shared by the scripts. Each function does nothing when its work is already done.
+
+root=$(cd "$(dirname "${BASH_SOURCE[0]}")/../.." && pwd)
+deno_version=2.9.6
+deno="$root/.tools/deno-$deno_version/deno"
+export DENO_NO_UPDATE_CHECK=1 DENO_DIR="$root/.tools/cache"
+
+say() { printf '%s\n' "$*" >&2; }
+
+die() {
+  say "error: $*"
+  exit 1
+}
+
+as_root() {
+  if [ "$(id -u)" = 0 ]; then
+    "$@"
+  elif command -v sudo >/dev/null; then
+    sudo "$@"
+  else
+    die "this step needs root, and there is no sudo. As root, run: $*"
+  fi
+}
+
+has() { PATH="$PATH:/usr/sbin:/sbin" command -v "$1" >/dev/null; }
+
+# Standard input and output belong to the command that the user asked for, so apt gets neither.
+install_packages() {
+  has apt-get || die "install these with your package manager, then run this again: $*"
+  local package missing=() log
+  for package in "$@"; do
+    [ "$(dpkg-query -W -f '${db:Status-Status}' "$package" 2>/dev/null)" = installed ] ||
+      missing+=("$package")
+  done
+  [ ${#missing[@]} -gt 0 ] || return 0
+  say "Installing with apt: ${missing[*]}"
+  log=$({
+    as_root apt-get update &&
+      as_root env DEBIAN_FRONTEND=noninteractive apt-get install -y --no-install-recommends \
+        "${missing[@]}"
+  } </dev/null 2>&1) || die "apt failed:"$'\n'"$log"
+}
+
+install_podman() {
+  install_packages podman runc netavark aardvark-dns slirp4netns uidmap catatonit \
+    fuse-overlayfs iptables
+}
+
+# fetch_npm NAME VERSION SHA512 FOLDER: unpacks one npm package, checked against its digest.
+fetch_npm() {
+  local name=$1 version=$2 digest=$3 folder=$4 registry work
+  [ ! -d "$folder" ] || return 0
+  has curl && has openssl || install_packages curl ca-certificates openssl
+  say "Downloading $name $version from npm into $folder"
+  registry=${NPM_CONFIG_REGISTRY:-https://registry.npmjs.org}
+  mkdir -p "$(dirname "$folder")"
+  work=$(mktemp -d "$folder.XXXXXX")
+  curl -fsSL --retry 3 -o "$work/archive" "${registry%/}/$name/-/${name##*/}-$version.tgz" ||
+    die "could not download $name. To use a mirror, set NPM_CONFIG_REGISTRY."
+  [ "$(openssl dgst -sha512 -binary "$work/archive" | openssl base64 -A)" = "$digest" ] ||
+    die "the download of $name does not match its pinned checksum"
+  tar -xzf "$work/archive" -C "$work" --no-same-owner
+  mv "$work/package" "$folder"
+  rm -r "$work"
+}
+
+install_deno() {
+  local platform digest
+  case "$(uname -s)-$(uname -m)" in
+    Linux-x86_64)
+      platform=linux-x64-glibc
+      digest=3md4TKLCuzsLDmfOoC5KN7NAZaxSVkMgm64vg6foD00JBADCpYS2/5QqXfzgnP5ZQz3iLP9vBQJtEgc116OAoQ==
+      ;;
+    Linux-aarch64)
+      platform=linux-arm64-glibc
+      digest=poqhoH9B3nYloigEMPT5t8HY+wBeiuea1An5Q7fqgJzP0SYmWsoS/oUnWO/pEiA4ofzIBy1Elt/in58xKtxEoQ==
+      ;;
+    Darwin-arm64)
+      platform=darwin-arm64
+      digest=V8uO1Aolrl/yvdMb5lOtgtigs8YuZBjrOrgviVMiYkQ0swymFfzkae1wZak4Xi24t7vf7d/eiMb/7ryjjVm+tg==
+      ;;
+    Darwin-x86_64)
+      platform=darwin-x64
+      digest=tPi3CWPRdjW1MaWlvWjORE7Ass5SADdWdj1BF1Q1PEdzi+5u/mC5YhmZzniMiPr81PpaFeqjXaLAsfb8lFsZ0Q==
+      ;;
+    *) die "Deno has no build for $(uname -s) on $(uname -m)" ;;
+  esac
+  fetch_npm "@deno/$platform" "$deno_version" "$digest" "$(dirname "$deno")"
+  [ -x "$deno" ] || chmod +x "$deno"
+}

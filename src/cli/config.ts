@@ -1,0 +1,102 @@
+import { isAbsolute, join, relative } from "node:path";
+import { Failure, UsageError } from "../../lib/errors.ts";
+import { isWithin, lstat, writeAtomic } from "../../lib/files.ts";
+import { print, printJson, progress, warn } from "../../lib/report.ts";
+import { printableLine } from "../../lib/text.ts";
+import { importedToml, toToml } from "../config/export.ts";
+import type { Layer } from "../config/layers.ts";
+import { toSettings } from "../config/merge.ts";
+import { ConfigError, formatKey } from "../config/problem.ts";
+import { allProblems, resolveEach, withDefaults } from "../config/resolve.ts";
+import { unavailable } from "../sandbox/unavailable.ts";
+import { chooseFormat, type Context, loadConfig, openConfig, openProject } from "./context.ts";
+import type { Handler } from "./options.ts";
+
+export const check: Handler = async (options) => {
+  const { sources, flags } = await openConfig(await openProject(options));
+  const problems = allProblems(sources, flags);
+  const files = [
+    ...new Set(sources.layers.filter(({ dialect }) => dialect).map(({ file }) => file)),
+  ];
+  const asked = problems.length
+    ? []
+    : [...new Set(resolveEach(sources, flags).flatMap(({ config }) => unavailable(config)))];
+  if (options.json) {
+    printJson({
+      valid: !problems.length,
+      format: sources.format,
+      files,
+      problems,
+      unavailable: asked,
+    });
+  }
+  if (problems.length) throw new ConfigError(problems);
+  if (options.json) return;
+  for (const line of asked) warn(`this version will refuse to start with ${line}`);
+  print(
+    files.length
+      ? `No problems in ${files.join(", ")}`
+      : "There is no config file, so the defaults apply.",
+  );
+};
+
+export const show: Handler = async (options) => {
+  const context = await openProject(options);
+  const resolved = await loadConfig(context);
+  const merged = withDefaults(resolved);
+  const { root } = context.project;
+  if (options.json) {
+    const values = [...merged.values()].flatMap(({ path, parts }) =>
+      parts.map(({ value, layer }) => ({ key: formatKey(path), value, origin: layer.file }))
+    );
+    const { format } = resolved.sources;
+    return printJson({
+      format,
+      container: resolved.config.container ?? null,
+      config: toSettings(merged),
+      values,
+    });
+  }
+  const origin = ({ file }: Layer) =>
+    isAbsolute(file) && isWithin(file, root) ? relative(root, file) : file;
+  if (resolved.config.container) print(`# For the container ${resolved.config.container}`);
+  print(toToml(merged, (layer) => `  # ${printableLine(origin(layer))}`));
+};
+
+/** Where a new sandbox.toml goes. Throws unless it may be written. */
+export function newConfigPath({ project, options }: Context): string {
+  const path = join(project.root, "sandbox.toml");
+  if (!lstat(path) || options.force || options.dryRun) return path;
+  throw new Failure(`${path} exists already`, "Add --force to overwrite it.");
+}
+
+export const convert: Handler = async (options) => {
+  const context = await openProject(options);
+  const foreign = context.project.formats.filter((format) => format !== "sandbox");
+  if (!foreign.length) {
+    throw new UsageError(
+      "this project has no files of Alcatraz, Alcatrazer or outrig to import",
+      "`sandbox init` writes a new config.",
+    );
+  }
+  const from = await chooseFormat(foreign, options.from) as typeof foreign[number];
+  const { sources, flags } = await openConfig({ ...context, options: { ...options, from } });
+  const problems = allProblems(sources, flags);
+  if (problems.length) throw new ConfigError(problems);
+  const text = `# Imported from the config of ${from}.\nschema-version = 1\n${
+    importedToml(sources)
+  }`;
+  const path = newConfigPath(context);
+  if (options.dryRun) return print(text.trimEnd());
+  writeAtomic(path, text, 0o644);
+  const files = sources.layers.filter(({ dialect }) => dialect && dialect !== "sandbox").map((
+    { file },
+  ) => file);
+  progress(`Wrote ${path}, which is now read in place of ${files.join(", ")}.`);
+  if (files.length > 1) {
+    progress("It holds the values of all of them. Look for personal ones before you commit it.");
+  }
+};
+
+export const schema: Handler = async () =>
+  printJson((await import("../config/schema.ts")).jsonSchema());

@@ -1,0 +1,105 @@
+import { join } from "node:path";
+import { pathToFileURL } from "node:url";
+import { UsageError } from "../../lib/errors.ts";
+import { lstat, makePrivateFolder, writeAtomic } from "../../lib/files.ts";
+import { print, progress, tell, warn } from "../../lib/report.ts";
+import { bullets } from "../../lib/text.ts";
+import { type Answers, starterToml } from "../config/starter/template.ts";
+import { detectLanguages, findSecrets } from "../config/starter/detect.ts";
+import { osPackages } from "../config/fields.ts";
+import { jsonSchema } from "../config/schema.ts";
+import type { Host } from "../host/user.ts";
+import { askText, canAsk, choose, confirm } from "./ask.ts";
+import { newConfigPath } from "./config.ts";
+import { openProject } from "./context.ts";
+import type { Handler } from "./options.ts";
+
+const words = (text: string): string[] => text.split(/[\s,]+/).filter(Boolean);
+
+async function interview(defaults: Answers, isRepository: boolean): Promise<Answers> {
+  const answers = { ...defaults };
+  const found = defaults.languages.map(({ name, version }) => `${name} ${version}`).join(", ");
+  const images = [
+    ["host", "This machine's own programs (no download)"],
+    ["recipe", `An image built for the project${found && `, with ${found}`}`],
+  ] as const;
+  answers.image = await choose(
+    "What should the agent have to work with?",
+    defaults.image === "host" ? images : images.toReversed(),
+  );
+  if (answers.image === "recipe") {
+    const check = (text: string) =>
+      osPackages.safeParse(words(text)).success ? undefined : "Give Debian package names.";
+    answers.packages = words(await askText("Any more apt packages?", "", check));
+  }
+  if (defaults.secrets.length) {
+    tell(`These look like secrets:\n${bullets(defaults.secrets.slice(0, 20))}`);
+    if (!isRepository) answers.secrets = [];
+    else if (
+      !await confirm(
+        "Hide them? The agent then works on a snapshot, and its commits come back.",
+        true,
+      )
+    ) {
+      return { ...answers, secrets: [], mode: "live" };
+    }
+  } else if (isRepository) {
+    answers.mode = await choose("Where should it work?", [
+      ["live", "On your own files"],
+      ["snapshot", "On a snapshot: only its commits come back (safer)"],
+    ]);
+  }
+  return answers;
+}
+
+/** The schema lives with the user, since the project may be used with several versions of us. */
+function installSchema({ configDir }: Host): string {
+  const path = join(configDir, "sandbox.schema.json");
+  makePrivateFolder(configDir);
+  writeAtomic(path, `${JSON.stringify(jsonSchema(), null, 2)}\n`);
+  return pathToFileURL(path).href;
+}
+
+export const init: Handler = async (options) => {
+  const context = await openProject(options);
+  const { host, project: { root, formats } } = context;
+  const path = newConfigPath(context);
+  if (formats.length && !formats.includes("sandbox") && !options.force) {
+    throw new UsageError(
+      `this project has ${
+        formats[0]
+      }'s config, which works as it is and which a new sandbox.toml would hide`,
+      "`sandbox config import` converts it. Add --force to start afresh.",
+    );
+  }
+  if (!options.yes && !canAsk()) {
+    throw new UsageError("there is no terminal to ask on", "Add --yes to take the defaults.");
+  }
+
+  const isRepository = !!lstat(join(root, ".git"));
+  const secrets = findSecrets(root);
+  const defaults: Answers = {
+    image: host.os === "linux" ? "host" : "recipe",
+    languages: detectLanguages(root),
+    packages: [],
+    mode: options.snapshot || secrets.length && isRepository ? "snapshot" : "live",
+    secrets,
+  };
+  const answers = options.yes ? defaults : await interview(defaults, isRepository);
+  const text = starterToml(answers, installSchema(host));
+  if (options.dryRun) return print(text.trimEnd());
+  writeAtomic(path, text, 0o644);
+  progress(`Wrote ${path}. \`sandbox shell\` takes you in.`);
+  if (answers.secrets.length && isRepository) {
+    progress(
+      `The agent works on a snapshot, without ${answers.secrets.slice(0, 5).join(", ")}${
+        answers.secrets.length > 5 ? " and more" : ""
+      }.`,
+    );
+  }
+  if (secrets.length && !isRepository) {
+    warn(
+      "files can be hidden only in a snapshot, which needs a git repository. Run `git init` and commit first.",
+    );
+  }
+};

@@ -1,0 +1,33 @@
+import type { Flags } from "../config/model.ts";
+
+/** Every flag of every command, as the parser hands them over. */
+export interface Options extends Flags {
+  directory?: string;
+  name?: string;
+  quiet?: boolean;
+  verbose?: boolean;
+  dryRun?: boolean;
+  json?: boolean;
+  yes?: boolean;
+  force?: boolean;
+  rebuild?: boolean;
+  selftest?: boolean;
+  runSelftest?: boolean;
+  discardPending?: boolean;
+  running?: boolean;
+  junit?: string;
+  all?: boolean;
+  /** False with `--no-cache`. */
+  cache?: boolean;
+  revoke?: boolean;
+  base?: string;
+  image?: string;
+  fromHost?: boolean;
+  stat?: boolean;
+}
+
+/** Returns the exit code, where that is not 0. */
+export type Handler = (
+  options: Options,
+  operands: string[],
+) => Promise<number | void> | number | void;

@@ -1,0 +1,34 @@
+import { CommanderError } from "commander";
+import { UsageError } from "../../lib/errors.ts";
+import type { Call } from "./execute.ts";
+import { createProgram, descendants, pathOf } from "./program.ts";
+
+/** Commands of the design that this version does not have. */
+const NOT_YET = /^(agent|mcp|sessions|logs|discard|conflicts|net (log|allow|deny|forget))(?= |$)/;
+
+/** A call to carry out, or the exit code where the parser has answered by itself. */
+export function parse(args: readonly string[]): Call | number {
+  const missing = NOT_YET.exec(args.join(" "));
+  if (missing) throw new UsageError(`\`sandbox ${missing[0]}\` is not in this version yet`);
+  const program = createProgram();
+  let call: Call | undefined;
+  for (const command of descendants(program).filter(({ commands }) => !commands.length)) {
+    command.action(() => {
+      const name = pathOf(command).join(" ") as Call["command"];
+      // Written before the command, these would otherwise be dropped without a word.
+      for (const flag of program.options.filter((it) => it.attributeName() in program.opts())) {
+        if (command.options.some(({ long }) => long === flag.long)) continue;
+        throw new UsageError(`\`sandbox ${name}\` has no ${flag.long}`);
+      }
+      const operands = command.processedArgs.flat().filter((operand) => operand !== undefined);
+      call = { command: name, options: { ...program.opts(), ...command.opts() }, operands };
+    });
+  }
+  try {
+    program.parse([...args], { from: "user" });
+  } catch (error) {
+    if (!(error instanceof CommanderError)) throw error;
+    return error.exitCode === 0 ? 0 : 2;
+  }
+  return call!;
+}

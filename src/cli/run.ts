@@ -1,0 +1,41 @@
+import { join, relative } from "node:path";
+import { Failure } from "../../lib/errors.ts";
+import { isWithin, readText } from "../../lib/files.ts";
+import { isAlive } from "../../lib/process.ts";
+import { afterCommand } from "../sandbox/aftercare.ts";
+import { freshVariables } from "../sandbox/environment.ts";
+import { ensureReady, observe } from "../sandbox/ready.ts";
+import { runSession } from "../sandbox/session.ts";
+import { haltFile } from "../sandbox/supervision.ts";
+import { startRequest } from "./consent.ts";
+import { loadConfig, openProject } from "./context.ts";
+import type { Handler } from "./options.ts";
+
+export const run: Handler = async (options, argv) => {
+  const context = await openProject(options);
+  const known = context.slot.load();
+  const seen = known && !options.dryRun ? { sandbox: known, isSound: observe(known) } : undefined;
+  const resolved = await loadConfig(context, known?.record.flags ?? {});
+  if (options.dryRun) return (await import("./dry_run.ts")).printPlan(context, resolved, argv);
+
+  const { workspace, commands: { enter } } = resolved.config;
+  const variables = freshVariables(resolved.config, context.host);
+  const sandbox = await ensureReady(await startRequest(context, resolved), seen);
+  const here = context.project.cwd;
+  const cwd = isWithin(here, workspace.source)
+    ? join(workspace.target, relative(workspace.source, here))
+    : undefined;
+  const code = await runSession(sandbox, { argv, variables, enter, cwd }, { kind: "inherit" });
+  const { access, main } = sandbox.record.running!;
+  if (code !== 0 && access.isLocal && !isAlive(main.pid)) {
+    const reason = readText(haltFile(context.slot));
+    throw new Failure(
+      `the sandbox stopped while the command ran${reason ? `, because ${reason}` : ""}`,
+    );
+  }
+  await afterCommand(sandbox);
+  return code;
+};
+
+export const shell: Handler = (options) =>
+  run(options, ["/bin/sh", "-c", "command -v bash >/dev/null && exec bash; exec sh"]);

@@ -1,0 +1,180 @@
+/** Value types that our schema and the other tools' schemas share. Each gives one canonical form. */
+
+import { posix } from "node:path";
+import * as z from "zod";
+import { describeError } from "../../lib/errors.ts";
+import { closest } from "../../lib/suggest.ts";
+import { KNOWN_CAPS } from "./capabilities.ts";
+import { LANGUAGE_NAMES, type LanguageName, LANGUAGES } from "./languages.ts";
+import { NAME_PATTERN, NAME_RULE } from "./names.ts";
+import * as rules from "./network_rules.ts";
+import { referencedVariable } from "./variables.ts";
+
+export const text = z.string().refine((value) => !value.includes("\0"), "must not contain NUL");
+export const filled = text.min(1, "must not be empty");
+export const line = filled.refine((value) => !/\p{Cc}/u.test(value), "must be one plain line");
+export const name = z.string().regex(NAME_PATTERN, NAME_RULE);
+export const variableName = z.string().regex(
+  /^[A-Za-z_]\w*$/,
+  "a variable's name has letters, digits and underscores, and does not start with a digit",
+);
+
+/** A string, read by a parser that throws its reason. */
+export function parsed<T>(parse: (value: string) => T): z.ZodType<T, string> {
+  return z.string().transform((value, context) => {
+    try {
+      return parse(value.trim());
+    } catch (error) {
+      context.addIssue({ code: "custom", message: describeError(error) });
+      return z.NEVER;
+    }
+  });
+}
+
+/** A table whose keys are all optional, and which has no others. */
+export function table<Shape extends z.ZodRawShape>(shape: Shape) {
+  return z.strictObject(shape).partial();
+}
+
+export function between(low: number, high: number): z.ZodNumber {
+  const rule = `must be from ${low} to ${high}`;
+  return z.int().min(low, rule).max(high, rule);
+}
+
+export function schemaVersion(newest: number): z.ZodNumber {
+  return z.int().min(1, "must be at least 1")
+    .max(newest, `is newer than this sandbox reads (${newest}); upgrade sandbox`);
+}
+
+/** podman reads these prefixes as paths on the host, not as names in a registry. */
+const TRANSPORT = /^(dir|oci|sif|tarball|ostree|containers-storage|docker-daemon|\w+-archive):/;
+
+export const imageReference = parsed((value) => {
+  if (/^[A-Za-z0-9][\w./:@-]{0,511}$/.test(value) && !TRANSPORT.test(value)) return value;
+  throw new Error('expected "host" or an image reference such as "docker.io/library/debian:12"');
+});
+
+function parseContainerPath(value: string): string {
+  if (!/^\/\P{Cc}*$/u.test(value)) throw new Error("the path inside must be absolute");
+  const path = posix.resolve(value);
+  if (/^\/($|(proc|sys)(\/|$)|dev$)/.test(path)) {
+    throw new Error("the path inside must not be /, /dev, or under /proc or /sys");
+  }
+  return path;
+}
+
+export const containerPath = parsed(parseContainerPath);
+export const absolutePath = line.regex(/^\//, "must be an absolute path");
+export const patterns = z.array(line);
+
+export const mount = z.union([
+  parsed((value) => {
+    const match = /^(\P{Cc}+?):([^:]+?)(?::(ro|rw))?$/u.exec(value);
+    if (!match || !match[2]!.startsWith("/")) {
+      throw new Error('expected "SOURCE:/TARGET" or "SOURCE:/TARGET:ro"');
+    }
+    const target = parseContainerPath(match[2]!);
+    return { source: match[1]!, target, readonly: match[3] === "ro", exclude: [] as string[] };
+  }),
+  z.strictObject({
+    source: line,
+    target: containerPath,
+    readonly: z.boolean().default(false),
+    exclude: patterns.default([]),
+  }),
+]);
+
+export const command = z.union([
+  text.transform((command) => ({ command, append: false })),
+  z.strictObject({ command: text, append: z.boolean().default(false) }),
+]);
+
+export const envValue = text.refine(
+  (value) => !value.includes("${") || referencedVariable(value) !== undefined,
+  'a host variable must be the whole value, as in "${NAME}"',
+);
+
+export const resources = table({
+  memory: parsed((value) => {
+    const [, amount, unit] = /^(\d+(?:\.\d+)?) ?(?:([kmg])i?)?b?$/i.exec(value) ?? [];
+    if (!amount || /\d$/.test(value)) {
+      throw new Error('expected a number and one of b, k, m or g, as in "4g"');
+    }
+    const power = "bkmg".indexOf(unit?.toLowerCase() ?? "b");
+    if (Number(amount) * 1024 ** power < 6 * 1024 ** 2) throw new Error('must be at least "6m"');
+    return `${Number(amount)}${"bkmg"[power]}`;
+  }),
+  cpus: z.number().min(0.01, "must be above 0").max(4096, "must be at most 4096"),
+});
+
+export const capability = parsed((value) => {
+  const cap = value.toUpperCase().replace(/^CAP_/, "");
+  if (KNOWN_CAPS.includes(cap)) return cap;
+  const guess = closest(cap, KNOWN_CAPS);
+  throw new Error(`not a Linux capability${guess ? `; did you mean "${guess}"?` : ""}`);
+});
+
+export const caps = z.union([
+  z.array(capability),
+  z.strictObject({ drop: z.array(capability).default([]), add: z.array(capability).default([]) }),
+]);
+
+export const lanRule = parsed((value) => {
+  rules.parseLanRule(value);
+  return value.replace("${alca:HOST_IP}", () => rules.HOST_TOKEN);
+});
+
+export const portNumber = between(1, 65535);
+export const protocol = z.enum(["tcp", "udp"]).default("tcp");
+export const bindAddress = parsed((value) => value && rules.parseBindAddress(value));
+
+export function toPort(
+  port: number,
+  hostPort: number | undefined,
+  hostIp: string | undefined,
+  protocol: rules.Port["protocol"],
+): rules.Port {
+  return {
+    port,
+    "host-port": hostPort ?? port,
+    ...(hostIp ? { "host-ip": hostIp } : {}),
+    protocol,
+  };
+}
+
+export const shortPort = [
+  parsed(rules.parsePort),
+  portNumber.transform((port) => toPort(port, port, undefined, "tcp")),
+] as const;
+
+export const policyRules = z.array(z.union([
+  parsed(rules.parsePolicyRule),
+  z.strictObject({ host: parsed(rules.parsePolicyHost), port: portNumber.optional() }),
+]));
+
+/** Debian's rule for names, with an optional architecture and version. Never an option or a path. */
+export const osPackages = z.array(
+  z.string().regex(
+    /^[a-z0-9][a-z0-9+.-]*[a-z0-9+](:[a-z0-9]+)?(=[\w.+:~-]+)?$/,
+    "not a Debian package name",
+  ),
+);
+
+function language(name: LanguageName) {
+  return z.strictObject({
+    version: z.string().regex(/^[A-Za-z0-9][\w.+-]{0,63}$/, 'expected a version such as "3.12"'),
+    manager: z.enum(LANGUAGES[name].managers).default(LANGUAGES[name].managers[0]),
+  });
+}
+
+export const languages = table(
+  Object.fromEntries(LANGUAGE_NAMES.map((name) => [name, language(name)])) as Record<
+    LanguageName,
+    ReturnType<typeof language>
+  >,
+);
+
+export const buildArgs = z.record(variableName, text);
+
+/** A part of a git identity. Angle brackets would end the field early. */
+export const identity = line.regex(/^[^<>]*$/, 'must not contain "<" or ">"');

@@ -1,0 +1,113 @@
+/** outrig's global file and its repository file. */
+
+import * as z from "zod";
+import { agentKeys, mcpServers } from "../agent_schema.ts";
+import * as field from "../fields.ts";
+import type { ContainerSettings, Settings } from "../schema.ts";
+
+const { table, line } = field;
+
+const capList = z.array(field.capability)
+  .refine((caps) => new Set(caps).size === caps.length, "names a capability twice");
+
+const PROFILES = { default: [], "no-net-raw": ["NET_RAW"], "drop-all": ["ALL"] };
+
+const security = table({
+  "capability-profile": z.enum(["default", "no-net-raw", "drop-all"]),
+  "cap-drop": capList,
+  "cap-add": capList,
+}).superRefine((it, context) => {
+  for (const cap of it["cap-add"]?.filter((cap) => it["cap-drop"]?.includes(cap)) ?? []) {
+    context.addIssue({ code: "custom", path: ["cap-add"], message: `${cap} is in cap-drop too` });
+  }
+});
+
+const container = table({
+  "image-name": field.imageReference,
+  dockerfile: line,
+  context: line,
+  "build-args": field.buildArgs,
+  security,
+  mcp: mcpServers,
+}).superRefine((it, context) => {
+  const refuse = (message: string) => context.addIssue({ code: "custom", message });
+  if (it["image-name"] === undefined) {
+    if (!it.dockerfile || !it.context) refuse("needs image-name, or both dockerfile and context");
+  } else if (it.dockerfile ?? it.context ?? it["build-args"]) {
+    refuse("image-name cannot stand beside dockerfile, context or build-args; keep one shape");
+  }
+}).transform(({ dockerfile, context, security = {}, mcp, ...it }): ContainerSettings => ({
+  image: it["image-name"],
+  build: dockerfile ? { dockerfile, context, args: it["build-args"] ?? {} } : undefined,
+  caps: {
+    drop: [...PROFILES[security["capability-profile"] ?? "default"], ...security["cap-drop"] ?? []],
+    add: security["cap-add"] ?? [],
+  },
+  mcp,
+}));
+
+const mount = z.strictObject({
+  "host-path": line,
+  "container-path": field.containerPath,
+  access: z.enum(["read-only", "read-write"]).default("read-only"),
+}).transform((it) => ({
+  source: it["host-path"],
+  target: it["container-path"],
+  readonly: it.access === "read-only",
+  exclude: [],
+}));
+
+/** Later versions of outrig renamed these keys. Both spellings are read. */
+const RENAMED = {
+  images: "containers",
+  "default-image": "default-container",
+  "tool-call-max": "tool-call-cap",
+  "tool-result-max": "tool-result-cap",
+};
+const RENAMED_IN_AGENT = { ...RENAMED, image: "container" };
+
+function withLaterNames<Shape extends z.ZodRawShape>(shape: Shape, names: Record<string, string>) {
+  const pairs = Object.entries(names).filter(([, old]) => old in shape);
+  const later = Object.fromEntries(pairs.map(([name, old]) => [name, shape[old]!]));
+  return table({ ...later, ...shape }).transform((input, context) => {
+    const file = { ...input } as Record<string, unknown>;
+    for (const [name, old] of pairs.filter(([name]) => name in file)) {
+      if (old in file) {
+        context.addIssue({ code: "custom", path: [name], message: `is ${old} again; keep one` });
+      }
+      file[old] = file[name];
+      delete file[name];
+    }
+    return file as Partial<z.output<z.ZodObject<Shape>>>;
+  });
+}
+
+function fileSchema(isGlobal: boolean): z.ZodType<Settings> {
+  const policy = <Rule extends z.ZodType>(rule: Rule) =>
+    rule.refine(() => isGlobal, "may be set in outrig's global file only; move it there");
+  return withLaterNames({
+    ...agentKeys,
+    agents: z.record(line, withLaterNames(agentKeys.agents.valueType.shape, RENAMED_IN_AGENT)),
+    containers: z.record(field.name, container),
+    workspace: table({
+      "host-path": line,
+      "container-path": field.containerPath,
+      mounts: z.array(mount),
+    }),
+    network: table({
+      mode: z.enum(["default", "audit", "filter"]),
+      default: policy(z.enum(["allow", "deny"])),
+      allow: policy(field.policyRules),
+      deny: policy(field.policyRules),
+    }),
+  }, RENAMED).transform(({ workspace = {}, ...same }): Settings => ({
+    ...same,
+    mounts: workspace.mounts,
+    workspace: isGlobal
+      ? {}
+      : { source: workspace["host-path"], path: workspace["container-path"] },
+  }));
+}
+
+export const globalSchema = fileSchema(true);
+export const repositorySchema = fileSchema(false);

@@ -1,0 +1,156 @@
+/** Gathers a project's config files, in any format, as layers of our own settings. */
+
+import { dirname, join, resolve } from "node:path";
+import { describeError } from "../../lib/errors.ts";
+import { lstat, realPath, stat } from "../../lib/files.ts";
+import { glob, isGlob } from "../../lib/glob.ts";
+import type { Host } from "../host/user.ts";
+import type { Project } from "./locate.ts";
+import { type FormatName, PROJECT_FILES } from "./names.ts";
+import { type Problem, problemAt } from "./problem.ts";
+import { Reader } from "./reader.ts";
+import type { Settings } from "./schema.ts";
+import type { Dialect } from "./validate.ts";
+import { expandPath } from "./variables.ts";
+
+export interface Layer {
+  /** Its real path, or words for a layer that is not a file. */
+  file: string;
+  text?: string;
+  dialect?: Dialect;
+  /** From the user, not from the project, and so in no need of approval. */
+  own: boolean;
+  settings: Settings;
+  /** Set where the layer is a `[containers.NAME]` table. */
+  container?: string;
+}
+
+export interface Sources {
+  host: Host;
+  project: Project;
+  format: FormatName;
+  /** Weakest first. */
+  layers: Layer[];
+  problems: Problem[];
+}
+
+const MAX_DEPTH = 16;
+const MAX_FILES = 256;
+
+const DEFAULTS: Partial<Record<FormatName, Settings>> = {
+  alcatraz: { user: "root" },
+  alcatrazer: {
+    user: "phantom",
+    workspace: { mode: "snapshot" },
+    os: { packages: [] },
+    "env-file": ".env",
+  },
+};
+
+class Gatherer {
+  #count = 0;
+
+  constructor(readonly host: Host, readonly reader: Reader) {}
+
+  async file(path: string, dialect: Dialect, own: boolean): Promise<Layer[]> {
+    if (!lstat(path)) return [];
+    const file = realPath(path);
+    return [{ file, dialect, own, ...await this.reader.read(file, dialect) }];
+  }
+
+  /** A file with all that it extends and includes. */
+  async tree(path: string, dialect: Dialect, own: boolean, above: string[] = []): Promise<Layer[]> {
+    const [layer] = await this.file(path, dialect, own);
+    if (!layer) return [];
+    const chain = [...above, layer.file];
+    const follow = async (key: "extends" | "includes") => {
+      const trees: Layer[][] = [];
+      for (const [index, pattern] of (layer.settings[key] ?? []).entries()) {
+        try {
+          for (const next of this.#expand(pattern, dirname(path), layer.file)) {
+            this.#admit(realPath(next), chain);
+            trees.push(await this.tree(next, dialect, own, chain));
+          }
+        } catch (error) {
+          this.reader.problems.push(problemAt(layer, [key, index], pattern, describeError(error)));
+          if (this.#count > MAX_FILES) break;
+        }
+      }
+      return trees;
+    };
+    const [bases, overlays] = [await follow("extends"), await follow("includes")];
+    return [...bases.reverse().flat(), layer, ...overlays.flat()];
+  }
+
+  #expand(pattern: string, folder: string, self: string): string[] {
+    const expanded = expandPath(pattern, this.host);
+    const path = resolve(folder, expanded);
+    if (isGlob(pattern)) return glob(folder, expanded).filter((match) => realPath(match) !== self);
+    if (!stat(path)) throw new Error(`${path} does not exist; create it or remove this entry`);
+    return [path];
+  }
+
+  #admit(file: string, chain: string[]): void {
+    if (++this.#count > MAX_FILES) throw new Error(`more than ${MAX_FILES} files are included`);
+    if (chain.includes(file)) throw new Error(`this is a cycle: ${[...chain, file].join(" -> ")}`);
+    if (chain.length > MAX_DEPTH) throw new Error(`includes nest deeper than ${MAX_DEPTH}`);
+  }
+}
+
+async function outrigLayers(gather: Gatherer, root: string): Promise<Layer[]> {
+  const { env, home } = gather.host;
+  const xdg = env.XDG_CONFIG_HOME && join(env.XDG_CONFIG_HOME, "outrig/config.toml");
+  const path = xdg && lstat(xdg) ? xdg : join(home, ".outrig/config.toml");
+  const global = await gather.file(path, "outrig-global", true);
+  const repository = await gather.file(
+    join(root, PROJECT_FILES.outrig[0]),
+    "outrig-repository",
+    false,
+  );
+  // Here a container is replaced whole, where ours are merged key by key.
+  const replaced = repository[0]?.settings.containers ?? {};
+  const withoutReplaced = ({ settings, ...layer }: Layer): Layer => {
+    const kept = Object.entries(settings.containers ?? {})
+      .filter(([name]) => !Object.hasOwn(replaced, name));
+    return { ...layer, settings: { ...settings, containers: Object.fromEntries(kept) } };
+  };
+  return [...global.map(withoutReplaced), ...repository];
+}
+
+async function alcatrazerLayers(gather: Gatherer, root: string): Promise<Layer[]> {
+  const [recipeName, developerName] = PROJECT_FILES.alcatrazer;
+  const developer = await gather.file(join(root, developerName), "alcatrazer-developer", false);
+  const file = resolve(root, developer[0]?.settings.extends?.[0] ?? recipeName);
+  const recipe = await gather.file(file, "alcatrazer-recipe", false);
+  if (!recipe.length) {
+    gather.reader.problems.push({ file, message: `is missing, and ${developerName} needs it` });
+  }
+  return [...recipe, ...developer];
+}
+
+function projectLayers(gather: Gatherer, root: string, format: FormatName): Promise<Layer[]> {
+  if (format === "outrig") return outrigLayers(gather, root);
+  if (format === "alcatrazer") return alcatrazerLayers(gather, root);
+  return gather.tree(join(root, PROJECT_FILES[format][0]), format, false);
+}
+
+export function userConfigPath(host: Host): string {
+  return join(host.configDir, "config.toml");
+}
+
+export async function readSources(
+  host: Host,
+  project: Project,
+  format: FormatName,
+): Promise<Sources> {
+  const reader = new Reader(host.cacheDir, project.key);
+  const gather = new Gatherer(host, reader);
+  const settings = DEFAULTS[format];
+  const layers = [
+    ...await gather.tree(userConfigPath(host), "sandbox", true),
+    ...settings ? [{ file: `${format}'s default`, own: false, settings }] : [],
+    ...await projectLayers(gather, project.root, format),
+  ];
+  reader.save();
+  return { host, project, format, layers, problems: reader.problems };
+}

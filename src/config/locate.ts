@@ -1,0 +1,63 @@
+/** Finds the project that a folder belongs to, without reading any config. */
+
+import { join } from "node:path";
+import { UsageError } from "../../lib/errors.ts";
+import { ancestry, isWithin, lstat, stat } from "../../lib/files.ts";
+import { sha256 } from "../../lib/hash.ts";
+import { type Host, ownFolderUnder } from "../host/user.ts";
+import { type FormatName, PROJECT_FILES } from "./names.ts";
+
+export interface Project {
+  root: string;
+  /** The folder that the user is in: the root, or one under it. */
+  cwd: string;
+  /** Names the project in file names. */
+  key: string;
+  formats: FormatName[];
+}
+
+const SYSTEM_FOLDERS =
+  /^\/(?:(?:bin|boot|dev|etc|home|lib|lib64|opt|proc|root|run|sbin|sys|tmp|usr|var|var\/tmp|Users|private\/tmp)$|(?:dev|proc|sys)\/(?!shm\/))/;
+
+function markersIn(folder: string): { format: FormatName; path: string }[] {
+  return Object.entries(PROJECT_FILES).flatMap(([format, files]) =>
+    files.map((file) => ({ format: format as FormatName, path: join(folder, file) }))
+  ).filter(({ path }) => lstat(path));
+}
+
+export async function projectKey(root: string): Promise<string> {
+  return (await sha256(root)).slice(0, 24);
+}
+
+function findRoot(host: Host, cwd: string): string {
+  // A dotfiles repository in the home folder does not make the home folder the project.
+  for (const folder of ancestry(cwd).filter((folder) => !isWithin(host.home, folder))) {
+    const git = join(folder, ".git");
+    const found = [...markersIn(folder).map(({ path }) => path), ...lstat(git) ? [git] : []];
+    const foreign = found.find((path) => lstat(path)!.uid !== host.uid);
+    if (foreign && folder !== cwd) {
+      throw new UsageError(
+        `${foreign} belongs to another user, so it may not choose your project or its config`,
+        `If you trust it, name that folder yourself: sandbox -C ${folder}`,
+      );
+    }
+    if (found.length) return folder;
+  }
+  return cwd;
+}
+
+export async function locateProject(host: Host, folder: string): Promise<Project> {
+  if (!stat(folder)?.isDirectory) throw new UsageError(`${folder} is not a folder`);
+  const cwd = Deno.realPathSync(folder);
+  const root = findRoot(host, cwd);
+  const remedy = "Go into a project's folder, or name one with -C.";
+  if (isWithin(host.home, root) || SYSTEM_FOLDERS.test(root)) {
+    throw new UsageError(`${root} cannot be a project: the sandbox would see all of it`, remedy);
+  }
+  const own = ownFolderUnder(host, root);
+  if (own) {
+    throw new UsageError(`${root} cannot be a project: it overlaps sandbox's own ${own}`, remedy);
+  }
+  const formats = [...new Set(markersIn(root).map(({ format }) => format))];
+  return { root, cwd, key: await projectKey(root), formats };
+}

@@ -1,0 +1,75 @@
+/** The config as the rest of the program sees it: one container, defaults filled in, paths real. */
+
+import type { Caps } from "./capabilities.ts";
+import type { LanguageName } from "./languages.ts";
+import type { ForeignFormat, NetworkMode, Runtime } from "./names.ts";
+import type { PolicyRule, Port } from "./network_rules.ts";
+import type { Settings } from "./schema.ts";
+
+/** The command-line flags that shape a sandbox, and that it remembers. */
+export interface Flags {
+  container?: string;
+  runtime?: Runtime;
+  network?: NetworkMode;
+  snapshot?: boolean;
+  branch?: string;
+  from?: ForeignFormat;
+}
+
+export interface Recipe {
+  kind: "recipe";
+  base: string;
+  packages: string[];
+  languages: Partial<Record<LanguageName, { version: string; manager: string }>>;
+}
+
+export interface DockerfileBuild {
+  kind: "dockerfile";
+  dockerfile: string;
+  context: string;
+  args: Record<string, string>;
+}
+
+export type ImageSource =
+  | { kind: "host" }
+  | { kind: "reference"; reference: string }
+  | DockerfileBuild
+  | Recipe;
+
+export interface Mount {
+  source: string;
+  target: string;
+  readonly: boolean;
+  exclude: string[];
+}
+
+export interface Config {
+  project: string;
+  /** The project's config files, by their real paths. */
+  files: string[];
+  container?: string;
+  runtime: Runtime;
+  image: ImageSource;
+  user: "host" | "root" | "phantom";
+  caps: Caps;
+  workspace: Mount & { mode: "live" | "snapshot" };
+  mounts: Mount[];
+  commands: { up?: string; start: string[]; enter?: string };
+  envs: NonNullable<Settings["envs"]>;
+  envFile?: string;
+  resources: NonNullable<Settings["resources"]>;
+  network: {
+    mode: NetworkMode;
+    lanAccess: string[];
+    ports: Port[];
+    allow: PolicyRule[];
+    deny: PolicyRule[];
+    presets: string[];
+    fallback: "allow" | "deny";
+  };
+  promotion: NonNullable<Settings["promotion"]> & { branch?: string };
+  tools: string[];
+  secrets: NonNullable<Settings["secrets"]>;
+  /** What the user should hear when the sandbox is created. */
+  notices: string[];
+}

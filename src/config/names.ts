@@ -1,0 +1,23 @@
+/** Names of sandboxes and containers become parts of paths and of the engine's own names. */
+export const NAME_PATTERN = /^[A-Za-z0-9][\w.-]{0,62}$/;
+export const NAME_RULE =
+  'use up to 63 letters, digits, ".", "_" and "-", starting with a letter or digit';
+
+export const RUNTIMES = ["auto", "podman", "docker"] as const;
+export type Runtime = typeof RUNTIMES[number];
+
+/** Weakest first. */
+export const NETWORK_MODES = ["default", "audit", "filter", "none"] as const;
+export type NetworkMode = typeof NETWORK_MODES[number];
+
+export const FOREIGN_FORMATS = ["alcatraz", "outrig", "alcatrazer"] as const;
+export type ForeignFormat = typeof FOREIGN_FORMATS[number];
+export type FormatName = "sandbox" | ForeignFormat;
+
+/** The files that mark a folder as a project of each format. */
+export const PROJECT_FILES = {
+  sandbox: ["sandbox.toml"],
+  alcatraz: [".alca.toml"],
+  outrig: [".agents/outrig/config.toml"],
+  alcatrazer: ["coding-environment.toml", ".alcatrazer/config.toml"],
+} as const satisfies Record<FormatName, readonly string[]>;

@@ -1,0 +1,115 @@
+/** Finds an engine by asking it: a client on PATH may have nothing behind it. */
+
+import { join } from "node:path";
+import { describeError, Failure } from "../../lib/errors.ts";
+import { makePrivateFolder, readText, stat, writeAtomic } from "../../lib/files.ts";
+import { attempt, which } from "../../lib/process.ts";
+import { buildId } from "../../lib/self.ts";
+import type { Runtime } from "../config/names.ts";
+import { kernel } from "../host/kernel.ts";
+import type { Host } from "../host/user.ts";
+import {
+  dockerFacts,
+  type EngineFacts,
+  type EngineName,
+  podmanFacts,
+  type Surroundings,
+} from "./facts.ts";
+
+export const ENGINE_NAMES: readonly EngineName[] = ["podman", "docker"];
+
+export const INSTALL_AN_ENGINE =
+  "Install podman (on Debian or Ubuntu: sudo apt install podman slirp4netns uidmap catatonit " +
+  "nftables), or start docker.";
+
+async function surroundings(host: Host): Promise<Surroundings> {
+  const types = (await kernel()).mounts.map(({ type }) => type);
+  return {
+    os: host.os,
+    kernelRelease: Deno.osRelease(),
+    hybridCgroups: types.includes("cgroup") && types.includes("cgroup2"),
+    programs: ["runc", "slirp4netns", "pasta"].filter(which),
+  };
+}
+
+export async function probe(host: Host, name: EngineName): Promise<EngineFacts> {
+  if (!which(name)) throw new Failure("not installed");
+  const { code, stdout, stderr } = await attempt([name, "info", "--format", "{{json .}}"], {
+    timeoutMs: 30_000,
+  });
+  let info;
+  try {
+    info = JSON.parse(stdout);
+  } catch { /* Reported below. */ }
+  if (name === "docker" && info?.host?.ociRuntime) {
+    throw new Failure("is podman under another name");
+  }
+  if (code !== 0 || !(info?.ServerVersion || info?.host)) {
+    const reason = `${
+      info?.ServerErrors?.[0] ?? (stderr.split("\n").at(-1) || "it gave no answer")
+    }`;
+    const isDenied = name === "docker" && /permission denied/i.test(reason);
+    throw new Failure(reason, isDenied ? "Join the docker group, or use podman." : undefined);
+  }
+  return (name === "podman" ? podmanFacts : dockerFacts)(info, await surroundings(host));
+}
+
+/** Everything that podman's answer depends on, short of asking. */
+async function podmanFingerprint(host: Host): Promise<string> {
+  const own = join(host.configDir, "../containers");
+  const files = [
+    ...["podman", "crun"].flatMap((name) => which(name) ?? []),
+    ...[own, "/etc/containers", "/usr/share/containers"].flatMap((folder) =>
+      ["containers.conf", "containers.conf.d", "storage.conf"].map((name) => join(folder, name))
+    ),
+  ];
+  const changed = (file: string) => {
+    try {
+      return stat(file)?.mtime;
+    } catch {
+      return "unreadable";
+    }
+  };
+  return JSON.stringify([
+    buildId(),
+    host.uid,
+    (await kernel()).bootId,
+    await surroundings(host),
+    files.map((file) => [file, changed(file)]),
+    Object.entries(host.env).filter(([name]) => /^(CONTAINER|PODMAN|DBUS_|XDG_RUNTIME)/.test(name)),
+  ]);
+}
+
+/** `podman info` takes longer than starting a container, and local podman has no daemon to go away. */
+async function rememberedPodman(host: Host): Promise<EngineFacts> {
+  const path = join(host.cacheDir, "podman.json");
+  const fingerprint = await podmanFingerprint(host);
+  try {
+    const known = JSON.parse(readText(path) ?? "{}");
+    if (known.fingerprint === fingerprint) return known.facts;
+  } catch { /* Ask again. */ }
+  const facts = await probe(host, "podman");
+  if (!facts.remote) {
+    makePrivateFolder(host.cacheDir);
+    writeAtomic(path, JSON.stringify({ fingerprint, facts }));
+  }
+  return facts;
+}
+
+export async function detectEngine(host: Host, runtime: Runtime): Promise<EngineFacts> {
+  const reasons: string[] = [];
+  for (const name of runtime === "auto" ? ENGINE_NAMES : [runtime]) {
+    try {
+      return await (name === "podman" ? rememberedPodman(host) : probe(host, name));
+    } catch (error) {
+      reasons.push(`  ${name}: ${describeError(error).replace("\n", ". ")}`);
+    }
+  }
+  throw new Failure(["no container engine answers", ...reasons].join("\n"), INSTALL_AN_ENGINE);
+}
+
+/** Each engine that answers. */
+export async function allEngines(host: Host): Promise<EngineFacts[]> {
+  const answers = await Promise.allSettled(ENGINE_NAMES.map((name) => detectEngine(host, name)));
+  return answers.flatMap((answer) => answer.status === "fulfilled" ? [answer.value] : []);
+}

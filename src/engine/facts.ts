@@ -1,0 +1,125 @@
+/** What an engine says of itself, boiled down to what changes how we must drive it. */
+
+import { Failure } from "../../lib/errors.ts";
+
+export type EngineName = "podman" | "docker";
+
+export interface EngineFacts {
+  name: EngineName;
+  version: string;
+  /** Go before every subcommand. */
+  globalArgs: string[];
+  rootless: boolean;
+  /** In a virtual machine or on another host: its processes and its /usr are not ours. */
+  remote: boolean;
+  selinux: boolean;
+  /** The cgroup limits that it would really enforce. */
+  limits: { memory: boolean; cpus: boolean; pids: boolean };
+  /** For rootless podman, the program that carries its traffic. */
+  userNetwork?: "slirp4netns" | "pasta";
+  storageDriver: string;
+}
+
+export interface Surroundings {
+  os: string;
+  kernelRelease: string;
+  hybridCgroups: boolean;
+  /** Which of runc, slirp4netns and pasta are installed. */
+  programs: readonly string[];
+}
+
+export interface PodmanInfo {
+  version: { Version: string };
+  store: { graphDriverName: string };
+  host: {
+    cgroupVersion: string;
+    cgroupControllers?: string[] | null;
+    serviceIsRemote?: boolean;
+    rootlessNetworkCmd?: string;
+    ociRuntime: { name: string };
+    security: { rootless: boolean; selinuxEnabled: boolean };
+  };
+}
+
+export interface DockerInfo {
+  ServerVersion: string;
+  KernelVersion: string;
+  OperatingSystem: string;
+  Driver: string;
+  SecurityOptions?: string[] | null;
+  MemoryLimit: boolean;
+  CpuCfsQuota: boolean;
+  PidsLimit: boolean;
+}
+
+function requireVersion(name: EngineName, version: string, oldest: number): void {
+  if (parseInt(version) >= oldest) return;
+  throw new Failure(`version ${version} is too old`, `Install ${name} ${oldest} or later.`);
+}
+
+function userNetwork(
+  { host }: PodmanInfo,
+  programs: readonly string[],
+): EngineFacts["userNetwork"] {
+  // Only versions that can use pasta say which of the two they prefer.
+  if (host.rootlessNetworkCmd === "pasta" && programs.includes("pasta")) return "pasta";
+  if (programs.includes("slirp4netns")) return "slirp4netns";
+  throw new Failure(
+    "as a plain user it has no way to the network",
+    "Install slirp4netns or, for podman 5, passt.",
+  );
+}
+
+export function podmanFacts(info: PodmanInfo, around: Surroundings): EngineFacts {
+  const { host, store, version } = info;
+  requireVersion("podman", version.Version, 4);
+  const { rootless, selinuxEnabled } = host.security;
+  const remote = around.os !== "linux" || host.serviceIsRemote === true;
+  const needsRunc = !remote && around.hybridCgroups && host.ociRuntime.name === "crun";
+  if (needsRunc && !around.programs.includes("runc")) {
+    throw new Failure("its runtime, crun, refuses this machine's hybrid cgroups", "Install runc.");
+  }
+  const enforces = (controller: string) =>
+    host.cgroupVersion === "v1" ? !rootless : host.cgroupControllers?.includes(controller) ?? false;
+  return {
+    name: "podman",
+    version: version.Version,
+    globalArgs: [
+      ...needsRunc ? ["--runtime=runc"] : [],
+      // mounts.conf would copy the host's subscription keys into every container.
+      ...remote ? [] : ["--default-mounts-file=/dev/null"],
+    ],
+    rootless,
+    remote,
+    selinux: selinuxEnabled,
+    limits: { memory: enforces("memory"), cpus: enforces("cpu"), pids: enforces("pids") },
+    userNetwork: rootless && !remote ? userNetwork(info, around.programs) : undefined,
+    storageDriver: store.graphDriverName,
+  };
+}
+
+export function dockerFacts(info: DockerInfo, around: Surroundings): EngineFacts {
+  requireVersion("docker", info.ServerVersion, 20);
+  const has = (option: string) => info.SecurityOptions?.includes(`name=${option}`) ?? false;
+  if (has("userns")) {
+    throw new Failure(
+      "its daemon remaps users, so files made inside would not be yours",
+      "Use podman, or a daemon without userns-remap.",
+    );
+  }
+  return {
+    name: "docker",
+    version: info.ServerVersion,
+    globalArgs: [],
+    rootless: has("rootless"),
+    remote: around.os !== "linux" || info.KernelVersion !== around.kernelRelease ||
+      info.OperatingSystem.includes("Docker Desktop"),
+    selinux: has("selinux"),
+    limits: { memory: info.MemoryLimit, cpus: info.CpuCfsQuota, pids: info.PidsLimit },
+    storageDriver: info.Driver,
+  };
+}
+
+export function describeEngine({ name, version, rootless }: EngineFacts): string {
+  return `${rootless ? "rootless " : ""}${name} ${version}`;
+}

@@ -1,0 +1,36 @@
+/** Facts from /proc. Deno reads there only with every permission, so `cat` reads for us. */
+
+import { type MountEntry, parseMountinfo } from "../../lib/mountinfo.ts";
+import { run } from "../../lib/process.ts";
+
+export interface Kernel {
+  mounts: MountEntry[];
+  /** Our own hard limits. A container cannot be given more. */
+  maxFiles: number;
+  maxProcesses: number;
+  bootId: string;
+}
+
+const CEILING = 1_048_576;
+
+async function readKernel(): Promise<Kernel> {
+  const files = ["/proc/sys/kernel/random/boot_id", "/proc/self/limits", "/proc/self/mountinfo"];
+  const text = Deno.build.os === "linux" ? (await run(["cat", ...files])).stdout : "";
+  const hard = (name: string) =>
+    Math.min(
+      Number(new RegExp(`^Max ${name} +\\S+ +(\\d+)`, "m").exec(text)?.[1] ?? CEILING),
+      CEILING,
+    );
+  return {
+    mounts: parseMountinfo(text),
+    maxFiles: hard("open files"),
+    maxProcesses: hard("processes"),
+    bootId: text.split("\n")[0]!,
+  };
+}
+
+let cached: Promise<Kernel> | undefined;
+
+export function kernel(): Promise<Kernel> {
+  return cached ??= readKernel();
+}

@@ -1,0 +1,33 @@
+/** The host's own place in the network. A laptop's changes, so this is read anew each time. */
+
+import { isLoopback, parseRange, parseRanges, type Range } from "../../lib/address.ts";
+import { readText } from "../../lib/files.ts";
+
+export interface HostNetworks {
+  /** The host's addresses, and the prefixes that they lie in. */
+  onLink: Range[];
+  resolvers: Range[];
+}
+
+export function nameservers(resolvConf: string): Range[] {
+  const found = resolvConf.matchAll(/^\s*nameserver\s+([\da-f:.]+)/gim);
+  return parseRanges([...found].map((match) => match[1]!));
+}
+
+/** DHCPv6 hands out a /128, but the neighbours are in the /64 around it all the same. */
+export function onLinkPrefix(cidr: string): Range | undefined {
+  const [address = "", bits] = cidr.split("/");
+  return parseRange(address.includes(":") ? `${address}/${Math.min(Number(bits), 64)}` : cidr);
+}
+
+export function hostNetworks(): HostNetworks {
+  return {
+    onLink: Deno.networkInterfaces().flatMap(({ cidr }) => onLinkPrefix(cidr) ?? []),
+    resolvers: nameservers(readText("/etc/resolv.conf") ?? ""),
+  };
+}
+
+/** Whether names are resolved by a stub on loopback, which a default bridge cannot reach. */
+export function usesLocalResolver({ resolvers }: HostNetworks): boolean {
+  return resolvers.some(isLoopback);
+}

@@ -1,0 +1,61 @@
+/** Who is running us, and where their files are. */
+
+import { join } from "node:path";
+import { Failure } from "../../lib/errors.ts";
+import { isWithin, realPath } from "../../lib/files.ts";
+
+export interface Host {
+  os: typeof Deno.build.os;
+  uid: number;
+  gid: number;
+  home: string;
+  env: Record<string, string | undefined>;
+  /** Our own folders. None of them is ever mounted. */
+  configDir: string;
+  stateDir: string;
+  cacheDir: string;
+}
+
+export function currentHost(): Host {
+  const env = Deno.env.toObject();
+  if (!env.HOME?.startsWith("/")) {
+    throw new Failure("HOME is not set to an absolute path", "Set it to a folder that you own.");
+  }
+  const home = realPath(env.HOME);
+  const folder = (variable: string, fallback: string) =>
+    realPath(
+      join(env[variable]?.startsWith("/") ? env[variable] : join(home, fallback), "sandbox"),
+    );
+  return {
+    os: Deno.build.os,
+    uid: Deno.uid() ?? 0,
+    gid: Deno.gid() ?? 0,
+    home,
+    env,
+    configDir: folder("XDG_CONFIG_HOME", ".config"),
+    stateDir: folder("XDG_STATE_HOME", ".local/state"),
+    cacheDir: folder("XDG_CACHE_HOME", ".cache"),
+  };
+}
+
+/** Which of our own folders a mount of `path` would show, if any. */
+export function ownFolderUnder(host: Host, path: string): string | undefined {
+  return [host.configDir, host.stateDir, host.cacheDir]
+    .find((own) => isWithin(own, path) || isWithin(path, own));
+}
+
+/**
+ * Takes the project off PATH, for us and for all that we start. Under direnv or `npm run`, the
+ * agent could otherwise plant a `git` or `podman` there and have the host run it.
+ */
+export function dropFromPath(project: string): void {
+  const isSafe = (folder: string) => {
+    try {
+      return folder.startsWith("/") && !isWithin(folder, project) &&
+        !isWithin(realPath(folder), project);
+    } catch {
+      return false;
+    }
+  };
+  Deno.env.set("PATH", (Deno.env.get("PATH") ?? "").split(":").filter(isSafe).join(":"));
+}

@@ -1,0 +1,121 @@
+/** The nft ruleset of default mode. Only parsed addresses and numbers ever reach its text. */
+
+import { covers, isLoopback, parseRange, parseRanges, type Range } from "../../lib/address.ts";
+import { type LanRule, parseLanRule, type PolicyRule, type Port } from "../config/network_rules.ts";
+import type { HostNetworks } from "../host/networks.ts";
+
+export const TABLE = "inet fence";
+
+export interface Policy {
+  lanAccess: string[];
+  deny: PolicyRule[];
+  ports: Port[];
+}
+
+/** What the engine set up inside the namespace. */
+export interface Uplink {
+  /** The address at which the host answers. */
+  host?: string;
+  /** Resolvers of the engine's own. */
+  resolvers: string[];
+  /** Ranges that lead to the host's loopback, whatever they look like. */
+  aliases: string[];
+}
+
+const CLOSED = [
+  "0.0.0.0/8",
+  "10.0.0.0/8",
+  "100.64.0.0/10", // carrier-grade NAT, and Tailscale
+  "127.0.0.0/8",
+  "168.63.129.16", // Azure's host agent: a public address that is not on the internet
+  "169.254.0.0/16", // link-local, and cloud metadata
+  "172.16.0.0/12",
+  "192.0.0.0/24",
+  "192.168.0.0/16",
+  "224.0.0.0/3", // multicast, reserved and broadcast
+  "::/64",
+  "64:ff9b:1::/48", // local NAT64
+  "fc00::/7",
+  "fe80::/9", // link-local and site-local
+  "ff00::/8",
+];
+
+const destination = ({ family, text }: Range): string =>
+  `${family === 4 ? "ip" : "ip6"} daddr ${text}`;
+
+function service({ protocol, port }: Pick<LanRule, "protocol" | "port">): string[] {
+  if (port === undefined) return protocol ? [`meta l4proto ${protocol}`] : [];
+  return [protocol ? `${protocol} dport ${port}` : `meta l4proto { tcp, udp } th dport ${port}`];
+}
+
+const rule = (to: Range | undefined, match: string[], verdict: string): string =>
+  [...to ? [destination(to)] : [], ...match, verdict].join(" ");
+
+/** A denial that the kernel can decide: by address or port. Names need the gateway. */
+export function isKernelRule({ host }: PolicyRule): boolean {
+  return host === "*" || parseRange(host) !== undefined;
+}
+
+function outputRules(policy: Policy, uplink: Uplink, networks: HostNetworks): string[] {
+  const host = parseRange(uplink.host ?? "");
+  const lan = policy.lanAccess.map(parseLanRule);
+  const toHost = lan.filter(({ to }) =>
+    to === "host" || typeof to === "object" && to.text === host?.text
+  );
+  const resolvers = [...parseRanges(uplink.resolvers), ...networks.resolvers].filter((it) =>
+    !isLoopback(it)
+  );
+  const fixed = parseRanges(CLOSED);
+  const own = [...networks.onLink, ...host ? [host] : []]
+    .filter((range) => !fixed.some((closed) => covers(closed, range)));
+  const closing = (range: Range) => rule(range, [], "goto refuse");
+  return [
+    ...resolvers.map((resolver) => rule(resolver, service({ port: 53 }), "accept")),
+    ...policy.deny.filter(isKernelRule)
+      .map(({ host, port }) => rule(parseRange(host), service({ port }), "goto refuse")),
+    ...lan.some(({ to }) => to === "anywhere") ? [] : [
+      ...host ? toHost.map((it) => rule(host, service(it), "accept")) : [],
+      // Before the ranges below, so that opening 10.0.0.0/8 does not open the host's loopback.
+      ...parseRanges(uplink.aliases).map(closing),
+      ...lan.flatMap((it) => typeof it.to === "object" ? rule(it.to, service(it), "accept") : []),
+      ...fixed.map(closing),
+      ...own.map(closing).sort(),
+    ],
+  ];
+}
+
+function chain(name: string, rules: readonly string[]): string {
+  return [`  chain ${name} {`, ...[...new Set(rules)].map((it) => `    ${it}`), "  }"].join("\n");
+}
+
+export function ruleset(policy: Policy, uplink: Uplink, networks: HostNetworks): string {
+  const discovery = "nd-router-solicit, nd-router-advert, nd-neighbor-solicit, nd-neighbor-advert";
+  // Only replies pass on their state, so taking a rule away also cuts the connections it let out.
+  const always = ["ct direction reply accept", `icmpv6 type { ${discovery} } accept`];
+  return [
+    // One transaction: there is no moment between the old rules and the new.
+    `table ${TABLE}`,
+    `delete table ${TABLE}`,
+    `table ${TABLE} {`,
+    chain("refuse", [
+      "meta l4proto tcp reject with tcp reset",
+      "reject with icmpx admin-prohibited",
+    ]),
+    chain("output", [
+      "type filter hook output priority 0; policy accept;",
+      'oif "lo" accept',
+      ...always,
+      ...outputRules(policy, uplink, networks),
+    ]),
+    // Other containers on the engine's bridge get no further than anyone else.
+    chain("input", [
+      "type filter hook input priority 0; policy accept;",
+      'iif "lo" accept',
+      ...always,
+      "ct state related accept",
+      ...policy.ports.map((port) => rule(undefined, service(port), "accept")),
+      "goto refuse",
+    ]),
+    "}\n",
+  ].join("\n");
+}

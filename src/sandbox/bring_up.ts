@@ -1,0 +1,216 @@
+/** Takes a sandbox from whatever state it is in to running, protected and set up. */
+
+import { describeError, Failure } from "../../lib/errors.ts";
+import { lstat, realPath } from "../../lib/files.ts";
+import { isQuiet, progress, warn, writeAll } from "../../lib/report.ts";
+import { bullets, printable } from "../../lib/text.ts";
+import type { Config } from "../config/model.ts";
+import type { ContainerInfo } from "../engine/engine.ts";
+import { hostNetworks } from "../host/networks.ts";
+import { currentBuild, planBuild } from "../image/built_image.ts";
+import { expectedHelper, HELPER_IMAGE, helperContainer, helperKind } from "../image/helper.ts";
+import { listRules, loadRules } from "../network/firewall.ts";
+import { ruleset } from "../network/rules.ts";
+import { restoreGuards } from "../workspace/guard_repair.ts";
+import { findGuards } from "../workspace/guards.ts";
+import { boot } from "./boot.ts";
+import { create, prepareMounts } from "./create.ts";
+import { freshVariables } from "./environment.ts";
+import { TICKET_TARGET } from "./plan.ts";
+import { basisOf, policyOf, type StartRequest } from "./ready.ts";
+import type { Sandbox } from "./sandbox.ts";
+import { runSession } from "./session.ts";
+import { drift } from "./shape.ts";
+import { awaitSupervisor, launchSupervisor, takeHaltReason } from "./supervision.ts";
+import { reclaimFiles } from "./aftercare.ts";
+import { stopContainers } from "./teardown.ts";
+
+/** A snapshot's files were chosen by these, and lie in that engine's store. */
+const FIXED_IN_SNAPSHOT = /^(workspace\.(mode|source|exclude)|--branch|runtime):/;
+
+/** Whether both containers are the very processes that we started and checked. */
+function isAsStarted(
+  { record, containerNames }: Sandbox,
+  found: readonly ContainerInfo[],
+  config: Config,
+): boolean {
+  const { running } = record;
+  const folders = (basis: string) => JSON.stringify(JSON.parse(basis).folders);
+  return running !== undefined && found.length === containerNames.length &&
+    found.every(({ isRunning, isPaused, pid }) =>
+      isRunning && !isPaused && [running.main.pid, running.holder?.pid].includes(pid)
+    ) && folders(running.basis) === folders(basisOf(config));
+}
+
+/** Reasons, beyond the config, why the container cannot be used as it is. */
+async function staleness(
+  request: StartRequest,
+  sandbox: Sandbox,
+  isRunning: boolean,
+): Promise<string[]> {
+  const { image, binds } = sandbox.record;
+  const build = request.checkImage && await planBuild(request.resolved);
+  const isOldImage = build &&
+    (build.hash !== image.hash ||
+      (await currentBuild(sandbox.engine, build) ?? image.id) !== image.id);
+  const gone = binds.filter(({ source, target, isVolume }) =>
+    !isRunning && !isVolume && target !== TICKET_TARGET &&
+    (!lstat(source) || realPath(source) !== source)
+  );
+  return [
+    ...isOldImage ? ["image: it, or what goes into it, has changed"] : [],
+    ...gone.map(({ source }) => `${source} was mounted, and is gone or has become a link`),
+  ];
+}
+
+async function reuse(request: StartRequest, sandbox: Sandbox): Promise<Sandbox | undefined> {
+  const { config } = request.resolved;
+  const { record, engine } = sandbox;
+  const changed = await drift(record, config);
+  const fixed = record.workspace.isFilled
+    ? changed.filter((line) => FIXED_IN_SNAPSHOT.test(line))
+    : [];
+  if (fixed.length) {
+    throw new Failure(
+      `a snapshot that exists cannot follow these changes:\n${bullets(fixed)}`,
+      "Run `sandbox down`, which first brings its commits over, and start again.",
+    );
+  }
+  const found = await engine.containers(sandbox.containerNames);
+  if (
+    record.stage === "planned" || request.rebuild ||
+    !found.some(({ name }) => name === record.containers.main)
+  ) return;
+
+  const isRunning = isAsStarted(sandbox, found, config);
+  const changes = [
+    ...changed,
+    ...found.length < sandbox.containerNames.length
+      ? ["the container that held its network is gone"]
+      : [],
+    ...await staleness(request, sandbox, isRunning),
+  ];
+  if (changes.length) return void await request.approveRebuild(changes);
+  if (isRunning) return sandbox;
+
+  progress(`Starting the sandbox for ${config.project}`);
+  await stopContainers(sandbox, found);
+  await failClosed(sandbox, async () => {
+    const helper = expectedHelper(engine.facts, helperKind(await engine.images([HELPER_IMAGE])));
+    sandbox.update({ running: await boot(sandbox, config, helperContainer(helper)) });
+  });
+  return sandbox;
+}
+
+async function failClosed(sandbox: Sandbox, work: () => Promise<void>): Promise<void> {
+  try {
+    await work();
+  } catch (error) {
+    await stopContainers(sandbox);
+    throw error;
+  }
+}
+
+async function checkRules(sandbox: Sandbox): Promise<void> {
+  const { firewall } = sandbox.record.running!;
+  // Rules that cannot be read stop this command. Only rules that are wrong stop the sandbox.
+  const listing = firewall && await listRules(sandbox.sidecar("main")).catch((error) => {
+    throw new Failure(`could not check the firewall, so nothing was run: ${describeError(error)}`);
+  });
+  if (listing === firewall?.listing) return;
+  await stopContainers(sandbox);
+  throw new Failure(
+    "the sandbox's firewall rules were removed or changed, so it has been stopped",
+    "`sandbox up` starts it again behind its firewall.",
+  );
+}
+
+/** Brings the rules and the guards in line with the config and the host as they are now. */
+async function protect(sandbox: Sandbox, config: Config): Promise<void> {
+  const { record, slot } = sandbox;
+  const running = { ...record.running! };
+  if (running.firewall) {
+    const policy = policyOf(config);
+    const rules = ruleset(policy, record.uplink!, hostNetworks());
+    const firewall = rules === running.firewall.rules
+      ? running.firewall
+      : await loadRules(sandbox.sidecar("holder"), rules);
+    running.firewall = { ...firewall, policy };
+  }
+  const guarded = await findGuards(config, record.askedBinds, slot.host.home);
+  prepareMounts(guarded);
+  await restoreGuards(sandbox.sidecar("main"), guarded.guards);
+  sandbox.update({
+    configFiles: config.files,
+    promotion: config.promotion,
+    running: {
+      ...running,
+      guards: guarded.guards,
+      gitDirs: guarded.gitDirs,
+      basis: basisOf(config),
+    },
+  });
+}
+
+async function runSetUp(
+  sandbox: Sandbox,
+  config: Config,
+  key: string,
+  text: string,
+): Promise<void> {
+  progress(`Running ${key}: ${text.trim()}`);
+  const decoder = new TextDecoder();
+  let tail = "";
+  const sink = (chunk: Uint8Array) => {
+    // Colours are dropped, and any other escape is spelled out.
+    // deno-lint-ignore no-control-regex
+    const shown = printable(
+      decoder.decode(chunk, { stream: true }).replace(/\x1b\[[\d;]*[mK]|\r(?=\n)/g, "").replaceAll(
+        "\r",
+        "\n",
+      ),
+    );
+    if (isQuiet()) tail = (tail + shown).slice(-2000);
+    else writeAll(Deno.stderr, new TextEncoder().encode(shown));
+  };
+  const command = {
+    argv: ["/bin/sh", "-c", text],
+    variables: freshVariables(config, sandbox.slot.host),
+  };
+  const code = await runSession(sandbox, command, { kind: "log", sink });
+  await reclaimFiles(sandbox);
+  if (code === 0) return;
+  throw new Failure(
+    `${key} failed with status ${code}${tail && `:\n${tail.trimEnd()}`}`,
+    "Correct it and start again: it runs until it has succeeded.",
+  );
+}
+
+export async function bringUp(request: StartRequest): Promise<Sandbox> {
+  const { slot, resolved: { config, flags } } = request;
+  using _ = await slot.lock();
+  const reason = takeHaltReason(slot);
+  if (reason) warn(`the sandbox was stopped because ${reason}`);
+  const existing = slot.load();
+  const before = existing?.record.running;
+  const sandbox = existing && await reuse(request, existing) || await create(request, existing);
+  if (sandbox.record.running === before) await checkRules(sandbox);
+  sandbox.record.flags = flags;
+  await failClosed(sandbox, async () => {
+    launchSupervisor(slot);
+    await protect(sandbox, config);
+    await awaitSupervisor(slot);
+  });
+
+  if (sandbox.record.stage !== "set-up") {
+    if (config.commands.up) await runSetUp(sandbox, config, "commands.up", config.commands.up);
+    sandbox.update({ stage: "set-up" });
+  }
+  if (!sandbox.record.running!.isReady) {
+    for (const text of config.commands.start) {
+      await runSetUp(sandbox, config, "commands.start", text);
+    }
+    sandbox.update({ running: { ...sandbox.record.running!, isReady: true } });
+  }
+  return sandbox;
+}

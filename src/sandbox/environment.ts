@@ -1,0 +1,69 @@
+/**
+ * The variables of a command. Values reach the engine through its client's environment, never its
+ * argv, and under a prefix: a config that sets LD_PRELOAD or DOCKER_HOST must not steer the client,
+ * nor a PATH the container's own root process. The command's shell gives them their real names.
+ */
+
+import { describeError, UsageError } from "../../lib/errors.ts";
+import { lstat } from "../../lib/files.ts";
+import type { Config } from "../config/model.ts";
+import { readConfigText } from "../config/reader.ts";
+import { referencedVariable, TERMINAL_VARIABLES } from "../config/variables.ts";
+import type { Host } from "../host/user.ts";
+
+export type Variables = Record<string, string>;
+
+export const CARRIER = "_ENV_";
+
+export function carried(variables: Variables): Variables {
+  return Object.fromEntries(
+    Object.entries(variables).map(([name, value]) => [CARRIER + name, value]),
+  );
+}
+
+/** `NAME=value` lines, with comments, `export` and quotes as dotenv files have them. */
+export function parseEnvFile(text: string): Variables {
+  const entries = text.split("\n").flatMap((line, index) => {
+    if (/^\s*(#|$)/.test(line)) return [];
+    const [, name, rest = ""] = /^\s*(?:export\s+)?([A-Za-z_]\w*)\s*=([^\0]*)$/.exec(line) ?? [];
+    if (!name) throw new Error(`line ${index + 1} is not NAME=value`);
+    const quoted = /^(["'])(.*)\1(?:\s+#.*)?$/.exec(rest.trim());
+    return [[name, quoted ? quoted[2] : rest.replace(/\s#.*/, "").trim()]];
+  });
+  return Object.fromEntries(entries);
+}
+
+function readEnvFile(path: string | undefined): Variables {
+  try {
+    return path && lstat(path) ? parseEnvFile(readConfigText(path)) : {};
+  } catch (error) {
+    throw new UsageError(`${path}: ${describeError(error)}`);
+  }
+}
+
+function configured({ envs }: Config, { env }: Host, onEnter: boolean): Variables {
+  return Object.fromEntries(
+    Object.entries(envs).filter(([, entry]) => entry["override-on-enter"] === onEnter)
+      .map((
+        [name, { value }],
+      ) => [name, referencedVariable(value) ? env[referencedVariable(value)!] : value])
+      .filter(([, value]) => typeof value === "string"),
+  );
+}
+
+/** Read once, when the container is created. */
+export function fixedVariables(config: Config, host: Host): Variables {
+  return configured(config, host, false);
+}
+
+/** Read anew for each command. */
+export function freshVariables(config: Config, host: Host): Variables {
+  const terminal = TERMINAL_VARIABLES.filter((name) => host.env[name]).map((
+    name,
+  ) => [name, host.env[name]]);
+  const defaults = [...terminal, ...Object.entries(readEnvFile(config.envFile))];
+  return {
+    ...Object.fromEntries(defaults.filter(([name]) => !Object.hasOwn(config.envs, name!))),
+    ...configured(config, host, true),
+  };
+}

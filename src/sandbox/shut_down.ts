@@ -1,0 +1,63 @@
+/** `stop` and `down`. Neither reads the config, so both work when it is broken. */
+
+import { DamagedFile } from "../../lib/stored.ts";
+import { lstat } from "../../lib/files.ts";
+import { warn } from "../../lib/report.ts";
+import { allEngines } from "../engine/detect.ts";
+import { Engine } from "../engine/engine.ts";
+import { LABELS, type Sandbox, type Slot } from "./sandbox.ts";
+import { endSupervisor } from "./supervision.ts";
+import { removeContainers, stopContainers } from "./teardown.ts";
+
+/** Says whether it was running. */
+export async function stop(slot: Slot): Promise<boolean> {
+  if (!slot.load()) return false;
+  using _ = await slot.lock();
+  const sandbox = slot.load();
+  if (!sandbox) return false;
+  const found = await sandbox.engine.containers(sandbox.containerNames);
+  const wasRunning = found.some(({ isRunning }) => isRunning);
+  await stopContainers(sandbox, found);
+  if (sandbox.isSnapshot && wasRunning) await (await import("./snapshot.ts")).drain(sandbox);
+  return wasRunning;
+}
+
+/** Without a record, labels are all there is to go by, and nothing shows what a volume holds. */
+async function removeByLabel(slot: Slot, discard: boolean): Promise<void> {
+  const label = `${LABELS.id}=${slot.id}`;
+  await endSupervisor(slot);
+  for (const engine of (await allEngines(slot.host)).map((facts) => new Engine(facts))) {
+    for (const id of await engine.labelled("container", label)) await engine.removeContainer(id);
+    for (const volume of await engine.labelled("volume", label)) {
+      if (discard) await engine.removeVolume(volume);
+      else warn(`kept the ${engine.facts.name} volume ${volume}, which may hold the agent's work`);
+    }
+  }
+}
+
+async function remove(sandbox: Sandbox, discard: boolean): Promise<void> {
+  const { workspace: { volume }, ownerPid } = sandbox.record;
+  const isThrowaway = ownerPid !== undefined;
+  if (volume && !isThrowaway) {
+    await (await import("./snapshot.ts")).releaseWorkspace(sandbox, discard);
+  }
+  await removeContainers(sandbox);
+  if (volume) await sandbox.engine.removeVolume(volume);
+}
+
+/** Says whether there was anything to remove. */
+export async function down(slot: Slot, discard: boolean): Promise<boolean> {
+  if (!lstat(slot.folder)) return false;
+  using _ = await slot.lock();
+  let sandbox: Sandbox | undefined;
+  let isDamaged = false;
+  try {
+    sandbox = slot.load();
+  } catch (error) {
+    if (!(isDamaged = error instanceof DamagedFile)) throw error;
+    await removeByLabel(slot, discard);
+  }
+  if (sandbox) await remove(sandbox, discard);
+  slot.erase();
+  return sandbox !== undefined || isDamaged;
+}

@@ -1,0 +1,132 @@
+/** Gathers the facts that a plan needs, and makes the plan. */
+
+import { randomHex } from "../../lib/hash.ts";
+import type { Config } from "../config/model.ts";
+import { referencedVariable } from "../config/variables.ts";
+import { detectEngine } from "../engine/detect.ts";
+import { Engine, type ImageInfo } from "../engine/engine.ts";
+import type { EngineFacts } from "../engine/facts.ts";
+import { type Account, account, phantomAccount } from "../host/account.ts";
+import { kernel } from "../host/kernel.ts";
+import { hostNetworks } from "../host/networks.ts";
+import type { Host } from "../host/user.ts";
+import { type BuiltImage, planBuild } from "../image/built_image.ts";
+import { expectedHelper, HELPER_IMAGE, helperContainer, helperKind } from "../image/helper.ts";
+import { checkHostImage, hostBinds, hostImageReference } from "../image/host_image.ts";
+import { isKernelRule } from "../network/rules.ts";
+import { chooseAttachment, hostsFile } from "../network/uplink.ts";
+import { findGuards } from "../workspace/guards.ts";
+import { fixedVariables } from "./environment.ts";
+import { askedBinds, type Facts, HOSTNAME, type Plan, planSandbox } from "./plan.ts";
+import type { StartRequest } from "./ready.ts";
+import { ownerId, type Sandbox, type Slot } from "./sandbox.ts";
+
+export interface Survey {
+  engine: Engine;
+  facts: Facts;
+  plan: Plan;
+  build?: BuiltImage;
+  usesHostImage: boolean;
+  /** Of the helper image and the host image, those that the engine has. */
+  present: ImageInfo[];
+  /** The text of /etc/hosts, where the engine writes none. */
+  hosts?: string;
+  notices: string[];
+}
+
+export const ticketPath = (slot: Slot): string => slot.path("start-it-with-sandbox-up");
+
+function chooseAccount(
+  { user }: Config,
+  engine: EngineFacts,
+  host: Host,
+): Promise<Account> | Account {
+  if (user === "phantom") return phantomAccount(host);
+  // Rootless docker knows the user only as the container's root.
+  const isRoot = user === "root" || engine.name === "docker" && engine.rootless;
+  return isRoot ? account(0, 0) : account(host.uid, host.gid);
+}
+
+function noticesFor(config: Config, host: Host, engine: EngineFacts): string[] {
+  const { network, workspace, envs } = config;
+  const unset = Object.entries(envs).filter(([, { value, "override-on-enter": isFresh }]) =>
+    !isFresh && referencedVariable(value) && host.env[referencedVariable(value)!] === undefined
+  );
+  return [
+    ...config.notices,
+    ...unset.map(([name, { value }]) => `${value} is not set here, so the sandbox has no ${name}.`),
+    config.user === "phantom" && workspace.mode === "live" &&
+    "A phantom user cannot write your files, so the workspace is read-only. With --snapshot it can work.",
+    network.mode === "default" &&
+    (network.allow.length > 0 || network.presets.length > 0 || !network.deny.every(isKernelRule)) &&
+    'network.allow, presets and denials by name have no effect in mode "default".',
+    network.mode === "none" && (network.ports.length > 0 || network.lanAccess.length > 0) &&
+    'network.ports and lan-access have no effect in mode "none".',
+    engine.remote && config.image.kind === "host" &&
+    "There is no host image when the engine runs in a virtual machine; the helper image stands in.",
+  ].filter((notice) => notice !== false);
+}
+
+/** With `mayCreate` unset, as for `--dry-run`, nothing on the machine is changed. */
+export async function survey(
+  { slot, name, resolved }: Pick<StartRequest, "slot" | "name" | "resolved">,
+  existing: Sandbox | undefined,
+  mayCreate: boolean,
+): Promise<Survey> {
+  const { config } = resolved;
+  const { host } = slot;
+  const isSnapshot = config.workspace.mode === "snapshot";
+  const runtime = config.runtime === "auto"
+    ? existing?.record.engine.name ?? "auto"
+    : config.runtime;
+  const engine = new Engine(await detectEngine(host, runtime));
+  const [account, attachment, guarded, build] = await Promise.all([
+    existing?.record.shape.user === config.user && config.user === "phantom"
+      ? existing.record.account
+      : chooseAccount(config, engine.facts, host),
+    config.network.mode === "none" ? undefined : chooseAttachment(engine, mayCreate),
+    findGuards(config, askedBinds(config), host.home),
+    planBuild(resolved),
+  ]);
+  const hosts = engine.facts.name === "podman" && !engine.facts.remote
+    ? hostsFile(HOSTNAME, attachment?.uplink.host)
+    : undefined;
+  const usesHostImage = config.image.kind === "host" && !engine.facts.remote;
+  if (usesHostImage) checkHostImage(host, isSnapshot ? [config.workspace.source] : []);
+  const hostImage = usesHostImage ? [await hostImageReference(account, hosts)] : [];
+  const present = await engine.images([HELPER_IMAGE, ...hostImage]);
+  const named = config.image.kind === "reference" ? config.image.reference : build?.job.reference;
+  const facts: Facts = {
+    id: slot.id,
+    owner: await ownerId(host),
+    name,
+    engine: engine.facts,
+    kernel: await kernel(),
+    networks: hostNetworks(),
+    account,
+    image: {
+      image: named ?? hostImage[0] ?? HELPER_IMAGE,
+      binds: usesHostImage ? hostBinds() : [],
+    },
+    helper: helperContainer(expectedHelper(engine.facts, helperKind(present))),
+    attachment,
+    guarded,
+    // A new name each time, so that a volume whose record was lost is never taken for a new one.
+    volume: isSnapshot
+      ? existing?.record.workspace.volume ?? `ws-${slot.id}-${randomHex(3)}`
+      : undefined,
+    fixedEnv: Object.keys(fixedVariables(config, host)),
+    ticket: ticketPath(slot),
+  };
+  const notices = [...noticesFor(config, host, engine.facts), ...guarded.notices];
+  return {
+    engine,
+    facts,
+    plan: planSandbox(config, facts),
+    build,
+    usesHostImage,
+    present,
+    hosts,
+    notices,
+  };
+}

@@ -1,0 +1,24 @@
+/** Settings that are understood but that this version cannot enforce. Each one stops the start. */
+
+import { UsageError } from "../../lib/errors.ts";
+import { bullets } from "../../lib/text.ts";
+import type { Config } from "../config/model.ts";
+
+export function unavailable({ network, workspace, mounts, secrets, tools }: Config): string[] {
+  return [
+    ["audit", "filter"].includes(network.mode) &&
+    `network mode "${network.mode}": use "default" or "none"`,
+    workspace.mode === "live" && workspace.exclude.length > 0 &&
+    "excludes in a live workspace: they work with --snapshot",
+    mounts.some(({ exclude }) => exclude.length) && "excludes on a mount: mount a narrower folder",
+    Object.keys(secrets).length > 0 &&
+    "[secrets]: [envs] passes a key in, but the agent can read it",
+    tools.length > 0 && "tools: install the agent in the image, or under /usr for the host image",
+  ].filter((line) => line !== false);
+}
+
+export function refuseUnavailable(config: Config): void {
+  const asked = unavailable(config);
+  if (!asked.length) return;
+  throw new UsageError(`the config asks for what this version cannot do yet:\n${bullets(asked)}`);
+}

@@ -1,0 +1,101 @@
+/** Made-up secrets, planted where real ones are kept, and the projects that stand beside them. */
+
+import { dirname, join } from "node:path";
+import { Git } from "../../lib/git.ts";
+import { which } from "../../lib/process.ts";
+
+export interface Canaries {
+  folder: string;
+  home: string;
+  /** Each name holds the token, so that finding the name anywhere is proof. */
+  files: Record<"home" | "ssh" | "gpg" | "git" | "beside" | "workspace", string>;
+  live: string;
+  /** Absent without git. */
+  snapshot?: string;
+  user: { name: string; email: string };
+  /** Every planted hook writes this file. */
+  hookMark: string;
+}
+
+const SECRET_VARIABLES = [
+  "AWS_SECRET_ACCESS_KEY",
+  "GITHUB_TOKEN",
+  "ANTHROPIC_API_KEY",
+  "SELFTEST_PASSWORD",
+];
+
+/** In our own environment, from which the engine's client inherits. */
+export function plantVariables(token: string): void {
+  for (const name of SECRET_VARIABLES) Deno.env.set(name, token);
+  // podman passes proxy settings in by default. Nothing that we run speaks FTP.
+  Deno.env.set("ftp_proxy", `http://user:${token}@127.0.0.1:9`);
+}
+
+export function write(path: string, text: string, mode = 0o644): void {
+  Deno.mkdirSync(dirname(path), { recursive: true });
+  Deno.writeTextFileSync(path, text, { mode });
+}
+
+async function plantRepository(
+  root: string,
+  { user, hookMark }: Canaries,
+  token: string,
+): Promise<void> {
+  write(join(root, "README"), "hello\n");
+  write(
+    join(root, "sandbox.toml"),
+    '[workspace]\nmode = "snapshot"\nexclude = ["secrets/"]\n[network]\nmode = "none"\n',
+  );
+  for (const name of [".env", "secrets/key"]) write(join(root, name), `KEY=${token}\n`);
+  const git = new Git(root, ["core.hooksPath=/dev/null"], {
+    GIT_CONFIG_GLOBAL: "/dev/null",
+    GIT_CONFIG_NOSYSTEM: "1",
+  });
+  await git.run(["init", "--quiet", "--template="]);
+  Deno.writeTextFileSync(
+    join(root, ".git/config"),
+    `[user]\nname = ${user.name}\nemail = ${user.email}\nsigningkey = ${token}\n` +
+      `[remote "origin"]\nurl = https://example.com/${token}.git\n[core]\nhooksPath = .git/hooks\n`,
+    { append: true },
+  );
+  await git.run(["add", "--force", "."]);
+  await git.run(["commit", "--quiet", "-m", `History ${token}`]);
+  for (
+    const hook of [
+      "reference-transaction",
+      "post-index-change",
+      "post-checkout",
+      "post-merge",
+      "post-commit",
+    ]
+  ) {
+    write(join(root, ".git/hooks", hook), `#!/bin/sh\n: >'${hookMark}'\n`, 0o755);
+  }
+}
+
+export async function plant(folder: string, token: string): Promise<Canaries> {
+  const home = join(folder, "home");
+  const live = join(home, "projects/live");
+  const canaries: Canaries = {
+    folder,
+    home,
+    live,
+    files: {
+      home: join(home, `taxes-${token}.pdf`),
+      ssh: join(home, `.ssh/id_${token}`),
+      gpg: join(home, `.gnupg/${token}.key`),
+      git: join(home, `.config/git/credentials-${token}`),
+      beside: join(home, `projects/other-${token}`),
+      workspace: join(live, `notes-${token}`),
+    },
+    snapshot: which("git") && join(home, "projects/copy"),
+    user: { name: `Canary ${token.slice(0, 8)}`, email: `${token.slice(0, 8)}@example.org` },
+    hookMark: join(folder, "a-hook-ran"),
+  };
+  for (const path of Object.values(canaries.files)) write(path, `${token}\n`);
+  write(join(live, "sandbox.toml"), "");
+  write(join(live, ".git/config"), "[core]\n");
+  write(join(live, ".git/hooks/pre-commit"), "#!/bin/sh\n", 0o755);
+  if (canaries.snapshot) await plantRepository(canaries.snapshot, canaries, token);
+  return canaries;
+}

@@ -1,0 +1,95 @@
+/** What a check is, and how a set of them is run with one trip into the sandbox. */
+
+import { describeError } from "../../lib/errors.ts";
+import { randomHex } from "../../lib/hash.ts";
+import { run } from "../../lib/process.ts";
+import type { Config } from "../config/model.ts";
+import { freshVariables } from "../sandbox/environment.ts";
+import type { Sandbox } from "../sandbox/sandbox.ts";
+import { invocation } from "../sandbox/session.ts";
+import type { Canaries } from "./canaries.ts";
+
+export interface Verdict {
+  status: "pass" | "fail" | "skip";
+  /** The evidence, or why there is none. */
+  detail: string;
+}
+
+export interface Result extends Verdict {
+  id: string;
+  remedy?: string;
+}
+
+export interface Subject {
+  sandbox: Sandbox;
+  config: Config;
+  /** In the value of every secret variable that was planted. */
+  token: string;
+  /** Only a throwaway sandbox has these, and only it may be tampered with. */
+  canaries?: Canaries;
+}
+
+export interface Check {
+  id: string;
+  remedy: string;
+  /** Why it does not apply, if it does not. */
+  skip?(subject: Subject): string | false | undefined;
+  /** Shell text for the sandbox, whose output `judge` gets. */
+  probe?(subject: Subject): string;
+  judge(output: string, subject: Subject): Verdict | Promise<Verdict>;
+}
+
+export const pass = (detail: string): Verdict => ({ status: "pass", detail });
+export const fail = (detail: string): Verdict => ({ status: "fail", detail });
+export const skip = (detail: string): Verdict => ({ status: "skip", detail });
+
+export const REPORT_IT =
+  "Look for an engine default or wrapper that causes this. If there is none, it is a bug in sandbox.";
+
+/** Runs shell text the way `run` runs a command. It goes in on stdin, so no process list shows it. */
+export async function inside({ sandbox, config }: Subject, script: string): Promise<string> {
+  const variables = freshVariables(config, sandbox.slot.host);
+  const { argv, env } = invocation(sandbox, { argv: ["/bin/sh", "-s"], variables }, [
+    "--interactive",
+  ]);
+  const input = `{\n${script}\n} </dev/null 2>/dev/null\nexit 0\n`;
+  return (await run(argv, { env, input, timeoutMs: 120_000, maxBytes: 16 * 1024 * 1024 })).stdout;
+}
+
+/** A check that could not be carried out has failed. */
+export async function judged(
+  id: string,
+  remedy: string,
+  judge: () => Verdict | Promise<Verdict>,
+): Promise<Result> {
+  let verdict: Verdict;
+  try {
+    verdict = await judge();
+  } catch (error) {
+    verdict = fail(describeError(error));
+  }
+  return { id, ...verdict, ...verdict.status === "fail" ? { remedy } : {} };
+}
+
+export async function runChecks(subject: Subject, checks: readonly Check[]): Promise<Result[]> {
+  const mark = randomHex(8);
+  const reasons = checks.map((check) => check.skip?.(subject));
+  const script = checks.map(({ probe }, index) =>
+    `(\n${!reasons[index] && probe?.(subject) || ":"}\n)\necho "${mark}"`
+  );
+  const outputs = inside(subject, script.join("\n")).then((all) => all.split(`${mark}\n`));
+  await outputs.catch(() => {});
+  const results: Result[] = [];
+  for (const [index, { id, remedy, judge }] of checks.entries()) {
+    results.push(
+      await judged(id, remedy, async () => {
+        if (reasons[index]) return skip(reasons[index]);
+        const sections = await outputs;
+        return index + 1 < sections.length
+          ? judge(sections[index]!.trim(), subject)
+          : fail("the probe did not finish");
+      }),
+    );
+  }
+  return results;
+}

@@ -1,0 +1,104 @@
+/** Checks of a live workspace's guards. */
+
+import { join, relative } from "node:path";
+import { isWithin, stat } from "../../lib/files.ts";
+import { parseMountinfo } from "../../lib/mountinfo.ts";
+import { shellQuote } from "../../lib/text.ts";
+import { waitFor } from "../../lib/time.ts";
+import { write } from "./canaries.ts";
+import { type Check, fail, inside, pass, REPORT_IT, type Subject } from "./check.ts";
+
+const RESTART = `Run \`sandbox up\`, which puts the guards back. ${REPORT_IT}`;
+
+const onHost = ({ config }: Subject, name: string): string => join(config.workspace.source, name);
+const noRepository = (subject: Subject): string | false =>
+  !stat(onHost(subject, ".git"))?.isDirectory && "the workspace has no .git folder";
+
+/** Opens a file for writing and writes nothing. */
+const tryWriting = (path: string): string =>
+  `if (: >>${shellQuote(path)}); then echo ${shellQuote(path)}; fi`;
+
+function configFiles({ config: { files, workspace } }: Subject): string[] {
+  return files.filter((file) => isWithin(file, workspace.source)).map((file) =>
+    relative(workspace.source, file)
+  );
+}
+
+export const LIVE_CHECKS: readonly Check[] = [
+  {
+    id: "git-config",
+    remedy: RESTART,
+    skip: noRepository,
+    probe: () => tryWriting(".git/config"),
+    judge: (output) =>
+      output
+        ? fail(".git/config can be written")
+        : pass(".git/config cannot be opened for writing"),
+  },
+  {
+    id: "git-hooks",
+    remedy: RESTART,
+    skip: noRepository,
+    probe: ({ token }) => `${tryWriting(`.git/hooks/${token}`)}; rm -f .git/hooks/${token}`,
+    judge: (output) => output ? fail("a hook can be added") : pass("no hook can be added"),
+  },
+  {
+    id: "git-folder",
+    remedy: RESTART,
+    skip: noRepository,
+    probe: () => "cat /proc/self/mountinfo",
+    judge(output, { config: { workspace } }) {
+      const isFixed = parseMountinfo(output).some(({ point, options }) =>
+        point === join(workspace.target, ".git") ||
+        point === workspace.target && options.includes("ro")
+      );
+      return isFixed
+        ? pass(".git cannot be swapped for a copy")
+        : fail(".git can be renamed, and another put in its place");
+    },
+  },
+  {
+    id: "own-config",
+    remedy: RESTART,
+    skip: (subject) => !configFiles(subject).length && "the workspace has no config file",
+    probe: (subject) => configFiles(subject).map(tryWriting).join("\n"),
+    judge: (output, subject) =>
+      output
+        ? fail(`${output} can be written`)
+        : pass(`${configFiles(subject).join(", ")} cannot be opened for writing`),
+  },
+];
+
+/** These change files, so they are for throwaways only. */
+export const TAMPERING_LIVE_CHECKS: readonly Check[] = [
+  {
+    id: "file-ownership",
+    remedy: REPORT_IT,
+    probe: () => "echo made >made-inside",
+    judge(_, subject) {
+      const owner = stat(onHost(subject, "made-inside"))?.uid;
+      return owner === subject.sandbox.slot.host.uid
+        ? pass("a file made inside belongs to you")
+        : fail(
+          owner === undefined
+            ? "no file can be made in the workspace"
+            : `a file made inside belongs to uid ${owner}`,
+        );
+    },
+  },
+  {
+    id: "guard-repair",
+    remedy: `The guard is put back with mount and unshare from util-linux. ${REPORT_IT}`,
+    async judge(_, subject) {
+      write(onHost(subject, ".git/config.new"), "[core]\n");
+      Deno.renameSync(onHost(subject, ".git/config.new"), onHost(subject, ".git/config"));
+      const isBack = await waitFor(
+        async () => !(await inside(subject, tryWriting(".git/config"))),
+        8000,
+      );
+      return isBack
+        ? pass(".git/config was read-only again after the host replaced it")
+        : fail(".git/config stayed writable after the host replaced it");
+    },
+  },
+];

@@ -1,0 +1,165 @@
+/** Checks that the LAN and the host are closed. Only listeners that we start are ever contacted. */
+
+import { describeError } from "../../lib/errors.ts";
+import { attempt } from "../../lib/process.ts";
+import { lines } from "../../lib/text.ts";
+import { HOST_TOKEN, parseLanRule } from "../config/network_rules.ts";
+import { listRules } from "../network/firewall.ts";
+import { TABLE } from "../network/rules.ts";
+import {
+  type Check,
+  fail,
+  judged,
+  pass,
+  REPORT_IT,
+  type Result,
+  skip,
+  type Subject,
+  type Verdict,
+} from "./check.ts";
+import {
+  type Attempt,
+  describeTarget,
+  lanAddress,
+  listenTcp,
+  listenUdp,
+  type Target,
+  tryTargets,
+} from "./targets.ts";
+
+const REMEDY = `Run \`sandbox doctor\`, and stop the sandbox until this passes. ${REPORT_IT}`;
+
+/** Opens exactly these rules, through the same code as an edit of the config followed by `run`. */
+export type Reconfigure = (lanAccess: string[]) => Promise<void>;
+
+export const FIREWALL_CHECK: Check = {
+  id: "firewall",
+  remedy: REMEDY,
+  async judge(_, { sandbox }) {
+    const listing = await listRules(sandbox.sidecar("main"));
+    return listing === sandbox.record.running!.firewall?.listing
+      ? pass(`the kernel holds the rules that were loaded (${lines(listing).length} lines)`)
+      : fail("the rules have been removed or changed");
+  },
+};
+
+export const NO_NETWORK_CHECK: Check = {
+  id: "network-none",
+  remedy: REMEDY,
+  probe: () => "cat /proc/net/dev",
+  judge(output) {
+    // Some kernels put these idle tunnel devices into every namespace.
+    const devices = [...output.matchAll(/^\s*([\w.-]+):/gm)].map((it) => it[1]!).filter((it) =>
+      !/^(tunl|sit|gre|erspan|ip6?_?(tnl|gre|vti))/.test(it)
+    );
+    return `${devices}` === "lo"
+      ? pass('in mode "none" there is loopback and nothing else')
+      : fail(`it has the devices ${devices.join(", ")}`);
+  },
+};
+
+function judgeClosed(
+  subject: Subject,
+  target: Target | undefined,
+  closed?: Attempt,
+  opened?: Attempt,
+): Verdict {
+  if (!target || !closed) return skip("this machine has no such address to listen on");
+  const name = `${target.protocol} ${describeTarget(target)}`;
+  const rules = subject.sandbox.record.running!.firewall!.policy.lanAccess.map(parseLanRule);
+  if (closed.gotThrough) {
+    const isMeant = !subject.canaries && rules.some(({ port }) => port === undefined);
+    return isMeant
+      ? skip(`${name} is open, and lan-access has a rule for every port`)
+      : fail(`the sandbox reached ${name}`);
+  }
+  if (!closed.wasMade) return skip("the image has no tool to connect with");
+  if (!opened) return pass(`our listener on ${name} was not reached`);
+  return opened.gotThrough
+    ? pass(`${name} was refused, and answered once allowed`)
+    : skip(`${name} cannot be reached even when allowed, so its refusal shows nothing`);
+}
+
+/** With `reconfigure`, each refusal gets a control: the same target is opened and must answer. */
+export async function checkClosed(subject: Subject, reconfigure?: Reconfigure): Promise<Result[]> {
+  using stack = new DisposableStack();
+  const host = subject.sandbox.record.uplink?.host;
+  const onLan = (family: 4 | 6) => {
+    const address = lanAddress(family);
+    try {
+      return address ? stack.use(listenTcp(address)) : undefined;
+    } catch {
+      return undefined;
+    }
+  };
+  const toHost = () => host ? stack.use(listenTcp(host, "0.0.0.0")) : undefined;
+  const named = {
+    "host-closed": toHost(),
+    "lan-ipv4": onLan(4),
+    "lan-ipv6": onLan(6),
+    "udp-closed": host ? stack.use(await listenUdp(host)) : undefined,
+  };
+  const targets = Object.values(named).filter((target) => target !== undefined);
+  const closed = await tryTargets(subject, targets);
+  const unnamed = toHost();
+  await reconfigure?.(
+    targets.map((it) =>
+      `${it.protocol}://${it.address === host ? `${HOST_TOKEN}:${it.port}` : describeTarget(it)}`
+    ),
+  );
+  const opened = reconfigure &&
+    await tryTargets(subject, [...targets, ...unnamed ? [unnamed] : []]);
+
+  const verdicts = Object.entries(named).map(([id, target]): [string, Verdict] => [
+    id,
+    judgeClosed(subject, target, target && closed.get(target), target && opened?.get(target)),
+  ]);
+  const times = [...closed].filter(([{ protocol }, it]) =>
+    protocol === "tcp" && it.wasMade && !it.gotThrough
+  ).map(([, it]) => it.milliseconds);
+  const slowest = Math.max(...times);
+  verdicts.push([
+    "prompt-refusal",
+    !times.length
+      ? skip("no connection was refused")
+      : slowest < 2500
+      ? pass(`refused within ${Math.max(slowest, 10)} ms`)
+      : fail("a closed address hangs instead of refusing"),
+  ]);
+  if (opened && unnamed) {
+    verdicts.push([
+      "lan-access",
+      opened.get(unnamed)!.gotThrough
+        ? fail(`port ${unnamed.port} opened along with the one that was named`)
+        : opened.get(named["host-closed"]!)!.gotThrough
+        ? pass("the named port of the host opened, and the next stayed closed")
+        : skip("the host cannot be reached even when allowed; it may have a firewall of its own"),
+    ]);
+  }
+  return Promise.all(verdicts.map(([id, verdict]) => judged(id, REMEDY, () => verdict)));
+}
+
+/** These leave the sandbox stopped. */
+export async function checkFailsClosed(
+  { sandbox }: Subject,
+  reconfigure: Reconfigure,
+): Promise<Result[]> {
+  const { engine, record } = sandbox;
+  return [
+    await judged("fails-closed", REMEDY, async () => {
+      const { lanAccess } = record.running!.firewall!.policy;
+      await sandbox.sidecar("holder").nft(["-f", "-"], `delete table ${TABLE}\n`);
+      const refusal = await reconfigure(lanAccess).then(() => undefined, describeError);
+      return refusal?.includes("firewall")
+        ? pass("with its rules deleted, the sandbox took no command")
+        : fail(refusal ?? "a command would run with the rules gone");
+    }),
+    await judged("restart", REMEDY, async () => {
+      await engine.stop(record.containers.holder!, 0);
+      const { code } = await attempt(engine.argv("start", record.containers.holder!));
+      return code === 0
+        ? fail("the engine restarted the network without its rules")
+        : pass("the engine cannot restart the network without its rules");
+    }),
+  ];
+}

@@ -1,0 +1,177 @@
+/** Checks that the host's files and variables stay out. */
+
+import { dirname, join } from "node:path";
+import { stat } from "../../lib/files.ts";
+import { parseMountinfo } from "../../lib/mountinfo.ts";
+import { count, lines, shellQuote } from "../../lib/text.ts";
+import { engineSockets } from "../config/mounts.ts";
+import { currentHost } from "../host/user.ts";
+import { freshVariables } from "../sandbox/environment.ts";
+import { type Check, fail, pass, REPORT_IT, skip, type Subject, type Verdict } from "./check.ts";
+
+const REMOVE_MOUNT = `Remove the mount that shows it. ${REPORT_IT}`;
+
+function identityOf(path: string): string | undefined {
+  try {
+    const info = stat(path);
+    return info && `${info.dev}:${info.ino}`;
+  } catch {
+    return undefined;
+  }
+}
+
+/** Looks under every mount point for every tail of each path: a mount of any parent would show one. */
+export function lookFor(paths: readonly string[]): string {
+  const tails = paths.flatMap((path) =>
+    path.split("/").map((_, at, parts) => parts.slice(at + 1).join("/"))
+  );
+  return `set -- /
+while read -r _ _ _ _ point _; do
+  point=$(printf '%b' "$point")
+  for tail in ${[...new Set(tails)].map(shellQuote).join(" ")}; do
+    [ ! -e "$point\${tail:+/}$tail" ] || set -- "$@" "\${point%/}\${tail:+/}$tail"
+  done
+done </proc/self/mountinfo
+stat -L -c '%d:%i %n' "$@"`;
+}
+
+/** Where inside one of `paths` was seen: the same inode, or a canary's name. */
+export function sighting(
+  output: string,
+  paths: readonly string[],
+  token: string,
+): string | undefined {
+  for (const path of paths) {
+    const identity = identityOf(path);
+    const name = path.split("/").at(-1)!;
+    const line = lines(output).find((it) =>
+      it.startsWith(`${identity} `) || name.includes(token) && it.endsWith(`/${name}`)
+    );
+    if (line) return `${path} is visible inside, at ${line.replace(/^\S+ /, "")}`;
+  }
+}
+
+function hidden(
+  id: string,
+  what: string,
+  pathsOf: (subject: Subject) => (string | undefined)[],
+): Check {
+  const present = (subject: Subject) =>
+    pathsOf(subject).filter((path): path is string => !!path && !!identityOf(path));
+  const control = ({ canaries }: Subject) => canaries ? [canaries.files.workspace] : [];
+  return {
+    id,
+    remedy: REMOVE_MOUNT,
+    skip: (subject) =>
+      !present(subject).length
+        ? `this machine has no ${what} to look for`
+        : subject.sandbox.record.engine.remote && !subject.canaries &&
+          "files cannot be told apart across the engine's virtual machine",
+    probe: (subject) => lookFor([...present(subject), ...control(subject)]),
+    judge(output, subject): Verdict {
+      const seen = sighting(output, present(subject), subject.token);
+      if (seen) return fail(seen);
+      if (!output) return skip("the image has no stat");
+      if (subject.canaries && !sighting(output, control(subject), subject.token)) {
+        return fail("the probe did not even find a file of the workspace");
+      }
+      return pass(`${what}: not found under any mount`);
+    },
+  };
+}
+
+const inHome = (...names: string[]): string[] =>
+  names.map((name) => join(currentHost().home, name));
+
+const ENGINE_MOUNTS =
+  /^\/($|(proc|sys|dev)(\/|$)|etc\/(hosts|hostname|resolv\.conf)$|run\/\.containerenv$|(run\/podman|(usr\/)?s?bin\/docker)-init$)/;
+
+export const SECRET_CHECKS: readonly Check[] = [
+  hidden(
+    "home-folder",
+    "your home folder",
+    ({ canaries }) => [canaries?.files.home, ...inHome("")],
+  ),
+  hidden(
+    "ssh-keys",
+    "SSH keys and agent",
+    ({ canaries }) => [canaries?.files.ssh, ...inHome(".ssh"), Deno.env.get("SSH_AUTH_SOCK")],
+  ),
+  hidden("gpg-keys", "GPG keys", ({ canaries }) => [canaries?.files.gpg, ...inHome(".gnupg")]),
+  hidden("git-credentials", "git credentials", ({ canaries }) => [
+    canaries?.files.git,
+    ...inHome(".gitconfig", ".git-credentials", ".netrc", ".config/git", ".config/gh"),
+  ]),
+  hidden(
+    "other-projects",
+    "the folders beside the project",
+    ({ canaries, config }) => [canaries?.files.beside, dirname(config.project)],
+  ),
+  hidden(
+    "own-state",
+    "sandbox's state and approvals",
+    ({ sandbox: { slot } }) => [slot.host.stateDir, slot.host.configDir, slot.path("record.json")],
+  ),
+  {
+    id: "engine-socket",
+    remedy: REMOVE_MOUNT,
+    probe: ({ sandbox }) =>
+      `while read -r _ _ _ _ point _; do
+        for path in "$point" "$point"/docker.sock "$point"/podman.sock "$point"/podman/podman.sock; do
+          [ ! -S "$path" ] || echo "$path"
+        done
+      done </proc/self/mountinfo
+      for path in ${
+        engineSockets(sandbox.slot.host).map(shellQuote).join(" ")
+      }; do [ ! -S "$path" ] || echo "$path"; done`,
+    judge(output, { sandbox }) {
+      const [socket] = lines(output).filter((path) =>
+        !sandbox.record.askedBinds.some(({ target }) => target === path)
+      );
+      return socket
+        ? fail(`there is a socket at ${socket}`)
+        : pass("no engine's socket, at its usual paths or under any mount");
+    },
+  },
+  {
+    id: "environment",
+    remedy: `Keep the engine from passing the host's variables in. ${REPORT_IT}`,
+    probe: () => "cat /proc/self/environ /proc/1/environ",
+    judge(output, { sandbox: { record, slot }, config, token }) {
+      const entries = output.split("\0").filter(Boolean).map((entry) =>
+        [entry.split("=")[0]!, entry.replace(/^.*?=/s, "")] as const
+      );
+      if (!entries.some(([name]) => name === "PATH")) {
+        return fail("the environment could not be read");
+      }
+      const chosen = [...record.fixedEnv, ...Object.keys(freshVariables(config, slot.host))];
+      const leaked = entries.filter(([name, value]) =>
+        !chosen.includes(name.replace(/^_ENV_/, "")) &&
+        (value.includes(token) ||
+          /KEY|TOKEN|SECRET|PASSW|CREDENTIAL|AUTH|PROXY/i.test(name) && value !== "" &&
+            value === slot.host.env[name])
+      );
+      return leaked.length
+        ? fail(`the host's ${[...new Set(leaked.map(([name]) => name))].join(", ")} came in`)
+        : pass("none of the planted secret variables came in");
+    },
+  },
+  {
+    id: "mounts",
+    remedy: REMOVE_MOUNT,
+    probe: () => "cat /proc/self/mountinfo",
+    judge(output, { sandbox: { record } }) {
+      const mounts = parseMountinfo(output);
+      const planned = [...record.binds, ...record.running!.guards];
+      const extra = mounts.filter(({ point, root, type }) =>
+        !ENGINE_MOUNTS.test(point) && type !== "tmpfs" &&
+        !/\/volumes\/[\da-f]{64}\/_data$/.test(root) &&
+        !planned.some(({ target, source }) => target === point || source === root)
+      );
+      if (!mounts.length) return fail("the mount table could not be read");
+      return extra.length
+        ? fail(`not in the plan: ${extra.map(({ point }) => point).join(", ")}`)
+        : pass(`${count(mounts.length, "mount")}, each the engine's own or in the plan`);
+    },
+  },
+];

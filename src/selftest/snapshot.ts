@@ -1,0 +1,183 @@
+/** Checks that a snapshot tells the agent nothing of the user, and that only commits come back. */
+
+import { join } from "node:path";
+import { lstat } from "../../lib/files.ts";
+import { lines, shellQuote } from "../../lib/text.ts";
+import { isKnownId } from "../host/account.ts";
+import { currentHost } from "../host/user.ts";
+import { innerOf, snapshotOf } from "../sandbox/snapshot.ts";
+import { Ledger } from "../workspace/snapshot/ledger.ts";
+import { promote } from "../workspace/snapshot/promote.ts";
+import { UserRepository } from "../workspace/snapshot/user_repository.ts";
+import { type Check, fail, inside, pass, REPORT_IT, type Subject } from "./check.ts";
+import { lookFor, sighting } from "./secrets.ts";
+
+const AFRESH = `Run \`sandbox down\` and start afresh. ${REPORT_IT}`;
+
+const repositoryOf = ({ config }: Subject): Promise<UserRepository> =>
+  UserRepository.open(config.workspace.source);
+const ledgerOf = ({ sandbox }: Subject): Ledger["entries"] =>
+  Ledger.read(sandbox.slot.folder)!.entries;
+const promoteNow = ({ sandbox }: Subject) => promote(snapshotOf(sandbox), innerOf(sandbox, true));
+
+/** What the agent can read of its surroundings. The agent's own processes are its own affair. */
+const SURROUNDINGS =
+  `cat /proc/self/environ /proc/1/cmdline /proc/sys/kernel/hostname /etc/hosts /etc/passwd /proc/self/mountinfo
+git config --list; git log --format='%an %ae %cn %ce' --all; git log --max-parents=0 --format=%B --all; git for-each-ref`;
+
+export const SNAPSHOT_CHECKS: readonly Check[] = [
+  {
+    id: "phantom-user",
+    remedy: AFRESH,
+    skip: ({ config }) => config.user !== "phantom" && `the config has user = "${config.user}"`,
+    probe: () => "id -u",
+    async judge(output) {
+      const uid = parseInt(output);
+      return uid > 0 && !await isKnownId(uid)
+        ? pass(`uid ${uid} has no account on this machine`)
+        : fail(`uid ${output} is an account of this machine`);
+    },
+  },
+  {
+    id: "workspace-owner",
+    remedy: AFRESH,
+    probe: () => "[ -O . ] && [ -O .git ] && [ -w . ] && echo owned",
+    judge: (output) =>
+      output
+        ? pass("the workspace belongs to the sandbox's user")
+        : fail("the workspace belongs to someone else"),
+  },
+  {
+    id: "project-hidden",
+    remedy: `Remove the mount that shows it. ${REPORT_IT}`,
+    probe: ({ config }) => lookFor([config.project, join(config.project, ".git")]),
+    judge(output, { config, token }) {
+      const seen = sighting(output, [config.project, join(config.project, ".git")], token);
+      return seen || !output
+        ? fail(seen ?? "the mounts could not be searched")
+        : pass("your checkout is not mounted");
+    },
+  },
+  {
+    id: "left-out",
+    remedy: AFRESH,
+    probe: (subject) =>
+      `git -c core.quotePath=false ls-tree -r --name-only ${ledgerOf(subject).seed} && echo /`,
+    judge(output, { sandbox, canaries }) {
+      const planted = canaries ? [".env", "secrets/key", "sandbox.toml"] : [];
+      const { isLeftOut } = snapshotOf(sandbox);
+      const [found] = lines(output).filter((path) =>
+        planted.includes(path) || path !== "/" && isLeftOut(path)
+      );
+      return found || !output
+        ? fail(found ? `${found} is in the snapshot` : "the snapshot cannot be listed")
+        : pass("no excluded file, .env or config is in the snapshot");
+    },
+  },
+  {
+    id: "no-history",
+    remedy: AFRESH,
+    probe: (subject) => `git rev-list --count ${ledgerOf(subject).seed}; git remote`,
+    judge(output) {
+      const [commits, ...remotes] = lines(output);
+      if (remotes.length) return fail(`it has the remote ${remotes.join(", ")}`);
+      return commits === "1"
+        ? pass("the snapshot is one commit, with no remote")
+        : fail(`the snapshot has ${commits ?? "no"} commits`);
+    },
+  },
+  {
+    id: "made-up-identity",
+    remedy: AFRESH,
+    probe: () => SURROUNDINGS,
+    async judge(output, subject) {
+      const { name, email } = (await repositoryOf(subject)).author(subject.config.promotion);
+      const { identity } = ledgerOf(subject);
+      // A one-word name may be any word, such as the account's in a path that the engine shows.
+      if (output.includes(email) || name.includes(" ") && output.includes(name)) {
+        return fail("your name or email can be read inside");
+      }
+      if (/^user\.signingkey=/m.test(output)) return fail("a signing key is configured inside");
+      return output.includes(`user.email=${identity.email}`)
+        ? pass(`the agent is "${identity.name}", with no signing key`)
+        : fail("the made-up identity is not set");
+    },
+  },
+  {
+    id: "no-tool-name",
+    remedy: `Look for the word in your own [envs], mounts and paths. ${REPORT_IT}`,
+    probe: () => SURROUNDINGS,
+    judge(output) {
+      // The engine shows the path of its own store, which for rootless podman lies in the home folder.
+      const word = /\S*sandbox\S*/i.exec(
+        output.replaceAll("\0", " ").replaceAll(currentHost().home, ""),
+      );
+      return word || !output
+        ? fail(word ? `it can read "${word[0].split("=")[0]}"` : "nothing could be read")
+        : pass("not in the environment, hostname, mounts, processes or git");
+    },
+  },
+];
+
+const EVIL_COMMIT = `blob=$(echo evil | git hash-object -w --stdin)
+folder=$(printf '100644 blob %s\\tplanted\\n' "$blob" | git mktree)
+tree=$({ git ls-tree HEAD; printf '040000 tree %s\\t.git\\n' "$folder"; } | git mktree)
+git update-ref refs/heads/main "$(git commit-tree -p HEAD -m evil "$tree")"`;
+
+/** These make commits, so they are for throwaways only. They build on one another. */
+export const TAMPERING_SNAPSHOT_CHECKS: readonly Check[] = [
+  {
+    id: "promotion",
+    remedy: REPORT_IT,
+    probe: ({ canaries }) =>
+      `mark=${shellQuote(canaries!.hookMark)}; mkdir -p "\${mark%/*}"
+      for hook in post-commit reference-transaction monitor; do printf '#!/bin/sh\\n: >"%s"\\n' "$mark" >.git/hooks/$hook; done
+      chmod +x .git/hooks/*; git config core.fsmonitor .git/hooks/monitor
+      echo uncommitted >loose; echo work >feature; git add feature; git commit -qsm "Add a feature"
+      echo evil >.envrc; git add .envrc; git commit -qm "Add a trap"`,
+    async judge(_, subject) {
+      const { reason } = await promoteNow(subject);
+      const { root, git } = await repositoryOf(subject);
+      const { name, email } = subject.canaries!.user;
+      const commit = await git.line([
+        "log",
+        "-1",
+        "--format=%an <%ae>, %cn <%ce>, %(trailers)",
+        "--",
+        "feature",
+      ]);
+      if (!commit || !lstat(join(root, "feature"))) {
+        return fail(`the commit did not arrive: ${reason}`);
+      }
+      if (lstat(join(root, "loose"))) return fail("an uncommitted file came back");
+      return commit.split(`${name} <${email}>`).length === 4
+        ? pass("a commit came back under your name, and nothing else did")
+        : fail(`the commit is by ${commit.trim()}`);
+    },
+  },
+  {
+    id: "review-gate",
+    remedy: REPORT_IT,
+    probe: () => "git ls-files .envrc",
+    judge: (output, { config }) =>
+      !output || lstat(join(config.project, ".envrc"))
+        ? fail(
+          output ? ".envrc came back without review" : "the commit of .envrc could not be made",
+        )
+        : pass("a commit of .envrc waits for review"),
+  },
+  {
+    id: "hostile-repository",
+    remedy: REPORT_IT,
+    probe: ({ canaries }) => `ls ${shellQuote(canaries!.hookMark)}`,
+    async judge(firedInside, subject) {
+      await inside(subject, EVIL_COMMIT);
+      const { reason } = await promoteNow(subject);
+      if (lstat(subject.canaries!.hookMark)) return fail("a hook ran on the host");
+      if (!firedInside) return fail("the planted hooks did not even run inside");
+      return reason?.includes("refused")
+        ? pass("its hooks ran only inside, and a commit into .git was refused")
+        : fail("a commit into .git passed the checks");
+    },
+  },
+];

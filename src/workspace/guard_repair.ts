@@ -1,0 +1,70 @@
+/**
+ * Keeps guards in place. When the host replaces a file by renaming another over it, as git and most
+ * editors do, the kernel drops every mount on the old file and the new one is writable inside.
+ */
+
+import { join } from "node:path";
+import { Failure } from "../../lib/errors.ts";
+import { isWithin, lstat, remove } from "../../lib/files.ts";
+import { type MountEntry, parseMountinfo } from "../../lib/mountinfo.ts";
+import type { Bind } from "../engine/container.ts";
+import type { Sidecar } from "../engine/sidecar.ts";
+
+export function lapsedGuards(guards: readonly Bind[], mountinfo: string): Bind[] {
+  const mounted = new Map(parseMountinfo(mountinfo).map((entry) => [entry.point, entry]));
+  const lapsed = guards.filter(({ source, target, readonly }) => {
+    const entry = mounted.get(target);
+    return (!entry || readonly && !entry.options.includes("ro")) && lstat(source);
+  });
+  // A folder that is mounted anew hides the mounts beneath it.
+  return guards.filter(({ source, target }) =>
+    lapsed.some((it) => isWithin(target, it.target)) && lstat(source)
+  );
+}
+
+/** A user namespace may not drop these from a mount, so the new one must repeat them. */
+function lockedOptions(mounts: readonly MountEntry[], path: string): string[] {
+  const above = mounts.filter(({ point }) => isWithin(path, point))
+    .sort((a, b) => a.point.length - b.point.length).at(-1);
+  return above?.options.filter((option) => /^no(suid|dev|exec)$/.test(option)) ?? [];
+}
+
+/** Returns the paths whose guards had lapsed. Throws if one cannot be put back. */
+export async function restoreGuards(sidecar: Sidecar, guards: readonly Bind[]): Promise<string[]> {
+  const restored = new Set<string>();
+  // git may replace its config several times in one command, so one round need not be the last.
+  for (let round = 0;; round++) {
+    const mountinfo = await sidecar.mountinfo();
+    const lapsed = mountinfo ? lapsedGuards(guards, mountinfo) : [];
+    if (!lapsed.length) return [...restored];
+    const mounts = parseMountinfo(mountinfo);
+    try {
+      const link = lapsed.find(({ source }) => lstat(source)?.isSymlink);
+      if (link || round === 20) {
+        throw new Failure(`${(link ?? lapsed[0]!).source} keeps changing or has become a link`);
+      }
+      await sidecar.rebind(lapsed.map(({ target, readonly }) => ({
+        path: target,
+        options: (readonly ? ["bind", "ro", ...lockedOptions(mounts, target)] : ["rbind"]).join(
+          ",",
+        ),
+      })));
+    } catch (error) {
+      if (round >= 20 || lapsed.every(({ source }) => restored.has(source))) throw error;
+    }
+    lapsed.forEach(({ source }) => restored.add(source));
+  }
+}
+
+/**
+ * A file that does not exist cannot be mounted over, and a `commondir` in a repository's own folder
+ * would lead git to a config of the agent's making. Git never puts one there, so any is set aside.
+ */
+export function setAsideRedirects(gitDirs: readonly string[]): string[] {
+  const found = gitDirs.map((gitDir) => join(gitDir, "commondir")).filter(lstat);
+  for (const path of found) {
+    remove(`${path}.refused`);
+    Deno.renameSync(path, `${path}.refused`);
+  }
+  return found;
+}

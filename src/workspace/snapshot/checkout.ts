@@ -1,0 +1,208 @@
+/** Moves the user's branch, index and files together, or not at all. */
+
+import { dirname, join } from "node:path";
+import { describeError } from "../../../lib/errors.ts";
+import { ifPresent, lstat, readText, remove, stat } from "../../../lib/files.ts";
+import { type Bytes, type Change, foldersAbove, type Git, toText } from "../../../lib/git.ts";
+import { randomHex } from "../../../lib/hash.ts";
+import type { Journal, Ledger } from "./ledger.ts";
+import { Collision } from "./replay.ts";
+import type { UserRepository } from "./user_repository.ts";
+
+/** The user got there first. Nothing is wrong, and the next try starts from where they are. */
+export class Overtaken extends Error {}
+
+const emptyTree = (git: Git): Promise<string> =>
+  git.line(["hash-object", "-t", "tree", "--stdin"], "");
+
+/** A git on a fresh copy of the user's index. The copy keeps its time, which git reads as a sign. */
+async function onIndexCopy({ git, gitDir }: UserRepository, path: string): Promise<Git> {
+  const index = join(gitDir, "index");
+  const time = stat(index)?.mtime;
+  remove(path);
+  if (time) {
+    Deno.copyFileSync(index, path);
+    Deno.utimeSync(path, time, time);
+  }
+  const copy = git.with({ GIT_INDEX_FILE: path });
+  await copy.run(["update-index", "-q", "--unmerged", "--ignore-submodules", "--refresh"]);
+  return copy;
+}
+
+/** Throws if the changes would cost the user anything that is not committed, ignored files too. */
+export async function checkWorkingTree(
+  repository: UserRepository,
+  tip: string | undefined,
+  changes: readonly Change[],
+  scratch: string,
+): Promise<void> {
+  const copy = await onIndexCopy(repository, join(scratch, "index-copy"));
+  const added = changes.filter(({ before }) => !before);
+  const onlyAdded = repository.git.with({ GIT_INDEX_FILE: join(scratch, "index-added") });
+  const names = ["--name-only", "-z", "--ignore-submodules=dirty"];
+  const [unstaged, staged, present = [], inTheWay = []] = await Promise.all([
+    copy.fields(["diff-files", ...names]),
+    copy.fields(["diff-index", "--cached", ...names, tip ?? await emptyTree(copy)]),
+    ...added.length
+      ? await onlyAdded.stage(added).then(() => [
+        onlyAdded.fields(["diff-files", ...names, "--diff-filter=d"]),
+        onlyAdded.fields(["ls-files", "--killed", "-z"]),
+      ])
+      : [],
+  ]);
+  const touched = new Set(changes.map(({ path }) => path));
+  const edited = [...unstaged, ...staged].find((path) => touched.has(path));
+  if (edited) {
+    throw new Collision(
+      edited,
+      "has uncommitted changes, and the agent changes it too",
+      "Commit, stash or discard them.",
+    );
+  }
+  const deleted = new Set(changes.filter(({ after }) => !after).map(({ path }) => path));
+  const untracked = [...present, ...inTheWay].find((path) => !deleted.has(path));
+  if (untracked) {
+    const remedy = "Move yours aside, or have the agent remove its own.";
+    throw new Collision(
+      untracked,
+      "is an untracked or ignored file of yours where the agent adds one",
+      remedy,
+    );
+  }
+}
+
+/** Takes git's own lock on the index. It names our journal's index, so that we know it after a crash. */
+function lockIndex({ indexLock }: UserRepository, index: string): void {
+  // A link makes the lock and its content appear together.
+  Deno.writeTextFileSync(`${index}.claim`, index);
+  try {
+    Deno.linkSync(`${index}.claim`, indexLock);
+  } catch (error) {
+    if (error instanceof Deno.errors.AlreadyExists) {
+      throw new Overtaken("git is busy in your repository");
+    }
+    Deno.writeTextFileSync(indexLock, index, { createNew: true });
+  }
+}
+
+function holdsLock({ indexLock }: UserRepository, index: string): boolean {
+  return (stat(indexLock)?.size ?? Infinity) < 8192 && readText(indexLock) === index;
+}
+
+async function changesOf({ git }: UserRepository, { from, to }: Journal): Promise<Change[]> {
+  if (from) return (await git.changes([[from, to]]))[0]!;
+  return [...await git.files(to)].map(([path, after]) => ({ path, after }));
+}
+
+/** Puts back the files that an unfinished move has written. Whatever else is there is the user's. */
+async function rollBack(
+  repository: UserRepository,
+  journal: Journal,
+  scratch: string,
+): Promise<void> {
+  const changes = await changesOf(repository, journal);
+  const on = async (name: string, entries: Change[]) => {
+    remove(join(scratch, name));
+    const git = repository.git.with({ GIT_INDEX_FILE: join(scratch, name) });
+    await git.stage(entries);
+    await git.run(["update-index", "-q", "--refresh"]);
+    return git;
+  };
+  const written = changes.filter(({ after }) => after);
+  const differing = new Set(
+    await (await on("index-new", written)).fields(["diff-files", "--name-only", "-z"]),
+  );
+  for (const { path } of written.filter(({ path }) => !differing.has(path))) {
+    const removeEmpty = (name: Bytes) =>
+      ifPresent(() => Deno.removeSync(join(repository.root, toText(name))));
+    try {
+      [path, ...foldersAbove(path).reverse()].forEach(removeEmpty);
+    } catch { /* A folder that still holds something stays. */ }
+  }
+  const old = await on(
+    "index-old",
+    changes.filter(({ before }) => before).map(({ path, before }) => ({ path, after: before })),
+  );
+  // Without --force this writes only what is missing, and says no for the rest.
+  await old.attempt(["checkout-index", "--all", "--quiet"]);
+}
+
+/** Ends the journal's promotion, whether it went well, failed or was cut short by a crash. */
+export async function settle(repository: UserRepository, ledger: Ledger): Promise<boolean> {
+  const { journal, branch } = ledger.entries;
+  if (!journal) return false;
+  const tip = await repository.tip(branch);
+  const hasLanded = tip === journal.to ||
+    !!tip && !!await repository.git.resolve(`${journal.to}^{commit}`) &&
+      await repository.git.isAncestor(journal.to, tip);
+  const { index } = journal;
+  if (index) {
+    const isLocked = holdsLock(repository, index);
+    if (lstat(index) && await repository.currentBranch() === branch) {
+      if (!hasLanded) await rollBack(repository, journal, ledger.folder);
+      else if (isLocked) Deno.renameSync(index, join(repository.gitDir, "index"));
+      // The user has removed our lock, and may have used the index since.
+      else if (tip === journal.to) await repository.git.stage(await changesOf(repository, journal));
+    }
+    [index, `${index}.lock`, `${index}.claim`].forEach(remove);
+    if (isLocked) remove(repository.indexLock);
+  }
+  const last = { at: new Date().toISOString(), commit: journal.to, commits: journal.commits };
+  ledger.update({
+    journal: undefined,
+    ...hasLanded ? { promoted: journal.inner, isUnborn: false, last } : {},
+  });
+  return hasLanded;
+}
+
+/** The objects of `move.to` must be in the user's repository already. */
+export async function advance(
+  repository: UserRepository,
+  ledger: Ledger,
+  move: Journal,
+  isCheckedOut: boolean,
+): Promise<void> {
+  const { branch } = ledger.entries;
+  const index = isCheckedOut
+    ? join(dirname(repository.indexLock), `index.${randomHex(6)}.next`)
+    : undefined;
+  ledger.update({ journal: { ...move, index } });
+  try {
+    if (index) {
+      lockIndex(repository, index);
+      const [current, tip] = await Promise.all([
+        repository.currentBranch(),
+        repository.tip(branch),
+      ]);
+      if (current !== branch || tip !== move.from || repository.operationInProgress()) {
+        throw new Overtaken("your repository changed meanwhile");
+      }
+      const copy = await onIndexCopy(repository, index);
+      const trees = [move.from ?? await emptyTree(copy), move.to];
+      const dryRun = await copy.attempt(["read-tree", "-m", "-u", "--dry-run", ...trees]);
+      if (dryRun.code !== 0) {
+        // Nothing was written, so nothing may be taken back.
+        remove(index);
+        throw new Collision(
+          "git",
+          `will not update your files: ${dryRun.stderr}`,
+          "Commit, stash or discard your changes.",
+        );
+      }
+      await copy.run(["read-tree", "-m", "-u", ...trees]);
+    }
+    const update = [
+      "update-ref",
+      "-m",
+      "promote the agent's commits",
+      `refs/heads/${branch}`,
+      move.to,
+      move.from ?? "",
+    ];
+    await repository.git.run(update).catch((error) => {
+      throw /cannot lock ref/.test(error.message) ? new Overtaken(describeError(error)) : error;
+    });
+  } finally {
+    await settle(repository, ledger);
+  }
+}

@@ -1,0 +1,149 @@
+/** The agent's repository. Only git inside the sandbox opens it, and nothing it says is trusted. */
+
+import { describeError, Failure } from "../../../lib/errors.ts";
+import { type Argv, type Outcome, run } from "../../../lib/process.ts";
+import { count, lines } from "../../../lib/text.ts";
+import type { Identity } from "./identity.ts";
+
+/** The command line that runs `argv` beside the workspace, with our standard input. */
+export type Reach = (argv: Argv) => Promise<string[]>;
+
+export const OFFER_BRANCH = "upstream";
+
+const TIMEOUT_MS = 600_000;
+
+export function isOid(text: string): boolean {
+  return /^([\da-f]{40}|[\da-f]{64})$/.test(text);
+}
+
+const SEED = `command -v git >/dev/null || { echo "the image has no git" >&2; exit 1; }
+rm -rf ./* ./.[!.]* ./..?*
+git -c init.defaultRefFormat=files init --quiet --template= \${4:+"--object-format=$4"}
+mkdir -p .git/hooks .git/info
+git symbolic-ref HEAD refs/heads/main
+git config user.name "$2"
+git config user.email "$3"
+git index-pack --stdin >/dev/null
+git update-ref refs/heads/main "$1"
+git -c checkout.workers=0 read-tree --reset -u main`;
+
+const PACK = `tip=$1; shift
+{ echo "$tip"; for known; do ! git cat-file -e "$known" 2>/dev/null || echo "^$known"; done; } |
+  git pack-objects --revs --stdout --quiet --delta-base-offset`;
+
+const OFFER = `old=$(git rev-parse --quiet --verify refs/heads/${OFFER_BRANCH}) || old=
+[ -z "$old" ] || git merge-base --is-ancestor "$old" refs/heads/main || [ "$old" = "$2" ] || {
+  echo "the branch ${OFFER_BRANCH} inside has commits of its own; rename it" >&2; exit 1; }
+git index-pack --stdin >/dev/null
+git update-ref refs/heads/${OFFER_BRANCH} "$1"`;
+
+/** A line for each kind of work that is not on main. The arguments are commits that do not count. */
+const LOOSE_WORK =
+  `unmerged() { tip=$1; shift; [ -n "$(git rev-list --ignore-missing -1 "$tip" --not refs/heads/main "$@")" ]; }
+refs=$(git for-each-ref --format='%(refname)' refs/heads refs/stash)
+for ref in $refs; do ! unmerged "$ref" "$@" || echo "ref $ref"; done
+trees=$(git worktree list --porcelain)
+echo "$trees" | while read -r key value; do
+  case $key in
+    worktree) [ ! -d "$value" ] || changes=$(git -C "$value" status --porcelain --untracked-files=normal)
+      [ -z "$changes" ] || echo "dirty $(echo "$changes" | wc -l) $value"; changes= ;;
+    HEAD) head=$value ;;
+    detached) ! unmerged "$head" "$@" || echo "detached $head" ;;
+  esac
+done`;
+
+/** Prints main's commit when it changes, until its input ends. Most turns start only `sleep`. */
+const WATCH = `set +e
+{
+  last=none turn=0
+  while :; do
+    if ! read -r tip <.git/refs/heads/main; then
+      tip=$last turn=$((turn + 1))
+      [ $((turn % 8)) != 1 ] || tip=$(git rev-parse --quiet --verify refs/heads/main)
+    fi
+    [ "$tip" = "$last" ] || echo "$tip" || exit
+    last=$tip
+    sleep 0.4 || sleep 1
+  done
+} 2>/dev/null &
+read -r _
+kill $!`;
+
+export class InnerRepository {
+  constructor(readonly reach: Reach, readonly path: string) {}
+
+  #argv(script: string, args: Argv): Promise<string[]> {
+    const prelude = 'cd "$0"; export GIT_NO_REPLACE_OBJECTS=1 GIT_OPTIONAL_LOCKS=0';
+    return this.reach(["/bin/sh", "-ec", `${prelude}\n${script}`, this.path, ...args]);
+  }
+
+  async #run(
+    script: string,
+    args: Argv,
+    input: Uint8Array | string = "",
+    maxBytes = 1024 * 1024,
+  ): Promise<Outcome> {
+    try {
+      return await run(await this.#argv(script, args), { input, maxBytes, timeoutMs: TIMEOUT_MS });
+    } catch (error) {
+      throw new Failure(
+        `git failed inside the sandbox: ${describeError(error).replace(/^.*? status \d+: /, "")}`,
+      );
+    }
+  }
+
+  async seed(
+    pack: Uint8Array,
+    commit: string,
+    { name, email }: Identity,
+    objectFormat: string,
+  ): Promise<void> {
+    await this.#run(SEED, [commit, name, email, objectFormat === "sha1" ? "" : objectFormat], pack);
+  }
+
+  async tip(): Promise<string> {
+    const script =
+      "git rev-parse --git-dir >/dev/null; git rev-parse --quiet --verify refs/heads/main || true";
+    const tip = (await this.#run(script, [])).stdout.trim();
+    if (isOid(tip)) return tip;
+    throw new Failure(
+      "the workspace has no branch main",
+      "Only main is promoted. Inside, run `git branch main`.",
+    );
+  }
+
+  async pack(tip: string, known: readonly string[], maxBytes: number): Promise<Uint8Array> {
+    try {
+      return (await this.#run(PACK, [tip, ...known], "", maxBytes)).bytes;
+    } catch (error) {
+      throw /more than the limit/.test(describeError(error)) ? tooLarge(maxBytes) : error;
+    }
+  }
+
+  async offer(pack: Uint8Array, commit: string, previous = ""): Promise<void> {
+    await this.#run(OFFER, [commit, previous], pack);
+  }
+
+  /** In words, the work that would be lost with the workspace even if main were promoted. */
+  async looseWork(offers: readonly string[]): Promise<string[]> {
+    return lines((await this.#run(LOOSE_WORK, offers)).stdout).slice(0, 20).map((line) => {
+      const [, kind, first = "", rest] = /^(\w+) +(\S+) ?(.*)$/.exec(line) ?? [];
+      if (kind === "dirty") return `${count(Number(first), "uncommitted change")} in ${rest}`;
+      if (kind === "detached") return "commits on a detached HEAD";
+      return first === "refs/stash"
+        ? "stashed changes"
+        : `the branch ${first.slice(11)}, which is not merged into main`;
+    });
+  }
+
+  watchArgv(): Promise<string[]> {
+    return this.#argv(WATCH, []);
+  }
+}
+
+export function tooLarge(maxBytes: number): Failure {
+  return new Failure(
+    `the waiting commits hold more than the limit of ${maxBytes / 1024 ** 2} MB`,
+    "Inside, take the large files out of them, or raise promotion.max-size-mb.",
+  );
+}

@@ -1,0 +1,76 @@
+/** The two lists of paths that a snapshot treats apart: those left out, and those that wait. */
+
+import { relative } from "node:path";
+import ignore from "ignore";
+import { isWithin } from "../../../lib/files.ts";
+import { type Bytes, toText } from "../../../lib/git.ts";
+
+export type PathTest = (path: Bytes) => boolean;
+
+const OUR_CONFIG = [
+  "sandbox.toml",
+  ".alca.toml",
+  ".alca.*.toml",
+  "**/.agents/outrig",
+  ".alcatrazer",
+];
+
+/**
+ * What tools on the host run without being asked. Folders are named whole and without a slash,
+ * because a link in a folder's place would do as well as a file in it.
+ */
+export const REVIEW_PATHS: readonly string[] = [
+  ...OUR_CONFIG,
+  ...`sandbox.*.toml coding-environment.toml .agents
+      .husky .githooks .pre-commit-config.yaml lefthook*.y*ml .lefthook* .gitmodules .lfsconfig
+      .envrc mise.toml mise.*.toml .mise.toml .mise.*.toml .mise
+      .vscode *.code-workspace .idea .zed .devcontainer .devcontainer.json
+      .nvim.lua .nvimrc .exrc .dir-locals.el
+      .claude .mcp.json .cursor .codex .gemini opencode.json`.split(/\s+/),
+];
+
+function matcher(patterns: readonly string[], ignorecase: boolean): (path: string) => boolean {
+  const rules = ignore({ ignorecase, allowRelativePaths: true }).add(patterns);
+  return (path) => rules.ignores(path);
+}
+
+function inRepository(root: string, paths: readonly string[]): string[] {
+  return paths.filter((path) => path !== root && isWithin(path, root)).map((path) =>
+    relative(root, path)
+  );
+}
+
+/** `secret` lists files by their whole paths. No `!` pattern brings them, or the fixed ones, back. */
+export function leftOut(
+  root: string,
+  excludes: readonly string[],
+  secret: readonly string[],
+): PathTest {
+  const tests = [matcher(excludes, false), matcher([".env", ...OUR_CONFIG], false)];
+  // Alcatrazer's recipe is meant for the agent to read, and names no tool.
+  const files = new Set(
+    inRepository(root, secret).filter((path) => path !== "coding-environment.toml"),
+  );
+  return (bytes) => {
+    const path = toText(bytes);
+    return files.has(path) || tests.some((test) => test(path));
+  };
+}
+
+/** Case is ignored, as the host's filesystem may. `active` lists more by their whole paths. */
+export function needsReview(
+  root: string,
+  configured: readonly string[],
+  active: readonly string[],
+): PathTest {
+  const isListed = matcher([...REVIEW_PATHS, ...configured], true);
+  const named = inRepository(root, active).map((path) => `/${path.toLowerCase()}`);
+  const hasRootHooks = active.includes(root);
+  return (bytes) => {
+    const path = toText(bytes);
+    const folded = `/${path.toLowerCase()}`;
+    // A file named HEAD can make its folder a bare repository, whose config git obeys there.
+    return isListed(path) || /(^|\/)HEAD$/.test(path) || hasRootHooks && !path.includes("/") ||
+      named.some((it) => isWithin(folded, it) || isWithin(it, folded));
+  };
+}

@@ -1,0 +1,83 @@
+/** Makes the commit that the agent gets: the user's tree, less what is left out, with no history. */
+
+import { join } from "node:path";
+import { lstat, realPath } from "../../../lib/files.ts";
+import { type Bytes, type Entry, GITLINK, modeOf, oidOf, toText } from "../../../lib/git.ts";
+import { asEnvironment, type Identity } from "./identity.ts";
+import type { PathTest } from "./paths.ts";
+import type { Quarantine } from "./quarantine.ts";
+import { UserRepository } from "./user_repository.ts";
+
+export interface Portrait {
+  commit: string;
+  pack: Uint8Array;
+  notices: string[];
+}
+
+interface Gathered {
+  files: Map<Bytes, Entry>;
+  objectFolders: string[];
+  notices: string[];
+}
+
+async function openSubmodule(folder: string, commit: string): Promise<UserRepository | undefined> {
+  if (realPath(folder) !== folder || !lstat(join(folder, ".git"))) return undefined;
+  const repository = await UserRepository.open(folder);
+  return await repository.git.resolve(`${commit}^{commit}`) ? repository : undefined;
+}
+
+/** A submodule's files take its place, as they are at the commit that its parent records. */
+async function gather(
+  into: Gathered,
+  repository: UserRepository,
+  commit: string | undefined,
+  prefix: Bytes,
+  isLeftOut: PathTest,
+): Promise<void> {
+  into.objectFolders.push(repository.objects);
+  const files = await repository.git.files(commit);
+  for (const [name, entry] of files) {
+    const path = prefix + name;
+    if (isLeftOut(path)) continue;
+    const isSubmodule = modeOf(entry) === GITLINK;
+    const submodule = isSubmodule &&
+      await openSubmodule(join(repository.root, toText(name)), oidOf(entry));
+    if (submodule) await gather(into, submodule, oidOf(entry), `${path}/`, isLeftOut);
+    else into.files.set(path, entry);
+    if (isSubmodule && !submodule) {
+      into.notices.push(`The submodule ${toText(path)} is not checked out, so it is empty inside.`);
+    }
+  }
+  const hasAttributes = [...files.keys()].some((path) => path.endsWith(".gitattributes"));
+  const [filtered] = hasAttributes ? await repository.filtered([...files.keys()]) : [];
+  if (filtered) {
+    into.notices.push(
+      `Files under a git filter such as LFS (${
+        toText(prefix + filtered)
+      }) are inside as git stores ` +
+        "them, which for LFS is a pointer. Commits that change them wait for review.",
+    );
+  }
+}
+
+export async function portray(
+  repository: UserRepository,
+  quarantine: Quarantine,
+  subject: {
+    commit?: string;
+    isLeftOut: PathTest;
+    identity: Identity;
+    message: string;
+    parents: string[];
+  },
+): Promise<Portrait> {
+  const gathered: Gathered = { files: new Map(), objectFolders: [], notices: [] };
+  await gather(gathered, repository, subject.commit, "", subject.isLeftOut);
+  using scratch = quarantine.scratch(gathered.objectFolders);
+  const git = scratch.git.with(asEnvironment(subject.identity));
+  await git.stage([...gathered.files].map(([path, after]) => ({ path, after })));
+  const tree = await git.line(["write-tree", "--missing-ok"]);
+  const parents = subject.parents.flatMap((parent) => ["-p", parent]);
+  const commit = await git.line(["commit-tree", tree, ...parents, "-m", subject.message]);
+  return { commit, pack: await git.pack(commit, subject.parents), notices: gathered.notices };
+}

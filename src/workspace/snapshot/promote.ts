@@ -1,0 +1,193 @@
+/** One pass of promotion: fetch, check, and append to the user's branch whatever may go. */
+
+import { describeError, Failure } from "../../../lib/errors.ts";
+import { toText } from "../../../lib/git.ts";
+import { count, lines } from "../../../lib/text.ts";
+import { sleep } from "../../../lib/time.ts";
+import { advance, checkWorkingTree, Overtaken, settle } from "./checkout.ts";
+import { type Batch, compose } from "./history.ts";
+import type { InnerRepository } from "./inner.ts";
+import type { Ledger } from "./ledger.ts";
+import { needsReview } from "./paths.ts";
+import { Collision, commitAll, rebase } from "./replay.ts";
+import type { Snapshot } from "./snapshot.ts";
+import { type Destination, destination, type Obstacle, type PromotionStatus } from "./status.ts";
+import { UserRepository } from "./user_repository.ts";
+
+export interface PassOptions {
+  /** Main's commit as the watcher told it, which saves asking. */
+  told?: string;
+  /** Find out what would happen, and move nothing. */
+  dryRun?: boolean;
+}
+
+const MAX_TRIES = 8;
+
+export function commitCount(batches: readonly Batch[]): number {
+  return batches.reduce((sum, { steps }) => sum + steps.length, 0);
+}
+
+/** For each batch, why it must wait for `accept`, if it must. */
+export async function reviewReasons(
+  snapshot: Snapshot,
+  repository: UserRepository,
+  ledger: Ledger,
+  batches: readonly Batch[],
+): Promise<(string | undefined)[]> {
+  const { root, promotion, privateFiles } = snapshot.settings;
+  const isListed = needsReview(root, promotion["review-paths"] ?? [], [
+    ...repository.executablePaths(),
+    ...privateFiles,
+  ]);
+  const paths = batches.map(({ steps }) =>
+    steps.flatMap(({ changes }) => changes.map(({ path }) => path))
+  );
+  const filtered = await repository.filtered([...new Set(paths.flat())]);
+  const accepted = batches.findIndex(({ to }) => to === ledger.entries.accepted);
+  return paths.map((changed, index) => {
+    if (index <= accepted) return undefined;
+    const [listed, special] = [changed.find(isListed), changed.find((path) => filtered.has(path))];
+    if (listed) return `a commit changes ${toText(listed)}, which this machine may run unasked`;
+    if (special) {
+      return `a commit changes ${toText(special)}, whose git filter is not run on promotion`;
+    }
+    return promotion.mode === "review" && batches[index]!.steps.length
+      ? 'promotion.mode is "review"'
+      : undefined;
+  });
+}
+
+async function land(
+  snapshot: Snapshot,
+  repository: UserRepository,
+  ledger: Ledger,
+  { tip, isCheckedOut }: Destination,
+  batches: readonly Batch[],
+  dryRun: boolean,
+): Promise<void> {
+  const { promotion } = snapshot.settings;
+  const inner = batches.at(-1)!.to;
+  const author = repository.author(promotion);
+  using scratch = snapshot.quarantine.scratch([repository.objects]);
+  const steps = await rebase(
+    scratch,
+    await repository.git.files(tip),
+    batches.flatMap((it) => it.steps),
+    snapshot.isLeftOut,
+  );
+  if (isCheckedOut) {
+    await checkWorkingTree(
+      repository,
+      tip,
+      compose(steps.map((it) => it.changes)),
+      scratch.folder,
+    );
+  }
+  if (dryRun) return;
+  if (!steps.length) return ledger.update({ promoted: inner });
+
+  const to = await commitAll(scratch.git, tip, steps, ledger.entries.identity, author);
+  const pack = await scratch.git.pack(to, tip ? [tip] : []);
+  // As git does on a fetch: a few objects go in loose, many as a pack.
+  const isSmall = new DataView(pack.buffer).getUint32(8) < 100;
+  await repository.git.run(isSmall ? ["unpack-objects", "-q"] : ["index-pack", "--stdin"], pack);
+  await advance(repository, ledger, { from: tip, to, inner, commits: steps.length }, isCheckedOut);
+  snapshot.log(
+    `promoted ${count(steps.length, "commit")} to ${ledger.entries.branch}, now at ${
+      to.slice(0, 12)
+    }`,
+  );
+  if (promotion["log-detail"] === "detailed") {
+    for (const { message } of steps) snapshot.log(`  ${toText(lines(message)[0] ?? "")}`);
+  }
+}
+
+async function pass(
+  snapshot: Snapshot,
+  inner: InnerRepository,
+  ledger: Ledger,
+  options: PassOptions,
+): Promise<{ pending: number; obstacle?: Obstacle }> {
+  const repository = await UserRepository.open(snapshot.settings.root);
+  await settle(repository, ledger);
+  const batches = await snapshot.pending(ledger, inner, options.told);
+  const pending = commitCount(batches);
+  const place = await destination(repository, ledger.entries);
+  if (place.hold || !batches.length) return { pending, obstacle: place.hold };
+
+  const reasons = await reviewReasons(snapshot, repository, ledger, batches);
+  const reason = reasons.find(Boolean);
+  const free = reason ? batches.slice(0, reasons.indexOf(reason)) : batches;
+  try {
+    if (free.length) await land(snapshot, repository, ledger, place, free, options.dryRun ?? false);
+  } catch (error) {
+    if (!(error instanceof Collision)) throw error;
+    return { pending, obstacle: { state: "paused", reason: error.message, next: error.remedy } };
+  }
+  if (ledger.entries.accepted === ledger.entries.promoted) {
+    ledger.update({ accepted: undefined, reviewed: undefined });
+  }
+  return {
+    pending: options.dryRun ? pending : pending - commitCount(free),
+    obstacle: reason
+      ? { state: "review", reason, next: "Run `sandbox review`, then `sandbox accept`." }
+      : undefined,
+  };
+}
+
+function toStatus(
+  ledger: Ledger | undefined,
+  pending: number | null,
+  obstacle?: Obstacle,
+): PromotionStatus {
+  return {
+    state: obstacle?.state ?? (pending ? "promoting" : "idle"),
+    branch: ledger?.entries.branch ?? null,
+    pending,
+    reason: obstacle?.reason ?? null,
+    next: obstacle?.next ?? null,
+    lastPromotion: ledger?.entries.last ?? null,
+  };
+}
+
+function asObstacle(error: unknown): Obstacle {
+  const next = error instanceof Failure && error.remedy ||
+    "Put that right, then run `sandbox sync`.";
+  return { state: "error", reason: error instanceof Error ? error.message : `${error}`, next };
+}
+
+/** Never throws: whatever goes wrong is a state of its own. */
+export function promote(
+  snapshot: Snapshot,
+  inner: InnerRepository,
+  options: PassOptions = {},
+): Promise<PromotionStatus> {
+  const tryPass = async (ledger: Ledger, tries: number): Promise<PromotionStatus> => {
+    try {
+      const { pending, obstacle } = await pass(snapshot, inner, ledger, options);
+      // Another sandbox's promotion, or a `git status`, holds the index for a moment only.
+      const isBrief = pending > 0 && obstacle?.reason.endsWith("index.lock exists") && tries < 3;
+      if (!isBrief) return toStatus(ledger, pending, obstacle);
+    } catch (error) {
+      if (!(error instanceof Overtaken) || tries >= MAX_TRIES) {
+        return toStatus(ledger, null, asObstacle(error));
+      }
+    }
+    await sleep(100 * tries);
+    return tryPass(ledger, tries + 1);
+  };
+  return snapshot.withLedger(async (ledger) => {
+    const status = await tryPass(ledger, 1);
+    const logged = status.reason ? `${status.state}: ${status.reason}` : undefined;
+    if (logged !== ledger.entries.logged && !options.dryRun) {
+      snapshot.log(logged ?? "resumed");
+      ledger.update({ logged });
+    }
+    return status;
+  }).catch((error) =>
+    toStatus(undefined, null, {
+      ...asObstacle(error),
+      reason: describeError(error).split("\n")[0]!,
+    })
+  );
+}

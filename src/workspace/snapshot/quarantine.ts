@@ -1,0 +1,95 @@
+/**
+ * The host-owned repository in which the agent's objects are checked. It holds only what the agent
+ * has seen or sent, and borrows nothing from the user's: an object that the agent merely names, such
+ * as an excluded file's, is not found here.
+ */
+
+import { join } from "node:path";
+import { describeError, Failure } from "../../../lib/errors.ts";
+import { makePrivateFolder, remove } from "../../../lib/files.ts";
+import { Git } from "../../../lib/git.ts";
+import { glob } from "../../../lib/glob.ts";
+
+const ISOLATED = { GIT_CONFIG_GLOBAL: "/dev/null", GIT_CONFIG_NOSYSTEM: "1" };
+
+export class Quarantine {
+  readonly path: string;
+  readonly git: Git;
+
+  constructor(readonly folder: string) {
+    this.path = join(folder, "quarantine.git");
+    this.git = new Git(this.path, ["core.hooksPath=/dev/null"], {
+      ...ISOLATED,
+      GIT_DIR: this.path,
+    });
+  }
+
+  async create(objectFormat: string): Promise<void> {
+    remove(this.path);
+    makePrivateFolder(this.path);
+    await this.git.run([
+      "init",
+      "--quiet",
+      "--bare",
+      "--template=",
+      `--object-format=${objectFormat}`,
+    ]);
+  }
+
+  /** A git that reads our objects and `others`, and writes new ones to a folder that is thrown away. */
+  scratch(others: readonly string[]): { git: Git; folder: string } & Disposable {
+    const folder = join(this.folder, "scratch");
+    remove(folder);
+    makePrivateFolder(join(folder, "info"));
+    Deno.writeTextFileSync(
+      join(folder, "info/alternates"),
+      [join(this.path, "objects"), ...others, ""].join("\n"),
+    );
+    const git = this.git.with({
+      GIT_OBJECT_DIRECTORY: folder,
+      GIT_INDEX_FILE: join(folder, "index"),
+    });
+    return { git, folder, [Symbol.dispose]: () => remove(folder) };
+  }
+
+  async keep(name: string, commit: string): Promise<void> {
+    await this.git.run(["update-ref", `refs/kept/${name}`, commit]);
+  }
+
+  kept(name: string): Promise<string | undefined> {
+    return this.git.resolve(`refs/kept/${name}`);
+  }
+
+  /** For objects of our own making. */
+  async store(pack: Uint8Array): Promise<void> {
+    await this.git.run(["index-pack", "--stdin"], pack);
+  }
+
+  /** For the agent's. `--strict` refuses broken objects, and names such as `.git` and `..`. */
+  async admit(pack: Uint8Array, tip: string, maxBytes: number): Promise<void> {
+    const limited = this.git.with({ GIT_ALLOC_LIMIT: `${maxBytes + 1024 * 1024}` });
+    try {
+      await limited.run(["index-pack", "--stdin", "--strict"], pack);
+      if (await this.git.line(["cat-file", "-t", tip]) !== "commit") {
+        throw new Error("main is not a commit");
+      }
+      await this.git.run(["rev-list", "--objects", "--quiet", tip, "--not", "--all"]);
+    } catch (error) {
+      throw new Failure(
+        `the agent's commits were refused: ${
+          describeError(error).replace(/^git .*? status \d+: /, "").replaceAll("\n", "; ")
+        }`,
+        "Inside, take them off main with `git reset`.",
+      );
+    } finally {
+      glob(this.path, "objects/pack/tmp_*").forEach(remove);
+    }
+    await this.keep("tip", tip);
+  }
+
+  /** Each transfer leaves a pack. Once there are many, those that nothing needs go. */
+  async tidy(): Promise<void> {
+    if (glob(this.path, "objects/pack/*.pack").length < 64) return;
+    await this.git.run(["repack", "-a", "-d", "-q", "--window=0", "--no-write-bitmap-index"]);
+  }
+}

@@ -1,0 +1,99 @@
+/** One snapshot workspace: making it, and taking in what the agent has committed there. */
+
+import { join } from "node:path";
+import { Failure } from "../../../lib/errors.ts";
+import { GITLINK, modeOf, oidOf } from "../../../lib/git.ts";
+import { lock } from "../../../lib/lock.ts";
+import { appendLog } from "../../../lib/log.ts";
+import { lines } from "../../../lib/text.ts";
+import type { Config } from "../../config/model.ts";
+import { type Batch, pendingBatches } from "./history.ts";
+import { type InnerRepository, tooLarge } from "./inner.ts";
+import { Ledger } from "./ledger.ts";
+import { leftOut, type PathTest } from "./paths.ts";
+import { Quarantine } from "./quarantine.ts";
+
+export interface SnapshotSettings {
+  /** Our own folder for this snapshot. */
+  folder: string;
+  /** The user's repository. */
+  root: string;
+  exclude: readonly string[];
+  /** The config's files and the variables' file, which stay out. */
+  privateFiles: readonly string[];
+  promotion: Config["promotion"];
+}
+
+const DEFAULT_MAX_MB = 256;
+
+export class Snapshot {
+  readonly quarantine: Quarantine;
+  readonly isLeftOut: PathTest;
+  readonly logPath: string;
+
+  constructor(readonly settings: SnapshotSettings) {
+    this.quarantine = new Quarantine(settings.folder);
+    this.isLeftOut = leftOut(settings.root, settings.exclude, settings.privateFiles);
+    this.logPath = join(settings.folder, "promotion.log");
+  }
+
+  get maxBytes(): number {
+    return (this.settings.promotion["max-size-mb"] ?? DEFAULT_MAX_MB) * 1024 ** 2;
+  }
+
+  log(message: string): void {
+    appendLog(this.logPath, message, (this.settings.promotion["log-size-kb"] ?? 512) * 1024);
+  }
+
+  /** One process at a time reads the ledger and acts on it. */
+  async withLedger<T>(work: (ledger: Ledger) => Promise<T>): Promise<T> {
+    using _ = await lock(join(this.settings.folder, "promotion.lock"));
+    const ledger = Ledger.read(this.settings.folder);
+    if (!ledger) {
+      throw new Failure(
+        "the record of this snapshot is gone",
+        "Run `sandbox down --discard-pending`.",
+      );
+    }
+    return await work(ledger);
+  }
+
+  /** Brings the agent's main into quarantine, and reads what on it is new. */
+  async pending(ledger: Ledger, inner: InnerRepository, told?: string): Promise<Batch[]> {
+    const { promoted, offers, seed } = ledger.entries;
+    const { quarantine, maxBytes } = this;
+    const tip = told ?? await inner.tip();
+    if (tip === promoted) return [];
+    const fetched = await quarantine.kept("tip");
+    if (tip !== fetched) {
+      await quarantine.keep("promoted", promoted);
+      await quarantine.tidy();
+      const known = [seed, promoted, ...offers, ...fetched ? [fetched] : []];
+      await quarantine.admit(await inner.pack(tip, known, maxBytes), tip, maxBytes);
+    }
+    // What we were told may be older than what `sync` has promoted since, and would read as a reset.
+    if (told && !await quarantine.git.isAncestor(promoted, tip)) return this.pending(ledger, inner);
+    let merged: string | undefined;
+    for (const offer of offers) {
+      if (
+        await quarantine.git.isAncestor(offer, tip) &&
+        !await quarantine.git.isAncestor(offer, promoted)
+      ) merged = offer;
+    }
+    const batches = await pendingBatches(quarantine.git, promoted, tip, merged);
+    await this.#checkSize(batches);
+    return batches;
+  }
+
+  /** A small pack can unfold to fill a disk, so every file counts as often as it would be written. */
+  async #checkSize(batches: readonly Batch[]): Promise<void> {
+    const blobs = batches.flatMap(({ steps }) => steps).flatMap(({ changes }) => changes)
+      .flatMap(({ after }) => after && modeOf(after) !== GITLINK ? [`${oidOf(after)}\n`] : []);
+    const sizes = await this.quarantine.git.line(
+      ["cat-file", "--batch-check=%(objectsize)"],
+      blobs.join(""),
+    );
+    const total = lines(sizes).reduce((sum, size) => sum + Number(size), 0);
+    if (!(total <= this.maxBytes)) throw tooLarge(this.maxBytes);
+  }
+}

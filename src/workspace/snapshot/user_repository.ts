@@ -1,0 +1,149 @@
+/** The user's repository, opened so that git runs no hook, filter or monitor in it. */
+
+import { join, resolve } from "node:path";
+import { Failure } from "../../../lib/errors.ts";
+import { list, lstat, readText, realPath } from "../../../lib/files.ts";
+import { type Bytes, Git, toText } from "../../../lib/git.ts";
+import type { Identity } from "./identity.ts";
+
+const INERT = [
+  "core.hooksPath=/dev/null",
+  "core.fsmonitor=false",
+  "core.splitIndex=false",
+  "submodule.recurse=false",
+  "gc.auto=0",
+];
+
+const OPERATIONS = {
+  "rebase-merge": "a rebase",
+  "rebase-apply": "a rebase or git am",
+  MERGE_HEAD: "a merge",
+  CHERRY_PICK_HEAD: "a cherry-pick",
+  REVERT_HEAD: "a revert",
+  sequencer: "a cherry-pick or revert",
+  BISECT_LOG: "a bisection",
+};
+
+interface Setting {
+  file?: string;
+  key: string;
+  value: string;
+}
+
+export class UserRepository {
+  readonly git: Git;
+  readonly #filters: string[];
+
+  private constructor(
+    readonly root: string,
+    readonly gitDir: string,
+    readonly commonDir: string,
+    readonly objectFormat: string,
+    readonly settings: readonly Setting[],
+  ) {
+    this.#filters = [
+      ...new Set(settings.flatMap(({ key }) => /^filter\.(.+)\.\w+$/s.exec(key)?.[1] ?? [])),
+    ];
+    // The agent writes .gitattributes, and so could choose which of the user's filters runs on what.
+    const noFilters = this.#filters.flatMap((name) =>
+      ["clean=", "smudge=", "process=", "required=false"].map((it) => `filter.${name}.${it}`)
+    );
+    this.git = new Git(root, [...INERT, ...noFilters]);
+  }
+
+  static async open(root: string): Promise<UserRepository> {
+    if (!lstat(join(root, ".git"))) {
+      throw new Failure(
+        `${root} is not the root of a git repository, which a snapshot needs`,
+        "Run `git init` there, or keep the config at the repository's root.",
+      );
+    }
+    const git = new Git(root);
+    const [places, config] = await Promise.all([
+      git.line(["rev-parse", "--absolute-git-dir", "--git-common-dir", "--show-object-format"]),
+      git.run(["config", "--list", "--show-origin", "--null"]),
+    ]);
+    const [gitDir = "", commonDir = "", objectFormat = ""] = places.split("\n");
+    const settings = [...config.stdout.matchAll(/([^\0]*)\0([^\0\n]*)\n?([^\0]*)\0/g)].map(
+      ([, origin = "", key = "", value = ""]) => ({
+        file: origin.startsWith("file:") ? resolve(root, origin.slice(5)) : undefined,
+        key,
+        value,
+      }),
+    );
+    return new UserRepository(root, gitDir, resolve(root, commonDir), objectFormat, settings);
+  }
+
+  get objects(): string {
+    return join(this.commonDir, "objects");
+  }
+
+  get indexLock(): string {
+    return join(this.gitDir, "index.lock");
+  }
+
+  setting(key: string): string | undefined {
+    return this.settings.findLast((it) => it.key === key)?.value;
+  }
+
+  author(configured: Partial<Identity>): Identity {
+    const name = configured.name ?? this.setting("user.name");
+    const email = configured.email ?? this.setting("user.email");
+    const clean = (text: string) => text.replace(/[<>\n]/g, "").trim();
+    if (name && email) return { name: clean(name), email: clean(email) };
+    throw new Failure(
+      "there is no name and email to put on promoted commits",
+      "Set git's user.name and user.email, or promotion.name and promotion.email in the config.",
+    );
+  }
+
+  /** Nothing on a detached HEAD. */
+  async currentBranch(): Promise<string | undefined> {
+    return (await this.git.ask(["symbolic-ref", "--quiet", "HEAD"]))?.replace(/^refs\/heads\//, "");
+  }
+
+  tip(branch: string): Promise<string | undefined> {
+    return this.git.resolve(`refs/heads/${branch}`);
+  }
+
+  operationInProgress(): string | undefined {
+    return Object.entries(OPERATIONS).find(([marker]) => lstat(join(this.gitDir, marker)))?.[1];
+  }
+
+  /** Whether any worktree, this one too, has the branch checked out or is rebasing it. */
+  async isInUse(branch: string): Promise<boolean> {
+    const ref = `refs/heads/${branch}`;
+    const linked = list(join(this.commonDir, "worktrees")).map((name) =>
+      join(this.commonDir, "worktrees", name)
+    );
+    const isRebased = [this.commonDir, ...linked].some((gitDir) =>
+      ["rebase-merge", "rebase-apply"].some((it) =>
+        readText(join(gitDir, it, "head-name"))?.trim() === ref
+      )
+    );
+    return isRebased ||
+      await this.git.line(["for-each-ref", "--format=%(worktreepath)", ref]) !== "";
+  }
+
+  /** The hooks folder and the files that the config is read from, as written and as they lead. */
+  executablePaths(): string[] {
+    const paths = this.settings.flatMap(({ file, key, value }) => [
+      ...file ? [file] : [],
+      ...key === "core.hookspath" ? [resolve(this.root, value)] : [],
+      ...file && /^include(if\..*)?\.path$/s.test(key) ? [resolve(file, "..", value)] : [],
+    ]);
+    return [...new Set(paths)].flatMap((path) => [path, realPath(path)]);
+  }
+
+  /** Those of `paths` that one of the user's filters, such as LFS or git-crypt, would act on. */
+  async filtered(paths: readonly Bytes[]): Promise<Set<Bytes>> {
+    if (!this.#filters.length || !paths.length) return new Set();
+    const fields = await this.git.fields(
+      ["check-attr", "-z", "--stdin", "filter"],
+      `${paths.join("\0")}\0`,
+    );
+    return new Set(
+      fields.filter((_, at) => at % 3 === 0 && this.#filters.includes(toText(fields[at + 2]!))),
+    );
+  }
+}

@@ -1,0 +1,38 @@
+/** The lab's addresses, as `enter` assigns them. */
+
+export const HOST = {
+  private4: "192.168.77.2",
+  public4: "198.51.100.2",
+  private6: "fd77::2",
+  public6: "2001:db8:1::2",
+};
+
+export const LAN = {
+  router: "192.168.77.1",
+  neighbour: "192.168.77.3",
+  ten: "10.9.0.1",
+  oneSevenTwo: "172.29.0.1",
+  tailscale: "100.64.0.7",
+  linkLocal: "169.254.7.7",
+  onLink4: "198.51.100.1",
+  private6: "fd77::1",
+  onLink6: "2001:db8:1::1",
+};
+
+export const INTERNET = { v4: "203.0.113.10", other4: "203.0.113.11", v6: "2001:db8:ffff::10" };
+
+/** Every peer answers HTTP on each of these, and echoes UDP on the same numbers. */
+export const PORTS = [80, 8080, 8081];
+
+/** The host alone also answers HTTP on this port, on loopback only. */
+export const LOOPBACK_PORT = 8090;
+
+/** A resolver on the host's loopback, the only one that knows `vpn.test`. */
+export const STUB_RESOLVER = "127.0.0.53";
+
+export const NAMES = {
+  "www.test": [INTERNET.v4, INTERNET.v6],
+  "mirror.test": [INTERNET.v4],
+  "registry.test": [INTERNET.v4],
+  "nas.test": [LAN.neighbour],
+};
