@@ -47,19 +47,25 @@ install_podman() {
     fuse-overlayfs iptables
 }
 
-# fetch_npm NAME VERSION SHA512 FOLDER: unpacks one npm package, checked against its digest.
-fetch_npm() {
-  local name=$1 version=$2 digest=$3 folder=$4 registry work
-  [ ! -d "$folder" ] || return 0
-  has curl && has openssl || install_packages curl ca-certificates openssl
-  say "Downloading $name $version from npm into $folder"
+# download_npm NAME VERSION SHA512 FILE: gets one npm package's archive, and checks its digest.
+download_npm() {
+  local name=$1 version=$2 digest=$3 file=$4 registry
+  if ! has curl || ! has openssl; then install_packages curl ca-certificates openssl; fi
+  say "Downloading $name $version from npm into $root/.tools"
   registry=${NPM_CONFIG_REGISTRY:-https://registry.npmjs.org}
+  curl -fsSL --retry 3 -o "$file" "${registry%/}/$name/-/${name##*/}-$version.tgz" ||
+    die "could not download $name. To use a mirror, set NPM_CONFIG_REGISTRY."
+  [ "$(openssl dgst -sha512 -binary "$file" | openssl base64 -A)" = "$digest" ] ||
+    die "the download of $name does not match its pinned checksum"
+}
+
+# fetch_npm NAME VERSION SHA512 FOLDER: the same, unpacked.
+fetch_npm() {
+  local folder=$4 work
+  [ ! -d "$folder" ] || return 0
   mkdir -p "$(dirname "$folder")"
   work=$(mktemp -d "$folder.XXXXXX")
-  curl -fsSL --retry 3 -o "$work/archive" "${registry%/}/$name/-/${name##*/}-$version.tgz" ||
-    die "could not download $name. To use a mirror, set NPM_CONFIG_REGISTRY."
-  [ "$(openssl dgst -sha512 -binary "$work/archive" | openssl base64 -A)" = "$digest" ] ||
-    die "the download of $name does not match its pinned checksum"
+  download_npm "$1" "$2" "$3" "$work/archive"
   tar -xzf "$work/archive" -C "$work" --no-same-owner
   mv "$work/package" "$folder"
   rm -r "$work"

@@ -7,7 +7,7 @@ import { glob, isGlob } from "../../lib/glob.ts";
 import type { Host } from "../host/user.ts";
 import type { Project } from "./locate.ts";
 import { type FormatName, PROJECT_FILES } from "./names.ts";
-import { type Problem, problemAt } from "./problem.ts";
+import { ConfigError, type Problem, problemAt } from "./problem.ts";
 import { Reader } from "./reader.ts";
 import type { Settings } from "./schema.ts";
 import type { Dialect } from "./validate.ts";
@@ -134,8 +134,16 @@ function projectLayers(gather: Gatherer, root: string, format: FormatName): Prom
   return gather.tree(join(root, PROJECT_FILES[format][0]), format, false);
 }
 
-export function userConfigPath(host: Host): string {
+function userConfigPath(host: Host): string {
   return join(host.configDir, "config.toml");
+}
+
+/** The user's own config alone, for commands that have no project. */
+export async function readUserLayers(host: Host): Promise<Layer[]> {
+  const reader = new Reader(host.cacheDir, "user");
+  const layers = await new Gatherer(host, reader).tree(userConfigPath(host), "sandbox", true);
+  if (reader.problems.length) throw new ConfigError(reader.problems);
+  return layers;
 }
 
 export async function readSources(

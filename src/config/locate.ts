@@ -17,7 +17,7 @@ export interface Project {
 }
 
 const SYSTEM_FOLDERS =
-  /^\/(?:(?:bin|boot|dev|etc|home|lib|lib64|opt|proc|root|run|sbin|sys|tmp|usr|var|var\/tmp|Users|private\/tmp)$|(?:dev|proc|sys)\/(?!shm\/))/;
+  /^\/((bin|boot|etc|home|lib|opt|root|run|sbin|(var\/|private\/)?tmp|usr|var|Users)$|(dev|proc|sys)(\/|$))/;
 
 function markersIn(folder: string): { format: FormatName; path: string }[] {
   return Object.entries(PROJECT_FILES).flatMap(([format, files]) =>

@@ -1,0 +1,89 @@
+/** Images for tests, and the lab's registry and mirrors. */
+
+import { join } from "node:path";
+import { sha256 } from "../../lib/hash.ts";
+import { tar } from "../../lib/tar.ts";
+import { writeFiles } from "../support.ts";
+import { asRoot, LAB, LAN } from "./mod.ts";
+
+const FIXTURES = join(import.meta.dirname, "../../.tools/fixtures");
+
+export const BUSYBOX = "registry.test/busybox:1";
+
+/** Publishes a busybox image whose entrypoint and health check both call on the LAN. */
+export async function publishBusybox() {
+  const applets = (await asRoot("busybox --list")).split("\n").filter((name) => name !== "busybox");
+  const layer = tar([
+    ...["bin", "etc"].map((path) => ({ kind: "folder", path })),
+    { kind: "folder", path: "tmp", mode: 0o1777 },
+    { kind: "file", path: "bin/busybox", mode: 0o755, data: Deno.readFileSync("/usr/bin/busybox") },
+    {
+      kind: "file",
+      path: "etc/passwd",
+      data: new TextEncoder().encode("root:x:0:0::/root:/bin/sh\n"),
+    },
+    ...applets.map((name) => ({ kind: "link", path: `bin/${name}`, target: "busybox" })),
+  ]);
+  const publish = async (kind, mediaType, data, tag) => {
+    const digest = `sha256:${await sha256(data)}`;
+    for (const name of tag ? [digest, tag] : [digest]) {
+      writeFiles(`${LAB}/srv/v2/busybox/${kind}`, { [name]: data, [`${name}.type`]: mediaType });
+    }
+    return { mediaType, digest, size: data.length };
+  };
+  const call = ["wget", "-O-", `http://${LAN.neighbour}/from-the-image`];
+  const config = JSON.stringify({
+    architecture: "amd64",
+    os: "linux",
+    config: {
+      Env: ["PATH=/bin"],
+      Entrypoint: call,
+      Healthcheck: { Test: ["CMD", ...call], Interval: 1e9 },
+    },
+    rootfs: { type: "layers", diff_ids: [`sha256:${await sha256(layer)}`] },
+    history: [{ created_by: "test" }],
+  });
+  const zipped = await new Response(
+    new Blob([layer]).stream().pipeThrough(new CompressionStream("gzip")),
+  ).bytes();
+  const mediaType = "application/vnd.docker.distribution.manifest.v2+json";
+  const manifest = JSON.stringify({
+    schemaVersion: 2,
+    mediaType,
+    config: await publish("blobs", "application/vnd.docker.container.image.v1+json", config),
+    layers: [await publish("blobs", "application/vnd.docker.image.rootfs.diff.tar.gzip", zipped)],
+  });
+  await publish("manifests", mediaType, manifest, "1");
+}
+
+export const DEBIAN = "localhost/debian:lab";
+
+/** Gives the engine a Debian base, and fills the mirrors that it names: apt, npm and node. */
+export async function importDebian(box) {
+  if ((await box.engine("images", "--quiet", DEBIAN)) !== "") return;
+  writeFiles(`${LAB}/package`, {
+    "DEBIAN/control":
+      "Package: lab-hello\nVersion: 1\nArchitecture: all\nMaintainer: none\nDescription: greets\n",
+    "usr/bin/lab-hello": "#!/bin/sh\necho hello from apt\n",
+  });
+  await asRoot(
+    `cp -rs "$2"/mirror/* "$1/srv"; cp "$2/debian.tar" "$1"; mkdir "$1/srv/debian"; cd "$1/srv/debian"
+    dpkg-deb --build "$1/package" hello.deb
+    { cat "$1/package/DEBIAN/control"; echo "Filename: ./hello.deb"; echo "Size: $(stat -c %s hello.deb)"
+      echo "SHA256: $(sha256sum hello.deb | cut -c-64)"; } >Packages`,
+    LAB,
+    FIXTURES,
+  );
+  const variables = [
+    "NPM_CONFIG_REGISTRY=http://mirror.test/npm",
+    "MISE_NODE_MIRROR_URL=http://mirror.test/node/",
+    "MISE_NODE_VERIFY=false",
+    "MISE_USE_VERSIONS_HOST=false",
+  ];
+  await box.engine(
+    "import",
+    ...variables.map((it) => `--change=ENV ${it}`),
+    `${LAB}/debian.tar`,
+    DEBIAN,
+  );
+}
