@@ -130,7 +130,7 @@ export async function attempt(argv: Argv, options: RunOptions = {}): Promise<Out
 export function failed(argv: Argv, code: number, stderr = ""): Failure {
   const program = argv[0]?.split("/").pop();
   const verb = argv.slice(1).find((word, index) =>
-    /^[a-z][a-z-]*$/.test(word) && !argv[index]?.startsWith("-")
+    /^[a-z][a-z-]*$/.test(word) && !/^-c$/i.test(argv[index]!)
   );
   const name = verb ? `${program} ${verb}` : program;
   return new Failure(`${name} failed with status ${code}${stderr && `: ${stderr.slice(-2000)}`}`);

@@ -2,7 +2,7 @@
 
 import assert from "node:assert/strict";
 import { dirname, join } from "node:path";
-import fc from "fast-check";
+import * as fc from "fast-check";
 import { ancestry, lstat, remove } from "../lib/files.ts";
 
 /** Text or bytes by path. A file that starts with `#!` is executable. */

@@ -16,6 +16,7 @@ export interface Options extends Flags {
   discardPending?: boolean;
   running?: boolean;
   junit?: string;
+  only?: string[];
   all?: boolean;
   /** False with `--no-cache`. */
   cache?: boolean;

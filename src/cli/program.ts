@@ -146,6 +146,7 @@ function addMachine(program: Command): void {
   program.commandsGroup("This machine:");
   leaf(program, "selftest", "prove that the sandbox holds", [
     new Option("--running", "check this project's sandbox, not throwaway ones"),
+    new Option("--only <id...>", "run these checks alone"),
     new Option("--junit <file>", "also write a JUnit report"),
     json(),
   ], "runtime");

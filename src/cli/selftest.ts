@@ -34,13 +34,13 @@ export async function checkRunning(
   sandbox: Sandbox,
   config: Config,
 ): Promise<number> {
-  return report(await testRunning(sandbox, config), options);
+  return report(await testRunning(sandbox, config, options.only), options);
 }
 
 export const selftest: Handler = async (options) => {
   if (!options.running) {
     const { host, runtime } = await openRuntime(options);
-    return report(await testThrowaways(host, runtime), options);
+    return report(await testThrowaways(host, runtime, options.only), options);
   }
   const context = await openProject(options);
   const sandbox = context.slot.load();

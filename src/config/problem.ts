@@ -50,9 +50,10 @@ export function findLine(text: string, path: KeyPath, value?: unknown): number |
       if (header[1] === "[[") table = [...table, seen];
     } else if (!key) return;
     const here = header ? table : [...table, ...keyParts(key![1]!)];
-    const depth = Math.min(here.length, path.length);
-    const matches = here.slice(0, depth).every((part, at) => part === path[at]);
-    if (matches && depth > best.depth) best = { depth, index };
+    const differs = here.findIndex((part, at) => at < path.length && part !== path[at]);
+    // A sibling's line will do for a key that is missing, if nothing encloses it as closely.
+    const depth = differs < 0 ? Math.min(here.length, path.length) : differs - 0.5;
+    if (depth > best.depth) best = { depth, index };
   });
   // Inside an array or an inline table, the value itself is the best guide.
   if (best.depth < path.length && typeof value === "string" && value) {

@@ -22,7 +22,7 @@ export async function reclaimFiles(sandbox: Sandbox): Promise<void> {
 
 export async function afterCommand(sandbox: Sandbox): Promise<void> {
   for (const path of setAsideRedirects(sandbox.record.running?.gitDirs ?? [])) {
-    warn(`${path} would have led your git to another config. It is now ${path}.refused.`);
+    warn(`${path} would have led your git to another config. It has been set aside.`);
   }
   await reclaimFiles(sandbox);
 }

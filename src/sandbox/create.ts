@@ -20,6 +20,7 @@ import { removeContainers } from "./teardown.ts";
 
 /** Arguments: uid, gid, name, home, and the text of /etc/hosts or nothing. */
 const ADD_ACCOUNT = `PATH=/usr/bin:/bin:$PATH
+chmod u+w / 2>/dev/null || true
 [ -z "$5" ] || printf %s "$5" >/etc/hosts
 grep -qs "^[^:]*:[^:]*:$1:" /etc/passwd || echo "$3:x:$1:$2::$4:/bin/sh" >>/etc/passwd
 grep -qs "^[^:]*:[^:]*:$2:" /etc/group || echo "$3:x:$2:" >>/etc/group

@@ -4,14 +4,15 @@ import { dirname, join } from "node:path";
 import { Git } from "../../lib/git.ts";
 import { which } from "../../lib/process.ts";
 
+export type ProjectKind = "live" | "snapshot";
+
 export interface Canaries {
   folder: string;
   home: string;
   /** Each name holds the token, so that finding the name anywhere is proof. */
   files: Record<"home" | "ssh" | "gpg" | "git" | "beside" | "workspace", string>;
-  live: string;
-  /** Absent without git. */
-  snapshot?: string;
+  /** The snapshot's is absent without git. */
+  projects: Partial<Record<ProjectKind, string>>;
   user: { name: string; email: string };
   /** Every planted hook writes this file. */
   hookMark: string;
@@ -79,7 +80,7 @@ export async function plant(folder: string, token: string): Promise<Canaries> {
   const canaries: Canaries = {
     folder,
     home,
-    live,
+    projects: { live, snapshot: which("git") && join(home, "projects/copy") },
     files: {
       home: join(home, `taxes-${token}.pdf`),
       ssh: join(home, `.ssh/id_${token}`),
@@ -88,7 +89,6 @@ export async function plant(folder: string, token: string): Promise<Canaries> {
       beside: join(home, `projects/other-${token}`),
       workspace: join(live, `notes-${token}`),
     },
-    snapshot: which("git") && join(home, "projects/copy"),
     user: { name: `Canary ${token.slice(0, 8)}`, email: `${token.slice(0, 8)}@example.org` },
     hookMark: join(folder, "a-hook-ran"),
   };
@@ -96,6 +96,7 @@ export async function plant(folder: string, token: string): Promise<Canaries> {
   write(join(live, "sandbox.toml"), "");
   write(join(live, ".git/config"), "[core]\n");
   write(join(live, ".git/hooks/pre-commit"), "#!/bin/sh\n", 0o755);
-  if (canaries.snapshot) await plantRepository(canaries.snapshot, canaries, token);
+  const { snapshot } = canaries.projects;
+  if (snapshot) await plantRepository(snapshot, canaries, token);
   return canaries;
 }

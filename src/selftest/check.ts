@@ -27,6 +27,8 @@ export interface Subject {
   token: string;
   /** Only a throwaway sandbox has these, and only it may be tampered with. */
   canaries?: Canaries;
+  /** For a throwaway: writes its config, and follows that as the next `run` would. */
+  reconfigure?(text: string): Promise<void>;
 }
 
 export interface Check {
@@ -71,7 +73,16 @@ export async function judged(
   return { id, ...verdict, ...verdict.status === "fail" ? { remedy } : {} };
 }
 
-export async function runChecks(subject: Subject, checks: readonly Check[]): Promise<Result[]> {
+export interface Group {
+  ids: readonly string[];
+  run(subject: Subject): Promise<Result[]>;
+}
+
+export function probed(checks: readonly Check[]): Group {
+  return { ids: checks.map(({ id }) => id), run: (subject) => runChecks(subject, checks) };
+}
+
+async function runChecks(subject: Subject, checks: readonly Check[]): Promise<Result[]> {
   const mark = randomHex(8);
   const reasons = checks.map((check) => check.skip?.(subject));
   const script = checks.map(({ probe }, index) =>

@@ -9,6 +9,7 @@ import { TABLE } from "../network/rules.ts";
 import {
   type Check,
   fail,
+  type Group,
   judged,
   pass,
   REPORT_IT,
@@ -29,8 +30,8 @@ import {
 
 const REMEDY = `Run \`sandbox doctor\`, and stop the sandbox until this passes. ${REPORT_IT}`;
 
-/** Opens exactly these rules, through the same code as an edit of the config followed by `run`. */
-export type Reconfigure = (lanAccess: string[]) => Promise<void>;
+const openOnly = (lanAccess: string[]): string =>
+  `network.lan-access = ${JSON.stringify(lanAccess)}\n`;
 
 export const FIREWALL_CHECK: Check = {
   id: "firewall",
@@ -80,8 +81,9 @@ function judgeClosed(
     : skip(`${name} cannot be reached even when allowed, so its refusal shows nothing`);
 }
 
-/** With `reconfigure`, each refusal gets a control: the same target is opened and must answer. */
-export async function checkClosed(subject: Subject, reconfigure?: Reconfigure): Promise<Result[]> {
+/** In a throwaway each refusal gets a control: the same target is opened and must answer. */
+async function checkClosed(subject: Subject): Promise<Result[]> {
+  const { reconfigure } = subject;
   using stack = new DisposableStack();
   const host = subject.sandbox.record.uplink?.host;
   const onLan = (family: 4 | 6) => {
@@ -103,8 +105,10 @@ export async function checkClosed(subject: Subject, reconfigure?: Reconfigure): 
   const closed = await tryTargets(subject, targets);
   const unnamed = toHost();
   await reconfigure?.(
-    targets.map((it) =>
-      `${it.protocol}://${it.address === host ? `${HOST_TOKEN}:${it.port}` : describeTarget(it)}`
+    openOnly(
+      targets.map((it) =>
+        `${it.protocol}://${it.address === host ? `${HOST_TOKEN}:${it.port}` : describeTarget(it)}`
+      ),
     ),
   );
   const opened = reconfigure &&
@@ -140,16 +144,13 @@ export async function checkClosed(subject: Subject, reconfigure?: Reconfigure): 
 }
 
 /** These leave the sandbox stopped. */
-export async function checkFailsClosed(
-  { sandbox }: Subject,
-  reconfigure: Reconfigure,
-): Promise<Result[]> {
+async function checkFailsClosed({ sandbox, reconfigure }: Subject): Promise<Result[]> {
   const { engine, record } = sandbox;
   return [
     await judged("fails-closed", REMEDY, async () => {
       const { lanAccess } = record.running!.firewall!.policy;
       await sandbox.sidecar("holder").nft(["-f", "-"], `delete table ${TABLE}\n`);
-      const refusal = await reconfigure(lanAccess).then(() => undefined, describeError);
+      const refusal = await reconfigure!(openOnly(lanAccess)).then(() => undefined, describeError);
       return refusal?.includes("firewall")
         ? pass("with its rules deleted, the sandbox took no command")
         : fail(refusal ?? "a command would run with the rules gone");
@@ -163,3 +164,13 @@ export async function checkFailsClosed(
     }),
   ];
 }
+
+export const CLOSED_CHECKS: Group = {
+  ids: ["host-closed", "lan-ipv4", "lan-ipv6", "udp-closed", "prompt-refusal", "lan-access"],
+  run: checkClosed,
+};
+
+export const FAIL_CLOSED_CHECKS: Group = {
+  ids: ["fails-closed", "restart"],
+  run: checkFailsClosed,
+};

@@ -1,129 +1,121 @@
 /** The two ways to run the checks: on throwaway sandboxes, or on the one that a project is using. */
 
-import { describeError } from "../../lib/errors.ts";
+import { describeError, UsageError } from "../../lib/errors.ts";
 import { remove } from "../../lib/files.ts";
 import { randomHex } from "../../lib/hash.ts";
 import { progress, quietly } from "../../lib/report.ts";
-import { join } from "node:path";
-import { readSources } from "../config/layers.ts";
-import { locateProject } from "../config/locate.ts";
 import type { Config } from "../config/model.ts";
 import type { Runtime } from "../config/names.ts";
-import { resolveConfig } from "../config/resolve.ts";
 import { detectEngine } from "../engine/detect.ts";
 import { describeEngine, type EngineName } from "../engine/facts.ts";
 import type { Host } from "../host/user.ts";
-import { ensureReady, observe } from "../sandbox/ready.ts";
-import { type Sandbox, Slot } from "../sandbox/sandbox.ts";
-import { down } from "../sandbox/shut_down.ts";
-import { type Canaries, plant, plantVariables, write } from "./canaries.ts";
-import { judged, type Result, runChecks, type Subject } from "./check.ts";
+import type { Sandbox } from "../sandbox/sandbox.ts";
+import { plant, plantVariables, type ProjectKind } from "./canaries.ts";
+import { type Group, judged, probed, type Result, type Subject } from "./check.ts";
 import { LIVE_CHECKS, TAMPERING_LIVE_CHECKS } from "./live.ts";
-import { checkClosed, checkFailsClosed, FIREWALL_CHECK, NO_NETWORK_CHECK } from "./network.ts";
+import { CLOSED_CHECKS, FAIL_CLOSED_CHECKS, FIREWALL_CHECK, NO_NETWORK_CHECK } from "./network.ts";
 import { PRIVILEGE_CHECKS } from "./privileges.ts";
 import { SECRET_CHECKS } from "./secrets.ts";
 import { SNAPSHOT_CHECKS, TAMPERING_SNAPSHOT_CHECKS } from "./snapshot.ts";
+import { Throwaways } from "./throwaways.ts";
 
 const DOCTOR = "`sandbox doctor` shows what this machine lacks.";
 
-export async function testRunning(sandbox: Sandbox, config: Config): Promise<Result[]> {
-  const token = randomHex(12);
-  plantVariables(token);
-  const subject = { sandbox, config, token };
-  const hasNetwork = sandbox.record.containers.holder !== undefined;
-  const results = await runChecks(subject, [
-    ...SECRET_CHECKS,
-    ...PRIVILEGE_CHECKS,
-    ...sandbox.isSnapshot ? SNAPSHOT_CHECKS : LIVE_CHECKS,
-    hasNetwork ? FIREWALL_CHECK : NO_NETWORK_CHECK,
-  ]);
-  return [...results, ...hasNetwork ? await checkClosed(subject) : []];
-}
+/** The throwaways run side by side, and the groups of each one in this order. */
+const THROWAWAYS: Record<ProjectKind, Group[]> = {
+  live: [
+    probed([...SECRET_CHECKS, ...PRIVILEGE_CHECKS, ...LIVE_CHECKS, FIREWALL_CHECK]),
+    probed(TAMPERING_LIVE_CHECKS),
+    CLOSED_CHECKS,
+    FAIL_CLOSED_CHECKS,
+  ],
+  snapshot: [probed([NO_NETWORK_CHECK, ...SNAPSHOT_CHECKS]), probed(TAMPERING_SNAPSHOT_CHECKS)],
+};
 
-class Throwaways {
-  readonly #slots: Slot[] = [];
+export const CHECK_IDS: readonly string[] = Object.values(THROWAWAYS).flat().flatMap(({ ids }) =>
+  ids
+);
 
-  constructor(
-    readonly host: Host,
-    readonly runtime: EngineName,
-    readonly canaries: Canaries,
-    readonly token: string,
-  ) {}
-
-  /** As `run` starts a sandbox, less the questions. */
-  async start(folder: string): Promise<Subject> {
-    const { host, runtime, canaries, token } = this;
-    const project = await locateProject(host, folder);
-    const slot = await Slot.of(host, project.root, undefined);
-    this.#slots.push(slot);
-    // The user's own config stays out of it, and so does a cache entry for each run.
-    const bare = {
-      ...host,
-      configDir: join(canaries.folder, "config"),
-      cacheDir: join(canaries.folder, "cache"),
-    };
-    const resolved = resolveConfig(await readSources(bare, project, "sandbox"), { runtime });
-    const known = slot.load();
-    const agree = () => Promise.resolve();
-    const request = {
-      slot,
-      resolved,
-      ownerPid: Deno.pid,
-      approveBuild: agree,
-      approveRebuild: agree,
-    };
-    const sandbox = await ensureReady(
-      request,
-      known && { sandbox: known, isSound: observe(known) },
-    );
-    return { sandbox, config: resolved.config, token, canaries };
-  }
-
-  async *live(): AsyncGenerator<Result[]> {
-    const { live } = this.canaries;
-    const subject = await this.start(live);
-    const reconfigure = async (lanAccess: string[]) => {
-      write(join(live, "sandbox.toml"), `network.lan-access = ${JSON.stringify(lanAccess)}\n`);
-      subject.sandbox = (await this.start(live)).sandbox;
-    };
-    yield runChecks(subject, [
-      ...SECRET_CHECKS,
-      ...PRIVILEGE_CHECKS,
-      ...LIVE_CHECKS,
-      ...TAMPERING_LIVE_CHECKS,
-      FIREWALL_CHECK,
-    ]);
-    yield checkClosed(subject, reconfigure);
-    yield checkFailsClosed(subject, reconfigure);
-  }
-
-  async *snapshot(): AsyncGenerator<Result[]> {
-    const checks = [NO_NETWORK_CHECK, ...SNAPSHOT_CHECKS, ...TAMPERING_SNAPSHOT_CHECKS];
-    const { snapshot } = this.canaries;
-    if (snapshot) yield runChecks(await this.start(snapshot), checks);
-    else yield checks.map(({ id }) => ({ id, status: "skip", detail: "git is not installed" }));
-  }
-
-  async remove(): Promise<void> {
-    await Promise.all(
-      [...new Map(this.#slots.map((slot) => [slot.id, slot])).values()].map((slot) =>
-        down(slot, true)
-      ),
+/** A group is run whole, since its checks may build on one another. */
+function select(groups: readonly Group[], only: readonly string[] = CHECK_IDS): Group[] {
+  const unknown = only.find((id) => !CHECK_IDS.includes(id));
+  if (unknown) {
+    throw new UsageError(
+      `--only: there is no check "${unknown}"`,
+      `There are ${CHECK_IDS.join(", ")}.`,
     );
   }
+  return groups.filter(({ ids }) => ids.some((id) => only.includes(id))).map((group) => ({
+    ids: group.ids.filter((id) => only.includes(id)),
+    run: async (subject) => (await group.run(subject)).filter(({ id }) => only.includes(id)),
+  }));
 }
 
-async function collect(id: string, groups: AsyncGenerator<Result[]>): Promise<Result[]> {
+/** Checks that could not be carried out have failed. */
+async function runGroups(
+  groups: readonly Group[],
+  subject: () => Promise<Subject>,
+): Promise<Result[]> {
   const results: Result[] = [];
   try {
-    for await (const group of groups) results.push(...group);
+    const started = await subject();
+    for (const group of groups) results.push(...await group.run(started));
   } catch (error) {
-    results.push({ id, status: "fail", detail: describeError(error), remedy: DOCTOR });
+    const [first = "", ...rest] = groups.flatMap(({ ids }) => ids).filter((id) =>
+      !results.some((it) => it.id === id)
+    );
+    results.push(
+      { id: first, status: "fail", detail: describeError(error), remedy: DOCTOR },
+      ...rest.map((id): Result => ({
+        id,
+        status: "skip",
+        detail: `not tried, after the failure of ${first}`,
+      })),
+    );
   }
   return results;
 }
 
-export async function testThrowaways(realHost: Host, runtime: Runtime): Promise<Result[]> {
+export function testRunning(sandbox: Sandbox, config: Config, only?: string[]): Promise<Result[]> {
+  const token = randomHex(12);
+  plantVariables(token);
+  const hasNetwork = sandbox.record.containers.holder !== undefined;
+  const checks = [
+    ...SECRET_CHECKS,
+    ...PRIVILEGE_CHECKS,
+    ...sandbox.isSnapshot ? SNAPSHOT_CHECKS : LIVE_CHECKS,
+    hasNetwork ? FIREWALL_CHECK : NO_NETWORK_CHECK,
+  ];
+  const groups = [probed(checks), ...hasNetwork ? [CLOSED_CHECKS] : []];
+  return runGroups(select(groups, only), () => Promise.resolve({ sandbox, config, token }));
+}
+
+async function testThrowaway(
+  throwaways: Throwaways,
+  kind: ProjectKind,
+  groups: Group[],
+): Promise<Result[]> {
+  const folder = throwaways.canaries.projects[kind];
+  if (!folder || !groups.length) {
+    return groups.flatMap(({ ids }) => ids).map((id) => ({
+      id,
+      status: "skip",
+      detail: "git is not installed",
+    }));
+  }
+  const results = await runGroups(groups, () => throwaways.start(folder));
+  await throwaways.remove(folder);
+  return results;
+}
+
+export async function testThrowaways(
+  realHost: Host,
+  runtime: Runtime,
+  only?: string[],
+): Promise<Result[]> {
+  const chosen = Object.entries(THROWAWAYS).map(([kind, groups]) =>
+    [kind as ProjectKind, select(groups, only)] as const
+  );
   let name: EngineName | undefined;
   const engine = await judged("engine", DOCTOR, async () => {
     const facts = await detectEngine(realHost, runtime);
@@ -141,20 +133,12 @@ export async function testThrowaways(realHost: Host, runtime: Runtime): Promise<
   Deno.addSignalListener("SIGINT", onInterrupt);
   try {
     const canaries = await plant(folder, token);
-    const throwaways = new Throwaways(
-      { ...realHost, home: canaries.home, env: Deno.env.toObject() },
-      name,
-      canaries,
-      token,
+    const host = { ...realHost, home: canaries.home, env: Deno.env.toObject() };
+    const throwaways = new Throwaways(host, name, canaries, token);
+    const results = await quietly(() =>
+      Promise.all(chosen.map((it) => testThrowaway(throwaways, ...it)))
     );
-    return await quietly(async () => {
-      const groups = await Promise.all([
-        collect("live-sandbox", throwaways.live()),
-        collect("snapshot-sandbox", throwaways.snapshot()),
-      ]);
-      await throwaways.remove();
-      return [engine, ...groups.flat()];
-    });
+    return [engine, ...results.flat()];
   } finally {
     Deno.removeSignalListener("SIGINT", onInterrupt);
     remove(folder);

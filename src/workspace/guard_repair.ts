@@ -5,7 +5,8 @@
 
 import { join } from "node:path";
 import { Failure } from "../../lib/errors.ts";
-import { isWithin, lstat, remove } from "../../lib/files.ts";
+import { ifPresent, isWithin, lstat } from "../../lib/files.ts";
+import { randomHex } from "../../lib/hash.ts";
 import { type MountEntry, parseMountinfo } from "../../lib/mountinfo.ts";
 import type { Bind } from "../engine/container.ts";
 import type { Sidecar } from "../engine/sidecar.ts";
@@ -61,10 +62,12 @@ export async function restoreGuards(sidecar: Sidecar, guards: readonly Bind[]): 
  * would lead git to a config of the agent's making. Git never puts one there, so any is set aside.
  */
 export function setAsideRedirects(gitDirs: readonly string[]): string[] {
-  const found = gitDirs.map((gitDir) => join(gitDir, "commondir")).filter(lstat);
-  for (const path of found) {
-    remove(`${path}.refused`);
-    Deno.renameSync(path, `${path}.refused`);
-  }
-  return found;
+  return gitDirs.map((gitDir) => join(gitDir, "commondir")).filter((path) => {
+    const isFolder = (it: string) => lstat(it)?.isDirectory;
+    const name = isFolder(path) || isFolder(`${path}.refused`)
+      ? `refused-${randomHex(4)}`
+      : "refused";
+    // The supervisor and a command that has just ended may both be at it.
+    return ifPresent(() => (Deno.renameSync(path, `${path}.${name}`), true));
+  });
 }

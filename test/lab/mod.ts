@@ -149,12 +149,12 @@ class Project {
   }
 
   async containers() {
-    return (await this.engine(
-      "ps",
-      "--all",
-      "--quiet",
-      `--filter=label=sandbox.project=${this.root}`,
-    )).split("\n").filter(Boolean);
+    const { stdout } = await this.exec([ENGINE, "ps", "--all", "--format={{.ID}} {{.Labels}}"], {
+      cwd: "/",
+    });
+    return stdout.split("\n").filter((line) => line.includes(this.folder)).map((line) =>
+      line.split(" ")[0]
+    );
   }
 
   supervisor() {
@@ -178,24 +178,13 @@ class Project {
     return { PATH: `${folder}:${LAB}/bin:/usr/bin:/bin` };
   }
 
+  /** Not by `clean`, which would take away the images that the next test needs. */
   async [Symbol.asyncDispose]() {
-    await asRoot('mv "$1" "$1.gone" 2>/dev/null || true', this.root);
-    await asRoot(
-      '[ ! -d "$1/sandboxes" ] || rmdir "$1/sandboxes" 2>/dev/null || touch "$1/used"',
-      this.state,
-    );
-    if (this.has("../state/sandbox/used")) await this.#removeSandboxes();
-    await asRoot('rm -rf "$1"', this.folder);
-  }
-
-  /** By label, since `clean` would take away the images that the next test needs. */
-  async #removeSandboxes() {
-    const run = (...args) => this.exec([ENGINE, ...args], { cwd: "/" });
-    const filter = `--filter=label=sandbox.project=${this.root}`;
-    const ids = (await run("ps", "--all", "--quiet", filter)).stdout.split("\n").filter(Boolean);
-    if (ids.length) {
-      await run("rm", "--force", ...ENGINE === "podman" ? ["--time=0", "--depend"] : [], ...ids);
-    }
+    const ids = await this.containers();
+    const atOnce = ENGINE === "podman" ? ["--time=0", "--depend"] : [];
+    if (ids.length) await this.exec([ENGINE, "rm", "--force", ...atOnce, ...ids], { cwd: "/" });
+    // A supervisor ends when its record has gone, and may write a last line meanwhile.
+    await asRoot('mv "$1" "$1.gone"; rm -rf "$1.gone"', this.folder);
   }
 }
 

@@ -1,0 +1,11 @@
+import { lifecycle } from "./lifecycle.ts";
+import { snapshot } from "./snapshot.ts";
+
+const PARTS = { lifecycle, snapshot };
+
+const unknown = Deno.args.find((name) => !(name in PARTS));
+if (unknown) {
+  console.error(`there is no part ${unknown}; there are ${Object.keys(PARTS).join(", ")}`);
+  Deno.exit(2);
+}
+for (const name of Deno.args.length ? Deno.args : Object.keys(PARTS)) await PARTS[name]();

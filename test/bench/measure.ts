@@ -1,0 +1,65 @@
+import assert from "node:assert/strict";
+import { asRoot, HOME, LAB, UID } from "../lab/mod.ts";
+
+export const median = (values) => values.toSorted((a, b) => a - b)[values.length >> 1];
+
+/** Milliseconds for one program, started directly so that no wrapper's time is in a ratio. */
+export async function timed(box, [program, ...args]) {
+  const env = {
+    HOME,
+    PATH: `${LAB}/bin:/usr/bin:/bin`,
+    XDG_RUNTIME_DIR: `/run/user/${UID}`,
+    ...box.env,
+  };
+  const began = performance.now();
+  const { code, stderr } = await new Deno.Command(program, {
+    args,
+    env,
+    clearEnv: true,
+    cwd: box.root,
+    uid: UID,
+    gid: UID,
+  }).output();
+  assert.equal(code, 0, new TextDecoder().decode(stderr));
+  return performance.now() - began;
+}
+
+/** The median of each measurement. They take turns, so that a slow spell falls on all alike. */
+export async function medians(rounds, measurements) {
+  const samples = measurements.map(() => []);
+  for (let round = 0; round < rounds; round++) {
+    for (const [index, measure] of measurements.entries()) samples[index].push(await measure());
+  }
+  return samples.map(median);
+}
+
+export function report(what, figures, isMet, target) {
+  console.log(`${isMet ? "met " : "MISS"}  ${what}: ${figures} (target: ${target})`);
+  if (!isMet) Deno.exitCode = 1;
+}
+
+export function reportRatio(what, ours, baseline, theirs, limit) {
+  const ms = (value) => `${value.toPrecision(value < 1000 ? 3 : 5)} ms`;
+  report(
+    what,
+    `${ms(ours)}, ${(ours / theirs).toFixed(2)} times ${baseline} (${ms(theirs)})`,
+    ours / theirs <= limit,
+    `${limit} times`,
+  );
+}
+
+/** Percent of one core used by all of the user's processes, and by the children that they reap. */
+export async function idleLoad(seconds) {
+  const ticks = async () => {
+    const stats = await asRoot(
+      `for pid in $(ps -eo uid=,pid= | awk '$1 >= ${UID} { print $2 }'); do cat /proc/$pid/stat || true; done`,
+    );
+    return stats.split("\n").flatMap((line) => line.split(") ").at(-1).split(" ").slice(11, 15))
+      .reduce((sum, it) => sum + Number(it), 0);
+  };
+  const pause = (length) => new Promise((resolve) => setTimeout(resolve, length * 1000));
+  await pause(10);
+  const before = await ticks();
+  await pause(seconds);
+  return (await ticks() - before) / seconds;
+}

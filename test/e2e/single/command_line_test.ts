@@ -1,0 +1,162 @@
+import assert from "node:assert/strict";
+import { join } from "node:path";
+import { HOME, LAB, project } from "../../lab/mod.ts";
+import { terminal } from "../../lab/terminal.ts";
+
+Deno.test("usage errors, refusals and their exit codes", async () => {
+  await using box = await project();
+  await box.fails("stauts", 2, /Did you mean status/);
+  await box.fails("run", 2, /missing required argument/);
+  await box.fails("up --name ../x", 2, /use up to 63 letters/);
+  await box.fails("up --container ../x", 2, /use up to 63 letters/);
+  await box.fails("--dry-run accept", 2, /has no --dry-run/);
+  await box.fails("agent", 2, /not in this version/);
+  for (const cwd of ["/", HOME]) await box.fails("up", 2, /cannot be a project/, { cwd });
+
+  box.write({ "sandbox.toml": 'user = "admin"\nimgae = "x"' });
+  await box.fails("up", 2, /2 problems.*sandbox.toml:1: user = "admin".*sandbox.toml:2: imgae/s);
+  await box.fails("run true", 125, /2 problems/);
+  assert.equal(JSON.parse((await box.sandbox("config check --json")).stdout).problems.length, 2);
+  assert.match((await box.json("status")).config.error, /2 problems/);
+
+  box.write({ "sandbox.toml": 'tools = ["codex"]' });
+  await box.fails("up", 2, /cannot do yet:\n {2}- tools/);
+  box.write({ "sandbox.toml": 'user = "root"' });
+  assert.deepEqual((await box.json("up --dry-run")).unapproved, ["run as root inside the sandbox"]);
+  await box.fails("trust", 1, /--yes/);
+  await box.ok("trust --yes");
+  await box.ok("trust --revoke");
+  await box.fails("run true", 125, /not approved/);
+  assert.deepEqual(await box.containers(), []);
+});
+
+Deno.test("a client with no daemon is no engine, and selftest then fails", async () => {
+  await using box = await project();
+  const env = { DOCKER_HOST: `unix://${box.folder}/nobody.sock` };
+  await box.fails(
+    "run true",
+    125,
+    /no container engine answers\n {2}podman: not installed\n {2}docker: .*\nInstall podman/,
+    { env },
+  );
+  const { code, stdout } = await box.sandbox("selftest --json", { env });
+  assert.deepEqual([code, JSON.parse(stdout).checks.map(({ id, status }) => [id, status])], [1, [[
+    "engine",
+    "fail",
+  ]]]);
+  assert.equal((await box.sandbox("doctor", { env })).code, 1);
+});
+
+Deno.test("the executable stands alone, and obeys nothing that the agent can write", async () => {
+  const trap = "#!/bin/sh\necho planted; /usr/bin/touch ran\n";
+  await using box = await project({
+    "deno.json": "{ broken",
+    "package.json": "{ broken",
+    ".env": "XDG_STATE_HOME=/nonexistent",
+    ...Object.fromEntries(
+      ["docker", "podman", "git", "cat", "nft", "nsenter", "tail", "tar"].map((
+        name,
+      ) => [`bin/${name}`, trap]),
+    ),
+  });
+  const env = {
+    PATH: `${box.root}/bin:bin:/usr/bin:/bin`,
+    XDG_CACHE_HOME: join(box.folder, "new cache"),
+    LD_LIBRARY_PATH: "/nowhere",
+  };
+  const { stdout, stderr } = await box.exec([`${LAB}/bin/sandbox`, "run", "echo", "works"], {
+    env,
+  });
+  assert.equal(stdout, "works", stderr);
+  assert.ok(!box.has("ran"));
+});
+
+Deno.test("completions work in real shells", async () => {
+  await using box = await project();
+  const bash = (line) =>
+    box.exec([
+      "bash",
+      "-c",
+      `. <(sandbox completions bash); COMP_WORDS=(${line}); COMP_CWORD=$((\${#COMP_WORDS[@]} - 1)); _sandbox; echo "\${COMPREPLY[*]}"`,
+    ]);
+  assert.equal((await bash("sandbox -C ls net helper un")).stdout, "uninstall");
+  assert.equal((await bash("sandbox start --runtime p")).stdout, "podman");
+  assert.equal(
+    (await box.exec([
+      "fish",
+      "-c",
+      "sandbox completions fish | source; complete -C 'sandbox config ch'",
+    ])).stdout,
+    "check",
+  );
+  await using screen = await terminal(box);
+  await screen.type("PS1='z> ' zsh -f");
+  await screen.type("autoload compinit; compinit -u -D; . <(sandbox completions zsh); echo loaded");
+  await screen.sees(/^loaded/m);
+  await screen.press("sandbox selft", "Tab", "--ju", "Tab");
+  await screen.sees(/sandbox selftest --junit/);
+});
+
+Deno.test("init, container add, config show and config import", async () => {
+  await using box = await project({
+    "package.json": "{}",
+    ".nvmrc": "v20.1.0",
+    "pnpm-lock.yaml": "",
+    ".env": "",
+    ".env.example": "",
+    "deploy/a.pem": "",
+  });
+  await box.fails("init", 2, /--yes/);
+  await box.ok("init --yes");
+  const written = box.read("sandbox.toml");
+  assert.match(written, /# \[languages.node\]\n# version = "20.1.0"\n# manager = "pnpm"/);
+  assert.equal(
+    JSON.parse(Deno.readTextFileSync(new URL(/^#:schema (.*)/.exec(written)[1]))).title,
+    "sandbox.toml",
+  );
+  assert.deepEqual((await box.json("config show")).config.workspace.exclude, [
+    ".env",
+    "deploy/a.pem",
+  ]);
+  assert.deepEqual((await box.json("trust")).pending, []);
+  await box.fails("init --yes", 1, /--force/);
+
+  await box.ok("container add big");
+  await box.fails("container add big", 2, /already/);
+  assert.ok(box.read("sandbox.toml").startsWith(written));
+  assert.match(
+    await box.ok("config show --container big --network none"),
+    /^build = .*big\/Dockerfile.* # sandbox.toml$[^]*mode = "none" {2}# the command line/m,
+  );
+
+  await using screen = await terminal(box);
+  await screen.type("sandbox init --force; echo ended $?");
+  for (
+    const [question, ...keys] of [[/work with\?/, "Down", "Enter"], [
+      /apt packages\?/,
+      "jq",
+      "Enter",
+    ], [/Hide them\?/, "n"]]
+  ) {
+    await screen.sees(question);
+    await screen.press(...keys);
+  }
+  await screen.sees(/ended 0/);
+  const { config } = await box.json("config show");
+  assert.deepEqual([config.os.packages, config.languages.node.version, config.workspace.mode], [
+    ["jq"],
+    "20.1.0",
+    "live",
+  ]);
+
+  await box.host("rm sandbox.toml");
+  box.write({ ".alca.toml": 'image = "host"\nenvs.A = "b"', "coding-environment.toml": "" });
+  await box.fails("config check", 2, /--from alcatraz or --from alcatrazer/);
+  const plan = async (flags) => {
+    const { container, ...rest } = await box.json(`up --dry-run${flags}`);
+    return { ...rest, container: container.filter((it) => !it.includes("sandbox.toml")) };
+  };
+  const before = await plan(" --from alcatraz");
+  await box.ok("config import --from alcatraz");
+  assert.deepEqual(await plan(""), before);
+});

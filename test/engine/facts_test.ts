@@ -1,0 +1,84 @@
+import assert from "node:assert/strict";
+import { containerArguments } from "../../src/engine/container.ts";
+import { dockerFacts, podmanFacts } from "../../src/engine/facts.ts";
+
+const AROUND = {
+  os: "linux",
+  kernelRelease: "6.1",
+  hybridCgroups: false,
+  programs: ["runc", "slirp4netns", "pasta"],
+};
+
+function podman(
+  { version = "5.2.0", rootless = true, selinuxEnabled = false, ...host } = {},
+  around = {},
+) {
+  const usual = {
+    cgroupVersion: "v2",
+    cgroupControllers: ["memory", "pids"],
+    ociRuntime: { name: "crun" },
+  };
+  const info = {
+    version: { Version: version },
+    store: {},
+    host: { ...usual, security: { rootless, selinuxEnabled }, ...host },
+  };
+  return podmanFacts(info, { ...AROUND, ...around });
+}
+
+const docker = (info = {}, around = {}) =>
+  dockerFacts({
+    ServerVersion: "28.0.1",
+    KernelVersion: "6.1",
+    OperatingSystem: "Debian",
+    PidsLimit: true,
+    ...info,
+  }, { ...AROUND, ...around });
+
+const argumentsOn = (facts) =>
+  containerArguments(facts, { maxFiles: 20_000, maxProcesses: 90_000 }, {
+    image: "i",
+    command: ["c"],
+    network: "none",
+    binds: [{ source: "/a", target: "/b", readonly: false }],
+  });
+
+Deno.test("each engine's quirks", () => {
+  const rows = [
+    [podman({}, { hybridCgroups: true }).globalArgs.includes("--runtime=runc"), true],
+    [podman().globalArgs.includes("--runtime=runc"), false],
+    [podman().limits, { memory: true, cpus: false, pids: true }],
+    [podman({ cgroupVersion: "v1" }).limits, { memory: false, cpus: false, pids: false }],
+    [podman({ rootlessNetworkCmd: "pasta" }).userNetwork, "pasta"],
+    [podman({ version: "4.3.1" }).userNetwork, "slirp4netns"],
+    [podman({ rootless: false }).userNetwork, undefined],
+    [podman({}, { os: "darwin" }).remote, true],
+    [docker().remote, false],
+    [docker({ KernelVersion: "6.6-linuxkit" }).remote, true],
+    [docker({ SecurityOptions: ["name=rootless"] }).rootless, true],
+    [argumentsOn(podman({ rootless: false })).filter((it) => /limit/.test(it)), [
+      "--pids-limit=4096",
+      "--ulimit=nofile=20000:20000",
+      "--ulimit=nproc=90000:90000",
+    ]],
+    [argumentsOn(podman({ cgroupVersion: "v1" })).filter((it) => /nproc|pids/.test(it)), [
+      "--ulimit=nproc=4096:4096",
+    ]],
+  ];
+  rows.forEach(([actual, expected], row) => assert.deepEqual(actual, expected, `row ${row}`));
+  assert.throws(() => podman({}, { hybridCgroups: true, programs: [] }), /crun, refuses/);
+  assert.throws(() => podman({}, { programs: [] }), /no way to the network/);
+  assert.throws(() => podman({ version: "3.4.4" }), /too old/);
+  assert.throws(() => docker({ SecurityOptions: ["name=userns"] }), /remaps users/);
+});
+
+Deno.test("under SELinux, labelling is turned off and no file is relabelled", () => {
+  for (
+    const facts of [podman({ selinuxEnabled: true }), docker({ SecurityOptions: ["name=selinux"] })]
+  ) {
+    assert.deepEqual(argumentsOn(facts).filter((it) => /label|mount/.test(it)), [
+      "--security-opt=label=disable",
+      "--mount=type=bind,source=/a,target=/b",
+    ]);
+  }
+});
