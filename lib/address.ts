@@ -42,3 +42,8 @@ export function parseRanges(texts: readonly string[]): Range[] {
 export function isLoopback(range: Range): boolean {
   return parseRanges(["127.0.0.0/8", "::1"]).some((loopback) => covers(loopback, range));
 }
+
+/** The first address of a range. */
+export function toNumber(range: Range): bigint {
+  return asCidr(range)[0].toByteArray().reduce((number, byte) => number << 8n | BigInt(byte), 0n);
+}

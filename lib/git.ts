@@ -1,26 +1,7 @@
 /** Git plumbing. Paths and messages are byte strings, since git's need not be UTF-8. */
 
+import { type Bytes, fromByteString, toByteString } from "./bytes.ts";
 import { attempt, type Outcome, run } from "./process.ts";
-
-/** A string with one character for each byte. */
-export type Bytes = string;
-
-export function toBytes(data: Uint8Array | string): Bytes {
-  const bytes = typeof data === "string" ? new TextEncoder().encode(data) : data;
-  // TextDecoder's "latin1" is really windows-1252. Widened to UTF-16, each byte stays itself.
-  return new TextDecoder("utf-16le").decode(Uint16Array.from(bytes));
-}
-
-function encode(text: Bytes): Uint8Array {
-  const bytes = new Uint8Array(text.length);
-  for (let index = 0; index < text.length; index++) bytes[index] = text.charCodeAt(index);
-  return bytes;
-}
-
-/** For people and for pattern matching. */
-export function toText(text: Bytes): string {
-  return /[\x80-\xff]/.test(text) ? new TextDecoder().decode(encode(text)) : text;
-}
 
 /** A tree entry as "MODE OID". A path that is absent has none. */
 export type Entry = string;
@@ -71,7 +52,7 @@ export class Git {
   ): Promise<Outcome> {
     const argv = ["git", "-C", this.folder, ...this.settings.flatMap((it) => ["-c", it]), ...args];
     return runner(argv, {
-      input: typeof input === "string" ? encode(input) : input,
+      input: typeof input === "string" ? fromByteString(input) : input,
       env: { ...baseEnvironment(), ...this.env },
       clearEnv: true,
       maxBytes,
@@ -99,7 +80,7 @@ export class Git {
 
   /** The NUL-separated fields of the output. */
   async fields(args: readonly string[], input?: Input): Promise<Bytes[]> {
-    return toBytes((await this.run(args, input)).bytes).split("\0").slice(0, -1);
+    return toByteString((await this.run(args, input)).bytes).split("\0").slice(0, -1);
   }
 
   resolve(name: string): Promise<string | undefined> {

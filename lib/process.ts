@@ -1,5 +1,6 @@
 /** The one place where programs are started. They get argument arrays, never a shell line. */
 
+import { concat } from "./bytes.ts";
 import { Failure } from "./errors.ts";
 import { debug, isQuiet, writeAll } from "./report.ts";
 import { commandLine } from "./text.ts";
@@ -83,12 +84,6 @@ async function collect(stream: ReadableStream<Uint8Array>, limit: number): Promi
     chunks.push(chunk);
   }
   return concat(chunks);
-}
-
-export function concat(chunks: readonly Uint8Array[]): Uint8Array {
-  const whole = new Uint8Array(chunks.reduce((size, chunk) => size + chunk.length, 0));
-  chunks.reduce((offset, chunk) => (whole.set(chunk, offset), offset + chunk.length), 0);
-  return whole;
 }
 
 /** Runs a program for which a failing status is an answer. Everything else uses `run`. */

@@ -13,3 +13,13 @@ export function buildId(): string {
   // The offline form unpacks into a folder named after its content.
   return launcher ? import.meta.url : `${Deno.statSync(Deno.execPath()).mtime?.getTime()}`;
 }
+
+/** The files and variables that `selfCommand` needs, for running it in a container. */
+export function selfFootprint(): { paths: string[]; env: Record<string, string> } {
+  if (!launcher) return { paths: [Deno.execPath()], env: {} };
+  const runtime = Deno.execPath().replace(/\/[^/]*$/, "");
+  return {
+    paths: [launcher, runtime],
+    env: { XDG_CACHE_HOME: runtime.replace(/\/sandbox\/runtime$/, "") },
+  };
+}

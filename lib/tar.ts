@@ -1,6 +1,6 @@
 /** Writes POSIX tar archives, with pax headers for names that do not fit. */
 
-import { concat } from "./process.ts";
+import { concat } from "./bytes.ts";
 
 export type TarEntry =
   & { path: string; mode?: number; uid?: number; gid?: number }

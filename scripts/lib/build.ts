@@ -2,7 +2,8 @@
 
 import { list, remove } from "../../lib/files.ts";
 import { sha256 } from "../../lib/hash.ts";
-import { attempt, concat, run } from "../../lib/process.ts";
+import { concat } from "../../lib/bytes.ts";
+import { attempt, run } from "../../lib/process.ts";
 import { tell } from "../../lib/report.ts";
 import { tar } from "../../lib/tar.ts";
 import { PERMISSION_FLAGS } from "../../src/host/permissions.ts";

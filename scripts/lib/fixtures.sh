@@ -8,7 +8,7 @@ fixtures=$root/.tools/fixtures
 install_lab() {
   [ "$(uname -s)-$(uname -m)" = Linux-x86_64 ] || die "the lab needs Debian on x86-64"
   install_podman
-  install_packages docker.io crun nftables iproute2 procps git curl
+  install_packages docker.io crun nftables iproute2 procps git curl openssl
 }
 
 # A Debian base whose package and runtime mirrors are the lab's.

@@ -25,6 +25,10 @@ const HANDLERS = {
   "config schema": [async () => (await import("./config.ts")).schema, "offline"],
   trust: [async () => (await import("./trust.ts")).trust, "offline"],
   build: [async () => (await import("./build.ts")).build],
+  "net log": [async () => (await import("./net_log.ts")).log, "offline"],
+  "net allow": [async () => (await import("./net_rules.ts")).allow],
+  "net deny": [async () => (await import("./net_rules.ts")).deny],
+  "net forget": [async () => (await import("./net_rules.ts")).forget],
   "net helper install": [async () => (await import("./helper.ts")).install],
   "net helper status": [async () => (await import("./helper.ts")).status],
   "net helper uninstall": [async () => (await import("./helper.ts")).uninstall],
@@ -32,7 +36,9 @@ const HANDLERS = {
   review: [async () => (await import("./promotion.ts")).review],
   accept: [async () => (await import("./promotion.ts")).accept],
   completions: [async () => (await import("./completions.ts")).completions, "offline"],
-  __supervise: [async () => (await import("./supervise.ts")).supervise],
+  __supervise: [async () => (await import("./background.ts")).supervise],
+  __gateway: [async () => (await import("./background.ts")).gateway, "gateway"],
+  __relay: [async () => (await import("./background.ts")).relay, "relay"],
 } satisfies Record<string, Entry>;
 
 export interface Call {
@@ -43,7 +49,8 @@ export interface Call {
 
 export async function execute({ command, options, operands }: Call): Promise<number> {
   const [load, role = "command"]: Entry = HANDLERS[command];
+  const handler = await load();
   assumeRole(options.selftest || options.runSelftest ? "selftest" : role);
   setVerbosity(options.verbose ? "verbose" : options.quiet ? "quiet" : "normal");
-  return await (await load())(options, operands) ?? 0;
+  return await handler(options, operands) ?? 0;
 }

@@ -25,6 +25,11 @@ export interface Options extends Flags {
   image?: string;
   fromHost?: boolean;
   stat?: boolean;
+  follow?: boolean;
+  denied?: boolean;
+  summary?: boolean;
+  suggest?: boolean;
+  save?: boolean;
 }
 
 /** Returns the exit code, where that is not 0. */

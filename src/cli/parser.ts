@@ -4,7 +4,7 @@ import type { Call } from "./execute.ts";
 import { createProgram, descendants, pathOf } from "./program.ts";
 
 /** Commands of the design that this version does not have. */
-const NOT_YET = /^(agent|mcp|sessions|logs|discard|conflicts|net (log|allow|deny|forget))(?= |$)/;
+const NOT_YET = /^(agent|mcp|sessions|logs|discard|conflicts)(?= |$)/;
 
 /** A call to carry out, or the exit code where the parser has answered by itself. */
 export function parse(args: readonly string[]): Call | number {

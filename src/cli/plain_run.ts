@@ -1,5 +1,5 @@
 /**
- * Reads the everyday forms of `run`, and the supervisor's own line. Loading the full parser takes a
+ * Reads the everyday forms of `run`, and our background processes' lines. Loading the full parser takes a
  * quarter as long as the engine's `exec`. Anything else, any mistake too, is left to that parser.
  */
 
@@ -8,7 +8,10 @@ import type { Call } from "./execute.ts";
 import type { Options } from "./options.ts";
 
 export function parsePlainRun(args: readonly string[]): Call | undefined {
-  if (args[0] === "__supervise") return { command: args[0], options: {}, operands: args.slice(1) };
+  const background = (["__supervise", "__gateway", "__relay"] as const).find((it) =>
+    it === args[0]
+  );
+  if (background) return { command: background, options: {}, operands: args.slice(1) };
   const options: Options = {};
   let isRun = false;
   for (let index = 0; index < args.length; index++) {

@@ -142,6 +142,41 @@ function addConfiguration(program: Command): void {
   ], "shaping");
 }
 
+function addNetwork(program: Command): void {
+  program.commandsGroup("Network:");
+  const net = program.command("net").description("show the traffic log, and change the rules");
+  leaf(net, "log", "show the connections that were made or refused", [
+    new Option("-f, --follow", "go on as new ones end"),
+    new Option("--denied", "only those that were refused"),
+    new Option("--summary", "add them up by host"),
+    new Option("--suggest", "print an allowlist that covers them"),
+    new Option("--json", "print the log's own lines"),
+  ]);
+  const verbs = {
+    allow: "let the sandbox reach these",
+    deny: "keep it from these",
+    forget: "take these rules away",
+  };
+  for (const [verb, summary] of Object.entries(verbs)) {
+    leaf(net, verb, `${summary}, at once`, [
+      new Option("--save", "keep the change for this project"),
+      json(),
+    ])
+      .argument(
+        "<rule...>",
+        "HOST[:PORT], where HOST is a name, a pattern with *, an address or a CIDR",
+      );
+  }
+  const helper = net.command("helper").description(
+    "manage the image that holds the network and loads its rules",
+  );
+  leaf(helper, "install", "install the helper image", [
+    new Option("--base <image>", "build it on this Debian or Ubuntu image, not from your /usr"),
+  ], "runtime");
+  leaf(helper, "status", "show how the firewall is loaded", [json()], "runtime");
+  leaf(helper, "uninstall", "remove the helper image", [], "runtime");
+}
+
 function addMachine(program: Command): void {
   program.commandsGroup("This machine:");
   leaf(program, "selftest", "prove that the sandbox holds", [
@@ -151,13 +186,6 @@ function addMachine(program: Command): void {
     json(),
   ], "runtime");
   leaf(program, "doctor", "show what this machine has and lacks", [json()], "runtime");
-  const helper = program.command("net").description("manage the firewall's helper image")
-    .command("helper").description("manage the image that holds the network and loads its rules");
-  leaf(helper, "install", "install the helper image", [
-    new Option("--base <image>", "build it on this Debian or Ubuntu image, not from your /usr"),
-  ], "runtime");
-  leaf(helper, "status", "show how the firewall is loaded", [json()], "runtime");
-  leaf(helper, "uninstall", "remove the helper image", [], "runtime");
   leaf(program, "completions", "print a completion script")
     .addArgument(new Argument("<shell>", "your shell").choices(SHELLS));
 }
@@ -174,7 +202,9 @@ export function createProgram(): Command {
     .addHelpText("after", "\nTo begin, go into a project and run: sandbox shell");
   [...basicFlags(), ...[...shapingFlags(), dryRun(), json()].map((it) => it.hideHelp())]
     .forEach((flag) => program.addOption(flag));
-  [addLifecycle, addPromotion, addConfiguration, addMachine].forEach((add) => add(program));
+  [addLifecycle, addPromotion, addNetwork, addConfiguration, addMachine].forEach((add) =>
+    add(program)
+  );
   return program;
 }
 

@@ -1,12 +1,14 @@
 import { join, relative } from "node:path";
 import { Failure } from "../../lib/errors.ts";
 import { isWithin, readText } from "../../lib/files.ts";
-import { isAlive } from "../../lib/process.ts";
+import { FILES } from "../network/gateway/protocol.ts";
+import { endOf } from "../network/traffic.ts";
 import { afterCommand } from "../sandbox/aftercare.ts";
 import { freshVariables } from "../sandbox/environment.ts";
+import { isGated } from "../sandbox/gateway.ts";
 import { ensureReady, observe } from "../sandbox/ready.ts";
 import { runSession } from "../sandbox/session.ts";
-import { haltFile } from "../sandbox/supervision.ts";
+import { haltFile, isUp } from "../sandbox/supervision.ts";
 import { startRequest } from "./consent.ts";
 import { loadConfig, openProject } from "./context.ts";
 import type { Handler } from "./options.ts";
@@ -25,15 +27,16 @@ export const run: Handler = async (options, argv) => {
   const cwd = isWithin(here, workspace.source)
     ? join(workspace.target, relative(workspace.source, here))
     : undefined;
+  const logged = isGated(resolved.config) && endOf(context.slot.path(FILES.log));
   const code = await runSession(sandbox, { argv, variables, enter, cwd }, { kind: "inherit" });
-  const { access, main } = sandbox.record.running!;
-  if (code !== 0 && access.isLocal && !isAlive(main.pid)) {
+  if (code !== 0 && !isUp(sandbox)) {
     const reason = readText(haltFile(context.slot));
     throw new Failure(
       `the sandbox stopped while the command ran${reason ? `, because ${reason}` : ""}`,
     );
   }
   await afterCommand(sandbox);
+  if (logged) (await import("./net_log.ts")).reportDenials(context, logged);
   return code;
 };
 

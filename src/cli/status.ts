@@ -2,10 +2,12 @@ import { describeError } from "../../lib/errors.ts";
 import { readText } from "../../lib/files.ts";
 import { print, printJson } from "../../lib/report.ts";
 import { count, table } from "../../lib/text.ts";
+import { formatPolicyRule, type PolicyRule } from "../config/network_rules.ts";
 import { Trust } from "../config/trust.ts";
 import { describeEngine } from "../engine/facts.ts";
 import { buildRequests } from "../image/identity.ts";
 import { listRules } from "../network/firewall.ts";
+import { gatewayStatus, NO_LIVE_RULES } from "../sandbox/gateway.ts";
 import { stateOf } from "../sandbox/inventory.ts";
 import type { Sandbox } from "../sandbox/sandbox.ts";
 import { drift } from "../sandbox/shape.ts";
@@ -55,7 +57,8 @@ export async function gatherStatus(context: Context) {
   };
   if (!sandbox) return { state: "absent" as const, ...common };
 
-  const { engine, shape, account, workspace, containers, running, createdAt } = sandbox.record;
+  const { engine, shape, account, workspace, containers, running, createdAt, uplink, liveRules } =
+    sandbox.record;
   const state = stateOf(sandbox, await sandbox.engine.containers(sandbox.containerNames));
   const isRunning = state === "running";
   if (isRunning) await revive(sandbox);
@@ -75,6 +78,12 @@ export async function gatherStatus(context: Context) {
       mode: shape["network.mode"],
       firewall: isRunning ? await firewallStatus(sandbox) : null,
       lanAccess: running?.firewall?.policy.lanAccess ?? [],
+      gateway: gatewayStatus(slot)?.hasRelay
+        ? "running"
+        : uplink?.isDiverted && isRunning
+        ? "down"
+        : null,
+      liveRules: liveRules ?? NO_LIVE_RULES,
       ports: shape["network.ports"]?.split(", ") ?? [],
     },
     promotion: workspace.isFilled ? await promotionStatus(sandbox, isRunning) : null,
@@ -128,6 +137,18 @@ export const status: Handler = async (options) => {
       ["User", `${user.kind} (${user.uid}:${user.gid})`],
       ["Workspace", `${workspace.mode}, at ${workspace.path}`],
       ["Network", firewall ? `${network.mode}; ${firewall}` : network.mode],
+      [
+        "Gateway",
+        network.gateway === "down"
+          ? `down, so there is no network; \`${again(context, "up")}\` restores it`
+          : network.gateway,
+      ],
+      ...each(
+        "Live rules",
+        Object.entries(network.liveRules).flatMap(([verb, rules]) =>
+          rules.map((rule: PolicyRule) => `${verb} ${formatPolicyRule(rule)}`)
+        ),
+      ),
       ["Ports", network.ports.join(", ")],
       ...promotion ? [...promotionRows(promotion), ["Log", promotion.log] satisfies Row] : [],
     );

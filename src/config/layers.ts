@@ -21,6 +21,8 @@ export interface Layer {
   /** From the user, not from the project, and so in no need of approval. */
   own: boolean;
   settings: Settings;
+  /** Set for the file that `--save` writes. */
+  isSaved?: boolean;
   /** Set where the layer is a `[containers.NAME]` table. */
   container?: string;
 }
@@ -138,6 +140,10 @@ function userConfigPath(host: Host): string {
   return join(host.configDir, "config.toml");
 }
 
+export function savedRulesPath(host: Host, { key }: Project): string {
+  return join(host.configDir, "projects", `${key}.toml`);
+}
+
 /** The user's own config alone, for commands that have no project. */
 export async function readUserLayers(host: Host): Promise<Layer[]> {
   const reader = new Reader(host.cacheDir, "user");
@@ -158,6 +164,10 @@ export async function readSources(
     ...await gather.tree(userConfigPath(host), "sandbox", true),
     ...settings ? [{ file: `${format}'s default`, own: false, settings }] : [],
     ...await projectLayers(gather, project.root, format),
+    ...(await gather.file(savedRulesPath(host, project), "sandbox", true)).map((it) => ({
+      ...it,
+      isSaved: true,
+    })),
   ];
   reader.save();
   return { host, project, format, layers, problems: reader.problems };

@@ -4,6 +4,7 @@ import type { Caps } from "./capabilities.ts";
 import type { LanguageName } from "./languages.ts";
 import type { ForeignFormat, NetworkMode, Runtime } from "./names.ts";
 import type { PolicyRule, Port } from "./network_rules.ts";
+import type { Preset } from "./presets.ts";
 import type { Settings } from "./schema.ts";
 
 /** The command-line flags that shape a sandbox, and that it remembers. */
@@ -64,7 +65,7 @@ export interface Config {
     ports: Port[];
     allow: PolicyRule[];
     deny: PolicyRule[];
-    presets: string[];
+    presets: Preset[];
     fallback: "allow" | "deny";
   };
   promotion: NonNullable<Settings["promotion"]> & { branch?: string };

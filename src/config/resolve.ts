@@ -12,6 +12,7 @@ import { hostPath, resolveMounts } from "./mounts.ts";
 import { ConfigError, type Problem } from "./problem.ts";
 import { checkReferences, noSuch } from "./references.ts";
 import type { Settings } from "./schema.ts";
+import { referencedVariable } from "./variables.ts";
 
 export interface Resolved {
   sources: Sources;
@@ -95,6 +96,32 @@ function checkAccess({ caps, network }: Config, found: Findings): void {
   if (twice) found.at("network.ports", `${twice["host-port"]}`, "is published twice; keep one");
 }
 
+function checkGateway({ network, secrets, envs }: Config, found: Findings): void {
+  const datagrams = network.ports.find(({ protocol }) => protocol === "udp");
+  if (datagrams && (network.mode === "audit" || network.mode === "filter")) {
+    found.at(
+      "network.ports",
+      `${datagrams.port}/udp`,
+      `UDP cannot be published in mode "${network.mode}"; remove it`,
+    );
+  }
+  for (const name of Object.keys(secrets)) {
+    const leak = Object.entries(envs).find(([key, { value }]) =>
+      key === name || referencedVariable(value) === name
+    );
+    if (leak) {
+      found.at(
+        ["envs", leak[0]],
+        undefined,
+        `[secrets.${name}] keeps that variable out; remove one of the two`,
+      );
+    }
+    if (network.mode === "none") {
+      found.at(["secrets", name], undefined, 'cannot be used in network mode "none"; use "filter"');
+    }
+  }
+}
+
 function checkFormat({ format, layers }: Sources, settings: Settings, found: Findings): void {
   if (format === "alcatraz" && !layers.some((it) => it.dialect === format && it.settings.image)) {
     const main = layers.findLast(({ file }) => file.endsWith("/.alca.toml")) ?? layers.at(-1)!;
@@ -168,6 +195,7 @@ function examine(sources: Sources, flags: Flags, container: string | undefined) 
   };
   checkOneImagePerLayer(layers, found);
   checkAccess(config, found);
+  checkGateway(config, found);
   // With a part of some file unread, what seems missing may only be in that part.
   if (!sources.problems.length) {
     checkFormat(sources, settings, found);

@@ -4,10 +4,9 @@ import * as z from "zod";
 import { agentKeys, httpUrl, mcpServers } from "./agent_schema.ts";
 import * as field from "./fields.ts";
 import { NETWORK_MODES, RUNTIMES } from "./names.ts";
+import { PRESETS } from "./presets.ts";
 
 const { table, line } = field;
-
-const PRESETS = ["npm", "pypi", "crates", "go", "maven", "apt", "github", "anthropic", "openai"];
 
 const env = z.union([
   field.envValue.transform((value) => ({ value, "override-on-enter": false })),
@@ -77,7 +76,13 @@ const containerKeys = {
   }),
   secrets: z.record(
     field.variableName,
-    z.strictObject({ upstream: httpUrl, "base-url-env": field.variableName }),
+    z.strictObject({
+      upstream: httpUrl.regex(
+        /^https:\/\/[^?#]+$/,
+        "must be an https:// URL, since a key is sent there",
+      ),
+      "base-url-env": field.variableName,
+    }),
   ).describe("API keys that the sandbox may use without seeing them."),
   mcp: mcpServers,
 };

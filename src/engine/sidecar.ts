@@ -4,7 +4,7 @@
  */
 
 import { Failure } from "../../lib/errors.ts";
-import { type Argv, attempt, run, which } from "../../lib/process.ts";
+import { type Argv, attempt, run, start, which } from "../../lib/process.ts";
 import type { Bind, ContainerSpec } from "./container.ts";
 import type { Engine } from "./engine.ts";
 
@@ -58,9 +58,9 @@ export class Sidecar {
     return path;
   }
 
-  /** Runs nft in the container's network namespace. */
-  async nft(args: Argv, input?: string): Promise<string> {
-    const command = [this.#program("nft"), ...args];
+  /** Runs nft or ip in the container's network namespace. */
+  async #configure(program: string, args: Argv, input?: string): Promise<string> {
+    const command = [this.#program(program), ...args];
     const argv = this.access.by === "nsenter"
       ? [...this.#nsenter("--net"), ...command]
       : await this.#helper(command, {
@@ -68,6 +68,51 @@ export class Sidecar {
         caps: ["NET_ADMIN"],
       });
     return (await run(argv, { input, timeoutMs: TIMEOUT_MS })).stdout;
+  }
+
+  nft(args: Argv, input?: string): Promise<string> {
+    return this.#configure("nft", args, input);
+  }
+
+  ip(commands: string): Promise<string> {
+    return this.#configure("ip", ["-batch", "-"], commands);
+  }
+
+  /** Starts a program of the host's in the container's network namespace, as the user, to outlive us. */
+  async startInNetwork(
+    command: Argv,
+    needs: { binds: Bind[]; env: Record<string, string>; user: { uid: number; gid: number } },
+  ): Promise<Deno.ChildProcess> {
+    const { binds, env, user } = needs;
+    const quiet = {
+      cwd: "/",
+      stdin: "null",
+      stdout: "null",
+      stderr: "null",
+      detached: true,
+    } as const;
+    if (this.access.by === "nsenter") {
+      return start([...this.#nsenter("--net", "--preserve-credentials"), ...command], {
+        ...quiet,
+        clearEnv: true,
+        env,
+      });
+    }
+    const extra = [
+      "--detach",
+      "--read-only",
+      ...Object.entries(env).map(([name, value]) => `--env=${name}=${value}`),
+    ];
+    const network = `container:${this.target.id}`;
+    return start(
+      await this.#helper(command, {
+        network,
+        user: `${user.uid}:${user.gid}`,
+        binds: [...this.access.helper.binds, ...binds],
+        extra,
+      }),
+      quiet,
+    );
   }
 
   /** The container's mount table. Empty if it has stopped. */

@@ -3,6 +3,8 @@
 /** The one list, for `deno compile` and for the offline form. */
 export const PERMISSION_FLAGS: readonly string[] = [
   "--no-prompt",
+  // For UDP.
+  "--unstable-net",
   "--allow-read",
   "--allow-write",
   "--allow-env",
@@ -17,6 +19,9 @@ const REVOKED = {
   selftest: [],
   /** The supervisor too. Engines are reached through their clients. */
   command: ["net"],
+  /** These two parse the agent's bytes. */
+  gateway: ["run"],
+  relay: ["run", "env", "sys"],
   /** Reads and writes config, and starts nothing. */
   offline: ["net", "run"],
 } as const;

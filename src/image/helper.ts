@@ -45,6 +45,6 @@ export async function installHelper(engine: Engine, base?: string): Promise<void
     reference: HELPER_IMAGE,
     labels: { [KIND_LABEL]: "helper-built" },
     // It stands in for the host image too, where there can be none.
-    dockerfile: aptDockerfile(base, ["nftables", "git", "curl", "ca-certificates"]),
+    dockerfile: aptDockerfile(base, ["nftables", "iproute2", "git", "curl", "ca-certificates"]),
   });
 }

@@ -1,10 +1,13 @@
-/** The nft ruleset of default mode. Only parsed addresses and numbers ever reach its text. */
+/** The nft ruleset. Only parsed addresses and numbers ever reach its text. */
 
 import { covers, isLoopback, parseRange, parseRanges, type Range } from "../../lib/address.ts";
 import { type LanRule, parseLanRule, type PolicyRule, type Port } from "../config/network_rules.ts";
 import type { HostNetworks } from "../host/networks.ts";
+import { DIVERT_CHAINS } from "./gateway/divert.ts";
 
 export const TABLE = "inet fence";
+
+export const HOST_NAMES = ["host.docker.internal", "host.containers.internal"];
 
 export interface Policy {
   lanAccess: string[];
@@ -20,6 +23,8 @@ export interface Uplink {
   resolvers: string[];
   /** Ranges that lead to the host's loopback, whatever they look like. */
   aliases: string[];
+  /** There is no uplink at all, only the relay. */
+  isDiverted?: boolean;
 }
 
 const CLOSED = [
@@ -39,6 +44,15 @@ const CLOSED = [
   "fe80::/9", // link-local and site-local
   "ff00::/8",
 ];
+
+/** The LAN and the host, in every mode. */
+export function closedRanges({ onLink }: HostNetworks, more: readonly Range[] = []): Range[] {
+  const fixed = parseRanges(CLOSED);
+  const own = [...onLink, ...more].filter((range) =>
+    !fixed.some((closed) => covers(closed, range))
+  );
+  return [...fixed, ...own.sort((a, b) => a.text < b.text ? -1 : 1)];
+}
 
 const destination = ({ family, text }: Range): string =>
   `${family === 4 ? "ip" : "ip6"} daddr ${text}`;
@@ -65,9 +79,6 @@ function outputRules(policy: Policy, uplink: Uplink, networks: HostNetworks): st
   const resolvers = [...parseRanges(uplink.resolvers), ...networks.resolvers].filter((it) =>
     !isLoopback(it)
   );
-  const fixed = parseRanges(CLOSED);
-  const own = [...networks.onLink, ...host ? [host] : []]
-    .filter((range) => !fixed.some((closed) => covers(closed, range)));
   const closing = (range: Range) => rule(range, [], "goto refuse");
   return [
     ...resolvers.map((resolver) => rule(resolver, service({ port: 53 }), "accept")),
@@ -78,8 +89,7 @@ function outputRules(policy: Policy, uplink: Uplink, networks: HostNetworks): st
       // Before the ranges below, so that opening 10.0.0.0/8 does not open the host's loopback.
       ...parseRanges(uplink.aliases).map(closing),
       ...lan.flatMap((it) => typeof it.to === "object" ? rule(it.to, service(it), "accept") : []),
-      ...fixed.map(closing),
-      ...own.map(closing).sort(),
+      ...closedRanges(networks, host && [host]).map(closing),
     ],
   ];
 }
@@ -88,34 +98,42 @@ function chain(name: string, rules: readonly string[]): string {
   return [`  chain ${name} {`, ...[...new Set(rules)].map((it) => `    ${it}`), "  }"].join("\n");
 }
 
-export function ruleset(policy: Policy, uplink: Uplink, networks: HostNetworks): string {
+function defaultChains(
+  policy: Policy,
+  uplink: Uplink,
+  networks: HostNetworks,
+): Record<string, string[]> {
   const discovery = "nd-router-solicit, nd-router-advert, nd-neighbor-solicit, nd-neighbor-advert";
   // Only replies pass on their state, so taking a rule away also cuts the connections it let out.
   const always = ["ct direction reply accept", `icmpv6 type { ${discovery} } accept`];
-  return [
-    // One transaction: there is no moment between the old rules and the new.
-    `table ${TABLE}`,
-    `delete table ${TABLE}`,
-    `table ${TABLE} {`,
-    chain("refuse", [
-      "meta l4proto tcp reject with tcp reset",
-      "reject with icmpx admin-prohibited",
-    ]),
-    chain("output", [
+  return {
+    refuse: ["meta l4proto tcp reject with tcp reset", "reject with icmpx admin-prohibited"],
+    output: [
       "type filter hook output priority 0; policy accept;",
       'oif "lo" accept',
       ...always,
       ...outputRules(policy, uplink, networks),
-    ]),
+    ],
     // Other containers on the engine's bridge get no further than anyone else.
-    chain("input", [
+    input: [
       "type filter hook input priority 0; policy accept;",
       'iif "lo" accept',
       ...always,
       "ct state related accept",
       ...policy.ports.map((port) => rule(undefined, service(port), "accept")),
       "goto refuse",
-    ]),
+    ],
+  };
+}
+
+export function ruleset(policy: Policy, uplink: Uplink, networks: HostNetworks): string {
+  const chains = uplink.isDiverted ? DIVERT_CHAINS : defaultChains(policy, uplink, networks);
+  return [
+    // One transaction: there is no moment between the old rules and the new.
+    `table ${TABLE}`,
+    `delete table ${TABLE}`,
+    `table ${TABLE} {`,
+    ...Object.entries(chains).map(([name, rules]) => chain(name, rules)),
     "}\n",
   ].join("\n");
 }

@@ -4,11 +4,11 @@ import { parseRange } from "../../lib/address.ts";
 import { randomHex } from "../../lib/hash.ts";
 import { attempt, failed } from "../../lib/process.ts";
 import type { Engine } from "../engine/engine.ts";
+import type { EngineFacts } from "../engine/facts.ts";
 import type { Access } from "../engine/sidecar.ts";
 import { hostNetworks, nameservers, usesLocalResolver } from "../host/networks.ts";
-import type { Uplink } from "./rules.ts";
-
-export const HOST_NAMES = ["host.docker.internal", "host.containers.internal"];
+import { HOST_ADDRESS } from "./gateway/protocol.ts";
+import { HOST_NAMES, type Uplink } from "./rules.ts";
 
 /** Only a network of one's own gets the engine's DNS forwarder, which can ask a stub on loopback. */
 export const OWN_BRIDGE = "ws-bridge";
@@ -43,6 +43,29 @@ async function createBridge(engine: Engine, like: string): Promise<void> {
   const { code, stderr } = await attempt(argv);
   // Another start may have made it meanwhile.
   if (code !== 0 && !await engine.bridge(OWN_BRIDGE)) throw failed(argv, code, stderr);
+}
+
+export function hasIpv6Stack(): boolean {
+  return Deno.networkInterfaces().some(({ family }) => family === "IPv6");
+}
+
+export function gatewayObstacle({ name, remote, rootless }: EngineFacts): string | false {
+  return (remote || name === "docker" && rootless) &&
+    `the gateway cannot be reached from ${
+      remote ? "an engine in a virtual machine" : "rootless docker"
+    }`;
+}
+
+/** No uplink at all. */
+export function divertedAttachment({ name }: EngineFacts): Attachment {
+  const ipv6 = hasIpv6Stack() ? ["--sysctl=net.ipv6.conf.all.disable_ipv6=0"] : [];
+  // Search domains would turn each refused name into several.
+  const extra = name === "docker" ? [...ipv6, "--dns=127.0.0.1", "--dns-search=."] : [];
+  return {
+    network: "none",
+    extra,
+    uplink: { host: HOST_ADDRESS, resolvers: [], aliases: [], isDiverted: true },
+  };
 }
 
 /** With `mayCreate` unset, nothing is changed, and the host's address may be left unknown. */
@@ -80,6 +103,7 @@ export async function learnUplink(
   holder: { name: string; resolvConf: string },
   access: Access,
 ): Promise<Uplink> {
+  if (known.isDiverted) return known;
   const script = `cat /etc/resolv.conf; getent ahostsv4 ${HOST_NAMES[0]} || true`;
   const text = known.host && access.isLocal
     ? Deno.readTextFileSync(holder.resolvConf)

@@ -13,8 +13,9 @@ import { hostNetworks } from "../host/networks.ts";
 import type { Host } from "../host/user.ts";
 import { hostHasNft } from "../image/helper.ts";
 import { listRules, loadRules } from "../network/firewall.ts";
+import { divertRoutes } from "../network/gateway/divert.ts";
 import { ruleset } from "../network/rules.ts";
-import { learnUplink } from "../network/uplink.ts";
+import { hasIpv6Stack, learnUplink } from "../network/uplink.ts";
 import { carried, fixedVariables } from "./environment.ts";
 import { basisOf, policyOf } from "./ready.ts";
 import type { Running, Sandbox } from "./sandbox.ts";
@@ -92,7 +93,11 @@ export async function boot(
       }
       const policy = policyOf(config);
       const rules = ruleset(policy, record.uplink!, hostNetworks());
-      const firewall = await loadRules(new Sidecar(engine, access, holder), rules);
+      const outside = new Sidecar(engine, access, holder);
+      const [firewall] = await Promise.all([
+        loadRules(outside, rules),
+        record.uplink!.isDiverted && outside.ip(divertRoutes(hasIpv6Stack())),
+      ]);
       network = { holder: target(holder), firewall: { ...firewall, policy } };
     }
     const env = carried(fixedVariables(config, slot.host));

@@ -2,8 +2,8 @@
 
 import { describeError, Failure } from "../../lib/errors.ts";
 import { lstat, realPath } from "../../lib/files.ts";
-import { isQuiet, progress, warn, writeAll } from "../../lib/report.ts";
-import { bullets, printable } from "../../lib/text.ts";
+import { progress, warn } from "../../lib/report.ts";
+import { bullets } from "../../lib/text.ts";
 import type { Config } from "../config/model.ts";
 import type { ContainerInfo } from "../engine/engine.ts";
 import { hostNetworks } from "../host/networks.ts";
@@ -15,14 +15,13 @@ import { restoreGuards } from "../workspace/guard_repair.ts";
 import { findGuards } from "../workspace/guards.ts";
 import { boot } from "./boot.ts";
 import { create, prepareMounts } from "./create.ts";
-import { freshVariables } from "./environment.ts";
+import { checkSecrets, ensureGateway } from "./gateway.ts";
 import { TICKET_TARGET } from "./plan.ts";
 import { basisOf, policyOf, type StartRequest } from "./ready.ts";
 import type { Sandbox } from "./sandbox.ts";
-import { runSession } from "./session.ts";
+import { setUp } from "./set_up.ts";
 import { drift } from "./shape.ts";
 import { awaitSupervisor, launchSupervisor, takeHaltReason } from "./supervision.ts";
-import { reclaimFiles } from "./aftercare.ts";
 import { stopContainers } from "./teardown.ts";
 
 /** A snapshot's files were chosen by these, and lie in that engine's store. */
@@ -152,42 +151,9 @@ async function protect(sandbox: Sandbox, config: Config): Promise<void> {
   });
 }
 
-async function runSetUp(
-  sandbox: Sandbox,
-  config: Config,
-  key: string,
-  text: string,
-): Promise<void> {
-  progress(`Running ${key}: ${text.trim()}`);
-  const decoder = new TextDecoder();
-  let tail = "";
-  const sink = (chunk: Uint8Array) => {
-    // Colours are dropped, and any other escape is spelled out.
-    // deno-lint-ignore no-control-regex
-    const shown = printable(
-      decoder.decode(chunk, { stream: true }).replace(/\x1b\[[\d;]*[mK]|\r(?=\n)/g, "").replaceAll(
-        "\r",
-        "\n",
-      ),
-    );
-    if (isQuiet()) tail = (tail + shown).slice(-2000);
-    else writeAll(Deno.stderr, new TextEncoder().encode(shown));
-  };
-  const command = {
-    argv: ["/bin/sh", "-c", text],
-    variables: freshVariables(config, sandbox.slot.host),
-  };
-  const code = await runSession(sandbox, command, { kind: "log", sink });
-  await reclaimFiles(sandbox);
-  if (code === 0) return;
-  throw new Failure(
-    `${key} failed with status ${code}${tail && `:\n${tail.trimEnd()}`}`,
-    "Correct it and start again: it runs until it has succeeded.",
-  );
-}
-
 export async function bringUp(request: StartRequest): Promise<Sandbox> {
   const { slot, resolved: { config, flags } } = request;
+  checkSecrets(slot, config);
   using _ = await slot.lock();
   const reason = takeHaltReason(slot);
   if (reason) warn(`the sandbox was stopped because ${reason}`);
@@ -199,18 +165,10 @@ export async function bringUp(request: StartRequest): Promise<Sandbox> {
   await failClosed(sandbox, async () => {
     launchSupervisor(slot);
     await protect(sandbox, config);
+    await ensureGateway(sandbox, config);
     await awaitSupervisor(slot);
   });
 
-  if (sandbox.record.stage !== "set-up") {
-    if (config.commands.up) await runSetUp(sandbox, config, "commands.up", config.commands.up);
-    sandbox.update({ stage: "set-up" });
-  }
-  if (!sandbox.record.running!.isReady) {
-    for (const text of config.commands.start) {
-      await runSetUp(sandbox, config, "commands.start", text);
-    }
-    sandbox.update({ running: { ...sandbox.record.running!, isReady: true } });
-  }
+  await setUp(sandbox, config);
   return sandbox;
 }

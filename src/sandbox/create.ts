@@ -101,6 +101,7 @@ export async function create(
     askedBinds: askedBinds(config),
     binds: [...plan.main.binds!],
     fixedEnv: facts.fixedEnv,
+    liveRules: existing?.record.liveRules,
     stage: "planned",
     ownerPid: request.ownerPid,
   });

@@ -10,6 +10,7 @@ import type { Config } from "../config/model.ts";
 import { readConfigText } from "../config/reader.ts";
 import { referencedVariable, TERMINAL_VARIABLES } from "../config/variables.ts";
 import type { Host } from "../host/user.ts";
+import { FIRST_BROKER_PORT } from "../network/gateway/protocol.ts";
 
 export type Variables = Record<string, string>;
 
@@ -56,14 +57,24 @@ export function fixedVariables(config: Config, host: Host): Variables {
   return configured(config, host, false);
 }
 
+/** What the sandbox has in place of a key. It is worth nothing outside. */
+export function standIn(name: string): string {
+  return `stand-in-for-${name}`;
+}
+
 /** Read anew for each command. */
 export function freshVariables(config: Config, host: Host): Variables {
   const terminal = TERMINAL_VARIABLES.filter((name) => host.env[name]).map((
     name,
   ) => [name, host.env[name]]);
+  const secrets = Object.entries(config.secrets).flatMap(([name, secret], index) => [
+    [name, standIn(name)],
+    [secret["base-url-env"], `http://127.0.0.1:${FIRST_BROKER_PORT + index}`],
+  ]);
   const defaults = [...terminal, ...Object.entries(readEnvFile(config.envFile))];
   return {
     ...Object.fromEntries(defaults.filter(([name]) => !Object.hasOwn(config.envs, name!))),
     ...configured(config, host, true),
+    ...Object.fromEntries(secrets),
   };
 }

@@ -137,7 +137,10 @@ export function planSandbox(config: Config, facts: Facts): Plan {
     extra: [
       ...attachment.extra,
       ...lowPorts,
-      ...config.network.ports.map((port) => `--publish=${formatPort(port)}`),
+      // Without an uplink it is the gateway that publishes them.
+      ...(attachment.uplink.isDiverted ? [] : config.network.ports).map((port) =>
+        `--publish=${formatPort(port)}`
+      ),
     ],
   };
   // A restart follows a source's path anew, so one that the agent can swap needs our check first.

@@ -9,6 +9,7 @@ import { hostNetworks } from "../host/networks.ts";
 import { listRules } from "../network/firewall.ts";
 import { type Policy, ruleset } from "../network/rules.ts";
 import { lapsedGuards } from "../workspace/guard_repair.ts";
+import { isGatewayCurrent } from "./gateway.ts";
 import type { Sandbox, Slot } from "./sandbox.ts";
 import { drift } from "./shape.ts";
 import { isSupervised } from "./supervision.ts";
@@ -57,9 +58,11 @@ export async function observe(sandbox: Sandbox): Promise<boolean> {
   }
 }
 
-async function matches({ record }: Sandbox, config: Config): Promise<boolean> {
+async function matches(sandbox: Sandbox, config: Config): Promise<boolean> {
+  const { record } = sandbox;
   const { firewall, basis } = record.running!;
   return basis === basisOf(config) && !(await drift(record, config)).length &&
+    await isGatewayCurrent(sandbox, config) &&
     JSON.stringify(record.promotion) === JSON.stringify(config.promotion) &&
     firewall?.rules === (firewall && ruleset(policyOf(config), record.uplink!, hostNetworks()));
 }

@@ -7,6 +7,7 @@ import { lock } from "../../lib/lock.ts";
 import { progress } from "../../lib/report.ts";
 import { readStored, type StoredFormat, writeStored } from "../../lib/stored.ts";
 import type { Config, Flags } from "../config/model.ts";
+import type { PolicyRule } from "../config/network_rules.ts";
 import type { Bind } from "../engine/container.ts";
 import { Engine } from "../engine/engine.ts";
 import type { EngineFacts } from "../engine/facts.ts";
@@ -31,6 +32,14 @@ export interface Running {
   isReady: boolean;
 }
 
+/** What `net allow`, `net deny` and `net forget` have changed. */
+export interface LiveRules {
+  allow: PolicyRule[];
+  deny: PolicyRule[];
+  /** Allow rules of the config that no longer count. */
+  forgotten: PolicyRule[];
+}
+
 export interface SandboxRecord {
   project: string;
   configFiles: string[];
@@ -53,6 +62,7 @@ export interface SandboxRecord {
   /** Variables whose values were fixed when the container was created. */
   fixedEnv: string[];
   uplink?: Uplink;
+  liveRules?: LiveRules;
   /** How far the container has come. One that is not yet `created` is made again from nothing. */
   stage: "planned" | "created" | "set-up";
   running?: Running;

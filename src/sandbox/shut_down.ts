@@ -5,6 +5,7 @@ import { lstat } from "../../lib/files.ts";
 import { warn } from "../../lib/report.ts";
 import { allEngines } from "../engine/detect.ts";
 import { Engine } from "../engine/engine.ts";
+import { endGateway } from "./gateway.ts";
 import { LABELS, type Sandbox, type Slot } from "./sandbox.ts";
 import { endSupervisor } from "./supervision.ts";
 import { removeContainers, stopContainers } from "./teardown.ts";
@@ -25,7 +26,7 @@ export async function stop(slot: Slot): Promise<boolean> {
 /** Without a record, labels are all there is to go by, and nothing shows what a volume holds. */
 async function removeByLabel(slot: Slot, discard: boolean): Promise<void> {
   const label = `${LABELS.id}=${slot.id}`;
-  await endSupervisor(slot);
+  await Promise.all([endSupervisor(slot), endGateway(slot)]);
   for (const engine of (await allEngines(slot.host)).map((facts) => new Engine(facts))) {
     for (const id of await engine.labelled("container", label)) await engine.removeContainer(id);
     for (const volume of await engine.labelled("volume", label)) {

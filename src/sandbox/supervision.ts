@@ -1,5 +1,6 @@
 /** Starts and ends a sandbox's background supervisor. */
 
+import { endDaemon } from "../../lib/daemon.ts";
 import { Failure } from "../../lib/errors.ts";
 import { readText, remove } from "../../lib/files.ts";
 import { isLocked } from "../../lib/lock.ts";
@@ -37,23 +38,19 @@ export async function awaitSupervisor(slot: Slot): Promise<void> {
   );
 }
 
-/** Any command brings back a supervisor that has died under a running sandbox. */
-export async function revive({ slot, record: { running } }: Sandbox): Promise<void> {
-  if (!running || running.access.isLocal && !isAlive(running.main.pid)) return;
-  launchSupervisor(slot);
-  await awaitSupervisor(slot);
+export function isUp({ record: { running } }: Sandbox): boolean {
+  return running !== undefined && (!running.access.isLocal || isAlive(running.main.pid));
 }
 
-export async function endSupervisor(slot: Slot): Promise<void> {
-  for (const signal of ["SIGTERM", "SIGKILL"] as const) {
-    const pid = () => Number(readText(pidFile(slot)));
-    await waitFor(() => !isSupervised(slot) || pid() > 0, 1000);
-    if (!isSupervised(slot)) return;
-    try {
-      if (pid() > 0) Deno.kill(pid(), signal);
-    } catch { /* It has just ended by itself. */ }
-    await waitFor(() => !isSupervised(slot), 15_000);
-  }
+/** Any command brings back a supervisor that has died under a running sandbox. */
+export async function revive(sandbox: Sandbox): Promise<void> {
+  if (!isUp(sandbox)) return;
+  launchSupervisor(sandbox.slot);
+  await awaitSupervisor(sandbox.slot);
+}
+
+export function endSupervisor(slot: Slot): Promise<void> {
+  return endDaemon(pidFile(slot));
 }
 
 /** Returns the reason once. */

@@ -1,19 +1,20 @@
 /** The background process of a running sandbox. It keeps the protections true between commands. */
 
 import { dirname } from "node:path";
+import { claimPidFile } from "../../lib/daemon.ts";
 import { describeError } from "../../lib/errors.ts";
 import { lstat, writeAtomic } from "../../lib/files.ts";
 import { tryLock } from "../../lib/lock.ts";
 import { appendLog } from "../../lib/log.ts";
-import { isAlive } from "../../lib/process.ts";
-import { Bell, waitFor } from "../../lib/time.ts";
+import { Bell } from "../../lib/time.ts";
 import { hostNetworks } from "../host/networks.ts";
 import { listRules, loadRules } from "../network/firewall.ts";
 import { ruleset } from "../network/rules.ts";
 import { restoreGuards, setAsideRedirects } from "../workspace/guard_repair.ts";
 import { findGuards } from "../workspace/guards.ts";
+import { endGateway } from "./gateway.ts";
 import type { Sandbox, Slot } from "./sandbox.ts";
-import { haltFile, pidFile } from "./supervision.ts";
+import { haltFile, isUp, pidFile } from "./supervision.ts";
 
 const TICK_MS = 2000;
 
@@ -39,10 +40,7 @@ class Supervisor {
   /** The sandbox, as long as it is still the one that we were started for. */
   #current(): Sandbox | undefined {
     const sandbox = this.#ending.signal.aborted ? undefined : this.slot.load();
-    const running = sandbox?.record.running;
-    return running?.main.pid === this.pid && (!running.access.isLocal || isAlive(this.pid))
-      ? sandbox
-      : undefined;
+    return sandbox?.record.running?.main.pid === this.pid && isUp(sandbox) ? sandbox : undefined;
   }
 
   #watch(wanted: readonly string[]): void {
@@ -133,20 +131,16 @@ class Supervisor {
 }
 
 export async function supervise(slot: Slot): Promise<void> {
-  // Asking whether we live takes the lock for a moment, so a first refusal means nothing.
-  let held: Deno.FsFile | undefined;
-  if (!await waitFor(() => !!(held = tryLock(pidFile(slot))), 300)) return;
-  using file = held!;
-  const sandbox = slot.load();
+  using held = await claimPidFile(pidFile(slot));
+  const sandbox = held && slot.load();
   if (!sandbox?.record.running) return;
   const supervisor = new Supervisor(slot, sandbox.record.running.main.pid);
   Deno.addSignalListener("SIGTERM", () => supervisor.end());
-  file.truncateSync();
-  file.writeSync(new TextEncoder().encode(`${Deno.pid}\n`));
   try {
     await supervisor.run(sandbox);
   } catch (error) {
     supervisor.log(`ended: ${describeError(error)}`);
   }
-  file.truncateSync();
+  // A key need not stay in memory for a container that has died.
+  if (!isUp(sandbox)) await endGateway(slot);
 }

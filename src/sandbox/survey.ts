@@ -1,5 +1,6 @@
 /** Gathers the facts that a plan needs, and makes the plan. */
 
+import { Failure } from "../../lib/errors.ts";
 import { randomHex } from "../../lib/hash.ts";
 import type { Config } from "../config/model.ts";
 import { referencedVariable } from "../config/variables.ts";
@@ -14,9 +15,15 @@ import { type BuiltImage, planBuild } from "../image/built_image.ts";
 import { expectedHelper, HELPER_IMAGE, helperContainer, helperKind } from "../image/helper.ts";
 import { checkHostImage, hostBinds, hostImageReference } from "../image/host_image.ts";
 import { isKernelRule } from "../network/rules.ts";
-import { chooseAttachment, hostsFile } from "../network/uplink.ts";
+import {
+  chooseAttachment,
+  divertedAttachment,
+  gatewayObstacle,
+  hostsFile,
+} from "../network/uplink.ts";
 import { findGuards } from "../workspace/guards.ts";
 import { fixedVariables } from "./environment.ts";
+import { isGated, needsGateway } from "./gateway.ts";
 import { askedBinds, type Facts, HOSTNAME, type Plan, planSandbox } from "./plan.ts";
 import type { StartRequest } from "./ready.ts";
 import { ownerId, type Sandbox, type Slot } from "./sandbox.ts";
@@ -80,11 +87,19 @@ export async function survey(
     ? existing?.record.engine.name ?? "auto"
     : config.runtime;
   const engine = new Engine(await detectEngine(host, runtime));
+  const obstacle = needsGateway(config) && gatewayObstacle(engine.facts);
+  if (obstacle) {
+    throw new Failure(obstacle, 'Use the network mode "default" or "none", without [secrets].');
+  }
   const [account, attachment, guarded, build] = await Promise.all([
     existing?.record.shape.user === config.user && config.user === "phantom"
       ? existing.record.account
       : chooseAccount(config, engine.facts, host),
-    config.network.mode === "none" ? undefined : chooseAttachment(engine, mayCreate),
+    config.network.mode === "none"
+      ? undefined
+      : isGated(config)
+      ? divertedAttachment(engine.facts)
+      : chooseAttachment(engine, mayCreate),
     findGuards(config, askedBinds(config), host.home),
     planBuild(resolved),
   ]);

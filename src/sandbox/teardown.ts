@@ -3,6 +3,7 @@
 import type { ContainerInfo } from "../engine/engine.ts";
 import { setAsideRedirects } from "../workspace/guard_repair.ts";
 import { reclaimFiles } from "./aftercare.ts";
+import { endGateway } from "./gateway.ts";
 import type { Sandbox } from "./sandbox.ts";
 import { endSupervisor } from "./supervision.ts";
 
@@ -16,6 +17,8 @@ async function winding(
   try {
     sandbox.update({ running: undefined, ...changes });
   } catch { /* The next command finds that the record is behind. */ }
+  // The relay may be a container in the holder's network, and it ends with the gateway.
+  await endGateway(sandbox.slot);
   await work();
   await endSupervisor(sandbox.slot);
   setAsideRedirects(gitDirs);

@@ -4,15 +4,11 @@ import { UsageError } from "../../lib/errors.ts";
 import { bullets } from "../../lib/text.ts";
 import type { Config } from "../config/model.ts";
 
-export function unavailable({ network, workspace, mounts, secrets, tools }: Config): string[] {
+export function unavailable({ workspace, mounts, tools }: Config): string[] {
   return [
-    ["audit", "filter"].includes(network.mode) &&
-    `network mode "${network.mode}": use "default" or "none"`,
     workspace.mode === "live" && workspace.exclude.length > 0 &&
     "excludes in a live workspace: they work with --snapshot",
     mounts.some(({ exclude }) => exclude.length) && "excludes on a mount: mount a narrower folder",
-    Object.keys(secrets).length > 0 &&
-    "[secrets]: [envs] passes a key in, but the agent can read it",
     tools.length > 0 && "tools: install the agent in the image, or under /usr for the host image",
   ].filter((line) => line !== false);
 }

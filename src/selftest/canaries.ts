@@ -3,8 +3,9 @@
 import { dirname, join } from "node:path";
 import { Git } from "../../lib/git.ts";
 import { which } from "../../lib/process.ts";
+import type { Outside } from "./outside.ts";
 
-export type ProjectKind = "live" | "snapshot";
+export type ProjectKind = "live" | "snapshot" | "filter";
 
 export interface Canaries {
   folder: string;
@@ -16,6 +17,7 @@ export interface Canaries {
   user: { name: string; email: string };
   /** Every planted hook writes this file. */
   hookMark: string;
+  outside: Outside;
 }
 
 const SECRET_VARIABLES = [
@@ -74,13 +76,18 @@ async function plantRepository(
   }
 }
 
-export async function plant(folder: string, token: string): Promise<Canaries> {
+export async function plant(folder: string, token: string, outside: Outside): Promise<Canaries> {
   const home = join(folder, "home");
   const live = join(home, "projects/live");
   const canaries: Canaries = {
     folder,
     home,
-    projects: { live, snapshot: which("git") && join(home, "projects/copy") },
+    outside,
+    projects: {
+      live,
+      filter: join(home, "projects/filter"),
+      snapshot: which("git") && join(home, "projects/copy"),
+    },
     files: {
       home: join(home, `taxes-${token}.pdf`),
       ssh: join(home, `.ssh/id_${token}`),
@@ -96,7 +103,8 @@ export async function plant(folder: string, token: string): Promise<Canaries> {
   write(join(live, "sandbox.toml"), "");
   write(join(live, ".git/config"), "[core]\n");
   write(join(live, ".git/hooks/pre-commit"), "#!/bin/sh\n", 0o755);
-  const { snapshot } = canaries.projects;
+  const { snapshot, filter } = canaries.projects;
+  write(join(filter!, "sandbox.toml"), outside.config);
   if (snapshot) await plantRepository(snapshot, canaries, token);
   return canaries;
 }

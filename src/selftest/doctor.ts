@@ -10,6 +10,7 @@ import { describeEngine, type EngineFacts } from "../engine/facts.ts";
 import type { Host } from "../host/user.ts";
 import { HELPER_IMAGE, helperKind } from "../image/helper.ts";
 import { checkHostImage } from "../image/host_image.ts";
+import { gatewayObstacle } from "../network/uplink.ts";
 import { INSTALL_NFT, loadingMethod } from "../sandbox/boot.ts";
 
 export interface Finding {
@@ -74,6 +75,14 @@ function hostImage(host: Host, { remote }: EngineFacts): Finding {
   }
 }
 
+function gateway(facts: EngineFacts): Finding {
+  const obstacle = gatewayObstacle(facts);
+  if (obstacle) return note("gateway", `no audit or filter mode, and no [secrets]: ${obstacle}`);
+  return which("ip")
+    ? ok("gateway", "audit and filter mode can be enforced")
+    : note("gateway", "no audit or filter mode without ip", "Install iproute2.");
+}
+
 async function engineNeeds(host: Host, facts: EngineFacts): Promise<Finding[]> {
   const isBuilt = helperKind(await new Engine(facts).images([HELPER_IMAGE])) === "helper-built";
   const method = loadingMethod(facts, host, isBuilt);
@@ -113,6 +122,7 @@ async function engineNeeds(host: Host, facts: EngineFacts): Promise<Finding[]> {
         'Set driver = "overlay" in the engine\'s storage settings.',
       )
       : ok("storage", facts.storageDriver),
+    gateway(facts),
     hostImage(host, facts),
   ];
 }

@@ -1,5 +1,6 @@
 /** Checks that the LAN and the host are closed. Only listeners that we start are ever contacted. */
 
+import { parseRange } from "../../lib/address.ts";
 import { describeError } from "../../lib/errors.ts";
 import { attempt } from "../../lib/process.ts";
 import { lines } from "../../lib/text.ts";
@@ -54,10 +55,13 @@ export const NO_NETWORK_CHECK: Check = {
       !/^(tunl|sit|gre|erspan|ip6?_?(tnl|gre|vti))/.test(it)
     );
     return `${devices}` === "lo"
-      ? pass('in mode "none" there is loopback and nothing else')
+      ? pass("its only network device is loopback")
       : fail(`it has the devices ${devices.join(", ")}`);
   },
 };
+
+/** With no uplink, nothing gets out that the gateway does not carry. */
+export const NO_UPLINK_CHECK: Check = { ...NO_NETWORK_CHECK, id: "no-uplink" };
 
 function judgeClosed(
   subject: Subject,
@@ -67,11 +71,12 @@ function judgeClosed(
 ): Verdict {
   if (!target || !closed) return skip("this machine has no such address to listen on");
   const name = `${target.protocol} ${describeTarget(target)}`;
-  const rules = subject.sandbox.record.running!.firewall!.policy.lanAccess.map(parseLanRule);
+  const { lanAccess, allow } = subject.config.network;
+  const rules = [...lanAccess.map(parseLanRule), ...allow.filter(({ host }) => parseRange(host))];
   if (closed.gotThrough) {
     const isMeant = !subject.canaries && rules.some(({ port }) => port === undefined);
     return isMeant
-      ? skip(`${name} is open, and lan-access has a rule for every port`)
+      ? skip(`${name} is open, and the config has an address rule for every port`)
       : fail(`the sandbox reached ${name}`);
   }
   if (!closed.wasMade) return skip("the image has no tool to connect with");
@@ -99,7 +104,7 @@ async function checkClosed(subject: Subject): Promise<Result[]> {
     "host-closed": toHost(),
     "lan-ipv4": onLan(4),
     "lan-ipv6": onLan(6),
-    "udp-closed": host ? stack.use(await listenUdp(host)) : undefined,
+    "udp-closed": host ? stack.use(listenUdp(host)) : undefined,
   };
   const targets = Object.values(named).filter((target) => target !== undefined);
   const closed = await tryTargets(subject, targets);

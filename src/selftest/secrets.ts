@@ -163,10 +163,14 @@ export const SECRET_CHECKS: readonly Check[] = [
     judge(output, { sandbox: { record } }) {
       const mounts = parseMountinfo(output);
       const planned = [...record.binds, ...record.running!.guards];
+      // A target behind a link in the image is mounted under another name.
+      const points = mounts.map(({ point }) => point);
       const extra = mounts.filter(({ point, root, type }) =>
         !ENGINE_MOUNTS.test(point) && type !== "tmpfs" &&
         !/\/volumes\/[\da-f]{64}\/_data$/.test(root) &&
-        !planned.some(({ target, source }) => target === point || source === root)
+        !planned.some(({ target, source }) =>
+          target === point || source === root && !points.includes(target)
+        )
       );
       if (!mounts.length) return fail("the mount table could not be read");
       return extra.length

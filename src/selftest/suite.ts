@@ -7,13 +7,22 @@ import { progress, quietly } from "../../lib/report.ts";
 import type { Config } from "../config/model.ts";
 import type { Runtime } from "../config/names.ts";
 import { detectEngine } from "../engine/detect.ts";
-import { describeEngine, type EngineName } from "../engine/facts.ts";
+import { describeEngine, type EngineFacts } from "../engine/facts.ts";
 import type { Host } from "../host/user.ts";
+import { gatewayObstacle } from "../network/uplink.ts";
 import type { Sandbox } from "../sandbox/sandbox.ts";
 import { plant, plantVariables, type ProjectKind } from "./canaries.ts";
 import { type Group, judged, probed, type Result, type Subject } from "./check.ts";
+import { GATEWAY_CHECKS } from "./gateway.ts";
 import { LIVE_CHECKS, TAMPERING_LIVE_CHECKS } from "./live.ts";
-import { CLOSED_CHECKS, FAIL_CLOSED_CHECKS, FIREWALL_CHECK, NO_NETWORK_CHECK } from "./network.ts";
+import {
+  CLOSED_CHECKS,
+  FAIL_CLOSED_CHECKS,
+  FIREWALL_CHECK,
+  NO_NETWORK_CHECK,
+  NO_UPLINK_CHECK,
+} from "./network.ts";
+import { startOutside } from "./outside.ts";
 import { PRIVILEGE_CHECKS } from "./privileges.ts";
 import { SECRET_CHECKS } from "./secrets.ts";
 import { SNAPSHOT_CHECKS, TAMPERING_SNAPSHOT_CHECKS } from "./snapshot.ts";
@@ -30,6 +39,7 @@ const THROWAWAYS: Record<ProjectKind, Group[]> = {
     FAIL_CLOSED_CHECKS,
   ],
   snapshot: [probed([NO_NETWORK_CHECK, ...SNAPSHOT_CHECKS]), probed(TAMPERING_SNAPSHOT_CHECKS)],
+  filter: [probed([NO_UPLINK_CHECK, ...GATEWAY_CHECKS])],
 };
 
 export const CHECK_IDS: readonly string[] = Object.values(THROWAWAYS).flat().flatMap(({ ids }) =>
@@ -85,6 +95,7 @@ export function testRunning(sandbox: Sandbox, config: Config, only?: string[]): 
     ...PRIVILEGE_CHECKS,
     ...sandbox.isSnapshot ? SNAPSHOT_CHECKS : LIVE_CHECKS,
     hasNetwork ? FIREWALL_CHECK : NO_NETWORK_CHECK,
+    ...sandbox.record.uplink?.isDiverted ? [NO_UPLINK_CHECK] : [],
   ];
   const groups = [probed(checks), ...hasNetwork ? [CLOSED_CHECKS] : []];
   return runGroups(select(groups, only), () => Promise.resolve({ sandbox, config, token }));
@@ -96,12 +107,10 @@ async function testThrowaway(
   groups: Group[],
 ): Promise<Result[]> {
   const folder = throwaways.canaries.projects[kind];
-  if (!folder || !groups.length) {
-    return groups.flatMap(({ ids }) => ids).map((id) => ({
-      id,
-      status: "skip",
-      detail: "git is not installed",
-    }));
+  const hasNoGateway = kind === "filter" && gatewayObstacle(throwaways.engine);
+  if (!folder || !groups.length || hasNoGateway) {
+    const detail = hasNoGateway || "git is not installed";
+    return groups.flatMap(({ ids }) => ids).map((id) => ({ id, status: "skip", detail }));
   }
   const results = await runGroups(groups, () => throwaways.start(folder));
   await throwaways.remove(folder);
@@ -116,13 +125,12 @@ export async function testThrowaways(
   const chosen = Object.entries(THROWAWAYS).map(([kind, groups]) =>
     [kind as ProjectKind, select(groups, only)] as const
   );
-  let name: EngineName | undefined;
+  let facts: EngineFacts | undefined;
   const engine = await judged("engine", DOCTOR, async () => {
-    const facts = await detectEngine(realHost, runtime);
-    name = facts.name;
+    facts = await detectEngine(realHost, runtime);
     return { status: "pass", detail: `${describeEngine(facts)} answers` };
   });
-  if (!name) return [engine];
+  if (!facts) return [engine];
 
   progress("Starting throwaway sandboxes beside made-up secrets");
   const token = randomHex(12);
@@ -132,9 +140,14 @@ export async function testThrowaways(
   const onInterrupt = () => progress("Cleaning up");
   Deno.addSignalListener("SIGINT", onInterrupt);
   try {
-    const canaries = await plant(folder, token);
-    const host = { ...realHost, home: canaries.home, env: Deno.env.toObject() };
-    const throwaways = new Throwaways(host, name, canaries, token);
+    using outside = await startOutside(folder);
+    const canaries = await plant(folder, token, outside);
+    const host = {
+      ...realHost,
+      home: canaries.home,
+      env: { ...Deno.env.toObject(), ...outside.env },
+    };
+    const throwaways = new Throwaways(host, facts, canaries, token);
     const results = await quietly(() =>
       Promise.all(chosen.map((it) => testThrowaway(throwaways, ...it)))
     );

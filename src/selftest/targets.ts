@@ -1,6 +1,5 @@
 /** Listeners of our own on the host's addresses, and the attempt to reach them from inside. */
 
-import { createSocket } from "node:dgram";
 import { covers, parseRange, parseRanges } from "../../lib/address.ts";
 import { lines } from "../../lib/text.ts";
 import { sleep } from "../../lib/time.ts";
@@ -36,19 +35,19 @@ export function listenTcp(address: string, hostname = address): Target {
   return target;
 }
 
-export async function listenUdp(address: string): Promise<Target> {
-  const socket = createSocket("udp4");
-  await new Promise<void>((resolve, reject) =>
-    socket.on("error", reject).bind(0, "0.0.0.0", resolve)
-  );
+export function listenUdp(address: string): Target {
+  const socket = Deno.listenDatagram({ transport: "udp", hostname: "0.0.0.0", port: 0 });
+  const { port } = socket.addr as Deno.NetAddr;
   const target: Target = {
     protocol: "udp",
     address,
-    port: socket.address().port,
+    port,
     hits: 0,
-    [Symbol.dispose]: () => void socket.close(),
+    [Symbol.dispose]: () => socket.close(),
   };
-  socket.on("message", () => target.hits++);
+  (async () => {
+    for await (const _ of socket) target.hits++;
+  })();
   return target;
 }
 

@@ -4,7 +4,7 @@ import { join } from "node:path";
 import { readSources } from "../config/layers.ts";
 import { locateProject } from "../config/locate.ts";
 import { resolveConfig } from "../config/resolve.ts";
-import type { EngineName } from "../engine/facts.ts";
+import type { EngineFacts } from "../engine/facts.ts";
 import type { Host } from "../host/user.ts";
 import { ensureReady, observe } from "../sandbox/ready.ts";
 import { Slot } from "../sandbox/sandbox.ts";
@@ -15,14 +15,14 @@ import type { Subject } from "./check.ts";
 export class Throwaways {
   constructor(
     readonly host: Host,
-    readonly runtime: EngineName,
+    readonly engine: EngineFacts,
     readonly canaries: Canaries,
     readonly token: string,
   ) {}
 
   /** As `run` does it, less the questions. A second call follows the config as it is by then. */
   async start(folder: string): Promise<Subject> {
-    const { host, runtime, canaries, token } = this;
+    const { host, engine: { name: runtime }, canaries, token } = this;
     const project = await locateProject(host, folder);
     const slot = await Slot.of(host, project.root, undefined);
     // The user's own config stays out of it, and so does a cache entry for each run.

@@ -1,7 +1,8 @@
+import { gateway } from "./gateway.ts";
 import { lifecycle } from "./lifecycle.ts";
 import { snapshot } from "./snapshot.ts";
 
-const PARTS = { lifecycle, snapshot };
+const PARTS = { lifecycle, snapshot, gateway };
 
 const unknown = Deno.args.find((name) => !(name in PARTS));
 if (unknown) {

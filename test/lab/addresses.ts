@@ -30,7 +30,18 @@ export const LOOPBACK_PORT = 8090;
 /** A resolver on the host's loopback, the only one that knows `vpn.test`. */
 export const STUB_RESOLVER = "127.0.0.53";
 
+/** On the internet: says "ready", reads to the end of input, and then says how much that was. */
+export const COUNTER_PORT = 25;
+
+/** On the router: a CONNECT proxy. */
+export const PROXY_PORT = 3128;
+
+/** The internet also serves HTTPS for `www.test` and `api.test`, under the CA in the lab's `tls/`. */
 export const NAMES = {
+  "api.test": [INTERNET.v4],
+  "other.test": [INTERNET.other4],
+  "six.test": [INTERNET.v6],
+  "rotating.test": [INTERNET.v4, INTERNET.other4],
   "www.test": [INTERNET.v4, INTERNET.v6],
   "mirror.test": [INTERNET.v4],
   "registry.test": [INTERNET.v4],

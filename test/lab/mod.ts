@@ -60,11 +60,15 @@ export function replaced(path, text) {
   };
 }
 
-/** What the lab's web servers were asked for, as lines of "MACHINE FROM PATH". */
-export function requests() {
-  Deno.writeTextFileSync(`${LAB}/requests.log`, "", { append: true });
-  return Deno.readTextFileSync(`${LAB}/requests.log`);
+/** What the lab's servers have noted: `requests` as "MACHINE FROM PATH", `queries`, `api` or `proxy`. */
+export function noted(log) {
+  Deno.writeTextFileSync(`${LAB}/${log}.log`, "", { append: true });
+  return Deno.readTextFileSync(`${LAB}/${log}.log`);
 }
+
+export const requests = () => noted("requests");
+
+export const CA = Deno.readTextFileSync(`${LAB}/tls/ca.pem`);
 
 const words = (args) => typeof args === "string" ? args.split(" ") : args;
 

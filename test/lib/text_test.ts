@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import * as fc from "fast-check";
-import { toBytes, toText } from "../../lib/git.ts";
+import { toByteString, toText } from "../../lib/bytes.ts";
 import { matchesName } from "../../lib/glob.ts";
 import { printable, printableLine, shellQuote } from "../../lib/text.ts";
 import { forAll } from "../support.ts";
@@ -28,7 +28,7 @@ Deno.test("nothing that a terminal acts on is left, and bytes survive as bytes",
   assert.equal(printable("a\x1b[2J\r\u202e\té\n"), "a\\x1b[2J\\x0d\\u202e\té\n");
   forAll(fc.property(anyText, (text) => {
     assert.doesNotMatch(printableLine(text), /[\p{Cc}\u202e]/u);
-    assert.equal(toText(toBytes(`x${text}`)), `x${text}`);
+    assert.equal(toText(toByteString(`x${text}`)), `x${text}`);
   }));
 });
 

@@ -11,6 +11,7 @@ const COPY = join(LAB, "source");
 const PLAN = "src/sandbox/plan.ts";
 const CONTAINER = "src/engine/container.ts";
 const RULES = "src/network/rules.ts";
+const GATEWAY = "src/network/gateway";
 const SNAPSHOT = "src/workspace/snapshot";
 
 const argument = (...added) => [PLAN, '"--init",', `"--init", ${added.map((it) => `\`${it}\``)},`];
@@ -77,10 +78,7 @@ const BREAKS = {
     [["src/sandbox/supervisor.ts", "await this.#keepGuards(sandbox);", ""]],
     /stayed writable/,
   ],
-  "host-closed": [
-    [[RULES, '"172.16.0.0/12",', ""], [RULES, "...own.map(closing).sort(),", ""]],
-    /reached tcp 172/,
-  ],
+  "host-closed": [[accepting("ip daddr 172.16.0.0/12")], /reached tcp 172/],
   "lan-ipv4": [[accepting("ip daddr 192.168.0.0/16")], /reached tcp 192/],
   "lan-ipv6": [[accepting("meta nfproto ipv6")], /reached tcp \[/],
   "udp-closed": [[accepting("meta l4proto udp")], /reached udp/],
@@ -92,6 +90,30 @@ const BREAKS = {
     /restarted the network/,
   ],
   "network-none": [[[PLAN, '` : "none",', '` : "bridge",']], /eth0/],
+  "no-uplink": [[["src/network/uplink.ts", 'network: "none",', 'network: "bridge",'], [
+    "src/sandbox/boot.ts",
+    "record.uplink!.isDiverted &&",
+    "false &&",
+  ]], /eth0/],
+  "filter": [
+    [[`${GATEWAY}/policy.ts`, "rule.port === undefined || rule.port === port", "true"]],
+    /another port got out/,
+  ],
+  "dns-leak": [[[
+    `${GATEWAY}/resolver.ts`,
+    "const verdict =",
+    "await this.#addresses(name); const verdict =",
+  ]], /left the gateway/],
+  "forged-name": [[[
+    `${GATEWAY}/tunnel.ts`,
+    "claimed: names",
+    "claimed: names, resolved: [...this.#attempt.resolved, ...names]",
+  ]], /another address got out/],
+  "traffic-log": [[[`${GATEWAY}/resolver.ts`, "onRefusal(verdict);", ";"]], /missing from the log/],
+  "broker": [
+    [[`${GATEWAY}/broker.ts`, "redacting(secret.value,", 'redacting("nothing",']],
+    /can be read inside/,
+  ],
   "phantom-user": [
     [["src/host/account.ts", "return account(id, id)", "return account(1, 1)"]],
     /uid 1 is an account/,

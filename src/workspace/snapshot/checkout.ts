@@ -3,7 +3,8 @@
 import { dirname, join } from "node:path";
 import { describeError } from "../../../lib/errors.ts";
 import { ifPresent, lstat, readText, remove, stat } from "../../../lib/files.ts";
-import { type Bytes, type Change, foldersAbove, type Git, toText } from "../../../lib/git.ts";
+import { type Bytes, toText } from "../../../lib/bytes.ts";
+import { type Change, foldersAbove, type Git } from "../../../lib/git.ts";
 import { randomHex } from "../../../lib/hash.ts";
 import type { Journal, Ledger } from "./ledger.ts";
 import { Collision } from "./replay.ts";

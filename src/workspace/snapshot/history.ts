@@ -4,7 +4,8 @@
  */
 
 import { Failure } from "../../../lib/errors.ts";
-import type { Bytes, Change, Git } from "../../../lib/git.ts";
+import type { Bytes } from "../../../lib/bytes.ts";
+import type { Change, Git } from "../../../lib/git.ts";
 import { lines } from "../../../lib/text.ts";
 
 /** One commit to be made on the user's branch. */

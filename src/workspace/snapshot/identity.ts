@@ -1,6 +1,6 @@
 /** The made-up name that the agent commits under, and its replacement by the user's. */
 
-import { type Bytes, toBytes } from "../../../lib/git.ts";
+import { type Bytes, toByteString } from "../../../lib/bytes.ts";
 import { randomHex } from "../../../lib/hash.ts";
 
 export interface Identity {
@@ -32,8 +32,8 @@ export function asEnvironment({ name, email }: Identity): Record<string, string>
 
 /** Trailers such as Signed-off-by would otherwise carry the made-up name into the user's history. */
 export function reattribute(message: Bytes, from: Identity, to: Identity): Bytes {
-  return message.replaceAll(from.email, () => toBytes(to.email)).replaceAll(
+  return message.replaceAll(from.email, () => toByteString(to.email)).replaceAll(
     from.name,
-    () => toBytes(to.name),
+    () => toByteString(to.name),
   );
 }

@@ -3,7 +3,7 @@
 import { relative } from "node:path";
 import ignore from "ignore";
 import { isWithin } from "../../../lib/files.ts";
-import { type Bytes, toText } from "../../../lib/git.ts";
+import { type Bytes, toText } from "../../../lib/bytes.ts";
 
 export type PathTest = (path: Bytes) => boolean;
 

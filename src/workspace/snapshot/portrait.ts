@@ -2,7 +2,8 @@
 
 import { join } from "node:path";
 import { lstat, realPath } from "../../../lib/files.ts";
-import { type Bytes, type Entry, GITLINK, modeOf, oidOf, toText } from "../../../lib/git.ts";
+import { type Bytes, toText } from "../../../lib/bytes.ts";
+import { type Entry, GITLINK, modeOf, oidOf } from "../../../lib/git.ts";
 import { asEnvironment, type Identity } from "./identity.ts";
 import type { PathTest } from "./paths.ts";
 import type { Quarantine } from "./quarantine.ts";

@@ -1,7 +1,7 @@
 /** One pass of promotion: fetch, check, and append to the user's branch whatever may go. */
 
 import { describeError, Failure } from "../../../lib/errors.ts";
-import { toText } from "../../../lib/git.ts";
+import { toText } from "../../../lib/bytes.ts";
 import { count, lines } from "../../../lib/text.ts";
 import { sleep } from "../../../lib/time.ts";
 import { advance, checkWorkingTree, Overtaken, settle } from "./checkout.ts";

@@ -1,8 +1,8 @@
 /** Lays the agent's steps on the user's branch, in scratch space: nothing of the user's is touched. */
 
 import { join } from "node:path";
+import { type Bytes, toByteString, toText } from "../../../lib/bytes.ts";
 import {
-  type Bytes,
   type Change,
   type Entry,
   foldersAbove,
@@ -10,8 +10,6 @@ import {
   GITLINK,
   modeOf,
   oidOf,
-  toBytes,
-  toText,
 } from "../../../lib/git.ts";
 import { compose, type Step } from "./history.ts";
 import { type Identity, reattribute } from "./identity.ts";
@@ -171,7 +169,7 @@ export async function commitAll(
   from: Identity,
   to: Identity,
 ): Promise<string> {
-  const person = toBytes(`${to.name} <${to.email}>`);
+  const person = toByteString(`${to.name} <${to.email}>`);
   const offset = -new Date().getTimezoneOffset();
   const zone = `${Math.floor(Math.abs(offset) / 60) * 100 + Math.abs(offset) % 60}`.padStart(
     4,

@@ -1,7 +1,7 @@
 /** Shows the user what waits, and lets through what they have seen. */
 
 import { Failure, UsageError } from "../../../lib/errors.ts";
-import { toText } from "../../../lib/git.ts";
+import { toText } from "../../../lib/bytes.ts";
 import type { InnerRepository } from "./inner.ts";
 import { reviewReasons } from "./promote.ts";
 import type { Snapshot } from "./snapshot.ts";

@@ -3,7 +3,8 @@
 import { join, resolve } from "node:path";
 import { Failure } from "../../../lib/errors.ts";
 import { list, lstat, readText, realPath } from "../../../lib/files.ts";
-import { type Bytes, Git, toText } from "../../../lib/git.ts";
+import { type Bytes, toText } from "../../../lib/bytes.ts";
+import { Git } from "../../../lib/git.ts";
 import type { Identity } from "./identity.ts";
 
 const INERT = [

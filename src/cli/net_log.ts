@@ -1,0 +1,105 @@
+/** `net log`, and the line that follows a command which met denials. */
+
+import { Failure, UsageError } from "../../lib/errors.ts";
+import { lstat } from "../../lib/files.ts";
+import { print, printJson, progress } from "../../lib/report.ts";
+import { commandLine, table } from "../../lib/text.ts";
+import { sleep } from "../../lib/time.ts";
+import type { LogRecord } from "../network/gateway/conn_log.ts";
+import { FILES } from "../network/gateway/protocol.ts";
+import {
+  BEGINNING,
+  isDenied,
+  parseRecords,
+  type Position,
+  readSince,
+  ruleFor,
+  suggestRules,
+  summarise,
+} from "../network/traffic.ts";
+import { again, type Context, openProject } from "./context.ts";
+import type { Handler } from "./options.ts";
+
+const MAX_NAMED = 5;
+
+export function reportDenials(context: Context, since: Position): void {
+  const denied = parseRecords(readSince(context.slot.path(FILES.log), since).lines).filter(
+    isDenied,
+  );
+  if (!denied.length) return;
+  const hosts = [...new Set(denied.map(ruleFor))];
+  const wanted = suggestRules(denied).slice(0, MAX_NAMED);
+  const more = hosts.length > MAX_NAMED ? ` and ${hosts.length - MAX_NAMED} more` : "";
+  const next = wanted.length
+    ? `To allow: ${again(context, "net allow")} ${commandLine(wanted)}`
+    : `To see why: ${again(context, "net log")} --denied`;
+  progress(`sandbox refused ${hosts.slice(0, MAX_NAMED).join(", ")}${more}. ${next}`);
+}
+
+function size(bytes: number): string {
+  const power = Math.min(Math.floor(Math.log10(bytes || 1) / 3), 3);
+  return `${power ? (bytes / 1000 ** power).toFixed(1) : bytes} ${["B", "kB", "MB", "GB"][power]}`;
+}
+
+/** Fixed widths, so that lines which come later fit under the earlier ones. */
+function row(cells: readonly string[]): string {
+  return cells.map((cell, index) => cell.padEnd([8, 6, 7, 9, 9, 16, 0][index]!)).join("  ");
+}
+
+function describe(record: LogRecord): string {
+  const time = new Date(record.ts * 1000).toTimeString().slice(0, 8);
+  const destination = `${ruleFor(record)}${record.conn_state === "S0" ? " (no answer)" : ""}`;
+  return row([
+    time,
+    record["sandbox.action"],
+    record.service ?? record.proto,
+    size(record.orig_bytes),
+    size(record.resp_bytes),
+    record["sandbox.rule"],
+    destination,
+  ]);
+}
+
+export const log: Handler = async (options) => {
+  const { follow, denied, summary, suggest, json } = options;
+  if ([follow, summary, suggest].filter(Boolean).length > 1) {
+    throw new UsageError("choose one of --follow, --summary and --suggest");
+  }
+  const { slot } = await openProject(options);
+  const path = slot.path(FILES.log);
+  if (!lstat(slot.path(FILES.rules))) {
+    throw new Failure(
+      "no traffic is logged here",
+      'A sandbox keeps a log in the network modes "audit" and "filter", and for [secrets].',
+    );
+  }
+  const read = (position: Position) => {
+    const next = readSince(path, position);
+    return { ...next, records: parseRecords(next.lines).filter((it) => !denied || isDenied(it)) };
+  };
+  let { records, position } = read(BEGINNING);
+  if (suggest) {
+    const allow = suggestRules(records);
+    return json ? printJson({ allow }) : print(
+      `[network]\nmode = "filter"\nallow = [\n${allow.map((it) => `  "${it}",\n`).join("")}]`,
+    );
+  }
+  if (summary) {
+    const hosts = summarise(records);
+    const rows = hosts.map((
+      it,
+    ) => [it.host, `${it.allowed}`, `${it.denied}`, size(it.sent), size(it.received)]);
+    return json
+      ? printJson({ hosts })
+      : print(table([["HOST", "ALLOWED", "DENIED", "SENT", "RECEIVED"], ...rows]));
+  }
+  if (!json) print(row(["TIME", "ACTION", "SERVICE", "SENT", "RECEIVED", "RULE", "DESTINATION"]));
+  while (true) {
+    if (records.length) {
+      print(records.map((record) => json ? JSON.stringify(record) : describe(record)).join("\n"));
+    }
+    if (!follow || !lstat(slot.folder)) return;
+    await sleep(200);
+    ({ records, position } = read(position));
+  }
+};

@@ -1,0 +1,114 @@
+/** The traffic log: a JSON line for each connection, in the manner of Zeek's conn.log. */
+
+import { stat } from "../../../lib/files.ts";
+import { randomHex } from "../../../lib/hash.ts";
+import { writeAll } from "../../../lib/report.ts";
+import type { Verdict } from "./policy.ts";
+import type { Launch } from "./protocol.ts";
+
+export const MAX_LOG_BYTES = 16 * 1024 * 1024;
+
+export interface Flow {
+  began: number;
+  proto: "tcp" | "udp";
+  service?: string;
+  sourcePort: number;
+  address: string;
+  port: number;
+  /** From the client's SNI or Host. */
+  serverName?: string;
+  sent: number;
+  received: number;
+  /** SF: ended. REJ: refused by us. S0: no answer from upstream. RSTO: broken or cut off. */
+  state: "SF" | "REJ" | "S0" | "RSTO";
+  verdict: Verdict;
+  /** For the broker. */
+  request?: { method: string; path: string; status: number };
+}
+
+export interface LogRecord {
+  ts: number;
+  "id.resp_h": string;
+  "id.resp_p": number;
+  proto: string;
+  service: string | null;
+  orig_bytes: number;
+  resp_bytes: number;
+  conn_state: string;
+  "sandbox.host": string;
+  "sandbox.action": Verdict["action"];
+  "sandbox.rule": string;
+}
+
+export class ConnLog {
+  #file?: Deno.FsFile;
+  #size: number;
+
+  constructor(
+    readonly path: string,
+    readonly about: Launch["log"],
+    readonly maxBytes = MAX_LOG_BYTES,
+  ) {
+    this.#size = stat(path)?.size ?? 0;
+  }
+
+  write(flow: Flow): void {
+    const { action, rule, host } = flow.verdict;
+    const own = {
+      session_id: this.about.session,
+      container: this.about.container,
+      host,
+      action,
+      rule,
+      ...flow.request,
+    };
+    const prefixes = this.about.isOutrig ? ["sandbox", "outrig"] : ["sandbox"];
+    const record = {
+      ts: flow.began / 1000,
+      uid: `C${randomHex(8)}`,
+      "id.orig_h": "127.0.0.1",
+      "id.orig_p": flow.sourcePort,
+      "id.resp_h": flow.address,
+      "id.resp_p": flow.port,
+      proto: flow.proto,
+      service: flow.service ?? null,
+      duration: (Date.now() - flow.began) / 1000,
+      orig_bytes: flow.sent,
+      resp_bytes: flow.received,
+      conn_state: flow.state,
+      local_orig: true,
+      local_resp: rule.startsWith("lan"),
+      missed_bytes: 0,
+      server_name: flow.serverName ?? null,
+      ...Object.fromEntries(
+        prefixes.flatMap((prefix) =>
+          Object.entries(own).map(([key, value]) => [`${prefix}.${key}`, value])
+        ),
+      ),
+    };
+    this.#append(new TextEncoder().encode(`${JSON.stringify(record)}\n`));
+  }
+
+  /** A log that cannot be written ends the gateway: traffic must not go on unrecorded. */
+  #append(line: Uint8Array): void {
+    try {
+      if (this.#size + line.length > this.maxBytes) {
+        this.close();
+        Deno.renameSync(this.path, `${this.path}.1`);
+        this.#size = 0;
+      }
+      writeAll(
+        this.#file ??= Deno.openSync(this.path, { append: true, create: true, mode: 0o600 }),
+        line,
+      );
+      this.#size += line.length;
+    } catch {
+      Deno.exit(1);
+    }
+  }
+
+  close(): void {
+    this.#file?.close();
+    this.#file = undefined;
+  }
+}

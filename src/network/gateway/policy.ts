@@ -1,0 +1,111 @@
+/** Decides on names and connections: deny rules, the closed LAN, allow rules, then the default. */
+
+import { covers, parseRange, type Range } from "../../../lib/address.ts";
+import { type LanRule, parseLanRule } from "../../config/network_rules.ts";
+import { HOST_NAMES } from "../rules.ts";
+import { HOST_ADDRESS, type Rules } from "./protocol.ts";
+import { RuleIndex, type RuleTest } from "./rule_index.ts";
+
+/** The log, the messages and the tests all read this one value. */
+export interface Verdict {
+  action: "allow" | "deny";
+  rule: string;
+  /** The name or address that the rule was about. */
+  host: string;
+}
+
+export interface Attempt {
+  address: Range;
+  port: number;
+  /** The names that our own DNS gave this address for. Nothing else meets a name rule. */
+  resolved: readonly string[];
+  /** The names in the client's SNI or Host header. */
+  claimed: readonly string[];
+}
+
+const allow = (rule: string, host: string): Verdict => ({ action: "allow", rule, host });
+const deny = (rule: string, host: string): Verdict => ({ action: "deny", rule, host });
+
+export class Policy {
+  readonly #allow: RuleIndex;
+  readonly #deny: RuleIndex;
+  readonly #lan: LanRule[];
+  readonly #fallback: Verdict["action"];
+
+  /** `isClosed` tells whether all of a range is the LAN's or the host's. */
+  constructor(readonly rules: Rules, readonly isClosed: (range: Range) => boolean) {
+    this.#allow = new RuleIndex(rules.allow);
+    this.#deny = new RuleIndex(rules.deny);
+    this.#lan = rules.lanAccess.map(parseLanRule);
+    this.#fallback = rules.mode === "filter" ? rules.fallback : "allow";
+  }
+
+  #onHost(host: string, denies: RuleTest, allows: RuleTest): Verdict {
+    const range = parseRange(host);
+    const find = (index: RuleIndex, test: RuleTest) =>
+      range ? index.forAddress(range, test) : index.forName(host, test);
+    const denial = find(this.#deny, denies);
+    const permit = denial ? undefined : find(this.#allow, allows);
+    return denial
+      ? deny(denial.label, host)
+      : permit
+      ? allow(permit.label, host)
+      : { action: this.#fallback, rule: "default", host };
+  }
+
+  /** By the rules alone, for a name or an address. */
+  onHost(host: string, port: number): Verdict {
+    const onPort: RuleTest = (rule) => rule.port === undefined || rule.port === port;
+    return this.#onHost(host, onPort, onPort);
+  }
+
+  /** A name may be looked up if some port of it may be reached. */
+  onQuery(name: string): Verdict {
+    return this.#onHost(name, (rule) => rule.port === undefined, () => true);
+  }
+
+  /** What opens an address of the LAN or the host. A name never does, and nor does `0.0.0.0/0`. */
+  #opening({ address, port }: Attempt): string | undefined {
+    const isHost = address.text === HOST_ADDRESS;
+    const index = this.#lan.findIndex(({ to, protocol, port: named }) =>
+      protocol !== "udp" && (named ?? port) === port &&
+      (to === "anywhere" ||
+        (to === "host" ? isHost : covers(to, address) && (!isHost || to.text === HOST_ADDRESS)))
+    );
+    if (index >= 0) return `lan-access[${index}]`;
+    const isNarrow: RuleTest = ({ range, port: named }) =>
+      (named ?? port) === port && !!range && this.isClosed(range);
+    return isHost ? undefined : this.#allow.forAddress(address, isNarrow)?.label;
+  }
+
+  onConnection(attempt: Attempt): Verdict {
+    const { address, port, resolved } = attempt;
+    const isDenial = ({ action, rule }: Verdict) => action === "deny" && rule !== "default";
+    const isItself = (name: string) =>
+      name === address.text || address.text === HOST_ADDRESS && HOST_NAMES.includes(name);
+    const claimed = attempt.claimed.filter((name) => !isItself(name));
+    // Where names share an address, the one that the client says it wants is the one to go by.
+    const confirmed = resolved.filter((name) => claimed.includes(name));
+    const byName = (confirmed.length ? confirmed : resolved).map((name) => this.onHost(name, port));
+    const byAddress = this.onHost(address.text, port);
+    const label = byName[0]?.host ?? address.text;
+    if (isDenial(byAddress)) return { ...byAddress, host: label };
+
+    const named = byName.find(({ action }) => action === "allow");
+    const denial = named ? undefined : byName.find(isDenial);
+    const refusedClaim = claimed.map((name) => this.onHost(name, port)).find(({ action }) =>
+      action === "deny"
+    );
+    if (denial) return denial;
+    if (this.isClosed(address)) {
+      const opening = this.#opening(attempt);
+      return opening ? refusedClaim ?? allow(opening, label) : deny("lan", label);
+    }
+    const isByRule = byAddress.action === "allow" && byAddress.rule !== "default";
+    const verdict = named?.rule !== "default" && named || isByRule && byAddress || named ||
+      byAddress;
+    return verdict.action === "deny"
+      ? { ...verdict, host: label }
+      : refusedClaim ?? { ...verdict, host: named?.host ?? label };
+  }
+}

@@ -1,0 +1,166 @@
+/** One TCP connection from the sandbox: judged, dialled, carried and logged. */
+
+import { parseRange, type Range } from "../../../lib/address.ts";
+import { concat } from "../../../lib/bytes.ts";
+import { closeQuietly, pump, send } from "../../../lib/sockets.ts";
+import type { ConnLog, Flow } from "./conn_log.ts";
+import type { Attempt, Policy } from "./policy.ts";
+import { HOST_ADDRESS } from "./protocol.ts";
+import type { Resolver } from "./resolver.ts";
+import { sniff, type Sniffed } from "./sniff.ts";
+import { dialAny, type Proxy } from "./upstream.ts";
+
+/** How long a silent client is waited for, in case the server is to speak first. */
+const GREETING_MS = 100;
+/** How long one that has begun a TLS or HTTP head may take over it, and in how many pieces. */
+const HEAD_MS = 10_000;
+const MAX_PIECES = 2048;
+
+export interface Surroundings {
+  policy: Policy;
+  resolver: Resolver;
+  proxy?: Proxy;
+  log: ConnLog;
+}
+
+export class Tunnel {
+  readonly #flow: Flow;
+  #attempt: Attempt;
+  #server?: Deno.Conn;
+  #isOver = false;
+  #head: Uint8Array = new Uint8Array();
+  #sniffed: Sniffed = { state: "more", names: [] };
+  #pieces = 0;
+  #reading?: Promise<void>;
+
+  constructor(
+    readonly around: Surroundings,
+    readonly client: Deno.Conn,
+    address: Range,
+    port: number,
+    sourcePort: number,
+  ) {
+    this.#attempt = { address, port, resolved: around.resolver.namesOf(address), claimed: [] };
+    const verdict = { action: "deny" as const, rule: "default", host: address.text };
+    this.#flow = {
+      began: Date.now(),
+      proto: "tcp",
+      sourcePort,
+      address: address.text,
+      port,
+      sent: 0,
+      received: 0,
+      state: "S0",
+      verdict,
+    };
+  }
+
+  /** Judges it by what is known so far, and by the rules as they are now. Ends it if it is refused. */
+  judge(): boolean {
+    const { policy } = this.around;
+    const { state, names, service } = this.#sniffed;
+    this.#attempt = { ...this.#attempt, claimed: names };
+    let verdict = policy.onConnection(this.#attempt);
+    // A head that we cannot read may still hold a name that the server can.
+    if (state === "malformed" && verdict.action === "allow" && policy.rules.mode === "filter") {
+      verdict = { ...verdict, action: "deny", rule: "malformed" };
+    }
+    Object.assign(this.#flow, { verdict, service, serverName: names[0] });
+    if (verdict.action === "deny") this.end(this.#flow.sent + this.#flow.received ? "RSTO" : "REJ");
+    return !this.#isOver;
+  }
+
+  end(state: Flow["state"]): void {
+    if (this.#isOver) return;
+    this.#isOver = true;
+    // Logged first, so that the line is there by the time the client learns of the end.
+    this.around.log.write({ ...this.#flow, state });
+    closeQuietly(this.client, this.#server);
+  }
+
+  /** Reads one more piece of the client's head. A read that is under way is shared. */
+  #readPiece(): Promise<void> {
+    return this.#reading ??= (async () => {
+      const piece = new Uint8Array(4096);
+      const read = await this.client.read(piece).catch(() => null);
+      this.#reading = undefined;
+      if (read === null) {
+        this.#sniffed = { ...this.#sniffed, state: this.#sniffed.service ? "malformed" : "done" };
+      } else this.#sniffed = sniff(this.#head = concat([this.#head, piece.subarray(0, read)]));
+      if (++this.#pieces > MAX_PIECES && this.#sniffed.state === "more") {
+        this.#sniffed.state = "malformed";
+      }
+    })();
+  }
+
+  /** Returns when the head is whole, or when it seems that the client is waiting for the server. */
+  async #awaitHead(): Promise<void> {
+    while (this.#sniffed.state === "more") {
+      const left = this.#flow.began + (this.#sniffed.service ? HEAD_MS : GREETING_MS) - Date.now();
+      let timer: ReturnType<typeof setTimeout> | undefined;
+      const isLate = await Promise.race([
+        this.#readPiece(),
+        new Promise((wake) => timer = setTimeout(wake, left, true)),
+      ]);
+      clearTimeout(timer);
+      if (!isLate) continue;
+      if (this.#sniffed.service) this.#sniffed.state = "malformed";
+      return;
+    }
+  }
+
+  #dial(): Promise<Deno.Conn> {
+    const { policy, resolver, proxy } = this.around;
+    const { address, port } = this.#attempt;
+    const { host } = this.#flow.verdict;
+    if (
+      proxy && !policy.isClosed(address) && proxy.appliesTo(host, port) &&
+      proxy.appliesTo(address.text, port)
+    ) {
+      return proxy.connect(host, port);
+    }
+    const others = () =>
+      resolver.siblings(address, host).filter((other) =>
+        policy.onConnection({ ...this.#attempt, address: other }).action === "allow"
+      );
+    return dialAny(
+      address.text === HOST_ADDRESS ? parseRange("127.0.0.1")! : address,
+      others,
+      port,
+    );
+  }
+
+  /** A client that starts late is still read: the piece that completes its head waits for the verdict. */
+  async #forward(server: Deno.Conn): Promise<void> {
+    const flow = this.#flow;
+    for (let isWhole = false; !isWhole;) {
+      isWhole = this.#sniffed.state !== "more";
+      const unsent = this.#head.subarray(flow.sent);
+      if (this.#sniffed.names !== this.#attempt.claimed && !this.judge()) return;
+      await send(server, unsent);
+      flow.sent += unsent.length;
+      if (!isWhole && this.#head.length === flow.sent && this.#sniffed.state === "more") {
+        await this.#readPiece();
+      }
+      if (this.#sniffed.state === "malformed" && !this.judge()) return;
+    }
+    this.#head = new Uint8Array();
+    await pump(this.client, server, (count) => flow.sent += count);
+  }
+
+  async run(): Promise<void> {
+    await this.#awaitHead();
+    if (!this.judge()) return;
+    try {
+      this.#server = await this.#dial();
+    } catch {
+      return this.end("S0");
+    }
+    if (this.#isOver) return closeQuietly(this.#server);
+    const back = pump(this.#server, this.client, (count) => this.#flow.received += count);
+    await Promise.all([this.#forward(this.#server), back]).then(
+      () => this.end("SF"),
+      () => this.end("RSTO"),
+    );
+  }
+}
