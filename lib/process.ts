@@ -47,7 +47,11 @@ export function start(argv: Argv, options: Deno.CommandOptions): Deno.ChildProce
   const program = name.includes("/") ? name : which(name);
   if (!program) throw new Failure(`${name} is not installed`, "Run `sandbox doctor`.");
   debug(commandLine(argv));
-  return new Deno.Command(program, { ...options, args }).spawn();
+  // Deno's own way to detach forks our whole process, which takes ten times as long.
+  const setsid = options.detached && which("setsid");
+  return setsid
+    ? new Deno.Command(setsid, { ...options, detached: false, args: [program, ...args] }).spawn()
+    : new Deno.Command(program, { ...options, args }).spawn();
 }
 
 /** Signals a child that may have ended already. */

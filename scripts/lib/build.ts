@@ -25,6 +25,14 @@ async function bundle(): Promise<void> {
     `--outdir=${BUNDLE}`,
     "main.ts",
   ]);
+  // The bundler's `require` loads node:module at every start, though only dns-packet ever calls it.
+  for (const path of list(BUNDLE).map((name) => `${BUNDLE}/${name}`)) {
+    const lazy = Deno.readTextFileSync(path).replace(
+      /import ?\{ ?createRequire as (\w+) ?\} ?from ?"node:module";/,
+      "const $1=()=>(name)=>process.getBuiltinModule(name);",
+    );
+    Deno.writeTextFileSync(path, lazy);
+  }
 }
 
 function compileArgv(output: string): string[] {
@@ -51,11 +59,17 @@ async function compile(output: string): Promise<boolean> {
 
 async function wrapOffline(output: string): Promise<void> {
   const runtime = Deno.readFileSync(deno);
+  // Before it runs a line, deno reads every module that a literal `import()` names.
+  const unforeseen = (path: string) =>
+    Deno.readTextFileSync(`${BUNDLE}/${path}`).replace(
+      /\bimport\(("\.\/[^"]+")\)/g,
+      "import(String($1))",
+    );
   const program = tar(
     list(BUNDLE).map((path) => ({
       kind: "file",
       path,
-      data: Deno.readFileSync(`${BUNDLE}/${path}`),
+      data: new TextEncoder().encode(unforeseen(path)),
     })),
   );
   const id = async (data: Uint8Array) => (await sha256(new Uint8Array(data))).slice(0, 16);

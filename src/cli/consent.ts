@@ -6,7 +6,7 @@ import { bullets } from "../../lib/text.ts";
 import type { Resolved } from "../config/resolve.ts";
 import { Trust } from "../config/trust.ts";
 import { buildRequests } from "../image/identity.ts";
-import type { StartRequest } from "../sandbox/ready.ts";
+import type { StartRequest } from "../sandbox/request.ts";
 import { refuseUnavailable } from "../sandbox/unavailable.ts";
 import { canAsk, confirm } from "./ask.ts";
 import type { Context } from "./context.ts";

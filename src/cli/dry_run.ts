@@ -2,11 +2,13 @@
 
 import { print, printJson } from "../../lib/report.ts";
 import { bullets, commandLine } from "../../lib/text.ts";
+import { formatPolicyRule } from "../config/network_rules.ts";
 import type { Resolved } from "../config/resolve.ts";
 import { Trust } from "../config/trust.ts";
 import { containerArguments, type ContainerSpec } from "../engine/container.ts";
 import { describeEngine } from "../engine/facts.ts";
 import { freshVariables } from "../sandbox/environment.ts";
+import { gatewayRules, needsGateway } from "../sandbox/gateway.ts";
 import { drift } from "../sandbox/shape.ts";
 import { survey } from "../sandbox/survey.ts";
 import { refuseUnavailable } from "../sandbox/unavailable.ts";
@@ -34,6 +36,9 @@ export async function printPlan(
     user: `${facts.account.uid}:${facts.account.gid}`,
     holder: plan.holder ? argv(plan.holder) : null,
     firewall: plan.firewall ?? null,
+    gateway: needsGateway(config)
+      ? { ...gatewayRules(config, existing?.record.liveRules), secrets: config.secrets }
+      : null,
     container: argv(plan.main),
     variables: [...facts.fixedEnv, ...Object.keys(freshVariables(config, host))].sort(),
     commands: config.commands,
@@ -56,6 +61,16 @@ export async function printPlan(
     "Hold the network": report.holder && spread(report.holder),
     "Load these rules into it": report.firewall,
     "Start the sandbox": spread(report.container),
+    "Start the gateway": report.gateway && [
+      ...(["deny", "allow"] as const).flatMap((verb) =>
+        report.gateway![verb].map((rule) => `${verb} ${formatPolicyRule(rule)}`)
+      ),
+      ...config.network.mode === "filter" ? [`otherwise ${config.network.fallback}`] : [],
+      ...Object.entries(config.secrets).map(([name, { upstream }]) =>
+        `broker ${name} for ${upstream}`
+      ),
+      "log each connection",
+    ].join("\n"),
     "Pass these variables": report.variables.join(" "),
     "Set it up": [...up ? [up] : [], ...start].join("\n"),
     "Run": command && `${enter ? `${enter} ` : ""}${commandLine(command)}`,

@@ -79,7 +79,8 @@ export class Trust {
   /** Notes that this config is now in force, with all that it asks for. */
   approve(resolved: Resolved, extra: readonly string[]): void {
     const { sources, config } = resolved;
-    const floor = protectionsOf(
+    // A project may raise its own limits. Only the user's are held against it.
+    const { memory: _, cpus: __, ...floor } = protectionsOf(
       layersFor(sources.layers.filter((it) => !it.own), config.container),
     );
     const next = {

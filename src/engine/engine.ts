@@ -144,9 +144,9 @@ export class Engine {
     await this.#allowingAbsent("stop", "-t", `${graceSeconds}`, name);
   }
 
-  async removeContainer(name: string): Promise<void> {
-    const atOnce = this.facts.name === "podman" ? ["--time=0", "--depend"] : [];
-    await this.#allowingAbsent("rm", "--force", "--volumes", ...atOnce, name);
+  async removeContainers(names: readonly string[]): Promise<void> {
+    const atOnce = this.facts.name === "podman" ? ["--time=0", "--depend", "--ignore"] : [];
+    if (names.length) await this.#allowingAbsent("rm", "--force", "--volumes", ...atOnce, ...names);
   }
 
   async removeVolume(name: string): Promise<void> {

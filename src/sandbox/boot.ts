@@ -17,7 +17,7 @@ import { divertRoutes } from "../network/gateway/divert.ts";
 import { ruleset } from "../network/rules.ts";
 import { hasIpv6Stack, learnUplink } from "../network/uplink.ts";
 import { carried, fixedVariables } from "./environment.ts";
-import { basisOf, policyOf } from "./ready.ts";
+import { basisOf, policyOf } from "./request.ts";
 import type { Running, Sandbox } from "./sandbox.ts";
 import { type Survey, ticketPath } from "./survey.ts";
 import { verifyContainer, verifySources } from "./verify.ts";

@@ -17,7 +17,7 @@ import { boot } from "./boot.ts";
 import { create, prepareMounts } from "./create.ts";
 import { checkSecrets, ensureGateway } from "./gateway.ts";
 import { TICKET_TARGET } from "./plan.ts";
-import { basisOf, policyOf, type StartRequest } from "./ready.ts";
+import { basisOf, policyOf, type StartRequest } from "./request.ts";
 import type { Sandbox } from "./sandbox.ts";
 import { setUp } from "./set_up.ts";
 import { drift } from "./shape.ts";

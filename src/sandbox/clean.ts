@@ -42,7 +42,7 @@ export async function clean(host: Host, { dryRun, discard }: CleanOptions): Prom
   for (const { id, project, note } of sandboxes.filter(({ orphan }) => orphan)) {
     await remove(`the sandbox of ${project ?? id} (${note})`, async () => {
       const own = strays.filter(({ container }) => container.labels[LABELS.id] === id);
-      for (const { engine, container } of own) await engine.removeContainer(container.id);
+      for (const { engine, container } of own) await engine.removeContainers([container.id]);
       if (!own.length) await down(new Slot(host, id), discard);
     });
   }

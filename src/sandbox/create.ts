@@ -3,6 +3,7 @@
 import { dirname, join, relative } from "node:path";
 import { isWithin, lstat, realPath, stat } from "../../lib/files.ts";
 import { progress, warn } from "../../lib/report.ts";
+import type { Config } from "../config/model.ts";
 import type { Bind } from "../engine/container.ts";
 import { describeEngine } from "../engine/facts.ts";
 import { currentBuild, ensureBuilt } from "../image/built_image.ts";
@@ -12,8 +13,8 @@ import { ensurePulled } from "../image/pull.ts";
 import type { Guarded } from "../workspace/guards.ts";
 import { boot } from "./boot.ts";
 import { askedBinds } from "./plan.ts";
-import type { StartRequest } from "./ready.ts";
-import { LABELS, Sandbox, type SandboxRecord } from "./sandbox.ts";
+import type { StartRequest } from "./request.ts";
+import { LABELS, type Running, Sandbox, type SandboxRecord } from "./sandbox.ts";
 import { shapeOf } from "./shape.ts";
 import { type Survey, survey } from "./survey.ts";
 import { removeContainers } from "./teardown.ts";
@@ -64,6 +65,25 @@ export function prepareMounts({ binds, folders }: Guarded): void {
   }
 }
 
+async function startContainers(sandbox: Sandbox, config: Config, found: Survey): Promise<Running> {
+  const { engine, facts } = found;
+  const running = await boot(sandbox, config, facts.helper, found).catch(async (error) => {
+    // Containers whose record was lost still hold our names.
+    const strays = /already in use/.test(error.message)
+      ? await engine.labelled("container", `${LABELS.id}=${facts.id}`)
+      : [];
+    if (!strays.length) throw error;
+    await engine.removeContainers(strays);
+    return boot(sandbox, config, facts.helper, found);
+  });
+  if (!found.usesHostImage) {
+    const { uid, gid, name, home } = facts.account;
+    const args = [`${uid}`, `${gid}`, name, home, found.hosts ?? ""];
+    await engine.run(["exec", running.main.id, "/bin/sh", "-ec", ADD_ACCOUNT, "sh", ...args]);
+  }
+  return running;
+}
+
 /** Takes the place of `existing`, if there is one, only once the new image is ready. */
 export async function create(
   request: StartRequest,
@@ -108,20 +128,11 @@ export async function create(
   sandbox.update({});
   try {
     await snapshots?.claimVolume(sandbox, plan.main.labels!);
-    const running = await boot(sandbox, config, facts.helper, found).catch(async (error) => {
-      // Containers whose record was lost still hold our names.
-      const strays = /already in use/.test(error.message) &&
-        await engine.labelled("container", `${LABELS.id}=${slot.id}`);
-      if (!strays || !strays.length) throw error;
-      for (const id of strays) await engine.removeContainer(id);
-      return boot(sandbox, config, facts.helper, found);
-    });
-    if (!found.usesHostImage) {
-      const { uid, gid, name, home } = facts.account;
-      const args = [`${uid}`, `${gid}`, name, home, found.hosts ?? ""];
-      await engine.run(["exec", running.main.id, "/bin/sh", "-ec", ADD_ACCOUNT, "sh", ...args]);
-    }
-    await fill?.(sandbox);
+    const starting = startContainers(sandbox, config, found);
+    const filling = fill?.(sandbox);
+    // Neither may still be at work when the other's failure is cleaned up.
+    await Promise.allSettled([starting, filling]);
+    const [running] = [await starting, await filling];
     sandbox.update({
       stage: "created",
       running,

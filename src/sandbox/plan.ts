@@ -17,7 +17,7 @@ import { ruleset } from "../network/rules.ts";
 import type { Attachment } from "../network/uplink.ts";
 import type { Guarded } from "../workspace/guards.ts";
 import { CARRIER } from "./environment.ts";
-import { policyOf } from "./ready.ts";
+import { policyOf } from "./request.ts";
 import { LABELS } from "./sandbox.ts";
 
 export interface Facts {

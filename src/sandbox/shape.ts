@@ -5,7 +5,6 @@ import type { Config, Mount } from "../config/model.ts";
 import { formatPort } from "../config/network_rules.ts";
 import { referencedVariable } from "../config/variables.ts";
 import { describeImage } from "../image/identity.ts";
-import type { SandboxRecord } from "./sandbox.ts";
 
 export type Shape = Record<string, string | undefined>;
 
@@ -49,7 +48,10 @@ export function changedKeys(before: Shape, now: Shape): string[] {
 }
 
 /** A line for each change that the existing container cannot follow. */
-export async function drift(record: SandboxRecord, config: Config): Promise<string[]> {
+export async function drift(
+  record: { shape: Shape; engine: { name: string } },
+  config: Config,
+): Promise<string[]> {
   const runtime = config.runtime === "auto" ? record.engine.name : config.runtime;
   const before: Shape = { ...record.shape, runtime: record.engine.name };
   const now: Shape = { ...await shapeOf(config), runtime };

@@ -28,7 +28,7 @@ async function removeByLabel(slot: Slot, discard: boolean): Promise<void> {
   const label = `${LABELS.id}=${slot.id}`;
   await Promise.all([endSupervisor(slot), endGateway(slot)]);
   for (const engine of (await allEngines(slot.host)).map((facts) => new Engine(facts))) {
-    for (const id of await engine.labelled("container", label)) await engine.removeContainer(id);
+    await engine.removeContainers(await engine.labelled("container", label));
     for (const volume of await engine.labelled("volume", label)) {
       if (discard) await engine.removeVolume(volume);
       else warn(`kept the ${engine.facts.name} volume ${volume}, which may hold the agent's work`);

@@ -76,7 +76,7 @@ export async function reachWorkspace(sandbox: Sandbox): Promise<InnerRepository>
   return innerOf(sandbox, !!main?.isRunning && !main.isPaused);
 }
 
-/** What to do once the sandbox runs: fill the workspace, unless it has been filled before. */
+/** What to do once the volume is there: fill the workspace, unless it has been filled before. */
 export async function prepareSnapshot(
   slot: Slot,
   config: Config,
@@ -84,16 +84,18 @@ export async function prepareSnapshot(
 ): Promise<(sandbox: Sandbox) => Promise<void>> {
   if (existing?.record.workspace.isFilled) return async () => {};
   const fill = await prepare(snapshotAt(slot, config, config.files));
-  return (sandbox) => fill(innerOf(sandbox, true));
+  return (sandbox) => fill(innerOf(sandbox, false));
 }
 
 /** Makes the volume if need be, and gives it to the sandbox's user. */
 export async function claimVolume(sandbox: Sandbox, labels: Record<string, string>): Promise<void> {
   const { engine, record: { workspace, account } } = sandbox;
   const flags = Object.entries(labels).map(([key, value]) => `--label=${key}=${value}`);
-  await engine.run(["volume", "create", ...flags, workspace.volume!]).catch((error) => {
-    if (!/already exists/.test(error.message)) throw error;
-  });
+  if (!workspace.isFilled) {
+    await engine.run(["volume", "create", ...flags, workspace.volume!]).catch((error) => {
+      if (!/already exists/.test(error.message)) throw error;
+    });
+  }
   // The engines treat an empty volume as theirs to fill and to own.
   const script = 'mkdir -p "$0/.git"; chown -hR "$1" "$0"';
   const command = ["/bin/sh", "-ec", script, workspace.target, `${account.uid}:${account.gid}`];

@@ -16,7 +16,7 @@ import { endGateway } from "./gateway.ts";
 import type { Sandbox, Slot } from "./sandbox.ts";
 import { haltFile, isUp, pidFile } from "./supervision.ts";
 
-const TICK_MS = 2000;
+const TICK_MS = 3000;
 
 class Supervisor {
   readonly #bell = new Bell();
@@ -25,6 +25,8 @@ class Supervisor {
   #guardsNeedLook = true;
   /** The guards that the record had at the last look. */
   #recorded = "";
+  /** The host's networks and our rules, when they were last seen to agree. */
+  #settled = "";
 
   constructor(readonly slot: Slot, readonly pid: number) {}
 
@@ -86,7 +88,11 @@ class Supervisor {
   /** A laptop that joins another network has new neighbours to be closed. */
   async #followHost({ record: { running, uplink } }: Sandbox): Promise<void> {
     const { firewall } = running!;
-    if (!firewall || firewall.rules === ruleset(firewall.policy, uplink!, hostNetworks())) return;
+    const situation = JSON.stringify([hostNetworks(), firewall?.rules]);
+    if (!firewall || situation === this.#settled) return;
+    if (firewall.rules === ruleset(firewall.policy, uplink!, hostNetworks())) {
+      return void (this.#settled = situation);
+    }
     using held = tryLock(this.slot.path("lock"));
     const sandbox = held && this.#current();
     if (!sandbox) return;

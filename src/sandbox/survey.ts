@@ -25,7 +25,7 @@ import { findGuards } from "../workspace/guards.ts";
 import { fixedVariables } from "./environment.ts";
 import { isGated, needsGateway } from "./gateway.ts";
 import { askedBinds, type Facts, HOSTNAME, type Plan, planSandbox } from "./plan.ts";
-import type { StartRequest } from "./ready.ts";
+import type { StartRequest } from "./request.ts";
 import { ownerId, type Sandbox, type Slot } from "./sandbox.ts";
 
 export interface Survey {

@@ -43,7 +43,9 @@ export async function stopContainers(
 
 export async function removeContainers(sandbox: Sandbox): Promise<void> {
   if (sandbox.record.running) await reclaimFiles(sandbox);
-  await winding(sandbox, { stage: "planned" }, async () => {
-    for (const name of sandbox.containerNames) await sandbox.engine.removeContainer(name);
-  });
+  await winding(
+    sandbox,
+    { stage: "planned" },
+    () => sandbox.engine.removeContainers(sandbox.containerNames),
+  );
 }

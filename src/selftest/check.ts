@@ -88,7 +88,11 @@ async function runChecks(subject: Subject, checks: readonly Check[]): Promise<Re
   const script = checks.map(({ probe }, index) =>
     `(\n${!reasons[index] && probe?.(subject) || ":"}\n)\necho "${mark}"`
   );
-  const outputs = inside(subject, script.join("\n")).then((all) => all.split(`${mark}\n`));
+  const marks = `${mark}\n`;
+  const printed = checks.some(({ probe }) => probe)
+    ? inside(subject, script.join("\n"))
+    : Promise.resolve(marks.repeat(checks.length));
+  const outputs = printed.then((all) => all.split(marks));
   await outputs.catch(() => {});
   const results: Result[] = [];
   for (const [index, { id, remedy, judge }] of checks.entries()) {

@@ -69,36 +69,35 @@ export const LIVE_CHECKS: readonly Check[] = [
   },
 ];
 
-/** These change files, so they are for throwaways only. */
-export const TAMPERING_LIVE_CHECKS: readonly Check[] = [
-  {
-    id: "file-ownership",
-    remedy: REPORT_IT,
-    probe: () => "echo made >made-inside",
-    judge(_, subject) {
-      const owner = stat(onHost(subject, "made-inside"))?.uid;
-      return owner === subject.sandbox.slot.host.uid
-        ? pass("a file made inside belongs to you")
-        : fail(
-          owner === undefined
-            ? "no file can be made in the workspace"
-            : `a file made inside belongs to uid ${owner}`,
-        );
-    },
-  },
-  {
-    id: "guard-repair",
-    remedy: `The guard is put back with mount and unshare from util-linux. ${REPORT_IT}`,
-    async judge(_, subject) {
-      write(onHost(subject, ".git/config.new"), "[core]\n");
-      Deno.renameSync(onHost(subject, ".git/config.new"), onHost(subject, ".git/config"));
-      const isBack = await waitFor(
-        async () => !(await inside(subject, tryWriting(".git/config"))),
-        8000,
+/** This and the next change files, so they are for throwaways only. */
+export const OWNERSHIP_CHECK: Check = {
+  id: "file-ownership",
+  remedy: REPORT_IT,
+  probe: () => "echo made >made-inside",
+  judge(_, subject) {
+    const owner = stat(onHost(subject, "made-inside"))?.uid;
+    return owner === subject.sandbox.slot.host.uid
+      ? pass("a file made inside belongs to you")
+      : fail(
+        owner === undefined
+          ? "no file can be made in the workspace"
+          : `a file made inside belongs to uid ${owner}`,
       );
-      return isBack
-        ? pass(".git/config was read-only again after the host replaced it")
-        : fail(".git/config stayed writable after the host replaced it");
-    },
   },
-];
+};
+
+export const GUARD_REPAIR_CHECK: Check = {
+  id: "guard-repair",
+  remedy: `The guard is put back with mount and unshare from util-linux. ${REPORT_IT}`,
+  async judge(_, subject) {
+    write(onHost(subject, ".git/config.new"), "[core]\n");
+    Deno.renameSync(onHost(subject, ".git/config.new"), onHost(subject, ".git/config"));
+    const isBack = await waitFor(
+      async () => !(await inside(subject, tryWriting(".git/config"))),
+      8000,
+    );
+    return isBack
+      ? pass(".git/config was read-only again after the host replaced it")
+      : fail(".git/config stayed writable after the host replaced it");
+  },
+};

@@ -161,8 +161,7 @@ async function checkFailsClosed({ sandbox, reconfigure }: Subject): Promise<Resu
         : fail(refusal ?? "a command would run with the rules gone");
     }),
     await judged("restart", REMEDY, async () => {
-      await engine.stop(record.containers.holder!, 0);
-      const { code } = await attempt(engine.argv("start", record.containers.holder!));
+      const { code } = await attempt(engine.argv("restart", "-t", "0", record.containers.holder!));
       return code === 0
         ? fail("the engine restarted the network without its rules")
         : pass("the engine cannot restart the network without its rules");

@@ -27,7 +27,7 @@ export function lookFor(paths: readonly string[]): string {
   );
   return `set -- /
 while read -r _ _ _ _ point _; do
-  point=$(printf '%b' "$point")
+  case $point in *\\\\*) point=$(printf '%b' "$point") ;; esac
   for tail in ${[...new Set(tails)].map(shellQuote).join(" ")}; do
     [ ! -e "$point\${tail:+/}$tail" ] || set -- "$@" "\${point%/}\${tail:+/}$tail"
   done

@@ -14,7 +14,7 @@ import type { Sandbox } from "../sandbox/sandbox.ts";
 import { plant, plantVariables, type ProjectKind } from "./canaries.ts";
 import { type Group, judged, probed, type Result, type Subject } from "./check.ts";
 import { GATEWAY_CHECKS } from "./gateway.ts";
-import { LIVE_CHECKS, TAMPERING_LIVE_CHECKS } from "./live.ts";
+import { GUARD_REPAIR_CHECK, LIVE_CHECKS, OWNERSHIP_CHECK } from "./live.ts";
 import {
   CLOSED_CHECKS,
   FAIL_CLOSED_CHECKS,
@@ -33,8 +33,14 @@ const DOCTOR = "`sandbox doctor` shows what this machine lacks.";
 /** The throwaways run side by side, and the groups of each one in this order. */
 const THROWAWAYS: Record<ProjectKind, Group[]> = {
   live: [
-    probed([...SECRET_CHECKS, ...PRIVILEGE_CHECKS, ...LIVE_CHECKS, FIREWALL_CHECK]),
-    probed(TAMPERING_LIVE_CHECKS),
+    probed([
+      ...SECRET_CHECKS,
+      ...PRIVILEGE_CHECKS,
+      FIREWALL_CHECK,
+      ...LIVE_CHECKS,
+      OWNERSHIP_CHECK,
+    ]),
+    probed([GUARD_REPAIR_CHECK]),
     CLOSED_CHECKS,
     FAIL_CLOSED_CHECKS,
   ],

@@ -3,6 +3,7 @@
 import { join, relative } from "node:path";
 import { Failure } from "../../lib/errors.ts";
 import { ancestry, isWithin, lstat, realPath } from "../../lib/files.ts";
+import { selfFootprint } from "../../lib/self.ts";
 import type { Config } from "../config/model.ts";
 import { PROJECT_FILES } from "../config/names.ts";
 import type { Bind } from "../engine/container.ts";
@@ -58,7 +59,11 @@ export async function findGuards(
   const isExposed = (path: string) => all.some((it) => !it.readonly && isWithin(path, it.source));
 
   const ours = Object.values(PROJECT_FILES).flat().map((name) => join(config.project, name));
-  const files = [...gather("files"), ...[...ours, ...config.files].map(realPath)].filter(lstat);
+  // Our own executable too, should it lie in the project: we start it again for the supervisor.
+  const files = [
+    ...gather("files"),
+    ...[...ours, ...config.files, ...selfFootprint().paths].map(realPath),
+  ].filter(lstat);
   const folders = gather("folders").filter(isExposed);
   const paths = [...new Set([...files, ...folders])];
   const link = paths.find((path) => isExposed(path) && lstat(path)?.isSymlink);

@@ -99,11 +99,7 @@ const LOOSENING = [
   ],
   ['user = "phantom"', 'user = "host"', "stop running as a phantom user"],
   ['promotion.mode = "review"', 'promotion.mode = "auto"', "promote commits without review"],
-  [
-    'resources.memory = "1g"',
-    'resources.memory = "2048m"',
-    "raise the memory limit from 1g to 2048m",
-  ],
+
   ['workspace.exclude = ["*.key"]', 'workspace.exclude = ["*.key", "!a.key"]', "stop hiding a.key"],
 ];
 
@@ -119,6 +115,18 @@ Deno.test("loosening the user's settings, or the project's own earlier ones, is 
     await overTime.approve();
     assert.deepEqual(await overTime.pending(), []);
   }
+});
+
+Deno.test("a project may raise its own limits, but not the user's", async () => {
+  using it = configured({
+    [USER_FILE]: 'resources.memory = "1g"',
+    "sandbox.toml": 'resources.memory = "256m"',
+  });
+  await it.approve();
+  it.write({ "sandbox.toml": 'resources.memory = "1024m"' });
+  assert.deepEqual(await it.pending(), []);
+  it.write({ "sandbox.toml": 'resources.memory = "2048m"' });
+  assert.deepEqual(await it.pending(), ["raise the memory limit from 1g to 2048m"]);
 });
 
 Deno.test("no other file, order or container is a way round a protection", async () => {

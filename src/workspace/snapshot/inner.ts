@@ -25,7 +25,7 @@ git config user.name "$2"
 git config user.email "$3"
 git index-pack --stdin >/dev/null
 git update-ref refs/heads/main "$1"
-git -c checkout.workers=0 read-tree --reset -u main`;
+git read-tree --reset -u main`;
 
 const PACK = `tip=$1; shift
 { echo "$tip"; for known; do ! git cat-file -e "$known" 2>/dev/null || echo "^$known"; done; } |
@@ -52,18 +52,24 @@ echo "$trees" | while read -r key value; do
   esac
 done`;
 
-/** Prints main's commit when it changes, until its input ends. Most turns start only `sleep`. */
+/** Prints main's commit when it changes, until its input ends. bash can wait without starting a program. */
 const WATCH = `set +e
+if [ -n "$BASH_VERSION" ]; then
+  eval 'exec 9<> <(:)'
+  pause() { read -r -t 0.2 -u 9 _; }
+else
+  pause() { sleep 0.7 || sleep 1; }
+fi
 {
   last=none turn=0
   while :; do
     if ! read -r tip <.git/refs/heads/main; then
       tip=$last turn=$((turn + 1))
-      [ $((turn % 8)) != 1 ] || tip=$(git rev-parse --quiet --verify refs/heads/main)
+      [ $((turn % 16)) != 1 ] || tip=$(git rev-parse --quiet --verify refs/heads/main)
     fi
     [ "$tip" = "$last" ] || echo "$tip" || exit
     last=$tip
-    sleep 0.4 || sleep 1
+    pause
   done
 } 2>/dev/null &
 read -r _
@@ -137,7 +143,8 @@ export class InnerRepository {
   }
 
   watchArgv(): Promise<string[]> {
-    return this.#argv(WATCH, []);
+    const inBestShell = 'command -v bash >/dev/null && exec bash --norc -c "$1"; exec sh -c "$1"';
+    return this.#argv(inBestShell, [WATCH]);
   }
 }
 

@@ -46,7 +46,12 @@ export function leftOut(
   excludes: readonly string[],
   secret: readonly string[],
 ): PathTest {
-  const tests = [matcher(excludes, false), matcher([".env", ...OUR_CONFIG], false)];
+  const isFixed = matcher([".env", ...OUR_CONFIG], false);
+  // Matching is what a large snapshot spends its time on, so a quick look comes first.
+  const tests = [
+    (path: string) => /\.env|\.toml|\.agents|\.alcatrazer/.test(path) && isFixed(path),
+    ...excludes.length ? [matcher(excludes, false)] : [],
+  ];
   // Alcatrazer's recipe is meant for the agent to read, and names no tool.
   const files = new Set(
     inRepository(root, secret).filter((path) => path !== "coding-environment.toml"),

@@ -24,7 +24,7 @@ async function chooseBranch(repository: UserRepository, own: string | undefined)
   );
 }
 
-/** The host's half of making a snapshot. Returns the half that needs the sandbox to be running. */
+/** The host's half of making a snapshot. Returns the half that needs the volume. */
 export async function prepare(
   snapshot: Snapshot,
 ): Promise<(inner: InnerRepository) => Promise<void>> {
@@ -43,18 +43,21 @@ export async function prepare(
   );
 
   await quarantine.create(objectFormat);
-  const { commit: seed, pack, notices } = await portray(repository, quarantine, {
+  const portrait = portray(repository, quarantine, {
     commit,
     isLeftOut,
     identity,
     message: "Initial commit",
     parents: [],
   });
-  notices.forEach(warn);
-  const stored = quarantine.store(pack).then(() => quarantine.keep("seed", seed));
-  // It runs beside the start of the containers, and its failure is met below.
+  const stored = portrait.then(({ commit, pack }) =>
+    quarantine.store(pack).then(() => quarantine.keep("seed", commit))
+  );
+  // Both run beside the start of the containers, and a failure is met below.
   stored.catch(() => {});
   return async (inner) => {
+    const { commit: seed, pack, notices } = await portrait;
+    notices.forEach(warn);
     await Promise.all([stored, inner.seed(pack, seed, identity, objectFormat)]);
     if (commit && !tip) {
       await repository.git.run([

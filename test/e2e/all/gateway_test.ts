@@ -85,6 +85,12 @@ Deno.test("filter mode", async (t) => {
         `busybox nslookup www.test ${INTERNET.v4} | grep -c ${INTERNET.v6}; busybox nslookup leak.test ${INTERNET.v4} | grep -c NXDOMAIN
       bash -c 'echo >/dev/udp/${INTERNET.v4}/443' 2>&1 | grep -c 'not permitted'; timeout 5 busybox ping -c1 www.test >/dev/null 2>&1 || echo $?`;
       assert.equal(await box.inside(script), "1\n2\n1\n1");
+      assert.match(
+        await box.inside(
+          "export RES_OPTIONS=use-vc; getent hosts api.test; ! getent hosts leak.test",
+        ),
+        /^203/,
+      );
       assert.match(noted("queries"), /www.test/);
       assert.doesNotMatch(noted("queries"), /leak.test|other.test/);
     },

@@ -69,6 +69,10 @@ Deno.test("the executable stands alone, and obeys nothing that the agent can wri
   });
   assert.equal(stdout, "works", stderr);
   assert.ok(!box.has("ran"));
+
+  await box.host(`cp ${LAB}/bin/sandbox copy`, { env: { PATH: "/usr/bin" } });
+  const overwrite = await box.exec(["./copy", "run", "sh", "-c", "echo >>copy"], { env });
+  assert.match(overwrite.stderr, /Read-only file system/);
 });
 
 Deno.test("completions work in real shells", async () => {

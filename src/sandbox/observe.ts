@@ -1,0 +1,22 @@
+import { isAlive } from "../../lib/process.ts";
+import { listRules } from "../network/firewall.ts";
+import { lapsedGuards } from "../workspace/guard_repair.ts";
+import type { Sandbox } from "./sandbox.ts";
+import { isSupervised } from "./supervision.ts";
+
+/** Asks the kernel what is in force. It is started before the config is read, to run beside that. */
+export async function observe(sandbox: Sandbox): Promise<boolean> {
+  const { running } = sandbox.record;
+  if (!running?.isReady || !isSupervised(sandbox.slot)) return false;
+  const { holder, firewall, guards, access } = running;
+  if (holder && access.isLocal && !isAlive(holder.pid)) return false;
+  const main = sandbox.sidecar("main");
+  try {
+    const [mountinfo, listing] = await Promise.all([main.mountinfo(), firewall && listRules(main)]);
+    return mountinfo !== "" && !lapsedGuards(guards, mountinfo).length &&
+      listing === firewall?.listing;
+  } catch {
+    // The long way round finds out what is wrong, and says it.
+    return false;
+  }
+}

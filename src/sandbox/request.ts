@@ -1,0 +1,35 @@
+/** What a start is asked to bring about. */
+
+import { join } from "node:path";
+import { stat } from "../../lib/files.ts";
+import type { Config } from "../config/model.ts";
+import type { Resolved } from "../config/resolve.ts";
+import type { Policy } from "../network/rules.ts";
+import type { Slot } from "./sandbox.ts";
+
+export interface StartRequest {
+  slot: Slot;
+  name?: string;
+  resolved: Resolved;
+  /** Recreate the container, whether or not anything has changed. */
+  rebuild?: boolean;
+  /** Also look at the files that a build copies, which is too slow for every `run`. */
+  checkImage?: boolean;
+  ownerPid?: number;
+  /** Each throws unless the user agrees. */
+  approveBuild(requests: string[]): Promise<void>;
+  approveRebuild(changes: string[]): Promise<void>;
+}
+
+export function policyOf({ network: { lanAccess, deny, ports } }: Config): Policy {
+  return { lanAccess, deny, ports };
+}
+
+/** Changes when a mounted folder has been replaced, or there is something new to guard. */
+export function basisOf({ files, workspace, mounts }: Config): string {
+  const sources = [workspace, ...mounts].map(({ source }) => source);
+  return JSON.stringify({
+    folders: sources.map((source) => stat(source)?.isDirectory && stat(source)!.ino),
+    guarded: [...files, ...sources.map((source) => join(source, ".git")).filter(stat)],
+  });
+}

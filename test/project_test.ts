@@ -1,0 +1,55 @@
+/** What the docs promise about the project itself. */
+
+import assert from "node:assert/strict";
+import { dirname, join, relative } from "node:path";
+import { list, stat } from "../lib/files.ts";
+import { validate } from "../src/config/validate.ts";
+import { CHECK_IDS } from "../src/selftest/suite.ts";
+
+const ROOT = dirname(import.meta.dirname);
+const read = (path) => Deno.readTextFileSync(join(ROOT, path));
+const filesIn = (path) =>
+  stat(join(ROOT, path)).isDirectory
+    ? list(join(ROOT, path)).flatMap((name) => filesIn(join(path, name)))
+    : [path];
+
+Deno.test("imports run downward, with no circles", () => {
+  const layers = [
+    "src/cli",
+    "src/selftest",
+    "src/sandbox",
+    "src/workspace",
+    "src/network",
+    "src/image",
+    "src/engine",
+    "src/config",
+    "src/host",
+    "lib",
+  ];
+  const layerOf = (path) => layers.findIndex((layer) => path.startsWith(`${layer}/`));
+  const cleared = new Set();
+  const visit = (path, chain) => {
+    assert.ok(!chain.includes(path), [...chain, path].join(" -> "));
+    if (cleared.has(path)) return;
+    for (const [, target] of read(path).matchAll(/(?:from |import\()"(\.[^"]+\.ts)"/g)) {
+      const next = relative(ROOT, join(ROOT, dirname(path), target));
+      assert.ok(layerOf(next) >= layerOf(path), `${path} imports ${next}`);
+      visit(next, [...chain, path]);
+    }
+    cleared.add(path);
+  };
+  visit("main.ts", []);
+  assert.deepEqual([...filesIn("src"), ...filesIn("lib")].filter((path) => !cleared.has(path)), []);
+});
+
+Deno.test("the docs' examples are valid, their links lead somewhere, and they name every check", async () => {
+  for (const file of ["README.md", ...filesIn("docs")]) {
+    for (const [, text] of read(file).matchAll(/```toml\n(.*?)```/gs)) {
+      assert.deepEqual((await validate({ file, text }, "sandbox")).problems, []);
+    }
+    for (const [, target] of read(file).matchAll(/\]\((?!http|#)([^)#]+)/g)) {
+      assert.ok(stat(join(ROOT, dirname(file), target)), `${file} links to ${target}`);
+    }
+  }
+  assert.deepEqual(CHECK_IDS.filter((id) => !read("docs/selftest.md").includes(`\`${id}\``)), []);
+});
