@@ -17,16 +17,23 @@ export async function waitFor(
 
 /** Wakes a loop early. A ring while nobody waits is kept for the next wait. */
 export class Bell {
-  #rung = Promise.withResolvers<void>();
+  #hasRung = false;
+  #wake?: () => void;
 
   ring(): void {
-    this.#rung.resolve();
+    this.#hasRung = true;
+    this.#wake?.();
   }
 
-  async wait(timeoutMs?: number): Promise<void> {
-    const timer = timeoutMs === undefined ? undefined : setTimeout(() => this.ring(), timeoutMs);
-    await this.#rung.promise;
+  /** Says whether it was the bell, and not the time, that ended the wait. */
+  async wait(timeoutMs?: number): Promise<boolean> {
+    const { promise, resolve } = Promise.withResolvers<void>();
+    const timer = timeoutMs === undefined ? undefined : setTimeout(resolve, timeoutMs);
+    this.#wake = resolve;
+    if (!this.#hasRung) await promise;
     clearTimeout(timer);
-    this.#rung = Promise.withResolvers();
+    const hasRung = this.#hasRung;
+    this.#hasRung = false;
+    return hasRung;
   }
 }

@@ -17,7 +17,7 @@ unpack() (
   trap 'rm -rf "$work"' EXIT
   if [ ! -x "$runtime" ]; then
     tail -c +@DENO_START@ "$self" | head -c @DENO_SIZE@ >"$work/deno" &&
-      [ "$(wc -c <"$work/deno")" -eq @DENO_SIZE@ ] &&
+      [ $(($(wc -c <"$work/deno"))) = @DENO_SIZE@ ] &&
       chmod 700 "$work/deno" && mv "$work/deno" "$runtime" || exit
   fi
   mkdir "$work/${program##*/}" &&

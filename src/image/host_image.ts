@@ -29,11 +29,22 @@ export function hostBinds(): Bind[] {
     .map((path) => ({ source: path, target: path, readonly: true }));
 }
 
-/** Refuses if mounting /usr would show something that must stay out. */
-export function checkHostImage(host: Host, hidden: readonly string[]): void {
+/** Refuses if mounting /usr would show something that must stay out, or be in a mount's way. */
+export function checkHostImage(
+  host: Host,
+  hidden: readonly string[] = [],
+  targets: readonly string[] = [],
+): void {
   const remedy = 'Name an image in sandbox.toml, such as image = "docker.io/library/debian:12".';
   if (!stat("/usr/bin/sleep")) {
     throw new Failure("this machine keeps no programs in /usr, so there is no host image", remedy);
+  }
+  const blocked = targets.find((target) => isWithin(target, "/usr") && !lstat(target));
+  if (blocked) {
+    throw new Failure(
+      `nothing can be mounted at ${blocked}, since the host image's /usr is read-only`,
+      `Choose another path. Or: ${remedy}`,
+    );
   }
   const shown = [host.home, host.stateDir, host.configDir, ...hidden].find((it) =>
     isWithin(it, "/usr")

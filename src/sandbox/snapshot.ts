@@ -108,7 +108,7 @@ export function promoteContinually(sandbox: Sandbox, ending: AbortSignal): Promi
   return promoteUntil(ending, innerOf(sandbox, true), () => {
     const current = sandbox.slot.load();
     return current && snapshotOf(current);
-  });
+  }, sandbox.slot.path("record.json"));
 }
 
 export function lookAtPromotion(

@@ -107,7 +107,8 @@ export async function survey(
     ? hostsFile(HOSTNAME, attachment?.uplink.host)
     : undefined;
   const usesHostImage = config.image.kind === "host" && !engine.facts.remote;
-  if (usesHostImage) checkHostImage(host, isSnapshot ? [config.workspace.source] : []);
+  const targets = [config.workspace, ...config.mounts].map(({ target }) => target);
+  if (usesHostImage) checkHostImage(host, isSnapshot ? [config.workspace.source] : [], targets);
   const hostImage = usesHostImage ? [await hostImageReference(account, hosts)] : [];
   const present = await engine.images([HELPER_IMAGE, ...hostImage]);
   const named = config.image.kind === "reference" ? config.image.reference : build?.job.reference;

@@ -68,7 +68,7 @@ function hostImage(host: Host, { remote }: EngineFacts): Finding {
     );
   }
   try {
-    checkHostImage(host, []);
+    checkHostImage(host);
     return ok("host image", "your /usr can serve as the image");
   } catch (error) {
     return note("host image", (error as Failure).message, (error as Failure).remedy);

@@ -136,6 +136,20 @@ class Project {
     return this.ok(["run", "sh", "-ec", script], options);
   }
 
+  /** The same straight through the engine, so that no command of ours checks or revives anything. */
+  directly(script) {
+    const { containers, account, workspace } = this.record();
+    return this.engine(
+      "exec",
+      `--user=${account.uid}`,
+      `--workdir=${workspace.target}`,
+      containers.main,
+      "sh",
+      "-ec",
+      script,
+    );
+  }
+
   /** A shell line on the host, in the project. */
   async host(script, options) {
     return succeeded(await this.exec(["sh", "-ec", script], options), script);

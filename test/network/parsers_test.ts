@@ -53,6 +53,12 @@ Deno.test("a hello gives its name however it is cut, and nothing before it is wh
   }));
 });
 
+Deno.test("a hello cannot be hidden behind an alert or an odd version", () => {
+  const bytes = clientHello("a.test", 0, 999);
+  assert.equal(sniff(new Uint8Array([21, 3, 1, 0, 2, 1, 90, ...bytes])).state, "malformed");
+  assert.deepEqual(sniff(bytes.with(1, 4)).names, ["a.test"]);
+});
+
 Deno.test("damaged hellos and random bytes never throw, and never give an odd name", () => {
   const damaged = fc.tuple(hello, fc.array(fc.tuple(fc.nat(), fc.nat(255)), { maxLength: 4 })).map(
     ([[name, padding, size], edits]) => {

@@ -116,10 +116,13 @@ function sniffHttp(text: string): Sniffed {
   return found("http", [...hosts, ...target ? [target] : []].map(hostOf).filter(Boolean));
 }
 
+/** Servers overlook an odd version, or another kind of record before the hello. We must not. */
+function isTls([type = 0, major = 3]: Uint8Array): boolean {
+  return type === HANDSHAKE ? major < 16 : type >= 20 && type <= 24 && major === 3;
+}
+
 export function sniff(bytes: Uint8Array): Sniffed {
-  const result = bytes[0] === HANDSHAKE && (bytes[1] ?? 3) === 3
-    ? sniffTls(bytes)
-    : sniffHttp(toByteString(bytes));
+  const result = isTls(bytes) ? sniffTls(bytes) : sniffHttp(toByteString(bytes));
   if (result.state !== "more" || bytes.length <= MAX_HEAD_BYTES) return result;
   return { ...result, state: "malformed" };
 }

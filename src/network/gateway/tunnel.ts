@@ -104,7 +104,8 @@ export class Tunnel {
       ]);
       clearTimeout(timer);
       if (!isLate) continue;
-      if (this.#sniffed.service) this.#sniffed.state = "malformed";
+      const isStrict = this.around.policy.rules.mode === "filter";
+      if (this.#sniffed.service && isStrict) this.#sniffed.state = "malformed";
       return;
     }
   }

@@ -1,6 +1,8 @@
 /** One pass of promotion: fetch, check, and append to the user's branch whatever may go. */
 
 import { describeError, Failure } from "../../../lib/errors.ts";
+import { ancestry, isWithin } from "../../../lib/files.ts";
+import { join } from "node:path";
 import { toText } from "../../../lib/bytes.ts";
 import { count, lines } from "../../../lib/text.ts";
 import { sleep } from "../../../lib/time.ts";
@@ -17,6 +19,8 @@ import { UserRepository } from "./user_repository.ts";
 export interface PassOptions {
   /** Main's commit as the watcher told it, which saves asking. */
   told?: string;
+  /** Gets the paths whose change could let a blocked pass go on. */
+  signs?: string[];
   /** Find out what would happen, and move nothing. */
   dryRun?: boolean;
 }
@@ -113,6 +117,7 @@ async function pass(
   const batches = await snapshot.pending(ledger, inner, options.told);
   const pending = commitCount(batches);
   const place = await destination(repository, ledger.entries);
+  options.signs?.push(...repository.signsOfChange(ledger.entries.branch));
   if (place.hold || !batches.length) return { pending, obstacle: place.hold };
 
   const reasons = await reviewReasons(snapshot, repository, ledger, batches);
@@ -122,6 +127,11 @@ async function pass(
     if (free.length) await land(snapshot, repository, ledger, place, free, options.dryRun ?? false);
   } catch (error) {
     if (!(error instanceof Collision)) throw error;
+    options.signs?.push(
+      ...ancestry(join(repository.root, toText(error.path))).filter((it) =>
+        isWithin(it, repository.root)
+      ),
+    );
     return { pending, obstacle: { state: "paused", reason: error.message, next: error.remedy } };
   }
   if (ledger.entries.accepted === ledger.entries.promoted) {

@@ -2,7 +2,7 @@
 
 import { join, resolve } from "node:path";
 import { Failure } from "../../../lib/errors.ts";
-import { list, lstat, readText, realPath } from "../../../lib/files.ts";
+import { ancestry, isWithin, list, lstat, readText, realPath } from "../../../lib/files.ts";
 import { type Bytes, toText } from "../../../lib/bytes.ts";
 import { Git } from "../../../lib/git.ts";
 import type { Identity } from "./identity.ts";
@@ -111,13 +111,27 @@ export class UserRepository {
     return Object.entries(OPERATIONS).find(([marker]) => lstat(join(this.gitDir, marker)))?.[1];
   }
 
+  #gitDirs(): string[] {
+    const linked = join(this.commonDir, "worktrees");
+    return [this.commonDir, ...list(linked).map((name) => join(linked, name))];
+  }
+
+  /** Git changes nothing that concerns the branch without making a lock file in one of these. */
+  signsOfChange(branch: string): string[] {
+    const refs = ancestry(join(this.commonDir, "refs/heads", branch)).filter((it) =>
+      isWithin(it, this.commonDir)
+    );
+    return [
+      ...this.#gitDirs(),
+      ...refs,
+      ...["worktrees", "reftable"].map((it) => join(this.commonDir, it)),
+    ];
+  }
+
   /** Whether any worktree, this one too, has the branch checked out or is rebasing it. */
   async isInUse(branch: string): Promise<boolean> {
     const ref = `refs/heads/${branch}`;
-    const linked = list(join(this.commonDir, "worktrees")).map((name) =>
-      join(this.commonDir, "worktrees", name)
-    );
-    const isRebased = [this.commonDir, ...linked].some((gitDir) =>
+    const isRebased = this.#gitDirs().some((gitDir) =>
       ["rebase-merge", "rebase-apply"].some((it) =>
         readText(join(gitDir, it, "head-name"))?.trim() === ref
       )

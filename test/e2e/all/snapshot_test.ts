@@ -57,23 +57,23 @@ Deno.test("a snapshot hides the user, and only its commits come back", async (t)
     await box.host("git switch -q feature");
     await eventually("it has arrived", () => box.has("two"));
   });
+  await t.step("it pauses on a collision, and resumes by itself", async () => {
+    box.write({ "deep/file": "mine" });
+    await box.inside(`mkdir deep; ${commit("deep/file")}`);
+    await eventually(
+      "it has paused",
+      () =>
+        Deno.readTextFileSync(`${box.record().folder}/promotion.log`).includes("paused: deep/file"),
+    );
+    await box.host("mv deep/file ../aside");
+    await eventually("it has arrived", () => box.has("deep/file"));
+  });
   await t.step("stop drains, and a new container keeps the workspace", async () => {
     await box.inside(
       "echo kept >loose; git branch side $(git commit-tree -p HEAD -m side HEAD^{tree})",
     );
     Deno.kill(box.supervisor(), "SIGKILL");
-    const { containers, account } = box.record();
-    await box.engine(
-      "exec",
-      "--user",
-      `${account.uid}`,
-      "--workdir",
-      "/workspace",
-      containers.main,
-      "sh",
-      "-ec",
-      commit("three"),
-    );
+    await box.directly(commit("three"));
     await box.ok("stop");
     assert.ok(box.has("three"));
     await box.fails(
@@ -90,7 +90,7 @@ Deno.test("a snapshot hides the user, and only its commits come back", async (t)
     assert.ok(!(await box.engine("volume", "ls", "--quiet")).includes(volume));
     assert.equal(
       await box.host("git log --format=%s; cat .env secrets/key"),
-      "Add four\nAdd three\nAdd two\nAdd one\nFirst commit\nKEY=made-upmade-up",
+      "Add four\nAdd three\nAdd deep/file\nAdd two\nAdd one\nFirst commit\nKEY=made-upmade-up",
     );
   });
 });

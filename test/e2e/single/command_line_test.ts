@@ -19,6 +19,8 @@ Deno.test("usage errors, refusals and their exit codes", async () => {
   assert.equal(JSON.parse((await box.sandbox("config check --json")).stdout).problems.length, 2);
   assert.match((await box.json("status")).config.error, /2 problems/);
 
+  box.write({ "sandbox.toml": 'workspace.path = "/usr/src/my-app"' });
+  await box.fails("up", 1, /host image's \/usr is read-only/);
   box.write({ "sandbox.toml": 'tools = ["codex"]' });
   await box.fails("up", 2, /cannot do yet:\n {2}- tools/);
   box.write({ "sandbox.toml": 'user = "root"' });

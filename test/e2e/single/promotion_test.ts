@@ -15,7 +15,6 @@ Deno.test("the supervisor is killed after each git command of a promotion: nothi
     fi; exit $status`,
   ).PATH;
   await box.ok("up");
-  const { containers, account } = box.record();
   const subjects = ["First commit"];
   let lockedOnce = false;
   for (let step = 1, isLast = false; !isLast; step++) {
@@ -28,17 +27,7 @@ Deno.test("the supervisor is killed after each git command of a promotion: nothi
     const change = `echo ${step} >README; git rm -q --ignore-unmatch file-${
       step - 1
     }; git add README; ${commit(`file-${step}`)}`;
-    await box.engine(
-      "exec",
-      "--user",
-      `${account.uid}`,
-      "--workdir",
-      "/workspace",
-      containers.main,
-      "sh",
-      "-ec",
-      change,
-    );
+    await box.directly(change);
     await eventually("it is killed", () => box.read("../kill-at") === "");
     isLast = box.read("../calls").includes("promote the agent");
     lockedOnce ||= box.has(".git/index.lock");
