@@ -18,7 +18,7 @@ make_debian_base() {
   mkdir -p "$fixtures"
   # shellcheck disable=SC2016 # mmdebstrap gives the hooks their $1.
   as_root mmdebstrap --quiet --variant=apt --format=tar \
-    --include=ca-certificates,curl,git,libatomic1,nftables \
+    --include=ca-certificates,curl,git,iproute2,libatomic1,nftables \
     --dpkgopt='path-exclude=/usr/share/doc/*' --dpkgopt='path-exclude=/usr/share/locale/*' \
     --dpkgopt='force-unsafe-io' \
     --customize-hook='echo "deb [trusted=yes] http://mirror.test/debian ./" >"$1/etc/apt/sources.list"' \
