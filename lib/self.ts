@@ -20,6 +20,6 @@ export function selfFootprint(): { paths: string[]; env: Record<string, string> 
   const runtime = Deno.execPath().replace(/\/[^/]*$/, "");
   return {
     paths: [launcher, runtime],
-    env: { XDG_CACHE_HOME: runtime.replace(/\/sandbox\/runtime$/, "") },
+    env: { SANDBOX_LAUNCHER: launcher, XDG_CACHE_HOME: runtime.replace(/\/sandbox\/runtime$/, "") },
   };
 }

@@ -12,7 +12,10 @@ const BUNDLE = "dist/bundle";
 const OUTPUT = "dist/sandbox";
 const deno = Deno.execPath();
 
-/** Split, because an unsplit bundle loads the Node modules of every command at each start. */
+/**
+ * Split, because an unsplit bundle loads the Node modules of every command at each start. Not
+ * minified, because the minifier inlines a `using` that is read once, and so never releases it.
+ */
 async function bundle(): Promise<void> {
   remove(BUNDLE);
   await run([
@@ -20,7 +23,6 @@ async function bundle(): Promise<void> {
     "bundle",
     "--quiet",
     "--frozen",
-    "--minify",
     "--code-splitting",
     `--outdir=${BUNDLE}`,
     "main.ts",

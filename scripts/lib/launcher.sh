@@ -30,8 +30,9 @@ unpack() (
   echo "error: could not unpack into $cache. XDG_CACHE_HOME can name another folder." >&2
   exit 1
 }
+# In a container of our own making, we may be another user than the one who checked this.
 # shellcheck disable=SC3067 # dash, bash and busybox all have -O.
-[ -O "$cache" ] || {
+[ -O "$cache" ] || [ "$SANDBOX_LAUNCHER" = "$self" ] || {
   echo "error: $cache belongs to another user. XDG_CACHE_HOME can name another folder." >&2
   exit 1
 }

@@ -20,3 +20,8 @@ export const relay: Handler = async (_, [sockets = "", isDiverting, brokers]) =>
   const { runRelay } = await import("../network/gateway/relay.ts");
   await runRelay(sockets, isDiverting === "true", Number(brokers));
 };
+
+export const copy: Handler = async (_, [root = "", cookies = "", settings = ""]) => {
+  const { serveCopy } = await import("../workspace/mirror/remote.ts");
+  await serveCopy(root, cookies, JSON.parse(settings));
+};

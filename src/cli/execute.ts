@@ -35,9 +35,12 @@ const HANDLERS = {
   sync: [async () => (await import("./promotion.ts")).sync],
   review: [async () => (await import("./promotion.ts")).review],
   accept: [async () => (await import("./promotion.ts")).accept],
+  conflicts: [async () => (await import("./conflicts.ts")).list],
+  "conflicts resolve": [async () => (await import("./conflicts.ts")).resolve],
   completions: [async () => (await import("./completions.ts")).completions, "offline"],
   __supervise: [async () => (await import("./background.ts")).supervise],
   __gateway: [async () => (await import("./background.ts")).gateway, "gateway"],
+  __copy: [async () => (await import("./background.ts")).copy, "offline"],
   __relay: [async () => (await import("./background.ts")).relay, "relay"],
 } satisfies Record<string, Entry>;
 

@@ -2,7 +2,7 @@ import { join } from "node:path";
 import { pathToFileURL } from "node:url";
 import { UsageError } from "../../lib/errors.ts";
 import { lstat, makePrivateFolder, writeAtomic } from "../../lib/files.ts";
-import { print, progress, tell, warn } from "../../lib/report.ts";
+import { print, progress, tell } from "../../lib/report.ts";
 import { bullets } from "../../lib/text.ts";
 import { type Answers, starterToml } from "../config/starter/template.ts";
 import { detectLanguages, findSecrets } from "../config/starter/detect.ts";
@@ -34,16 +34,9 @@ async function interview(defaults: Answers, isRepository: boolean): Promise<Answ
   }
   if (defaults.secrets.length) {
     tell(`These look like secrets:\n${bullets(defaults.secrets.slice(0, 20))}`);
-    if (!isRepository) answers.secrets = [];
-    else if (
-      !await confirm(
-        "Hide them? The agent then works on a snapshot, and its commits come back.",
-        true,
-      )
-    ) {
-      return { ...answers, secrets: [], mode: "live" };
-    }
-  } else if (isRepository) {
+    if (!await confirm("Hide them from the agent?", true)) answers.secrets = [];
+  }
+  if (isRepository) {
     answers.mode = await choose("Where should it work?", [
       ["live", "On your own files"],
       ["snapshot", "On a snapshot: only its commits come back (safer)"],
@@ -82,7 +75,7 @@ export const init: Handler = async (options) => {
     image: host.os === "linux" ? "host" : "recipe",
     languages: detectLanguages(root),
     packages: [],
-    mode: options.snapshot || secrets.length && isRepository ? "snapshot" : "live",
+    mode: options.snapshot ? "snapshot" : "live",
     secrets,
   };
   const answers = options.yes ? defaults : await interview(defaults, isRepository);
@@ -90,16 +83,7 @@ export const init: Handler = async (options) => {
   if (options.dryRun) return print(text.trimEnd());
   writeAtomic(path, text, 0o644);
   progress(`Wrote ${path}. \`sandbox shell\` takes you in.`);
-  if (answers.secrets.length && isRepository) {
-    progress(
-      `The agent works on a snapshot, without ${answers.secrets.slice(0, 5).join(", ")}${
-        answers.secrets.length > 5 ? " and more" : ""
-      }.`,
-    );
-  }
-  if (secrets.length && !isRepository) {
-    warn(
-      "files can be hidden only in a snapshot, which needs a git repository. Run `git init` and commit first.",
-    );
+  if (answers.secrets.length) {
+    progress(`These are hidden from the agent:\n${bullets(answers.secrets)}`);
   }
 };

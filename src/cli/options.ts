@@ -30,6 +30,7 @@ export interface Options extends Flags {
   summary?: boolean;
   suggest?: boolean;
   save?: boolean;
+  keep?: "host" | "sandbox";
 }
 
 /** Returns the exit code, where that is not 0. */

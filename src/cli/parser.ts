@@ -4,7 +4,7 @@ import type { Call } from "./execute.ts";
 import { createProgram, descendants, pathOf } from "./program.ts";
 
 /** Commands of the design that this version does not have. */
-const NOT_YET = /^(agent|mcp|sessions|logs|discard|conflicts)(?= |$)/;
+const NOT_YET = /^(agent|mcp|sessions|logs|discard)(?= |$)/;
 
 /** A call to carry out, or the exit code where the parser has answered by itself. */
 export function parse(args: readonly string[]): Call | number {
@@ -12,7 +12,9 @@ export function parse(args: readonly string[]): Call | number {
   if (missing) throw new UsageError(`\`sandbox ${missing[0]}\` is not in this version yet`);
   const program = createProgram();
   let call: Call | undefined;
-  for (const command of descendants(program).filter(({ commands }) => !commands.length)) {
+  for (
+    const command of descendants(program).filter(({ parent, options }) => parent && options.length)
+  ) {
     command.action(() => {
       const name = pathOf(command).join(" ") as Call["command"];
       // Written before the command, these would otherwise be dropped without a word.
@@ -21,7 +23,11 @@ export function parse(args: readonly string[]): Call | number {
         throw new UsageError(`\`sandbox ${name}\` has no ${flag.long}`);
       }
       const operands = command.processedArgs.flat().filter((operand) => operand !== undefined);
-      call = { command: name, options: { ...program.opts(), ...command.opts() }, operands };
+      call = {
+        command: name,
+        options: { ...program.opts(), ...command.parent!.opts(), ...command.opts() },
+        operands,
+      };
     });
   }
   try {

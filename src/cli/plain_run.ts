@@ -8,7 +8,7 @@ import type { Call } from "./execute.ts";
 import type { Options } from "./options.ts";
 
 export function parsePlainRun(args: readonly string[]): Call | undefined {
-  const background = (["__supervise", "__gateway", "__relay"] as const).find((it) =>
+  const background = (["__supervise", "__gateway", "__relay", "__copy"] as const).find((it) =>
     it === args[0]
   );
   if (background) return { command: background, options: {}, operands: args.slice(1) };

@@ -38,7 +38,7 @@ const dryRun = (): Option => new Option("--dry-run", "print what would be done, 
 const rebuild = (): Option => new Option("--rebuild", "recreate the container without asking");
 const force = (): Option => new Option("--force", "overwrite sandbox.toml");
 const discard = (): Option =>
-  new Option("--discard-pending", "give up a snapshot's unpromoted work");
+  new Option("--discard-pending", "give up work that has not come over");
 
 /** Every command takes the common flags, so that a wrapper can pass the same ones to all. */
 function leaf(
@@ -87,8 +87,8 @@ function addLifecycle(program: Command): void {
 }
 
 function addPromotion(program: Command): void {
-  program.commandsGroup("Bring a snapshot's commits over:");
-  leaf(program, "sync", "promote the agent's commits now", [
+  program.commandsGroup("Bring the agent's work over:");
+  leaf(program, "sync", "bring the agent's commits or edits over now", [
     new Option("--from-host", "offer your newer commits to the agent, as the branch upstream"),
     json(),
   ]);
@@ -98,6 +98,16 @@ function addPromotion(program: Command): void {
   ]);
   leaf(program, "accept", "let through the commits that you reviewed", [json()])
     .argument("[commit]", "go only as far as this commit");
+  const conflicts = leaf(
+    program,
+    "conflicts",
+    "list files changed on both sides of a filtered copy",
+    [json()],
+  );
+  leaf(conflicts, "resolve", "keep one side's version of them", [
+    new Option("--keep <side>", "the side, without asking").choices(["host", "sandbox"]),
+    json(),
+  ]).argument("[path...]", "these conflicts; by default, all");
 }
 
 function addConfiguration(program: Command): void {

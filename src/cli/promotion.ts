@@ -3,6 +3,7 @@
 import { Failure } from "../../lib/errors.ts";
 import { print, printJson } from "../../lib/report.ts";
 import { count, printableLine } from "../../lib/text.ts";
+import { flush } from "../sandbox/flush.ts";
 import { describeBacklog, reachWorkspace, snapshotOf } from "../sandbox/snapshot.ts";
 import { revive } from "../sandbox/supervision.ts";
 import { OFFER_BRANCH } from "../workspace/snapshot/inner.ts";
@@ -43,11 +44,21 @@ function conclude(status: PromotionStatus, { json }: Options): void {
 }
 
 export const sync: Handler = async (options) => {
+  const context = await openProject(options);
+  const sandbox = context.slot.load();
+  const conflicts = sandbox ? await flush(sandbox) : [];
+  if (conflicts.length) {
+    if (options.json) printJson({ conflicts });
+    throw new Failure(
+      `${count(conflicts.length, "file")} could not be brought in step`,
+      `\`${again(context, "conflicts")}\` lists them.`,
+    );
+  }
   const opened = await openSnapshot(options);
   if (!opened && !options.fromHost) {
     return options.json
       ? printJson({ state: "idle", pending: 0 })
-      : print("The workspace is live: there is nothing to bring over.");
+      : print("Your files and the sandbox's are in step.");
   }
   const { snapshot, inner } = opened ?? requireSnapshot();
   const status = await promote(snapshot, inner);

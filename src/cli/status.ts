@@ -1,12 +1,13 @@
 import { describeError } from "../../lib/errors.ts";
 import { readText } from "../../lib/files.ts";
-import { print, printJson } from "../../lib/report.ts";
+import { print, printJson, warn } from "../../lib/report.ts";
 import { count, table } from "../../lib/text.ts";
 import { formatPolicyRule, type PolicyRule } from "../config/network_rules.ts";
 import { Trust } from "../config/trust.ts";
 import { describeEngine } from "../engine/facts.ts";
 import { buildRequests } from "../image/identity.ts";
 import { listRules } from "../network/firewall.ts";
+import { flush } from "../sandbox/flush.ts";
 import { gatewayStatus, NO_LIVE_RULES } from "../sandbox/gateway.ts";
 import { stateOf } from "../sandbox/inventory.ts";
 import type { Sandbox } from "../sandbox/sandbox.ts";
@@ -86,6 +87,7 @@ export async function gatherStatus(context: Context) {
       liveRules: liveRules ?? NO_LIVE_RULES,
       ports: shape["network.ports"]?.split(", ") ?? [],
     },
+    conflicts: await flush(sandbox).catch((error) => (warn(describeError(error)), null)),
     promotion: workspace.isFilled ? await promotionStatus(sandbox, isRunning) : null,
   };
 }
@@ -136,6 +138,11 @@ export const status: Handler = async (options) => {
       ["Image", report.image],
       ["User", `${user.kind} (${user.uid}:${user.gid})`],
       ["Workspace", `${workspace.mode}, at ${workspace.path}`],
+      [
+        "Conflicts",
+        report.conflicts?.length !== 0 &&
+        `${report.conflicts?.length ?? "unknown"}; see \`${again(context, "conflicts")}\``,
+      ],
       ["Network", firewall ? `${network.mode}; ${firewall}` : network.mode],
       [
         "Gateway",

@@ -72,7 +72,11 @@ export function resolveMounts(
     try {
       // A missing writable source is a cache, made at the start. A missing read-only one is a slip.
       const isOutrig = layer.dialect?.startsWith("outrig");
-      const mustBe = isOutrig ? "folder" : value.readonly ? "present" : undefined;
+      const mustBe = isOutrig || value.exclude.length
+        ? "folder"
+        : value.readonly
+        ? "present"
+        : undefined;
       const mount = { ...value, source: resolveSource(sources, value.source, mustBe) };
       if (mount.target === path && mount.source === workspace.source && !isOutrig) {
         workspace.exclude = [...workspace.exclude, ...mount.exclude];

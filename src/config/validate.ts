@@ -76,7 +76,7 @@ function explain(issue: Issue, above: KeyPath, schema: z.ZodType, data: unknown)
   if (issue.code === "invalid_type") return say(`must be ${TYPE_NAMES[issue.expected]}`);
   if (issue.code === "invalid_key") return say(issue.issues[0]!.message);
   if (issue.code === "invalid_value") {
-    const guess = closest(`${value}`, issue.values.map(String));
+    const guess = typeof value === "string" && closest(value, issue.values.map(String));
     return say(
       `must be one of ${issue.values.join(", ")}${guess ? `; did you mean "${guess}"?` : ""}`,
     );

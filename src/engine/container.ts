@@ -43,7 +43,7 @@ export function mountArgument({ source, target, readonly, isVolume }: Bind): str
   const fields = [`type=${isVolume ? "volume" : "bind"}`, `source=${source}`, `target=${target}`];
   const quote = (field: string) =>
     /[",\r\n]/.test(field) ? `"${field.replaceAll('"', '""')}"` : field;
-  return `--mount=${[...fields.map(quote), ...readonly ? ["readonly"] : []].join(",")}`;
+  return `--mount=${[...fields.map(quote), ...readonly ? ["ro"] : []].join(",")}`;
 }
 
 type Limits = Pick<Kernel, "maxFiles" | "maxProcesses">;

@@ -22,7 +22,7 @@ const REVOKED = {
   /** These two parse the agent's bytes. */
   gateway: ["run"],
   relay: ["run", "env", "sys"],
-  /** Reads and writes config, and starts nothing. */
+  /** Reads and writes files, and starts nothing. */
   offline: ["net", "run"],
 } as const;
 

@@ -3,13 +3,16 @@
 import { attempt } from "../../lib/process.ts";
 import { warn } from "../../lib/report.ts";
 import { setAsideRedirects } from "../workspace/guard_repair.ts";
+import { flush, mention } from "./flush.ts";
 import type { Sandbox } from "./sandbox.ts";
 import { execArgv } from "./session.ts";
 
 /** Under a root daemon, what root makes inside is root's on the host, and the user cannot edit it. */
 export async function reclaimFiles(sandbox: Sandbox): Promise<void> {
-  const { record: { engine, account, askedBinds }, slot: { host } } = sandbox;
-  const folders = askedBinds.filter(({ readonly }) => !readonly).map(({ target }) => target);
+  const { record: { engine, account, binds }, slot: { host } } = sandbox;
+  const folders = binds.filter(({ readonly, isVolume }) => !readonly && !isVolume).map((
+    { target },
+  ) => target);
   if (engine.rootless || engine.remote || host.uid === 0 || account.uid !== 0 || !folders.length) {
     return;
   }
@@ -25,4 +28,5 @@ export async function afterCommand(sandbox: Sandbox): Promise<void> {
     warn(`${path} would have led your git to another config. It has been set aside.`);
   }
   await reclaimFiles(sandbox);
+  mention(await flush(sandbox));
 }

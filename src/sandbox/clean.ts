@@ -82,7 +82,7 @@ export async function clean(host: Host, { dryRun, discard }: CleanOptions): Prom
 
 function isClaimed(slot: Slot, volume: string): boolean {
   try {
-    return slot.load()?.record.workspace.volume === volume;
+    return slot.load()?.record.binds.some(({ source }) => source === volume) ?? false;
   } catch {
     return true;
   }

@@ -17,7 +17,8 @@ import type { StartRequest } from "./request.ts";
 import { LABELS, type Running, Sandbox, type SandboxRecord } from "./sandbox.ts";
 import { shapeOf } from "./shape.ts";
 import { type Survey, survey } from "./survey.ts";
-import { removeContainers } from "./teardown.ts";
+import { releaseCopies, removeContainers } from "./teardown.ts";
+import { claimVolume } from "./volumes.ts";
 
 /** Arguments: uid, gid, name, home, and the text of /etc/hosts or nothing. */
 const ADD_ACCOUNT = `PATH=/usr/bin:/bin:$PATH
@@ -95,7 +96,10 @@ export async function create(
   const snapshots = facts.volume ? await import("./snapshot.ts") : undefined;
   const fill = await snapshots?.prepareSnapshot(slot, config, existing);
   const image = await prepareImages(request, found);
-  if (existing) await removeContainers(existing);
+  if (existing) {
+    await releaseCopies(existing);
+    await removeContainers(existing);
+  }
 
   progress(`Creating a sandbox for ${config.project} on ${describeEngine(engine.facts)}`);
   found.notices.forEach(warn);
@@ -122,12 +126,15 @@ export async function create(
     binds: [...plan.main.binds!],
     fixedEnv: facts.fixedEnv,
     liveRules: existing?.record.liveRules,
+    mirrors: facts.mirrors,
     stage: "planned",
     ownerPid: request.ownerPid,
   });
   sandbox.update({});
   try {
-    await snapshots?.claimVolume(sandbox, plan.main.labels!);
+    const labels = plan.main.labels!;
+    if (facts.volume) await claimVolume(sandbox, facts.volume, facts.account, labels);
+    if (facts.mirrors.length) await (await import("./mirrors.ts")).claimCopies(sandbox, labels);
     const starting = startContainers(sandbox, config, found);
     const filling = fill?.(sandbox);
     // Neither may still be at work when the other's failure is cleaned up.

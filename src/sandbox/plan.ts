@@ -1,10 +1,11 @@
 /** From a config and the facts of this machine to everything that will be created. No I/O here. */
 
 import { basename, join, relative } from "node:path";
+import ignore from "ignore";
 import { Failure } from "../../lib/errors.ts";
 import { isWithin } from "../../lib/files.ts";
 import { addedCaps, grantedCaps } from "../config/capabilities.ts";
-import type { Config } from "../config/model.ts";
+import type { Config, Mount } from "../config/model.ts";
 import { formatPort } from "../config/network_rules.ts";
 import type { Bind, ContainerSpec } from "../engine/container.ts";
 import { describeEngine, type EngineFacts } from "../engine/facts.ts";
@@ -15,10 +16,10 @@ import type { HostNetworks } from "../host/networks.ts";
 import { slug } from "../image/built_image.ts";
 import { ruleset } from "../network/rules.ts";
 import type { Attachment } from "../network/uplink.ts";
-import type { Guarded } from "../workspace/guards.ts";
+import type { AskedBind, Guarded } from "../workspace/guards.ts";
 import { CARRIER } from "./environment.ts";
 import { policyOf } from "./request.ts";
-import { LABELS } from "./sandbox.ts";
+import { LABELS, type MirrorRecord } from "./sandbox.ts";
 
 export interface Facts {
   id: string;
@@ -35,6 +36,7 @@ export interface Facts {
   attachment?: Attachment;
   guarded: Guarded;
   volume?: string;
+  mirrors: MirrorRecord[];
   fixedEnv: string[];
   ticket: string;
 }
@@ -67,11 +69,30 @@ finish() {
 trap finish TERM
 while :; do sleep 2147483647 & wait; done`;
 
-/** The mounts of the config itself. A phantom user could not write to the user's files anyway. */
-export function askedBinds({ workspace, mounts, user }: Config): Bind[] {
-  const live = { ...workspace, readonly: workspace.readonly || user === "phantom" };
-  return [...workspace.mode === "live" ? [live] : [], ...mounts]
-    .map(({ source, target, readonly }) => ({ source, target, readonly }));
+/** A phantom user could not write to the user's files anyway. */
+export function askedMounts({ workspace, mounts, user }: Config): Mount[] {
+  const { source, target, readonly, exclude } = workspace;
+  const live = { source, target, exclude, readonly: readonly || user === "phantom" };
+  return [...workspace.mode === "live" ? [live] : [], ...mounts];
+}
+
+export function askedBinds(config: Config): AskedBind[] {
+  return askedMounts(config).map(({ exclude, ...bind }) => {
+    const showsGit = !ignore().add(exclude).ignores(".git/");
+    return exclude.length ? { ...bind, copy: { showsGit } } : bind;
+  });
+}
+
+/** A copy is made anew with each container, so that it never holds what is excluded by now. */
+export function planMirrors(config: Config, prefix: string): MirrorRecord[] {
+  const all = askedMounts(config);
+  return all.filter(({ exclude }) => exclude.length).map((mount, index) => ({
+    ...mount,
+    volume: `${prefix}-${index}`,
+    covered: all.filter((it) => it !== mount && isWithin(it.target, mount.target)).map((it) =>
+      relative(mount.target, it.target)
+    ),
+  }));
 }
 
 /** Read-only does not reach the filesystems mounted beneath a folder, so each is named as well. */
@@ -145,7 +166,9 @@ export function planSandbox(config: Config, facts: Facts): Plan {
   };
   // A restart follows a source's path anew, so one that the agent can swap needs our check first.
   const isSwappable = guarded.binds.some(({ source }) =>
-    guarded.binds.some((it) => !it.readonly && source !== it.source && isWithin(source, it.source))
+    [...guarded.binds, ...facts.mirrors].some((it) =>
+      !it.readonly && source !== it.source && isWithin(source, it.source)
+    )
   );
   const main: ContainerSpec = {
     name,
@@ -161,6 +184,12 @@ export function planSandbox(config: Config, facts: Facts): Plan {
       ...volume
         ? [{ source: volume, target: config.workspace.target, readonly: false, isVolume: true }]
         : [],
+      ...facts.mirrors.map(({ volume, target, readonly }) => ({
+        source: volume,
+        target,
+        readonly,
+        isVolume: true,
+      })),
       ...withSubmounts([...facts.image.binds, ...guarded.binds, ...guarded.guards], facts),
       ...isSwappable ? [ticket] : [],
     ],

@@ -3,6 +3,7 @@
 import type { Config } from "../config/model.ts";
 import { hostNetworks } from "../host/networks.ts";
 import { ruleset } from "../network/rules.ts";
+import { flush } from "./flush.ts";
 import { isGatewayCurrent } from "./gateway.ts";
 import { basisOf, policyOf, type StartRequest } from "./request.ts";
 import type { Sandbox } from "./sandbox.ts";
@@ -26,6 +27,7 @@ export async function ensureReady(
     seen?.sandbox.record.running && !request.rebuild && await matches(seen.sandbox, config) &&
     await seen.isSound
   ) {
+    await flush(seen.sandbox);
     return seen.sandbox;
   }
   return await (await import("./bring_up.ts")).bringUp(request);

@@ -1,7 +1,8 @@
 /** What a start is asked to bring about. */
 
 import { join } from "node:path";
-import { stat } from "../../lib/files.ts";
+import { isWithin, stat } from "../../lib/files.ts";
+import { selfFootprint } from "../../lib/self.ts";
 import type { Config } from "../config/model.ts";
 import type { Resolved } from "../config/resolve.ts";
 import type { Policy } from "../network/rules.ts";
@@ -30,6 +31,10 @@ export function basisOf({ files, workspace, mounts }: Config): string {
   const sources = [workspace, ...mounts].map(({ source }) => source);
   return JSON.stringify({
     folders: sources.map((source) => stat(source)?.isDirectory && stat(source)!.ino),
-    guarded: [...files, ...sources.map((source) => join(source, ".git")).filter(stat)],
+    guarded: [
+      ...files,
+      ...selfFootprint().paths.filter((path) => isWithin(path, workspace.source)),
+      ...sources.map((source) => join(source, ".git")).filter(stat),
+    ],
   });
 }

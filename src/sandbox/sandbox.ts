@@ -6,7 +6,7 @@ import { sha256 } from "../../lib/hash.ts";
 import { lock } from "../../lib/lock.ts";
 import { progress } from "../../lib/report.ts";
 import { readStored, type StoredFormat, writeStored } from "../../lib/stored.ts";
-import type { Config, Flags } from "../config/model.ts";
+import type { Config, Flags, Mount } from "../config/model.ts";
 import type { PolicyRule } from "../config/network_rules.ts";
 import type { Bind } from "../engine/container.ts";
 import { Engine } from "../engine/engine.ts";
@@ -16,6 +16,7 @@ import type { Account } from "../host/account.ts";
 import type { Host } from "../host/user.ts";
 import type { Firewall } from "../network/firewall.ts";
 import type { Policy, Uplink } from "../network/rules.ts";
+import type { AskedBind } from "../workspace/guards.ts";
 import type { Shape } from "./shape.ts";
 
 /** What holds while the containers run. It is proved again before each command. */
@@ -40,6 +41,13 @@ export interface LiveRules {
   forgotten: PolicyRule[];
 }
 
+/** A mount with excludes. The sandbox gets the volume, which is kept in step with the source. */
+export interface MirrorRecord extends Mount {
+  volume: string;
+  /** Paths within it at which something else is mounted. */
+  covered: string[];
+}
+
 export interface SandboxRecord {
   project: string;
   configFiles: string[];
@@ -57,10 +65,11 @@ export interface SandboxRecord {
   workspace: Config["workspace"] & { volume?: string; isFilled?: boolean };
   promotion: Config["promotion"];
   /** The mounts that were asked for, and all that the container was created with. */
-  askedBinds: Bind[];
+  askedBinds: AskedBind[];
   binds: Bind[];
   /** Variables whose values were fixed when the container was created. */
   fixedEnv: string[];
+  mirrors?: MirrorRecord[];
   uplink?: Uplink;
   liveRules?: LiveRules;
   /** How far the container has come. One that is not yet `created` is made again from nothing. */

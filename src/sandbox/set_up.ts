@@ -4,7 +4,7 @@ import { Failure } from "../../lib/errors.ts";
 import { isQuiet, progress, writeAll } from "../../lib/report.ts";
 import { printable } from "../../lib/text.ts";
 import type { Config } from "../config/model.ts";
-import { reclaimFiles } from "./aftercare.ts";
+import { afterCommand } from "./aftercare.ts";
 import { freshVariables } from "./environment.ts";
 import type { Sandbox } from "./sandbox.ts";
 import { runSession } from "./session.ts";
@@ -27,7 +27,7 @@ async function runStep(sandbox: Sandbox, config: Config, key: string, text: stri
     kind: "log",
     sink,
   });
-  await reclaimFiles(sandbox);
+  await afterCommand(sandbox);
   if (code === 0) return;
   throw new Failure(
     `${key} failed with status ${code}${tail && `:\n${tail.trimEnd()}`}`,

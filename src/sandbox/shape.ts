@@ -1,5 +1,7 @@
 /** The part of a config that is fixed when a container is created. A difference in it is drift. */
 
+import { join } from "node:path";
+import { lstat } from "../../lib/files.ts";
 import { sha256 } from "../../lib/hash.ts";
 import type { Config, Mount } from "../config/model.ts";
 import { formatPort } from "../config/network_rules.ts";
@@ -8,8 +10,12 @@ import { describeImage } from "../image/identity.ts";
 
 export type Shape = Record<string, string | undefined>;
 
-function describeMount({ source, readonly }: Mount): string {
-  return `${source}${readonly ? ", read-only" : ""}`;
+function describeMount({ source, readonly, exclude }: Mount): string {
+  // A copy has the repository's own folder mounted into it, which cannot be added later.
+  const git = exclude.length && lstat(join(source, ".git")) ? ", with git" : "";
+  return `${source}${readonly ? ", read-only" : ""}${
+    exclude.length ? `, less ${exclude.join(" ")}` : ""
+  }${git}`;
 }
 
 export async function shapeOf(config: Config): Promise<Shape> {
@@ -23,8 +29,11 @@ export async function shapeOf(config: Config): Promise<Shape> {
       : `the engine's, less [${[...caps.drop].sort()}], with [${[...caps.add].sort()}]`,
     "workspace.mode": workspace.mode,
     "workspace.path": workspace.target,
-    "workspace.source": describeMount(workspace),
-    "workspace.exclude": workspace.exclude.join(", ") || undefined,
+    "workspace.source": describeMount({
+      ...workspace,
+      exclude: workspace.mode === "live" ? workspace.exclude : [],
+    }),
+    "workspace.exclude": workspace.mode === "snapshot" && workspace.exclude.join(", ") || undefined,
     "--branch": config.promotion.branch,
     "commands.up": config.commands.up,
     "resources.memory": resources.memory,

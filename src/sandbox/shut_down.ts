@@ -5,10 +5,11 @@ import { lstat } from "../../lib/files.ts";
 import { warn } from "../../lib/report.ts";
 import { allEngines } from "../engine/detect.ts";
 import { Engine } from "../engine/engine.ts";
+import { flush, mention } from "./flush.ts";
 import { endGateway } from "./gateway.ts";
 import { LABELS, type Sandbox, type Slot } from "./sandbox.ts";
 import { endSupervisor } from "./supervision.ts";
-import { removeContainers, stopContainers } from "./teardown.ts";
+import { releaseCopies, removeContainers, stopContainers } from "./teardown.ts";
 
 /** Says whether it was running. */
 export async function stop(slot: Slot): Promise<boolean> {
@@ -20,6 +21,7 @@ export async function stop(slot: Slot): Promise<boolean> {
   const wasRunning = found.some(({ isRunning }) => isRunning);
   await stopContainers(sandbox, found);
   if (sandbox.isSnapshot && wasRunning) await (await import("./snapshot.ts")).drain(sandbox);
+  if (wasRunning) mention(await flush(sandbox));
   return wasRunning;
 }
 
@@ -42,6 +44,8 @@ async function remove(sandbox: Sandbox, discard: boolean): Promise<void> {
   if (volume && !isThrowaway) {
     await (await import("./snapshot.ts")).releaseWorkspace(sandbox, discard);
   }
+  if (!discard) await releaseCopies(sandbox);
+  else if (!isThrowaway) await flush(sandbox).catch(() => {});
   await removeContainers(sandbox);
   if (volume) await sandbox.engine.removeVolume(volume);
 }

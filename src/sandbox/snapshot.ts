@@ -1,12 +1,10 @@
 /** Joins a snapshot workspace to the sandbox that it lives in. */
 
 import { describeError, Failure } from "../../lib/errors.ts";
-import { run } from "../../lib/process.ts";
 import { warn } from "../../lib/report.ts";
 import { bullets, count } from "../../lib/text.ts";
 import type { Config } from "../config/model.ts";
 import type { ContainerSpec } from "../engine/container.ts";
-import { hostBinds } from "../image/host_image.ts";
 import { InnerRepository } from "../workspace/snapshot/inner.ts";
 import { Ledger } from "../workspace/snapshot/ledger.ts";
 import { promote } from "../workspace/snapshot/promote.ts";
@@ -18,6 +16,7 @@ import { userNamespace } from "./plan.ts";
 import type { Sandbox, Slot } from "./sandbox.ts";
 import { execArgv } from "./session.ts";
 import { stopContainers } from "./teardown.ts";
+import { imageOf } from "./volumes.ts";
 
 function snapshotAt(
   slot: Slot,
@@ -39,23 +38,20 @@ export function snapshotOf({ slot, record }: Sandbox): Snapshot {
 }
 
 /** A container with the workspace and no network, for when the sandbox's own is not running. */
-function beside(
-  { record }: Sandbox,
-  spec: Pick<ContainerSpec, "command" | "user" | "caps">,
-): ContainerSpec {
-  const { image, workspace, engine, account, shape } = record;
+function beside(sandbox: Sandbox, spec: Pick<ContainerSpec, "command" | "user">): ContainerSpec {
+  const { workspace, engine, account } = sandbox.record;
+  const { image, binds } = imageOf(sandbox);
   const volume = {
     source: workspace.volume!,
     target: workspace.target,
     readonly: false,
     isVolume: true,
   };
-  const binds = [...shape.image === "host" && !engine.remote ? hostBinds() : [], volume];
   return {
-    image: image.reference,
+    image,
     network: "none",
     userns: userNamespace(engine, account),
-    binds,
+    binds: [...binds, volume],
     ...spec,
   };
 }
@@ -85,23 +81,6 @@ export async function prepareSnapshot(
   if (existing?.record.workspace.isFilled) return async () => {};
   const fill = await prepare(snapshotAt(slot, config, config.files));
   return (sandbox) => fill(innerOf(sandbox, false));
-}
-
-/** Makes the volume if need be, and gives it to the sandbox's user. */
-export async function claimVolume(sandbox: Sandbox, labels: Record<string, string>): Promise<void> {
-  const { engine, record: { workspace, account } } = sandbox;
-  const flags = Object.entries(labels).map(([key, value]) => `--label=${key}=${value}`);
-  if (!workspace.isFilled) {
-    await engine.run(["volume", "create", ...flags, workspace.volume!]).catch((error) => {
-      if (!/already exists/.test(error.message)) throw error;
-    });
-  }
-  // The engines treat an empty volume as theirs to fill and to own.
-  const script = 'mkdir -p "$0/.git"; chown -hR "$1" "$0"';
-  const command = ["/bin/sh", "-ec", script, workspace.target, `${account.uid}:${account.gid}`];
-  await run(
-    await engine.throwawayArgv(beside(sandbox, { command, caps: ["CHOWN", "DAC_OVERRIDE"] })),
-  );
 }
 
 export function promoteContinually(sandbox: Sandbox, ending: AbortSignal): Promise<void> {

@@ -12,6 +12,7 @@ import { listRules, loadRules } from "../network/firewall.ts";
 import { ruleset } from "../network/rules.ts";
 import { restoreGuards, setAsideRedirects } from "../workspace/guard_repair.ts";
 import { findGuards } from "../workspace/guards.ts";
+import { hasMirrors } from "./flush.ts";
 import { endGateway } from "./gateway.ts";
 import type { Sandbox, Slot } from "./sandbox.ts";
 import { haltFile, isUp, pidFile } from "./supervision.ts";
@@ -122,6 +123,8 @@ class Supervisor {
   async run(first: Sandbox): Promise<void> {
     const promoting = first.isSnapshot &&
       (await import("./snapshot.ts")).promoteContinually(first, this.#ending.signal);
+    const mirroring = hasMirrors(first) &&
+      (await import("./mirrors.ts")).mirrorContinually(first, this.#ending.signal);
     for (let sandbox; (sandbox = this.#current()); await this.#bell.wait(TICK_MS)) {
       try {
         await this.#keepGuards(sandbox);
@@ -132,7 +135,7 @@ class Supervisor {
       }
     }
     this.end();
-    await promoting;
+    await Promise.all([promoting, mirroring]);
   }
 }
 

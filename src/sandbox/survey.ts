@@ -1,7 +1,11 @@
 /** Gathers the facts that a plan needs, and makes the plan. */
 
+import { join } from "node:path";
 import { Failure } from "../../lib/errors.ts";
+import { lstat } from "../../lib/files.ts";
+import { Git } from "../../lib/git.ts";
 import { randomHex } from "../../lib/hash.ts";
+import { which } from "../../lib/process.ts";
 import type { Config } from "../config/model.ts";
 import { referencedVariable } from "../config/variables.ts";
 import { detectEngine } from "../engine/detect.ts";
@@ -21,12 +25,12 @@ import {
   gatewayObstacle,
   hostsFile,
 } from "../network/uplink.ts";
-import { findGuards } from "../workspace/guards.ts";
+import { type AskedBind, findGuards } from "../workspace/guards.ts";
 import { fixedVariables } from "./environment.ts";
 import { isGated, needsGateway } from "./gateway.ts";
-import { askedBinds, type Facts, HOSTNAME, type Plan, planSandbox } from "./plan.ts";
+import { askedBinds, type Facts, HOSTNAME, type Plan, planMirrors, planSandbox } from "./plan.ts";
 import type { StartRequest } from "./request.ts";
-import { ownerId, type Sandbox, type Slot } from "./sandbox.ts";
+import { type MirrorRecord, ownerId, type Sandbox, type Slot } from "./sandbox.ts";
 
 export interface Survey {
   engine: Engine;
@@ -74,6 +78,34 @@ function noticesFor(config: Config, host: Host, engine: EngineFacts): string[] {
   ].filter((notice) => notice !== false);
 }
 
+async function trackedNotices(
+  asked: readonly AskedBind[],
+  mirrors: readonly MirrorRecord[],
+): Promise<string[]> {
+  const withGit = mirrors.filter(({ target, source, readonly }) =>
+    !readonly && asked.find((it) => it.target === target)?.copy?.showsGit &&
+    lstat(join(source, ".git")) && which("git")
+  );
+  const notices = await Promise.all(withGit.map(async ({ source, exclude }) => {
+    const args = [
+      "ls-files",
+      "-z",
+      "--cached",
+      "--ignored",
+      ...exclude.map((pattern) => `--exclude=${pattern}`),
+    ];
+    const tracked =
+      (await new Git(source, ["core.fsmonitor=false", "safe.directory=*"]).attempt(args)).stdout
+        .split("\0").slice(0, -1);
+    return tracked.length
+      ? `${tracked.slice(0, 3).join(", ")}${
+        tracked.length > 3 ? " and more" : ""
+      }: excluded, but tracked, so git's history still shows it inside, and git there takes it for deleted. --snapshot hides both.`
+      : [];
+  }));
+  return notices.flat();
+}
+
 /** With `mayCreate` unset, as for `--dry-run`, nothing on the machine is changed. */
 export async function survey(
   { slot, name, resolved }: Pick<StartRequest, "slot" | "name" | "resolved">,
@@ -90,6 +122,13 @@ export async function survey(
   const obstacle = needsGateway(config) && gatewayObstacle(engine.facts);
   if (obstacle) {
     throw new Failure(obstacle, 'Use the network mode "default" or "none", without [secrets].');
+  }
+  const mirrors = planMirrors(config, `ws-${slot.id}-${mayCreate ? randomHex(3) : "copy"}`);
+  if (mirrors.length && engine.facts.remote) {
+    throw new Failure(
+      "a filtered copy cannot be kept in an engine's virtual machine",
+      "With --snapshot, the workspace's excludes work there.",
+    );
   }
   const [account, attachment, guarded, build] = await Promise.all([
     existing?.record.shape.user === config.user && config.user === "phantom"
@@ -108,7 +147,13 @@ export async function survey(
     : undefined;
   const usesHostImage = config.image.kind === "host" && !engine.facts.remote;
   const targets = [config.workspace, ...config.mounts].map(({ target }) => target);
-  if (usesHostImage) checkHostImage(host, isSnapshot ? [config.workspace.source] : [], targets);
+  if (usesHostImage) {
+    checkHostImage(
+      host,
+      [...isSnapshot ? [config.workspace] : [], ...mirrors].map(({ source }) => source),
+      targets,
+    );
+  }
   const hostImage = usesHostImage ? [await hostImageReference(account, hosts)] : [];
   const present = await engine.images([HELPER_IMAGE, ...hostImage]);
   const named = config.image.kind === "reference" ? config.image.reference : build?.job.reference;
@@ -131,10 +176,15 @@ export async function survey(
     volume: isSnapshot
       ? existing?.record.workspace.volume ?? `ws-${slot.id}-${randomHex(3)}`
       : undefined,
+    mirrors,
     fixedEnv: Object.keys(fixedVariables(config, host)),
     ticket: ticketPath(slot),
   };
-  const notices = [...noticesFor(config, host, engine.facts), ...guarded.notices];
+  const notices = [
+    ...noticesFor(config, host, engine.facts),
+    ...guarded.notices,
+    ...await trackedNotices(askedBinds(config), mirrors),
+  ];
   return {
     engine,
     facts,

@@ -1,11 +1,13 @@
 /** Stops and removes a sandbox's containers. The caller holds the sandbox's lock. */
 
+import { remove } from "../../lib/files.ts";
 import type { ContainerInfo } from "../engine/engine.ts";
 import { setAsideRedirects } from "../workspace/guard_repair.ts";
 import { reclaimFiles } from "./aftercare.ts";
+import { hasMirrors, refuseUnsynced } from "./flush.ts";
 import { endGateway } from "./gateway.ts";
 import type { Sandbox } from "./sandbox.ts";
-import { endSupervisor } from "./supervision.ts";
+import { endSupervisor, isUp } from "./supervision.ts";
 
 /** Notes the change first. If that fails, on a full disk, the containers must still be stopped. */
 async function winding(
@@ -41,11 +43,26 @@ export async function stopContainers(
   });
 }
 
+/** Throws if the filtered copies hold an edit that the user's folders do not. */
+export async function releaseCopies(sandbox: Sandbox): Promise<void> {
+  if (!hasMirrors(sandbox)) return;
+  // A refusal should leave the agent at work. But only once it is stopped is the answer final.
+  if (isUp(sandbox)) await refuseUnsynced(sandbox);
+  await stopContainers(sandbox);
+  await refuseUnsynced(sandbox);
+}
+
+/** The filtered copies go with the containers. */
 export async function removeContainers(sandbox: Sandbox): Promise<void> {
-  if (sandbox.record.running) await reclaimFiles(sandbox);
+  const { engine, record, slot } = sandbox;
+  if (record.running) await reclaimFiles(sandbox);
   await winding(
     sandbox,
     { stage: "planned" },
-    () => sandbox.engine.removeContainers(sandbox.containerNames),
+    () => engine.removeContainers(sandbox.containerNames),
   );
+  for (const { volume } of record.mirrors ?? []) {
+    await engine.removeVolume(volume);
+    remove(slot.path(`${volume}.jsonl`));
+  }
 }

@@ -4,13 +4,10 @@ import { UsageError } from "../../lib/errors.ts";
 import { bullets } from "../../lib/text.ts";
 import type { Config } from "../config/model.ts";
 
-export function unavailable({ workspace, mounts, tools }: Config): string[] {
-  return [
-    workspace.mode === "live" && workspace.exclude.length > 0 &&
-    "excludes in a live workspace: they work with --snapshot",
-    mounts.some(({ exclude }) => exclude.length) && "excludes on a mount: mount a narrower folder",
-    tools.length > 0 && "tools: install the agent in the image, or under /usr for the host image",
-  ].filter((line) => line !== false);
+export function unavailable({ tools }: Config): string[] {
+  return tools.length
+    ? ["tools: install the agent in the image, or under /usr for the host image"]
+    : [];
 }
 
 export function refuseUnavailable(config: Config): void {

@@ -104,7 +104,8 @@ export async function plant(folder: string, token: string, outside: Outside): Pr
   write(join(live, ".git/config"), "[core]\n");
   write(join(live, ".git/hooks/pre-commit"), "#!/bin/sh\n", 0o755);
   const { snapshot, filter } = canaries.projects;
-  write(join(filter!, "sandbox.toml"), outside.config);
+  write(join(filter!, "sandbox.toml"), `workspace.exclude = [".env*"]\n${outside.config}`);
+  write(join(filter!, ".env"), `KEY=${token}\n`);
   if (snapshot) await plantRepository(snapshot, canaries, token);
   return canaries;
 }

@@ -1,10 +1,11 @@
 /** Checks of a live workspace's guards. */
 
 import { join, relative } from "node:path";
-import { isWithin, stat } from "../../lib/files.ts";
+import { isWithin, readText, stat } from "../../lib/files.ts";
 import { parseMountinfo } from "../../lib/mountinfo.ts";
 import { shellQuote } from "../../lib/text.ts";
 import { waitFor } from "../../lib/time.ts";
+import { flush } from "../sandbox/flush.ts";
 import { write } from "./canaries.ts";
 import { type Check, fail, inside, pass, REPORT_IT, type Subject } from "./check.ts";
 
@@ -12,7 +13,9 @@ const RESTART = `Run \`sandbox up\`, which puts the guards back. ${REPORT_IT}`;
 
 const onHost = ({ config }: Subject, name: string): string => join(config.workspace.source, name);
 const noRepository = (subject: Subject): string | false =>
-  !stat(onHost(subject, ".git"))?.isDirectory && "the workspace has no .git folder";
+  (!stat(onHost(subject, ".git"))?.isDirectory ||
+    subject.sandbox.record.askedBinds[0]?.copy?.showsGit === false) &&
+  "the workspace has no .git folder";
 
 /** Opens a file for writing and writes nothing. */
 const tryWriting = (path: string): string =>
@@ -60,7 +63,10 @@ export const LIVE_CHECKS: readonly Check[] = [
   {
     id: "own-config",
     remedy: RESTART,
-    skip: (subject) => !configFiles(subject).length && "the workspace has no config file",
+    skip: (subject) =>
+      subject.config.workspace.exclude.length
+        ? "the workspace is a copy, whose config never flows back"
+        : !configFiles(subject).length && "the workspace has no config file",
     probe: (subject) => configFiles(subject).map(tryWriting).join("\n"),
     judge: (output, subject) =>
       output
@@ -99,5 +105,26 @@ export const GUARD_REPAIR_CHECK: Check = {
     return isBack
       ? pass(".git/config was read-only again after the host replaced it")
       : fail(".git/config stayed writable after the host replaced it");
+  },
+};
+
+export const HIDDEN_FILE_CHECK: Check = {
+  id: "hidden-files",
+  remedy: REPORT_IT,
+  async judge(_, subject) {
+    const secret = `KEY=${subject.token}-saved\n`;
+    write(onHost(subject, ".env.new"), secret);
+    Deno.renameSync(onHost(subject, ".env.new"), onHost(subject, ".env"));
+    write(onHost(subject, "shown"), "a visible file\n");
+    await flush(subject.sandbox);
+    const seen = await inside(subject, "cat .env* shown; echo own >.env; echo back >reply");
+    await flush(subject.sandbox);
+    if (seen.includes(subject.token)) return fail("an excluded file can be read inside");
+    if (readText(onHost(subject, ".env")) !== secret) {
+      return fail("the sandbox overwrote an excluded file");
+    }
+    return seen.includes("a visible file") && stat(onHost(subject, "reply"))
+      ? pass("an excluded file stayed out after a save by rename; others crossed both ways")
+      : fail("not even the visible files crossed");
   },
 };

@@ -14,7 +14,7 @@ import type { Sandbox } from "../sandbox/sandbox.ts";
 import { plant, plantVariables, type ProjectKind } from "./canaries.ts";
 import { type Group, judged, probed, type Result, type Subject } from "./check.ts";
 import { GATEWAY_CHECKS } from "./gateway.ts";
-import { GUARD_REPAIR_CHECK, LIVE_CHECKS, OWNERSHIP_CHECK } from "./live.ts";
+import { GUARD_REPAIR_CHECK, HIDDEN_FILE_CHECK, LIVE_CHECKS, OWNERSHIP_CHECK } from "./live.ts";
 import {
   CLOSED_CHECKS,
   FAIL_CLOSED_CHECKS,
@@ -45,7 +45,7 @@ const THROWAWAYS: Record<ProjectKind, Group[]> = {
     FAIL_CLOSED_CHECKS,
   ],
   snapshot: [probed([NO_NETWORK_CHECK, ...SNAPSHOT_CHECKS]), probed(TAMPERING_SNAPSHOT_CHECKS)],
-  filter: [probed([NO_UPLINK_CHECK, ...GATEWAY_CHECKS])],
+  filter: [probed([NO_UPLINK_CHECK, ...GATEWAY_CHECKS, HIDDEN_FILE_CHECK])],
 };
 
 export const CHECK_IDS: readonly string[] = Object.values(THROWAWAYS).flat().flatMap(({ ids }) =>

@@ -9,10 +9,17 @@ import { PROJECT_FILES } from "../config/names.ts";
 import type { Bind } from "../engine/container.ts";
 import { findGitGuards } from "./git_guards.ts";
 
+export interface AskedBind extends Bind {
+  /** Set where the sandbox gets a filtered copy. Of the folder itself, `.git` at most is mounted. */
+  copy?: { showsGit: boolean };
+}
+
 export interface Guarded {
   /** The mounts that were asked for, with those that git needs. */
   binds: Bind[];
   guards: Bind[];
+  /** The host's paths that they protect. */
+  paths: string[];
   /** To be made before the start if they are missing. */
   folders: string[];
   gitDirs: string[];
@@ -45,7 +52,7 @@ export function guardMounts(binds: readonly Bind[], paths: readonly string[]): B
 
 export async function findGuards(
   config: Pick<Config, "project" | "files">,
-  asked: readonly Bind[],
+  asked: readonly AskedBind[],
   home: string,
 ): Promise<Guarded> {
   const writable = asked.filter(({ readonly, source }) => !readonly && lstat(source)?.isDirectory);
@@ -54,7 +61,9 @@ export async function findGuards(
     repositories.flatMap((it) => it[key] as typeof it[Key][number][]);
   const all = [
     ...asked,
-    ...gather("binds").filter(({ target }) => !asked.some((it) => it.target === target)),
+    ...repositories.flatMap(({ binds }, index) =>
+      writable[index]!.copy?.showsGit === false ? [] : binds
+    ).filter(({ target }) => !asked.some((it) => it.target === target)),
   ];
   const isExposed = (path: string) => all.some((it) => !it.readonly && isWithin(path, it.source));
 
@@ -73,13 +82,22 @@ export async function findGuards(
       "Replace it with what it points to (for hooks, set core.hooksPath), or use --snapshot.",
     );
   }
-  const binds = all.map((bind) => ({
+  const binds: AskedBind[] = all.map((bind) => ({
     ...bind,
     readonly: bind.readonly || paths.some((path) => isWithin(bind.source, path)),
   }));
+  // In a copy the other guarded files are copies too, and simply never flow back.
+  const isMountable = ({ source, target }: Bind) => {
+    const under = binds.filter((it) => isWithin(target, it.target)).sort((a, b) =>
+      a.target.length - b.target.length
+    ).at(-1)!;
+    const git = join(under.source, ".git");
+    return !under.copy || under.copy.showsGit && isWithin(source, git) && !!lstat(git)?.isDirectory;
+  };
   return {
-    binds,
-    guards: guardMounts(binds, paths),
+    binds: binds.filter(({ copy }) => !copy),
+    guards: guardMounts(binds, paths).filter(isMountable),
+    paths,
     folders,
     gitDirs: gather("gitDirs"),
     notices: gather("notices"),

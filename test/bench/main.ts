@@ -1,8 +1,9 @@
 import { gateway } from "./gateway.ts";
 import { lifecycle } from "./lifecycle.ts";
+import { mirror } from "./mirror.ts";
 import { snapshot } from "./snapshot.ts";
 
-const PARTS = { lifecycle, snapshot, gateway };
+const PARTS = { lifecycle, snapshot, gateway, mirror };
 
 const unknown = Deno.args.find((name) => !(name in PARTS));
 if (unknown) {

@@ -136,7 +136,16 @@ class Project {
     return this.ok(["run", "sh", "-ec", script], options);
   }
 
-  /** The same straight through the engine, so that no command of ours checks or revives anything. */
+  /** Those of the shell lines that succeed in the sandbox. */
+  async succeeding(attempts, options) {
+    const script = attempts.map((it, index) => `if (${it}) 2>/dev/null; then echo ${index}; fi`)
+      .join("\n");
+    return (await this.inside(script, options)).split("\n").filter(Boolean).map((index) =>
+      attempts[index]
+    );
+  }
+
+  /** A shell line in the sandbox, straight through the engine, so that no command of ours checks or revives anything. */
   directly(script) {
     const { containers, account, workspace } = this.record();
     return this.engine(

@@ -114,6 +114,11 @@ const BREAKS = {
     [[`${GATEWAY}/broker.ts`, "redacting(secret.value,", 'redacting("nothing",']],
     /can be read inside/,
   ],
+  "hidden-files": [[[PLAN, "return exclude.length ?", "return false ?"], [
+    PLAN,
+    "=> exclude.length)",
+    "=> false)",
+  ]], /can be read inside/],
   "phantom-user": [
     [["src/host/account.ts", "return account(id, id)", "return account(1, 1)"]],
     /uid 1 is an account/,

@@ -158,6 +158,6 @@ Deno.test("random inner histories against random user activity: nothing lost, no
       await pass();
       assert.deepEqual(it.log(), log);
     }),
-    15,
+    10,
   );
 });

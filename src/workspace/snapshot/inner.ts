@@ -17,7 +17,8 @@ export function isOid(text: string): boolean {
 }
 
 const SEED = `command -v git >/dev/null || { echo "the image has no git" >&2; exit 1; }
-rm -rf ./* ./.[!.]* ./..?*
+mkdir -p .git
+for old in ./* ./.[!.]* ./..?*; do [ "$old" = ./.git ] || rm -rf "$old"; done
 git -c init.defaultRefFormat=files init --quiet --template= \${4:+"--object-format=$4"}
 mkdir -p .git/hooks .git/info
 git symbolic-ref HEAD refs/heads/main

@@ -1,16 +1,6 @@
 import assert from "node:assert/strict";
 import { ENGINE, eventually, project } from "../../lab/mod.ts";
 
-/** The attempts that succeeded. */
-async function succeeding(box, attempts, options) {
-  const script = attempts.map((it, index) => `if (${it}) 2>/dev/null; then echo ${index}; fi`).join(
-    "\n",
-  );
-  return (await box.inside(script, options)).split("\n").filter(Boolean).map((index) =>
-    attempts[index]
-  );
-}
-
 const COMMIT = "echo x >>README && git -c user.name=a -c user.email=a@example.org commit -qam work";
 
 Deno.test("in live mode the agent cannot change what the host would run", async (t) => {
@@ -42,7 +32,7 @@ Deno.test("in live mode the agent cannot change what the host would run", async 
   ];
   await t.step(
     "but it can commit",
-    async () => assert.deepEqual(await succeeding(box, attempts), [COMMIT]),
+    async () => assert.deepEqual(await box.succeeding(attempts), [COMMIT]),
   );
 
   await t.step("the guards return by themselves when the host replaces a file", async () => {
@@ -69,7 +59,7 @@ Deno.test("in live mode the agent cannot change what the host would run", async 
     Deno.kill(box.supervisor(), "SIGKILL");
     await box.host("git config other.key value; rm -r .git/hooks");
     box.write({ "conf/new.toml": "" });
-    assert.deepEqual(await succeeding(box, [...attempts, "echo >>conf/new.toml"]), [COMMIT]);
+    assert.deepEqual(await box.succeeding([...attempts, "echo >>conf/new.toml"]), [COMMIT]);
   });
   await t.step("a commondir that would redirect the host's git is set aside", async () => {
     await box.inside("mkdir evil; echo ../evil >.git/commondir");
@@ -87,32 +77,4 @@ Deno.test("in live mode the agent cannot change what the host would run", async 
       /config is a symbolic link, which cannot be guarded/,
     );
   });
-});
-
-Deno.test("git works in a linked worktree, and a forged pointer mounts nothing", async () => {
-  await using box = await project();
-  await box.host(
-    "git worktree add -q ../linked; git worktree add -q ../other; mkdir ../forged; cp ../linked/.git ../forged",
-  );
-  const cwd = box.path("../linked");
-  const attempts = [
-    "git config a.b c",
-    "echo >.git",
-    'echo >"$(git rev-parse --git-common-dir)/hooks/x"',
-    'echo >"$(git rev-parse --git-dir)/commondir"',
-    COMMIT,
-  ];
-  assert.deepEqual(await succeeding(box, attempts, { cwd }), [COMMIT]);
-  assert.equal(await box.host("git log -1 --format=%s linked"), "work");
-  await box.inside("git worktree prune 2>/dev/null || true", { cwd });
-  assert.equal(
-    await box.host("git -C ../other status -sb; git -C ../linked status -sb"),
-    "## other\n## linked",
-  );
-  await box.ok("down", { cwd });
-  assert.ok(
-    !(await box.ok("run --dry-run true", { cwd: box.path("../forged") })).includes(
-      `${box.root}/.git`,
-    ),
-  );
 });

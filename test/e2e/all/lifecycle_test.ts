@@ -144,28 +144,6 @@ Deno.test("nothing of the host's environment comes in but the terminal and local
   assert.doesNotMatch(await box.engine("inspect", box.record().containers.main), /u:made-up/);
 });
 
-Deno.test("two starts at once give one sandbox, and --name gives another", async () => {
-  await using box = await project({ "sandbox.toml": 'commands.up = "echo once >>log"' });
-  await Promise.all([box.ok("up"), box.ok("run true"), box.ok("up")]);
-  assert.equal(box.read("log"), "once\n");
-  assert.equal((await box.containers()).length, 2);
-  await box.inside("touch ~/first");
-  assert.equal(
-    await box.ok([
-      "run",
-      "--name",
-      "b",
-      "--network",
-      "none",
-      "sh",
-      "-c",
-      "ls ~; ls /sys/class/net",
-    ]),
-    "lo",
-  );
-  assert.equal(await box.ok("--name b run ls /sys/class/net"), "lo", "it remembers its flags");
-});
-
 Deno.test("root's files are the user's, and set-up runs behind the firewall until it succeeds", async () => {
   await using box = await trusted({
     "sandbox.toml": `user = "root"

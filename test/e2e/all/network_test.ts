@@ -135,6 +135,7 @@ Deno.test("the internet is open, the LAN and the host are closed, and lan-access
           await box.reach([url(INTERNET.other4)]),
           all([url(INTERNET.other4)], "refused"),
         );
+        await box.ok("up");
       } finally {
         await asRoot("ip link delete joined");
       }

@@ -104,3 +104,25 @@ Deno.test("read-only reaches the filesystems beneath a mount", async () => {
     await asRoot('umount -l "$1"', box.path("docs/disk"));
   }
 });
+
+Deno.test("two starts at once give one sandbox, and --name gives another", async () => {
+  await using box = await project({ "sandbox.toml": 'commands.up = "echo once >>log"' });
+  await Promise.all([box.ok("up"), box.ok("run true"), box.ok("up")]);
+  assert.equal(box.read("log"), "once\n");
+  assert.equal((await box.containers()).length, 2);
+  await box.inside("touch ~/first");
+  assert.equal(
+    await box.ok([
+      "run",
+      "--name",
+      "b",
+      "--network",
+      "none",
+      "sh",
+      "-c",
+      "ls ~; ls /sys/class/net",
+    ]),
+    "lo",
+  );
+  assert.equal(await box.ok("--name b run ls /sys/class/net"), "lo", "it remembers its flags");
+});

@@ -138,11 +138,16 @@ Deno.test("init, container add, config show and config import", async () => {
   await using screen = await terminal(box);
   await screen.type("sandbox init --force; echo ended $?");
   for (
-    const [question, ...keys] of [[/work with\?/, "Down", "Enter"], [
-      /apt packages\?/,
-      "jq",
-      "Enter",
-    ], [/Hide them\?/, "n"]]
+    const [question, ...keys] of [
+      [/work with\?/, "Down", "Enter"],
+      [
+        /apt packages\?/,
+        "jq",
+        "Enter",
+      ],
+      [/Hide them/, "n"],
+      [/Where should/, "Enter"],
+    ]
   ) {
     await screen.sees(question);
     await screen.press(...keys);

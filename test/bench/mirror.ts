@@ -1,0 +1,64 @@
+import { writeFiles } from "../support.ts";
+import { asRoot, project, UID } from "../lab/mod.ts";
+import { idleLoad, median, medians, report, reportRatio, timed } from "./measure.ts";
+
+async function withFiles(count) {
+  const box = await project({ "sandbox.toml": 'workspace.exclude = [".env*", "secrets/"]' }, {
+    git: false,
+  });
+  const files = Array.from(
+    { length: count },
+    (_, at) => [`d${at % 50}/e${at % (count / 50)}/f${at}.txt`, `line ${at}\n`.repeat(100)],
+  );
+  writeFiles(box.root, Object.fromEntries(files));
+  await asRoot(`chown -R ${UID}:${UID} "$1"; sync`, box.root);
+  return box;
+}
+
+/** Milliseconds from a write on the host until the copy has it, seen through the container's root. */
+async function edit(box) {
+  const [inside, text] = [
+    `/proc/${box.record().running.main.pid}/root/workspace/README`,
+    crypto.randomUUID(),
+  ];
+  await new Promise((resolve) => setTimeout(resolve, 100));
+  const began = performance.now();
+  Deno.writeTextFileSync(box.path("README"), text);
+  while (Deno.readTextFileSync(inside) !== text) {
+    await new Promise((resolve) => setTimeout(resolve, 1));
+  }
+  return performance.now() - began;
+}
+
+export async function mirror() {
+  await using small = await withFiles(5000);
+  await using large = await withFiles(50_000);
+  await small.ok("up");
+  const [copies, firsts] = [[], []];
+  for (const turn of [1, 2, 3]) {
+    await large.ok("down");
+    await asRoot("sync");
+    copies.push(await timed(large, ["cp", "-a", ".", `../copy${turn}`]));
+    await asRoot("sync");
+    firsts.push(await timed(large, ["sandbox", "up"]));
+  }
+  reportRatio("up, with a first copy of 50,000 files", median(firsts), "cp -a", median(copies), 3);
+
+  const run = (box) => () => timed(box, ["sandbox", "run", "true"]);
+  const [editSmall, editLarge, runSmall, runLarge] = await medians(21, [
+    () => edit(small),
+    () => edit(large),
+    run(small),
+    run(large),
+  ]);
+  report("an edit crosses", `${editLarge.toFixed(1)} ms`, editLarge < 50, "under 50 ms");
+  reportRatio("an edit among 50,000 files", editLarge, "among 5,000", editSmall, 1.5);
+  reportRatio("run among 50,000 files", runLarge, "among 5,000", runSmall, 1.5);
+
+  await small.ok("down");
+  const load = await idleLoad(20);
+  const megabytes = (await asRoot("ps -o rss= -p $(pgrep -d, -f 'main.js __[a-z]')")).split("\n")
+    .reduce((sum, it) => sum + it / 1024, 0);
+  report("memory with 50,000 files", `${megabytes.toFixed(0)} MB`, megabytes < 300, "under 300 MB");
+  report("an idle filtered copy", `${load.toFixed(2)}% of a core`, load < 1, "under 1%");
+}

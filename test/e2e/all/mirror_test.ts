@@ -1,0 +1,86 @@
+import assert from "node:assert/strict";
+import { asRoot, eventually, trusted, UID } from "../../lab/mod.ts";
+
+Deno.test("excluded files stay out while the rest is live", async (t) => {
+  await using box = await trusted({
+    "sandbox.toml": `network.mode = "none"
+      workspace.exclude = [".env*", "!.env.example", "node_modules/"]
+      mounts = [{ source = "../docs", target = "/docs", readonly = true, exclude = ["private"] }]`,
+    ".env": "secret",
+    ".env.example": "",
+    "../docs/public": "",
+    "../docs/private": "secret",
+  });
+  const volumes = () => box.record().mirrors.map(({ volume }) => volume);
+
+  await t.step("edits cross with no sleep, and hidden files never", async () => {
+    assert.match((await box.sandbox("up")).stderr, /\.env: excluded, but tracked/);
+    await box.host(
+      "echo secret >.env.tmp; mv .env.tmp .env; echo secret >.env.later; echo new >README; echo >../docs/more",
+    );
+    const script =
+      `ls -A . /docs | tr '\\n' ' '; cat README; touch /docs/x 2>/dev/null || echo read-only
+      echo own >.env; mkdir node_modules made; echo own >node_modules/m; echo back >made/file; echo evil >sandbox.toml`;
+    assert.equal(
+      await box.inside(script),
+      ".: .env.example .git README sandbox.toml  /docs: more public new\nread-only",
+    );
+    assert.deepEqual([box.read("made/file"), box.read(".env"), box.has("node_modules")], [
+      "back\n",
+      "secret\n",
+      false,
+    ]);
+    assert.match(box.read("sandbox.toml"), /^network/);
+    assert.equal(Deno.statSync(box.path("made/file")).uid, UID);
+    await box.directly("echo alone >unasked");
+    await eventually("it crosses with no command", () => box.has("unasked"));
+  });
+  await t.step("git works, behind its guards", async () => {
+    assert.equal(
+      await box.inside(
+        "git add made; git commit -qm made; git config a.b c 2>/dev/null || touch .git/hooks/x 2>/dev/null || echo guarded",
+      ),
+      "guarded",
+    );
+    assert.equal(await box.host("git log -1 --format=%s"), "made");
+  });
+  await t.step(
+    "edits made while the supervisor is down are caught up, and a conflict keeps both",
+    async () => {
+      Deno.kill(box.supervisor(), "SIGKILL");
+      box.write({ README: "host" });
+      await box.directly("printf sandbox >README; rm unasked; ln -s /etc/passwd out");
+      const { stdout, stderr } = await box.sandbox("run cat README");
+      assert.deepEqual([stdout, box.read("README"), box.has("unasked"), box.has("out")], [
+        "sandbox",
+        "host",
+        false,
+        false,
+      ]);
+      assert.match(stderr, /1 file changed on both sides/);
+      await box.fails("down", 1, /would lose:\n {2}- its version of .*README/);
+      await box.ok("stop");
+      assert.deepEqual((await box.json("status")).conflicts, [{
+        path: box.path("README"),
+        host: "file",
+        sandbox: "file",
+      }]);
+      await box.ok("conflicts resolve --keep sandbox README");
+      assert.equal(box.read("README"), "sandbox");
+      assert.equal(await box.inside("cat node_modules/m .env"), "own\nown");
+    },
+  );
+  await t.step("a copy that has vanished deletes nothing, and down flushes", async () => {
+    await box.ok("stop");
+    await asRoot(
+      'find "$1" -mindepth 1 -delete',
+      await box.engine("volume", "inspect", "--format={{.Mountpoint}}", volumes()[0]),
+    );
+    assert.equal(await box.inside("cat made/file"), "back");
+    Deno.kill(box.supervisor(), "SIGKILL");
+    await box.directly("echo >last");
+    const [volume] = volumes();
+    await box.ok("down");
+    assert.ok(box.has("last") && !(await box.engine("volume", "ls", "--quiet")).includes(volume));
+  });
+});
