@@ -5,7 +5,8 @@ import { Engine } from "../engine/engine.ts";
 import { currentBuild, ensureBuilt, planBuild } from "../image/built_image.ts";
 import { ensurePulled } from "../image/pull.ts";
 import { requireTrust } from "./consent.ts";
-import { openConfig, openProject } from "./context.ts";
+import { openProject } from "./context.ts";
+import { openConfig } from "./load_config.ts";
 import type { Handler, Options } from "./options.ts";
 
 async function buildOne(

@@ -9,7 +9,8 @@ import { toSettings } from "../config/merge.ts";
 import { ConfigError, formatKey } from "../config/problem.ts";
 import { allProblems, resolveEach, withDefaults } from "../config/resolve.ts";
 import { unavailable } from "../sandbox/unavailable.ts";
-import { chooseFormat, type Context, loadConfig, openConfig, openProject } from "./context.ts";
+import { type Context, openProject } from "./context.ts";
+import { chooseFormat, loadConfig, openConfig } from "./load_config.ts";
 import type { Handler } from "./options.ts";
 
 export const check: Handler = async (options) => {

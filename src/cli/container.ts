@@ -9,7 +9,8 @@ import { containerNames } from "../config/merge.ts";
 import { ConfigError, formatKey } from "../config/problem.ts";
 import { readConfigText } from "../config/reader.ts";
 import { validate } from "../config/validate.ts";
-import { openConfig, openProject } from "./context.ts";
+import { openProject } from "./context.ts";
+import { openConfig } from "./load_config.ts";
 import type { Handler } from "./options.ts";
 
 const DOCKERFILE = `FROM docker.io/library/debian:12-slim

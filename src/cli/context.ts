@@ -1,14 +1,8 @@
-/** From the command line to a project, its sandbox and its config. */
+/** From the command line to a project and its sandbox. */
 
-import { UsageError } from "../../lib/errors.ts";
-import { readSources, type Sources } from "../config/layers.ts";
 import { locateProject, type Project } from "../config/locate.ts";
-import type { Flags } from "../config/model.ts";
-import { type FormatName, PROJECT_FILES } from "../config/names.ts";
-import { resolveConfig, type Resolved } from "../config/resolve.ts";
 import { currentHost, dropFromPath, type Host } from "../host/user.ts";
 import { Slot } from "../sandbox/sandbox.ts";
-import { canAsk, choose } from "./ask.ts";
 import type { Options } from "./options.ts";
 
 export interface Context {
@@ -32,56 +26,6 @@ export async function openMachine(options: Options): Promise<Host> {
   } catch {
     return currentHost();
   }
-}
-
-export async function chooseFormat(
-  formats: readonly FormatName[],
-  named?: FormatName,
-  remembered?: FormatName,
-): Promise<FormatName> {
-  if (named && !formats.includes(named)) {
-    throw new UsageError(`--from ${named}: this project has no ${PROJECT_FILES[named][0]}`);
-  }
-  if (named || formats.length < 2 || formats.includes("sandbox")) {
-    return named ?? formats[0] ?? "sandbox";
-  }
-  if (remembered && formats.includes(remembered)) return remembered;
-  if (canAsk()) {
-    return await choose(
-      "Which config should be used?",
-      formats.map((it) => [it, `${it} (${PROJECT_FILES[it][0]})`]),
-    );
-  }
-  throw new UsageError(
-    `this project has the config files of ${formats.join(" and ")}`,
-    `Choose one with --from ${formats.join(" or --from ")}.`,
-  );
-}
-
-/** The flags that are given, over those that the sandbox was created with. */
-export async function openConfig(
-  { options, host, project }: Context,
-  remembered: Flags = {},
-): Promise<{ sources: Sources; flags: Flags }> {
-  const format = await chooseFormat(project.formats, options.from, remembered.from);
-  const branch = options.branch ?? remembered.branch;
-  const flags: Flags = {
-    container: options.container ?? remembered.container,
-    runtime: options.runtime ?? remembered.runtime,
-    network: options.network ?? remembered.network,
-    snapshot: options.snapshot ?? remembered.snapshot ?? (branch === undefined ? undefined : true),
-    branch,
-    from: format === "sandbox" ? undefined : format,
-  };
-  return { sources: await readSources(host, project, format), flags };
-}
-
-export async function loadConfig(
-  context: Context,
-  remembered = context.slot.load()?.record.flags,
-): Promise<Resolved> {
-  const { sources, flags } = await openConfig(context, remembered);
-  return resolveConfig(sources, flags);
 }
 
 /** A command as the user would type it to reach this same sandbox. */

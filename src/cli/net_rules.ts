@@ -9,7 +9,8 @@ import { ensureGateway, gatewayRules, isGated, NO_LIVE_RULES } from "../sandbox/
 import { drift } from "../sandbox/shape.ts";
 import { isUp } from "../sandbox/supervision.ts";
 import { startRequest } from "./consent.ts";
-import { again, loadConfig, openProject } from "./context.ts";
+import { again, openProject } from "./context.ts";
+import { loadConfig } from "./load_config.ts";
 import type { Handler } from "./options.ts";
 
 type Verb = "allow" | "deny" | "forget";

@@ -1,44 +1,13 @@
-import { join, relative } from "node:path";
-import { Failure } from "../../lib/errors.ts";
-import { isWithin, readText } from "../../lib/files.ts";
-import { FILES } from "../network/gateway/protocol.ts";
-import { endOf } from "../network/traffic.ts";
-import { afterCommand } from "../sandbox/aftercare.ts";
-import { freshVariables } from "../sandbox/environment.ts";
-import { isGated } from "../sandbox/gateway.ts";
 import { observe } from "../sandbox/observe.ts";
-import { ensureReady } from "../sandbox/ready.ts";
-import { runSession } from "../sandbox/session.ts";
-import { haltFile, isUp } from "../sandbox/supervision.ts";
-import { startRequest } from "./consent.ts";
-import { loadConfig, openProject } from "./context.ts";
+import { openProject } from "./context.ts";
 import type { Handler } from "./options.ts";
 
 export const run: Handler = async (options, argv) => {
   const context = await openProject(options);
-  const known = context.slot.load();
-  const seen = known && !options.dryRun ? { sandbox: known, isSound: observe(known) } : undefined;
-  const resolved = await loadConfig(context, known?.record.flags ?? {});
-  if (options.dryRun) return (await import("./dry_run.ts")).printPlan(context, resolved, argv);
-
-  const { workspace, commands: { enter } } = resolved.config;
-  const variables = freshVariables(resolved.config, context.host);
-  const sandbox = await ensureReady(await startRequest(context, resolved), seen);
-  const here = context.project.cwd;
-  const cwd = isWithin(here, workspace.source)
-    ? join(workspace.target, relative(workspace.source, here))
-    : undefined;
-  const logged = isGated(resolved.config) && endOf(context.slot.path(FILES.log));
-  const code = await runSession(sandbox, { argv, variables, enter, cwd }, { kind: "inherit" });
-  if (code !== 0 && !isUp(sandbox)) {
-    const reason = readText(haltFile(context.slot));
-    throw new Failure(
-      `the sandbox stopped while the command ran${reason ? `, because ${reason}` : ""}`,
-    );
-  }
-  await afterCommand(sandbox);
-  if (logged) (await import("./net_log.ts")).reportDenials(context, logged);
-  return code;
+  const sandbox = options.dryRun ? undefined : context.slot.load();
+  const seen = sandbox && { sandbox, isSound: observe(sandbox) };
+  // The rest is loaded while the kernel answers.
+  return (await import("./run_command.ts")).runCommand(context, argv, seen);
 };
 
 export const shell: Handler = (options) =>

@@ -5,7 +5,8 @@ import type { Sandbox } from "../sandbox/sandbox.ts";
 import type { Result } from "../selftest/check.ts";
 import { toJunit } from "../selftest/junit.ts";
 import { testRunning, testThrowaways } from "../selftest/suite.ts";
-import { again, loadConfig, openProject } from "./context.ts";
+import { again, openProject } from "./context.ts";
+import { loadConfig } from "./load_config.ts";
 import { openRuntime } from "./machine.ts";
 import type { Handler, Options } from "./options.ts";
 

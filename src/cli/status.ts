@@ -14,7 +14,8 @@ import type { Sandbox } from "../sandbox/sandbox.ts";
 import { drift } from "../sandbox/shape.ts";
 import { haltFile, revive } from "../sandbox/supervision.ts";
 import type { PromotionStatus } from "../workspace/snapshot/status.ts";
-import { again, type Context, loadConfig, openProject } from "./context.ts";
+import { again, type Context, openProject } from "./context.ts";
+import { loadConfig } from "./load_config.ts";
 import type { Handler } from "./options.ts";
 
 /** A config that cannot be read is part of the status, not a failure to give one. */

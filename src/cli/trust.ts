@@ -6,7 +6,8 @@ import { Trust } from "../config/trust.ts";
 import { planBuild } from "../image/built_image.ts";
 import { buildRequests } from "../image/identity.ts";
 import { canAsk, confirm } from "./ask.ts";
-import { openConfig, openProject } from "./context.ts";
+import { openProject } from "./context.ts";
+import { openConfig } from "./load_config.ts";
 import type { Handler } from "./options.ts";
 
 /** A build that cannot be planned yet, for want of a variable, asks for the rest when it runs. */

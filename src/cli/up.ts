@@ -1,7 +1,8 @@
 import { printJson, progress } from "../../lib/report.ts";
 import { bringUp } from "../sandbox/bring_up.ts";
 import { startRequest } from "./consent.ts";
-import { again, loadConfig, openProject } from "./context.ts";
+import { again, openProject } from "./context.ts";
+import { loadConfig } from "./load_config.ts";
 import type { Handler } from "./options.ts";
 
 export const up: Handler = async (options) => {

@@ -15,7 +15,6 @@ import { restoreGuards } from "../workspace/guard_repair.ts";
 import { findGuards } from "../workspace/guards.ts";
 import { boot } from "./boot.ts";
 import { create, prepareMounts } from "./create.ts";
-import { flush } from "./flush.ts";
 import { checkSecrets, ensureGateway } from "./gateway.ts";
 import { TICKET_TARGET } from "./plan.ts";
 import { basisOf, policyOf, type StartRequest } from "./request.ts";
@@ -170,7 +169,6 @@ export async function bringUp(request: StartRequest): Promise<Sandbox> {
     await awaitSupervisor(slot);
   });
 
-  await flush(sandbox);
   await setUp(sandbox, config);
   return sandbox;
 }

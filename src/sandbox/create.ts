@@ -134,12 +134,13 @@ export async function create(
   try {
     const labels = plan.main.labels!;
     if (facts.volume) await claimVolume(sandbox, facts.volume, facts.account, labels);
-    if (facts.mirrors.length) await (await import("./mirrors.ts")).claimCopies(sandbox, labels);
+    const mirrors = facts.mirrors.length ? await import("./mirrors.ts") : undefined;
+    await mirrors?.claimCopies(sandbox, labels);
     const starting = startContainers(sandbox, config, found);
-    const filling = fill?.(sandbox);
-    // Neither may still be at work when the other's failure is cleaned up.
-    await Promise.allSettled([starting, filling]);
-    const [running] = [await starting, await filling];
+    const fillings = [fill?.(sandbox), mirrors?.fillCopies(sandbox)];
+    // None may still be at work when another's failure is cleaned up.
+    await Promise.allSettled([starting, ...fillings]);
+    const [running] = await Promise.all([starting, ...fillings] as const);
     sandbox.update({
       stage: "created",
       running,

@@ -20,6 +20,7 @@ import { HELPER_IMAGE } from "../image/helper.ts";
 import { findGuards } from "../workspace/guards.ts";
 import { Agreement } from "../workspace/mirror/agreement.ts";
 import { Filter, neverFlowsBack } from "../workspace/mirror/filter.ts";
+import { makeFirstCopy } from "../workspace/mirror/first_copy.ts";
 import { CLOCK_TICK_MS, FolderEnd } from "../workspace/mirror/folder_end.ts";
 import { Mirror } from "../workspace/mirror/mirror.ts";
 import { RemoteEnd } from "../workspace/mirror/remote.ts";
@@ -43,19 +44,14 @@ export async function claimCopies(sandbox: Sandbox, labels: Record<string, strin
 /** Whatever links the agent lays, this container has nothing but the copy for them to lead to. */
 function keeperArgv(
   sandbox: Sandbox,
-  { volume, exclude, covered }: MirrorRecord,
+  { volume }: MirrorRecord,
+  command: string[],
 ): Promise<string[]> {
   const { uid, gid } = keeperOf(sandbox);
   const { paths, env } = selfFootprint();
   return sandbox.engine.throwawayArgv({
     image: HELPER_IMAGE,
-    command: [
-      ...selfCommand(),
-      "__copy",
-      "/copy",
-      "/tmp/cookies",
-      JSON.stringify({ exclude, covered }),
-    ],
+    command,
     network: "none",
     user: `${uid}:${gid}`,
     userns: userNamespace(sandbox.record.engine, sandbox.record.account),
@@ -69,6 +65,23 @@ function keeperArgv(
   });
 }
 
+function openTree({ slot }: Sandbox, spec: MirrorRecord, onChange: () => void): Tree {
+  const cookies = slot.path(`cookies-${spec.volume}`);
+  makePrivateFolder(cookies);
+  return new Tree(spec.source, new Filter(spec), cookies, onChange);
+}
+
+const agreementOf = ({ slot }: Sandbox, { volume }: MirrorRecord): Agreement =>
+  new Agreement(slot.path(`${volume}.jsonl`));
+
+export async function fillCopies(sandbox: Sandbox): Promise<void> {
+  for (const spec of sandbox.record.mirrors!) {
+    const unpack = await keeperArgv(sandbox, spec, ["tar", "-x", "--no-same-owner", "-C", "/copy"]);
+    using tree = openTree(sandbox, spec, () => {});
+    await makeFirstCopy(tree, agreementOf(sandbox, spec), unpack);
+  }
+}
+
 class Session implements AsyncDisposable {
   readonly #stack = new AsyncDisposableStack();
   readonly #mirrors: [MirrorRecord, Mirror][] = [];
@@ -79,16 +92,20 @@ class Session implements AsyncDisposable {
   async open(onChange: () => void): Promise<void> {
     const { slot, record } = this.sandbox;
     this.#stack.use(await lock(slot.path("mirror.lock")));
-    for (const [index, spec] of record.mirrors!.entries()) {
-      const cookies = slot.path(`cookies-${index}`);
-      makePrivateFolder(cookies);
-      const copy = this.#stack.use(new RemoteEnd(await keeperArgv(this.sandbox, spec), onChange));
-      const host = new FolderEnd(
-        this.#stack.use(new Tree(spec.source, new Filter(spec), cookies, onChange)),
-      );
+    for (const spec of record.mirrors!) {
+      const settings = JSON.stringify({ exclude: spec.exclude, covered: spec.covered });
+      const keeper = await keeperArgv(this.sandbox, spec, [
+        ...selfCommand(),
+        "__copy",
+        "/copy",
+        "/tmp/cookies",
+        settings,
+      ]);
+      const copy = this.#stack.use(new RemoteEnd(keeper, onChange));
+      const host = new FolderEnd(this.#stack.use(openTree(this.sandbox, spec, onChange)));
       this.#mirrors.push([
         spec,
-        new Mirror({ host, copy }, new Agreement(slot.path(`${spec.volume}.jsonl`)), () => true),
+        new Mirror({ host, copy }, agreementOf(this.sandbox, spec), () => true),
       ]);
     }
   }

@@ -12,7 +12,7 @@ export async function observe(sandbox: Sandbox): Promise<boolean> {
   if (holder && access.isLocal && !isAlive(holder.pid)) return false;
   const main = sandbox.sidecar("main");
   try {
-    const [mountinfo, listing] = await Promise.all([main.mountinfo(), firewall && listRules(main)]);
+    const [listing, mountinfo] = await Promise.all([firewall && listRules(main), main.mountinfo()]);
     return mountinfo !== "" && !lapsedGuards(guards, mountinfo).length &&
       listing === firewall?.listing;
   } catch {

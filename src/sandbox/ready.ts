@@ -9,6 +9,12 @@ import { basisOf, policyOf, type StartRequest } from "./request.ts";
 import type { Sandbox } from "./sandbox.ts";
 import { drift } from "./shape.ts";
 
+/** A sandbox as its record had it, and what `observe` makes of it. */
+export interface Seen {
+  sandbox: Sandbox;
+  isSound: Promise<boolean>;
+}
+
 async function matches(sandbox: Sandbox, config: Config): Promise<boolean> {
   const { record } = sandbox;
   const { firewall, basis } = record.running!;
@@ -18,17 +24,21 @@ async function matches(sandbox: Sandbox, config: Config): Promise<boolean> {
     firewall?.rules === (firewall && ruleset(policyOf(config), record.uplink!, hostNetworks()));
 }
 
+async function flushed(sandbox: Sandbox): Promise<Sandbox> {
+  await flush(sandbox);
+  return sandbox;
+}
+
 export async function ensureReady(
   request: StartRequest,
-  seen?: { sandbox: Sandbox; isSound: Promise<boolean> },
+  seen?: Seen,
 ): Promise<Sandbox> {
   const { config } = request.resolved;
   if (
     seen?.sandbox.record.running && !request.rebuild && await matches(seen.sandbox, config) &&
     await seen.isSound
   ) {
-    await flush(seen.sandbox);
-    return seen.sandbox;
+    return flushed(seen.sandbox);
   }
-  return await (await import("./bring_up.ts")).bringUp(request);
+  return flushed(await (await import("./bring_up.ts")).bringUp(request));
 }

@@ -1,7 +1,7 @@
 /** Runs one command in a running sandbox, and sees to it that the command ends when we do. */
 
 import { randomHex } from "../../lib/hash.ts";
-import { type Argv, attempt, feed, start } from "../../lib/process.ts";
+import { type Argv, attempt, signal, start } from "../../lib/process.ts";
 import { shellQuote } from "../../lib/text.ts";
 import { PROXY_VARIABLES } from "../engine/container.ts";
 import { carried, CARRIER, type Variables } from "./environment.ts";
@@ -123,9 +123,9 @@ export async function runSession(
     execArgv(sandbox, ["/bin/sh", "-c", SIGNAL_SESSION, "sh", file, id, name]);
 
   // The engines leave a command running when their client dies. If we die first, even by SIGKILL,
-  // this shell finds its input closed with no word from us and ends the command.
+  // this shell finds its input closed and ends the command.
   const watchdog = start(
-    ["/bin/sh", "-c", 'read -r word || exec "$@"', "sh", ...signalling("HUP")],
+    ["/bin/sh", "-c", 'read -r _; exec "$@"', "sh", ...signalling("HUP")],
     {
       stdin: "piped",
       stdout: "null",
@@ -151,10 +151,9 @@ export async function runSession(
       for await (const chunk of stream) streams.sink(chunk);
     }));
   }
-  const { code, signal } = await client.status;
+  const { code, signal: diedOf } = await client.status;
   for (const [name, forward] of forwarders) Deno.removeSignalListener(name, forward);
-  if (signal) await watchdog.stdin.close();
-  else await feed(watchdog, "done\n");
-  await watchdog.status;
+  if (diedOf) await watchdog.stdin.close().then(() => watchdog.status);
+  else signal(watchdog, "SIGKILL");
   return code;
 }

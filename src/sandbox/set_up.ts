@@ -6,6 +6,7 @@ import { printable } from "../../lib/text.ts";
 import type { Config } from "../config/model.ts";
 import { afterCommand } from "./aftercare.ts";
 import { freshVariables } from "./environment.ts";
+import { flush } from "./flush.ts";
 import type { Sandbox } from "./sandbox.ts";
 import { runSession } from "./session.ts";
 
@@ -14,6 +15,7 @@ const COLOURS = /\x1b\[[\d;]*[mK]/g;
 
 async function runStep(sandbox: Sandbox, config: Config, key: string, text: string): Promise<void> {
   progress(`Running ${key}: ${text.trim()}`);
+  await flush(sandbox);
   const decoder = new TextDecoder();
   let tail = "";
   const sink = (chunk: Uint8Array) => {

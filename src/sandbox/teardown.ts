@@ -21,6 +21,7 @@ async function winding(
   } catch { /* The next command finds that the record is behind. */ }
   // The relay may be a container in the holder's network, and it ends with the gateway.
   await endGateway(sandbox.slot);
+  // The sandbox stays guarded until it has stopped.
   await work();
   await endSupervisor(sandbox.slot);
   setAsideRedirects(gitDirs);
@@ -63,6 +64,6 @@ export async function removeContainers(sandbox: Sandbox): Promise<void> {
   );
   for (const { volume } of record.mirrors ?? []) {
     await engine.removeVolume(volume);
-    remove(slot.path(`${volume}.jsonl`));
+    [`${volume}.jsonl`, `cookies-${volume}`].forEach((name) => remove(slot.path(name)));
   }
 }

@@ -20,14 +20,14 @@ function identityOf(path: string): string | undefined {
   }
 }
 
-/** Looks under every mount point for every tail of each path: a mount of any parent would show one. */
+/** Looks under every mount point but the kernel's own for every tail of each path: a mount of any parent would show one. */
 export function lookFor(paths: readonly string[]): string {
   const tails = paths.flatMap((path) =>
     path.split("/").map((_, at, parts) => parts.slice(at + 1).join("/"))
   );
   return `set -- /
 while read -r _ _ _ _ point _; do
-  case $point in *\\\\*) point=$(printf '%b' "$point") ;; esac
+  case $point in /proc* | /sys* | /dev/pts) continue ;; *\\\\*) point=$(printf '%b' "$point") ;; esac
   for tail in ${[...new Set(tails)].map(shellQuote).join(" ")}; do
     [ ! -e "$point\${tail:+/}$tail" ] || set -- "$@" "\${point%/}\${tail:+/}$tail"
   done

@@ -44,6 +44,12 @@ export async function mirror() {
   }
   reportRatio("up, with a first copy of 50,000 files", median(firsts), "cp -a", median(copies), 3);
 
+  console.log(
+    `      the first run after it: ${
+      (await timed(large, ["sandbox", "run", "true"])).toFixed(0)
+    } ms`,
+  );
+
   const run = (box) => () => timed(box, ["sandbox", "run", "true"]);
   const [editSmall, editLarge, runSmall, runLarge] = await medians(21, [
     () => edit(small),

@@ -44,7 +44,7 @@ export class Agreement {
 
   set(path: string, pair: Pair): void {
     this.#put(path, pair);
-    this.#unsaved.push(JSON.stringify([path, pair.host, pair.copy]));
+    if (this.#lines !== Infinity) this.#unsaved.push(JSON.stringify([path, pair.host, pair.copy]));
   }
 
   startAfresh(identity: string): void {

@@ -13,6 +13,7 @@ import {
   type Signature,
   UNSETTLED,
 } from "./entry.ts";
+import { isFirstCopyOf, UNSEEN } from "./first_copy.ts";
 import { CLOCK_TICK_MS } from "./folder_end.ts";
 import { transfer } from "./transfer.ts";
 
@@ -83,6 +84,15 @@ export class Mirror {
     return this.#now[side].values().some(isFile);
   }
 
+  #adoptFirstCopy(identity: string): void {
+    const pairs = [...this.agreement.pairs];
+    this.agreement.startAfresh(identity);
+    for (const [path, { host }] of pairs) {
+      const copy = this.#now.copy.get(path);
+      if (isFirstCopyOf(copy, host)) this.agreement.set(path, { host, copy });
+    }
+  }
+
   /** A copy that is another folder, or has lost every file, is filled again. Nothing is deleted for it. */
   async #look(settle: boolean): Promise<void> {
     let { identity, hasDeleted } = await this.#takeChanges(settle);
@@ -92,6 +102,7 @@ export class Mirror {
       ({ identity, hasDeleted } = await this.#takeChanges(true));
     }
     const { agreement } = this;
+    if (agreement.identity === UNSEEN) this.#adoptFirstCopy(identity);
     const hadFiles = () =>
       agreement.pairs.values().filter(({ copy }) => isFile(copy)).take(2).toArray().length > 1;
     if (identity === agreement.identity && (this.#holdsAFile("copy") || !hadFiles())) return;

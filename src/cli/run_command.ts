@@ -1,0 +1,43 @@
+import { join, relative } from "node:path";
+import { Failure } from "../../lib/errors.ts";
+import { isWithin, readText } from "../../lib/files.ts";
+import { FILES } from "../network/gateway/protocol.ts";
+import { endOf } from "../network/traffic.ts";
+import { afterCommand } from "../sandbox/aftercare.ts";
+import { freshVariables } from "../sandbox/environment.ts";
+import { isGated } from "../sandbox/gateway.ts";
+import { ensureReady, type Seen } from "../sandbox/ready.ts";
+import { runSession } from "../sandbox/session.ts";
+import { haltFile, isUp } from "../sandbox/supervision.ts";
+import { startRequest } from "./consent.ts";
+import type { Context } from "./context.ts";
+import { loadConfig } from "./load_config.ts";
+
+export async function runCommand(
+  context: Context,
+  argv: string[],
+  seen?: Seen,
+): Promise<number | void> {
+  const { options } = context;
+  const resolved = await loadConfig(context);
+  if (options.dryRun) return (await import("./dry_run.ts")).printPlan(context, resolved, argv);
+
+  const { workspace, commands: { enter } } = resolved.config;
+  const variables = freshVariables(resolved.config, context.host);
+  const sandbox = await ensureReady(await startRequest(context, resolved), seen);
+  const here = context.project.cwd;
+  const cwd = isWithin(here, workspace.source)
+    ? join(workspace.target, relative(workspace.source, here))
+    : undefined;
+  const logged = isGated(resolved.config) && endOf(context.slot.path(FILES.log));
+  const code = await runSession(sandbox, { argv, variables, enter, cwd }, { kind: "inherit" });
+  if (code !== 0 && !isUp(sandbox)) {
+    const reason = readText(haltFile(context.slot));
+    throw new Failure(
+      `the sandbox stopped while the command ran${reason ? `, because ${reason}` : ""}`,
+    );
+  }
+  await afterCommand(sandbox);
+  if (logged) (await import("./net_log.ts")).reportDenials(context, logged);
+  return code;
+}
