@@ -154,14 +154,19 @@ const BREAKS = {
   ],
 };
 
+// A filtered copy's keeper sees only the folder that deno is in, so it runs the bundle from there.
 await asRoot(
-  'mkdir "$1"; cd "$2"; cp -r main.ts deno.json deno.lock src lib "$1"',
+  'mkdir "$1"; cd "$2"; cp -r main.ts deno.json deno.lock src lib dist/bundle "$3" "$1"',
   COPY,
   join(import.meta.dirname, "../.."),
+  Deno.execPath(),
 );
+const RUN = `${COPY}/deno run ${PERMISSION_FLAGS.join(" ")}`;
 writeFiles(COPY, {
-  launcher: `export SANDBOX_LAUNCHER=$0 DENO_DIR='${Deno.env.get("DENO_DIR")}'
-    exec '${Deno.execPath()}' run --cached-only ${PERMISSION_FLAGS.join(" ")} ${COPY}/main.ts "$@"`,
+  launcher:
+    `[ "$1" != __copy ] || DENO_DIR=/tmp/deno exec ${RUN} --no-config ${COPY}/bundle/main.js "$@"
+    export SANDBOX_LAUNCHER=$0 DENO_DIR='${Deno.env.get("DENO_DIR")}'
+    exec ${RUN} --cached-only ${COPY}/main.ts "$@"`,
 });
 
 async function selftest(...args) {
