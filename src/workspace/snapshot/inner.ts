@@ -11,6 +11,8 @@ export type Reach = (argv: Argv) => Promise<string[]>;
 export const OFFER_BRANCH = "upstream";
 
 const TIMEOUT_MS = 600_000;
+/** For a question that takes no work. An engine's `exec` can hang, and promotion with it. */
+const QUICK_TIMEOUT_MS = 30_000;
 
 export function isOid(text: string): boolean {
   return /^([\da-f]{40}|[\da-f]{64})$/.test(text);
@@ -88,10 +90,10 @@ export class InnerRepository {
     script: string,
     args: Argv,
     input: Uint8Array | string = "",
-    maxBytes = 1024 * 1024,
+    { maxBytes = 1024 * 1024, timeoutMs = TIMEOUT_MS } = {},
   ): Promise<Outcome> {
     try {
-      return await run(await this.#argv(script, args), { input, maxBytes, timeoutMs: TIMEOUT_MS });
+      return await run(await this.#argv(script, args), { input, maxBytes, timeoutMs });
     } catch (error) {
       throw new Failure(
         `git failed inside the sandbox: ${describeError(error).replace(/^.*? status \d+: /, "")}`,
@@ -111,7 +113,7 @@ export class InnerRepository {
   async tip(): Promise<string> {
     const script =
       "git rev-parse --git-dir >/dev/null; git rev-parse --quiet --verify refs/heads/main || true";
-    const tip = (await this.#run(script, [])).stdout.trim();
+    const tip = (await this.#run(script, [], "", { timeoutMs: QUICK_TIMEOUT_MS })).stdout.trim();
     if (isOid(tip)) return tip;
     throw new Failure(
       "the workspace has no branch main",
@@ -121,7 +123,7 @@ export class InnerRepository {
 
   async pack(tip: string, known: readonly string[], maxBytes: number): Promise<Uint8Array> {
     try {
-      return (await this.#run(PACK, [tip, ...known], "", maxBytes)).bytes;
+      return (await this.#run(PACK, [tip, ...known], "", { maxBytes })).bytes;
     } catch (error) {
       throw /more than the limit/.test(describeError(error)) ? tooLarge(maxBytes) : error;
     }

@@ -6,12 +6,13 @@ import { type InnerRepository, isOid } from "./inner.ts";
 import { promote } from "./promote.ts";
 import type { Snapshot } from "./snapshot.ts";
 
-const RETRY_MS = 120_000;
+const LOOK_MS = 1000;
+const MAX_RETRY_MS = 120_000;
 
-/** The kernel stamps files from a clock that lags a little. */
+/** Some filesystems stamp files to the second only. */
 function hasChanged(path: string, since: number): boolean {
   try {
-    return Deno.lstatSync(path).ctime!.getTime() >= since - 50;
+    return Deno.lstatSync(path).ctime!.getTime() >= since - 1050;
   } catch {
     return false;
   }
@@ -56,22 +57,20 @@ export async function promoteUntil(
     tip = seen;
     bell.ring();
   });
-  let errors = 0;
+  let failures = 0;
   await bell.wait();
   for (let snapshot; !ending.aborted && (snapshot = open());) {
     const began = Date.now();
     const told = tip;
     tip = undefined;
     const signs = [settingsFile];
-    const { state, pending } = await promote(snapshot, inner, { told, signs });
-    errors = state === "error" ? errors + 1 : 0;
-    const pause = errors
-      ? Math.min(2 ** errors, 60) * 1000
-      : Math.max(1000, 2 * (Date.now() - began));
-    // A pass is dear and an obstacle may last for hours, so only a sign of change brings the next.
-    const isDue = () =>
-      errors > 0 || Date.now() - began > RETRY_MS || signs.some((path) => hasChanged(path, began));
-    while (!await bell.wait(pending === 0 ? undefined : pause) && !isDue());
+    const { pending } = await promote(snapshot, inner, { told, signs });
+    failures = pending === 0 ? 0 : failures + 1;
+    // A pass is dear and an obstacle may last for hours. A sign of change brings the next at once,
+    // and since no list of signs is complete, so does a wait that doubles each time.
+    const retry = Date.now() + Math.min(2 ** failures * 1000, MAX_RETRY_MS);
+    const isDue = () => Date.now() > retry || signs.some((path) => hasChanged(path, began));
+    while (!await bell.wait(failures ? LOOK_MS : undefined) && !isDue());
   }
   await following;
 }
