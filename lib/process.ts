@@ -79,12 +79,16 @@ export async function feed(child: Deno.ChildProcess, input: string | Uint8Array)
   } catch { /* See above. */ }
 }
 
-async function collect(stream: ReadableStream<Uint8Array>, limit: number): Promise<Uint8Array> {
+export async function collect(
+  stream: ReadableStream<Uint8Array>,
+  limit: number,
+  what = "a program's output",
+): Promise<Uint8Array> {
   const chunks: Uint8Array[] = [];
   let size = 0;
   for await (const chunk of stream) {
     size += chunk.length;
-    if (size > limit) throw new Failure(`a program printed more than the limit of ${limit} bytes`);
+    if (size > limit) throw new Failure(`${what} is more than the limit of ${limit} bytes`);
     chunks.push(chunk);
   }
   return concat(chunks);

@@ -32,6 +32,11 @@ export function count(amount: number, noun: string): string {
   return `${amount} ${noun}${amount === 1 ? "" : "s"}`;
 }
 
+export function byteSize(bytes: number): string {
+  const power = Math.min(Math.floor(Math.log10(bytes || 1) / 3), 3);
+  return `${power ? (bytes / 1000 ** power).toFixed(1) : bytes} ${["B", "kB", "MB", "GB"][power]}`;
+}
+
 export function lines(text: string): string[] {
   return text.split("\n").filter((line) => line !== "");
 }

@@ -37,3 +37,14 @@ export class Bell {
     return hasRung;
   }
 }
+
+/** What `work` gives, or nothing if it takes longer than this. */
+export async function within<T>(milliseconds: number, work: Promise<T>): Promise<T | undefined> {
+  const late = Promise.withResolvers<undefined>();
+  const timer = setTimeout(() => late.resolve(undefined), milliseconds);
+  try {
+    return await Promise.race([work, late.promise]);
+  } finally {
+    clearTimeout(timer);
+  }
+}

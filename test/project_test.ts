@@ -16,6 +16,9 @@ const filesIn = (path) =>
 Deno.test("imports run downward, with no circles", () => {
   const layers = [
     "src/cli",
+    "src/agent",
+    "src/mcp",
+    "src/sessions",
     "src/selftest",
     "src/sandbox",
     "src/workspace",

@@ -11,7 +11,11 @@ import { refuseUnavailable } from "../sandbox/unavailable.ts";
 import { canAsk, confirm } from "./ask.ts";
 import type { Context } from "./context.ts";
 
-export async function requireTrust(resolved: Resolved, extra: readonly string[]): Promise<void> {
+export async function requireTrust(
+  resolved: Resolved,
+  extra: readonly string[],
+  remedy = "Approve it with `sandbox trust`, or without a terminal `sandbox trust --yes`.",
+): Promise<void> {
   const trust = await Trust.open(resolved.sources);
   const pending = trust.pending(resolved, extra);
   if (pending.length) {
@@ -19,7 +23,7 @@ export async function requireTrust(resolved: Resolved, extra: readonly string[])
     if (!canAsk()) {
       throw new Failure(
         `this project's config is not approved. It ${asks}`,
-        "Approve it with `sandbox trust`, or without a terminal `sandbox trust --yes`.",
+        remedy,
       );
     }
     tell(`This project's config ${asks}`);

@@ -3,7 +3,7 @@
 import { Failure, UsageError } from "../../lib/errors.ts";
 import { lstat } from "../../lib/files.ts";
 import { print, printJson, progress } from "../../lib/report.ts";
-import { commandLine, table } from "../../lib/text.ts";
+import { byteSize, commandLine, table } from "../../lib/text.ts";
 import { sleep } from "../../lib/time.ts";
 import type { LogRecord } from "../network/gateway/conn_log.ts";
 import { FILES } from "../network/gateway/protocol.ts";
@@ -36,11 +36,6 @@ export function reportDenials(context: Context, since: Position): void {
   progress(`sandbox refused ${hosts.slice(0, MAX_NAMED).join(", ")}${more}. ${next}`);
 }
 
-function size(bytes: number): string {
-  const power = Math.min(Math.floor(Math.log10(bytes || 1) / 3), 3);
-  return `${power ? (bytes / 1000 ** power).toFixed(1) : bytes} ${["B", "kB", "MB", "GB"][power]}`;
-}
-
 /** Fixed widths, so that lines which come later fit under the earlier ones. */
 function row(cells: readonly string[]): string {
   return cells.map((cell, index) => cell.padEnd([8, 6, 7, 9, 9, 16, 0][index]!)).join("  ");
@@ -53,8 +48,8 @@ function describe(record: LogRecord): string {
     time,
     record["sandbox.action"],
     record.service ?? record.proto,
-    size(record.orig_bytes),
-    size(record.resp_bytes),
+    byteSize(record.orig_bytes),
+    byteSize(record.resp_bytes),
     record["sandbox.rule"],
     destination,
   ]);
@@ -88,7 +83,7 @@ export const log: Handler = async (options) => {
     const hosts = summarise(records);
     const rows = hosts.map((
       it,
-    ) => [it.host, `${it.allowed}`, `${it.denied}`, size(it.sent), size(it.received)]);
+    ) => [it.host, `${it.allowed}`, `${it.denied}`, byteSize(it.sent), byteSize(it.received)]);
     return json
       ? printJson({ hosts })
       : print(table([["HOST", "ALLOWED", "DENIED", "SENT", "RECEIVED"], ...rows]));

@@ -1,7 +1,8 @@
+import type { AgentFlags } from "../agent/plan.ts";
 import type { Flags } from "../config/model.ts";
 
 /** Every flag of every command, as the parser hands them over. */
-export interface Options extends Flags {
+export interface Options extends Flags, AgentFlags {
   directory?: string;
   name?: string;
   quiet?: boolean;
@@ -31,6 +32,14 @@ export interface Options extends Flags {
   suggest?: boolean;
   save?: boolean;
   keep?: "host" | "sandbox";
+  listen?: string;
+  allowHost?: string[];
+  attach?: string | true;
+  env?: string[];
+  resume?: string;
+  sessionRoot?: string;
+  sessionDir?: string;
+  olderThan?: number;
 }
 
 /** Returns the exit code, where that is not 0. */

@@ -3,13 +3,8 @@ import { UsageError } from "../../lib/errors.ts";
 import type { Call } from "./execute.ts";
 import { createProgram, descendants, pathOf } from "./program.ts";
 
-/** Commands of the design that this version does not have. */
-const NOT_YET = /^(agent|mcp|sessions|logs|discard)(?= |$)/;
-
 /** A call to carry out, or the exit code where the parser has answered by itself. */
 export function parse(args: readonly string[]): Call | number {
-  const missing = NOT_YET.exec(args.join(" "));
-  if (missing) throw new UsageError(`\`sandbox ${missing[0]}\` is not in this version yet`);
   const program = createProgram();
   let call: Call | undefined;
   for (

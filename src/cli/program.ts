@@ -3,58 +3,26 @@
 import { Argument, Command, InvalidArgumentError, Option } from "commander";
 import manifest from "../../deno.json" with { type: "json" };
 import {
-  FOREIGN_FORMATS,
-  NAME_PATTERN,
-  NAME_RULE,
-  NETWORK_MODES,
-  RUNTIMES,
+  DEVICE_PATTERN,
+  DEVICE_RULE,
+  TOOL_CALL_RANGE,
+  TOOL_RESULT_RANGE,
 } from "../config/names.ts";
+import {
+  basicFlags,
+  checkName,
+  discard,
+  dryRun,
+  force,
+  gathered,
+  json,
+  leaf,
+  rebuild,
+  shapingFlags,
+  wholeNumber,
+} from "./flags.ts";
 
 export const SHELLS = ["bash", "zsh", "fish"] as const;
-
-function checkName(name: string): string {
-  if (NAME_PATTERN.test(name)) return name;
-  throw new InvalidArgumentError(`For a name, ${NAME_RULE}.`);
-}
-
-const shapingFlags = (): Option[] => [
-  new Option("--container <name>", "use this [containers.NAME] of the config").argParser(checkName),
-  new Option("--runtime <engine>", "the container engine").choices(RUNTIMES),
-  new Option("--network <mode>", "the network mode").choices(NETWORK_MODES),
-  new Option("--snapshot", "work on a copy; only commits come back"),
-  new Option("--branch <branch>", "as --snapshot, and commits land on this branch"),
-  new Option("--from <tool>", "read this tool's config files").choices(FOREIGN_FORMATS),
-];
-
-const basicFlags = (): Option[] => [
-  new Option("-C, --directory <dir>", "act as if started in this folder"),
-  new Option("--name <name>", "one of several sandboxes of this project").argParser(checkName),
-  new Option("-q, --quiet", "print no progress"),
-  new Option("-v, --verbose", "print each program that is run"),
-];
-
-const json = (): Option => new Option("--json", "print the result as JSON");
-const dryRun = (): Option => new Option("--dry-run", "print what would be done, and do nothing");
-const rebuild = (): Option => new Option("--rebuild", "recreate the container without asking");
-const force = (): Option => new Option("--force", "overwrite sandbox.toml");
-const discard = (): Option =>
-  new Option("--discard-pending", "give up work that has not come over");
-
-/** Every command takes the common flags, so that a wrapper can pass the same ones to all. */
-function leaf(
-  parent: Command,
-  name: string,
-  summary: string,
-  own: Option[] = [],
-  shows: "shaping" | "runtime" | "neither" = "neither",
-): Command {
-  const command = parent.command(name).description(summary);
-  const shaping = shapingFlags().map((flag) =>
-    flag.hideHelp(shows !== "shaping" && shows !== flag.name())
-  );
-  [...own, ...shaping, ...basicFlags()].forEach((flag) => command.addOption(flag));
-  return command;
-}
 
 function addLifecycle(program: Command): void {
   program.commandsGroup("Use a sandbox:");
@@ -79,11 +47,19 @@ function addLifecycle(program: Command): void {
     .alias("clear");
   leaf(program, "status", "show this project's sandbox", [json()]);
   leaf(program, "ls", "list all your sandboxes", [json()]);
-  leaf(program, "clean", "remove sandboxes whose projects are gone, and spare images", [
-    discard(),
-    dryRun(),
-    json(),
-  ]);
+  leaf(
+    program,
+    "clean",
+    "remove sandboxes whose projects are gone, spare images and old sessions",
+    [
+      new Option("--older-than <days>", "the age at which a session goes (default: 30)").argParser(
+        wholeNumber([0, 36_500]),
+      ),
+      discard(),
+      dryRun(),
+      json(),
+    ],
+  );
 }
 
 function addPromotion(program: Command): void {
@@ -108,6 +84,68 @@ function addPromotion(program: Command): void {
     new Option("--keep <side>", "the side, without asking").choices(["host", "sandbox"]),
     json(),
   ]).argument("[path...]", "these conflicts; by default, all");
+}
+
+function checkDevice(device: string): string {
+  if (DEVICE_PATTERN.test(device)) return device;
+  throw new InvalidArgumentError(`It ${DEVICE_RULE}.`);
+}
+
+function addAgent(program: Command): void {
+  const root = () => new Option("--session-root <dir>", "where sessions are kept");
+  const folder = () => new Option("--session-dir <dir>", "the folder of this one session");
+  const env = () =>
+    new Option("--env <[server:]key=value>", "set a variable for one MCP server, or for all")
+      .argParser(gathered);
+  const attach = () =>
+    new Option(
+      "--attach [session|container]",
+      "use a running sandbox; never start or recreate one",
+    );
+  program.commandsGroup("The built-in agent, and MCP:");
+  leaf(program, "agent", "talk to a model whose tools run in the sandbox", [
+    new Option("--agent <name>", "use this [agents.NAME] of the config"),
+    new Option("--model <name>", "use this [models.NAME] of the config"),
+    new Option("--device <device>", "for a local model: cpu, cuda, cuda:N or metal")
+      .argParser(checkDevice),
+    new Option("--max-tool-calls <n>", "the most tool calls in one turn")
+      .argParser(wholeNumber(TOOL_CALL_RANGE)),
+    new Option("--max-tool-result-bytes <n>", "the size at which a tool's result is cut")
+      .argParser(wholeNumber(TOOL_RESULT_RANGE)),
+    new Option("--resume <session>", "go on with an earlier conversation"),
+    env(),
+    root(),
+    folder(),
+    rebuild(),
+    dryRun(),
+  ], "shaping").argument("[prompt...]", "take one turn and exit; a pipe does the same");
+  const mcp = leaf(program, "mcp", "serve the sandbox's MCP servers, or a shell, as one server", [
+    new Option("--listen <address>", "serve HTTP on IP:PORT or unix:PATH, in place of stdio"),
+    new Option("--allow-host <name>", "with --listen: a name by which clients may reach it")
+      .argParser(gathered),
+    attach(),
+    env(),
+    root(),
+    folder(),
+    rebuild(),
+    dryRun(),
+  ], "shaping");
+  leaf(mcp, "show-merged", "print the servers of the image and the config together", [
+    new Option("-y, --yes", "approve the variables that the image's servers ask for"),
+    attach(),
+    rebuild(),
+    json(),
+  ], "shaping");
+  leaf(program, "sessions", "list the sessions of agent and mcp", [root(), json()]);
+  leaf(program, "logs", "list a session's logs, or print one", [
+    new Option("-f, --follow", "go on until the session ends"),
+    root(),
+    folder(),
+    json(),
+  ]).argument("[session]", "any part of its id")
+    .argument("[log]", "a server's name, network or transcript");
+  leaf(program, "discard", "remove sessions", [root(), folder(), dryRun(), json()])
+    .argument("[session...]", "any part of each one's id");
 }
 
 function addConfiguration(program: Command): void {
@@ -212,7 +250,7 @@ export function createProgram(): Command {
     .addHelpText("after", "\nTo begin, go into a project and run: sandbox shell");
   [...basicFlags(), ...[...shapingFlags(), dryRun(), json()].map((it) => it.hideHelp())]
     .forEach((flag) => program.addOption(flag));
-  [addLifecycle, addPromotion, addNetwork, addConfiguration, addMachine].forEach((add) =>
+  [addLifecycle, addPromotion, addAgent, addNetwork, addConfiguration, addMachine].forEach((add) =>
     add(program)
   );
   return program;

@@ -7,7 +7,7 @@ import { afterCommand } from "../sandbox/aftercare.ts";
 import { freshVariables } from "../sandbox/environment.ts";
 import { isGated } from "../sandbox/gateway.ts";
 import { ensureReady, type Seen } from "../sandbox/ready.ts";
-import { runSession } from "../sandbox/session.ts";
+import { runAttached } from "../sandbox/session.ts";
 import { haltFile, isUp } from "../sandbox/supervision.ts";
 import { startRequest } from "./consent.ts";
 import type { Context } from "./context.ts";
@@ -30,7 +30,7 @@ export async function runCommand(
     ? join(workspace.target, relative(workspace.source, here))
     : undefined;
   const logged = isGated(resolved.config) && endOf(context.slot.path(FILES.log));
-  const code = await runSession(sandbox, { argv, variables, enter, cwd }, { kind: "inherit" });
+  const code = await runAttached(sandbox, { argv, variables, enter, cwd });
   if (code !== 0 && !isUp(sandbox)) {
     const reason = readText(haltFile(context.slot));
     throw new Failure(

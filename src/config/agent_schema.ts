@@ -2,6 +2,7 @@
 
 import * as z from "zod";
 import { absolutePath, between, filled, line, name, table, text, variableName } from "./fields.ts";
+import { DEVICE_PATTERN, DEVICE_RULE, TOOL_CALL_RANGE, TOOL_RESULT_RANGE } from "./names.ts";
 
 const argv = z.array(text).min(1, "must name a program");
 
@@ -41,12 +42,12 @@ const model = table({
   "model-file": z.union([line, z.array(line).min(1, "must name a file")]),
   revision: line,
   "context-length": between(1, 2 ** 31),
-  device: z.string().regex(/^(cpu|cuda(:\d+)?|metal)$/, "must be cpu, cuda, cuda:N or metal"),
+  device: z.string().regex(DEVICE_PATTERN, DEVICE_RULE),
 }).extend({ provider: filled });
 
 const limits = {
-  "tool-call-cap": between(1, 2000),
-  "tool-result-cap": between(1024, 16_777_216),
+  "tool-call-cap": between(...TOOL_CALL_RANGE),
+  "tool-result-cap": between(...TOOL_RESULT_RANGE),
 };
 
 const agent = table({

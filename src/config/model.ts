@@ -71,6 +71,7 @@ export interface Config {
   promotion: NonNullable<Settings["promotion"]> & { branch?: string };
   tools: string[];
   secrets: NonNullable<Settings["secrets"]>;
+  mcp: NonNullable<Settings["mcp"]>;
   /** What the user should hear when the sandbox is created. */
   notices: string[];
 }

@@ -21,3 +21,8 @@ export const PROJECT_FILES = {
   outrig: [".agents/outrig/config.toml"],
   alcatrazer: ["coding-environment.toml", ".alcatrazer/config.toml"],
 } as const satisfies Record<FormatName, readonly string[]>;
+
+export const DEVICE_PATTERN = /^(cpu|cuda(:\d+)?|metal)$/;
+export const DEVICE_RULE = "must be cpu, cuda, cuda:N or metal";
+export const TOOL_CALL_RANGE = [1, 2000] as const;
+export const TOOL_RESULT_RANGE = [1024, 16_777_216] as const;

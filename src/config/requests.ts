@@ -52,6 +52,10 @@ function variableRequests(values: Record<string, string>, where: string): string
     );
 }
 
+export function serverRequests(name: string, { env }: Named<"mcp">): string[] {
+  return variableRequests(env, `the MCP server ${name}`);
+}
+
 function requestsOf(resolved: Resolved, { path }: Entry, value: unknown): string[] {
   const { config, sources } = resolved;
   const [section, name] = path;
@@ -113,7 +117,7 @@ function requestsOf(resolved: Resolved, { path }: Entry, value: unknown): string
     case "secrets":
       return [`send your key ${name} to ${(value as Named<"secrets">).upstream}`];
     case "mcp":
-      return variableRequests((value as Named<"mcp">).env, `the MCP server ${name}`);
+      return serverRequests(name!, value as Named<"mcp">);
     case "providers": {
       const provider = value as Named<"providers">;
       return provider.style === "openai"

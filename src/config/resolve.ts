@@ -189,6 +189,7 @@ function examine(sources: Sources, flags: Flags, container: string | undefined) 
     promotion: { ...settings.promotion, branch: flags.branch },
     tools: settings.tools ?? [],
     secrets: { ...settings.secrets },
+    mcp: { ...settings.mcp },
     notices: sources.format === "alcatrazer"
       ? ["Claude Code and its login are not put into the sandbox for you, as Alcatrazer does."]
       : [],

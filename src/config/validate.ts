@@ -11,6 +11,7 @@ const DIALECTS = {
   alcatraz: async () => (await import("./formats/alcatraz.ts")).schema,
   "outrig-global": async () => (await import("./formats/outrig.ts")).globalSchema,
   "outrig-repository": async () => (await import("./formats/outrig.ts")).repositorySchema,
+  "outrig-image": async () => (await import("./formats/outrig.ts")).imageSchema,
   "alcatrazer-recipe": async () => (await import("./formats/alcatrazer.ts")).recipeSchema,
   "alcatrazer-developer": async () => (await import("./formats/alcatrazer.ts")).developerSchema,
 } satisfies Record<string, () => Promise<z.ZodType<Settings>>>;

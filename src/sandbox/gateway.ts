@@ -11,6 +11,7 @@ import { waitFor } from "../../lib/time.ts";
 import type { Config } from "../config/model.ts";
 import { formatPolicyRule, type PolicyRule } from "../config/network_rules.ts";
 import { presetRules } from "../config/presets.ts";
+import { certificateVariables } from "../host/certificates.ts";
 import { FILES, type GatewayStatus, type Launch, type Rules } from "../network/gateway/protocol.ts";
 import { standIn } from "./environment.ts";
 import type { LiveRules, Sandbox, Slot } from "./sandbox.ts";
@@ -121,17 +122,13 @@ function launchGateway(
     },
   };
   const wanted = Object.entries(env).filter(([name]) =>
-    /^(HOME|XDG_CACHE_HOME|SANDBOX_DNS|SSL_CERT_(FILE|DIR)|DENO_CERT|(https|no)_proxy)$/i.test(name)
+    /^(HOME|XDG_CACHE_HOME|SANDBOX_DNS|SSL_CERT_(FILE|DIR)|(https|no)_proxy)$/i.test(name)
   );
-  const extraCa = env.NODE_EXTRA_CA_CERTS && stat(env.NODE_EXTRA_CA_CERTS)
-    ? { DENO_CERT: env.NODE_EXTRA_CA_CERTS }
-    : undefined;
   const child = start([...selfCommand(), "__gateway"], {
     cwd: "/",
     clearEnv: true,
     env: {
-      DENO_TLS_CA_STORE: "system,mozilla",
-      ...extraCa,
+      ...certificateVariables(env),
       ...Object.fromEntries(wanted) as Record<string, string>,
     },
     stdin: "piped",

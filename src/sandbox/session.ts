@@ -1,7 +1,8 @@
 /** Runs one command in a running sandbox, and sees to it that the command ends when we do. */
 
 import { randomHex } from "../../lib/hash.ts";
-import { type Argv, attempt, signal, start } from "../../lib/process.ts";
+import { onInterrupt } from "../../lib/interrupt.ts";
+import { type Argv, attempt, feed, signal, start } from "../../lib/process.ts";
 import { shellQuote } from "../../lib/text.ts";
 import { PROXY_VARIABLES } from "../engine/container.ts";
 import { carried, CARRIER, type Variables } from "./environment.ts";
@@ -84,12 +85,6 @@ export function invocation(
   return { argv: execArgv(sandbox, shell, [...options, ...names]), env };
 }
 
-/** How the command's streams are joined to ours. */
-export type Streams =
-  | { kind: "inherit" }
-  /** No input; both outputs go to `sink`. */
-  | { kind: "log"; sink: (chunk: Uint8Array) => void };
-
 function terminalSetup(sandbox: Sandbox): { options: string[]; preamble: string[] } {
   const { rows, columns } = Deno.consoleSize();
   // The default sequence would swallow Ctrl-P. docker cannot do without one.
@@ -101,21 +96,26 @@ function terminalSetup(sandbox: Sandbox): { options: string[]; preamble: string[
   };
 }
 
-/** Returns the command's exit code. */
-export async function runSession(
+export interface Started {
+  /** The engine's client, whose streams and exit code are the command's. */
+  client: Deno.ChildProcess;
+  exited: Promise<number>;
+  signal(name: string): Promise<unknown>;
+  /** Ends the command and all that it started. */
+  end(): Promise<void>;
+}
+
+/** `streams` says how the command's input and outputs are joined to ours. */
+export function startCommand(
   sandbox: Sandbox,
   command: Command,
-  streams: Streams,
-): Promise<number> {
+  streams: "inherit" | "piped",
+): Started {
   const id = randomHex(8);
   const file = sessionsFile(sandbox.record.account.uid);
-  const isLog = streams.kind === "log";
-  const hasTerminal = !isLog && Deno.stdin.isTerminal() && Deno.stdout.isTerminal();
+  const hasTerminal = streams === "inherit" && Deno.stdin.isTerminal() && Deno.stdout.isTerminal();
   const { options = [], preamble = [] } = hasTerminal ? terminalSetup(sandbox) : {};
-  const { argv, env } = invocation(sandbox, command, [
-    ...isLog ? [] : ["--interactive"],
-    ...options,
-  ], [
+  const { argv, env } = invocation(sandbox, command, ["--interactive", ...options], [
     `echo "${id} $$" 2>/dev/null >>${file}`,
     ...preamble,
   ]);
@@ -124,36 +124,61 @@ export async function runSession(
 
   // The engines leave a command running when their client dies. If we die first, even by SIGKILL,
   // this shell finds its input closed and ends the command.
-  const watchdog = start(
-    ["/bin/sh", "-c", 'read -r _; exec "$@"', "sh", ...signalling("HUP")],
-    {
-      stdin: "piped",
-      stdout: "null",
-      stderr: "null",
-      detached: true,
-    },
-  );
-  const output = isLog ? "piped" : "inherit";
+  const watchdog = start(["/bin/sh", "-c", 'read -r _; exec "$@"', "sh", ...signalling("HUP")], {
+    stdin: "piped",
+    stdout: "null",
+    stderr: "null",
+    detached: true,
+  });
   // Without a terminal of its own the client would die of a Ctrl-C that is meant for the command.
   const client = start(argv, {
     env,
-    stdin: isLog ? "null" : "inherit",
-    stdout: output,
-    stderr: output,
+    stdin: streams,
+    stdout: streams,
+    stderr: streams,
     detached: !hasTerminal,
   });
-  const forwarders = (isLog ? [] : ["INT", "TERM", "HUP"] as const).map((name) =>
-    [`SIG${name}`, () => void attempt(signalling(name), { detached: true })] as const
-  );
-  for (const [name, forward] of forwarders) Deno.addSignalListener(name, forward);
-  if (isLog) {
-    await Promise.all([client.stdout, client.stderr].map(async (stream) => {
-      for await (const chunk of stream) streams.sink(chunk);
-    }));
-  }
-  const { code, signal: diedOf } = await client.status;
-  for (const [name, forward] of forwarders) Deno.removeSignalListener(name, forward);
-  if (diedOf) await watchdog.stdin.close().then(() => watchdog.status);
-  else signal(watchdog, "SIGKILL");
+  let ending: Promise<unknown> | undefined;
+  const sweep = () => ending ??= Promise.allSettled([watchdog.stdin.close(), watchdog.status]);
+  const exited = client.status.then(async ({ code, signal: diedOf }) => {
+    if (diedOf || ending) await sweep();
+    else signal(watchdog, "SIGKILL");
+    return code;
+  });
+  return {
+    client,
+    exited,
+    signal: (name) => attempt(signalling(name), { detached: true }),
+    async end() {
+      await sweep();
+      signal(client, "SIGKILL");
+      await exited;
+    },
+  };
+}
+
+/** On our own streams. Returns the command's exit code. */
+export async function runAttached(sandbox: Sandbox, command: Command): Promise<number> {
+  const started = startCommand(sandbox, command, "inherit");
+  using _ = onInterrupt((name) => started.signal(name.slice(3)));
+  return await started.exited;
+}
+
+/** Returns the command's exit code. An abort ends the command, and throws. */
+export async function runPiped(
+  sandbox: Sandbox,
+  command: Command,
+  sink: (chunk: Uint8Array, stream: "stdout" | "stderr") => void,
+  { input = "", abort }: { input?: string | Uint8Array; abort?: AbortSignal } = {},
+): Promise<number> {
+  abort?.throwIfAborted();
+  const { client, exited, end } = startCommand(sandbox, command, "piped");
+  abort?.addEventListener("abort", end);
+  const reading = (["stdout", "stderr"] as const).map(async (name) => {
+    for await (const chunk of client[name]) sink(chunk, name);
+  });
+  const [code] = await Promise.all([exited, feed(client, input), ...reading]);
+  abort?.removeEventListener("abort", end);
+  abort?.throwIfAborted();
   return code;
 }

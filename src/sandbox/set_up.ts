@@ -8,7 +8,7 @@ import { afterCommand } from "./aftercare.ts";
 import { freshVariables } from "./environment.ts";
 import { flush } from "./flush.ts";
 import type { Sandbox } from "./sandbox.ts";
-import { runSession } from "./session.ts";
+import { runPiped } from "./session.ts";
 
 // deno-lint-ignore no-control-regex
 const COLOURS = /\x1b\[[\d;]*[mK]/g;
@@ -25,10 +25,7 @@ async function runStep(sandbox: Sandbox, config: Config, key: string, text: stri
     else writeAll(Deno.stderr, new TextEncoder().encode(shown));
   };
   const variables = freshVariables(config, sandbox.slot.host);
-  const code = await runSession(sandbox, { argv: ["/bin/sh", "-c", text], variables }, {
-    kind: "log",
-    sink,
-  });
+  const code = await runPiped(sandbox, { argv: ["/bin/sh", "-c", text], variables }, sink);
   await afterCommand(sandbox);
   if (code === 0) return;
   throw new Failure(

@@ -111,3 +111,6 @@ function fileSchema(isGlobal: boolean): z.ZodType<Settings> {
 
 export const globalSchema = fileSchema(true);
 export const repositorySchema = fileSchema(false);
+
+/** The file in an image. Other programs may keep tables of their own there. */
+export const imageSchema = z.object({ mcp: mcpServers.optional() });

@@ -1,0 +1,33 @@
+/** Puts streamed tool calls together. Many servers that speak OpenAI's format are loose about it. */
+
+import { randomHex } from "../../lib/hash.ts";
+import type { ToolCall } from "./model.ts";
+
+export interface Fragment {
+  index?: number | null;
+  id?: string | null;
+  function?: { name?: string | null; arguments?: unknown } | null;
+}
+
+export function assembleCalls(fragments: readonly Fragment[]): ToolCall[] {
+  const calls: (ToolCall & Pick<Fragment, "index">)[] = [];
+  for (const { index, id, function: part } of fragments) {
+    const hasIndex = typeof index === "number";
+    // Some number every call 0, so an id counts for more. With neither, a name begins a call.
+    let call = id
+      ? calls.findLast((it) => it.id === id && (!hasIndex || it.index === index))
+      : hasIndex
+      ? calls.findLast((it) => it.index === index)
+      : part?.name
+      ? undefined
+      : calls.at(-1);
+    if (!call) calls.push(call = { index, id: id ?? "", name: "", arguments: "" });
+    if (part?.name && part.name !== call.name) call.name += part.name;
+    const text = part?.arguments ?? "";
+    call.arguments += typeof text === "string" ? text : JSON.stringify(text);
+  }
+  return calls.map(({ index: _, ...call }, at) => {
+    const isUnique = call.id && calls.findIndex(({ id }) => id === call.id) === at;
+    return isUnique ? call : { ...call, id: `call_${randomHex(8)}` };
+  });
+}

@@ -1,0 +1,53 @@
+/** MCP's stdio framing, on Deno's own streams. The SDK's is for Node's, and copies at each chunk. */
+
+import { linesOf } from "../../lib/lines.ts";
+import type { JSONRPCMessage, Transport } from "./sdk.ts";
+
+export const MAX_MESSAGE_BYTES = 64 * 1024 * 1024;
+
+export interface Wire {
+  input: AsyncIterable<Uint8Array>;
+  write(bytes: Uint8Array): void | Promise<void>;
+  /** Gets each line that is not a message. */
+  onNoise(line: string): void;
+}
+
+export class LineTransport implements Transport {
+  onmessage?: (message: JSONRPCMessage) => void;
+  onclose?: () => void;
+  readonly #ended = Promise.withResolvers<unknown>();
+  readonly #encoder = new TextEncoder();
+
+  constructor(readonly wire: Wire) {}
+
+  /** Resolves when the input has ended, with the error if one ended it. The owner then closes. */
+  get ended(): Promise<unknown> {
+    return this.#ended.promise;
+  }
+
+  async #read(): Promise<void> {
+    for await (const line of linesOf(this.wire.input, MAX_MESSAGE_BYTES)) {
+      try {
+        const message = JSON.parse(line);
+        if (message.jsonrpc !== "2.0") throw new TypeError();
+        this.onmessage?.(message);
+      } catch {
+        if (line.trim()) this.wire.onNoise(line);
+      }
+    }
+  }
+
+  start(): Promise<void> {
+    this.#read().then(this.#ended.resolve, this.#ended.resolve);
+    return Promise.resolve();
+  }
+
+  async send(message: JSONRPCMessage): Promise<void> {
+    await this.wire.write(this.#encoder.encode(`${JSON.stringify(message)}\n`));
+  }
+
+  close(): Promise<void> {
+    this.onclose?.();
+    return Promise.resolve();
+  }
+}

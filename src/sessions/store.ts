@@ -1,0 +1,66 @@
+/** Finds sessions under their roots. */
+
+import { join } from "node:path";
+import { describeError, Failure, UsageError } from "../../lib/errors.ts";
+import { list } from "../../lib/files.ts";
+import { warn } from "../../lib/report.ts";
+import { bullets } from "../../lib/text.ts";
+import type { Host } from "../host/user.ts";
+import { ID_PATTERN, StoredSession } from "./record.ts";
+
+export const defaultRoot = (host: Host): string => join(host.stateDir, "sessions");
+
+function entries(roots: readonly string[]): { id: string; path: string }[] {
+  return [...new Set(roots)].flatMap((root) =>
+    list(root).filter((id) => ID_PATTERN.test(id)).map((id) => ({ id, path: join(root, id) }))
+  ).sort((a, b) => a.id < b.id ? -1 : 1);
+}
+
+/** A folder that `--session-dir` named may have gone on to hold another session. */
+function readEntry({ id, path }: { id: string; path: string }): StoredSession | undefined {
+  const session = StoredSession.read(path);
+  return session?.record.id === id ? session : undefined;
+}
+
+/** Oldest first. */
+export function listSessions(roots: readonly string[]): StoredSession[] {
+  return entries(roots).flatMap((entry) => {
+    try {
+      return readEntry(entry) ?? [];
+    } catch (error) {
+      warn(describeError(error));
+      return [];
+    }
+  }).sort((a, b) => a.record.startedAt < b.record.startedAt ? -1 : 1);
+}
+
+/** By any part of its id that no other has. */
+export function matchSession(roots: readonly string[], part: string): StoredSession | undefined {
+  if (!/^[\w-]+$/.test(part)) throw new UsageError(`"${part}" is not part of a session's id`);
+  const found = entries(roots).filter(({ id }) => id.includes(part))
+    .flatMap((entry) => readEntry(entry) ?? []);
+  if (found.length < 2) return found[0];
+  throw new UsageError(
+    `several sessions match ${part}:\n${bullets(found.slice(-10).map(({ record }) => record.id))}`,
+    "Give more of the id.",
+  );
+}
+
+export function findSession(roots: readonly string[], part: string): StoredSession {
+  const session = matchSession(roots, part);
+  if (!session) throw new Failure(`no session matches ${part}`, "`sandbox sessions` lists them.");
+  return session;
+}
+
+export function sessionIn(folder: string): StoredSession {
+  const session = StoredSession.read(folder);
+  if (!session) throw new Failure(`${folder} holds no session`);
+  return session;
+}
+
+export function discardSession(session: StoredSession): void {
+  if (session.state === "running") {
+    throw new Failure(`the session ${session.record.id} is still running`, "End it first.");
+  }
+  session.erase();
+}
