@@ -66,3 +66,20 @@ export function writeAtomic(path: string, content: string, mode = 0o600): void {
     throw error;
   }
 }
+
+/** Whether following `path`, link by link, ever enters one of `folders`. A loop counts as yes. */
+export function leadsThrough(path: string, folders: readonly string[]): boolean {
+  const ahead = path.split("/");
+  for (let here = "/", links = 0; ahead.length;) {
+    const next = join(here, ahead.shift()!);
+    if (folders.some((folder) => isWithin(next, folder))) return true;
+    if (!lstat(next)?.isSymlink) here = next;
+    else if (++links > 40) return true;
+    else {
+      const target = Deno.readLinkSync(next);
+      ahead.unshift(...target.split("/"));
+      if (target.startsWith("/")) here = "/";
+    }
+  }
+  return false;
+}

@@ -21,6 +21,7 @@ Deno.test("imports run downward, with no circles", () => {
     "src/sessions",
     "src/selftest",
     "src/sandbox",
+    "src/tools",
     "src/workspace",
     "src/network",
     "src/image",

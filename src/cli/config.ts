@@ -1,14 +1,13 @@
 import { isAbsolute, join, relative } from "node:path";
 import { Failure, UsageError } from "../../lib/errors.ts";
 import { isWithin, lstat, writeAtomic } from "../../lib/files.ts";
-import { print, printJson, progress, warn } from "../../lib/report.ts";
+import { print, printJson, progress } from "../../lib/report.ts";
 import { printableLine } from "../../lib/text.ts";
 import { importedToml, toToml } from "../config/export.ts";
 import type { Layer } from "../config/layers.ts";
 import { toSettings } from "../config/merge.ts";
 import { ConfigError, formatKey } from "../config/problem.ts";
-import { allProblems, resolveEach, withDefaults } from "../config/resolve.ts";
-import { unavailable } from "../sandbox/unavailable.ts";
+import { allProblems, withDefaults } from "../config/resolve.ts";
 import { type Context, openProject } from "./context.ts";
 import { chooseFormat, loadConfig, openConfig } from "./load_config.ts";
 import type { Handler } from "./options.ts";
@@ -19,21 +18,16 @@ export const check: Handler = async (options) => {
   const files = [
     ...new Set(sources.layers.filter(({ dialect }) => dialect).map(({ file }) => file)),
   ];
-  const asked = problems.length
-    ? []
-    : [...new Set(resolveEach(sources, flags).flatMap(({ config }) => unavailable(config)))];
   if (options.json) {
     printJson({
       valid: !problems.length,
       format: sources.format,
       files,
       problems,
-      unavailable: asked,
     });
   }
   if (problems.length) throw new ConfigError(problems);
   if (options.json) return;
-  for (const line of asked) warn(`this version will refuse to start with ${line}`);
   print(
     files.length
       ? `No problems in ${files.join(", ")}`

@@ -7,7 +7,7 @@ import type { Resolved } from "../config/resolve.ts";
 import { Trust } from "../config/trust.ts";
 import { buildRequests } from "../image/identity.ts";
 import type { StartRequest } from "../sandbox/request.ts";
-import { refuseUnavailable } from "../sandbox/unavailable.ts";
+
 import { canAsk, confirm } from "./ask.ts";
 import type { Context } from "./context.ts";
 
@@ -51,7 +51,6 @@ export async function startRequest(
   { slot, options }: Context,
   resolved: Resolved,
 ): Promise<StartRequest> {
-  refuseUnavailable(resolved.config);
   await requireTrust(resolved, await buildRequests(resolved));
   return {
     slot,

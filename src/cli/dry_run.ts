@@ -11,7 +11,7 @@ import { freshVariables } from "../sandbox/environment.ts";
 import { gatewayRules, needsGateway } from "../sandbox/gateway.ts";
 import { drift } from "../sandbox/shape.ts";
 import { survey } from "../sandbox/survey.ts";
-import { refuseUnavailable } from "../sandbox/unavailable.ts";
+
 import type { Context } from "./context.ts";
 
 export async function printPlan(
@@ -20,7 +20,7 @@ export async function printPlan(
   command?: string[],
 ): Promise<void> {
   const { config } = resolved;
-  refuseUnavailable(config);
+
   const existing = slot.load();
   const { engine, facts, plan, build, notices } = await survey(
     { slot, name: options.name, resolved },

@@ -5,6 +5,8 @@ import { readSources, type Sources } from "../config/layers.ts";
 import type { Flags } from "../config/model.ts";
 import { type FormatName, PROJECT_FILES } from "../config/names.ts";
 import { resolveConfig, type Resolved } from "../config/resolve.ts";
+import { hostKeys } from "../config/tools.ts";
+import { gatewayStatus } from "../sandbox/gateway.ts";
 import { canAsk, choose } from "./ask.ts";
 import type { Context } from "./context.ts";
 
@@ -34,11 +36,12 @@ export async function chooseFormat(
 
 /** The flags that are given, over those that the sandbox was created with. */
 export async function openConfig(
-  { options, host, project }: Context,
+  { options, host, project, slot }: Context,
   remembered: Flags = {},
 ): Promise<{ sources: Sources; flags: Flags }> {
   const format = await chooseFormat(project.formats, options.from, remembered.from);
   const branch = options.branch ?? remembered.branch;
+  const tools = [...new Set([...remembered.tools ?? [], ...options.tools ?? []])];
   const flags: Flags = {
     container: options.container ?? remembered.container,
     runtime: options.runtime ?? remembered.runtime,
@@ -46,6 +49,9 @@ export async function openConfig(
     snapshot: options.snapshot ?? remembered.snapshot ?? (branch === undefined ? undefined : true),
     branch,
     from: format === "sandbox" ? undefined : format,
+    tools: tools.length ? tools : undefined,
+    // A running gateway has its keys, so a terminal that lacks them must not take them away.
+    keys: { ...remembered.keys && gatewayStatus(slot) && remembered.keys, ...hostKeys(host.env) },
   };
   return { sources: await readSources(host, project, format), flags };
 }

@@ -1,11 +1,13 @@
 import { join, relative } from "node:path";
 import { Failure } from "../../lib/errors.ts";
 import { isWithin, readText } from "../../lib/files.ts";
+import { warn } from "../../lib/report.ts";
 import { FILES } from "../network/gateway/protocol.ts";
 import { endOf } from "../network/traffic.ts";
 import { afterCommand } from "../sandbox/aftercare.ts";
 import { freshVariables } from "../sandbox/environment.ts";
 import { isGated } from "../sandbox/gateway.ts";
+import { loginNotices } from "../sandbox/logins.ts";
 import { ensureReady, type Seen } from "../sandbox/ready.ts";
 import { runAttached } from "../sandbox/session.ts";
 import { haltFile, isUp } from "../sandbox/supervision.ts";
@@ -25,6 +27,8 @@ export async function runCommand(
   const { workspace, commands: { enter } } = resolved.config;
   const variables = freshVariables(resolved.config, context.host);
   const sandbox = await ensureReady(await startRequest(context, resolved), seen);
+  // The start that first shares a login has said so itself.
+  if (seen?.sandbox.record.logins?.length) loginNotices(sandbox, argv[0]).forEach(warn);
   const here = context.project.cwd;
   const cwd = isWithin(here, workspace.source)
     ? join(workspace.target, relative(workspace.source, here))

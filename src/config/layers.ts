@@ -45,6 +45,7 @@ const DEFAULTS: Partial<Record<FormatName, Settings>> = {
     user: "phantom",
     workspace: { mode: "snapshot" },
     os: { packages: [] },
+    tools: ["claude"],
     "env-file": ".env",
   },
 };

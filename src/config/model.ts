@@ -2,10 +2,11 @@
 
 import type { Caps } from "./capabilities.ts";
 import type { LanguageName } from "./languages.ts";
-import type { ForeignFormat, NetworkMode, Runtime } from "./names.ts";
+import type { ForeignFormat, NetworkMode, Runtime, ToolName } from "./names.ts";
 import type { PolicyRule, Port } from "./network_rules.ts";
 import type { Preset } from "./presets.ts";
 import type { Settings } from "./schema.ts";
+import type { HostKeys, Tool } from "./tools.ts";
 
 /** The command-line flags that shape a sandbox, and that it remembers. */
 export interface Flags {
@@ -15,6 +16,9 @@ export interface Flags {
   snapshot?: boolean;
   branch?: string;
   from?: ForeignFormat;
+  /** Those that `run` has been asked for by name. */
+  tools?: ToolName[];
+  keys?: HostKeys;
 }
 
 export interface Recipe {
@@ -22,6 +26,7 @@ export interface Recipe {
   base: string;
   packages: string[];
   languages: Partial<Record<LanguageName, { version: string; manager: string }>>;
+  tools: ToolName[];
 }
 
 export interface DockerfileBuild {
@@ -69,9 +74,7 @@ export interface Config {
     fallback: "allow" | "deny";
   };
   promotion: NonNullable<Settings["promotion"]> & { branch?: string };
-  tools: string[];
+  tools: Tool[];
   secrets: NonNullable<Settings["secrets"]>;
   mcp: NonNullable<Settings["mcp"]>;
-  /** What the user should hear when the sandbox is created. */
-  notices: string[];
 }

@@ -26,3 +26,6 @@ export const DEVICE_PATTERN = /^(cpu|cuda(:\d+)?|metal)$/;
 export const DEVICE_RULE = "must be cpu, cuda, cuda:N or metal";
 export const TOOL_CALL_RANGE = [1, 2000] as const;
 export const TOOL_RESULT_RANGE = [1024, 16_777_216] as const;
+
+export const TOOL_NAMES = ["claude", "codex"] as const;
+export type ToolName = typeof TOOL_NAMES[number];

@@ -75,8 +75,14 @@ function requestsOf(resolved: Resolved, { path }: Entry, value: unknown): string
       return value === "root" ? ["run as root inside the sandbox", ...capRequests(resolved)] : [];
     case "caps":
       return capRequests(resolved);
-    case "tools":
-      return [`use your ${value} installation and its login`];
+    case "tools": {
+      const entry = value as NonNullable<Settings["tools"]>[number];
+      const tool = typeof entry === "string" ? { name: entry, instructions: false } : entry;
+      return [
+        `use your ${tool.name} installation, and its key or login`,
+        ...tool.instructions ? [`read your global instructions and skills for ${tool.name}`] : [],
+      ];
+    }
     case "mounts":
       return mountRequests(resolved, value as Mount);
     case "workspace.source":

@@ -12,6 +12,7 @@ import { hostPath, resolveMounts } from "./mounts.ts";
 import { ConfigError, type Problem } from "./problem.ts";
 import { checkReferences, noSuch } from "./references.ts";
 import type { Settings } from "./schema.ts";
+import { resolveTools, type Tool } from "./tools.ts";
 import { referencedVariable } from "./variables.ts";
 
 export interface Resolved {
@@ -28,16 +29,21 @@ const NIX_ENTER = "[ -f flake.nix ] && exec nix develop";
 const WORKING_NIX_ENTER =
   '[ -f flake.nix ] && command -v nix >/dev/null && set -- nix develop --command || set --; exec "$@"';
 
-function flagLayer({ runtime, network, snapshot }: Flags): Layer {
+function flagLayer({ runtime, network, snapshot, tools }: Flags): Layer {
   const workspace = { mode: snapshot ? "snapshot" as const : undefined };
   return {
     file: "the command line",
     own: true,
-    settings: { runtime, network: { mode: network }, workspace },
+    settings: { runtime, network: { mode: network }, workspace, tools },
   };
 }
 
-function resolveImage(sources: Sources, settings: Settings, found: Findings): ImageSource {
+function resolveImage(
+  sources: Sources,
+  settings: Settings,
+  tools: readonly Tool[],
+  found: Findings,
+): ImageSource {
   const { image, build, os, languages } = settings;
   if (build) {
     const existing = (key: string, path: string, kind: "isFile" | "isDirectory") => {
@@ -64,7 +70,13 @@ function resolveImage(sources: Sources, settings: Settings, found: Findings): Im
   if (os?.packages || languages || hasOwnBase && !image) {
     const { base = DEFAULT_BASE, packages = [] } = os ?? {};
     if (base === "host") found.at("os.base", base, "a recipe needs an image with apt as its base");
-    return { kind: "recipe", base, packages, languages: { ...languages } };
+    return {
+      kind: "recipe",
+      base,
+      packages,
+      languages: { ...languages },
+      tools: tools.map(({ name }) => name),
+    };
   }
   return !image || image === "host" ? { kind: "host" } : { kind: "reference", reference: image };
 }
@@ -153,6 +165,7 @@ function examine(sources: Sources, flags: Flags, container: string | undefined) 
   const found = new Findings(merged);
   const { workspace, mounts } = resolveMounts(sources, settings, found);
   const { network = {}, commands = {} } = settings;
+  const { tools, secrets, presets } = resolveTools(settings, flags.keys);
   let envFile: string | undefined;
   try {
     envFile = settings["env-file"] && hostPath(sources, settings["env-file"]);
@@ -164,7 +177,7 @@ function examine(sources: Sources, flags: Flags, container: string | undefined) 
     files: [...new Set(layers.filter((it) => !it.own && it.dialect).map(({ file }) => file))],
     container,
     runtime: settings.runtime ?? "auto",
-    image: resolveImage(sources, settings, found),
+    image: resolveImage(sources, settings, tools, found),
     user: settings.user ?? (workspace.mode === "snapshot" ? "phantom" : "host"),
     caps: settings.caps ?? [],
     workspace,
@@ -183,16 +196,13 @@ function examine(sources: Sources, flags: Flags, container: string | undefined) 
       ports: network.ports ?? [],
       allow: network.allow ?? [],
       deny: network.deny ?? [],
-      presets: network.presets ?? [],
+      presets: [...new Set([...network.presets ?? [], ...presets])],
       fallback: network.default ?? "deny",
     },
     promotion: { ...settings.promotion, branch: flags.branch },
-    tools: settings.tools ?? [],
-    secrets: { ...settings.secrets },
+    tools,
+    secrets,
     mcp: { ...settings.mcp },
-    notices: sources.format === "alcatrazer"
-      ? ["Claude Code and its login are not put into the sandbox for you, as Alcatrazer does."]
-      : [],
   };
   checkOneImagePerLayer(layers, found);
   checkAccess(config, found);

@@ -3,7 +3,7 @@
 import * as z from "zod";
 import { agentKeys, httpUrl, mcpServers } from "./agent_schema.ts";
 import * as field from "./fields.ts";
-import { NETWORK_MODES, RUNTIMES } from "./names.ts";
+import { NETWORK_MODES, RUNTIMES, TOOL_NAMES } from "./names.ts";
 import { PRESETS } from "./presets.ts";
 
 const { table, line } = field;
@@ -23,6 +23,17 @@ const port = z.union([
   }).transform((it) => field.toPort(it.port, it["host-port"], it["host-ip"], it.protocol)),
 ]);
 
+const toolName = z.string().pipe(z.enum(TOOL_NAMES)).meta({ enum: TOOL_NAMES });
+
+const tool = z.union([
+  toolName,
+  z.strictObject({
+    name: z.enum(TOOL_NAMES),
+    instructions: z.boolean().default(false)
+      .describe("Give it a read-only copy of your global instructions and skills."),
+  }),
+]);
+
 const containerKeys = {
   runtime: z.enum(RUNTIMES).describe("The container engine. auto tries podman, then docker."),
   image: field.imageReference.describe('"host" for your own /usr, or an image reference.'),
@@ -37,7 +48,7 @@ const containerKeys = {
   }).describe("Build the image from a recipe: apt packages."),
   languages: field.languages.describe("Build the image from a recipe: runtimes, through mise."),
   user: z.enum(["host", "root", "phantom"]).describe("Who commands run as."),
-  tools: z.array(z.enum(["claude", "codex"])).describe("Agent CLIs to make ready."),
+  tools: z.array(tool).describe("Agent CLIs to make ready."),
   caps: field.caps.describe("A list adds to our defaults; a table edits the engine's."),
   mounts: z.array(field.mount).describe('More of the host: "SOURCE:/TARGET[:ro]", or a table.'),
   workspace: table({

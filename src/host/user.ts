@@ -2,7 +2,7 @@
 
 import { join } from "node:path";
 import { Failure } from "../../lib/errors.ts";
-import { isWithin, realPath } from "../../lib/files.ts";
+import { isWithin, realPath, stat } from "../../lib/files.ts";
 
 export interface Host {
   os: typeof Deno.build.os;
@@ -36,6 +36,12 @@ export function currentHost(): Host {
     stateDir: folder("XDG_STATE_HOME", ".local/state"),
     cacheDir: folder("XDG_CACHE_HOME", ".cache"),
   };
+}
+
+/** For what must not outlast a boot. Its path is short, since a socket's may have about 100 bytes. */
+export function volatileFolder({ env: { XDG_RUNTIME_DIR: own }, uid }: Host): string {
+  if (own && own.length < 60 && stat(own)?.uid === uid) return realPath(own);
+  return realPath(stat("/dev/shm")?.isDirectory ? "/dev/shm" : "/tmp");
 }
 
 /** Which of our own folders a mount of `path` would show, if any. */

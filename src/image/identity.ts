@@ -12,7 +12,7 @@ export async function describeImage(image: ImageSource): Promise<string> {
   if (image.kind === "recipe") {
     const languages = Object.entries(image.languages).sort()
       .map(([name, { version, manager }]) => `${name} ${version} (${manager})`);
-    const parts = [...languages, ...[...image.packages].sort()];
+    const parts = [...languages, ...[...image.packages].sort(), ...image.tools];
     return `a recipe on ${image.base}${parts.length ? ` with ${parts.join(", ")}` : ""}`;
   }
   const inputs = JSON.stringify([readConfigText(image.dockerfile), image.context, image.args]);

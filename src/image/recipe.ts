@@ -2,6 +2,7 @@
 
 import { type Language, LANGUAGE_NAMES, LANGUAGES } from "../config/languages.ts";
 import type { Recipe } from "../config/model.ts";
+import { TOOLS } from "../config/tools.ts";
 
 const MISE_VERSION = "2026.9.15";
 const MISE_X64_SHA512 =
@@ -32,6 +33,19 @@ chmod 755 /usr/local/bin/mise`;
 const INSTALL_TOOLS =
   'for tool in "$@"; do mise use --global "$tool"; done; chmod -R a+rwX /opt/mise';
 
+/** Arguments: pairs of a package and its command. Their node stays off the project's PATH. */
+const INSTALL_AGENTS = `mise install node@22
+bin=$(mise where node@22)/bin
+while [ $# -gt 0 ]; do
+  PATH=$bin:$PATH npm install --global --prefix /opt/agents --cache /tmp/npm --no-fund --no-audit "$1"
+  program=$(readlink -e "/opt/agents/bin/$2")
+  [ "$(head -c 2 "$program")" != '#!' ] || program="$bin/node $program"
+  printf '#!/bin/sh\\nexec %s "$@"\\n' "$program" >"/usr/local/bin/$2"
+  chmod 755 "/usr/local/bin/$2"
+  shift 2
+done
+rm -rf /tmp/npm; find /opt/mise ! -type l ! -perm -o=w -exec chmod a+rwX {} +`;
+
 const MISE_ENV = [
   "MISE_DATA_DIR=/opt/mise",
   "MISE_GLOBAL_CONFIG_FILE=/opt/mise/config.toml",
@@ -49,7 +63,7 @@ export function aptDockerfile(base: string, packages: readonly string[]): string
   return `FROM ${base}\nUSER root\n${runStep(INSTALL_PACKAGES, [...new Set(packages)].sort())}\n`;
 }
 
-export function recipeDockerfile({ base, packages, languages }: Recipe): string {
+export function recipeDockerfile({ base, packages, languages, tools: agents }: Recipe): string {
   const chosen = LANGUAGE_NAMES.flatMap((name) =>
     languages[name] ? [{ name, ...languages[name], ...LANGUAGES[name] as Language }] : []
   );
@@ -61,6 +75,9 @@ export function recipeDockerfile({ base, packages, languages }: Recipe): string 
     runStep(INSTALL_MISE, [MISE_VERSION, MISE_X64_SHA512]),
     `ENV ${MISE_ENV.join(" ")}`,
     ...tools.length ? [runStep(INSTALL_TOOLS, tools)] : [],
+    ...agents.length
+      ? [runStep(INSTALL_AGENTS, agents.flatMap((name) => [TOOLS[name].package, name]))]
+      : [],
     "",
   ].join("\n");
 }

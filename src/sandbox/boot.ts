@@ -16,6 +16,7 @@ import { listRules, loadRules } from "../network/firewall.ts";
 import { divertRoutes } from "../network/gateway/divert.ts";
 import { ruleset } from "../network/rules.ts";
 import { hasIpv6Stack, learnUplink } from "../network/uplink.ts";
+import { layOut } from "../tools/kit.ts";
 import { carried, fixedVariables } from "./environment.ts";
 import { basisOf, policyOf } from "./request.ts";
 import type { Running, Sandbox } from "./sandbox.ts";
@@ -85,6 +86,7 @@ export async function boot(
   let network: Pick<Running, "holder" | "firewall"> = {};
   makePrivateFolder(ticketPath(slot));
   try {
+    if (record.kit) layOut(record.kit, config, slot.host);
     if (record.containers.holder) {
       const holder = await launch(sandbox, record.containers.holder, survey?.plan.holder);
       access = await chooseAccess(sandbox, holder, helper);

@@ -1,7 +1,7 @@
 /** Takes a sandbox from whatever state it is in to running, protected and set up. */
 
 import { describeError, Failure } from "../../lib/errors.ts";
-import { lstat, realPath } from "../../lib/files.ts";
+import { isWithin, lstat, realPath } from "../../lib/files.ts";
 import { progress, warn } from "../../lib/report.ts";
 import { bullets } from "../../lib/text.ts";
 import type { Config } from "../config/model.ts";
@@ -11,11 +11,13 @@ import { currentBuild, planBuild } from "../image/built_image.ts";
 import { expectedHelper, HELPER_IMAGE, helperContainer, helperKind } from "../image/helper.ts";
 import { listRules, loadRules } from "../network/firewall.ts";
 import { ruleset } from "../network/rules.ts";
+import { hasKitChanged } from "../tools/kit.ts";
 import { restoreGuards } from "../workspace/guard_repair.ts";
 import { findGuards } from "../workspace/guards.ts";
 import { boot } from "./boot.ts";
 import { create, prepareMounts } from "./create.ts";
 import { checkSecrets, ensureGateway } from "./gateway.ts";
+import { followLogins, loginNotices, wantedLogins } from "./logins.ts";
 import { TICKET_TARGET } from "./plan.ts";
 import { basisOf, policyOf, type StartRequest } from "./request.ts";
 import type { Sandbox } from "./sandbox.ts";
@@ -47,16 +49,20 @@ async function staleness(
   sandbox: Sandbox,
   isRunning: boolean,
 ): Promise<string[]> {
-  const { image, binds } = sandbox.record;
+  const { image, binds, kit } = sandbox.record;
   const build = request.checkImage && await planBuild(request.resolved);
   const isOldImage = build &&
     (build.hash !== image.hash ||
       (await currentBuild(sandbox.engine, build) ?? image.id) !== image.id);
   const gone = binds.filter(({ source, target, isVolume }) =>
-    !isRunning && !isVolume && target !== TICKET_TARGET &&
+    !isRunning && !isVolume && target !== TICKET_TARGET && !(kit && isWithin(source, kit.folder)) &&
     (!lstat(source) || realPath(source) !== source)
   );
+  // A running agent is not to be cut short by this, unless the user asks for `up`.
+  const isOldKit = kit && (request.checkImage || !isRunning) &&
+    await hasKitChanged(kit, request.resolved.config, sandbox.slot.host);
   return [
+    ...isOldKit ? ["tools: an installation or a login on this machine has changed"] : [],
     ...isOldImage ? ["image: it, or what goes into it, has changed"] : [],
     ...gone.map(({ source }) => `${source} was mounted, and is gone or has become a link`),
   ];
@@ -142,6 +148,7 @@ async function protect(sandbox: Sandbox, config: Config): Promise<void> {
   sandbox.update({
     configFiles: config.files,
     promotion: config.promotion,
+    logins: wantedLogins(config),
     running: {
       ...running,
       guards: guarded.guards,
@@ -158,17 +165,19 @@ export async function bringUp(request: StartRequest): Promise<Sandbox> {
   const reason = takeHaltReason(slot);
   if (reason) warn(`the sandbox was stopped because ${reason}`);
   const existing = slot.load();
-  const before = existing?.record.running;
+  const { running: before, logins } = existing?.record ?? {};
   const sandbox = existing && await reuse(request, existing) || await create(request, existing);
   if (sandbox.record.running === before) await checkRules(sandbox);
   sandbox.record.flags = flags;
   await failClosed(sandbox, async () => {
     launchSupervisor(slot);
     await protect(sandbox, config);
+    followLogins(sandbox);
     await ensureGateway(sandbox, config);
     await awaitSupervisor(slot);
   });
 
+  if (!logins?.length) loginNotices(sandbox).forEach(warn);
   await setUp(sandbox, config);
   return sandbox;
 }

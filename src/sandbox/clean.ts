@@ -82,7 +82,8 @@ export async function clean(host: Host, { dryRun, discard }: CleanOptions): Prom
 
 function isClaimed(slot: Slot, volume: string): boolean {
   try {
-    return slot.load()?.record.binds.some(({ source }) => source === volume) ?? false;
+    const { binds = [], toolVolumes = [] } = slot.load()?.record ?? {};
+    return toolVolumes.includes(volume) || binds.some(({ source }) => source === volume);
   } catch {
     return true;
   }

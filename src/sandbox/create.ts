@@ -18,7 +18,7 @@ import { LABELS, type Running, Sandbox, type SandboxRecord } from "./sandbox.ts"
 import { shapeOf } from "./shape.ts";
 import { type Survey, survey } from "./survey.ts";
 import { releaseCopies, removeContainers } from "./teardown.ts";
-import { claimVolume } from "./volumes.ts";
+import { claimVolume, ensureVolume } from "./volumes.ts";
 
 /** Arguments: uid, gid, name, home, and the text of /etc/hosts or nothing. */
 const ADD_ACCOUNT = `PATH=/usr/bin:/bin:$PATH
@@ -28,6 +28,15 @@ grep -qs "^[^:]*:[^:]*:$1:" /etc/passwd || echo "$3:x:$1:$2::$4:/bin/sh" >>/etc/
 grep -qs "^[^:]*:[^:]*:$2:" /etc/group || echo "$3:x:$2:" >>/etc/group
 mkdir -p "$4"
 [ "$1" = 0 ] || chown "$1:$2" "$4" 2>/dev/null || chmod 1777 "$4"`;
+
+/** Arguments: uid:gid, then folders. What is mounted in them is read-only, and stays as it is. */
+const GIVE_FOLDERS = `PATH=/usr/bin:/bin:$PATH owner=$1
+shift
+for folder; do
+  : >"$folder/.keep"
+  chown -hR "$owner" "$folder"
+  chown "$owner" "$folder" || chmod 1777 "$folder"
+done 2>/dev/null`;
 
 async function prepareImages(
   request: StartRequest,
@@ -82,6 +91,20 @@ async function startContainers(sandbox: Sandbox, config: Config, found: Survey):
     const args = [`${uid}`, `${gid}`, name, home, found.hosts ?? ""];
     await engine.run(["exec", running.main.id, "/bin/sh", "-ec", ADD_ACCOUNT, "sh", ...args]);
   }
+  if (facts.kit) {
+    const owner = `${facts.account.uid}:${facts.account.gid}`;
+    const folders = facts.kit.volumes.map(({ target }) => target);
+    await engine.run([
+      "exec",
+      running.main.id,
+      "/bin/sh",
+      "-c",
+      GIVE_FOLDERS,
+      "sh",
+      owner,
+      ...folders,
+    ]);
+  }
   return running;
 }
 
@@ -104,6 +127,7 @@ export async function create(
   progress(`Creating a sandbox for ${config.project} on ${describeEngine(engine.facts)}`);
   found.notices.forEach(warn);
   prepareMounts(facts.guarded);
+  const toolVolumes = facts.kit?.volumes.map(({ source }) => source) ?? [];
   const sandbox = new Sandbox(slot, {
     project: config.project,
     configFiles: config.files,
@@ -127,6 +151,8 @@ export async function create(
     fixedEnv: facts.fixedEnv,
     liveRules: existing?.record.liveRules,
     mirrors: facts.mirrors,
+    kit: facts.kit,
+    toolVolumes: [...new Set([...existing?.record.toolVolumes ?? [], ...toolVolumes])],
     stage: "planned",
     ownerPid: request.ownerPid,
   });
@@ -134,6 +160,7 @@ export async function create(
   try {
     const labels = plan.main.labels!;
     if (facts.volume) await claimVolume(sandbox, facts.volume, facts.account, labels);
+    for (const volume of toolVolumes) await ensureVolume(sandbox, volume, labels);
     const mirrors = facts.mirrors.length ? await import("./mirrors.ts") : undefined;
     await mirrors?.claimCopies(sandbox, labels);
     const starting = startContainers(sandbox, config, found);
@@ -149,8 +176,10 @@ export async function create(
     return sandbox;
   } catch (error) {
     await removeContainers(sandbox);
-    if (!sandbox.record.workspace.isFilled) {
-      if (facts.volume) await engine.removeVolume(facts.volume);
+    if (!sandbox.record.workspace.isFilled && facts.volume) await engine.removeVolume(facts.volume);
+    // The record stays for as long as it is all that leads to something of the agent's.
+    if (!sandbox.record.workspace.isFilled && !existing?.record.toolVolumes?.length) {
+      for (const volume of toolVolumes) await engine.removeVolume(volume);
       slot.erase();
     }
     throw error;

@@ -2,7 +2,7 @@
 
 import { endDaemon, signalDaemon } from "../../lib/daemon.ts";
 import { Failure } from "../../lib/errors.ts";
-import { lstat, readText, remove, stat, writeAtomic } from "../../lib/files.ts";
+import { lstat, readText, remove, writeAtomic } from "../../lib/files.ts";
 import { sha256 } from "../../lib/hash.ts";
 import { isLocked } from "../../lib/lock.ts";
 import { feed, start } from "../../lib/process.ts";
@@ -12,6 +12,7 @@ import type { Config } from "../config/model.ts";
 import { formatPolicyRule, type PolicyRule } from "../config/network_rules.ts";
 import { presetRules } from "../config/presets.ts";
 import { certificateVariables } from "../host/certificates.ts";
+import { volatileFolder } from "../host/user.ts";
 import { FILES, type GatewayStatus, type Launch, type Rules } from "../network/gateway/protocol.ts";
 import { standIn } from "./environment.ts";
 import type { LiveRules, Sandbox, Slot } from "./sandbox.ts";
@@ -103,12 +104,7 @@ function launchGateway(
 ): Deno.ChildProcess {
   const { env } = slot.host;
   const secrets = secretsOf(config, slot);
-  // A socket's path may have about a hundred bytes, which one in the state folder can exceed.
-  const dir =
-    [env.XDG_RUNTIME_DIR].find((path) =>
-      path && path.length < 60 && stat(path)?.uid === slot.host.uid
-    ) ?? "/tmp";
-  const sockets = Deno.makeTempDirSync({ dir, prefix: "ws-" });
+  const sockets = Deno.makeTempDirSync({ dir: volatileFolder(slot.host), prefix: "ws-" });
   const launch: Launch = {
     folder: slot.folder,
     sockets,

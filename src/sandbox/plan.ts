@@ -16,6 +16,7 @@ import type { HostNetworks } from "../host/networks.ts";
 import { slug } from "../image/built_image.ts";
 import { ruleset } from "../network/rules.ts";
 import type { Attachment } from "../network/uplink.ts";
+import { type Kit, kitBinds } from "../tools/kit.ts";
 import type { AskedBind, Guarded } from "../workspace/guards.ts";
 import { CARRIER } from "./environment.ts";
 import { policyOf } from "./request.ts";
@@ -37,6 +38,7 @@ export interface Facts {
   guarded: Guarded;
   volume?: string;
   mirrors: MirrorRecord[];
+  kit?: Kit;
   fixedEnv: string[];
   ticket: string;
 }
@@ -190,7 +192,12 @@ export function planSandbox(config: Config, facts: Facts): Plan {
         readonly,
         isVolume: true,
       })),
-      ...withSubmounts([...facts.image.binds, ...guarded.binds, ...guarded.guards], facts),
+      ...withSubmounts([
+        ...facts.image.binds,
+        ...facts.kit ? kitBinds(facts.kit) : [],
+        ...guarded.binds,
+        ...guarded.guards,
+      ], facts),
       ...isSwappable ? [ticket] : [],
     ],
     carried: facts.fixedEnv.map((variable) => CARRIER + variable),

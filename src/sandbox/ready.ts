@@ -5,6 +5,7 @@ import { hostNetworks } from "../host/networks.ts";
 import { ruleset } from "../network/rules.ts";
 import { flush } from "./flush.ts";
 import { isGatewayCurrent } from "./gateway.ts";
+import { followLogins, wantedLogins } from "./logins.ts";
 import { basisOf, policyOf, type StartRequest } from "./request.ts";
 import type { Sandbox } from "./sandbox.ts";
 import { drift } from "./shape.ts";
@@ -19,12 +20,14 @@ async function matches(sandbox: Sandbox, config: Config): Promise<boolean> {
   const { record } = sandbox;
   const { firewall, basis } = record.running!;
   return basis === basisOf(config) && !(await drift(record, config)).length &&
+    `${record.logins}` === `${wantedLogins(config)}` &&
     await isGatewayCurrent(sandbox, config) &&
     JSON.stringify(record.promotion) === JSON.stringify(config.promotion) &&
     firewall?.rules === (firewall && ruleset(policyOf(config), record.uplink!, hostNetworks()));
 }
 
 async function flushed(sandbox: Sandbox): Promise<Sandbox> {
+  followLogins(sandbox);
   await flush(sandbox);
   return sandbox;
 }

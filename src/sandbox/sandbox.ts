@@ -7,6 +7,7 @@ import { lock } from "../../lib/lock.ts";
 import { progress } from "../../lib/report.ts";
 import { readStored, type StoredFormat, writeStored } from "../../lib/stored.ts";
 import type { Config, Flags, Mount } from "../config/model.ts";
+import type { ToolName } from "../config/names.ts";
 import type { PolicyRule } from "../config/network_rules.ts";
 import type { Bind } from "../engine/container.ts";
 import { Engine } from "../engine/engine.ts";
@@ -16,6 +17,7 @@ import type { Account } from "../host/account.ts";
 import type { Host } from "../host/user.ts";
 import type { Firewall } from "../network/firewall.ts";
 import type { Policy, Uplink } from "../network/rules.ts";
+import type { Kit } from "../tools/kit.ts";
 import type { AskedBind } from "../workspace/guards.ts";
 import type { Shape } from "./shape.ts";
 
@@ -70,6 +72,11 @@ export interface SandboxRecord {
   /** Variables whose values were fixed when the container was created. */
   fixedEnv: string[];
   mirrors?: MirrorRecord[];
+  kit?: Kit;
+  /** The tools that are given the user's login, if there is one. */
+  logins?: ToolName[];
+  /** Each holds a tool's settings and history, and outlives the containers. */
+  toolVolumes?: string[];
   uplink?: Uplink;
   liveRules?: LiveRules;
   /** How far the container has come. One that is not yet `created` is made again from nothing. */

@@ -5,6 +5,7 @@ import { onInterrupt } from "../../lib/interrupt.ts";
 import { type Argv, attempt, feed, signal, start } from "../../lib/process.ts";
 import { shellQuote } from "../../lib/text.ts";
 import { PROXY_VARIABLES } from "../engine/container.ts";
+import { LAUNCHERS } from "../tools/launcher.ts";
 import { carried, CARRIER, type Variables } from "./environment.ts";
 import type { Sandbox } from "./sandbox.ts";
 
@@ -55,7 +56,7 @@ export function execArgv(sandbox: Sandbox, argv: Argv, options: Argv = []): stri
 }
 
 function script(sandbox: Sandbox, command: Command, preamble: readonly string[]): string {
-  const { account, fixedEnv, workspace, engine } = sandbox.record;
+  const { account, fixedEnv, workspace, engine, kit } = sandbox.record;
   const names = [...new Set([...fixedEnv, ...Object.keys(command.variables)])];
   const folders = [...command.cwd ? [command.cwd] : [], workspace.target];
   return [
@@ -64,6 +65,7 @@ function script(sandbox: Sandbox, command: Command, preamble: readonly string[])
     `unset OLDPWD ${engine.name === "docker" ? PROXY_VARIABLES.join(" ") : ""}`,
     `export HOME=${account.home} USER=${account.name} LOGNAME=${account.name}`,
     ...names.map((name) => `export ${name}="$${CARRIER}${name}"; unset ${CARRIER}${name}`),
+    ...kit ? [`export PATH="${LAUNCHERS}:$PATH"`] : [],
     // The shell stays as the command's parent here, and must leave Ctrl-C to the command.
     command.enter === undefined
       ? 'exec "$@"'

@@ -35,6 +35,10 @@ export async function shapeOf(config: Config): Promise<Shape> {
     }),
     "workspace.exclude": workspace.mode === "snapshot" && workspace.exclude.join(", ") || undefined,
     "--branch": config.promotion.branch,
+    tools:
+      config.tools.map(({ name, instructions }) =>
+        instructions ? `${name} with your instructions` : name
+      ).join(", ") || undefined,
     "commands.up": config.commands.up,
     "resources.memory": resources.memory,
     "resources.cpus": resources.cpus?.toString(),

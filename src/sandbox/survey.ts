@@ -14,7 +14,7 @@ import type { EngineFacts } from "../engine/facts.ts";
 import { type Account, account, phantomAccount } from "../host/account.ts";
 import { kernel } from "../host/kernel.ts";
 import { hostNetworks } from "../host/networks.ts";
-import type { Host } from "../host/user.ts";
+import { type Host, volatileFolder } from "../host/user.ts";
 import { type BuiltImage, planBuild } from "../image/built_image.ts";
 import { expectedHelper, HELPER_IMAGE, helperContainer, helperKind } from "../image/helper.ts";
 import { checkHostImage, hostBinds, hostImageReference } from "../image/host_image.ts";
@@ -25,6 +25,7 @@ import {
   gatewayObstacle,
   hostsFile,
 } from "../network/uplink.ts";
+import { planKit } from "../tools/kit.ts";
 import { type AskedBind, findGuards } from "../workspace/guards.ts";
 import { fixedVariables } from "./environment.ts";
 import { isGated, needsGateway } from "./gateway.ts";
@@ -64,7 +65,6 @@ function noticesFor(config: Config, host: Host, engine: EngineFacts): string[] {
     !isFresh && referencedVariable(value) && host.env[referencedVariable(value)!] === undefined
   );
   return [
-    ...config.notices,
     ...unset.map(([name, { value }]) => `${value} is not set here, so the sandbox has no ${name}.`),
     config.user === "phantom" && workspace.mode === "live" &&
     "A phantom user cannot write your files, so the workspace is read-only. With --snapshot it can work.",
@@ -177,6 +177,14 @@ export async function survey(
       ? existing?.record.workspace.volume ?? `ws-${slot.id}-${randomHex(3)}`
       : undefined,
     mirrors,
+    kit: config.tools.length
+      ? await planKit(config, host, {
+        id: slot.id,
+        folder: join(volatileFolder(host), `ws-${randomHex(6)}`),
+        account,
+        usesHostImage,
+      })
+      : undefined,
     fixedEnv: Object.keys(fixedVariables(config, host)),
     ticket: ticketPath(slot),
   };

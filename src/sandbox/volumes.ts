@@ -15,6 +15,17 @@ export function imageOf({ record: { image, shape, engine } }: Sandbox): Access["
   };
 }
 
+export async function ensureVolume(
+  { engine }: Sandbox,
+  volume: string,
+  labels: Record<string, string>,
+): Promise<void> {
+  const flags = Object.entries(labels).map(([key, value]) => `--label=${key}=${value}`);
+  await engine.run(["volume", "create", ...flags, volume]).catch((error) => {
+    if (!/already exists/.test(error.message)) throw error;
+  });
+}
+
 /** Makes the volume if need be, and gives it to `owner`. */
 export async function claimVolume(
   sandbox: Sandbox,
@@ -23,10 +34,7 @@ export async function claimVolume(
   labels: Record<string, string>,
 ): Promise<void> {
   const { engine, record } = sandbox;
-  const flags = Object.entries(labels).map(([key, value]) => `--label=${key}=${value}`);
-  await engine.run(["volume", "create", ...flags, volume]).catch((error) => {
-    if (!/already exists/.test(error.message)) throw error;
-  });
+  await ensureVolume(sandbox, volume, labels);
   // The engines treat an empty volume as theirs to fill and to own. Whoever fills it sweeps this up.
   const script =
     `[ -n "$(ls -A "$0")" ] || touch -t 200001010000 "$0/${TEMPORARY}claim"; chown -hR "$1" "$0"`;

@@ -64,7 +64,10 @@ export async function broker(
   const upstream = new URL(secret.upstream);
   const { pathname: path, search } = new URL(request.url);
   const { method } = request;
-  const [host, port] = [upstream.hostname.replace(/^\[|\]$/g, ""), Number(upstream.port || 443)];
+  const [host, port] = [
+    upstream.hostname.replace(/^\[|\]$/g, ""),
+    Number(upstream.port || (upstream.protocol === "http:" ? 80 : 443)),
+  ];
   const flow: Flow = {
     began: Date.now(),
     proto: "tcp",
