@@ -39,9 +39,9 @@ export function currentHost(): Host {
 }
 
 /** For what must not outlast a boot. Its path is short, since a socket's may have about 100 bytes. */
-export function volatileFolder({ env: { XDG_RUNTIME_DIR: own }, uid }: Host): string {
+export function volatileFolder({ env: { XDG_RUNTIME_DIR: own }, uid, os }: Host): string {
   if (own && own.length < 60 && stat(own)?.uid === uid) return realPath(own);
-  return realPath(stat("/dev/shm")?.isDirectory ? "/dev/shm" : "/tmp");
+  return realPath(uid === 0 && os === "linux" ? "/run" : "/tmp");
 }
 
 /** Which of our own folders a mount of `path` would show, if any. */

@@ -1,12 +1,9 @@
 /** Images for tests, and the lab's registry and mirrors. */
 
-import { join } from "node:path";
 import { sha256 } from "../../lib/hash.ts";
 import { tar } from "../../lib/tar.ts";
 import { writeFiles } from "../support.ts";
-import { asRoot, LAB, LAN } from "./mod.ts";
-
-const FIXTURES = join(import.meta.dirname, "../../.tools/fixtures");
+import { asRoot, FIXTURES, LAB, LAN } from "./mod.ts";
 
 export const BUSYBOX = "registry.test/busybox:1";
 
@@ -56,6 +53,27 @@ export async function publishBusybox() {
   await publish("manifests", mediaType, manifest, "1");
 }
 
+/** Under Claude Code's name, a script. The real one would add 300 MB to each image that is built. */
+async function publishAgent() {
+  const [name, version] = ["@anthropic-ai/claude-code", "1.0.0"];
+  const manifest = { name, version, bin: { claude: "cli.js" } };
+  const files = {
+    "package.json": JSON.stringify(manifest),
+    "cli.js": "#!/usr/bin/env node\nconsole.log('claude from npm');\n",
+  };
+  writeFiles(`${LAB}/agent/package`, files);
+  await asRoot('tar -czf "$1/srv/npm/agent.tgz" -C "$1/agent" package', LAB);
+  const dist = { tarball: "http://mirror.test/npm/agent.tgz" };
+  writeFiles(`${LAB}/srv/npm`, {
+    [name]: JSON.stringify({
+      name,
+      "dist-tags": { latest: version },
+      versions: { [version]: { ...manifest, dist } },
+    }),
+    [`${name}.type`]: "application/json",
+  });
+}
+
 export const DEBIAN = "localhost/debian:lab";
 
 /** Gives the engine a Debian base, and fills the mirrors that it names: apt, npm and node. */
@@ -74,6 +92,7 @@ export async function importDebian(box) {
     LAB,
     FIXTURES,
   );
+  await publishAgent();
   const variables = [
     "NPM_CONFIG_REGISTRY=http://mirror.test/npm",
     "MISE_NODE_MIRROR_URL=http://mirror.test/node/",

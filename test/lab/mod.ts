@@ -20,6 +20,7 @@ assert.ok(LAB && SETUP, "these tests run inside the lab: scripts/test SETUP FILE
 export const ENGINE = SETUP.split("-")[0];
 export const UID = SETUP.endsWith("-root") ? 0 : 4242;
 export const HOME = join(LAB, "home");
+export const FIXTURES = join(LAB, "fixtures");
 export const AS_USER = join(import.meta.dirname, "as_user");
 
 async function finished(child, input) {

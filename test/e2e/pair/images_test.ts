@@ -76,11 +76,11 @@ Deno.test("an Alcatrazer project gets its recipe, its variables and its name on 
   });
   await importDebian(box);
   const script =
-    `lab-hello; cat /tmp/started; npm --version; echo "$API_KEY"; ls -A; touch /opt/mise/installs/new
+    `lab-hello; claude; cat /tmp/started; npm --version; echo "$API_KEY"; ls -A; touch /opt/mise/installs/new
     echo >new; git add new; git commit -qm new`;
   assert.equal(
     await box.inside(script),
-    "hello from apt\nv22.12.0\n10.9.2\nmade up\n.git\nREADME\ncoding-environment.toml",
+    "hello from apt\nclaude from npm\nv22.12.0\n10.9.2\nmade up\n.git\nREADME\ncoding-environment.toml",
   );
   await eventually(
     "the commit has arrived",
