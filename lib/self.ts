@@ -14,6 +14,11 @@ export function buildId(): string {
   return launcher ? import.meta.url : `${Deno.statSync(Deno.execPath()).mtime?.getTime()}`;
 }
 
+/** Where a folder is, if the build packed it beside the program. Only the offline form has any. */
+export function carriedFolder(name: string): string | undefined {
+  return launcher && `${import.meta.dirname}/${name}`;
+}
+
 /** The files and variables that `selfCommand` needs, for running it in a container. */
 export function selfFootprint(): { paths: string[]; env: Record<string, string> } {
   if (!launcher) return { paths: [Deno.execPath()], env: {} };

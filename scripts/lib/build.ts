@@ -3,10 +3,12 @@
 import { list, remove } from "../../lib/files.ts";
 import { sha256 } from "../../lib/hash.ts";
 import { concat } from "../../lib/bytes.ts";
+import { describeError } from "../../lib/errors.ts";
 import { attempt, run } from "../../lib/process.ts";
-import { tell } from "../../lib/report.ts";
-import { tar } from "../../lib/tar.ts";
-import { PERMISSION_FLAGS } from "../../src/host/permissions.ts";
+import { complain, tell } from "../../lib/report.ts";
+import { tar, type TarEntry } from "../../lib/tar.ts";
+import { LOCAL_LLM_FLAGS, PERMISSION_FLAGS } from "../../src/host/permissions.ts";
+import { libraryFiles } from "../local_llm/library.ts";
 
 const BUNDLE = "dist/bundle";
 const OUTPUT = "dist/sandbox";
@@ -59,7 +61,11 @@ async function compile(output: string): Promise<boolean> {
   }
 }
 
-async function wrapOffline(output: string): Promise<void> {
+async function wrapOffline(
+  output: string,
+  flags = PERMISSION_FLAGS,
+  carried: TarEntry[] = [],
+): Promise<void> {
   const runtime = Deno.readFileSync(deno);
   // Before it runs a line, deno reads every module that a literal `import()` names.
   const unforeseen = (path: string) =>
@@ -67,13 +73,14 @@ async function wrapOffline(output: string): Promise<void> {
       /\bimport\(("\.\/[^"]+")\)/g,
       "import(String($1))",
     );
-  const program = tar(
-    list(BUNDLE).map((path) => ({
+  const program = tar([
+    ...carried,
+    ...list(BUNDLE).map((path): TarEntry => ({
       kind: "file",
       path,
       data: new TextEncoder().encode(unforeseen(path)),
     })),
-  );
+  ]);
   const id = async (data: Uint8Array) => (await sha256(new Uint8Array(data))).slice(0, 16);
   const room = 4096;
   const values: Record<string, string | number> = {
@@ -82,7 +89,7 @@ async function wrapOffline(output: string): Promise<void> {
     DENO_START: room + 1,
     DENO_SIZE: runtime.length,
     PROGRAM_START: room + runtime.length + 1,
-    PERMISSIONS: PERMISSION_FLAGS.join(" "),
+    PERMISSIONS: flags.join(" "),
   };
   const script = Deno.readTextFileSync("scripts/lib/launcher.sh").replace(
     /@(\w+)@/g,
@@ -93,9 +100,9 @@ async function wrapOffline(output: string): Promise<void> {
   Deno.writeFileSync(output, concat([header, runtime, program]), { mode: 0o755 });
 }
 
-const [mode] = Deno.args;
-if (Deno.args.length > 1 || ![undefined, "--offline", "--check-compile"].includes(mode)) {
-  tell("usage: scripts/build [--offline | --check-compile]");
+const mode = Deno.args.join(" ");
+if (!["", "--offline", "--check-compile", "--local-llm", "--local-llm --cuda"].includes(mode)) {
+  tell("usage: scripts/build [--offline | --check-compile | --local-llm [--cuda]]");
   Deno.exit(2);
 }
 const draft = `dist/sandbox.${Deno.pid}`;
@@ -105,6 +112,11 @@ try {
     // With deno standing in for the base binary, the result does not run, but all of it is embedded.
     await run(compileArgv(draft), { env: { DENORT_BIN: deno } });
     tell("deno compile accepts the program");
+  } else if (mode.startsWith("--local-llm")) {
+    // Never by `deno compile`: the system's loader needs llama.cpp's libraries as real files.
+    await wrapOffline(draft, LOCAL_LLM_FLAGS, await libraryFiles("llama", mode.endsWith("--cuda")));
+    Deno.renameSync(draft, `${OUTPUT}-local-llm`);
+    tell(`Built ${OUTPUT}-local-llm in the offline form, which carries deno itself`);
   } else {
     const isCompiled = mode !== "--offline" && await compile(draft);
     if (!isCompiled) await wrapOffline(draft);
@@ -115,6 +127,9 @@ try {
       }`,
     );
   }
+} catch (error) {
+  complain(describeError(error));
+  Deno.exitCode = 1;
 } finally {
   remove(draft);
 }

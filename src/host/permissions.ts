@@ -14,16 +14,28 @@ export const PERMISSION_FLAGS: readonly string[] = [
   "--allow-sys=uid,gid,networkInterfaces,osRelease",
 ];
 
+/** The local-llm flavour's list: llama.cpp is an addon, and node-llama-cpp sizes up the machine. */
+export const LOCAL_LLM_FLAGS: readonly string[] = [
+  ...PERMISSION_FLAGS.map((flag) =>
+    flag.startsWith("--allow-sys=") ? `${flag},homedir,cpus,systemMemoryInfo` : flag
+  ),
+  "--allow-ffi",
+];
+
 const REVOKED = {
+  /** Calls a model's API, or downloads its weights and runs them. */
+  agent: [],
+  /** Listens, and starts programs. */
+  server: ["ffi"],
   /** Starts the listeners that it then tries to reach from inside. */
-  selftest: [],
+  selftest: ["ffi"],
   /** The supervisor too. Engines are reached through their clients. */
-  command: ["net"],
+  command: ["ffi", "net"],
   /** These two parse the agent's bytes. */
-  gateway: ["run"],
-  relay: ["run", "env", "sys"],
+  gateway: ["ffi", "run"],
+  relay: ["ffi", "run", "env", "sys"],
   /** Reads and writes files, and starts nothing. */
-  offline: ["net", "run"],
+  offline: ["ffi", "net", "run"],
 } as const;
 
 export type Role = keyof typeof REVOKED;
