@@ -22,7 +22,7 @@ const PATCHES: [RegExp, string][] = [
   [/\bshouldTestBinaryBeforeLoading \? await/g, "false ? await"],
   // Why the addon does not load is for us to say, not for the console.
   [/\bconsole\d*\.error\(.*`Failed to load a prebuilt .*/g, "throw err;"],
-  // proper-lockfile, which locks only for builds, would take over Ctrl-C and end the process.
+  // proper-lockfile, which locks only for builds, would catch each Ctrl-C and send it again.
   [/\bonExit\d*(?=\(\(\) => \{\s+for \(const \w+ in locks\d*\))/g, "void "],
 ];
 

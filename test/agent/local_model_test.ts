@@ -74,6 +74,19 @@ function serve(files) {
   return server;
 }
 
+/** Runs `code` with the flavour's permissions, in a role. */
+function inFlavour(role, code, cwd = scratch.path) {
+  const input = `
+    import { openWith } from "${import.meta.resolve("../../src/agent/local/open.ts")}";
+    import { assumeRole } from "${import.meta.resolve("../../src/host/permissions.ts")}";
+    const open = (changes, folder = ${JSON.stringify(LIBRARY)}) =>
+      openWith(folder, { ...${JSON.stringify(weights("sharp.gguf"))}, ...changes });
+    assumeRole("${role}");
+    ${code}`;
+  const flags = ["--no-config", "--no-npm", "--no-remote", ...LOCAL_LLM_FLAGS];
+  return attempt([Deno.execPath(), "run", ...flags, "-"], { input, cwd, timeoutMs: 60_000 });
+}
+
 Deno.test("the model calls a tool, and answers once the result has what it needs", async () => {
   await using model = await open();
   const messages = user("Go.");
@@ -137,8 +150,13 @@ Deno.test("shards from a hub are one model", async () => {
 
 Deno.test("weights that are missing, cut short or not GGUF are named", async () => {
   await assert.rejects(open("none.gguf"), /none\.gguf is not a file/);
-  await assert.rejects(open("cut.gguf"), /could not load .*cut\.gguf on cpu: .*file bounds/);
   await assert.rejects(open("text.gguf"), /could not load .*text\.gguf on cpu: .*magic/);
+  // Only the first llama.cpp that a process starts hands its log over.
+  const { stderr } = await inFlavour(
+    "agent",
+    `await open(${JSON.stringify(weights("cut.gguf"))});`,
+  );
+  assert.match(stderr, /could not load .*cut\.gguf on cpu: .*file bounds/);
 });
 
 Deno.test("a missing flavour or device is refused before any download", async () => {
@@ -154,28 +172,35 @@ Deno.test("a missing flavour or device is refused before any download", async ()
   assert.ok(!stat(join(source.cacheRoot, "a+b/main/early.gguf")));
 });
 
-Deno.test("a GPU backend that finds no GPU does not fall back to the CPU", async () => {
-  using copy = scratchFolder();
-  // With no card, this is what the CUDA backend comes to.
-  const script = `cp -rs "$1"/* .; cp --remove-destination "$1/dist/index.js" dist
-    mv bins/* bins/linux-x64-cuda`;
+/** A copy of the library, changed by a shell line in its `bins` folder. */
+async function altered(line) {
+  const copy = scratchFolder();
+  const script =
+    `cp -rs "$1"/* .; cp --remove-destination "$1/dist/index.js" dist; cd bins; ${line}`;
   await run(["sh", "-ec", script, "sh", LIBRARY], { cwd: copy.path });
-  const { stderr } = await inFlavour("agent", `await open("cuda:0", "${copy.path}");`);
+  return copy;
+}
+
+Deno.test("a GPU backend that finds no GPU does not fall back to the CPU", async () => {
+  // With no card, this is what the CUDA backend comes to.
+  using copy = await altered("mv linux-x64 linux-x64-cuda");
+  const { stderr } = await inFlavour("agent", `await open({ device: "cuda:0" }, "${copy.path}");`);
   assert.match(stderr, /device cuda:0 is not available: llama.cpp found no such GPU/);
 });
 
-/** Runs `code` with the flavour's permissions, in a role. */
-function inFlavour(role, code, cwd = scratch.path) {
-  const input = `
-    import { openWith } from "${import.meta.resolve("../../src/agent/local/open.ts")}";
-    import { assumeRole } from "${import.meta.resolve("../../src/host/permissions.ts")}";
-    const open = (device = "cpu", folder = ${JSON.stringify(LIBRARY)}) =>
-      openWith(folder, { ...${JSON.stringify(weights("sharp.gguf"))}, device });
-    assumeRole("${role}");
-    ${code}`;
-  const flags = ["--no-config", "--no-npm", "--no-remote", ...LOCAL_LLM_FLAGS];
-  return attempt([Deno.execPath(), "run", ...flags, "-"], { input, cwd, timeoutMs: 60_000 });
-}
+Deno.test("a library that the system lacks is not taken from the project", async () => {
+  // As the CUDA backend needs the driver's library, this now needs libqqqq-base.so.
+  using copy = await altered(`cd linux-x64; cp --remove-destination "$1"/bins/*/*.node .
+    LC_ALL=C sed -i 's/libggml-base\\.so/libqqqq-base.so/' libllama-common.so`);
+  using project = scratchFolder();
+  const supply = (folder) =>
+    Deno.symlinkSync(`${LIBRARY}/bins/linux-x64/libggml-base.so`, `${folder}/libqqqq-base.so`);
+  const load = () => inFlavour("agent", `await open({}, "${copy.path}");`, project.path);
+  supply(project.path);
+  assert.match((await load()).stderr, /device cpu is not available: .*libqqqq-base\.so/);
+  supply(`${copy.path}/bins/linux-x64`);
+  assert.equal((await load()).code, 0);
+});
 
 Deno.test("only the agent's role keeps FFI, and the standard executable has none of this", async () => {
   const roles = ["agent", "server", "selftest", "command", "gateway", "relay", "offline"];
@@ -191,27 +216,24 @@ Deno.test("only the agent's role keeps FFI, and the standard executable has none
   }
 });
 
-Deno.test("as the agent, it loads no library from the project, and leaves Ctrl-C to us", async () => {
-  const names = ["libstdc++.so.6", "libgcc_s.so.1", "libggml-cpu.so", "libggml-cuda.so"];
-  using project = scratchFolder(Object.fromEntries(names.map((name) => [name, "not ELF"])));
+Deno.test("in the agent's role it answers, keeps the current folder and leaves Ctrl-C to us", async () => {
   const { code, stdout, stderr } = await inFlavour(
     "agent",
     `await using model = await open();
     const { promise, resolve } = Promise.withResolvers();
-    Deno.addSignalListener("SIGINT", resolve);
+    let interrupts = 0;
+    Deno.addSignalListener("SIGINT", () => resolve(++interrupts));
     const timer = setTimeout(() => {}, 30_000);
     Deno.kill(Deno.pid, "SIGINT");
     await promise;
     clearTimeout(timer);
-    Deno.removeSignalListener("SIGINT", resolve);
     const signal = new AbortController().signal;
     const prompt = { preamble: "${SCRIPT.cue}", messages: [], tools: [], signal, onText() {} };
-    console.log((await model.reply(prompt)).content, Deno.cwd());`,
-    project.path,
+    console.log((await model.reply(prompt)).content, Deno.cwd(), interrupts);`,
   );
   assert.deepEqual({ code, stdout, stderr }, {
     code: 0,
-    stdout: `${SCRIPT.answer} ${project.path}\n`,
+    stdout: `${SCRIPT.answer} ${scratch.path} 1\n`,
     stderr: `Loading ${scratch.path}/sharp.gguf on cpu`,
   });
 });
