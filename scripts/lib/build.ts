@@ -39,13 +39,14 @@ async function bundle(): Promise<void> {
   }
 }
 
-function compileArgv(output: string): string[] {
+function compileArgv(output: string, target?: string): string[] {
   const isolated = ["--no-config", "--no-lock", "--no-npm", "--no-remote", "--no-check"];
   return [
     deno,
     "compile",
     ...isolated,
     ...PERMISSION_FLAGS,
+    ...target ? [`--target=${target}`] : [],
     `--output=${output}`,
     `${BUNDLE}/main.js`,
   ];
@@ -101,8 +102,14 @@ async function wrapOffline(
 }
 
 const mode = Deno.args.join(" ");
-if (!["", "--offline", "--check-compile", "--local-llm", "--local-llm --cuda"].includes(mode)) {
-  tell("usage: scripts/build [--offline | --check-compile | --local-llm [--cuda]]");
+const target = /^--target (\w[\w-]*)$/.exec(mode)?.[1];
+if (
+  !target &&
+  !["", "--offline", "--check-compile", "--local-llm", "--local-llm --cuda"].includes(mode)
+) {
+  tell(
+    "usage: scripts/build [--offline | --check-compile | --target TRIPLE | --local-llm [--cuda]]",
+  );
   Deno.exit(2);
 }
 const draft = `dist/sandbox.${Deno.pid}`;
@@ -112,6 +119,10 @@ try {
     // With deno standing in for the base binary, the result does not run, but all of it is embedded.
     await run(compileArgv(draft), { env: { DENORT_BIN: deno } });
     tell("deno compile accepts the program");
+  } else if (target) {
+    await run(compileArgv(draft, target));
+    Deno.renameSync(draft, `${OUTPUT}-${target}`);
+    tell(`Built ${OUTPUT}-${target} with deno compile`);
   } else if (mode.startsWith("--local-llm")) {
     // Never by `deno compile`: the system's loader needs llama.cpp's libraries as real files.
     await wrapOffline(draft, LOCAL_LLM_FLAGS, await libraryFiles("llama", mode.endsWith("--cuda")));

@@ -123,7 +123,8 @@ Deno.test("the real claude and codex work with no config, and never see the key"
       assert.deepEqual(await box.succeeding(changes), changes.slice(-1));
       writeFiles(HOME, { ".claude/new": login("second") }, UID);
       Deno.renameSync(`${HOME}/.claude/new`, `${HOME}/.claude/.credentials.json`);
-      const shared = () => box.directly("cat /home/agent/.claude/.credentials.json");
+      const shared = () =>
+        box.directly(`cat ${box.record().account.home}/.claude/.credentials.json`);
       await eventually("it has followed", async () => (await shared()).includes("second"));
       assert.doesNotMatch(await shared(), /made-up/);
     });

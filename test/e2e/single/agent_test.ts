@@ -1,4 +1,5 @@
 import assert from "node:assert/strict";
+import { gguf } from "../../lab/gguf.ts";
 import { calls, chat, modelApi, says } from "../../lab/model_api.ts";
 import { eventually, project } from "../../lab/mod.ts";
 import { terminal } from "../../lab/terminal.ts";
@@ -17,7 +18,8 @@ Deno.test("the built-in agent, on a snapshot in filter mode", async (t) => {
   using api = await modelApi(box.folder, () => script.shift());
   box.write({
     "../config/sandbox/config.toml": `models.main = { provider = "lab", identifier = "model-1" }
-      models.local = { provider = "local", model-path = "README" }
+      models.local = { provider = "local", model-id = "lab/tiny", model-file = "tiny.gguf" }
+      model-cache-root = "${box.folder}/models"
       providers.local.style = "mistralrs"
       [providers.lab]
       style = "openai"
@@ -48,7 +50,7 @@ Deno.test("the built-in agent, on a snapshot in filter mode", async (t) => {
       calls(
         ["workspace__edit_file", { path: "README", old_text: "hello", new_text: "goodbye" }],
         run(
-          "git commit -qam 'Say goodbye'; curl -s www.test; curl -s other.test; echo; cat /proc/*/environ",
+          "git commit -qam 'Say goodbye'; curl -s www.test; curl -s other.test; echo; cat /proc/*/environ 2>&-; true",
         ),
         run(`printf '{"a":"\\033[2J"}'`),
         ["workspace__run", "{broken"],
@@ -111,6 +113,24 @@ Deno.test("the built-in agent, on a snapshot in filter mode", async (t) => {
       /^tool: (€\n)+€?\n\[sandbox: tool result truncated\] \(5000 bytes, cap 1024\)$/,
     );
     assert.match(leftOver, /Not run/);
+  });
+  await t.step("the local-llm flavour runs weights from a hub, with a tool call", async () => {
+    const args = { path: "README", first_line: null, line_count: null };
+    const [weights] = gguf({
+      tool: "workspace__read_file",
+      args,
+      cue: "goodbye",
+      answer: "It says so.",
+    });
+    script.push(new Response(weights));
+    const env = { HF_ENDPOINT: api.url };
+    const argv = ["sandbox-local-llm", "agent", "--model", "local", "Read it"];
+    const { stdout, stderr } = await box.exec(argv, { env });
+    assert.equal(stdout, "It says so.", stderr);
+    assert.equal(api.requests.at(-1).path, "/lab/tiny/resolve/main/tiny.gguf");
+    assert.ok(box.has("../models/lab+tiny/main/tiny.gguf"));
+    const refused = await box.exec([...argv, "--device", "cuda"], { env });
+    assert.deepEqual([refused.code, /cuda/i.test(refused.stderr)], [1, true]);
   });
   await t.step("in a terminal, Ctrl-C, an error and silence each end only the turn", async () => {
     await using screen = await terminal(box);

@@ -1,4 +1,5 @@
 import assert from "node:assert/strict";
+import { dirname } from "node:path";
 import { StreamableHTTPClientTransport } from "@modelcontextprotocol/sdk/client/streamableHttp.js";
 import { linesOf } from "../../../lib/lines.ts";
 import { BUSYBOX, publishBusybox } from "../../lab/images.ts";
@@ -59,8 +60,10 @@ Deno.test("mcp over HTTP, a socket and a pipe, with a filtered copy", async (t) 
     assert.equal(box.read("back"), "from the host");
     const inspector = [NODE, program("mcp-inspector-cli"), "--cli", server.url];
     const call = "--method tools/call --tool-name workspace__read_file --tool-arg path=README";
-    const env = { PATH: `${NODE.slice(0, -5)}:/usr/bin` };
-    const { stdout, stderr } = await box.exec([...inspector, ...call.split(" ")], { env });
+    // It looks for its own package.json from the current folder.
+    const cwd = dirname(Deno.realPathSync(inspector[1]));
+    const env = { PATH: `${dirname(NODE)}:/usr/bin` };
+    const { stdout, stderr } = await box.exec([...inspector, ...call.split(" ")], { env, cwd });
     assert.equal(JSON.parse(stdout || assert.fail(stderr)).content[0].text, "hello\n");
   });
   await t.step("beyond loopback, a token is asked for", async () => {
