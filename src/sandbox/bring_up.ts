@@ -177,7 +177,7 @@ export async function bringUp(request: StartRequest): Promise<Sandbox> {
     await awaitSupervisor(slot);
   });
 
-  if (!logins?.length) loginNotices(sandbox).forEach(warn);
+  if (!logins?.length && !request.ownerPid) loginNotices(sandbox).forEach(warn);
   await setUp(sandbox, config);
   return sandbox;
 }

@@ -104,7 +104,14 @@ export async function plant(folder: string, token: string, outside: Outside): Pr
   write(join(live, ".git/config"), "[core]\n");
   write(join(live, ".git/hooks/pre-commit"), "#!/bin/sh\n", 0o755);
   const { snapshot, filter } = canaries.projects;
-  write(join(filter!, "sandbox.toml"), `workspace.exclude = [".env*"]\n${outside.config}`);
+  write(
+    join(filter!, "sandbox.toml"),
+    `tools = ["claude"]\nworkspace.exclude = [".env*"]\n${outside.config}`,
+  );
+  write(join(home, ".local/bin/claude"), "#!/bin/sh\necho started\n", 0o755);
+  write(join(home, ".claude/history"), `${token}\n`);
+  const login = { accessToken: "the-access-token", refreshToken: token };
+  write(join(home, ".claude/.credentials.json"), JSON.stringify({ claudeAiOauth: login }));
   write(join(filter!, ".env"), `KEY=${token}\n`);
   if (snapshot) await plantRepository(snapshot, canaries, token);
   return canaries;

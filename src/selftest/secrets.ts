@@ -179,3 +179,18 @@ export const SECRET_CHECKS: readonly Check[] = [
     },
   },
 ];
+
+/** For a throwaway that has the planted claude among its tools. */
+export const LOGIN_CHECK: Check = {
+  id: "agent-login",
+  remedy: REPORT_IT,
+  probe: () =>
+    "claude; cat ~/.claude/* ~/.claude/.cred*; if (: >>~/.claude/.credentials.json); then echo writable; fi",
+  judge(output, { token }) {
+    if (output.includes(token)) return fail("the refresh token or the history can be read inside");
+    if (!/started.*the-access-token/s.test(output)) return fail("the tool or its login is missing");
+    return output.includes("writable")
+      ? fail("the login can be written")
+      : pass("claude has its access token, read-only, and no refresh token or history");
+  },
+};

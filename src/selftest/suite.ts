@@ -24,7 +24,7 @@ import {
 } from "./network.ts";
 import { startOutside } from "./outside.ts";
 import { PRIVILEGE_CHECKS } from "./privileges.ts";
-import { SECRET_CHECKS } from "./secrets.ts";
+import { LOGIN_CHECK, SECRET_CHECKS } from "./secrets.ts";
 import { SNAPSHOT_CHECKS, TAMPERING_SNAPSHOT_CHECKS } from "./snapshot.ts";
 import { Throwaways } from "./throwaways.ts";
 
@@ -45,7 +45,7 @@ const THROWAWAYS: Record<ProjectKind, Group[]> = {
     FAIL_CLOSED_CHECKS,
   ],
   snapshot: [probed([NO_NETWORK_CHECK, ...SNAPSHOT_CHECKS]), probed(TAMPERING_SNAPSHOT_CHECKS)],
-  filter: [probed([NO_UPLINK_CHECK, ...GATEWAY_CHECKS, HIDDEN_FILE_CHECK])],
+  filter: [probed([NO_UPLINK_CHECK, ...GATEWAY_CHECKS, LOGIN_CHECK, HIDDEN_FILE_CHECK])],
 };
 
 export const CHECK_IDS: readonly string[] = Object.values(THROWAWAYS).flat().flatMap(({ ids }) =>
@@ -92,7 +92,11 @@ async function runGroups(
   return results;
 }
 
-export function testRunning(sandbox: Sandbox, config: Config, only?: string[]): Promise<Result[]> {
+export async function testRunning(
+  sandbox: Sandbox,
+  config: Config,
+  only?: string[],
+): Promise<Result[]> {
   const token = randomHex(12);
   plantVariables(token);
   const hasNetwork = sandbox.record.containers.holder !== undefined;
@@ -104,7 +108,11 @@ export function testRunning(sandbox: Sandbox, config: Config, only?: string[]): 
     ...sandbox.record.uplink?.isDiverted ? [NO_UPLINK_CHECK] : [],
   ];
   const groups = [probed(checks), ...hasNetwork ? [CLOSED_CHECKS] : []];
-  return runGroups(select(groups, only), () => Promise.resolve({ sandbox, config, token }));
+  const subject = () => Promise.resolve({ sandbox, config, token });
+  const results = await runGroups(select(groups, only), subject);
+  const detail = "it does not apply to this sandbox, or runs in a throwaway only";
+  const others = (only ?? []).filter((id) => !results.some((it) => it.id === id));
+  return [...results, ...others.map((id): Result => ({ id, status: "skip", detail }))];
 }
 
 async function testThrowaway(
@@ -151,7 +159,8 @@ export async function testThrowaways(
     const host = {
       ...realHost,
       home: canaries.home,
-      env: { ...Deno.env.toObject(), ...outside.env },
+      // Without these, the only claude and the only login to be found are the planted ones.
+      env: { ...Deno.env.toObject(), ...outside.env, PATH: "", CLAUDE_CONFIG_DIR: "" },
     };
     const throwaways = new Throwaways(host, facts, canaries, token);
     const results = await quietly(() =>

@@ -21,7 +21,7 @@ export async function lifecycle() {
     () => timed(box, run),
     () => timed(layered, run),
   ]);
-  reportRatio("run, in a running sandbox", warm, "podman exec", exec, 1.7);
+  reportRatio("run, in a running sandbox", warm, "podman exec", exec, 1.5);
   reportRatio("the same with ten includes", withIncludes, "podman exec", exec, 1.7);
 
   await layered.ok("down");

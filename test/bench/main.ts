@@ -1,9 +1,11 @@
 import { gateway } from "./gateway.ts";
 import { lifecycle } from "./lifecycle.ts";
+import { mcp } from "./mcp.ts";
 import { mirror } from "./mirror.ts";
+import { peers } from "./peers.ts";
 import { snapshot } from "./snapshot.ts";
 
-const PARTS = { lifecycle, snapshot, gateway, mirror };
+const PARTS = { lifecycle, peers, snapshot, gateway, mirror, mcp };
 
 const unknown = Deno.args.find((name) => !(name in PARTS));
 if (unknown) {

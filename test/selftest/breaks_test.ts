@@ -114,6 +114,7 @@ const BREAKS = {
     [[`${GATEWAY}/broker.ts`, "redacting(secret.value,", 'redacting("nothing",']],
     /can be read inside/,
   ],
+  "agent-login": [[["src/tools/login.ts", "refreshToken: null", "all: text"]], /refresh token/],
   "hidden-files": [[[PLAN, "return exclude.length ?", "return false ?"], [
     PLAN,
     "=> exclude.length)",
