@@ -9,35 +9,10 @@ import { complain, tell } from "../../lib/report.ts";
 import { tar, type TarEntry } from "../../lib/tar.ts";
 import { LOCAL_LLM_FLAGS, PERMISSION_FLAGS } from "../../src/host/permissions.ts";
 import { libraryFiles } from "../local_llm/library.ts";
+import { BUNDLE, bundle } from "./bundle.ts";
 
-const BUNDLE = "dist/bundle";
 const OUTPUT = "dist/sandbox";
 const deno = Deno.execPath();
-
-/**
- * Split, because an unsplit bundle loads the Node modules of every command at each start. Not
- * minified, because the minifier inlines a `using` that is read once, and so never releases it.
- */
-async function bundle(): Promise<void> {
-  remove(BUNDLE);
-  await run([
-    deno,
-    "bundle",
-    "--quiet",
-    "--frozen",
-    "--code-splitting",
-    `--outdir=${BUNDLE}`,
-    "main.ts",
-  ]);
-  // The bundler's `require` loads node:module at every start, though only dns-packet ever calls it.
-  for (const path of list(BUNDLE).map((name) => `${BUNDLE}/${name}`)) {
-    const lazy = Deno.readTextFileSync(path).replace(
-      /import ?\{ ?createRequire as (\w+) ?\} ?from ?"node:module";/,
-      "const $1=()=>(name)=>process.getBuiltinModule(name);",
-    );
-    Deno.writeTextFileSync(path, lazy);
-  }
-}
 
 function compileArgv(output: string, target?: string): string[] {
   const isolated = ["--no-config", "--no-lock", "--no-npm", "--no-remote", "--no-check"];

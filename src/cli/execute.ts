@@ -1,14 +1,15 @@
-/** Each command's handler, loaded only when it is called, and the role that it runs in. */
+/** Each command's handler, loaded only when it is called unless it is `run`, and the role that it runs in. */
 
 import { setVerbosity } from "../../lib/report.ts";
 import { assumeRole, type Role } from "../host/permissions.ts";
 import type { Handler, Options } from "./options.ts";
+import { run, shell } from "./run.ts";
 
-type Entry = [load: () => Promise<Handler>, role?: Role];
+type Entry = [load: () => Handler | Promise<Handler>, role?: Role];
 
 const HANDLERS = {
-  run: [async () => (await import("./run.ts")).run],
-  shell: [async () => (await import("./run.ts")).shell],
+  run: [() => run],
+  shell: [() => shell],
   up: [async () => (await import("./up.ts")).up],
   stop: [async () => (await import("./down.ts")).stop],
   down: [async () => (await import("./down.ts")).down],

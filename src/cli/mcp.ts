@@ -8,6 +8,7 @@ import { currentHost } from "../host/user.ts";
 import { IMAGE_FILE, imageServers } from "../mcp/declared.ts";
 import { planDoor, TOKEN_VARIABLE } from "../mcp/door.ts";
 import { serveStdio } from "../mcp/serve.ts";
+import { ensureReady } from "../sandbox/ready.ts";
 import type { StartRequest } from "../sandbox/request.ts";
 import { type SandboxRecord, Slot } from "../sandbox/sandbox.ts";
 import { isUp } from "../sandbox/supervision.ts";
@@ -17,7 +18,7 @@ import { again, type Context, openProject } from "./context.ts";
 import { loadConfig } from "./load_config.ts";
 import type { Handler, Options } from "./options.ts";
 import { sessionRoots } from "./session_roots.ts";
-import { checkServers, imageRequests, openTools, ready } from "./tool_session.ts";
+import { checkServers, imageRequests, openTools } from "./tool_session.ts";
 
 /** A container that we did not start has none of our protections, so it is never borrowed. */
 async function findBorrowed(
@@ -101,7 +102,7 @@ export const showMerged: Handler = async (options) => {
   const { config } = resolved;
   const declared = config.image.kind === "host"
     ? {}
-    : await imageServers(await ready(request), config);
+    : await imageServers(await ensureReady(request), config);
   const mcp = { ...declared, ...config.mcp };
   if (options.json) printJson({ mcp, fromImage: Object.keys(declared) });
   else if (!Object.keys(mcp).length) print("# No servers: the built-in tools are served.");

@@ -1,15 +1,51 @@
+import { join, relative } from "node:path";
+import { Failure } from "../../lib/errors.ts";
+import { isWithin, readText } from "../../lib/files.ts";
+import { warn } from "../../lib/report.ts";
 import { TOOL_NAMES } from "../config/names.ts";
-import { observe } from "../sandbox/observe.ts";
+import { FILES } from "../network/gateway/protocol.ts";
+import { endOf } from "../network/traffic.ts";
+import { afterCommand } from "../sandbox/aftercare.ts";
+import { freshVariables } from "../sandbox/environment.ts";
+import { isGated } from "../sandbox/gateway.ts";
+import { loginNotices } from "../sandbox/logins.ts";
+import { look } from "../sandbox/observe.ts";
+import { ensureReady } from "../sandbox/ready.ts";
+import { runAttached } from "../sandbox/session.ts";
+import { haltFile, isUp } from "../sandbox/supervision.ts";
+import { startRequest } from "./consent.ts";
 import { openProject } from "./context.ts";
+import { loadConfig } from "./load_config.ts";
 import type { Handler } from "./options.ts";
 
 export const run: Handler = async (options, argv) => {
   const tools = TOOL_NAMES.filter((name) => name === argv[0]);
   const context = await openProject({ ...options, tools });
-  const sandbox = options.dryRun ? undefined : context.slot.load();
-  const seen = sandbox && { sandbox, isSound: observe(sandbox) };
-  // The rest is loaded while the kernel answers.
-  return (await import("./run_command.ts")).runCommand(context, argv, seen);
+  // The config is read while the kernel answers.
+  const seen = options.dryRun ? undefined : look(context.slot);
+  const resolved = await loadConfig(context, seen?.sandbox.record.flags);
+  if (options.dryRun) return (await import("./dry_run.ts")).printPlan(context, resolved, argv);
+
+  const { workspace, commands: { enter } } = resolved.config;
+  const variables = freshVariables(resolved.config, context.host);
+  const sandbox = await ensureReady(await startRequest(context, resolved), seen);
+  // The start that first shares a login has said so itself.
+  if (seen?.sandbox.record.logins?.length) loginNotices(sandbox, argv[0]).forEach(warn);
+  const here = context.project.cwd;
+  const cwd = isWithin(here, workspace.source)
+    ? join(workspace.target, relative(workspace.source, here))
+    : undefined;
+  const logged = isGated(resolved.config) && endOf(context.slot.path(FILES.log));
+  const code = await runAttached(sandbox, { argv, variables, enter, cwd });
+  if (code !== 0 && !isUp(sandbox)) {
+    const reason = readText(haltFile(context.slot));
+    throw new Failure(
+      `the sandbox stopped while the command ran${reason ? `, because ${reason}` : ""}`,
+    );
+  }
+  await afterCommand(sandbox);
+  if (logged) (await import("./net_log.ts")).reportDenials(context, logged);
+  return code;
 };
 
 export const shell: Handler = (options) =>

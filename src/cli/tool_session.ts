@@ -11,10 +11,8 @@ import { FILES } from "../network/gateway/protocol.ts";
 import { endOf } from "../network/traffic.ts";
 import { afterCommand } from "../sandbox/aftercare.ts";
 import { needsGateway } from "../sandbox/gateway.ts";
-import { observe } from "../sandbox/observe.ts";
 import { ensureReady } from "../sandbox/ready.ts";
 import type { StartRequest } from "../sandbox/request.ts";
-import type { Sandbox } from "../sandbox/sandbox.ts";
 import type { StoredSession } from "../sessions/record.ts";
 import { type About, Session } from "../sessions/session.ts";
 import { requireTrust } from "./consent.ts";
@@ -26,11 +24,6 @@ import { sessionRoots } from "./session_roots.ts";
 export function checkServers({ options, host }: Context, { config }: Resolved): void {
   const servers = withOverrides(config.mcp, (options.env ?? []).map(parseOverride));
   for (const [name, { env }] of Object.entries(servers)) resolveVariables(name, env, config, host);
-}
-
-export function ready(request: StartRequest): Promise<Sandbox> {
-  const sandbox = request.slot.load();
-  return ensureReady(request, sandbox && { sandbox, isSound: observe(sandbox) });
 }
 
 /** An image may be a stranger's, and root inside can rewrite its file. */
@@ -59,7 +52,7 @@ export async function openTools(
   const session = stack.use(
     resumed ? Session.resume(resumed, whole) : Session.begin(whole, root!, options.sessionDir),
   );
-  const sandbox = await ready(request);
+  const sandbox = await ensureReady(request);
   const { folder } = session.stored;
   if (sandbox.record.askedBinds.some(({ source }) => isWithin(folder, source))) {
     warn(`the sandbox can see ${folder}, and so this session's files`);

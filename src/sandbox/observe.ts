@@ -1,11 +1,11 @@
 import { isAlive } from "../../lib/process.ts";
 import { listRules } from "../network/firewall.ts";
 import { lapsedGuards } from "../workspace/guard_repair.ts";
-import type { Sandbox } from "./sandbox.ts";
+import type { Sandbox, Slot } from "./sandbox.ts";
 import { isSupervised } from "./supervision.ts";
 
-/** Asks the kernel what is in force. It is started before the config is read, to run beside that. */
-export async function observe(sandbox: Sandbox): Promise<boolean> {
+/** Asks the kernel what is in force. */
+async function observe(sandbox: Sandbox): Promise<boolean> {
   const { running } = sandbox.record;
   if (!running?.isReady || !isSupervised(sandbox.slot)) return false;
   const { holder, firewall, guards, access } = running;
@@ -19,4 +19,10 @@ export async function observe(sandbox: Sandbox): Promise<boolean> {
     // The long way round finds out what is wrong, and says it.
     return false;
   }
+}
+
+/** A sandbox as its record has it, and in a moment whether the kernel agrees. */
+export function look(slot: Slot): { sandbox: Sandbox; isSound: Promise<boolean> } | undefined {
+  const sandbox = slot.load();
+  return sandbox && { sandbox, isSound: observe(sandbox) };
 }

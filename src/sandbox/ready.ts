@@ -6,15 +6,10 @@ import { ruleset } from "../network/rules.ts";
 import { flush } from "./flush.ts";
 import { isGatewayCurrent } from "./gateway.ts";
 import { followLogins, wantedLogins } from "./logins.ts";
+import { look } from "./observe.ts";
 import { basisOf, policyOf, type StartRequest } from "./request.ts";
 import type { Sandbox } from "./sandbox.ts";
 import { drift } from "./shape.ts";
-
-/** A sandbox as its record had it, and what `observe` makes of it. */
-export interface Seen {
-  sandbox: Sandbox;
-  isSound: Promise<boolean>;
-}
 
 async function matches(sandbox: Sandbox, config: Config): Promise<boolean> {
   const { record } = sandbox;
@@ -34,7 +29,7 @@ async function flushed(sandbox: Sandbox): Promise<Sandbox> {
 
 export async function ensureReady(
   request: StartRequest,
-  seen?: Seen,
+  seen = look(request.slot),
 ): Promise<Sandbox> {
   const { config } = request.resolved;
   if (

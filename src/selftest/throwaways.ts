@@ -6,7 +6,6 @@ import { locateProject } from "../config/locate.ts";
 import { resolveConfig } from "../config/resolve.ts";
 import type { EngineFacts } from "../engine/facts.ts";
 import type { Host } from "../host/user.ts";
-import { observe } from "../sandbox/observe.ts";
 import { ensureReady } from "../sandbox/ready.ts";
 import { Slot } from "../sandbox/sandbox.ts";
 import { down } from "../sandbox/shut_down.ts";
@@ -33,7 +32,6 @@ export class Throwaways {
       cacheDir: join(canaries.folder, "cache"),
     };
     const resolved = resolveConfig(await readSources(bare, project, "sandbox"), { runtime });
-    const known = slot.load();
     const agree = () => Promise.resolve();
     const request = {
       slot,
@@ -42,10 +40,7 @@ export class Throwaways {
       approveBuild: agree,
       approveRebuild: agree,
     };
-    const sandbox = await ensureReady(
-      request,
-      known && { sandbox: known, isSound: observe(known) },
-    );
+    const sandbox = await ensureReady(request);
     const subject: Subject = {
       sandbox,
       config: resolved.config,

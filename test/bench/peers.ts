@@ -14,14 +14,29 @@ export async function peers() {
     network: { allowedDomains: ["www.test"], deniedDomains: [] },
     filesystem: { denyRead: ["~/.ssh"], allowWrite: ["."], denyWrite: [] },
   };
-  await using box = await project({ "../srt.json": JSON.stringify(settings) });
+  await using box = await project({
+    "../srt.json": JSON.stringify(settings),
+    ".devcontainer.json": JSON.stringify({
+      image: "unused",
+      remoteUser: "agent",
+      workspaceFolder: "/workspace",
+    }),
+  });
   await box.ok("up");
   const { id } = box.record().running.main;
   const [ours, devcontainer, srt] = await medians(
     15,
     [
       ["sandbox", "run", "true"],
-      [NODE, `${bin}/devcontainer`, "exec", "--docker-path=podman", `--container-id=${id}`, "true"],
+      [
+        NODE,
+        `${bin}/devcontainer`,
+        "exec",
+        "--docker-path=podman",
+        `--container-id=${id}`,
+        "--workspace-folder=.",
+        "true",
+      ],
       [NODE, `${bin}/srt`, "--settings", `${box.folder}/srt.json`, "true"],
     ].map((argv) => () => timed(box, argv)),
   );

@@ -1,0 +1,51 @@
+/**
+ * Split, because an unsplit bundle loads the Node modules of every command at each start. Not
+ * minified, because the minifier inlines a `using` that is read once, and so never releases it.
+ */
+
+import { dirname, join, relative } from "node:path";
+import { list, remove, stat } from "../../lib/files.ts";
+import { run } from "../../lib/process.ts";
+
+export const BUNDLE = "dist/bundle";
+const SOURCE = "dist/source";
+
+/** What this imports statically is all that a warm `run` needs. */
+const CORE = "src/cli/main.ts";
+
+function filesIn(path: string): string[] {
+  return stat(path)!.isDirectory ? list(path).flatMap((name) => filesIn(join(path, name))) : [path];
+}
+
+/**
+ * The bundler makes a chunk for each set of entry points that share a module. That would cut the
+ * core into sixty files, and cost each start 30 ms. So here every entry point imports all of it.
+ */
+function copySource(): void {
+  const paths = ["main.ts", "src", "lib"].flatMap(filesIn);
+  const entries = paths.flatMap((path) =>
+    [...Deno.readTextFileSync(path).matchAll(/\bimport\("(\.[^"]+)"\)/g)]
+      .map(([, target]) => join(dirname(path), target!))
+  );
+  for (const path of [...paths, "deno.json"]) {
+    const added = entries.includes(path) ? `import "./${relative(dirname(path), CORE)}";\n` : "";
+    Deno.mkdirSync(dirname(join(SOURCE, path)), { recursive: true });
+    Deno.writeTextFileSync(join(SOURCE, path), Deno.readTextFileSync(path) + added);
+  }
+}
+
+export async function bundle(): Promise<void> {
+  [BUNDLE, SOURCE].forEach(remove);
+  copySource();
+  const flags = ["--quiet", "--frozen", "--config=deno.json", "--code-splitting"];
+  await run([Deno.execPath(), "bundle", ...flags, `--outdir=${BUNDLE}`, `${SOURCE}/main.ts`]);
+  remove(SOURCE);
+  // The bundler's `require` loads node:module at every start, though few packages ever call it.
+  for (const path of filesIn(BUNDLE)) {
+    const lazy = Deno.readTextFileSync(path).replace(
+      /import ?\{ ?createRequire as (\w+) ?\} ?from ?"node:module";/,
+      "const $1=()=>(name)=>process.getBuiltinModule(name);",
+    );
+    Deno.writeTextFileSync(path, lazy);
+  }
+}
