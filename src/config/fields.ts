@@ -6,7 +6,7 @@ import { describeError } from "../../lib/errors.ts";
 import { closest } from "../../lib/suggest.ts";
 import { KNOWN_CAPS } from "./capabilities.ts";
 import { LANGUAGE_NAMES, type LanguageName, LANGUAGES } from "./languages.ts";
-import { NAME_PATTERN, NAME_RULE } from "./names.ts";
+import { NAME_PATTERN, NAME_RULE, sizeInBytes } from "./names.ts";
 import * as rules from "./network_rules.ts";
 import { referencedVariable } from "./variables.ts";
 
@@ -100,9 +100,9 @@ export const resources = table({
     if (!amount || /\d$/.test(value)) {
       throw new Error('expected a number and one of b, k, m or g, as in "4g"');
     }
-    const power = "bkmg".indexOf(unit?.toLowerCase() ?? "b");
-    if (Number(amount) * 1024 ** power < 6 * 1024 ** 2) throw new Error('must be at least "6m"');
-    return `${Number(amount)}${"bkmg"[power]}`;
+    const size = `${Number(amount)}${unit?.toLowerCase() ?? "b"}`;
+    if (sizeInBytes(size) < sizeInBytes("6m")) throw new Error('must be at least "6m"');
+    return size;
   }),
   cpus: z.number().min(0.01, "must be above 0").max(4096, "must be at most 4096"),
 });

@@ -2,7 +2,7 @@
 
 import { dirname, join, resolve } from "node:path";
 import { describeError } from "../../lib/errors.ts";
-import { lstat, realPath, stat } from "../../lib/files.ts";
+import { isWithin, leadsThrough, lstat, realPath, stat } from "../../lib/files.ts";
 import { glob, isGlob } from "../../lib/glob.ts";
 import type { Host } from "../host/user.ts";
 import type { Project } from "./locate.ts";
@@ -20,6 +20,10 @@ export interface Layer {
   dialect?: Dialect;
   /** From the user, not from the project, and so in no need of approval. */
   own: boolean;
+  /** The user's file, but within the agent's reach, and so not `own`. */
+  isExposed?: boolean;
+  /** The file and those that include it, each as it was named and as it leads. */
+  trail?: { path: string; file: string }[];
   settings: Settings;
   /** Set for the file that `--save` writes. */
   isSaved?: boolean;
@@ -58,21 +62,28 @@ class Gatherer {
   async file(path: string, dialect: Dialect, own: boolean): Promise<Layer[]> {
     if (!lstat(path)) return [];
     const file = realPath(path);
-    return [{ file, dialect, own, ...await this.reader.read(file, dialect) }];
+    return [{
+      file,
+      dialect,
+      own,
+      trail: [{ path, file }],
+      ...await this.reader.read(file, dialect),
+    }];
   }
 
   /** A file with all that it extends and includes. */
-  async tree(path: string, dialect: Dialect, own: boolean, above: string[] = []): Promise<Layer[]> {
+  async tree(path: string, dialect: Dialect, own: boolean, above?: Layer): Promise<Layer[]> {
     const [layer] = await this.file(path, dialect, own);
     if (!layer) return [];
-    const chain = [...above, layer.file];
+    layer.trail = [...above?.trail ?? [], ...layer.trail!];
+    const chain = layer.trail.map(({ file }) => file);
     const follow = async (key: "extends" | "includes") => {
       const trees: Layer[][] = [];
       for (const [index, pattern] of (layer.settings[key] ?? []).entries()) {
         try {
           for (const next of this.#expand(pattern, dirname(path), layer.file)) {
             this.#admit(realPath(next), chain);
-            trees.push(await this.tree(next, dialect, own, chain));
+            trees.push(await this.tree(next, dialect, own, layer));
           }
         } catch (error) {
           this.reader.problems.push(problemAt(layer, [key, index], pattern, describeError(error)));
@@ -100,11 +111,13 @@ class Gatherer {
   }
 }
 
-async function outrigLayers(gather: Gatherer, root: string): Promise<Layer[]> {
-  const { env, home } = gather.host;
+function outrigGlobalPath({ env, home }: Host): string {
   const xdg = env.XDG_CONFIG_HOME && join(env.XDG_CONFIG_HOME, "outrig/config.toml");
-  const path = xdg && lstat(xdg) ? xdg : join(home, ".outrig/config.toml");
-  const global = await gather.file(path, "outrig-global", true);
+  return xdg && lstat(xdg) ? xdg : join(home, ".outrig/config.toml");
+}
+
+async function outrigLayers(gather: Gatherer, root: string): Promise<Layer[]> {
+  const global = await gather.file(outrigGlobalPath(gather.host), "outrig-global", true);
   const repository = await gather.file(
     join(root, PROJECT_FILES.outrig[0]),
     "outrig-repository",
@@ -141,7 +154,7 @@ function userConfigPath(host: Host): string {
   return join(host.configDir, "config.toml");
 }
 
-export function savedRulesPath(host: Host, { key }: Project): string {
+export function savedRulesPath(host: Host, { key }: Pick<Project, "key">): string {
   return join(host.configDir, "projects", `${key}.toml`);
 }
 
@@ -150,6 +163,22 @@ export async function readUserLayers(host: Host): Promise<Layer[]> {
   const reader = new Reader(host.cacheDir, "user");
   const layers = await new Gatherer(host, reader).tree(userConfigPath(host), "sandbox", true);
   if (reader.problems.length) throw new ConfigError(reader.problems);
+  return layers;
+}
+
+/** The user's files that a new config file has put out of use: outrig's, and the rules saved for `keys`. */
+export async function readDisplacedLayers(
+  host: Host,
+  wasOutrig: boolean,
+  keys: readonly string[],
+): Promise<Layer[]> {
+  if (!wasOutrig && !keys.length) return [];
+  const gather = new Gatherer(host, new Reader(host.cacheDir, "user"));
+  const layers = wasOutrig ? await gather.file(outrigGlobalPath(host), "outrig-global", true) : [];
+  for (const key of keys) {
+    layers.push(...await gather.file(savedRulesPath(host, { key }), "sandbox", true));
+  }
+  if (gather.reader.problems.length) throw new ConfigError(gather.reader.problems);
   return layers;
 }
 
@@ -172,4 +201,21 @@ export async function readSources(
   ];
   reader.save();
   return { host, project, format, layers, problems: reader.problems };
+}
+
+/**
+ * A file of the user's that lies in one of `writable`, or is reached through one, may be the agent's
+ * work, and so may all that it includes. These count as the project's: guarded, and asked about.
+ */
+export function withExposed(sources: Sources, writable: readonly string[]): Sources {
+  const isExposed = ({ own, trail = [] }: Layer) =>
+    own &&
+    trail.some(({ path, file }) =>
+      path === file ? writable.some((it) => isWithin(file, it)) : leadsThrough(path, writable)
+    );
+  if (!sources.layers.some(isExposed)) return sources;
+  const layers = sources.layers.map((layer) =>
+    isExposed(layer) ? { ...layer, own: false, isExposed: true } : layer
+  );
+  return { ...sources, layers };
 }

@@ -51,7 +51,7 @@ export interface Mount {
 
 export interface Config {
   project: string;
-  /** The project's config files, by their real paths. */
+  /** The project's config files, and those of the user's that the agent could reach, by their real paths. */
   files: string[];
   container?: string;
   runtime: Runtime;

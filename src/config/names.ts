@@ -22,6 +22,11 @@ export const PROJECT_FILES = {
   alcatrazer: ["coding-environment.toml", ".alcatrazer/config.toml"],
 } as const satisfies Record<FormatName, readonly string[]>;
 
+/** A memory limit in its canonical form: a number, then one of b, k, m and g. */
+export function sizeInBytes(size: string): number {
+  return parseFloat(size) * 1024 ** "bkmg".indexOf(size.at(-1)!);
+}
+
 export const DEVICE_PATTERN = /^(cpu|cuda(:\d+)?|metal)$/;
 export const DEVICE_RULE = "must be cpu, cuda, cuda:N or metal";
 export const TOOL_CALL_RANGE = [1, 2000] as const;

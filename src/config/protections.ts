@@ -2,39 +2,58 @@
 
 import { merge, toSettings } from "./merge.ts";
 import type { Layer } from "./layers.ts";
-import { NETWORK_MODES, type NetworkMode } from "./names.ts";
+import type { Config, Mount } from "./model.ts";
+import { NETWORK_MODES, type NetworkMode, sizeInBytes } from "./names.ts";
 import { formatPolicyRule } from "./network_rules.ts";
+
+/** A folder of the host, by its real path, and what is hidden of it. */
+type View = Omit<Mount, "readonly">;
 
 export interface Protections {
   network?: NetworkMode;
+  fallback?: "allow" | "deny";
   snapshot: boolean;
   phantom: boolean;
   review: boolean;
   reviewPaths: string[];
-  excludes: string[];
+  workspace: View;
+  mounts: View[];
   denied: string[];
   memory?: string;
   cpus?: number;
 }
 
-export function protectionsOf(layers: readonly Layer[]): Protections {
+/** What some of a config's layers protect. The config, being resolved, tells where paths lead. */
+export function protectionsOf(
+  layers: readonly Layer[],
+  config: Pick<Config, "workspace" | "mounts">,
+): Protections {
   const { network, workspace, mounts = [], promotion, resources, user } = toSettings(merge(layers));
   const snapshot = workspace?.mode === "snapshot";
+  const { source, target } = config.workspace;
+  const onWorkspace = mounts.filter((it) => it.target === (workspace?.path ?? target));
   return {
     network: network?.mode,
+    fallback: network?.default,
     snapshot,
     phantom: user ? user === "phantom" : snapshot,
     review: promotion?.mode === "review",
     reviewPaths: promotion?.["review-paths"] ?? [],
-    excludes: [...workspace?.exclude ?? [], ...mounts.flatMap(({ exclude }) => exclude)],
+    workspace: {
+      source,
+      target,
+      exclude: [...workspace?.exclude ?? [], ...onWorkspace.flatMap(({ exclude }) => exclude)],
+    },
+    mounts: config.mounts.flatMap(({ source, target }) => {
+      const mount = mounts.find((it) => it.target === target);
+      return mount ? [{ source, target, exclude: mount.exclude }] : [];
+    }),
     denied: network?.deny?.map(formatPolicyRule) ?? [],
     ...resources,
   };
 }
 
-function bytes(size: string | undefined): number {
-  return size ? parseFloat(size) * 1024 ** "bkmg".indexOf(size.at(-1)!) : Infinity;
-}
+const bytes = (size: string | undefined): number => size ? sizeInBytes(size) : Infinity;
 
 const missing = (from: string[], now: string[]): string[] => {
   const kept = new Set(now);
@@ -57,12 +76,33 @@ function loosenedPatterns(before: string[], now: string[]): string[] {
   ];
 }
 
+/** A pattern counts only for the folder that it was written for: `/key` is another file in a subfolder. */
+function uncovered(before: Protections, now: Protections): string[] {
+  const [was, is] = [before.workspace, now.workspace];
+  const lost = loosenedPatterns(was.exclude, is.exclude);
+  const moved = missing(loosenedPatterns(was.exclude, []), lost);
+  return [
+    ...lost.map((it) => `stop hiding ${it}`),
+    ...was.source !== is.source && moved.length
+      ? [`apply the excludes of ${was.source} to ${is.source}, where they may hide less`]
+      : [],
+    ...before.mounts.flatMap(({ source, target, exclude }) => {
+      const same = [...now.mounts, is].filter((it) => it.source === source);
+      const view = same.find((it) => it.target === target) ?? same[0];
+      return loosenedPatterns(exclude, view?.exclude ?? [])
+        .map((it) => `stop hiding ${it} in ${source}`);
+    }),
+  ];
+}
+
 /** In plain words, each way in which `now` protects less than `before`. */
 export function loosenings(before: Protections, now: Protections): string[] {
   const [was, is] = [before.network ?? "default", now.network ?? "default"];
   return [
     NETWORK_MODES.indexOf(is) < NETWORK_MODES.indexOf(was) &&
     `weaken the network mode from ${was} to ${is}`,
+    before.fallback === "deny" && now.fallback === "allow" &&
+    "connect to any host that is not denied",
     before.snapshot && !now.snapshot && "work on your own files, not on a snapshot",
     before.phantom && !now.phantom && "stop running as a phantom user",
     before.review && !now.review && "promote commits without review",
@@ -70,7 +110,7 @@ export function loosenings(before: Protections, now: Protections): string[] {
     `raise the memory limit from ${before.memory} to ${now.memory ?? "none"}`,
     (now.cpus ?? Infinity) > (before.cpus ?? Infinity) &&
     `raise the CPU limit from ${before.cpus} to ${now.cpus ?? "none"}`,
-    ...loosenedPatterns(before.excludes, now.excludes).map((it) => `stop hiding ${it}`),
+    ...uncovered(before, now),
     ...loosenedPatterns(before.reviewPaths, now.reviewPaths)
       .map((it) => `promote changes to ${it} without review`),
     ...missing(before.denied, now.denied).map((rule) => `stop denying ${rule}`),

@@ -56,6 +56,10 @@ export function serverRequests(name: string, { env }: Named<"mcp">): string[] {
   return variableRequests(env, `the MCP server ${name}`);
 }
 
+export function isServerRequest(request: string): boolean {
+  return /^pass your variable \w+ to the MCP server /.test(request);
+}
+
 function requestsOf(resolved: Resolved, { path }: Entry, value: unknown): string[] {
   const { config, sources } = resolved;
   const [section, name] = path;
@@ -118,6 +122,9 @@ function requestsOf(resolved: Resolved, { path }: Entry, value: unknown): string
       return /^!/.test(`${value}`)
         ? [`promote changes to ${`${value}`.slice(1)} without review`]
         : [];
+    case "promotion.name":
+    case "promotion.email":
+      return [`put the ${name} ${value} on the commits that are promoted`];
     case "promotion.max-size-mb":
       return [`send up to ${value} MB of commits at a time`];
     case "secrets":

@@ -5,7 +5,7 @@ import { describeError, UsageError } from "../../lib/errors.ts";
 import { stat } from "../../lib/files.ts";
 import { addedCaps, ESCAPING_CAPS, FIREWALL_CAPS } from "./capabilities.ts";
 import { Findings } from "./findings.ts";
-import type { Layer, Sources } from "./layers.ts";
+import { type Layer, type Sources, withExposed } from "./layers.ts";
 import { containerNames, layersFor, merge, type Merged, partsOf, toSettings } from "./merge.ts";
 import type { Config, Flags, ImageSource } from "./model.ts";
 import { hostPath, resolveMounts } from "./mounts.ts";
@@ -66,7 +66,9 @@ function resolveImage(
     };
   }
   // A base in the user's own file only says what recipes are built on.
-  const hasOwnBase = partsOf(found.merged, "os.base").some(({ layer }) => !layer.own);
+  const hasOwnBase = partsOf(found.merged, "os.base").some(({ layer }) =>
+    !layer.own && !layer.isExposed
+  );
   if (os?.packages || languages || hasOwnBase && !image) {
     const { base = DEFAULT_BASE, packages = [] } = os ?? {};
     if (base === "host") found.at("os.base", base, "a recipe needs an image with apt as its base");
@@ -234,8 +236,13 @@ function chooseContainer({ layers, format, problems }: Sources, flags: Flags): s
   );
 }
 
-export function resolveConfig(sources: Sources, flags: Flags): Resolved {
-  const { problems, ...result } = examine(sources, flags, chooseContainer(sources, flags));
+export function resolveConfig(read: Sources, flags: Flags): Resolved {
+  const container = chooseContainer(read, flags);
+  const first = examine(read, flags, container);
+  const { project, workspace, mounts } = first.config;
+  const writable = [workspace, ...mounts].filter((it) => !it.readonly).map((it) => it.source);
+  const sources = withExposed(read, [project, ...writable]);
+  const { problems, ...result } = sources === read ? first : examine(sources, flags, container);
   if (problems.length) throw new ConfigError(problems);
   return { sources, flags, ...result };
 }

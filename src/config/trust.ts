@@ -4,15 +4,22 @@ import { join } from "node:path";
 import { ancestry } from "../../lib/files.ts";
 import { DamagedFile, readStored, type StoredFormat, writeStored } from "../../lib/stored.ts";
 import type { Host } from "../host/user.ts";
+import { type Layer, readDisplacedLayers, type Sources } from "./layers.ts";
 import { projectKey } from "./locate.ts";
 import { layersFor } from "./merge.ts";
+import { hostPath } from "./mounts.ts";
+import type { FormatName } from "./names.ts";
 import { loosenings, type Protections, protectionsOf } from "./protections.ts";
-import { configRequests } from "./requests.ts";
+import { configRequests, isServerRequest } from "./requests.ts";
 import type { Resolved } from "./resolve.ts";
 
 interface Approvals {
   project: string;
   requests: string[];
+  /** Those of an image's MCP servers, which only a running sandbox shows. */
+  imageRequests: string[];
+  /** The format that was last in force. */
+  format?: FormatName;
   /**
    * What the project's config last protected, by `--container` flag. Taking a protection out of a
    * config leaves no request behind, so only this memory can show it.
@@ -20,58 +27,90 @@ interface Approvals {
   floors: Record<string, Protections>;
 }
 
+/** A config, with the requests that come from outside its own text. */
+export type Variant = readonly [resolved: Resolved, extra: readonly string[]];
+
+type Place = Pick<Sources, "host" | "project">;
+
 const FORMAT: StoredFormat = {
   version: 1,
-  required: ["project", "requests", "floors"],
+  required: ["project", "requests", "imageRequests", "floors"],
   remedy: "Run `sandbox trust` to approve the config again.",
 };
 
 const pathOf = (host: Host, key: string): string => join(host.stateDir, "trust", `${key}.json`);
 const floorKey = ({ flags }: Resolved): string => `container=${flags.container ?? ""}`;
 
+function read(host: Host, key: string, repair: boolean): Approvals | undefined {
+  try {
+    return readStored<Approvals>(pathOf(host, key), FORMAT);
+  } catch (error) {
+    if (!repair || !(error instanceof DamagedFile)) throw error;
+  }
+}
+
 export class Trust {
   private constructor(
     readonly path: string,
     private stored: Approvals,
-    private readonly inherited: Approvals["floors"],
+    private readonly displaced: readonly Layer[],
   ) {}
 
   /** With `repair`, a damaged file counts as no approvals, for `trust` to write anew. */
-  static async open(
-    { host, project }: Pick<Resolved["sources"], "host" | "project">,
-    repair = false,
-  ): Promise<Trust> {
-    const read = (key: string) => {
-      try {
-        return readStored<Approvals>(pathOf(host, key), FORMAT);
-      } catch (error) {
-        if (!repair || !(error instanceof DamagedFile)) throw error;
-      }
-    };
-    const own = read(project.key);
+  static async open({ host, project, format }: Sources, repair = false): Promise<Trust> {
+    const own = read(host, project.key, repair);
     // A config that the agent plants in a subfolder must not be a way round the project's own.
     const keys = own ? [] : await Promise.all(ancestry(project.root).slice(1).map(projectKey));
-    const enclosing = keys.map(read).find(Boolean);
-    const stored = own ?? { project: project.root, requests: [], floors: {} };
-    return new Trust(pathOf(host, project.key), stored, enclosing?.floors ?? {});
+    const last = own ?? keys.map((key) => read(host, key, repair)).find(Boolean);
+    // The user's files are read as they are now, not remembered: the user may edit them unasked.
+    const wasOutrig = last?.format === "outrig" && format !== "outrig";
+    const displaced = await readDisplacedLayers(host, wasOutrig, keys);
+    const stored = own ??
+      { project: project.root, requests: [], imageRequests: [], floors: last?.floors ?? {} };
+    return new Trust(pathOf(host, project.key), stored, displaced);
+  }
+
+  /** Withdraws every approval, and lists them. What the config protects is still remembered. */
+  static revoke({ host, project }: Place, dryRun = false): string[] {
+    const stored = read(host, project.key, true);
+    if (stored && !dryRun) {
+      writeStored(pathOf(host, project.key), FORMAT, {
+        ...stored,
+        requests: [],
+        imageRequests: [],
+      });
+    }
+    return stored ? [...stored.requests, ...stored.imageRequests] : [];
+  }
+
+  get imageRequests(): readonly string[] {
+    return this.stored.imageRequests;
   }
 
   /** Everything that this config asks for, with `extra` from outside the config's own text. */
   requests(resolved: Resolved, extra: readonly string[]): string[] {
-    const own = resolved.sources.layers.filter((layer) => layer.own);
-    const usual = protectionsOf(layersFor(own, resolved.config.container));
-    const weakened = loosenings(usual, effective(resolved));
+    const { layers } = resolved.sources;
+    // An exposed file may raise what the project is held to, but never lower it.
+    const usual = [
+      layers.filter((it) => it.own),
+      ...layers.some((it) => it.isExposed) ? [layers.filter((it) => it.own || it.isExposed)] : [],
+    ];
+    const now = effective(resolved);
+    const weakened = usual.flatMap((it) => loosenings(usualProtections(it, resolved), now));
     return [...new Set([...configRequests(resolved), ...weakened, ...extra])];
   }
 
   pending(resolved: Resolved, extra: readonly string[]): string[] {
-    const floors = { ...this.inherited, ...this.stored.floors };
-    const floor = floors[floorKey(resolved)] ?? floors["container="];
-    const approved = new Set(this.stored.requests);
+    const { floors, requests, imageRequests } = this.stored;
+    const before = [
+      floors[floorKey(resolved)] ?? floors["container="],
+      ...this.displaced.map((layer) => usualProtections([layer], resolved)),
+    ];
+    const approved = new Set([...requests, ...imageRequests.filter((it) => extra.includes(it))]);
     return [
       ...new Set([
         ...this.requests(resolved, extra).filter((request) => !approved.has(request)),
-        ...floor ? loosenings(floor, effective(resolved)) : [],
+        ...before.flatMap((floor) => floor ? loosenings(floor, effective(resolved)) : []),
       ]),
     ];
   }
@@ -82,20 +121,51 @@ export class Trust {
     // A project may raise its own limits. Only the user's are held against it.
     const { memory: _, cpus: __, ...floor } = protectionsOf(
       layersFor(sources.layers.filter((it) => !it.own), config.container),
+      config,
     );
-    const next = {
-      ...this.stored,
-      requests: [...new Set([...this.stored.requests, ...this.requests(resolved, extra)])],
+    const asked = this.requests(resolved, extra.filter((it) => !isServerRequest(it)));
+    this.#update({
+      requests: [...new Set([...this.stored.requests, ...asked])],
+      imageRequests: [...new Set([...this.stored.imageRequests, ...extra.filter(isServerRequest)])],
+      format: sources.format,
       floors: { ...this.stored.floors, [floorKey(resolved)]: floor },
-    };
+    });
+  }
+
+  /** The approvals that none of `variants` asks for any more. */
+  dormant(variants: readonly Variant[]): string[] {
+    const asked = new Set(variants.flatMap((variant) => this.requests(...variant)));
+    const hasImage = variants.some(([{ config }]) => config.image.kind !== "host");
+    return [
+      ...this.stored.requests.filter((it) => !asked.has(it)),
+      ...hasImage ? [] : this.stored.imageRequests,
+    ];
+  }
+
+  withdraw(requests: readonly string[]): void {
+    const isKept = (request: string) => !requests.includes(request);
+    this.#update({
+      requests: this.stored.requests.filter(isKept),
+      imageRequests: this.stored.imageRequests.filter(isKept),
+    });
+  }
+
+  #update(changes: Partial<Approvals>): void {
+    const next = { ...this.stored, ...changes };
     if (JSON.stringify(next) === JSON.stringify(this.stored)) return;
     writeStored(this.path, FORMAT, this.stored = next);
   }
+}
 
-  /** Withdraws every approval. What the config protects is still remembered. */
-  revoke(): void {
-    writeStored(this.path, FORMAT, this.stored = { ...this.stored, requests: [] });
-  }
+/** What the user's layers protect. Their excludes are for the workspace that they alone would give. */
+function usualProtections(layers: readonly Layer[], { sources, config }: Resolved): Protections {
+  const seen = layersFor(layers, config.container);
+  const usual = protectionsOf(seen, config);
+  const named = seen.map(({ settings }) => settings.workspace?.source).findLast(Boolean);
+  const source = named && usual.workspace.exclude.length
+    ? hostPath(sources, named)
+    : config.project;
+  return { ...usual, workspace: { ...usual.workspace, source } };
 }
 
 /**
@@ -103,5 +173,5 @@ export class Trust {
  * `mode = "none"`, the next start without the flag would be open and nobody asked.
  */
 function effective({ sources, config }: Resolved): Protections {
-  return protectionsOf(layersFor(sources.layers, config.container));
+  return protectionsOf(layersFor(sources.layers, config.container), config);
 }

@@ -1,4 +1,6 @@
 import assert from "node:assert/strict";
+import { saveRules } from "../../src/config/saved_rules.ts";
+import { Trust } from "../../src/config/trust.ts";
 import { configured, USER_FILE } from "./fixture.ts";
 
 const WIDENING = [
@@ -17,7 +19,7 @@ const WIDENING = [
   ['network.allow = ["example.org:443"]', "connect to example.org:443"],
   ['network.presets = ["npm"]', "connect to the hosts of the npm preset"],
   ['network.default = "allow"', "connect to any host that is not denied"],
-  ['tools = ["claude"]', "use your claude installation and its login"],
+  ['tools = ["claude"]', "use your claude installation, and its key or login"],
   [
     'secrets.KEY = { upstream = "https://a.example", base-url-env = "U" }',
     "send your key KEY to https://a.example",
@@ -31,6 +33,8 @@ const WIDENING = [
     "pass your variable TOKEN to the MCP server a as T",
   ],
   ['promotion.review-paths = ["!.envrc"]', "promote changes to .envrc without review"],
+  ['promotion.name = "A Name"', "put the name A Name on the commits that are promoted"],
+  ['promotion.email = "a@b.test"', "put the email a@b.test on the commits that are promoted"],
   ['session-root = "/var/x"', "write to /var/x (session-root)"],
   [
     'os.packages = ["jq"]',
@@ -97,6 +101,11 @@ const LOOSENING = [
     'workspace.mode = "live"',
     "work on your own files, not on a snapshot",
   ],
+  [
+    'network.default = "deny"',
+    'network.default = "allow"',
+    "connect to any host that is not denied",
+  ],
   ['user = "phantom"', 'user = "host"', "stop running as a phantom user"],
   ['promotion.mode = "review"', 'promotion.mode = "auto"', "promote commits without review"],
 
@@ -139,4 +148,111 @@ Deno.test("no other file, order or container is a way round a protection", async
     "sandbox.toml": 'default-container = "a"\ncontainers = { a = {}, b.workspace.exclude = ["*"] }',
   });
   assert.deepEqual(await it.pending(), ["stop hiding *"]);
+});
+
+const OUTRIG = ".agents/outrig/config.toml";
+const GLOBAL = "../home/.outrig/config.toml";
+const filtering = (host) => `network = { mode = "filter", deny = ["${host}"] }`;
+
+Deno.test("a new config file cannot put outrig's global file out of use, and the user can edit it", async () => {
+  using it = configured({ [OUTRIG]: "", [GLOBAL]: filtering("a.test") });
+  await it.approve();
+  it.write({ [GLOBAL]: filtering("b.test") });
+  assert.deepEqual(await it.pending(), []);
+  const lost = ["weaken the network mode from filter to default", "stop denying b.test"];
+  it.write({ "sandbox.toml": "", "sub/sandbox.toml": "" });
+  assert.deepEqual(await it.pending(), lost);
+  assert.deepEqual(await it.pending({}, `${it.root}/sub`), lost);
+  await it.approve();
+  assert.deepEqual(await it.pending(), []);
+});
+
+Deno.test("a config in a subfolder cannot shed saved denials, and the user can forget them", async () => {
+  const text = 'network.mode = "audit"';
+  using it = configured({ "sandbox.toml": text, "sub/sandbox.toml": text });
+  const sub = `${it.root}/sub`;
+  await it.approve();
+  saveRules(await it.sources(), { allow: [], deny: [{ host: "a.test" }] });
+  Trust.revoke(await it.sources(sub));
+  assert.deepEqual(await it.pending({}, sub), ["stop denying a.test"]);
+  await it.approve();
+  saveRules(await it.sources(), { allow: [], deny: [] });
+  assert.deepEqual([await it.pending(), await it.pending({}, sub)], [[], []]);
+});
+
+Deno.test("a file of the user's that the agent can reach is guarded, and its requests are asked for", async () => {
+  const root = 'user = "root"';
+  const linked = USER_FILE.slice(0, -"config.toml".length);
+  const cases = [
+    ["mine.toml", { [`${linked}other`]: "" }, { [USER_FILE]: "mine.toml" }],
+    ["mine.toml", { [USER_FILE]: 'includes = ["~/../project/m*.toml"]' }],
+    ["../mine.toml", { [`${linked}other`]: "" }, { [USER_FILE]: "hop", hop: "../mine.toml" }],
+    ["../mine.toml", {
+      [USER_FILE]: 'includes = ["~/../project/a"]',
+      a: 'includes = ["../mine.toml"]',
+    }],
+    ["../dots/a", { [USER_FILE]: 'includes = ["~/../dots/a"]\nmounts = ["../dots:/dots"]' }],
+  ];
+  for (const [file, files, links = {}] of cases) {
+    using it = configured({ [file]: root, ...files });
+    for (const [link, to] of Object.entries(links)) {
+      Deno.symlinkSync(`${it.root}/${to}`, `${it.root}/${link}`);
+    }
+    assert.ok((await it.pending()).includes("run as root inside the sandbox"), file);
+    assert.ok((await it.config()).files.includes(Deno.realPathSync(`${it.root}/${file}`)));
+  }
+});
+
+Deno.test("a project that mounts the user's file is still held to it", async () => {
+  const mounting = (access) =>
+    `network.mode = "default"
+    workspace.mounts = [{ host-path = "../home/.outrig", container-path = "/o", access = "${access}" }]`;
+  for (const [access, files] of [["read-only", 1], ["read-write", 2]]) {
+    using it = configured({ [GLOBAL]: filtering("a.test"), [OUTRIG]: mounting(access) });
+    assert.ok((await it.pending()).includes("weaken the network mode from filter to default"));
+    assert.equal((await it.config()).files.length, files);
+  }
+});
+
+Deno.test("an exclude counts only for the folder that it was written for", async () => {
+  const hiding = 'workspace.exclude = ["/sub/key"]';
+  const mounts = (a, b) =>
+    `mounts = [{ source = "../a", target = "/a", exclude = [${a}] }, { source = "../b", target = "/b", exclude = [${b}] }]`;
+  const moved = /^apply the excludes of \.\.\/project to sub, where they may hide less$/;
+  const cases = [
+    [`${hiding}\n${mounts("", "")}`, mounts('"/sub/key"', ""), /^stop hiding \/sub\/key$/],
+    [mounts('"key"', ""), mounts("", '"key"'), /^stop hiding key in \.\.\/a$/],
+    [hiding, `${hiding}\nworkspace.source = "sub"`, moved],
+  ];
+  for (const [before, after, request] of cases) {
+    using it = configured({
+      "sandbox.toml": before,
+      "sub/key": "",
+      "../a/key": "",
+      "../b/key": "",
+    });
+    await it.approve();
+    assert.deepEqual(await it.pending(), []);
+    it.write({ "sandbox.toml": after });
+    assert.match((await it.pending()).join("\n"), request);
+    await it.approve();
+    assert.deepEqual(await it.pending(), []);
+  }
+  using it = configured({
+    [USER_FILE]: hiding,
+    "sandbox.toml": 'workspace.source = "sub"',
+    "sub/key": "",
+  });
+  assert.match((await it.pending()).join("\n"), moved);
+});
+
+Deno.test("what an image's servers were granted stays, and is no grant to the config", async () => {
+  const request = "pass your variable TOKEN to the MCP server a as T";
+  using it = configured({ "sandbox.toml": 'image = "debian"' });
+  const resolved = await it.resolved();
+  const store = await Trust.open(resolved.sources);
+  store.approve(resolved, [request]);
+  assert.deepEqual([store.dormant([[resolved, []]]), store.pending(resolved, [request])], [[], []]);
+  it.write({ "sandbox.toml": 'mcp.a = { command = ["a"], env.T = "${TOKEN}" }' });
+  assert.deepEqual(await it.pending(), [request]);
 });
