@@ -8,6 +8,7 @@ import { KNOWN_CAPS } from "./capabilities.ts";
 import { LANGUAGE_NAMES, type LanguageName, LANGUAGES } from "./languages.ts";
 import { NAME_PATTERN, NAME_RULE, sizeInBytes } from "./names.ts";
 import * as rules from "./network_rules.ts";
+import { parsePattern } from "./patterns.ts";
 import { referencedVariable } from "./variables.ts";
 
 export const text = z.string().refine((value) => !value.includes("\0"), "must not contain NUL");
@@ -19,16 +20,20 @@ export const variableName = z.string().regex(
   "a variable's name has letters, digits and underscores, and does not start with a digit",
 );
 
-/** A string, read by a parser that throws its reason. */
-export function parsed<T>(parse: (value: string) => T): z.ZodType<T, string> {
-  return z.string().transform((value, context) => {
+function readBy<T>(base: z.ZodString, parse: (value: string) => T): z.ZodType<T, string> {
+  return base.transform((value, context) => {
     try {
-      return parse(value.trim());
+      return parse(value);
     } catch (error) {
       context.addIssue({ code: "custom", message: describeError(error) });
       return z.NEVER;
     }
   });
+}
+
+/** A string, read by a parser that throws its reason. */
+export function parsed<T>(parse: (value: string) => T): z.ZodType<T, string> {
+  return readBy(z.string(), (value) => parse(value.trim()));
 }
 
 /** A table whose keys are all optional, and which has no others. */
@@ -65,7 +70,7 @@ function parseContainerPath(value: string): string {
 
 export const containerPath = parsed(parseContainerPath);
 export const absolutePath = line.regex(/^\//, "must be an absolute path");
-export const patterns = z.array(line);
+export const patterns = z.array(readBy(line, parsePattern)).transform((lists) => lists.flat());
 
 export const mount = z.union([
   parsed((value) => {
@@ -80,7 +85,7 @@ export const mount = z.union([
     source: line,
     target: containerPath,
     readonly: z.boolean().default(false),
-    exclude: patterns.default([]),
+    exclude: patterns.prefault([]),
   }),
 ]);
 

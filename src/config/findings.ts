@@ -19,7 +19,8 @@ export class Findings {
   constructor(readonly merged: Merged) {}
 
   inLayer(layer: Layer, key: string | string[], value: unknown, message: string): void {
-    const spelled = layer.dialect?.startsWith("outrig") && OUTRIG_KEYS[`${key}`] || key;
+    const spelled = layer.dialect?.startsWith("outrig") && OUTRIG_KEYS[`${key}`] ||
+      layer.dialect === "alcatraz" && key === "workspace.exclude" && "workdir_exclude" || key;
     const path = [
       ...layer.container ? ["containers", layer.container] : [],
       ...typeof spelled === "string" ? spelled.split(".") : spelled,

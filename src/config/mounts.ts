@@ -55,6 +55,17 @@ function resolveSource(sources: Sources, path: string, mustBe?: "present" | "fol
   return source;
 }
 
+/** A pattern that starts with the folder's own path, outside or inside, would hide nothing. */
+function checkAnchors({ source, target, exclude }: Mount): void {
+  for (const folder of [source, target]) {
+    const pattern = exclude.find((it) => it.startsWith(`${folder}/`));
+    if (!pattern || stat(source + folder)) continue;
+    throw new Error(
+      `in "${pattern}" the first / stands for ${source}; write "${pattern.slice(folder.length)}"`,
+    );
+  }
+}
+
 export function resolveMounts(
   sources: Sources,
   settings: Settings,
@@ -67,6 +78,11 @@ export function resolveMounts(
   } catch (error) {
     found.at("workspace.source", source, describeError(error));
   }
+  try {
+    checkAnchors(workspace);
+  } catch (error) {
+    found.at("workspace.exclude", undefined, describeError(error));
+  }
   const mounts: Mount[] = [];
   for (const { value, layer } of partsOf<Mount>(found.merged, "mounts")) {
     try {
@@ -78,6 +94,7 @@ export function resolveMounts(
         ? "present"
         : undefined;
       const mount = { ...value, source: resolveSource(sources, value.source, mustBe) };
+      checkAnchors(mount);
       if (mount.target === path && mount.source === workspace.source && !isOutrig) {
         workspace.exclude = [...workspace.exclude, ...mount.exclude];
         workspace.readonly ||= mount.readonly;

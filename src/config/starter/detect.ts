@@ -77,7 +77,7 @@ export function findSecrets(root: string): string[] {
       if (++visits > MAX_VISITS || found.length >= MAX_FOUND) return found;
       const path = `${folder}${name}${isDirectory ? "/" : ""}`;
       if (SECRET.test(name) && !SAMPLE.test(name)) {
-        found.push(path.replace(/[\\*?[]|^[!#]/g, "\\$&").replace(/\p{Cc}/gu, "?"));
+        found.push(path.replace(/[\\*?[{}]|^[!#~$\s]/g, "\\$&").replace(/[\p{Cc}\p{Cf}]/gu, "?"));
       } else if (isDirectory && !NOT_OURS.test(name)) folders.push(path);
     }
   }
