@@ -38,10 +38,11 @@ export class Git {
     readonly folder: string,
     readonly settings: readonly string[] = [],
     readonly env: Record<string, string> = {},
+    readonly timeoutMs = TIMEOUT_MS,
   ) {}
 
   with(env: Record<string, string>): Git {
-    return new Git(this.folder, this.settings, { ...this.env, ...env });
+    return new Git(this.folder, this.settings, { ...this.env, ...env }, this.timeoutMs);
   }
 
   #call(
@@ -56,7 +57,7 @@ export class Git {
       env: { ...baseEnvironment(), ...this.env },
       clearEnv: true,
       maxBytes,
-      timeoutMs: TIMEOUT_MS,
+      timeoutMs: this.timeoutMs,
     });
   }
 

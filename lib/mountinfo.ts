@@ -1,3 +1,5 @@
+import { isWithin } from "./files.ts";
+
 export interface MountEntry {
   /** The path, within its own filesystem, of what is mounted. */
   root: string;
@@ -20,4 +22,14 @@ export function parseMountinfo(text: string): MountEntry[] {
       type: fields[fields.indexOf("-", 6) + 1] ?? "",
     };
   });
+}
+
+/** The mount that `path` lies on: the deepest above it, and of those at one point the last. */
+export function deepestAbove<T>(
+  path: string,
+  mounts: readonly T[],
+  pointOf: (mount: T) => string,
+): T | undefined {
+  return mounts.filter((it) => isWithin(path, pointOf(it)))
+    .sort((a, b) => pointOf(a).length - pointOf(b).length).at(-1);
 }

@@ -2,13 +2,17 @@
 
 import { basename, dirname, join, resolve } from "node:path";
 import { Failure } from "../../lib/errors.ts";
-import { isWithin, list, lstat, realPath } from "../../lib/files.ts";
-import { attempt, which } from "../../lib/process.ts";
+import { ancestry, isWithin, list, lstat, realPath } from "../../lib/files.ts";
+import { Git } from "../../lib/git.ts";
+import { which } from "../../lib/process.ts";
 import type { Bind } from "../engine/container.ts";
+import { configuredPaths, readSettings } from "./git_config.ts";
 
 export interface GitGuards {
   /** To be read-only inside. */
   files: string[];
+  /** The same, but git would read one that the agent makes, so a missing one is told of. */
+  included: string[];
   /** The same, but made first if missing, so that the agent cannot be the one to make them. */
   folders: string[];
   /** Git folders in which a `commondir` file would lead git to another config. */
@@ -18,7 +22,14 @@ export interface GitGuards {
   notices: string[];
 }
 
+interface Submodule {
+  gitDir: string;
+  worktree: string;
+}
+
 const MAX_VISITS = 2000;
+/** An include may be a pipe, and the supervisor repairs no guard while it waits for git. */
+const TIMEOUT_MS = 10_000;
 
 function smallText(path: string): string {
   const info = lstat(path);
@@ -51,7 +62,8 @@ function linkedGitDir(dotGit: string): string | undefined {
   return back === dotGit && !isWithin(gitDir, dirname(dotGit)) ? gitDir : undefined;
 }
 
-function guardRepository(guards: GitGuards, common: string, ownAdmin?: string): void {
+function guardRepository(guards: GitGuards, common: string, ownAdmin?: string): Submodule[] {
+  const submodules: Submodule[] = [];
   for (const gitDir of gitDirsUnder(common)) {
     const config = join(gitDir, "config");
     const text = smallText(config);
@@ -60,7 +72,9 @@ function guardRepository(guards: GitGuards, common: string, ownAdmin?: string): 
     guards.folders.push(join(gitDir, "hooks"));
     guards.files.push(config, join(gitDir, "config.worktree"));
     if (worktree && gitDir !== common) {
-      guards.files.push(join(realPath(resolve(gitDir, worktree)), ".git"));
+      const folder = realPath(resolve(gitDir, worktree));
+      guards.files.push(join(folder, ".git"));
+      if (lstat(join(folder, ".git"))) submodules.push({ gitDir, worktree: folder });
     }
     // Other worktrees are not mounted, so git inside would take them for deleted and prune them.
     const admins = list(join(gitDir, "worktrees")).map((name) => join(gitDir, "worktrees", name));
@@ -69,46 +83,95 @@ function guardRepository(guards: GitGuards, common: string, ownAdmin?: string): 
       guards.notices.push(`${config} holds a password or token, and the agent can read it.`);
     }
   }
+  return submodules;
 }
 
-/** The hooks folder and the included files that the repository's config names. */
-async function guardConfigured(guards: GitGuards, folder: string, home: string): Promise<void> {
-  if (!which("git")) return;
-  const argv = ["git", "-c", "safe.directory=*", "config", "--list", "--show-origin", "--null"];
-  const { code, stdout, stderr } = await attempt(argv, { cwd: folder, timeoutMs: 10_000 });
-  if (code !== 0) throw new Failure(`git cannot read the config of ${folder}: ${stderr}`);
-  for (const [, origin, key, value] of stdout.matchAll(/file:([^\0]*)\0([^\0\n]*)\n?([^\0]*)\0/g)) {
-    guards.files.push(realPath(resolve(folder, origin!)));
-    if (key !== "core.hookspath") continue;
-    const hooks = realPath(resolve(folder, value!.replace(/^~(?=\/)/, () => home)));
-    // husky's hooks only call the scripts in the folder above them.
-    const guarded = basename(hooks) === "_" ? dirname(hooks) : hooks;
-    if (guarded !== folder) guards.folders.push(guarded);
+/** Where a path leads, after each link on its way: the agent could point one of those elsewhere. */
+function withLinks(path: string): string[] {
+  try {
+    const links = ancestry(path).filter((step) => lstat(step)?.isSymlink);
+    return [...links.map((link) => join(realPath(dirname(link)), basename(link))), realPath(path)];
+  } catch (error) {
+    // An include for another account, in a folder that the user may not enter.
+    if (error instanceof Deno.errors.PermissionDenied) return [];
+    throw error;
   }
 }
 
-export async function findGitGuards({ source, target }: Bind, home: string): Promise<GitGuards> {
-  const guards: GitGuards = { files: [], folders: [], gitDirs: [], binds: [], notices: [] };
+/** The hooks folders and the included files that the configs of a repository and its submodules name. */
+async function guardConfigured(
+  guards: GitGuards,
+  top: string,
+  home: string,
+  submodules: readonly Submodule[] = [],
+): Promise<void> {
+  if (!which("git")) return;
+  const git = new Git(top, ["safe.directory=*"], { HOME: home }, TIMEOUT_MS);
+  const settings = await readSettings(git);
+  const shared = settings.filter(({ scope }) => scope === "global" || scope === "system");
+  for (const { worktree, gitDir } of [{ worktree: top, gitDir: undefined }, ...submodules]) {
+    const own = gitDir && ["config", "config.worktree"].map((it) => join(gitDir, it)).filter(lstat);
+    const { files, hooks } = await configuredPaths(
+      git,
+      worktree,
+      own ? shared : settings,
+      own || [],
+    );
+    guards.included.push(...files.flatMap(withLinks));
+    for (const folder of hooks.flatMap(withLinks)) {
+      if (folder !== worktree) guards.folders.push(folder);
+      else guards.notices.push(`Git's hooks lie in ${folder} itself, so the agent can write them.`);
+    }
+  }
+}
+
+/** The nearest repository that `folder` is in, or is. */
+export function repositoryOf(folder: string): string | undefined {
+  return ancestry(folder).find((it) => lstat(join(it, ".git")));
+}
+
+/** `others` are the folders that get a call of their own. */
+export async function findGitGuards(
+  { source, target }: Bind,
+  home: string,
+  others: readonly string[],
+): Promise<GitGuards> {
+  const guards: GitGuards = {
+    files: [],
+    included: [],
+    folders: [],
+    gitDirs: [],
+    binds: [],
+    notices: [],
+  };
+  const top = repositoryOf(source);
+  if (top !== source) {
+    // The repository is out of sight, but its config may name paths in this folder.
+    if (top && !others.includes(top)) await guardConfigured(guards, top, home);
+    return guards;
+  }
   const dotGit = join(source, ".git");
-  const info = lstat(dotGit);
-  if (!info) return guards;
   const admin = linkedGitDir(dotGit);
-  if (info.isDirectory) guardRepository(guards, dotGit);
-  else guards.files.push(dotGit);
-  if (admin) {
+  let submodules: Submodule[] = [];
+  if (lstat(dotGit)?.isDirectory) submodules = guardRepository(guards, dotGit);
+  else if (admin) {
     const common = dirname(dirname(admin));
     const inside = resolve(target, /^gitdir: (.+)$/m.exec(smallText(dotGit))![1]!, "../..");
     guards.binds.push({ source: common, target: inside, readonly: false });
     guards.files.push(
+      dotGit,
       ...["commondir", "gitdir", "config.worktree"].map((name) => join(admin, name)),
     );
-    guardRepository(guards, common, admin);
-  } else if (!info.isDirectory) {
+    submodules = guardRepository(guards, common, admin);
+  } else {
+    guards.files.push(dotGit);
     guards.notices.push(
       `${dotGit} points outside, so git will not work inside. With --snapshot it will.`,
     );
-    return guards;
+    // It still works on the host, unless the pointer leads nowhere.
+    const pointer = /^gitdir: (.+)$/m.exec(smallText(dotGit))?.[1];
+    if (!lstat(resolve(source, pointer ?? ".git", "HEAD"))) return guards;
   }
-  await guardConfigured(guards, source, home);
+  await guardConfigured(guards, source, home, submodules);
   return guards;
 }

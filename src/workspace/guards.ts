@@ -3,11 +3,12 @@
 import { join, relative } from "node:path";
 import { Failure } from "../../lib/errors.ts";
 import { ancestry, isWithin, lstat, realPath } from "../../lib/files.ts";
+import { deepestAbove } from "../../lib/mountinfo.ts";
 import { selfFootprint } from "../../lib/self.ts";
 import type { Config } from "../config/model.ts";
 import { PROJECT_FILES } from "../config/names.ts";
 import type { Bind } from "../engine/container.ts";
-import { findGitGuards } from "./git_guards.ts";
+import { findGitGuards, repositoryOf } from "./git_guards.ts";
 
 export interface AskedBind extends Bind {
   /** Set where the sandbox gets a filtered copy. Of the folder itself, `.git` at most is mounted. */
@@ -56,7 +57,8 @@ export async function findGuards(
   home: string,
 ): Promise<Guarded> {
   const writable = asked.filter(({ readonly, source }) => !readonly && lstat(source)?.isDirectory);
-  const repositories = await Promise.all(writable.map((bind) => findGitGuards(bind, home)));
+  const sources = writable.map(({ source }) => source);
+  const repositories = await Promise.all(writable.map((it) => findGitGuards(it, home, sources)));
   const gather = <Key extends keyof typeof repositories[number]>(key: Key) =>
     repositories.flatMap((it) => it[key] as typeof it[Key][number][]);
   const all = [
@@ -71,6 +73,7 @@ export async function findGuards(
   // Our own executable too, should it lie in the project: we start it again for the supervisor.
   const files = [
     ...gather("files"),
+    ...gather("included"),
     ...[...ours, ...config.files, ...selfFootprint().paths].map(realPath),
   ].filter(lstat);
   const folders = gather("folders").filter(isExposed);
@@ -88,18 +91,27 @@ export async function findGuards(
   }));
   // In a copy the other guarded files are copies too, and simply never flow back.
   const isMountable = ({ source, target }: Bind) => {
-    const under = binds.filter((it) => isWithin(target, it.target)).sort((a, b) =>
-      a.target.length - b.target.length
-    ).at(-1)!;
+    const under = deepestAbove(target, binds, (it) => it.target)!;
     const git = join(under.source, ".git");
     return !under.copy || under.copy.showsGit && isWithin(source, git) && !!lstat(git)?.isDirectory;
   };
+  const top = sources.includes(config.project) && repositoryOf(config.project);
+  const notices = [
+    ...gather("notices"),
+    ...gather("included").filter((path) => isExposed(path) && !lstat(path)).map((path) =>
+      `Your git config includes ${path}, which is missing, so the agent could write it. ` +
+      "Create it, even empty, and it is guarded from the next start."
+    ),
+    ...top && !asked.some(({ source }) => isWithin(top, source))
+      ? [`The repository's root is ${top}, above the project, so git will not work inside.`]
+      : [],
+  ];
   return {
     binds: binds.filter(({ copy }) => !copy),
     guards: guardMounts(binds, paths).filter(isMountable),
     paths,
     folders,
     gitDirs: gather("gitDirs"),
-    notices: gather("notices"),
+    notices: [...new Set(notices)],
   };
 }

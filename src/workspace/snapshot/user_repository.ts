@@ -5,6 +5,7 @@ import { Failure } from "../../../lib/errors.ts";
 import { ancestry, isWithin, list, lstat, readText, realPath } from "../../../lib/files.ts";
 import { type Bytes, toText } from "../../../lib/bytes.ts";
 import { Git } from "../../../lib/git.ts";
+import { configuredPaths, readSettings, type Setting } from "../git_config.ts";
 import type { Identity } from "./identity.ts";
 
 const INERT = [
@@ -25,12 +26,6 @@ const OPERATIONS = {
   BISECT_LOG: "a bisection",
 };
 
-interface Setting {
-  file?: string;
-  key: string;
-  value: string;
-}
-
 export class UserRepository {
   readonly git: Git;
   readonly #filters: string[];
@@ -41,6 +36,7 @@ export class UserRepository {
     readonly commonDir: string,
     readonly objectFormat: string,
     readonly settings: readonly Setting[],
+    private readonly configured: readonly string[],
   ) {
     this.#filters = [
       ...new Set(settings.flatMap(({ key }) => /^filter\.(.+)\.\w+$/s.exec(key)?.[1] ?? [])),
@@ -60,19 +56,14 @@ export class UserRepository {
       );
     }
     const git = new Git(root);
-    const [places, config] = await Promise.all([
+    const [places, settings] = await Promise.all([
       git.line(["rev-parse", "--absolute-git-dir", "--git-common-dir", "--show-object-format"]),
-      git.run(["config", "--list", "--show-origin", "--null"]),
+      readSettings(git),
     ]);
     const [gitDir = "", commonDir = "", objectFormat = ""] = places.split("\n");
-    const settings = [...config.stdout.matchAll(/([^\0]*)\0([^\0\n]*)\n?([^\0]*)\0/g)].map(
-      ([, origin = "", key = "", value = ""]) => ({
-        file: origin.startsWith("file:") ? resolve(root, origin.slice(5)) : undefined,
-        key,
-        value,
-      }),
-    );
-    return new UserRepository(root, gitDir, resolve(root, commonDir), objectFormat, settings);
+    const { files, hooks } = await configuredPaths(git, root, settings);
+    const common = resolve(root, commonDir);
+    return new UserRepository(root, gitDir, common, objectFormat, settings, [...files, ...hooks]);
   }
 
   get objects(): string {
@@ -142,12 +133,14 @@ export class UserRepository {
 
   /** The hooks folder and the files that the config is read from, as written and as they lead. */
   executablePaths(): string[] {
-    const paths = this.settings.flatMap(({ file, key, value }) => [
-      ...file ? [file] : [],
-      ...key === "core.hookspath" ? [resolve(this.root, value)] : [],
-      ...file && /^include(if\..*)?\.path$/s.test(key) ? [resolve(file, "..", value)] : [],
-    ]);
-    return [...new Set(paths)].flatMap((path) => [path, realPath(path)]);
+    return this.configured.flatMap((path) => {
+      try {
+        return [path, realPath(path)];
+      } catch {
+        // An include for another account, in a folder that the user may not enter.
+        return [path];
+      }
+    });
   }
 
   /** Those of `paths` that one of the user's filters, such as LFS or git-crypt, would act on. */
