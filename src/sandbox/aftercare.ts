@@ -7,19 +7,38 @@ import { flush, mention } from "./flush.ts";
 import type { Sandbox } from "./sandbox.ts";
 import { execArgv } from "./session.ts";
 
+/**
+ * Arguments: uid:gid, a time in seconds, then folders. Root's older files are not the sandbox's work.
+ * The time is that of the inode, since tar and npm set the other one. Busybox's find cannot test it.
+ */
+const RECLAIM = `owner=$1 since=$2
+shift 2
+if find / -maxdepth 0 -newerct @0 >/dev/null 2>&1; then
+  exec find "$@" -user 0 -newerct "@$since" -exec chown -h "$owner" {} +
+fi
+exec find "$@" -user 0 -exec sh -c 'owner=$1 since=$2
+  shift 2
+  times=$(stat -c %Z "$@") || exit
+  for time in $times; do
+    [ "$time" -lt "$since" ] || printf "%s\\0" "$1"
+    shift
+  done | xargs -0 -r chown -h "$owner"' sh "$owner" "\${since%.*}" {} +`;
+
+export function reclaimArgv(owner: string, since: string, folders: readonly string[]): string[] {
+  return ["/bin/sh", "-c", RECLAIM, "sh", owner, (Date.parse(since) / 1000).toFixed(3), ...folders];
+}
+
 /** Under a root daemon, what root makes inside is root's on the host, and the user cannot edit it. */
 export async function reclaimFiles(sandbox: Sandbox): Promise<void> {
-  const { record: { engine, account, binds }, slot: { host } } = sandbox;
+  const { record: { engine, account, binds, createdAt }, slot: { host } } = sandbox;
   const folders = binds.filter(({ readonly, isVolume }) => !readonly && !isVolume).map((
     { target },
   ) => target);
   if (engine.rootless || engine.remote || host.uid === 0 || account.uid !== 0 || !folders.length) {
     return;
   }
-  const chown = ["-exec", "chown", "-h", `${host.uid}:${host.gid}`, "{}", "+"];
-  const { code, stderr } = await attempt(
-    execArgv(sandbox, ["find", ...folders, "-user", "0", ...chown]),
-  );
+  const argv = reclaimArgv(`${host.uid}:${host.gid}`, createdAt, folders);
+  const { code, stderr } = await attempt(execArgv(sandbox, argv));
   if (code !== 0) warn(`some files made inside still belong to root: ${stderr.split("\n")[0]}`);
 }
 
