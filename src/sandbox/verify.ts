@@ -2,8 +2,7 @@
 
 import { join, relative } from "node:path";
 import { Failure } from "../../lib/errors.ts";
-import { isWithin } from "../../lib/files.ts";
-import { type MountEntry, parseMountinfo } from "../../lib/mountinfo.ts";
+import { deepestAbove, type MountEntry, parseMountinfo } from "../../lib/mountinfo.ts";
 import type { Bind } from "../engine/container.ts";
 import type { ContainerInfo } from "../engine/engine.ts";
 import { TICKET_TARGET } from "./plan.ts";
@@ -21,8 +20,7 @@ export function verifyContainer(info: ContainerInfo, binds: readonly Bind[]): vo
 
 /** The path, within its own filesystem, of a path on the host. */
 function rootOf(path: string, hostMounts: readonly MountEntry[]): string | undefined {
-  const under = hostMounts.filter(({ point }) => isWithin(path, point))
-    .sort((a, b) => a.point.length - b.point.length).at(-1);
+  const under = deepestAbove(path, hostMounts, ({ point }) => point);
   return under && join(under.root, relative(under.point, path));
 }
 

@@ -7,7 +7,7 @@ import { join } from "node:path";
 import { Failure } from "../../lib/errors.ts";
 import { ifPresent, isWithin, lstat } from "../../lib/files.ts";
 import { randomHex } from "../../lib/hash.ts";
-import { type MountEntry, parseMountinfo } from "../../lib/mountinfo.ts";
+import { deepestAbove, type MountEntry, parseMountinfo } from "../../lib/mountinfo.ts";
 import type { Bind } from "../engine/container.ts";
 import type { Sidecar } from "../engine/sidecar.ts";
 
@@ -25,18 +25,24 @@ export function lapsedGuards(guards: readonly Bind[], mountinfo: string): Bind[]
 
 /** A user namespace may not drop these from a mount, so the new one must repeat them. */
 function lockedOptions(mounts: readonly MountEntry[], path: string): string[] {
-  const above = mounts.filter(({ point }) => isWithin(path, point))
-    .sort((a, b) => a.point.length - b.point.length).at(-1);
+  const above = deepestAbove(path, mounts, ({ point }) => point);
   return above?.options.filter((option) => /^no(suid|dev|exec)$/.test(option)) ?? [];
 }
 
-/** Returns the paths whose guards had lapsed. Throws if one cannot be put back. */
+/** Returns the paths whose guards had lapsed. Throws if one cannot be checked or put back. */
 export async function restoreGuards(sidecar: Sidecar, guards: readonly Bind[]): Promise<string[]> {
+  if (!guards.length) return [];
   const restored = new Set<string>();
   // git may replace its config several times in one command, so one round need not be the last.
   for (let round = 0;; round++) {
     const mountinfo = await sidecar.mountinfo();
-    const lapsed = mountinfo ? lapsedGuards(guards, mountinfo) : [];
+    if (!mountinfo) {
+      throw new Failure(
+        "the sandbox's mounts cannot be read, so its guards cannot be checked",
+        "Start it again. If this stays, run `sandbox doctor`.",
+      );
+    }
+    const lapsed = lapsedGuards(guards, mountinfo);
     if (!lapsed.length) return [...restored];
     const mounts = parseMountinfo(mountinfo);
     try {

@@ -1,5 +1,6 @@
 import assert from "node:assert/strict";
 import { relative } from "node:path";
+import { restoreGuards } from "../../src/workspace/guard_repair.ts";
 import { findGuards } from "../../src/workspace/guards.ts";
 import { pair } from "./fixture.ts";
 
@@ -54,4 +55,9 @@ Deno.test("a project in a subfolder has its hooks guarded, and a link to hooks i
   assert.match(notices, /above the project/);
   it.user("ln -s .husky web/link; git config core.hooksPath web/link");
   await assert.rejects(guarded(it, "/web"), /web\/link is a symbolic link/);
+});
+
+Deno.test("guards that cannot be checked are not taken to be in place", async () => {
+  const guards = [{ source: "/", target: "/w", readonly: true }];
+  await assert.rejects(restoreGuards({ mountinfo: () => "" }, guards), /cannot be checked/);
 });
