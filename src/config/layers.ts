@@ -99,7 +99,10 @@ class Gatherer {
   #expand(pattern: string, folder: string, self: string): string[] {
     const expanded = expandPath(pattern, this.host);
     const path = resolve(folder, expanded);
-    if (isGlob(pattern)) return glob(folder, expanded).filter((match) => realPath(match) !== self);
+    // A variable may hold a glob, or a plain path that only looks like one.
+    if (isGlob(pattern) || isGlob(expanded) && !stat(path)) {
+      return glob(folder, expanded).filter((match) => realPath(match) !== self);
+    }
     if (!stat(path)) throw new Error(`${path} does not exist; create it or remove this entry`);
     return [path];
   }

@@ -100,7 +100,11 @@ function checkAccess({ caps, network }: Config, found: Findings): void {
     if (ESCAPING_CAPS.includes(cap)) {
       found.at("caps", cap, "would let the agent out of the sandbox; remove it");
     } else if (FIREWALL_CAPS.includes(cap) && hasFirewall) {
-      found.at("caps", cap, 'would undo the firewall; remove it, or set network.mode = "none"');
+      found.at(
+        "caps",
+        cap,
+        'would undo the firewall; remove it, or use --network none or network.mode = "none"',
+      );
     }
   }
   const bound = network.ports.map((it) =>

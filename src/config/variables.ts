@@ -20,17 +20,23 @@ export function upperCaseReference(value: string): string | undefined {
   return /^\$\{([A-Z_][A-Z\d_]*)\}$/.exec(value)?.[1];
 }
 
-const PATH_VARIABLE = /\$(?:\{([A-Za-z_]\w*)\}|([A-Za-z_]\w*))/g;
+const PATH_VARIABLE = /\$(?:\$|\{([A-Za-z_]\w*)\}|([A-Za-z_]\w*))/g;
 
 export function variablesInPath(path: string): string[] {
-  return [...path.matchAll(PATH_VARIABLE)].map((match) => (match[1] ?? match[2])!);
+  return [...path.matchAll(PATH_VARIABLE)].flatMap((match) => match[1] ?? match[2] ?? []);
 }
 
-/** Expands a leading `~`, `$NAME` and `${NAME}`. An empty variable would turn `$X/` into `/`. */
+/** For a format whose paths have no variables. */
+export function literalPath(path: string): string {
+  return path.replaceAll("$", () => "$$");
+}
+
+/** Expands a leading `~`, `$NAME`, `${NAME}` and `$$`. An empty variable would turn `$X/` into `/`. */
 export function expandPath(path: string, { env, home }: Pick<Host, "env" | "home">): string {
   const tilde = /^~(\/|$)/.test(path);
   const expanded = path.slice(Number(tilde)).replace(PATH_VARIABLE, (_, braced, bare) => {
     const name = braced ?? bare;
+    if (!name) return "$";
     const value = Object.hasOwn(env, name) ? env[name] : undefined;
     if (!value) throw new Error(`undefined environment variable: $${name}; set it on the host`);
     return value;

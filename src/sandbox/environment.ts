@@ -24,13 +24,25 @@ export function carried(variables: Variables): Variables {
 
 /** `NAME=value` lines, with comments, `export` and quotes as dotenv files have them. */
 export function parseEnvFile(text: string): Variables {
-  const entries = text.split("\n").flatMap((line, index) => {
-    if (/^\s*(#|$)/.test(line)) return [];
-    const [, name, rest = ""] = /^\s*(?:export\s+)?([A-Za-z_]\w*)\s*=([^\0]*)$/.exec(line) ?? [];
+  const lines = text.split("\n");
+  const entries: [string, string][] = [];
+  for (let index = 0; index < lines.length; index++) {
+    const line = lines[index]!;
+    if (/^\s*(#|$)/.test(line)) continue;
+    let [, name, rest = ""] = /^\s*(?:export\s+)?([A-Za-z_]\w*)\s*=([^\0]*)$/.exec(line) ?? [];
     if (!name) throw new Error(`line ${index + 1} is not NAME=value`);
-    const quoted = /^(["'])(.*)\1(?:\s+#.*)?$/.exec(rest.trim());
-    return [[name, quoted ? quoted[2] : rest.replace(/\s#.*/, "").trim()]];
-  });
+    const open = /^\s*(["'])(?!.*(?<!\\)\1)(?!.*\1\s*$)/.exec(rest)?.[1];
+    if (open) {
+      const closing = new RegExp(`(?<!\\\\)${open}(\\s+#.*|\\s*)$`);
+      const last = lines.findIndex((it, at) => at > index && closing.test(it));
+      if (last < 0) throw new Error(`the quote on line ${index + 1} is never closed`);
+      rest = [rest, ...lines.slice(index + 1, last + 1)].join("\n");
+      if (rest.includes("\0")) throw new Error(`the value on line ${index + 1} holds a NUL`);
+      index = last;
+    }
+    const quoted = /^(["'])([^]*)\1(?:\s+#.*)?$/.exec(rest.trim());
+    entries.push([name, quoted ? quoted[2]! : rest.replace(/\s#.*/, "").trim()]);
+  }
   return Object.fromEntries(entries);
 }
 

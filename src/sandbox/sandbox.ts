@@ -33,6 +33,8 @@ export interface Running {
   basis: string;
   /** Whether the start-up commands have all succeeded. */
   isReady: boolean;
+  /** Those of `commands.start` that have run. */
+  started?: string[];
 }
 
 /** What `net allow`, `net deny` and `net forget` have changed. */

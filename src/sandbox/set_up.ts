@@ -40,7 +40,12 @@ export async function setUp(sandbox: Sandbox, config: Config): Promise<void> {
     if (up) await runStep(sandbox, config, "commands.up", up);
     sandbox.update({ stage: "set-up" });
   }
-  if (sandbox.record.running!.isReady) return;
-  for (const text of start) await runStep(sandbox, config, "commands.start", text);
-  sandbox.update({ running: { ...sandbox.record.running!, isReady: true } });
+  // What has run since this start may have left a server behind, so only new commands run.
+  const { isReady, started = [] } = sandbox.record.running!;
+  const due = start.filter((text) => !started.includes(text));
+  if (isReady && !due.length) return;
+  for (const text of due) await runStep(sandbox, config, "commands.start", text);
+  sandbox.update({
+    running: { ...sandbox.record.running!, isReady: true, started: [...started, ...due] },
+  });
 }

@@ -41,6 +41,12 @@ Deno.test("a variables file", () => {
     C: "",
     D: "a=b#c",
   });
+  assert.deepEqual(parseEnvFile(`A="one\n\n# two\nB=3" # why\nC='{\n"a": "b"\n}'\nD="c:\\"`), {
+    A: "one\n\n# two\nB=3",
+    C: '{\n"a": "b"\n}',
+    D: "c:\\",
+  });
+  assert.throws(() => parseEnvFile('A=1\nB="open\nC=2'), /quote on line 2 is never closed/);
   assert.throws(
     () => parseEnvFile("A=1\nmade-up-key"),
     (error) => error.message === "line 2 is not NAME=value",

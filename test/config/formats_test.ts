@@ -21,8 +21,9 @@ const PROJECTS = {
       providers.p = { style = "openai", base-url = "https://api.example.org", api-key = "\${KEY}" }
       models.fast = { provider = "p", identifier = "global" }
       containers.a = { image-name = "global", mcp.old = ["x"] }`,
+    "a$b/file": "",
     ".agents/outrig/config.toml": `default-image = "a"\n[network]
-      [workspace]\nmounts = [{ host-path = ".agents", container-path = "/second", access = "read-write" }]
+      [workspace]\nmounts = [{ host-path = "a$b", container-path = "/second", access = "read-write" }]
       [models.fast]\nprovider = "p"\nidentifier = "repository"
       [agents.coder]\nimage = "b"
       [images.a]\nimage-name = "repository"\nmcp.fs = { command = ["fs"], env.A = "\${lower}" }
@@ -78,6 +79,7 @@ Deno.test("outrig's two files resolve by name, with both spellings", async () =>
     "/first",
     true,
   ], ["/second", false]]);
+  assert.equal(config.mounts[1].source, `${it.root}/a$b`);
   assert.deepEqual(grantedCaps((await it.config({ container: "b" })).caps, "podman"), []);
 });
 

@@ -123,3 +123,13 @@ Deno.test("the project is found upwards, but not past the repository, the home f
   );
   await assert.rejects(root(`${it.root}/a`, { ...it.host, uid: 1234 }), /belongs to another user/);
 });
+
+Deno.test("a variable in an include may hold a glob", async () => {
+  const files = {
+    "sandbox.toml": 'includes = ["${G}", "${P}"]',
+    "in/a.toml": 'envs.A = "1"',
+    "[b].toml": 'envs.B = "2"',
+  };
+  using it = configured(files, { G: "in/*.toml", P: "[b].toml" });
+  assert.deepEqual(Object.keys((await it.config()).envs), ["A", "B"]);
+});

@@ -49,7 +49,10 @@ const CASES = {
     ['envs.A = "x${B}"', "must be the whole value"],
     ['envs."A;B" = "x"', "a variable's name has"],
     ['caps = ["NET_RAWW"]', 'did you mean "NET_RAW"?'],
-    ['caps = ["cap_net_raw"]', 'caps = "NET_RAW": would undo the firewall'],
+    [
+      'caps = ["cap_net_raw"]',
+      'caps = "NET_RAW": would undo the firewall; remove it, or use --network none',
+    ],
     ['caps = ["SYS_ADMIN"]\nnetwork.mode = "none"', "would let the agent out"],
     ['resources.memory = "4"', "expected a number and one of b, k, m or g"],
     ['containers."../x" = {}', "use up to 63 letters"],

@@ -4,8 +4,11 @@ import * as z from "zod";
 import { agentKeys, mcpServers } from "../agent_schema.ts";
 import * as field from "../fields.ts";
 import type { ContainerSettings, Settings } from "../schema.ts";
+import { literalPath } from "../variables.ts";
 
 const { table, line } = field;
+
+const hostPath = line.transform(literalPath);
 
 const capList = z.array(field.capability)
   .refine((caps) => new Set(caps).size === caps.length, "names a capability twice");
@@ -24,8 +27,8 @@ const security = table({
 
 const container = table({
   "image-name": field.imageReference,
-  dockerfile: line,
-  context: line,
+  dockerfile: hostPath,
+  context: hostPath,
   "build-args": field.buildArgs,
   security,
   mcp: mcpServers,
@@ -47,7 +50,7 @@ const container = table({
 }));
 
 const mount = z.strictObject({
-  "host-path": line,
+  "host-path": hostPath,
   "container-path": field.containerPath,
   access: z.enum(["read-only", "read-write"]).default("read-only"),
 }).transform((it) => ({
@@ -90,7 +93,7 @@ function fileSchema(isGlobal: boolean): z.ZodType<Settings> {
     agents: z.record(line, withLaterNames(agentKeys.agents.valueType.shape, RENAMED_IN_AGENT)),
     containers: z.record(field.name, container),
     workspace: table({
-      "host-path": line,
+      "host-path": hostPath,
       "container-path": field.containerPath,
       mounts: z.array(mount),
     }),

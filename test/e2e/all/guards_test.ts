@@ -61,6 +61,12 @@ Deno.test("in live mode the agent cannot change what the host would run", async 
     box.write({ "conf/new.toml": "" });
     assert.deepEqual(await box.succeeding([...attempts, "echo >>conf/new.toml"]), [COMMIT]);
   });
+  await t.step("a start command that the user adds is run by `up`, once", async () => {
+    box.write({ "conf/new.toml": 'commands.start = ["echo ran >>started"]' });
+    await box.ok("up");
+    await box.ok("up");
+    assert.equal(box.read("started"), "ran\n");
+  });
   await t.step("a commondir that would redirect the host's git is set aside", async () => {
     await box.inside("mkdir evil; echo ../evil >.git/commondir");
     assert.deepEqual([box.has(".git/commondir"), box.has(".git/commondir.refused")], [false, true]);
