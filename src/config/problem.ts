@@ -15,6 +15,13 @@ export interface Problem {
 
 const MAX_SHOWN = 50;
 
+/** All that shows as a blank or as nothing, but for the space and the tab. */
+export const INVISIBLE = /(?![ \t])[\p{Z}\p{Cc}\p{Cf}]/gu;
+
+export function codePoint(character: string): string {
+  return `U+${character.codePointAt(0)!.toString(16).toUpperCase().padStart(4, "0")}`;
+}
+
 export function formatKey(path: KeyPath): string {
   return path.map((part, index) =>
     typeof part === "number"
@@ -35,7 +42,7 @@ const keyParts = (text: string): string[] =>
   [...text.matchAll(/"([^"]*)"|'([^']*)'|[\w-]+/g)].map((part) => part[1] ?? part[2] ?? part[0]);
 
 /** The line that sets `path`, as near as a scan of headers and keys can tell. */
-export function findLine(text: string, path: KeyPath, value?: unknown): number | undefined {
+function findLine(text: string, path: KeyPath, value?: unknown): number | undefined {
   const lines = text.split("\n");
   const repeats = new Map<string, number>();
   let table: KeyPath = [];
@@ -80,7 +87,8 @@ export function problemAt(
 
 export function formatProblem({ file, line, key, value, message }: Problem): string {
   const subject = key ? `${key}${value ? ` = ${value}` : ""}: ` : "";
-  return printableLine(`${file}${line ? `:${line}` : ""}: ${subject}${message}`);
+  const shown = subject.replace(INVISIBLE, (it) => `<${codePoint(it)}>`);
+  return printableLine(`${file}${line ? `:${line}` : ""}: ${shown}${message}`);
 }
 
 export class ConfigError extends UsageError {

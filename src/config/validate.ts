@@ -3,7 +3,7 @@
 import { parse, TomlError } from "smol-toml";
 import * as z from "zod";
 import { closest } from "../../lib/suggest.ts";
-import { type KeyPath, type Problem, problemAt } from "./problem.ts";
+import { codePoint, INVISIBLE, type KeyPath, type Problem, problemAt } from "./problem.ts";
 import type { Settings } from "./schema.ts";
 
 const DIALECTS = {
@@ -39,24 +39,41 @@ interface Fault {
   isUnknownKey?: boolean;
 }
 
-/** The keys that a table may have at `path`. */
-function keysAt(schema: z.core.$ZodType, path: KeyPath): string[] {
-  const [first, ...rest] = path;
-  if (schema instanceof z.ZodPipe) return keysAt(schema.in, path);
-  if (schema instanceof z.ZodOptional) return keysAt(schema.unwrap(), path);
-  if (schema instanceof z.ZodUnion) return schema.options.flatMap((one) => keysAt(one, path));
-  if (first === undefined) return schema instanceof z.ZodObject ? Object.keys(schema.shape) : [];
-  if (schema instanceof z.ZodArray) return keysAt(schema.element, rest);
-  if (schema instanceof z.ZodRecord) return keysAt(schema.valueType, rest);
-  return schema instanceof z.ZodObject ? keysAt(schema.shape[first], rest) : [];
+/** Where one key tells the forms of a table apart, only the form that `data` has counts. */
+function formsOf(union: z.ZodUnion, data: unknown): readonly z.core.$ZodType[] {
+  if (!(union instanceof z.ZodDiscriminatedUnion)) return union.options;
+  const key = union.def.discriminator;
+  return union.options.filter((form) =>
+    (form as z.ZodObject).shape[key].safeParse(valueAt(data, [key])).success
+  );
 }
 
-function unknownKey(schema: z.ZodType, path: KeyPath, key: string): Fault {
-  const keys = keysAt(schema, path).filter((known) => known !== key);
+/** The keys that a table may have at `path`. Some are in a schema only to be refused with a reason. */
+function keysAt(schema: z.core.$ZodType, path: KeyPath, data: unknown): string[] {
+  const [first, ...rest] = path;
+  if (schema instanceof z.ZodPipe) return keysAt(schema.in, path, data);
+  if (schema instanceof z.ZodOptional) return keysAt(schema.unwrap(), path, data);
+  if (schema instanceof z.ZodUnion) {
+    return formsOf(schema, data).flatMap((one) => keysAt(one, path, data));
+  }
+  if (first === undefined) {
+    const isRefused = (it: unknown) =>
+      it instanceof z.ZodOptional && it.unwrap() instanceof z.ZodUnknown;
+    const shape = schema instanceof z.ZodObject ? schema.shape : {};
+    return Object.keys(shape).filter((key) => !isRefused(shape[key]));
+  }
+  const inner = valueAt(data, [first]);
+  if (schema instanceof z.ZodArray) return keysAt(schema.element, rest, inner);
+  if (schema instanceof z.ZodRecord) return keysAt(schema.valueType, rest, inner);
+  return schema instanceof z.ZodObject ? keysAt(schema.shape[first], rest, inner) : [];
+}
+
+function unknownKey(schema: z.ZodType, path: KeyPath, key: string, data: unknown): Fault {
+  const keys = keysAt(schema, path, data).filter((known) => known !== key);
   const guess = closest(key, keys);
   const hint = guess
     ? `did you mean "${guess}"?`
-    : path.length && keysAt(schema, []).includes(key)
+    : path.length && keysAt(schema, [], data).includes(key)
     ? "it belongs at the top of the file, above the first [table]"
     : `the keys here are ${keys.join(", ")}`;
   return { path: [...path, key], message: `unknown key; ${hint}`, isUnknownKey: true };
@@ -71,7 +88,7 @@ function explain(issue: Issue, above: KeyPath, schema: z.ZodType, data: unknown)
   const value = valueAt(data, path);
   const say = (message: string) => [{ path, message }];
   if (issue.code === "unrecognized_keys") {
-    return issue.keys.slice(0, MAX_ISSUES).map((key) => unknownKey(schema, path, key));
+    return issue.keys.slice(0, MAX_ISSUES).map((key) => unknownKey(schema, path, key, data));
   }
   if (value === undefined) return say("is missing; add it");
   if (issue.code === "invalid_type") return say(`must be ${TYPE_NAMES[issue.expected]}`);
@@ -94,6 +111,25 @@ function explain(issue: Issue, above: KeyPath, schema: z.ZodType, data: unknown)
   return say(issue.message);
 }
 
+/** No key takes a date, and a schema would take one for an empty table. Null fits nothing. */
+function blankDates(table: Record<string, unknown>): void {
+  for (const [key, value] of Object.entries(table)) {
+    if (value instanceof Date) table[key] = null;
+    else if (typeof value === "object") blankDates(value as Record<string, unknown>);
+  }
+}
+
+/** A character that was pasted in with the text, and that the user cannot see at the error's place. */
+function invisibleHint(text: string, { line, column }: TomlError): string {
+  const distance = ({ index }: RegExpExecArray) => Math.abs(index + 1 - column);
+  const [nearest] = [...text.split("\n")[line - 1]?.matchAll(INVISIBLE) ?? []]
+    .sort((a, b) => distance(a) - distance(b));
+  if (!nearest) return "";
+  return `; column ${nearest.index + 1} has the invisible character ${
+    codePoint(nearest[0])
+  }, so retype it`;
+}
+
 /** With problems, `settings` holds the sound part of the file, so that checking can go on. */
 export async function validate(
   source: { file: string; text: string },
@@ -106,9 +142,12 @@ export async function validate(
     if (!(error instanceof TomlError)) throw error;
     // The rest of the parser's message quotes the file, which may not be a config file at all.
     const reason = error.message.split("\n")[0]!.replace(/^Invalid TOML document: /, "");
-    const message = `not valid TOML at column ${error.column}: ${reason}`;
+    const message = `not valid TOML at column ${error.column}: ${reason}${
+      invisibleHint(source.text, error)
+    }`;
     return { settings: {}, problems: [{ file: source.file, line: error.line, message }] };
   }
+  blankDates(data);
   const schema: z.ZodType<Settings> = await DIALECTS[dialect]();
   const result = schema.safeParse(data);
   if (result.success) return { settings: result.data, problems: [] };

@@ -23,6 +23,11 @@ const CASES = {
       ':1: runtime = "podmn": must be one of auto, podman, docker; did you mean "podman"?',
     ],
     ["schema-version = 2\nfuture = 1", "schema-version = 2: is newer than this sandbox reads"],
+    ['image =\u00a0"x"', "column 8 has the invisible character U+00A0"],
+    ['runtime = "auto\u200b"', 'runtime = "auto<U+200B>": must be one of'],
+    ["network = 2024-01-01", ":1: network: must be a table"],
+    ['network.mdoe = "none"', 'did you mean "mode"?'],
+    ['languages.ruby.version = "3"', "the keys here are python"],
     ["image = ", ":1: not valid TOML"],
     ['image = "--privileged"', 'expected "host" or an image reference'],
     ['image = "docker-archive:/etc/x"', 'expected "host" or an image reference'],
@@ -69,6 +74,7 @@ const CASES = {
     ['image = "x"\nresources.cpus = 1.5', "must be a whole number"],
     ['image = "x"\n[commands.up]\nappend = true', "commands.up.command: is missing"],
     ['image = "x"\nhooks.post_up = "make"', "hooks: is not supported"],
+    ['image = "x"\nnetwork.proxi = "a"', "the keys here are lan-access, ports"],
     ['image = "x"\nnetwork.proxy = "a"', "is not supported"],
     ['image = "x"\nnetwork.lan-access = ["${alca:OTHER}:80"]', "expected an IP address"],
   ],
@@ -92,7 +98,7 @@ const CASES = {
     [OPENAI.replace("${KEY}", "sk-made-up"), "api-key = (not shown): must name a host variable"],
     [
       'providers.p = { style = "mistralrs", base-url = "http://a" }',
-      "providers.p.base-url: unknown key",
+      "providers.p.base-url: unknown key; the keys here are style",
     ],
     [`${OPENAI}[models.m]\nprovider = "p"`, "identifier: is missing"],
     [
