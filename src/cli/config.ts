@@ -1,20 +1,46 @@
 import { isAbsolute, join, relative } from "node:path";
-import { Failure, UsageError } from "../../lib/errors.ts";
+import { describeError, Failure, UsageError } from "../../lib/errors.ts";
 import { isWithin, lstat, writeAtomic } from "../../lib/files.ts";
-import { print, printJson, progress } from "../../lib/report.ts";
+import { print, printJson, progress, warn } from "../../lib/report.ts";
 import { printableLine } from "../../lib/text.ts";
 import { importedToml, toToml } from "../config/export.ts";
 import type { Layer } from "../config/layers.ts";
 import { toSettings } from "../config/merge.ts";
-import { ConfigError, formatKey } from "../config/problem.ts";
-import { allProblems, withDefaults } from "../config/resolve.ts";
+import { networkNotices } from "../config/notices.ts";
+import { ConfigError, formatKey, type Problem } from "../config/problem.ts";
+import { readConfigText } from "../config/reader.ts";
+import { allProblems, resolveEach, withDefaults } from "../config/resolve.ts";
+import { parseEnvFile } from "../sandbox/environment.ts";
 import { type Context, openProject } from "./context.ts";
 import { chooseFormat, loadConfig, openConfig } from "./load_config.ts";
 import type { Handler } from "./options.ts";
 
+function envFileProblems(file: string | undefined): Problem[] {
+  if (!file || !lstat(file)) return [];
+  try {
+    parseEnvFile(readConfigText(file));
+    return [];
+  } catch (error) {
+    return [{ file, message: describeError(error).replace("\n", ". ") }];
+  }
+}
+
 export const check: Handler = async (options) => {
   const { sources, flags } = await openConfig(await openProject(options));
   const problems = allProblems(sources, flags);
+  const configs = problems.length ? [] : resolveEach(sources, flags).map(({ config }) => config);
+  problems.push(...[...new Set(configs.map(({ envFile }) => envFile))].flatMap(envFileProblems));
+  // What the top level is told of is not said again for each container.
+  const general = configs.filter(({ container }) => !container).flatMap(networkNotices);
+  const notices = [
+    ...new Set([
+      ...general,
+      ...configs.flatMap((config) =>
+        networkNotices(config).filter((it) => !general.includes(it))
+          .map((it) => `In the container ${config.container}, ${it}`)
+      ),
+    ]),
+  ];
   const files = [
     ...new Set(sources.layers.filter(({ dialect }) => dialect).map(({ file }) => file)),
   ];
@@ -24,10 +50,12 @@ export const check: Handler = async (options) => {
       format: sources.format,
       files,
       problems,
+      notices,
     });
   }
   if (problems.length) throw new ConfigError(problems);
   if (options.json) return;
+  notices.forEach(warn);
   print(
     files.length
       ? `No problems in ${files.join(", ")}`

@@ -55,7 +55,7 @@ export function leaf(
   name: string,
   summary: string,
   own: Option[] = [],
-  shows: "shaping" | "runtime" | "neither" = "neither",
+  shows: "shaping" | "runtime" | "from" | "neither" = "neither",
 ): Command {
   const command = parent.command(name).description(summary);
   const shaping = shapingFlags().map((flag) =>

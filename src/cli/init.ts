@@ -1,14 +1,12 @@
-import { join } from "node:path";
-import { pathToFileURL } from "node:url";
-import { UsageError } from "../../lib/errors.ts";
-import { lstat, makePrivateFolder, writeAtomic } from "../../lib/files.ts";
+import { dirname, join } from "node:path";
+import { Failure, UsageError } from "../../lib/errors.ts";
+import { lstat, writeAtomic } from "../../lib/files.ts";
 import { print, progress, tell } from "../../lib/report.ts";
 import { bullets } from "../../lib/text.ts";
 import { type Answers, starterToml } from "../config/starter/template.ts";
 import { detectLanguages, findSecrets } from "../config/starter/detect.ts";
 import { osPackages } from "../config/fields.ts";
 import { jsonSchema } from "../config/schema.ts";
-import type { Host } from "../host/user.ts";
 import { askText, canAsk, choose, confirm } from "./ask.ts";
 import { newConfigPath } from "./config.ts";
 import { openProject } from "./context.ts";
@@ -45,12 +43,17 @@ async function interview(defaults: Answers, isRepository: boolean): Promise<Answ
   return answers;
 }
 
-/** The schema lives with the user, since the project may be used with several versions of us. */
-function installSchema({ configDir }: Host): string {
-  const path = join(configDir, "sandbox.schema.json");
-  makePrivateFolder(configDir);
-  writeAtomic(path, `${JSON.stringify(jsonSchema(), null, 2)}\n`);
-  return pathToFileURL(path).href;
+/** In the project, so that the link to it works for everyone who has the file. */
+const SCHEMA = ".sandbox/sandbox.schema.json";
+
+function installSchema(root: string): void {
+  const path = join(root, SCHEMA);
+  const folder = dirname(path);
+  if (lstat(folder)?.isDirectory === false) {
+    throw new Failure(`${folder} is a link or a file, so nothing was written`, "Move it away.");
+  }
+  Deno.mkdirSync(folder, { recursive: true });
+  writeAtomic(path, `${JSON.stringify(jsonSchema(), null, 2)}\n`, 0o644);
 }
 
 export const init: Handler = async (options) => {
@@ -79,10 +82,11 @@ export const init: Handler = async (options) => {
     secrets,
   };
   const answers = options.yes ? defaults : await interview(defaults, isRepository);
-  const text = starterToml(answers, installSchema(host));
+  const text = starterToml(answers, `./${SCHEMA}`);
   if (options.dryRun) return print(text.trimEnd());
+  installSchema(root);
   writeAtomic(path, text, 0o644);
-  progress(`Wrote ${path}. \`sandbox shell\` takes you in.`);
+  progress(`Wrote ${path}, and ${SCHEMA} for editors. \`sandbox shell\` takes you in.`);
   if (answers.secrets.length) {
     progress(`These are hidden from the agent:\n${bullets(answers.secrets)}`);
   }

@@ -1,14 +1,16 @@
 /** From a project and the command line to its config. */
 
 import { UsageError } from "../../lib/errors.ts";
+import { warn } from "../../lib/report.ts";
 import { readSources, type Sources } from "../config/layers.ts";
+import { layersFor } from "../config/merge.ts";
 import type { Flags } from "../config/model.ts";
-import { type FormatName, PROJECT_FILES } from "../config/names.ts";
+import { type FormatName, NETWORK_MODES, PROJECT_FILES } from "../config/names.ts";
 import { resolveConfig, type Resolved } from "../config/resolve.ts";
 import { hostKeys } from "../config/tools.ts";
 import { gatewayStatus } from "../sandbox/gateway.ts";
 import { canAsk, choose } from "./ask.ts";
-import type { Context } from "./context.ts";
+import { again, type Context } from "./context.ts";
 
 export async function chooseFormat(
   formats: readonly FormatName[],
@@ -56,10 +58,24 @@ export async function openConfig(
   return { sources: await readSources(host, project, format), flags };
 }
 
+/** A flag that was given once, perhaps long ago, must not quietly undo a config that is stricter now. */
+function warnOfWeakerFlag(context: Context, { sources, flags, config }: Resolved): void {
+  if (!flags.network || context.options.network) return;
+  const mode = layersFor(sources.layers, config.container)
+    .map(({ settings }) => settings.network?.mode).findLast(Boolean) ?? "default";
+  if (NETWORK_MODES.indexOf(flags.network) >= NETWORK_MODES.indexOf(mode)) return;
+  warn(
+    `this sandbox remembers --network ${flags.network}, which is weaker than the config's "${mode}". ` +
+      `\`${again(context, "down")}\` forgets its flags.`,
+  );
+}
+
 export async function loadConfig(
   context: Context,
   remembered = context.slot.load()?.record.flags,
 ): Promise<Resolved> {
   const { sources, flags } = await openConfig(context, remembered);
-  return resolveConfig(sources, flags);
+  const resolved = resolveConfig(sources, flags);
+  warnOfWeakerFlag(context, resolved);
+  return resolved;
 }

@@ -25,15 +25,22 @@ import {
 export const SHELLS = ["bash", "zsh", "fish"] as const;
 
 function addLifecycle(program: Command): void {
+  const planJson = () => new Option("--json", "with --dry-run: print the plan as JSON");
   program.commandsGroup("Use a sandbox:");
   leaf(program, "run", "run a command in the sandbox, starting it if need be", [
     rebuild(),
     dryRun(),
-    json(),
+    planJson(),
   ], "shaping")
     .argument("<command...>", "the command; our own flags end where it begins")
     .passThroughOptions();
-  leaf(program, "shell", "open a shell in the sandbox", [rebuild(), dryRun(), json()], "shaping")
+  leaf(
+    program,
+    "shell",
+    "open a shell in the sandbox",
+    [rebuild(), dryRun(), planJson()],
+    "shaping",
+  )
     .alias("visit");
   leaf(program, "up", "start the sandbox", [
     new Option("--selftest", "then check it, as `selftest --running` does"),
@@ -173,7 +180,7 @@ function addConfiguration(program: Command): void {
     "import",
     "write a sandbox.toml from another tool's files",
     [force(), dryRun()],
-    "shaping",
+    "from",
   );
   leaf(config, "schema", "print the JSON Schema of sandbox.toml", [json().hideHelp()]);
   leaf(program, "trust", "show what the config asks of this machine, and approve it", [
@@ -238,6 +245,28 @@ function addMachine(program: Command): void {
     .addArgument(new Argument("<shell>", "your shell").choices(SHELLS));
 }
 
+function addHelp(program: Command): void {
+  program.command("help").description("show a command's help")
+    .argument("[command...]", "such as run, or net log")
+    .action((words: string[]) =>
+      words.reduce(
+        (parent, word) =>
+          parent.commands.find((it) => [it.name(), ...it.aliases()].includes(word)) ??
+            parent.error(`error: unknown command '${word}'`),
+        program,
+      ).help()
+    );
+}
+
+/** The other tools' names for our commands, which are too far from ours to be guessed. */
+const OUR_NAMES = { test: "selftest", "network-helper": "net helper" };
+
+function withOurName(error: string): string {
+  const [theirs, ours] =
+    Object.entries(OUR_NAMES).find(([name]) => error.includes(`unknown command '${name}'`)) ?? [];
+  return ours ? `error: unknown command '${theirs}'\n(Did you mean ${ours}?)\n` : error;
+}
+
 export function createProgram(): Command {
   const program = new Command("sandbox")
     .description("Run AI coding agents in a container: secrets stay out, and the LAN is closed.")
@@ -246,12 +275,13 @@ export function createProgram(): Command {
     .helpCommand(false)
     .enablePositionalOptions()
     .exitOverride()
+    .configureOutput({ outputError: (text, write) => write(withOurName(text)) })
     .showHelpAfterError("Add --help to see what it takes.")
     .addHelpText("after", "\nTo begin, go into a project and run: sandbox shell");
   [...basicFlags(), ...[...shapingFlags(), dryRun(), json()].map((it) => it.hideHelp())]
     .forEach((flag) => program.addOption(flag));
-  [addLifecycle, addPromotion, addAgent, addNetwork, addConfiguration, addMachine].forEach((add) =>
-    add(program)
+  [addLifecycle, addPromotion, addAgent, addNetwork, addConfiguration, addMachine, addHelp].forEach(
+    (add) => add(program),
   );
   return program;
 }

@@ -56,6 +56,11 @@ export function parseLanRule(text: string): LanRule {
   return { to, protocol, port };
 }
 
+/** A denial that the kernel can decide: by address or port. Names need the gateway. */
+export function isKernelRule({ host }: PolicyRule): boolean {
+  return host === "*" || parseRange(host) !== undefined;
+}
+
 export function parsePolicyHost(text: string): string {
   const range = parseRange(text);
   if (range) return range.text;

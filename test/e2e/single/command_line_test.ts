@@ -10,7 +10,12 @@ Deno.test("usage errors, refusals and their exit codes", async () => {
   await box.fails("up --name ../x", 2, /use up to 63 letters/);
   await box.fails("up --container ../x", 2, /use up to 63 letters/);
   await box.fails("--dry-run accept", 2, /has no --dry-run/);
-  await box.fails("agent", 2, /not in this version/);
+  await box.fails("test", 2, /Did you mean selftest/);
+  await box.fails("network-helper install", 2, /Did you mean net helper/);
+  await box.fails("help net lgo", 2, /unknown command 'lgo'/);
+  assert.match(await box.ok("help"), /^Usage: sandbox \[options\]/);
+  assert.match(await box.ok("help run"), /--json +with --dry-run/);
+  assert.doesNotMatch(await box.ok("help config import"), /--network/);
   for (const cwd of ["/", HOME]) await box.fails("up", 2, /cannot be a project/, { cwd });
 
   box.write({ "sandbox.toml": 'user = "admin"\nimgae = "x"' });
@@ -21,13 +26,23 @@ Deno.test("usage errors, refusals and their exit codes", async () => {
 
   box.write({ "sandbox.toml": 'workspace.path = "/usr/src/my-app"' });
   await box.fails("up", 1, /host image's \/usr is read-only/);
-  box.write({ "sandbox.toml": 'tools = ["codex"]' });
-  await box.fails("up", 2, /cannot do yet:\n {2}- tools/);
+  box.write({ "sandbox.toml": 'env-file = "vars"\nnetwork.allow = ["a.test"]', vars: "oops" });
+  await box.fails("config check", 2, /vars: line 1 is not NAME=value/);
+  box.write({ vars: "A=1" });
+  await box.fails("config check", 0, /no effect in mode "default"/);
+
+  const asRoot = ["run as root inside the sandbox"];
+  box.write({ "sandbox.toml": 'containers.other.user = "root"' });
+  await box.ok("trust --yes");
+  assert.deepEqual(await box.json("trust"), { approved: asRoot, pending: [], dormant: [] });
+  box.write({ "sandbox.toml": "" });
+  assert.deepEqual((await box.json("trust")).dormant, asRoot);
   box.write({ "sandbox.toml": 'user = "root"' });
-  assert.deepEqual((await box.json("up --dry-run")).unapproved, ["run as root inside the sandbox"]);
+  assert.deepEqual((await box.json("up --dry-run")).unapproved, asRoot);
   await box.fails("trust", 1, /--yes/);
   await box.ok("trust --yes");
-  await box.ok("trust --revoke");
+  assert.match(await box.ok("trust --revoke --dry-run"), /^Would withdraw/);
+  assert.deepEqual(await box.json("trust --revoke"), { withdrawn: asRoot });
   await box.fails("run true", 125, /not approved/);
   assert.deepEqual(await box.containers(), []);
 });
@@ -113,11 +128,13 @@ Deno.test("init, container add, config show and config import", async () => {
     "deploy/a.pem": "",
   });
   await box.fails("init", 2, /--yes/);
+  await box.ok("init --yes --dry-run");
+  assert.deepEqual([box.has(".sandbox"), box.has("../config")], [false, false]);
   await box.ok("init --yes");
   const written = box.read("sandbox.toml");
   assert.match(written, /# \[languages.node\]\n# version = "20.1.0"\n# manager = "pnpm"/);
   assert.equal(
-    JSON.parse(Deno.readTextFileSync(new URL(/^#:schema (.*)/.exec(written)[1]))).title,
+    JSON.parse(box.read(/^#:schema (\.\/.*)/.exec(written)[1])).title,
     "sandbox.toml",
   );
   assert.deepEqual((await box.json("config show")).config.workspace.exclude, [

@@ -1,0 +1,21 @@
+import assert from "node:assert/strict";
+import { loadConfig } from "../../src/cli/load_config.ts";
+import { configured } from "../config/fixture.ts";
+
+Deno.test("a remembered flag that is weaker than the config is warned of", async () => {
+  using it = configured({ "sandbox.toml": 'network.mode = "filter"' });
+  const { host, project } = await it.sources();
+  const said = async (options, remembered) => {
+    let text = "";
+    Deno.stderr.writeSync = (bytes) => (text += new TextDecoder().decode(bytes), bytes.length);
+    try {
+      await loadConfig({ options, host, project }, remembered);
+    } finally {
+      delete Deno.stderr.writeSync;
+    }
+    return text;
+  };
+  assert.match(await said({}, { network: "default" }), /remembers --network default.*sandbox down/);
+  assert.equal(await said({}, { network: "none" }), "");
+  assert.equal(await said({ network: "default" }, { network: "default" }), "");
+});
