@@ -22,6 +22,17 @@ export const PROJECT_FILES = {
   alcatrazer: ["coding-environment.toml", ".alcatrazer/config.toml"],
 } as const satisfies Record<FormatName, readonly string[]>;
 
+/** gitignore patterns for our config in any format, overlays too. Alcatrazer's recipe is not one. */
+export const CONFIG_PATTERNS: readonly string[] = [
+  ...[...PROJECT_FILES.sandbox, ...PROJECT_FILES.alcatraz].flatMap((name) => [
+    name,
+    name.replace(/toml$/, "*.toml"),
+  ]),
+  ...[PROJECT_FILES.outrig[0], PROJECT_FILES.alcatrazer[1]].map((path) =>
+    `**/${path.replace("/config.toml", "")}`
+  ),
+];
+
 /** A memory limit in its canonical form: a number, then one of b, k, m and g. */
 export function sizeInBytes(size: string): number {
   return parseFloat(size) * 1024 ** "bkmg".indexOf(size.at(-1)!);

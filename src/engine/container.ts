@@ -39,7 +39,7 @@ export const PROXY_VARIABLES: readonly string[] = ["HTTP", "HTTPS", "FTP", "ALL"
   .flatMap((name) => [`${name}_PROXY`, `${name.toLowerCase()}_proxy`]);
 
 /** `--mount` is read as CSV, so any path fits in it once quoted. `--volume` cannot hold a colon. */
-export function mountArgument({ source, target, readonly, isVolume }: Bind): string {
+function mountArgument({ source, target, readonly, isVolume }: Bind): string {
   const fields = [`type=${isVolume ? "volume" : "bind"}`, `source=${source}`, `target=${target}`];
   const quote = (field: string) =>
     /[",\r\n]/.test(field) ? `"${field.replaceAll('"', '""')}"` : field;

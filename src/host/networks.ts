@@ -15,7 +15,7 @@ export function nameservers(resolvConf: string): Range[] {
 }
 
 /** DHCPv6 hands out a /128, but the neighbours are in the /64 around it all the same. */
-export function onLinkPrefix(cidr: string): Range | undefined {
+function onLinkPrefix(cidr: string): Range | undefined {
   const [address = "", bits] = cidr.split("/");
   return parseRange(address.includes(":") ? `${address}/${Math.min(Number(bits), 64)}` : cidr);
 }

@@ -20,7 +20,7 @@ export async function describeImage(image: ImageSource): Promise<string> {
 }
 
 /** Whether the project, or so the agent, has a say in what a build does. */
-export function isProjectBuild({ merged, config }: Resolved): boolean {
+function isProjectBuild({ merged, config }: Resolved): boolean {
   const { image, project } = config;
   const usesProject = image.kind === "dockerfile" &&
     [image.dockerfile, image.context].some((path) => isWithin(path, project));

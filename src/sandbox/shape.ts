@@ -56,7 +56,7 @@ export async function shapeOf(config: Config): Promise<Shape> {
   return shape;
 }
 
-export function changedKeys(before: Shape, now: Shape): string[] {
+function changedKeys(before: Shape, now: Shape): string[] {
   return Object.keys({ ...before, ...now }).filter((key) => before[key] !== now[key]);
 }
 

@@ -6,7 +6,7 @@ import { writeAll } from "../../../lib/report.ts";
 import type { Verdict } from "./policy.ts";
 import type { Launch } from "./protocol.ts";
 
-export const MAX_LOG_BYTES = 16 * 1024 * 1024;
+const MAX_LOG_BYTES = 16 * 1024 * 1024;
 
 export interface Flow {
   began: number;

@@ -3,7 +3,7 @@
 import { parseRange } from "../../../lib/address.ts";
 import { concat, toByteString } from "../../../lib/bytes.ts";
 
-export const MAX_HEAD_BYTES = 64 * 1024;
+const MAX_HEAD_BYTES = 64 * 1024;
 
 export interface Sniffed {
   /** "more" until the bytes so far settle it. A server cannot act on them before that either. */

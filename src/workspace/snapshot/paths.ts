@@ -4,24 +4,20 @@ import { relative } from "node:path";
 import ignore from "ignore";
 import { isWithin } from "../../../lib/files.ts";
 import { type Bytes, toText } from "../../../lib/bytes.ts";
+import { CONFIG_PATTERNS, PROJECT_FILES } from "../../config/names.ts";
 
 export type PathTest = (path: Bytes) => boolean;
 
-const OUR_CONFIG = [
-  "sandbox.toml",
-  ".alca.toml",
-  ".alca.*.toml",
-  "**/.agents/outrig",
-  ".alcatrazer",
-];
+const [RECIPE] = PROJECT_FILES.alcatrazer;
 
 /**
  * What tools on the host run without being asked. Folders are named whole and without a slash,
  * because a link in a folder's place would do as well as a file in it.
  */
-export const REVIEW_PATHS: readonly string[] = [
-  ...OUR_CONFIG,
-  ...`sandbox.*.toml coding-environment.toml .agents
+const REVIEW_PATHS: readonly string[] = [
+  ...CONFIG_PATTERNS,
+  RECIPE,
+  ...`.agents
       .husky .githooks .pre-commit-config.yaml lefthook*.y*ml .lefthook* .gitmodules .lfsconfig
       .envrc mise.toml mise.*.toml .mise.toml .mise.*.toml .mise
       .vscode *.code-workspace .idea .zed .devcontainer .devcontainer.json
@@ -46,7 +42,7 @@ export function leftOut(
   excludes: readonly string[],
   secret: readonly string[],
 ): PathTest {
-  const isFixed = matcher([".env", ...OUR_CONFIG], false);
+  const isFixed = matcher([".env", ...CONFIG_PATTERNS], false);
   // Matching is what a large snapshot spends its time on, so a quick look comes first.
   const tests = [
     (path: string) => /\.env|\.toml|\.agents|\.alcatrazer/.test(path) && isFixed(path),
@@ -54,7 +50,7 @@ export function leftOut(
   ];
   // Alcatrazer's recipe is meant for the agent to read, and names no tool.
   const files = new Set(
-    inRepository(root, secret).filter((path) => path !== "coding-environment.toml"),
+    inRepository(root, secret).filter((path) => path !== RECIPE),
   );
   return (bytes) => {
     const path = toText(bytes);
