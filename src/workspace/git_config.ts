@@ -50,7 +50,9 @@ async function expand(git: Git, value: string): Promise<string> {
 /** Saves starting git for the many files that name no path. */
 function mayNamePaths(file: string): boolean {
   try {
-    return !!stat(file)?.isFile && /hookspath|include/i.test(Deno.readTextFileSync(file));
+    const info = stat(file);
+    if (!info?.isFile) return false;
+    return info.size > 1024 * 1024 || /hookspath|include/i.test(Deno.readTextFileSync(file));
   } catch {
     // Git cannot read it either.
     return false;
