@@ -160,6 +160,13 @@ for (const [file, cases] of Object.entries(CASES)) {
   });
 }
 
+Deno.test("a provider is offered the keys of its own style alone", async () => {
+  using it = configured({
+    [OUTRIG]: 'providers.p = { style = "mistralrs", base-url = "http://a" }',
+  });
+  assert.match((await it.problems())[0], /the keys here are style$/);
+});
+
 Deno.test("all problems come at once, from every file and container", async () => {
   using it = configured({
     "sandbox.toml": 'includes = ["b.toml"]\nuser = 1\nruntime = "x"\nmounts = ["gone:/a:ro"]',

@@ -126,6 +126,16 @@ Deno.test("loosening the user's settings, or the project's own earlier ones, is 
   }
 });
 
+Deno.test("a project that stops denying by default falls back on the user's default only if allowed", async () => {
+  using it = configured({
+    [USER_FILE]: 'network.default = "allow"',
+    "sandbox.toml": 'network.default = "deny"',
+  });
+  await it.approve();
+  it.write({ "sandbox.toml": "" });
+  assert.deepEqual(await it.pending(), ["connect to any host that is not denied"]);
+});
+
 Deno.test("a project may raise its own limits, but not the user's", async () => {
   using it = configured({
     [USER_FILE]: 'resources.memory = "1g"',
