@@ -1,7 +1,7 @@
 /** The nft ruleset. Only parsed addresses and numbers ever reach its text. */
 
 import { covers, isLoopback, parseRange, parseRanges, type Range } from "../../lib/address.ts";
-import { type LanRule, parseLanRule, type PolicyRule, type Port } from "../config/network_rules.ts";
+import { isKernelRule, type LanRule, parseLanRule, type PolicyRule, type Port } from "../config/network_rules.ts";
 import type { HostNetworks } from "../host/networks.ts";
 import { DIVERT_CHAINS } from "./gateway/divert.ts";
 
@@ -64,11 +64,6 @@ function service({ protocol, port }: Pick<LanRule, "protocol" | "port">): string
 
 const rule = (to: Range | undefined, match: string[], verdict: string): string =>
   [...to ? [destination(to)] : [], ...match, verdict].join(" ");
-
-/** A denial that the kernel can decide: by address or port. Names need the gateway. */
-export function isKernelRule({ host }: PolicyRule): boolean {
-  return host === "*" || parseRange(host) !== undefined;
-}
 
 function outputRules(policy: Policy, uplink: Uplink, networks: HostNetworks): string[] {
   const host = parseRange(uplink.host ?? "");

@@ -1,7 +1,8 @@
 /** Carries out a plan: images first, then the record, then the containers. */
 
 import { dirname, join, relative } from "node:path";
-import { isWithin, lstat, realPath, stat } from "../../lib/files.ts";
+import { lstat, realPath, stat } from "../../lib/files.ts";
+import { deepestAbove } from "../../lib/mountinfo.ts";
 import { progress, warn } from "../../lib/report.ts";
 import type { Config } from "../config/model.ts";
 import type { Bind } from "../engine/container.ts";
@@ -67,8 +68,7 @@ export function prepareMounts({ binds, folders }: Guarded): void {
   };
   for (const path of [...binds.map(({ source }) => source), ...folders]) make(path);
   for (const bind of binds) {
-    const outer = binds.filter((it) => it !== bind && isWithin(bind.target, it.target))
-      .sort((a, b) => a.target.length - b.target.length).at(-1);
+    const outer = deepestAbove(bind.target, binds.filter((it) => it !== bind), (it) => it.target);
     if (outer && !outer.readonly) {
       make(join(outer.source, relative(outer.target, bind.target)), bind);
     }

@@ -72,7 +72,7 @@ trap finish TERM
 while :; do sleep 2147483647 & wait; done`;
 
 /** A phantom user could not write to the user's files anyway. */
-export function askedMounts({ workspace, mounts, user }: Config): Mount[] {
+function askedMounts({ workspace, mounts, user }: Config): Mount[] {
   const { source, target, readonly, exclude } = workspace;
   const live = { source, target, exclude, readonly: readonly || user === "phantom" };
   return [...workspace.mode === "live" ? [live] : [], ...mounts];

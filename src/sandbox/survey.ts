@@ -7,6 +7,7 @@ import { Git } from "../../lib/git.ts";
 import { randomHex } from "../../lib/hash.ts";
 import { which } from "../../lib/process.ts";
 import type { Config } from "../config/model.ts";
+import { networkNotices } from "../config/notices.ts";
 import { referencedVariable } from "../config/variables.ts";
 import { detectEngine } from "../engine/detect.ts";
 import { Engine, type ImageInfo } from "../engine/engine.ts";
@@ -18,7 +19,6 @@ import { type Host, volatileFolder } from "../host/user.ts";
 import { type BuiltImage, planBuild } from "../image/built_image.ts";
 import { expectedHelper, HELPER_IMAGE, helperContainer, helperKind } from "../image/helper.ts";
 import { checkHostImage, hostBinds, hostImageReference } from "../image/host_image.ts";
-import { isKernelRule } from "../network/rules.ts";
 import {
   chooseAttachment,
   divertedAttachment,
@@ -60,7 +60,7 @@ function chooseAccount(
 }
 
 function noticesFor(config: Config, host: Host, engine: EngineFacts): string[] {
-  const { network, workspace, envs } = config;
+  const { workspace, envs } = config;
   const unset = Object.entries(envs).filter(([, { value, "override-on-enter": isFresh }]) =>
     !isFresh && referencedVariable(value) && host.env[referencedVariable(value)!] === undefined
   );
@@ -68,11 +68,7 @@ function noticesFor(config: Config, host: Host, engine: EngineFacts): string[] {
     ...unset.map(([name, { value }]) => `${value} is not set here, so the sandbox has no ${name}.`),
     config.user === "phantom" && workspace.mode === "live" &&
     "A phantom user cannot write your files, so the workspace is read-only. With --snapshot it can work.",
-    network.mode === "default" &&
-    (network.allow.length > 0 || network.presets.length > 0 || !network.deny.every(isKernelRule)) &&
-    'network.allow, presets and denials by name have no effect in mode "default".',
-    network.mode === "none" && (network.ports.length > 0 || network.lanAccess.length > 0) &&
-    'network.ports and lan-access have no effect in mode "none".',
+    ...networkNotices(config),
     engine.remote && config.image.kind === "host" &&
     "There is no host image when the engine runs in a virtual machine; the helper image stands in.",
   ].filter((notice) => notice !== false);
