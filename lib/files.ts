@@ -1,4 +1,4 @@
-import { basename, dirname, join } from "node:path";
+import { basename, dirname, join } from "./path.ts";
 
 /** The result of `read`, or nothing if the path it reads is not there. */
 export function ifPresent<T>(read: () => T): T | undefined {

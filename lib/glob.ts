@@ -1,8 +1,8 @@
 /** Shell-style globs over paths: `*`, `?` and `[...]`, none of which crosses a slash. */
 
-import { join } from "node:path";
 import { Failure } from "./errors.ts";
 import { list, lstat } from "./files.ts";
+import { join } from "./path.ts";
 
 const MAX_VISITS = 20_000;
 

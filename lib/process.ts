@@ -100,7 +100,8 @@ export async function attempt(argv: Argv, options: RunOptions = {}): Promise<Out
   const stdin = input === undefined ? "null" : "piped";
   const child = start(argv, { ...rest, stdin, stdout: "piped", stderr: "piped" });
   const late = Promise.withResolvers<never>();
-  const giveUp = () => late.reject(new Failure(`${argv[0]} gave no answer in ${timeoutMs! / 1000} s`));
+  const giveUp = () =>
+    late.reject(new Failure(`${argv[0]} gave no answer in ${timeoutMs! / 1000} s`));
   // The first setTimeout of a process loads Node's timers, which takes 15 ms.
   const timer = timeoutMs === undefined ? undefined : AbortSignal.timeout(timeoutMs);
   timer?.addEventListener("abort", giveUp);

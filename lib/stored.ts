@@ -1,8 +1,8 @@
 /** JSON files that outlive a release: private, written atomically, and stamped with a version. */
 
-import { dirname } from "node:path";
 import { Failure } from "./errors.ts";
 import { makePrivateFolder, readText, writeAtomic } from "./files.ts";
+import { dirname } from "./path.ts";
 
 export class DamagedFile extends Failure {}
 

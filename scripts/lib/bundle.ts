@@ -3,8 +3,8 @@
  * minified, because the minifier inlines a `using` that is read once, and so never releases it.
  */
 
-import { dirname, join, relative } from "node:path";
 import { list, remove, stat } from "../../lib/files.ts";
+import { dirname, join, relative } from "../../lib/path.ts";
 import { run } from "../../lib/process.ts";
 
 export const BUNDLE = "dist/bundle";

@@ -1,7 +1,7 @@
 /** From the config and the flags to one agent, its model and its provider. Nothing is started. */
 
-import { join, resolve } from "node:path";
 import { UsageError } from "../../lib/errors.ts";
+import { join, resolve } from "../../lib/path.ts";
 import { noSuch } from "../config/references.ts";
 import type { Settings } from "../config/schema.ts";
 import { upperCaseReference } from "../config/variables.ts";

@@ -1,6 +1,6 @@
-import { isAbsolute, join, relative } from "node:path";
 import { describeError, Failure, UsageError } from "../../lib/errors.ts";
 import { isWithin, lstat, writeAtomic } from "../../lib/files.ts";
+import { join, relative } from "../../lib/path.ts";
 import { print, printJson, progress, warn } from "../../lib/report.ts";
 import { printableLine } from "../../lib/text.ts";
 import { importedToml, toToml } from "../config/export.ts";
@@ -81,7 +81,7 @@ export const show: Handler = async (options) => {
     });
   }
   const origin = ({ file }: Layer) =>
-    isAbsolute(file) && isWithin(file, root) ? relative(root, file) : file;
+    file.startsWith("/") && isWithin(file, root) ? relative(root, file) : file;
   if (resolved.config.container) print(`# For the container ${resolved.config.container}`);
   print(toToml(merged, (layer) => `  # ${printableLine(origin(layer))}`));
 };

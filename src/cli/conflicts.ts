@@ -1,5 +1,5 @@
-import { relative, resolve as resolvePath } from "node:path";
 import { Failure, UsageError } from "../../lib/errors.ts";
+import { relative, resolve as resolvePath } from "../../lib/path.ts";
 import { print, printJson } from "../../lib/report.ts";
 import { printableLine, table } from "../../lib/text.ts";
 import { flush } from "../sandbox/flush.ts";

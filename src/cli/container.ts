@@ -1,8 +1,8 @@
 /** `container add`. */
 
-import { dirname, join } from "node:path";
 import { Failure, UsageError } from "../../lib/errors.ts";
 import { isWithin, lstat, realPath, stat, writeAtomic } from "../../lib/files.ts";
+import { dirname, join } from "../../lib/path.ts";
 import { progress } from "../../lib/report.ts";
 import { tomlValue } from "../config/export.ts";
 import { containerNames } from "../config/merge.ts";

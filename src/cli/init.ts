@@ -1,6 +1,6 @@
-import { dirname, join } from "node:path";
 import { Failure, UsageError } from "../../lib/errors.ts";
 import { lstat, writeAtomic } from "../../lib/files.ts";
+import { dirname, join } from "../../lib/path.ts";
 import { print, progress, tell } from "../../lib/report.ts";
 import { bullets } from "../../lib/text.ts";
 import { type Answers, starterToml } from "../config/starter/template.ts";

@@ -1,6 +1,6 @@
-import { join, relative } from "node:path";
 import { Failure } from "../../lib/errors.ts";
 import { isWithin, readText } from "../../lib/files.ts";
+import { join, relative } from "../../lib/path.ts";
 import { warn } from "../../lib/report.ts";
 import { TOOL_NAMES } from "../config/names.ts";
 import { FILES } from "../network/gateway/protocol.ts";

@@ -1,4 +1,4 @@
-import { resolve } from "node:path";
+import { resolve } from "../../lib/path.ts";
 import { readUserLayers } from "../config/layers.ts";
 import { merge, type Merged, partsOf } from "../config/merge.ts";
 import { ConfigError } from "../config/problem.ts";

@@ -1,8 +1,8 @@
 /** `sessions`, `logs` and `discard`. */
 
-import { join } from "node:path";
 import { UsageError } from "../../lib/errors.ts";
 import { lstat } from "../../lib/files.ts";
+import { join } from "../../lib/path.ts";
 import { print, printJson, progress, writeAll } from "../../lib/report.ts";
 import { byteSize, printable, table } from "../../lib/text.ts";
 import { sleep } from "../../lib/time.ts";

@@ -1,8 +1,8 @@
 /** Value types that our schema and the other tools' schemas share. Each gives one canonical form. */
 
-import { posix } from "node:path";
 import * as z from "zod";
 import { describeError } from "../../lib/errors.ts";
+import { resolve } from "../../lib/path.ts";
 import { closest } from "../../lib/suggest.ts";
 import { KNOWN_CAPS } from "./capabilities.ts";
 import { LANGUAGE_NAMES, type LanguageName, LANGUAGES } from "./languages.ts";
@@ -61,7 +61,7 @@ export const imageReference = parsed((value) => {
 
 function parseContainerPath(value: string): string {
   if (!/^\/\P{Cc}*$/u.test(value)) throw new Error("the path inside must be absolute");
-  const path = posix.resolve(value);
+  const path = resolve(value);
   if (/^\/($|(proc|sys)(\/|$)|dev$)/.test(path)) {
     throw new Error("the path inside must not be /, /dev, or under /proc or /sys");
   }

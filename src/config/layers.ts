@@ -1,9 +1,9 @@
 /** Gathers a project's config files, in any format, as layers of our own settings. */
 
-import { dirname, join, resolve } from "node:path";
 import { describeError } from "../../lib/errors.ts";
 import { isWithin, leadsThrough, lstat, realPath, stat } from "../../lib/files.ts";
 import { glob, isGlob } from "../../lib/glob.ts";
+import { dirname, join, resolve } from "../../lib/path.ts";
 import type { Host } from "../host/user.ts";
 import type { Project } from "./locate.ts";
 import { type FormatName, PROJECT_FILES } from "./names.ts";

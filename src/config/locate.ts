@@ -1,9 +1,9 @@
 /** Finds the project that a folder belongs to, without reading any config. */
 
-import { join } from "node:path";
 import { UsageError } from "../../lib/errors.ts";
 import { ancestry, isWithin, lstat, stat } from "../../lib/files.ts";
 import { sha256 } from "../../lib/hash.ts";
+import { join } from "../../lib/path.ts";
 import { type Host, ownFolderUnder } from "../host/user.ts";
 import { type FormatName, PROJECT_FILES } from "./names.ts";
 

@@ -1,8 +1,8 @@
 /** Resolves the workspace and the mounts. A source is judged by where it leads, not by its name. */
 
-import { resolve } from "node:path";
 import { describeError } from "../../lib/errors.ts";
 import { isWithin, realPath, stat } from "../../lib/files.ts";
+import { resolve } from "../../lib/path.ts";
 import { type Host, ownFolderUnder } from "../host/user.ts";
 import type { Findings } from "./findings.ts";
 import type { Sources } from "./layers.ts";

@@ -1,9 +1,9 @@
 /** Reads config files, within limits. */
 
-import { dirname, join } from "node:path";
 import { decodeText } from "../../lib/decode.ts";
 import { describeError, Failure } from "../../lib/errors.ts";
 import { makePrivateFolder, readText, writeAtomic } from "../../lib/files.ts";
+import { dirname, join } from "../../lib/path.ts";
 import { buildId } from "../../lib/self.ts";
 import type { Problem } from "./problem.ts";
 import type { Settings } from "./schema.ts";

@@ -1,7 +1,7 @@
 /** Checks that agents, models, providers and containers name one another correctly. */
 
-import { resolve } from "node:path";
 import { stat } from "../../lib/files.ts";
+import { resolve } from "../../lib/path.ts";
 import { closest } from "../../lib/suggest.ts";
 import type { Findings } from "./findings.ts";
 import type { Settings } from "./schema.ts";

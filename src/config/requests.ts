@@ -4,8 +4,8 @@
  * every user approve it again.
  */
 
-import { dirname, resolve } from "node:path";
 import { ancestry, isWithin, lstat, realPath } from "../../lib/files.ts";
+import { dirname, resolve } from "../../lib/path.ts";
 import { addedCaps, DEFAULT_CAPS, grantedCaps } from "./capabilities.ts";
 import { type Entry, layersFor, merge, partsOf } from "./merge.ts";
 import type { Mount } from "./model.ts";

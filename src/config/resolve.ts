@@ -1,8 +1,8 @@
 /** From layers to the config of one container, with every check that spans keys or files. */
 
-import { dirname } from "node:path";
 import { describeError, UsageError } from "../../lib/errors.ts";
 import { stat } from "../../lib/files.ts";
+import { dirname } from "../../lib/path.ts";
 import { addedCaps, ESCAPING_CAPS, FIREWALL_CAPS } from "./capabilities.ts";
 import { Findings } from "./findings.ts";
 import { type Layer, type Sources, withExposed } from "./layers.ts";

@@ -1,7 +1,7 @@
 /** The rules that `--save` keeps: a layer of the user's own for one project, which needs no approval. */
 
-import { dirname } from "node:path";
 import { makePrivateFolder, writeAtomic } from "../../lib/files.ts";
+import { dirname } from "../../lib/path.ts";
 import { toToml } from "./export.ts";
 import { savedRulesPath, type Sources } from "./layers.ts";
 import { merge } from "./merge.ts";

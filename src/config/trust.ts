@@ -1,7 +1,7 @@
 /** The user's approvals, kept outside the project, and what still needs one. */
 
-import { join } from "node:path";
 import { ancestry } from "../../lib/files.ts";
+import { join } from "../../lib/path.ts";
 import { DamagedFile, readStored, type StoredFormat, writeStored } from "../../lib/stored.ts";
 import type { Host } from "../host/user.ts";
 import { type Layer, readDisplacedLayers, type Sources } from "./layers.ts";

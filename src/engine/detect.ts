@@ -1,8 +1,8 @@
 /** Finds an engine by asking it: a client on PATH may have nothing behind it. */
 
-import { join } from "node:path";
 import { describeError, Failure } from "../../lib/errors.ts";
 import { makePrivateFolder, readText, stat, writeAtomic } from "../../lib/files.ts";
+import { join } from "../../lib/path.ts";
 import { attempt, which } from "../../lib/process.ts";
 import { buildId } from "../../lib/self.ts";
 import type { Runtime } from "../config/names.ts";

@@ -1,8 +1,8 @@
 /** Who is running us, and where their files are. */
 
-import { join } from "node:path";
 import { Failure } from "../../lib/errors.ts";
 import { isWithin, realPath, stat } from "../../lib/files.ts";
+import { join } from "../../lib/path.ts";
 
 export interface Host {
   os: typeof Deno.build.os;

@@ -1,8 +1,8 @@
 /** Runs the engine's builder. */
 
-import { join } from "node:path";
 import { describeError, Failure } from "../../lib/errors.ts";
 import { remove } from "../../lib/files.ts";
+import { join } from "../../lib/path.ts";
 import { runShowing } from "../../lib/process.ts";
 import { ulimitArguments } from "../engine/container.ts";
 import type { Engine } from "../engine/engine.ts";

@@ -1,9 +1,9 @@
 /** Images built from a Dockerfile or a recipe: rebuilt exactly when their label's hash is stale. */
 
-import { basename } from "node:path";
 import { Failure } from "../../lib/errors.ts";
 import { lstat } from "../../lib/files.ts";
 import { sha256 } from "../../lib/hash.ts";
+import { basename } from "../../lib/path.ts";
 import { progress } from "../../lib/report.ts";
 import type { DockerfileBuild } from "../config/model.ts";
 import { readConfigText } from "../config/reader.ts";

@@ -1,10 +1,10 @@
 /** The host image: a skeleton and a small /etc, with the host's /usr mounted into it read-only. */
 
-import { dirname, join } from "node:path";
 import { Failure } from "../../lib/errors.ts";
 import { ancestry, isWithin, list, lstat, stat } from "../../lib/files.ts";
 import { glob } from "../../lib/glob.ts";
 import { sha256 } from "../../lib/hash.ts";
+import { dirname, join } from "../../lib/path.ts";
 import { tar, type TarEntry } from "../../lib/tar.ts";
 import type { Bind } from "../engine/container.ts";
 import type { Engine } from "../engine/engine.ts";

@@ -1,8 +1,8 @@
 /** Where `--listen` listens, and whom it lets in. Whoever is let in can run commands in the sandbox. */
 
 import { timingSafeEqual } from "node:crypto";
-import { resolve } from "node:path";
 import { UsageError } from "../../lib/errors.ts";
+import { resolve } from "../../lib/path.ts";
 
 export const TOKEN_VARIABLE = "SANDBOX_MCP_TOKEN";
 const MIN_TOKEN_LENGTH = 16;

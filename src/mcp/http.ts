@@ -1,8 +1,8 @@
 /** Streamable HTTP at `/mcp`. Each client has a protocol session; all share the same servers. */
 
-import { dirname, join } from "node:path";
 import { describeError, Failure } from "../../lib/errors.ts";
 import { lstat, remove } from "../../lib/files.ts";
+import { dirname, join } from "../../lib/path.ts";
 import { type Door, refusal } from "./door.ts";
 import { HttpTransport } from "./sdk.ts";
 import { type Served, serveOn } from "./serve.ts";

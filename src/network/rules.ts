@@ -1,7 +1,13 @@
 /** The nft ruleset. Only parsed addresses and numbers ever reach its text. */
 
 import { covers, isLoopback, parseRange, parseRanges, type Range } from "../../lib/address.ts";
-import { isKernelRule, type LanRule, parseLanRule, type PolicyRule, type Port } from "../config/network_rules.ts";
+import {
+  isKernelRule,
+  type LanRule,
+  parseLanRule,
+  type PolicyRule,
+  type Port,
+} from "../config/network_rules.ts";
 import type { HostNetworks } from "../host/networks.ts";
 import { DIVERT_CHAINS } from "./gateway/divert.ts";
 

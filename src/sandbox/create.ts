@@ -1,8 +1,8 @@
 /** Carries out a plan: images first, then the record, then the containers. */
 
-import { dirname, join, relative } from "node:path";
 import { lstat, realPath, stat } from "../../lib/files.ts";
 import { deepestAbove } from "../../lib/mountinfo.ts";
+import { dirname, join, relative } from "../../lib/path.ts";
 import { progress, warn } from "../../lib/report.ts";
 import type { Config } from "../config/model.ts";
 import type { Bind } from "../engine/container.ts";

@@ -1,9 +1,9 @@
 /** From a config and the facts of this machine to everything that will be created. No I/O here. */
 
-import { basename, join, relative } from "node:path";
 import ignore from "ignore";
 import { Failure } from "../../lib/errors.ts";
 import { isWithin } from "../../lib/files.ts";
+import { basename, join, relative } from "../../lib/path.ts";
 import { addedCaps, grantedCaps } from "../config/capabilities.ts";
 import type { Config, Mount } from "../config/model.ts";
 import { formatPort } from "../config/network_rules.ts";

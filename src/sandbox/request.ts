@@ -1,7 +1,7 @@
 /** What a start is asked to bring about. */
 
-import { join } from "node:path";
 import { isWithin, stat } from "../../lib/files.ts";
+import { join } from "../../lib/path.ts";
 import { selfFootprint } from "../../lib/self.ts";
 import type { Config } from "../config/model.ts";
 import type { Resolved } from "../config/resolve.ts";

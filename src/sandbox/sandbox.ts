@@ -1,9 +1,9 @@
 /** One sandbox: what we have stored about it, and the ways to reach it. */
 
-import { join } from "node:path";
 import { list, remove } from "../../lib/files.ts";
 import { sha256 } from "../../lib/hash.ts";
 import { lock } from "../../lib/lock.ts";
+import { join } from "../../lib/path.ts";
 import { progress } from "../../lib/report.ts";
 import { readStored, type StoredFormat, writeStored } from "../../lib/stored.ts";
 import type { Config, Flags, Mount } from "../config/model.ts";

@@ -1,8 +1,8 @@
 /** The part of a config that is fixed when a container is created. A difference in it is drift. */
 
-import { join } from "node:path";
 import { lstat } from "../../lib/files.ts";
 import { sha256 } from "../../lib/hash.ts";
+import { join } from "../../lib/path.ts";
 import type { Config, Mount } from "../config/model.ts";
 import { formatPort } from "../config/network_rules.ts";
 import { referencedVariable } from "../config/variables.ts";

@@ -1,10 +1,10 @@
 /** Gathers the facts that a plan needs, and makes the plan. */
 
-import { join } from "node:path";
 import { Failure } from "../../lib/errors.ts";
 import { lstat } from "../../lib/files.ts";
 import { Git } from "../../lib/git.ts";
 import { randomHex } from "../../lib/hash.ts";
+import { join } from "../../lib/path.ts";
 import { which } from "../../lib/process.ts";
 import type { Config } from "../config/model.ts";
 import { networkNotices } from "../config/notices.ts";

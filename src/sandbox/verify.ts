@@ -1,8 +1,8 @@
 /** Checks that the engine made what the plan says, before any command is let in. */
 
-import { join, relative } from "node:path";
 import { Failure } from "../../lib/errors.ts";
 import { deepestAbove, type MountEntry, parseMountinfo } from "../../lib/mountinfo.ts";
+import { join, relative } from "../../lib/path.ts";
 import type { Bind } from "../engine/container.ts";
 import type { ContainerInfo } from "../engine/engine.ts";
 import { TICKET_TARGET } from "./plan.ts";

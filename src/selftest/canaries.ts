@@ -1,7 +1,7 @@
 /** Made-up secrets, planted where real ones are kept, and the projects that stand beside them. */
 
-import { dirname, join } from "node:path";
 import { Git } from "../../lib/git.ts";
+import { dirname, join } from "../../lib/path.ts";
 import { which } from "../../lib/process.ts";
 import type { Outside } from "./outside.ts";
 

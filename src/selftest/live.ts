@@ -1,8 +1,8 @@
 /** Checks of a live workspace's guards. */
 
-import { join, relative } from "node:path";
 import { isWithin, readText, stat } from "../../lib/files.ts";
 import { parseMountinfo } from "../../lib/mountinfo.ts";
+import { join, relative } from "../../lib/path.ts";
 import { shellQuote } from "../../lib/text.ts";
 import { waitFor } from "../../lib/time.ts";
 import { flush } from "../sandbox/flush.ts";

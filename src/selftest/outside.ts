@@ -3,12 +3,12 @@
  * at these, so they see all that it lets out, and nothing leaves the machine.
  */
 
-import { join } from "node:path";
 import { covers, parseRanges } from "../../lib/address.ts";
 import { toByteString } from "../../lib/bytes.ts";
 import { loopbackCertificate } from "../../lib/certificate.ts";
 import { CODES, decodeQuery, encodeReply } from "../../lib/dns.ts";
 import { randomHex } from "../../lib/hash.ts";
+import { join } from "../../lib/path.ts";
 import { closeQuietly, send } from "../../lib/sockets.ts";
 import { hostNetworks } from "../host/networks.ts";
 

@@ -1,8 +1,8 @@
 /** Checks that the host's files and variables stay out. */
 
-import { dirname, join } from "node:path";
 import { stat } from "../../lib/files.ts";
 import { parseMountinfo } from "../../lib/mountinfo.ts";
+import { dirname, join } from "../../lib/path.ts";
 import { count, lines, shellQuote } from "../../lib/text.ts";
 import { engineSockets } from "../config/mounts.ts";
 import { currentHost } from "../host/user.ts";

@@ -1,7 +1,7 @@
 /** Checks that a snapshot tells the agent nothing of the user, and that only commits come back. */
 
-import { join } from "node:path";
 import { lstat } from "../../lib/files.ts";
+import { join } from "../../lib/path.ts";
 import { lines, shellQuote } from "../../lib/text.ts";
 import { isKnownId } from "../host/account.ts";
 import { currentHost } from "../host/user.ts";

@@ -1,6 +1,6 @@
 /** Sandboxes that exist for one selftest, started by the same code as any other. */
 
-import { join } from "node:path";
+import { join } from "../../lib/path.ts";
 import { readSources } from "../config/layers.ts";
 import { locateProject } from "../config/locate.ts";
 import { resolveConfig } from "../config/resolve.ts";

@@ -1,8 +1,8 @@
 /** A session's folder: what is in it, and how it is read and removed. */
 
-import { dirname, join } from "node:path";
 import { Failure } from "../../lib/errors.ts";
 import { ifPresent, lstat, realPath } from "../../lib/files.ts";
+import { dirname, join } from "../../lib/path.ts";
 import { readStored, type StoredFormat, writeStored } from "../../lib/stored.ts";
 
 export interface SessionRecord {

@@ -1,10 +1,10 @@
 /** A live session, and all that is written to its folder. */
 
-import { join, resolve } from "node:path";
 import { describeError, Failure } from "../../lib/errors.ts";
 import { lstat, makePrivateFolder, realPath } from "../../lib/files.ts";
 import { randomHex } from "../../lib/hash.ts";
 import { linesOf } from "../../lib/lines.ts";
+import { join, resolve } from "../../lib/path.ts";
 import { warn, writeAll } from "../../lib/report.ts";
 import { endOf, parseRecords, readSince } from "../network/traffic.ts";
 import {

@@ -1,8 +1,8 @@
 /** Finds sessions under their roots. */
 
-import { join } from "node:path";
 import { describeError, Failure, UsageError } from "../../lib/errors.ts";
 import { list } from "../../lib/files.ts";
+import { join } from "../../lib/path.ts";
 import { warn } from "../../lib/report.ts";
 import { bullets } from "../../lib/text.ts";
 import type { Host } from "../host/user.ts";

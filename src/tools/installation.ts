@@ -1,8 +1,8 @@
 /** Finds an agent's CLI on the host, and the least that must be mounted for it to run inside. */
 
-import { basename, dirname, join, resolve } from "node:path";
 import { Failure } from "../../lib/errors.ts";
 import { ancestry, isWithin, leadsThrough, readText, realPath, stat } from "../../lib/files.ts";
+import { basename, dirname, join, resolve } from "../../lib/path.ts";
 import { run } from "../../lib/process.ts";
 import type { ToolName } from "../config/names.ts";
 import { TOOLS } from "../config/tools.ts";

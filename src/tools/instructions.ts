@@ -1,8 +1,8 @@
 /** Copies the user's global instructions and skills. */
 
-import { join } from "node:path";
 import { Failure } from "../../lib/errors.ts";
 import { leadsThrough, list, stat } from "../../lib/files.ts";
+import { join } from "../../lib/path.ts";
 
 const MAX_FILES = 10_000;
 const MAX_BYTES = 64 * 1024 * 1024;

@@ -1,8 +1,8 @@
 /** All that a sandbox is given for its `tools`: planned as data, and then laid out on the host. */
 
-import { join } from "node:path";
 import { Failure } from "../../lib/errors.ts";
 import { isWithin, list, lstat, makePrivateFolder, remove } from "../../lib/files.ts";
+import { join } from "../../lib/path.ts";
 import type { Config } from "../config/model.ts";
 import type { ToolName } from "../config/names.ts";
 import { TOOLS } from "../config/tools.ts";

@@ -1,7 +1,7 @@
 /** Shares a subscription's login without the means to renew it. */
 
-import { join } from "node:path";
 import { leadsThrough, readText, stat } from "../../lib/files.ts";
+import { join } from "../../lib/path.ts";
 import { writeAll } from "../../lib/report.ts";
 import type { ToolName } from "../config/names.ts";
 import { TOOLS } from "../config/tools.ts";

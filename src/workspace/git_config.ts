@@ -1,8 +1,8 @@
 /** A repository's config, and the paths in it through which git could be made to run a program. */
 
-import { basename, dirname, resolve } from "node:path";
 import { realPath, stat } from "../../lib/files.ts";
 import type { Git } from "../../lib/git.ts";
+import { basename, dirname, resolve } from "../../lib/path.ts";
 
 export interface Setting {
   scope: string;

@@ -1,9 +1,9 @@
 /** Finds the files of a repository through which git on the host could be made to run a program. */
 
-import { basename, dirname, join, resolve } from "node:path";
 import { Failure } from "../../lib/errors.ts";
 import { ancestry, isWithin, list, lstat, realPath } from "../../lib/files.ts";
 import { Git } from "../../lib/git.ts";
+import { basename, dirname, join, resolve } from "../../lib/path.ts";
 import { which } from "../../lib/process.ts";
 import type { Bind } from "../engine/container.ts";
 import { configuredPaths, readSettings } from "./git_config.ts";

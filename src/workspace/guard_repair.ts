@@ -3,11 +3,11 @@
  * editors do, the kernel drops every mount on the old file and the new one is writable inside.
  */
 
-import { join } from "node:path";
 import { Failure } from "../../lib/errors.ts";
 import { ifPresent, isWithin, lstat } from "../../lib/files.ts";
 import { randomHex } from "../../lib/hash.ts";
 import { deepestAbove, type MountEntry, parseMountinfo } from "../../lib/mountinfo.ts";
+import { join } from "../../lib/path.ts";
 import type { Bind } from "../engine/container.ts";
 import type { Sidecar } from "../engine/sidecar.ts";
 

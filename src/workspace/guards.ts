@@ -1,9 +1,9 @@
 /** Guards: read-only mounts over the files that would let the agent act on the host. */
 
-import { join, relative } from "node:path";
 import { Failure } from "../../lib/errors.ts";
 import { ancestry, isWithin, lstat, realPath } from "../../lib/files.ts";
 import { deepestAbove } from "../../lib/mountinfo.ts";
+import { join, relative } from "../../lib/path.ts";
 import { selfFootprint } from "../../lib/self.ts";
 import type { Config } from "../config/model.ts";
 import { PROJECT_FILES } from "../config/names.ts";

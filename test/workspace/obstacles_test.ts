@@ -177,6 +177,7 @@ Deno.test("no hook or filter of the user's runs, and commits that touch them wai
   ) {
     it.agent(script);
     await it.stopped("review", reason);
+    await review(it.snapshot, it.inner, true);
     await accept(it.snapshot, it.inner);
     await it.synced();
   }

@@ -1,10 +1,10 @@
 /** Where a model's files are on a hub with Hugging Face's layout, and where in the cache. */
 
-import { dirname, join } from "node:path";
 import { UsageError } from "../../../lib/errors.ts";
 import { remove, stat } from "../../../lib/files.ts";
 import { sha256 } from "../../../lib/hash.ts";
 import { lock } from "../../../lib/lock.ts";
+import { dirname, join } from "../../../lib/path.ts";
 import { progress } from "../../../lib/report.ts";
 import type { Weights } from "../model.ts";
 import { download } from "./download.ts";

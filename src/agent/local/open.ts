@@ -1,8 +1,8 @@
 /** Device, then weights, then context: what cannot work fails before a long download. */
 
-import { resolve } from "node:path";
 import { describeError, Failure } from "../../../lib/errors.ts";
 import { stat } from "../../../lib/files.ts";
+import { resolve } from "../../../lib/path.ts";
 import { debug, progress } from "../../../lib/report.ts";
 import type { Model, Weights } from "../model.ts";
 import { startLlama } from "./device.ts";

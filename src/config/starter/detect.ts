@@ -1,8 +1,8 @@
 /** Guesses at a project from the names of its files. */
 
-import { join } from "node:path";
 import { list, lstat } from "../../../lib/files.ts";
 import { matchesName } from "../../../lib/glob.ts";
+import { join } from "../../../lib/path.ts";
 import { LANGUAGE_NAMES, type LanguageName, LANGUAGES } from "../languages.ts";
 
 export interface Detected {

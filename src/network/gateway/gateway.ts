@@ -1,11 +1,11 @@
 /** The process on the host that decides, logs and dials. It may start no program. */
 
-import { join as joinPath } from "node:path";
 import { covers, isLoopback, parseRange, type Range } from "../../../lib/address.ts";
 import { claimPidFile } from "../../../lib/daemon.ts";
 import { describeError } from "../../../lib/errors.ts";
 import { lstat, remove, writeAtomic } from "../../../lib/files.ts";
 import { sha256 } from "../../../lib/hash.ts";
+import { join as joinPath } from "../../../lib/path.ts";
 import { deadline, framed, join, readFrame, send, serve } from "../../../lib/sockets.ts";
 import { formatPort, type Port } from "../../config/network_rules.ts";
 import { hostNetworks } from "../../host/networks.ts";

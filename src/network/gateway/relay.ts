@@ -3,8 +3,8 @@
  * It decides nothing and knows no secret.
  */
 
-import { join as joinPath } from "node:path";
 import { remove } from "../../../lib/files.ts";
+import { join as joinPath } from "../../../lib/path.ts";
 import {
   closeQuietly,
   deadline,

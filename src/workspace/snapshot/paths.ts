@@ -1,9 +1,9 @@
 /** The two lists of paths that a snapshot treats apart: those left out, and those that wait. */
 
-import { relative } from "node:path";
 import ignore from "ignore";
 import { isWithin } from "../../../lib/files.ts";
 import { type Bytes, toText } from "../../../lib/bytes.ts";
+import { relative } from "../../../lib/path.ts";
 import { CONFIG_PATTERNS, PROJECT_FILES } from "../../config/names.ts";
 
 export type PathTest = (path: Bytes) => boolean;

@@ -1,9 +1,9 @@
 /** Makes the commit that the agent gets: the user's tree, less what is left out, with no history. */
 
-import { join } from "node:path";
 import { lstat, realPath } from "../../../lib/files.ts";
 import { type Bytes, toText } from "../../../lib/bytes.ts";
 import { type Entry, GITLINK, modeOf, oidOf } from "../../../lib/git.ts";
+import { join } from "../../../lib/path.ts";
 import { asEnvironment, type Identity } from "./identity.ts";
 import type { PathTest } from "./paths.ts";
 import type { Quarantine } from "./quarantine.ts";

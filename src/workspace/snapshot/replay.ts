@@ -1,6 +1,5 @@
 /** Lays the agent's steps on the user's branch, in scratch space: nothing of the user's is touched. */
 
-import { join } from "node:path";
 import { type Bytes, toByteString, toText } from "../../../lib/bytes.ts";
 import {
   type Change,
@@ -11,6 +10,7 @@ import {
   modeOf,
   oidOf,
 } from "../../../lib/git.ts";
+import { join } from "../../../lib/path.ts";
 import { compose, type Step } from "./history.ts";
 import { type Identity, reattribute } from "./identity.ts";
 import type { PathTest } from "./paths.ts";

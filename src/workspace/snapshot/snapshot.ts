@@ -1,10 +1,10 @@
 /** One snapshot workspace: making it, and taking in what the agent has committed there. */
 
-import { join } from "node:path";
 import { Failure } from "../../../lib/errors.ts";
 import { GITLINK, modeOf, oidOf } from "../../../lib/git.ts";
 import { lock } from "../../../lib/lock.ts";
 import { appendLog } from "../../../lib/log.ts";
+import { join } from "../../../lib/path.ts";
 import { lines } from "../../../lib/text.ts";
 import type { Config } from "../../config/model.ts";
 import { type Batch, pendingBatches } from "./history.ts";

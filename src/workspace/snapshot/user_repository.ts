@@ -1,10 +1,10 @@
 /** The user's repository, opened so that git runs no hook, filter or monitor in it. */
 
-import { join, resolve } from "node:path";
 import { Failure } from "../../../lib/errors.ts";
 import { ancestry, isWithin, list, lstat, readText, realPath } from "../../../lib/files.ts";
 import { type Bytes, toText } from "../../../lib/bytes.ts";
 import { Git } from "../../../lib/git.ts";
+import { join, resolve } from "../../../lib/path.ts";
 import { configuredPaths, readSettings, type Setting } from "../git_config.ts";
 import type { Identity } from "./identity.ts";
 
