@@ -5,10 +5,11 @@
 
 fixtures=$root/.tools/fixtures
 
+# install_lab [PACKAGE...]
 install_lab() {
   [ "$(uname -s)-$(uname -m)" = Linux-x86_64 ] || die "the lab needs Debian on x86-64"
-  install_podman
-  install_packages docker.io crun nftables iproute2 procps git curl openssl
+  install_packages "${podman_packages[@]}" docker.io crun nftables iproute2 procps git curl \
+    openssl "$@"
 }
 
 # A Debian base whose package and runtime mirrors are the lab's.
@@ -69,6 +70,6 @@ make_agents() {
   cp "$root"/test/lab/packages/package*.json "$fixtures/mcp"
   with_npm install --global --prefix "$fixtures/node" "${agents[@]}"
   with_npm ci --ignore-scripts --prefix "$fixtures/mcp"
-  chmod -R a+rX "$fixtures"
+  chmod -R a+rX "$fixtures"/{node,mcp}
   echo "$stamp" >"$fixtures/agents.done"
 }

@@ -42,10 +42,8 @@ install_packages() {
   } </dev/null 2>&1) || die "apt failed:"$'\n'"$log"
 }
 
-install_podman() {
-  install_packages podman runc netavark aardvark-dns slirp4netns uidmap catatonit \
-    fuse-overlayfs iptables
-}
+# shellcheck disable=SC2034 # For the scripts that read this file.
+podman_packages=(podman runc netavark aardvark-dns slirp4netns uidmap catatonit fuse-overlayfs iptables)
 
 # download_npm NAME VERSION SHA512 FILE: gets one npm package's archive, and checks its digest.
 download_npm() {

@@ -75,7 +75,7 @@ async function podmanFingerprint(host: Host): Promise<string> {
     host.uid,
     (await kernel()).bootId,
     await surroundings(host),
-    files.map((file) => [file, changed(file)]),
+    files.map((file) => [file, changed(file)]).filter(([, time]) => time),
     Object.entries(host.env).filter(([name]) => /^(CONTAINER|PODMAN|DBUS_|XDG_RUNTIME)/.test(name)),
   ]);
 }

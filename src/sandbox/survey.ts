@@ -117,7 +117,14 @@ export async function survey(
   const engine = new Engine(await detectEngine(host, runtime));
   const obstacle = needsGateway(config) && gatewayObstacle(engine.facts);
   if (obstacle) {
-    throw new Failure(obstacle, 'Use the network mode "default" or "none", without [secrets].');
+    const keys = config.tools.flatMap(({ name }) => resolved.flags.keys?.[name]?.variable ?? []);
+    throw new Failure(
+      obstacle,
+      'Use the network mode "default" or "none", without [secrets].' +
+        (keys.length
+          ? `\nUnset ${keys.join(" and ")} and log in inside, or pass it in with [envs].`
+          : ""),
+    );
   }
   const mirrors = planMirrors(config, `ws-${slot.id}-${mayCreate ? randomHex(3) : "copy"}`);
   if (mirrors.length && engine.facts.remote) {
