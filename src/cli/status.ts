@@ -3,12 +3,13 @@ import { readText } from "../../lib/files.ts";
 import { print, printJson, warn } from "../../lib/report.ts";
 import { count, table } from "../../lib/text.ts";
 import { formatPolicyRule, type PolicyRule } from "../config/network_rules.ts";
+import type { Resolved } from "../config/resolve.ts";
 import { Trust } from "../config/trust.ts";
 import { describeEngine } from "../engine/facts.ts";
 import { buildRequests } from "../image/identity.ts";
 import { listRules } from "../network/firewall.ts";
 import { flush } from "../sandbox/flush.ts";
-import { gatewayStatus, NO_LIVE_RULES } from "../sandbox/gateway.ts";
+import { gatewayStatus, needsGateway, NO_LIVE_RULES } from "../sandbox/gateway.ts";
 import { stateOf } from "../sandbox/inventory.ts";
 import type { Sandbox } from "../sandbox/sandbox.ts";
 import { drift } from "../sandbox/shape.ts";
@@ -19,9 +20,9 @@ import { loadConfig } from "./load_config.ts";
 import type { Handler } from "./options.ts";
 
 /** A config that cannot be read is part of the status, not a failure to give one. */
-async function configStatus(context: Context, sandbox: Sandbox | undefined) {
+async function configStatus(loading: Promise<Resolved>, sandbox: Sandbox | undefined) {
   try {
-    const resolved = await loadConfig(context);
+    const resolved = await loading;
     const trust = await Trust.open(resolved.sources);
     return {
       files: resolved.config.files,
@@ -52,10 +53,12 @@ async function promotionStatus(sandbox: Sandbox, isRunning: boolean) {
 export async function gatherStatus(context: Context) {
   const { slot, project, options } = context;
   const sandbox = slot.load();
+  const loading = loadConfig(context);
+  const resolved = await loading.catch(() => undefined);
   const common = {
     project: project.root,
     name: options.name ?? null,
-    config: await configStatus(context, sandbox),
+    config: await configStatus(loading, sandbox),
   };
   if (!sandbox) return { state: "absent" as const, ...common };
 
@@ -82,7 +85,7 @@ export async function gatherStatus(context: Context) {
       lanAccess: running?.firewall?.policy.lanAccess ?? [],
       gateway: gatewayStatus(slot)?.hasRelay
         ? "running"
-        : uplink?.isDiverted && isRunning
+        : isRunning && (uplink?.isDiverted || resolved && needsGateway(resolved.config))
         ? "down"
         : null,
       liveRules: liveRules ?? NO_LIVE_RULES,
@@ -148,7 +151,9 @@ export const status: Handler = async (options) => {
       [
         "Gateway",
         network.gateway === "down"
-          ? `down, so there is no network; \`${again(context, "up")}\` restores it`
+          ? `down, so ${
+            network.mode === "default" ? "no key can be used" : "there is no network"
+          }; \`${again(context, "up")}\` restores it`
           : network.gateway,
       ],
       ...each(
