@@ -3,8 +3,10 @@
 import { DamagedFile } from "../../lib/stored.ts";
 import { lstat } from "../../lib/files.ts";
 import { warn } from "../../lib/report.ts";
+import { commandLine } from "../../lib/text.ts";
 import { allEngines } from "../engine/detect.ts";
 import { Engine } from "../engine/engine.ts";
+import { HELPER_IMAGE } from "../image/helper.ts";
 import { flush, mention } from "./flush.ts";
 import { endGateway } from "./gateway.ts";
 import { LABELS, type Sandbox, type Slot } from "./sandbox.ts";
@@ -25,6 +27,15 @@ export async function stop(slot: Slot): Promise<boolean> {
   return wasRunning;
 }
 
+/** The container is never started, and an archive keeps the agent's .git away from host git. */
+function describeKept(engine: Engine, volume: string): string {
+  const call = (...args: string[]) => commandLine(engine.argv(...args));
+  return `kept the ${engine.facts.name} volume ${volume}, which may hold the agent's work. To get it:
+  ${call("create", `--name=${volume}`, `--volume=${volume}:/work`, HELPER_IMAGE, "true")}
+  ${call("cp", `${volume}:/work`, "-")} >${volume}.tar
+  ${call("rm", volume)}`;
+}
+
 /** Without a record, labels are all there is to go by, and nothing shows what a volume holds. */
 async function removeByLabel(slot: Slot, discard: boolean): Promise<void> {
   const label = `${LABELS.id}=${slot.id}`;
@@ -33,7 +44,7 @@ async function removeByLabel(slot: Slot, discard: boolean): Promise<void> {
     await engine.removeContainers(await engine.labelled("container", label));
     for (const volume of await engine.labelled("volume", label)) {
       if (discard) await engine.removeVolume(volume);
-      else warn(`kept the ${engine.facts.name} volume ${volume}, which may hold the agent's work`);
+      else warn(describeKept(engine, volume));
     }
   }
 }
