@@ -6,6 +6,7 @@ import { describeError } from "../../lib/errors.ts";
 import { lstat, writeAtomic } from "../../lib/files.ts";
 import { tryLock } from "../../lib/lock.ts";
 import { appendLog } from "../../lib/log.ts";
+import { DamagedFile } from "../../lib/stored.ts";
 import { Bell } from "../../lib/time.ts";
 import { hostNetworks } from "../host/networks.ts";
 import { listRules, loadRules } from "../network/firewall.ts";
@@ -122,9 +123,22 @@ class Supervisor {
 
   async run(first: Sandbox): Promise<void> {
     const promoting = first.isSnapshot &&
-      (await import("./snapshot.ts")).promoteContinually(first, this.#ending.signal);
+      (await import("./snapshot.ts")).promoteContinually(first, this.#ending.signal)
+        .catch((error) => error instanceof DamagedFile ? this.#bell.ring() : Promise.reject(error));
     const mirroring = hasMirrors(first) &&
       (await import("./mirrors.ts")).mirrorContinually(first, this.#ending.signal);
+    try {
+      await this.#keepWatch();
+    } catch (error) {
+      // Without its record the guards cannot be kept, and the agent must not go on unguarded.
+      if (!(error instanceof DamagedFile)) throw error;
+      await this.#halt(first, error);
+    }
+    this.end();
+    await Promise.all([promoting, mirroring]);
+  }
+
+  async #keepWatch(): Promise<void> {
     for (let sandbox; (sandbox = this.#current()); await this.#bell.wait(TICK_MS)) {
       try {
         await this.#keepGuards(sandbox);
@@ -134,8 +148,6 @@ class Supervisor {
         break;
       }
     }
-    this.end();
-    await Promise.all([promoting, mirroring]);
   }
 }
 
