@@ -39,11 +39,15 @@ export interface Entries {
   logged?: string;
 }
 
+/** The way out when what we store about a snapshot is damaged. The workspace itself is sound. */
+export const RESCUE = "Save the work with `sandbox run git add --all`, " +
+  "`sandbox run git commit --allow-empty -m Unfinished` and " +
+  "`sandbox run git bundle create - --all > work.bundle`, then run `sandbox down --discard-pending`.";
+
 const FORMAT: StoredFormat = {
   version: 1,
   required: ["branch", "identity", "seed", "promoted", "offers"],
-  remedy: "Fetch what you need with `sandbox run git bundle create - --all > work.bundle`, " +
-    "then run `sandbox down --discard-pending`.",
+  remedy: RESCUE,
 };
 
 export class Ledger {

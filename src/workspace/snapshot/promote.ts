@@ -180,7 +180,7 @@ export function promote(
       if (!isBrief) return toStatus(ledger, pending, obstacle);
     } catch (error) {
       if (!(error instanceof Overtaken) || tries >= MAX_TRIES) {
-        return toStatus(ledger, null, asObstacle(error));
+        return toStatus(ledger, null, asObstacle(await snapshot.quarantine.damage() ?? error));
       }
     }
     await sleep(100 * tries);

@@ -9,6 +9,7 @@ import { describeError, Failure } from "../../../lib/errors.ts";
 import { makePrivateFolder, remove } from "../../../lib/files.ts";
 import { Git } from "../../../lib/git.ts";
 import { glob } from "../../../lib/glob.ts";
+import { RESCUE } from "./ledger.ts";
 
 const ISOLATED = { GIT_CONFIG_GLOBAL: "/dev/null", GIT_CONFIG_NOSYSTEM: "1" };
 
@@ -75,6 +76,8 @@ export class Quarantine {
       }
       await this.git.run(["rev-list", "--objects", "--quiet", tip, "--not", "--all"]);
     } catch (error) {
+      // That is no fault of the commits, and the remedy below would throw them away.
+      if (/No space left on device|Disk quota exceeded/.test(describeError(error))) throw error;
       throw new Failure(
         `the agent's commits were refused: ${
           describeError(error).replace(/^git .*? status \d+: /, "").replaceAll("\n", "; ")
@@ -85,6 +88,12 @@ export class Quarantine {
       glob(this.path, "objects/pack/tmp_*").forEach(remove);
     }
     await this.keep("tip", tip);
+  }
+
+  /** Why it cannot be used, if an object or a ref that was kept can no longer be read. */
+  async damage(): Promise<Failure | undefined> {
+    const { code } = await this.git.attempt(["rev-list", "--objects", "--quiet", "--all"]);
+    return code === 128 ? new Failure(`${this.path} is damaged`, RESCUE) : undefined;
   }
 
   /** Each transfer leaves a pack. Once there are many, those that nothing needs go. */
