@@ -1,10 +1,10 @@
 /** Moves the user's branch, index and files together, or not at all. */
 
 import { dirname, join } from "node:path";
-import { describeError } from "../../../lib/errors.ts";
+import { describeError, Failure } from "../../../lib/errors.ts";
 import { ifPresent, lstat, readText, remove, stat } from "../../../lib/files.ts";
 import { type Bytes, toText } from "../../../lib/bytes.ts";
-import { type Change, foldersAbove, type Git } from "../../../lib/git.ts";
+import { type Change, foldersAbove, type Git, modeOf, oidOf } from "../../../lib/git.ts";
 import { randomHex } from "../../../lib/hash.ts";
 import type { Journal, Ledger } from "./ledger.ts";
 import { Collision } from "./replay.ts";
@@ -12,6 +12,15 @@ import type { UserRepository } from "./user_repository.ts";
 
 /** The user got there first. Nothing is wrong, and the next try starts from where they are. */
 export class Overtaken extends Error {}
+
+/** Git does not always say why it could not write a file. */
+const UNWRITTEN = /unable to write file|No space left on device/;
+
+const fullDisk = ({ root }: UserRepository, words: string): Failure =>
+  new Failure(
+    `there is no space left for the files in ${root} (${words.split("\n")[0]})`,
+    "Free some space on that disk, then run `sandbox sync`.",
+  );
 
 const emptyTree = (git: Git): Promise<string> =>
   git.line(["hash-object", "-t", "tree", "--stdin"], "");
@@ -95,6 +104,22 @@ async function changesOf({ git }: UserRepository, { from, to }: Journal): Promis
   return [...await git.files(to)].map(([path, after]) => ({ path, after }));
 }
 
+/** Whether the file is the first few blocks of what git was writing, as a full disk leaves it. */
+async function isCutShort(
+  { git, root }: UserRepository,
+  { path, after }: Change,
+): Promise<boolean> {
+  const file = join(root, toText(path));
+  const info = lstat(file);
+  if (!info?.isFile || info.size % 512 !== 0 || !modeOf(after!).startsWith("100")) return false;
+  const { bytes } = await git.run(
+    ["cat-file", "--filters", `--path=${toText(path)}`, oidOf(after!)],
+    undefined,
+    Infinity,
+  );
+  return info.size < bytes.length && Deno.readFileSync(file).every((it, at) => it === bytes[at]);
+}
+
 /** Puts back the files that an unfinished move has written. Whatever else is there is the user's. */
 async function rollBack(
   repository: UserRepository,
@@ -109,23 +134,35 @@ async function rollBack(
     await git.run(["update-index", "-q", "--refresh"]);
     return git;
   };
+  const differing = async (git: Git) =>
+    new Set(await git.fields(["diff-files", "--name-only", "-z"]));
   const written = changes.filter(({ after }) => after);
-  const differing = new Set(
-    await (await on("index-new", written)).fields(["diff-files", "--name-only", "-z"]),
+  const notNew = await differing(await on("index-new", written));
+  const old = await on(
+    "index-old",
+    changes.filter(({ before }) => before).map(({ path, before }) => ({ path, after: before })),
   );
-  for (const { path } of written.filter(({ path }) => !differing.has(path))) {
+  const notOld = await differing(old);
+  for (const change of written) {
+    const { path, before } = change;
+    const isUntouched = before && !notOld.has(path);
+    if (notNew.has(path) && (isUntouched || !await isCutShort(repository, change))) continue;
     const removeEmpty = (name: Bytes) =>
       ifPresent(() => Deno.removeSync(join(repository.root, toText(name))));
     try {
       [path, ...foldersAbove(path).reverse()].forEach(removeEmpty);
     } catch { /* A folder that still holds something stays. */ }
   }
-  const old = await on(
-    "index-old",
-    changes.filter(({ before }) => before).map(({ path, before }) => ({ path, after: before })),
-  );
+  const inProject = (path: Bytes) => join(repository.root, toText(path));
+  const missing = changes.filter(({ path, before }) => before && !lstat(inProject(path)));
   // Without --force this writes only what is missing, and says no for the rest.
-  await old.attempt(["checkout-index", "--all", "--quiet"]);
+  const { stderr } = await old.attempt(["checkout-index", "--all", "--quiet"]);
+  if (!UNWRITTEN.test(stderr)) return;
+  // The journal stays, and a later pass fills the gaps. Half a file it would take for an edit.
+  for (const { path, before } of missing) {
+    if (await isCutShort(repository, { path, after: before })) remove(inProject(path));
+  }
+  throw fullDisk(repository, stderr);
 }
 
 /** Ends the journal's promotion, whether it went well, failed or was cut short by a crash. */
@@ -190,7 +227,9 @@ export async function advance(
           "Commit, stash or discard your changes.",
         );
       }
-      await copy.run(["read-tree", "-m", "-u", ...trees]);
+      await copy.run(["read-tree", "-m", "-u", ...trees]).catch((error) => {
+        throw UNWRITTEN.test(error.message) ? fullDisk(repository, error.message) : error;
+      });
     }
     const update = [
       "update-ref",
