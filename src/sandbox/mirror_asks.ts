@@ -2,7 +2,7 @@
 
 import { join } from "node:path";
 import { Failure } from "../../lib/errors.ts";
-import { makePrivateFolder, readText, remove, writeAtomic } from "../../lib/files.ts";
+import { lstat, makePrivateFolder, readText, remove, writeAtomic } from "../../lib/files.ts";
 import { randomHex } from "../../lib/hash.ts";
 import { sleep } from "../../lib/time.ts";
 import type { Side } from "../workspace/mirror/agreement.ts";
@@ -31,8 +31,15 @@ export async function askSupervisor(sandbox: Sandbox, ask: Ask): Promise<Answer 
   writeAtomic(`${path}.ask`, JSON.stringify(ask));
   try {
     for (let waits = 0, revivals = 0; isUp(sandbox); waits++) {
+      const isTaken = !lstat(`${path}.ask`);
       const text = readText(`${path}.answer`);
       if (text) return JSON.parse(text);
+      if (isTaken && lstat(slot.folder)) {
+        throw new Failure(
+          `the supervisor could not write its answer in ${asksFolder(slot)}`,
+          "Free some space on that disk, then try again.",
+        );
+      }
       if (!isSupervised(slot)) {
         if (++revivals > 3) {
           throw new Failure("the supervisor keeps ending", `See ${slot.path("supervisor.log")}.`);

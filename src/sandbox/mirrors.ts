@@ -180,11 +180,13 @@ export async function mirrorContinually(sandbox: Sandbox, ending: AbortSignal): 
       join(folder, name)
     );
     for (const path of waiting) {
-      writeAtomic(
-        path.replace(/ask$/, "answer"),
-        JSON.stringify(await answer(JSON.parse(readText(path) ?? "{}"))),
-      );
-      remove(path);
+      const text = JSON.stringify(await answer(JSON.parse(readText(path) ?? "{}")));
+      try {
+        writeAtomic(path.replace(/ask$/, "answer"), text);
+      } finally {
+        // On a full disk, this is all that tells the asker to stop waiting.
+        remove(path);
+      }
     }
     return waiting.length > 0;
   };
