@@ -32,7 +32,7 @@ export class Agreement {
       throw new Failure(`${path} was written by a newer sandbox`, "Upgrade sandbox.");
     }
     this.identity = head?.identity;
-    for (const [name, host, copy] of this.identity ? rows : []) {
+    for (const [name, host, copy] of this.identity ? rows.filter(Array.isArray) : []) {
       this.#put(name, { host: host ?? undefined, copy: copy ?? undefined });
     }
   }
