@@ -50,7 +50,7 @@ async function follow(box, message) {
 async function assertSaved(it) {
   const { box, rounds } = it;
   const saved = await box.host(
-    `if [ -f work.bundle ]; then git clone -q work.bundle ../work; else tar -xf ws-*.tar -C ..; fi
+    `if [ -f work.bundle ]; then git clone -q work.bundle ../work; else tar -xof ws-*.tar -C ..; fi
     cd ../work; cat README loose-*`,
   );
   assert.deepEqual(saved.split("\n"), ["hello", ...rounds, ...rounds]);

@@ -7,7 +7,7 @@ import { expect } from "./trial.ts";
 const FULL = /no space left|could not be brought in step|would lose/i;
 
 /** It packs to nearly nothing, so on a nearly full disk the commit fits and the file does not. */
-const LARGE_FILE = "head -c 1000000 /dev/zero >work-large";
+const LARGE_FILE = "yes | head -c 1000000 >work-large";
 
 async function whileWorking(workspace, place, spareKb) {
   await using it = await subject(workspace);
@@ -28,7 +28,7 @@ async function whileWorking(workspace, place, spareKb) {
     }
     await expectClosed();
   }
-  expect(refused.length, "no command noticed the full disk");
+  expect(refused.includes("sync"), "sync did not notice the full disk");
   await disk.free();
   await it.finish();
   expect(box.read("work-large").length === 1e6, "the large file was cut short");
