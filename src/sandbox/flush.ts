@@ -16,8 +16,11 @@ export async function flush(sandbox: Sandbox, ask: Ask = {}): Promise<Conflict[]
   if (!hasMirrors(sandbox)) return [];
   const { conflicts, error } = await askSupervisor(sandbox, ask) ??
     await (await import("./mirrors.ts")).answerAlone(sandbox, ask);
-  if (error) throw new Failure(`the filtered copy cannot be kept in step: ${error}`);
-  return conflicts;
+  if (!error) return conflicts;
+  throw new Failure(
+    `the filtered copy cannot be kept in step: ${error}`,
+    "Each side keeps its edits. Put that right, then run `sandbox sync`.",
+  );
 }
 
 export function mention(conflicts: readonly Conflict[]): void {
