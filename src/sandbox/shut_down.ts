@@ -32,7 +32,7 @@ function describeKept(engine: Engine, volume: string): string {
   const call = (...args: string[]) => commandLine(engine.argv(...args));
   return `kept the ${engine.facts.name} volume ${volume}, which may hold the agent's work. To get it:
   ${call("create", `--name=${volume}`, `--volume=${volume}:/work`, HELPER_IMAGE, "true")}
-  ${call("cp", `${volume}:/work`, "-")} >${volume}.tar
+  ${call("cp", `${volume}:/work/.`, "-")} >${volume}.tar
   ${call("rm", volume)}`;
 }
 
