@@ -4,7 +4,8 @@ import assert from "node:assert/strict";
 import { basename, join } from "node:path";
 import { glob } from "../../lib/glob.ts";
 import { eventually, INTERNET } from "../lab/mod.ts";
-import { expectAdvice, expectClosed, subject } from "./subject.ts";
+import { expectAdvice, follow } from "./advice.ts";
+import { expectClosed, subject } from "./subject.ts";
 
 const HARMS = {
   truncated: (bytes) => bytes.subarray(0, bytes.length / 2),
@@ -30,27 +31,12 @@ const FILES = [
   ["snapshot", "supervisor.pid", "truncated"],
 ];
 
-/** What a user with no terminal types where a message names a command that would ask. */
-const ANSWERED = {
-  "sandbox trust": "sandbox trust --yes",
-  "sandbox conflicts": "sandbox conflicts resolve --keep sandbox",
-};
-
-/** Does what a message says, and what those commands say in their turn. */
-async function follow(box, message) {
-  const commands = [...message.matchAll(/`(sandbox [^`]+)`/g)].map(([, command]) => command);
-  for (const command of commands) {
-    const said = await box.host(`exec 2>&1; ${ANSWERED[command] ?? command}`);
-    for (const [, line] of said.matchAll(/^ {2}((?:podman|docker) .*)/gm)) await box.host(line);
-  }
-  return commands;
-}
-
 /** Where the sandbox had to go, all of the work must be in the bundle or the archive that was saved. */
 async function assertSaved(it) {
   const { box, rounds } = it;
   const saved = await box.host(
-    `if [ -f work.bundle ]; then git clone -q work.bundle ../work; else tar -xof ws-*.tar -C ..; fi
+    `mkdir ../work
+    if [ -f work.bundle ]; then git clone -q work.bundle ../work; else tar -xof ws-*.tar -C ../work; fi
     cd ../work; cat README loose-*`,
   );
   assert.deepEqual(saved.split("\n"), ["hello", ...rounds, ...rounds]);

@@ -1,7 +1,8 @@
 /** A full disk under the state folder, and under the project. */
 
-import { expectAdvice, expectClosed, KINDS, subject } from "./subject.ts";
+import { expectAdvice } from "./advice.ts";
 import { smallDisk } from "./machine.ts";
+import { expectClosed, KINDS, subject } from "./subject.ts";
 import { expect } from "./trial.ts";
 
 const FULL = /no space left|could not be brought in step|would lose/i;
@@ -28,7 +29,8 @@ async function whileWorking(workspace, place, spareKb) {
     }
     await expectClosed();
   }
-  expect(refused.includes("sync"), "sync did not notice the full disk");
+  // `down` may refuse on account of the uncommitted work alone.
+  expect(refused.some((it) => it !== "down"), "no command noticed the full disk");
   await disk.free();
   await it.finish();
   expect(box.read("work-large").length === 1e6, "the large file was cut short");

@@ -4,8 +4,9 @@ import assert from "node:assert/strict";
 import { join } from "node:path";
 import { isLocked } from "../../lib/lock.ts";
 import { asRoot, ENGINE, eventually } from "../lab/mod.ts";
+import { expectAdvice, follow } from "./advice.ts";
 import { kill, processes } from "./machine.ts";
-import { expectAdvice, expectClosed, KINDS, subject } from "./subject.ts";
+import { expectClosed, KINDS, subject } from "./subject.ts";
 
 /** Calls at which a step is held: just after they return, or just before they are made. */
 const POINTS = {
@@ -124,6 +125,12 @@ async function trial(victim, workspace, step, command, point) {
     }
   }
   if (step === "down") return await it.assertGoesDown();
+  if (victim === "engine" && !isDaemon) {
+    // podman cannot use a container again once its conmon is gone, and a rebuild needs consent.
+    const result = await it.box.sandbox("run true");
+    expectAdvice("run", result, /conmon/);
+    if (result.code) await follow(it.box, result.stderr);
+  }
   if (step === "up") {
     await it.assertRecovered();
     await it.work();

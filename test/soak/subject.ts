@@ -28,13 +28,6 @@ export async function expectClosed() {
   expect(!open.length, `the LAN is open to: ${open.join(", ")}`);
 }
 
-/** A failure must name its cause and, on a line of its own, what to do. */
-export function expectAdvice(what, { code, stderr }, cause) {
-  const message = stderr.slice(stderr.lastIndexOf("error:"));
-  const isGood = cause.test(message) && /\n.*(`sandbox |Free )/.test(message);
-  expect(code === 0 || isGood, `${what} gave ${code}, and no cause or no remedy:\n${stderr}`);
-}
-
 export async function expectNoLeftovers(boxes, leftovers) {
   await waitFor(() => !leftovers().length, 10_000);
   const left = leftovers();
