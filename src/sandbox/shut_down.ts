@@ -11,7 +11,7 @@ import { flush, mention } from "./flush.ts";
 import { endGateway } from "./gateway.ts";
 import { LABELS, type Sandbox, type Slot } from "./sandbox.ts";
 import { endSupervisor } from "./supervision.ts";
-import { releaseCopies, removeContainers, stopContainers } from "./teardown.ts";
+import { releaseCopies, removeContainers, removeVolume, stopContainers } from "./teardown.ts";
 
 /** Says whether it was running. */
 export async function stop(slot: Slot): Promise<boolean> {
@@ -58,7 +58,7 @@ async function remove(sandbox: Sandbox, discard: boolean): Promise<void> {
   if (!discard) await releaseCopies(sandbox);
   else if (!isThrowaway) await flush(sandbox).catch(() => {});
   await removeContainers(sandbox);
-  if (volume) await sandbox.engine.removeVolume(volume);
+  if (volume) await removeVolume(sandbox, volume);
 }
 
 /** Says whether there was anything to remove. */

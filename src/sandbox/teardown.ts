@@ -1,6 +1,7 @@
 /** Stops and removes a sandbox's containers. The caller holds the sandbox's lock. */
 
 import { remove } from "../../lib/files.ts";
+import { lines } from "../../lib/text.ts";
 import type { ContainerInfo } from "../engine/engine.ts";
 import { setAsideRedirects } from "../workspace/guard_repair.ts";
 import { reclaimFiles } from "./aftercare.ts";
@@ -53,6 +54,15 @@ export async function releaseCopies(sandbox: Sandbox): Promise<void> {
   await refuseUnsynced(sandbox);
 }
 
+/** A throwaway container whose conmon was killed never removes itself, and holds on to the volume. */
+export async function removeVolume({ engine }: Sandbox, volume: string): Promise<void> {
+  await engine.removeVolume(volume).catch(async () => {
+    const { stdout } = await engine.run(["ps", "--all", "--quiet", `--filter=volume=${volume}`]);
+    await engine.removeContainers(lines(stdout));
+    await engine.removeVolume(volume);
+  });
+}
+
 /** The filtered copies go with the containers. */
 export async function removeContainers(sandbox: Sandbox): Promise<void> {
   const { engine, record, slot } = sandbox;
@@ -63,7 +73,7 @@ export async function removeContainers(sandbox: Sandbox): Promise<void> {
     () => engine.removeContainers(sandbox.containerNames),
   );
   for (const { volume } of record.mirrors ?? []) {
-    await engine.removeVolume(volume);
+    await removeVolume(sandbox, volume);
     [`${volume}.jsonl`, `cookies-${volume}`].forEach((name) => remove(slot.path(name)));
   }
 }
