@@ -12,8 +12,12 @@ export class UsageError extends Failure {
   override readonly exitCode: number = 2;
 }
 
+const FREE_SPACE = "Free some space on that disk, then try again.";
+
 /** The text of anything thrown, remedy included. */
 export function describeError(error: unknown): string {
   if (error instanceof Failure && error.remedy) return `${error.message}\n${error.remedy}`;
-  return error instanceof Error ? error.message : String(error);
+  const text = error instanceof Error ? error.message : String(error);
+  const isFull = /no space left on device|disk quota exceeded/i.test(text);
+  return isFull && !text.endsWith(FREE_SPACE) ? `${text}\n${FREE_SPACE}` : text;
 }

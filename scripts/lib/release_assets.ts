@@ -1,9 +1,9 @@
 /** The files of a release: the executables, an install script made for them, and checksums. */
 
-import { join } from "node:path";
 import { Failure } from "../../lib/errors.ts";
 import { stat } from "../../lib/files.ts";
 import { sha256 } from "../../lib/hash.ts";
+import { join } from "../../lib/path.ts";
 
 export const TARGETS: readonly string[] = [
   "x86_64-unknown-linux-gnu",

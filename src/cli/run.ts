@@ -11,7 +11,7 @@ import { isGated } from "../sandbox/gateway.ts";
 import { loginNotices } from "../sandbox/logins.ts";
 import { look } from "../sandbox/observe.ts";
 import { ensureReady } from "../sandbox/ready.ts";
-import { runAttached } from "../sandbox/session.ts";
+import { runAttached } from "../sandbox/command.ts";
 import { haltFile, isUp } from "../sandbox/supervision.ts";
 import { startRequest } from "./consent.ts";
 import { openProject } from "./context.ts";
@@ -42,6 +42,10 @@ export const run: Handler = async (options, argv) => {
     throw new Failure(
       `the sandbox stopped while the command ran${reason ? `, because ${reason}` : ""}`,
     );
+  }
+  // docker's client also exits with 1 when its daemon is gone. Asking again then fails as ours.
+  if (code === 1 && sandbox.record.engine.name === "docker") {
+    await sandbox.engine.containers([sandbox.record.containers.main]);
   }
   await afterCommand(sandbox);
   if (logged) (await import("./net_log.ts")).reportDenials(context, logged);

@@ -20,6 +20,8 @@ export interface ContainerInfo {
   isRunning: boolean;
   isPaused: boolean;
   pid: number;
+  /** podman's conmon, if it should be alive on this machine. */
+  monitor?: number;
   resolvConf: string;
   labels: Record<string, string>;
   /** Where host paths are mounted inside. */
@@ -46,7 +48,7 @@ interface RawContainer {
   Id: string;
   Name: string;
   ResolvConfPath: string;
-  State: { Running: boolean; Paused: boolean; Pid: number };
+  State: { Running: boolean; Paused: boolean; Pid: number; Status: string; ConmonPid?: number };
   Config: { Labels: Record<string, string> | null };
   HostConfig: { Privileged: boolean; PidMode: string; NetworkMode: string };
   Mounts: { Type: string; Destination: string }[] | null;
@@ -100,6 +102,9 @@ export class Engine {
       isRunning: raw.State.Running || raw.State.Paused,
       isPaused: raw.State.Paused,
       pid: raw.State.Pid,
+      monitor: !this.facts.remote && /^(running|stopping)$/.test(raw.State.Status)
+        ? raw.State.ConmonPid
+        : undefined,
       resolvConf: raw.ResolvConfPath,
       labels: raw.Config.Labels ?? {},
       bindTargets: (raw.Mounts ?? []).filter((it) => it.Type === "bind").map((it) =>

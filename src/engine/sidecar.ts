@@ -17,6 +17,7 @@ export interface Access {
 }
 
 export interface Target {
+  monitor?: number;
   id: string;
   pid: number;
 }

@@ -4,7 +4,7 @@ import * as z from "zod";
 import { concat, fromByteString, toByteString } from "../../lib/bytes.ts";
 import { describeError, Failure } from "../../lib/errors.ts";
 import type { Sandbox } from "../sandbox/sandbox.ts";
-import { type Command, runPiped } from "../sandbox/session.ts";
+import { type Command, runPiped } from "../sandbox/command.ts";
 import type { CallToolResult, Tool } from "./sdk.ts";
 import { type Source, textResult } from "./toolbox.ts";
 

@@ -10,7 +10,7 @@ import { upperCaseReference } from "../config/variables.ts";
 import type { Host } from "../host/user.ts";
 import { standIn, type Variables } from "../sandbox/environment.ts";
 import type { Sandbox } from "../sandbox/sandbox.ts";
-import { execArgv } from "../sandbox/session.ts";
+import { execArgv } from "../sandbox/command.ts";
 
 export const IMAGE_FILE = "/etc/outrig/container.toml";
 

@@ -5,7 +5,7 @@ import type { Config } from "../config/model.ts";
 import { freshVariables } from "../sandbox/environment.ts";
 import { flush, hasMirrors } from "../sandbox/flush.ts";
 import type { Sandbox } from "../sandbox/sandbox.ts";
-import { startCommand } from "../sandbox/session.ts";
+import { startCommand } from "../sandbox/command.ts";
 import type { Session } from "../sessions/session.ts";
 import { builtInTools } from "./built_in.ts";
 import { type Override, resolveVariables, type Servers, withOverrides } from "./declared.ts";

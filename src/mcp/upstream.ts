@@ -3,7 +3,7 @@
 import { describeError, Failure } from "../../lib/errors.ts";
 import { warn } from "../../lib/report.ts";
 import { sleep, within } from "../../lib/time.ts";
-import type { Started } from "../sandbox/session.ts";
+import type { Started } from "../sandbox/command.ts";
 import {
   type CallToolResult,
   CallToolResultSchema,

@@ -5,7 +5,7 @@ import { warn } from "../../lib/report.ts";
 import { setAsideRedirects } from "../workspace/guard_repair.ts";
 import { flush, mention } from "./flush.ts";
 import type { Sandbox } from "./sandbox.ts";
-import { execArgv } from "./session.ts";
+import { execArgv } from "./command.ts";
 
 /**
  * Arguments: uid:gid, a time in seconds, then folders. Root's older files are not the sandbox's work.

@@ -81,7 +81,7 @@ export async function boot(
   survey?: Survey,
 ): Promise<Running> {
   const { engine, slot, record } = sandbox;
-  const target = ({ id, pid }: ContainerInfo) => ({ id, pid });
+  const target = ({ id, pid, monitor }: ContainerInfo) => ({ id, pid, monitor });
   let access: Access | undefined;
   let network: Pick<Running, "holder" | "firewall"> = {};
   makePrivateFolder(ticketPath(slot));

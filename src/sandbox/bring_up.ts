@@ -2,6 +2,7 @@
 
 import { describeError, Failure } from "../../lib/errors.ts";
 import { isWithin, lstat, realPath } from "../../lib/files.ts";
+import { isAlive } from "../../lib/process.ts";
 import { progress, warn } from "../../lib/report.ts";
 import { bullets } from "../../lib/text.ts";
 import type { Config } from "../config/model.ts";
@@ -92,6 +93,10 @@ async function reuse(request: StartRequest, sandbox: Sandbox): Promise<Sandbox |
     ...changed,
     ...found.length < sandbox.containerNames.length
       ? ["the container that held its network is gone"]
+      : [],
+    // The network ends with conmon, and podman 4 can then neither stop the container nor start it.
+    ...found.some(({ monitor }) => monitor && !isAlive(monitor))
+      ? ["podman's conmon, which looked after it, has died"]
       : [],
     ...await staleness(request, sandbox, isRunning),
   ];

@@ -49,10 +49,20 @@ export function gatewayRules({ network }: Config, live: LiveRules = NO_LIVE_RULE
   };
 }
 
+/** A damaged file counts as none, and the gateway is then started anew. */
+function storedStatus(slot: Slot): GatewayStatus | undefined {
+  const text = readText(slot.path(FILES.status));
+  try {
+    const status = JSON.parse(text ?? "");
+    return /\/ws-\w+$/.test(status.sockets) ? status : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
 /** Nothing unless the gateway lives. */
 export function gatewayStatus(slot: Slot): GatewayStatus | undefined {
-  const text = isLocked(slot.path(FILES.pid)) ? readText(slot.path(FILES.status)) : undefined;
-  const status: GatewayStatus | undefined = text && JSON.parse(text);
+  const status = isLocked(slot.path(FILES.pid)) ? storedStatus(slot) : undefined;
   return status && lstat(status.sockets) ? status : undefined;
 }
 
@@ -75,8 +85,11 @@ export async function isGatewayCurrent(sandbox: Sandbox, config: Config): Promis
     status.rules === await sha256(rulesText(sandbox, config));
 }
 
-export function endGateway(slot: Slot): Promise<void> {
-  return endDaemon(slot.path(FILES.pid));
+/** One that was killed has left its sockets behind. */
+export async function endGateway(slot: Slot): Promise<void> {
+  await endDaemon(slot.path(FILES.pid));
+  const stale = storedStatus(slot);
+  [...stale ? [stale.sockets] : [], slot.path(FILES.status)].forEach(remove);
 }
 
 function secretsOf(config: Config, { host }: Slot): Launch["secrets"] {
@@ -145,11 +158,14 @@ async function awaitStatus(
 ): Promise<void> {
   let hasFailed = false;
   child?.status.then(({ success }) => hasFailed = !success);
-  const error = () => JSON.parse(readText(slot.path(FILES.status)) ?? "{}").error;
+  const error = () => storedStatus(slot)?.error;
   const isMet = () => !!gatewayStatus(slot) && condition(gatewayStatus(slot)!);
   await waitFor(() => hasFailed || !!error() || isMet(), 60_000);
   child?.unref();
-  if (!isMet()) throw new Failure(`${what}, so nothing was run${error() ? `: ${error()}` : ""}`);
+  if (isMet()) return;
+  // On a full disk the gateway cannot write down why. A write of our own then fails with the cause.
+  writeAtomic(slot.path(FILES.rules), readText(slot.path(FILES.rules)) ?? "");
+  throw new Failure(`${what}, so nothing was run${error() ? `: ${error()}` : ""}`);
 }
 
 /** The caller holds the sandbox's lock. */
@@ -163,10 +179,6 @@ export async function ensureGateway(sandbox: Sandbox, config: Config): Promise<v
   let child: Deno.ChildProcess | undefined;
   if (!status?.launch.startsWith(stamp)) {
     await endGateway(slot);
-    const stale: GatewayStatus | undefined = JSON.parse(
-      readText(slot.path(FILES.status)) ?? "null",
-    );
-    [slot.path(FILES.status), ...stale ? [stale.sockets] : []].forEach(remove);
     child = launchGateway(sandbox, config, stamp);
   } else if (status.rules !== hash) await signalDaemon(slot.path(FILES.pid), "SIGHUP");
   await awaitStatus(

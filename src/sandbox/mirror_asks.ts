@@ -1,9 +1,9 @@
 /** How a command asks the supervisor to flush the mirrors: a file for the ask, and one for the answer. */
 
-import { join } from "node:path";
 import { Failure } from "../../lib/errors.ts";
 import { lstat, makePrivateFolder, readText, remove, writeAtomic } from "../../lib/files.ts";
 import { randomHex } from "../../lib/hash.ts";
+import { join } from "../../lib/path.ts";
 import { sleep } from "../../lib/time.ts";
 import type { Side } from "../workspace/mirror/agreement.ts";
 import type { Conflict } from "../workspace/mirror/mirror.ts";

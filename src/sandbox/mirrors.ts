@@ -1,6 +1,5 @@
 /** Runs a sandbox's mirrors: in its supervisor, or for a moment in a command while it is stopped. */
 
-import { join, relative } from "node:path";
 import { describeError } from "../../lib/errors.ts";
 import {
   isWithin,
@@ -13,6 +12,7 @@ import {
 } from "../../lib/files.ts";
 import { lock } from "../../lib/lock.ts";
 import { appendLog } from "../../lib/log.ts";
+import { join, relative } from "../../lib/path.ts";
 import { selfCommand, selfFootprint } from "../../lib/self.ts";
 import { Bell, sleep } from "../../lib/time.ts";
 import { hostBinds } from "../image/host_image.ts";

@@ -10,6 +10,7 @@ async function observe(sandbox: Sandbox): Promise<boolean> {
   if (!running?.isReady || !isSupervised(sandbox.slot)) return false;
   const { holder, firewall, guards, access } = running;
   if (holder && access.isLocal && !isAlive(holder.pid)) return false;
+  if ([holder, running.main].some((it) => it?.monitor && !isAlive(it.monitor))) return false;
   const main = sandbox.sidecar("main");
   try {
     const [listing, mountinfo] = await Promise.all([firewall && listRules(main), main.mountinfo()]);

@@ -8,7 +8,7 @@ import { afterCommand } from "./aftercare.ts";
 import { freshVariables } from "./environment.ts";
 import { flush } from "./flush.ts";
 import type { Sandbox } from "./sandbox.ts";
-import { runPiped } from "./session.ts";
+import { runPiped } from "./command.ts";
 
 // deno-lint-ignore no-control-regex
 const COLOURS = /\x1b\[[\d;]*[mK]/g;

@@ -50,7 +50,7 @@ async function removeByLabel(slot: Slot, discard: boolean): Promise<void> {
 }
 
 async function remove(sandbox: Sandbox, discard: boolean): Promise<void> {
-  const { workspace: { volume }, ownerPid } = sandbox.record;
+  const { workspace: { volume }, ownerPid, toolVolumes = [] } = sandbox.record;
   const isThrowaway = ownerPid !== undefined;
   if (volume && !isThrowaway) {
     await (await import("./snapshot.ts")).releaseWorkspace(sandbox, discard);
@@ -58,7 +58,7 @@ async function remove(sandbox: Sandbox, discard: boolean): Promise<void> {
   if (!discard) await releaseCopies(sandbox);
   else if (!isThrowaway) await flush(sandbox).catch(() => {});
   await removeContainers(sandbox);
-  if (volume) await removeVolume(sandbox, volume);
+  for (const name of [volume ?? [], toolVolumes].flat()) await removeVolume(sandbox, name);
 }
 
 /** Says whether there was anything to remove. */

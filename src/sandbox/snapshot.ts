@@ -14,7 +14,7 @@ import type { PromotionStatus } from "../workspace/snapshot/status.ts";
 import { promoteUntil } from "../workspace/snapshot/watch.ts";
 import { userNamespace } from "./plan.ts";
 import type { Sandbox, Slot } from "./sandbox.ts";
-import { execArgv } from "./session.ts";
+import { execArgv } from "./command.ts";
 import { stopContainers } from "./teardown.ts";
 import { imageOf } from "./volumes.ts";
 

@@ -1,11 +1,11 @@
 /** The background process of a running sandbox. It keeps the protections true between commands. */
 
-import { dirname } from "node:path";
 import { claimPidFile } from "../../lib/daemon.ts";
 import { describeError } from "../../lib/errors.ts";
 import { lstat, writeAtomic } from "../../lib/files.ts";
 import { tryLock } from "../../lib/lock.ts";
 import { appendLog } from "../../lib/log.ts";
+import { dirname } from "../../lib/path.ts";
 import { DamagedFile } from "../../lib/stored.ts";
 import { Bell } from "../../lib/time.ts";
 import { hostNetworks } from "../host/networks.ts";
@@ -15,6 +15,7 @@ import { restoreGuards, setAsideRedirects } from "../workspace/guard_repair.ts";
 import { findGuards } from "../workspace/guards.ts";
 import { hasMirrors } from "./flush.ts";
 import { endGateway } from "./gateway.ts";
+import { followLogins } from "./logins.ts";
 import type { Sandbox, Slot } from "./sandbox.ts";
 import { haltFile, isUp, pidFile } from "./supervision.ts";
 
@@ -111,6 +112,15 @@ class Supervisor {
     this.log("loaded the rules for the host's new addresses");
   }
 
+  /** A stale login opens nothing, so it is no reason to stop the sandbox. */
+  #followLogins(sandbox: Sandbox): void {
+    try {
+      followLogins(sandbox);
+    } catch (error) {
+      this.log(`could not follow a login: ${describeError(error)}`);
+    }
+  }
+
   async #halt(sandbox: Sandbox, error: unknown): Promise<void> {
     const reason = describeError(error).split("\n")[0]!;
     this.log(`stopping the sandbox: ${reason}`);
@@ -143,6 +153,7 @@ class Supervisor {
       try {
         await this.#keepGuards(sandbox);
         await this.#followHost(sandbox);
+        this.#followLogins(sandbox);
       } catch (error) {
         if (this.#current()) await this.#halt(sandbox, error);
         break;

@@ -26,6 +26,7 @@ async function winding(
   await work();
   await endSupervisor(sandbox.slot);
   setAsideRedirects(gitDirs);
+  if (sandbox.record.kit) remove(sandbox.record.kit.folder);
 }
 
 export async function stopContainers(

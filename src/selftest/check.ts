@@ -6,7 +6,7 @@ import { run } from "../../lib/process.ts";
 import type { Config } from "../config/model.ts";
 import { freshVariables } from "../sandbox/environment.ts";
 import type { Sandbox } from "../sandbox/sandbox.ts";
-import { invocation } from "../sandbox/session.ts";
+import { invocation } from "../sandbox/command.ts";
 import type { Canaries } from "./canaries.ts";
 
 export interface Verdict {

@@ -1,11 +1,11 @@
 /** Moves the user's branch, index and files together, or not at all. */
 
-import { dirname, join } from "node:path";
 import { describeError, Failure } from "../../../lib/errors.ts";
 import { ifPresent, lstat, readText, remove, stat } from "../../../lib/files.ts";
 import { type Bytes, toText } from "../../../lib/bytes.ts";
 import { type Change, foldersAbove, type Git, modeOf, oidOf } from "../../../lib/git.ts";
 import { randomHex } from "../../../lib/hash.ts";
+import { dirname, join } from "../../../lib/path.ts";
 import type { Journal, Ledger } from "./ledger.ts";
 import { Collision } from "./replay.ts";
 import type { UserRepository } from "./user_repository.ts";

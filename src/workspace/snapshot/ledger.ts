@@ -1,6 +1,6 @@
 /** What is stored about one snapshot: where its commits go, and how far they have come. */
 
-import { join } from "node:path";
+import { join } from "../../../lib/path.ts";
 import { readStored, type StoredFormat, writeStored } from "../../../lib/stored.ts";
 import type { Identity } from "./identity.ts";
 

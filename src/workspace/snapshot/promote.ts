@@ -2,8 +2,8 @@
 
 import { describeError, Failure } from "../../../lib/errors.ts";
 import { ancestry, isWithin } from "../../../lib/files.ts";
-import { join } from "node:path";
 import { toText } from "../../../lib/bytes.ts";
+import { join } from "../../../lib/path.ts";
 import { count, lines } from "../../../lib/text.ts";
 import { sleep } from "../../../lib/time.ts";
 import { advance, checkWorkingTree, Overtaken, settle } from "./checkout.ts";
@@ -27,7 +27,7 @@ export interface PassOptions {
 
 const MAX_TRIES = 8;
 
-export function commitCount(batches: readonly Batch[]): number {
+function commitCount(batches: readonly Batch[]): number {
   return batches.reduce((sum, { steps }) => sum + steps.length, 0);
 }
 

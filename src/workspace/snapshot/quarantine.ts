@@ -4,11 +4,11 @@
  * as an excluded file's, is not found here.
  */
 
-import { join } from "node:path";
 import { describeError, Failure } from "../../../lib/errors.ts";
 import { makePrivateFolder, remove } from "../../../lib/files.ts";
 import { Git } from "../../../lib/git.ts";
 import { glob } from "../../../lib/glob.ts";
+import { join } from "../../../lib/path.ts";
 import { RESCUE } from "./ledger.ts";
 
 const ISOLATED = { GIT_CONFIG_GLOBAL: "/dev/null", GIT_CONFIG_NOSYSTEM: "1" };
