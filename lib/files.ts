@@ -2,12 +2,17 @@ import { basename, dirname, join } from "./path.ts";
 
 /** The result of `read`, or nothing if the path it reads is not there. */
 export function ifPresent<T>(read: () => T): T | undefined {
+  // Most paths that we ask about are not there, and a stack trace is the dearest part of the answer.
+  const { stackTraceLimit } = Error;
+  Error.stackTraceLimit = 0;
   try {
     return read();
   } catch (error) {
     const { NotFound, NotADirectory } = Deno.errors;
     if (error instanceof NotFound || error instanceof NotADirectory) return undefined;
     throw error;
+  } finally {
+    Error.stackTraceLimit = stackTraceLimit;
   }
 }
 

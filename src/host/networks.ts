@@ -20,10 +20,18 @@ function onLinkPrefix(cidr: string): Range | undefined {
   return parseRange(address.includes(":") ? `${address}/${Math.min(Number(bits), 64)}` : cidr);
 }
 
-export function hostNetworks(): HostNetworks {
+/** As the system tells them. Comparing two of these is far quicker than parsing one. */
+export function readNetworks(): { cidrs: string[]; resolvConf: string } {
   return {
-    onLink: Deno.networkInterfaces().flatMap(({ cidr }) => onLinkPrefix(cidr) ?? []),
-    resolvers: nameservers(readText("/etc/resolv.conf") ?? ""),
+    cidrs: Deno.networkInterfaces().map(({ cidr }) => cidr),
+    resolvConf: readText("/etc/resolv.conf") ?? "",
+  };
+}
+
+export function hostNetworks({ cidrs, resolvConf } = readNetworks()): HostNetworks {
+  return {
+    onLink: cidrs.flatMap((cidr) => onLinkPrefix(cidr) ?? []),
+    resolvers: nameservers(resolvConf),
   };
 }
 

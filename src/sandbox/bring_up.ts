@@ -7,11 +7,9 @@ import { progress, warn } from "../../lib/report.ts";
 import { bullets } from "../../lib/text.ts";
 import type { Config } from "../config/model.ts";
 import type { ContainerInfo } from "../engine/engine.ts";
-import { hostNetworks } from "../host/networks.ts";
 import { currentBuild, planBuild } from "../image/built_image.ts";
 import { expectedHelper, HELPER_IMAGE, helperContainer, helperKind } from "../image/helper.ts";
 import { listRules, loadRules } from "../network/firewall.ts";
-import { ruleset } from "../network/rules.ts";
 import { hasKitChanged } from "../tools/kit.ts";
 import { restoreGuards } from "../workspace/guard_repair.ts";
 import { findGuards } from "../workspace/guards.ts";
@@ -20,7 +18,7 @@ import { create, prepareMounts } from "./create.ts";
 import { checkSecrets, ensureGateway } from "./gateway.ts";
 import { followLogins, loginNotices, wantedLogins } from "./logins.ts";
 import { TICKET_TARGET } from "./plan.ts";
-import { basisOf, policyOf, type StartRequest } from "./request.ts";
+import { basisOf, policyOf, rulesFor, type StartRequest } from "./request.ts";
 import type { Sandbox } from "./sandbox.ts";
 import { setUp } from "./set_up.ts";
 import { drift } from "./shape.ts";
@@ -140,12 +138,11 @@ async function protect(sandbox: Sandbox, config: Config): Promise<void> {
   const { record, slot } = sandbox;
   const running = { ...record.running! };
   if (running.firewall) {
-    const policy = policyOf(config);
-    const rules = ruleset(policy, record.uplink!, hostNetworks());
+    const { rules, inputs } = rulesFor(sandbox, config);
     const firewall = rules === running.firewall.rules
       ? running.firewall
       : await loadRules(sandbox.sidecar("holder"), rules);
-    running.firewall = { ...firewall, policy };
+    running.firewall = { ...firewall, policy: policyOf(config), inputs };
   }
   const guarded = await findGuards(config, record.askedBinds, slot.host.home);
   prepareMounts(guarded);

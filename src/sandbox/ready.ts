@@ -1,13 +1,11 @@
 /** The way in for every command. A sandbox that proves sound is used without one call to the engine. */
 
 import type { Config } from "../config/model.ts";
-import { hostNetworks } from "../host/networks.ts";
-import { ruleset } from "../network/rules.ts";
 import { flush } from "./flush.ts";
 import { isGatewayCurrent } from "./gateway.ts";
 import { followLogins, wantedLogins } from "./logins.ts";
 import { look } from "./observe.ts";
-import { basisOf, policyOf, type StartRequest } from "./request.ts";
+import { basisOf, rulesFor, type StartRequest } from "./request.ts";
 import type { Sandbox } from "./sandbox.ts";
 import { drift } from "./shape.ts";
 
@@ -18,7 +16,7 @@ async function matches(sandbox: Sandbox, config: Config): Promise<boolean> {
     `${record.logins}` === `${wantedLogins(config)}` &&
     await isGatewayCurrent(sandbox, config) &&
     JSON.stringify(record.promotion) === JSON.stringify(config.promotion) &&
-    firewall?.rules === (firewall && ruleset(policyOf(config), record.uplink!, hostNetworks()));
+    firewall?.rules === (firewall && rulesFor(sandbox, config).rules);
 }
 
 async function flushed(sandbox: Sandbox): Promise<Sandbox> {

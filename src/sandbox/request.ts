@@ -2,11 +2,12 @@
 
 import { isWithin, stat } from "../../lib/files.ts";
 import { join } from "../../lib/path.ts";
-import { selfFootprint } from "../../lib/self.ts";
+import { buildId, selfFootprint } from "../../lib/self.ts";
 import type { Config } from "../config/model.ts";
 import type { Resolved } from "../config/resolve.ts";
-import type { Policy } from "../network/rules.ts";
-import type { Slot } from "./sandbox.ts";
+import { hostNetworks, readNetworks } from "../host/networks.ts";
+import { type Policy, ruleset } from "../network/rules.ts";
+import type { Sandbox, Slot } from "./sandbox.ts";
 
 export interface StartRequest {
   slot: Slot;
@@ -24,6 +25,19 @@ export interface StartRequest {
 
 export function policyOf({ network: { lanAccess, deny, ports } }: Config): Policy {
   return { lanAccess, deny, ports };
+}
+
+/** The firewall's rules, and all that they follow from. They are worked out only if that is new. */
+export function rulesFor({ record }: Sandbox, config: Config): { rules: string; inputs: string } {
+  const [policy, networks] = [policyOf(config), readNetworks()];
+  const inputs = JSON.stringify([buildId(), policy, record.uplink, networks]);
+  const known = record.running?.firewall;
+  return {
+    inputs,
+    rules: known?.inputs === inputs
+      ? known.rules
+      : ruleset(policy, record.uplink!, hostNetworks(networks)),
+  };
 }
 
 /** Changes when a mounted folder has been replaced, or there is something new to guard. */

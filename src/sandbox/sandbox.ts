@@ -26,7 +26,7 @@ export interface Running {
   main: Target;
   holder?: Target;
   access: Access;
-  firewall?: Firewall & { policy: Policy };
+  firewall?: Firewall & { policy: Policy; inputs?: string };
   guards: Bind[];
   gitDirs: string[];
   /** The files and folders that the mounts and guards were worked out from. */
