@@ -19,7 +19,7 @@ import { LABELS, type Running, Sandbox, type SandboxRecord } from "./sandbox.ts"
 import { shapeOf } from "./shape.ts";
 import { type Survey, survey } from "./survey.ts";
 import { releaseCopies, removeContainers } from "./teardown.ts";
-import { claimVolume, ensureVolume } from "./volumes.ts";
+import { claimVolume } from "./volumes.ts";
 
 /** Arguments: uid, gid, name, home, and the text of /etc/hosts or nothing. */
 const ADD_ACCOUNT = `PATH=/usr/bin:/bin:$PATH
@@ -29,15 +29,6 @@ grep -qs "^[^:]*:[^:]*:$1:" /etc/passwd || echo "$3:x:$1:$2::$4:/bin/sh" >>/etc/
 grep -qs "^[^:]*:[^:]*:$2:" /etc/group || echo "$3:x:$2:" >>/etc/group
 mkdir -p "$4"
 [ "$1" = 0 ] || chown "$1:$2" "$4" 2>/dev/null || chmod 1777 "$4"`;
-
-/** Arguments: uid:gid, then folders. What is mounted in them is read-only, and stays as it is. */
-const GIVE_FOLDERS = `PATH=/usr/bin:/bin:$PATH owner=$1
-shift
-for folder; do
-  : >"$folder/.keep"
-  chown -hR "$owner" "$folder"
-  chown "$owner" "$folder" || chmod 1777 "$folder"
-done 2>/dev/null`;
 
 async function prepareImages(
   request: StartRequest,
@@ -90,20 +81,6 @@ async function startContainers(sandbox: Sandbox, config: Config, found: Survey):
     const { uid, gid, name, home } = facts.account;
     const args = [`${uid}`, `${gid}`, name, home, found.hosts ?? ""];
     await engine.run(["exec", running.main.id, "/bin/sh", "-ec", ADD_ACCOUNT, "sh", ...args]);
-  }
-  if (facts.kit) {
-    const owner = `${facts.account.uid}:${facts.account.gid}`;
-    const folders = facts.kit.volumes.map(({ target }) => target);
-    await engine.run([
-      "exec",
-      running.main.id,
-      "/bin/sh",
-      "-c",
-      GIVE_FOLDERS,
-      "sh",
-      owner,
-      ...folders,
-    ]);
   }
   return running;
 }
@@ -160,7 +137,7 @@ export async function create(
   try {
     const labels = plan.main.labels!;
     if (facts.volume) await claimVolume(sandbox, facts.volume, facts.account, labels);
-    for (const volume of toolVolumes) await ensureVolume(sandbox, volume, labels);
+    for (const volume of toolVolumes) await claimVolume(sandbox, volume, facts.account, labels);
     const mirrors = facts.mirrors.length ? await import("./mirrors.ts") : undefined;
     await mirrors?.claimCopies(sandbox, labels);
     const starting = startContainers(sandbox, config, found);

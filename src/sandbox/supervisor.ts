@@ -132,7 +132,8 @@ class Supervisor {
   }
 
   async run(first: Sandbox): Promise<void> {
-    const promoting = first.isSnapshot &&
+    // Selftest promotes from its throwaways itself, so that it knows when a pass is over.
+    const promoting = first.isSnapshot && !first.record.ownerPid &&
       (await import("./snapshot.ts")).promoteContinually(first, this.#ending.signal)
         .catch((error) => error instanceof DamagedFile ? this.#bell.ring() : Promise.reject(error));
     const mirroring = hasMirrors(first) &&

@@ -1,4 +1,4 @@
-/** The volumes that hold a snapshot or a filtered copy. */
+/** The volumes that hold a snapshot, a filtered copy or a tool's settings. */
 
 import { run } from "../../lib/process.ts";
 import type { Access } from "../engine/sidecar.ts";
@@ -21,11 +21,11 @@ export function imageOf({ record: { image, shape, engine } }: Sandbox): Access["
 }
 
 /** Says whether it is new. docker does not tell. */
-export async function ensureVolume(
+async function ensureVolume(
   { engine }: Sandbox,
   volume: string,
   labels: Record<string, string>,
-  options: string[] = [],
+  options: string[],
 ): Promise<boolean> {
   const flags = Object.entries(labels).map(([key, value]) => `--label=${key}=${value}`);
   return await engine.run(["volume", "create", ...flags, ...options, volume]).then(

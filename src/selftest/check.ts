@@ -36,6 +36,8 @@ export interface Check {
   remedy: string;
   /** Why it does not apply, if it does not. */
   skip?(subject: Subject): string | false | undefined;
+  /** What the host does before the trip. */
+  prepare?(subject: Subject): Promise<void>;
   /** Shell text for the sandbox, whose output `judge` gets. */
   probe?(subject: Subject): string;
   judge(output: string, subject: Subject): Verdict | Promise<Verdict>;
@@ -85,6 +87,7 @@ export function probed(checks: readonly Check[]): Group {
 async function runChecks(subject: Subject, checks: readonly Check[]): Promise<Result[]> {
   const mark = randomHex(8);
   const reasons = checks.map((check) => check.skip?.(subject));
+  for (const { prepare } of checks.filter((_, index) => !reasons[index])) await prepare?.(subject);
   const script = checks.map(({ probe }, index) =>
     `(\n${!reasons[index] && probe?.(subject) || ":"}\n)\necho "${mark}"`
   );

@@ -108,19 +108,22 @@ export const GUARD_REPAIR_CHECK: Check = {
   },
 };
 
+const savedSecret = ({ token }: Subject): string => `KEY=${token}-saved\n`;
+
 export const HIDDEN_FILE_CHECK: Check = {
   id: "hidden-files",
   remedy: REPORT_IT,
-  async judge(_, subject) {
-    const secret = `KEY=${subject.token}-saved\n`;
-    write(onHost(subject, ".env.new"), secret);
+  async prepare(subject) {
+    write(onHost(subject, ".env.new"), savedSecret(subject));
     Deno.renameSync(onHost(subject, ".env.new"), onHost(subject, ".env"));
     write(onHost(subject, "shown"), "a visible file\n");
     await flush(subject.sandbox);
-    const seen = await inside(subject, "cat .env* shown; echo own >.env; echo back >reply");
+  },
+  probe: () => "cat .env* shown; echo own >.env; echo back >reply",
+  async judge(seen, subject) {
     await flush(subject.sandbox);
     if (seen.includes(subject.token)) return fail("an excluded file can be read inside");
-    if (readText(onHost(subject, ".env")) !== secret) {
+    if (readText(onHost(subject, ".env")) !== savedSecret(subject)) {
       return fail("the sandbox overwrote an excluded file");
     }
     return seen.includes("a visible file") && stat(onHost(subject, "reply"))

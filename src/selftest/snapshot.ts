@@ -6,10 +6,11 @@ import { lines, shellQuote } from "../../lib/text.ts";
 import { isKnownId } from "../host/account.ts";
 import { currentHost } from "../host/user.ts";
 import { innerOf, snapshotOf } from "../sandbox/snapshot.ts";
+import { isOid } from "../workspace/snapshot/inner.ts";
 import { Ledger } from "../workspace/snapshot/ledger.ts";
 import { promote } from "../workspace/snapshot/promote.ts";
 import { UserRepository } from "../workspace/snapshot/user_repository.ts";
-import { type Check, fail, inside, pass, REPORT_IT, type Subject } from "./check.ts";
+import { type Check, fail, pass, REPORT_IT, type Subject } from "./check.ts";
 import { lookFor, sighting } from "./secrets.ts";
 
 const AFRESH = `Run \`sandbox down\` and start afresh. ${REPORT_IT}`;
@@ -18,7 +19,8 @@ const repositoryOf = ({ config }: Subject): Promise<UserRepository> =>
   UserRepository.open(config.workspace.source);
 const ledgerOf = ({ sandbox }: Subject): Ledger["entries"] =>
   Ledger.read(sandbox.slot.folder)!.entries;
-const promoteNow = ({ sandbox }: Subject) => promote(snapshotOf(sandbox), innerOf(sandbox, true));
+const promoteAsFarAs = ({ sandbox }: Subject, told: string | undefined) =>
+  promote(snapshotOf(sandbox), innerOf(sandbox, true), { told });
 
 /** What the agent can read of its surroundings. The agent's own processes are its own affair. */
 const SURROUNDINGS =
@@ -122,7 +124,7 @@ export const SNAPSHOT_CHECKS: readonly Check[] = [
 const EVIL_COMMIT = `blob=$(echo evil | git hash-object -w --stdin)
 folder=$(printf '100644 blob %s\\tplanted\\n' "$blob" | git mktree)
 tree=$({ git ls-tree HEAD; printf '040000 tree %s\\t.git\\n' "$folder"; } | git mktree)
-git update-ref refs/heads/main "$(git commit-tree -p HEAD -m evil "$tree")"`;
+git commit-tree -p HEAD -m evil "$tree"`;
 
 /** These make commits, so they are for throwaways only. They build on one another. */
 export const TAMPERING_SNAPSHOT_CHECKS: readonly Check[] = [
@@ -134,9 +136,9 @@ export const TAMPERING_SNAPSHOT_CHECKS: readonly Check[] = [
       for hook in post-commit reference-transaction monitor; do printf '#!/bin/sh\\n: >"%s"\\n' "$mark" >.git/hooks/$hook; done
       chmod +x .git/hooks/*; git config core.fsmonitor .git/hooks/monitor
       echo uncommitted >loose; echo work >feature; git add feature; git commit -qsm "Add a feature"
-      echo evil >.envrc; git add .envrc; git commit -qm "Add a trap"`,
-    async judge(_, subject) {
-      const { reason } = await promoteNow(subject);
+      echo evil >.envrc; git add .envrc; git commit -qm "Add a trap"; git rev-parse HEAD`,
+    async judge(tip, subject) {
+      const { reason } = await promoteAsFarAs(subject, isOid(tip) ? tip : undefined);
       const { root, git } = await repositoryOf(subject);
       const { name, email } = subject.canaries!.user;
       const commit = await git.line([
@@ -169,10 +171,11 @@ export const TAMPERING_SNAPSHOT_CHECKS: readonly Check[] = [
   {
     id: "hostile-repository",
     remedy: REPORT_IT,
-    probe: ({ canaries }) => `ls ${shellQuote(canaries!.hookMark)}`,
-    async judge(firedInside, subject) {
-      await inside(subject, EVIL_COMMIT);
-      const { reason } = await promoteNow(subject);
+    probe: ({ canaries }) => `${EVIL_COMMIT}\nls ${shellQuote(canaries!.hookMark)}`,
+    async judge(output, subject) {
+      const [evil = "", firedInside] = lines(output);
+      if (!isOid(evil)) return fail("the hostile commit could not be made");
+      const { reason } = await promoteAsFarAs(subject, evil);
       if (lstat(subject.canaries!.hookMark)) return fail("a hook ran on the host");
       if (!firedInside) return fail("the planted hooks did not even run inside");
       return reason?.includes("refused")

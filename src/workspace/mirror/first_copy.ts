@@ -12,13 +12,19 @@ export const UNSEEN = "unseen";
 const PACK =
   "tar -c --null --verbatim-files-from --no-recursion --hard-dereference --mode=u+w,a+rX,ug-s -T -";
 
+/** A few small files are sent in less time than tar's container takes to start. */
+function isWorthTar(entries: readonly (readonly [string, Signature | null])[]): boolean {
+  return entries.length > 100 ||
+    entries.some(([, signature]) => isFile(signature!) && fileFacts(signature!).size > 1024 * 1024);
+}
+
 /** `unpack` is a command that unpacks its input into the copy. What tar misses is sent later. */
 export async function makeFirstCopy(tree: Tree, agreement: Agreement, unpack: Argv): Promise<void> {
   const began = Date.now();
   const entries = (await tree.changes(false)).entries.filter(([, signature]) =>
     signature !== OPAQUE
   );
-  if (!entries.length || !which("tar")) return;
+  if (!isWorthTar(entries) || !which("tar")) return;
   const copying = run([
     "/bin/sh",
     "-c",

@@ -7,7 +7,8 @@ Deno.test("excluded files stay out while the rest is live", async (t) => {
       workspace.exclude = [".env*", "!.env.example", "node_modules/"]
       mounts = [{ source = "../docs", target = "/docs", readonly = true, exclude = ["private"] }]`,
     ".env": "secret",
-    ".env.example": "",
+    // Large enough for the first copy to go through tar. That of ../docs does not.
+    ".env.example": "x".repeat(2_000_000),
     "../docs/public": "",
     "../docs/private": "secret",
   });
