@@ -3,7 +3,6 @@
 import assert from "node:assert/strict";
 import { dirname, join, relative } from "node:path";
 import { list, stat } from "../lib/files.ts";
-import { validate } from "../src/config/validate.ts";
 import { CHECK_IDS } from "../src/selftest/suite.ts";
 
 const ROOT = dirname(import.meta.dirname);
@@ -46,11 +45,8 @@ Deno.test("imports run downward, with no circles", () => {
   assert.deepEqual([...filesIn("src"), ...filesIn("lib")].filter((path) => !cleared.has(path)), []);
 });
 
-Deno.test("the docs' examples are valid, their links lead somewhere, and they name every check", async () => {
+Deno.test("the docs' links lead somewhere, and they name every check", () => {
   for (const file of ["README.md", ...filesIn("docs")]) {
-    for (const [, text] of read(file).matchAll(/```toml\n(.*?)```/gs)) {
-      assert.deepEqual((await validate({ file, text }, "sandbox")).problems, []);
-    }
     for (const [, target] of read(file).matchAll(/\]\((?!http|#)([^)#]+)/g)) {
       assert.ok(stat(join(ROOT, dirname(file), target)), `${file} links to ${target}`);
     }

@@ -277,7 +277,10 @@ export function createProgram(): Command {
     .exitOverride()
     .configureOutput({ outputError: (text, write) => write(withOurName(text)) })
     .showHelpAfterError("Add --help to see what it takes.")
-    .addHelpText("after", "\nTo begin, go into a project and run: sandbox shell");
+    .addHelpText(
+      "after",
+      "\nTo begin, go into a project and type `sandbox run claude`, or `sandbox shell`.",
+    );
   [...basicFlags(), ...[...shapingFlags(), dryRun(), json()].map((it) => it.hideHelp())]
     .forEach((flag) => program.addOption(flag));
   [addLifecycle, addPromotion, addAgent, addNetwork, addConfiguration, addMachine, addHelp].forEach(

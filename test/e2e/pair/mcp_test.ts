@@ -20,6 +20,8 @@ Deno.test("real MCP servers are served as one", async (t) => {
   const [{ id, folder }] = (await box.json("sessions")).sessions;
   const stderr = () => Deno.readTextFileSync(`${folder}/logs/awkward.stderr`);
 
+  const followed = box.ok(["logs", id.slice(-4), "awkward", "--follow"]);
+
   await t.step("tools run inside, with their own variables", async () => {
     await client.call("fs__write_file", { path: "/workspace/made", content: "inside" });
     assert.equal(box.read("made"), "inside");
@@ -65,7 +67,6 @@ Deno.test("real MCP servers are served as one", async (t) => {
       assert.ok(isError);
     }
     assert.equal(await client.text("all__echo", { message: "still" }), "Echo: still");
-    assert.match(await box.ok(["logs", id.slice(-4), "awkward"]), /not JSON.*\\x1b\[2Jlast words/s);
   });
   await t.step("the servers end when we are killed", async () => {
     await box.fails(["discard", id], 1, /still running/);
@@ -74,6 +75,7 @@ Deno.test("real MCP servers are served as one", async (t) => {
     Deno.kill(client.transport.pid, "SIGKILL");
     await eventually("they have ended", async () => await servers() === "0");
     assert.equal((await box.json("sessions")).sessions[0].state, "killed");
+    assert.match(await followed, /not JSON.*\\x1b\[2Jlast words/s);
   });
   await t.step(
     "with no server, the built-in tools work inside and behind the firewall",

@@ -12,6 +12,8 @@ Deno.test("the built-in agent, on a snapshot in filter mode", async (t) => {
     "sandbox.toml": `workspace.mode = "snapshot"
       network = { mode = "filter", allow = ["www.test:80"] }
       default-agent = "coder"
+      containers = { a.workspace.path = "/a", b.workspace.path = "/b" }
+      agents.other = { model = "main", container = "a" }
       agents.coder = { model = "main", preamble = "Be brief.", temperature = 0.25, max-tokens = 99 }`,
   });
   const script = [];
@@ -39,6 +41,8 @@ Deno.test("the built-in agent, on a snapshot in filter mode", async (t) => {
     await box.fails("agent hello", 1, /not approved/);
     await box.ok("trust --yes");
     await box.fails("agent --model local hello", 1, /scripts\/build --local-llm/);
+    assert.match(await box.ok("agent --dry-run --agent other"), /target=\/a\b/);
+    assert.match(await box.ok("agent --dry-run --agent other --container b"), /target=\/b\b/);
     assert.deepEqual([await box.containers(), api.requests], [[], []]);
   });
   await t.step("it edits and commits, and the commit lands on the user's branch", async () => {

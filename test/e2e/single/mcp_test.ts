@@ -139,6 +139,7 @@ Deno.test("an image's servers are used, replaced by name, and given no variable 
   }, "-c"]);
   await box.fails("mcp", 1, /server broken ended with status 9.*no such luck/s);
   await box.host("sed -i /broken/d .agents/outrig/config.toml");
-  await using client = await clientOf(box, ["sandbox", "mcp"]);
+  await using client = await clientOf(box, ["sandbox", "mcp", "--session-root", "../kept"]);
+  assert.equal((await box.json("sessions --session-root ../kept")).sessions.length, 1);
   assert.deepEqual(await client.names(), ["broken__tool", "own__tool"]);
 });
