@@ -16,7 +16,8 @@ export async function* linesOf(
       if ((size += piece.length) > maxBytes) {
         throw new Failure(`a line is longer than the limit of ${maxBytes} bytes`);
       }
-      held.push(piece);
+      // A copy, since a view of one byte would keep the whole of its read buffer alive.
+      held.push(end < 0 ? piece.slice() : piece);
       if (end < 0) break;
       yield decoder.decode(held.length > 1 ? concat(held) : piece);
       [held, size, from] = [[], 0, end + 1];

@@ -89,7 +89,7 @@ export async function collect(
   for await (const chunk of stream) {
     size += chunk.length;
     if (size > limit) throw new Failure(`${what} is more than the limit of ${limit} bytes`);
-    chunks.push(chunk);
+    chunks.push(chunk.length < chunk.buffer.byteLength / 2 ? chunk.slice() : chunk);
   }
   return concat(chunks);
 }

@@ -75,7 +75,6 @@ export const agent: Handler = async (given, words) => {
   const before = resumed?.record;
   const options = {
     ...given,
-    name: given.name ?? before?.name,
     agent: given.agent ?? before?.agent,
     model: given.model ?? (given.agent ? undefined : before?.model),
     container: given.container ?? (given.agent ? undefined : before?.container),
@@ -83,6 +82,13 @@ export const agent: Handler = async (given, words) => {
   const context = await openProject(options);
   if (before && before.project !== context.project.root) {
     throw new Failure(`the session ${before.id} is of ${before.project}`, "Resume it there.");
+  }
+  // Not taken from the record, which the agent may be able to edit: another name has other flags.
+  if (before?.name !== undefined && options.name === undefined) {
+    throw new UsageError(
+      `the session ${before.id} ran in the sandbox ${before.name}`,
+      "Give --name.",
+    );
   }
   const resolved = await loadAgentConfig(context);
   const { config, sources, merged } = resolved;

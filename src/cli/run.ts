@@ -6,12 +6,12 @@ import { TOOL_NAMES } from "../config/names.ts";
 import { FILES } from "../network/gateway/protocol.ts";
 import { endOf } from "../network/traffic.ts";
 import { afterCommand } from "../sandbox/aftercare.ts";
+import { runAttached } from "../sandbox/command.ts";
 import { freshVariables } from "../sandbox/environment.ts";
 import { isGated } from "../sandbox/gateway.ts";
 import { loginNotices } from "../sandbox/logins.ts";
 import { look } from "../sandbox/observe.ts";
 import { ensureReady } from "../sandbox/ready.ts";
-import { runAttached } from "../sandbox/command.ts";
 import { haltFile, isUp } from "../sandbox/supervision.ts";
 import { startRequest } from "./consent.ts";
 import { openProject } from "./context.ts";
@@ -29,8 +29,8 @@ export const run: Handler = async (options, argv) => {
   const { workspace, commands: { enter } } = resolved.config;
   const variables = freshVariables(resolved.config, context.host);
   const sandbox = await ensureReady(await startRequest(context, resolved), seen);
-  // The start that first shares a login has said so itself.
-  if (seen?.sandbox.record.logins?.length) loginNotices(sandbox, argv[0]).forEach(warn);
+  // The long way round has said this itself.
+  if (sandbox === seen?.sandbox) loginNotices(sandbox, argv[0]).forEach(warn);
   const here = context.project.cwd;
   const cwd = isWithin(here, workspace.source)
     ? join(workspace.target, relative(workspace.source, here))

@@ -36,7 +36,8 @@ class Inside {
       this.sandbox,
       // Whatever `commands.enter` printed would be taken for the file.
       { argv: ["/bin/sh", "-ec", text, "sh", ...args], variables: this.usual.variables },
-      (chunk, stream) => (size += chunk.length) <= MAX_FILE_BYTES && output[stream].push(chunk),
+      (chunk, stream) =>
+        (size += chunk.length) <= MAX_FILE_BYTES && output[stream].push(chunk.slice()),
       { input, abort: AbortSignal.any([this.signal, AbortSignal.timeout(120_000)]) },
     );
     if (size > MAX_FILE_BYTES) throw new Failure(`${args[0]} is larger than the limit of 16 MiB`);

@@ -19,6 +19,8 @@ import { LineTransport } from "./transport.ts";
 
 const MAX_TOOLS = 5000;
 const MAX_PAGES = 1000;
+const MAX_LIST_CHARACTERS = 16 * 1024 * 1024;
+const MAX_UNREAD = 1000;
 const START_TIMEOUT_MS = 120_000;
 /** The SDK must have a timeout, and it is the caller who decides how long a tool may take. */
 const NO_TIMEOUT_MS = 2 ** 31 - 1;
@@ -47,11 +49,17 @@ export class Upstream implements Source, AsyncDisposable {
     this.#stderr = this.#keepStderr();
     this.#transport = new LineTransport({
       input: process.client.stdout,
-      // A server that has stopped reading shows in its exit, which tells more than a broken pipe.
-      write: (bytes) => this.#writer.write(bytes).catch(() => {}),
+      write: (bytes) => this.#write(bytes),
       onNoise: (line) => log(new TextEncoder().encode(`(on stdout) ${line.slice(0, 2000)}\n`)),
     });
     this.#watch();
+  }
+
+  async #write(bytes: Uint8Array): Promise<void> {
+    // One that sends requests and reads no answers would fill our memory.
+    if (this.#writer.desiredSize! < -MAX_UNREAD) return await this.process.end();
+    // One that has died shows in its exit, which tells more than a broken pipe.
+    await this.#writer.write(bytes).catch(() => {});
   }
 
   async #keepStderr(): Promise<void> {
@@ -85,14 +93,17 @@ export class Upstream implements Source, AsyncDisposable {
   async #list(): Promise<Tool[]> {
     const found: unknown[] = [];
     let cursor: string | undefined;
-    for (let page = 0; page === 0 || cursor; page++) {
+    for (let page = 0, size = 0; page === 0 || cursor; page++) {
       const { tools, nextCursor } = await this.#client.request(
         { method: "tools/list", params: { cursor } },
         PaginatedResultSchema,
       );
       if (!Array.isArray(tools)) throw new Failure("its list of tools is not a list");
-      if (found.length + tools.length > MAX_TOOLS || page === MAX_PAGES) {
-        throw new Failure(`it lists more than ${MAX_TOOLS} tools or ${MAX_PAGES} pages`);
+      size += JSON.stringify(tools).length;
+      if (
+        found.length + tools.length > MAX_TOOLS || page === MAX_PAGES || size > MAX_LIST_CHARACTERS
+      ) {
+        throw new Failure(`it lists more than ${MAX_TOOLS} tools, ${MAX_PAGES} pages or 16 MiB`);
       }
       found.push(...tools);
       cursor = nextCursor;

@@ -167,7 +167,7 @@ export async function bringUp(request: StartRequest): Promise<Sandbox> {
   const reason = takeHaltReason(slot);
   if (reason) warn(`the sandbox was stopped because ${reason}`);
   const existing = slot.load();
-  const { running: before, logins } = existing?.record ?? {};
+  const before = existing?.record.running;
   const sandbox = existing && await reuse(request, existing) || await create(request, existing);
   if (sandbox.record.running === before) await checkRules(sandbox);
   sandbox.record.flags = flags;
@@ -179,7 +179,7 @@ export async function bringUp(request: StartRequest): Promise<Sandbox> {
     await awaitSupervisor(slot);
   });
 
-  if (!logins?.length && !request.ownerPid) loginNotices(sandbox).forEach(warn);
+  if (!request.ownerPid) loginNotices(sandbox).forEach(warn);
   await setUp(sandbox, config);
   return sandbox;
 }
