@@ -13,7 +13,8 @@ import {
   noted,
   requests,
   trusted,
-} from "../../lab/mod.ts";
+} from "../lab/mod.ts";
+import { ALL, PAIR, testOn } from "../lab/setups.ts";
 
 /** What each curl command line printed, or "no". */
 async function curls(box, cases) {
@@ -33,7 +34,7 @@ const records = async (box, flags = "") =>
   );
 const FORGED = `--connect-to ::${INTERNET.other4}:`;
 
-Deno.test("filter mode", async (t) => {
+testOn(ALL, "filter mode", async (t) => {
   await using box = await trusted({
     "ca.pem": CA,
     "index.html": "inside",
@@ -175,7 +176,7 @@ Deno.test("filter mode", async (t) => {
   );
 });
 
-Deno.test("a key is used without being seen, in default mode too", async () => {
+testOn(PAIR, "a key is used without being seen, in default mode too", async () => {
   await using box = await trusted({
     "sandbox.toml":
       '[secrets.API_KEY]\nupstream = "https://api.test/api"\nbase-url-env = "API_URL"',

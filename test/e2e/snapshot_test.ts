@@ -1,9 +1,10 @@
 import assert from "node:assert/strict";
-import { eventually, project, UID } from "../../lab/mod.ts";
+import { eventually, project, UID } from "../lab/mod.ts";
+import { PAIR, testOn } from "../lab/setups.ts";
 
 const commit = (file) => `echo work >${file}; git add ${file}; git commit -qsm "Add ${file}"`;
 
-Deno.test("a snapshot hides the user, and only its commits come back", async (t) => {
+testOn(PAIR, "a snapshot hides the user, and only its commits come back", async (t) => {
   await using box = await project({
     "sandbox.toml": '[workspace]\nmode = "snapshot"\nexclude = ["secrets/"]',
     ".env": "KEY=made-up",

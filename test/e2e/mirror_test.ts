@@ -1,7 +1,8 @@
 import assert from "node:assert/strict";
-import { asRoot, eventually, trusted, UID } from "../../lab/mod.ts";
+import { asRoot, eventually, trusted, UID } from "../lab/mod.ts";
+import { ALL, PAIR, runsOn, testOn } from "../lab/setups.ts";
 
-Deno.test("excluded files stay out while the rest is live", async (t) => {
+testOn(ALL, "excluded files stay out while the rest is live", async (t) => {
   await using box = await trusted({
     "sandbox.toml": `network.mode = "none"
       workspace.exclude = [".env*", "!.env.example", "node_modules/"]
@@ -45,6 +46,7 @@ Deno.test("excluded files stay out while the rest is live", async (t) => {
     );
     assert.equal(await box.host("git log -1 --format=%s"), "made");
   });
+  if (!runsOn(["docker-root"])) return;
   await t.step(
     "edits made while the supervisor is down are caught up, and a conflict keeps both",
     async () => {
@@ -84,4 +86,17 @@ Deno.test("excluded files stay out while the rest is live", async (t) => {
     await box.ok("down");
     assert.ok(box.has("last") && !(await box.engine("volume", "ls", "--quiet")).includes(volume));
   });
+});
+
+testOn(PAIR, "Alcatraz's workdir_exclude, as root, with .git hidden too", async () => {
+  await using box = await project({
+    ".alca.toml": 'image = "host"\nworkdir_exclude = [".git", "*.key"]',
+    "a.key": "secret",
+  });
+  await box.ok("trust --yes");
+  assert.equal(
+    await box.ok(["run", "--network", "none", "sh", "-c", "ls -A; umask 077; id -u >made"]),
+    ".alca.toml\nREADME",
+  );
+  assert.deepEqual([box.read("made"), Deno.statSync(box.path("made")).uid], ["0\n", UID]);
 });

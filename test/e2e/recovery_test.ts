@@ -1,5 +1,6 @@
 import assert from "node:assert/strict";
-import { asRoot, ENGINE, LAN, project } from "../../lab/mod.ts";
+import { asRoot, ENGINE, LAN, project } from "../lab/mod.ts";
+import { PAIR, testOn } from "../lab/setups.ts";
 
 /** Kills the CLI just after the engine has carried out the `nth` call that matches. */
 function crashing(box, pattern, nth) {
@@ -13,28 +14,32 @@ function crashing(box, pattern, nth) {
   );
 }
 
-Deno.test("after a crash in mid-start or mid-teardown, the next command repairs it", async () => {
-  await using box = await project();
-  const crashes = [["up", "--detach", 1], ["down", "--force", 1], ["stop", "stop", 1], [
-    "up --rebuild",
-    "--detach",
-    2,
-  ]];
-  for (const [command, pattern, nth] of crashes) {
-    assert.equal(
-      (await box.sandbox(command, { env: crashing(box, pattern, nth) })).code,
-      137,
-      command,
-    );
-    assert.deepEqual(await box.reach(["www.test", LAN.router]), {
-      "www.test": "internet",
-      [LAN.router]: "refused",
-    });
-    assert.equal((await box.containers()).length, 2);
-  }
-});
+testOn(
+  PAIR,
+  "after a crash in mid-start or mid-teardown, the next command repairs it",
+  async () => {
+    await using box = await project();
+    const crashes = [["up", "--detach", 1], ["down", "--force", 1], ["stop", "stop", 1], [
+      "up --rebuild",
+      "--detach",
+      2,
+    ]];
+    for (const [command, pattern, nth] of crashes) {
+      assert.equal(
+        (await box.sandbox(command, { env: crashing(box, pattern, nth) })).code,
+        137,
+        command,
+      );
+      assert.deepEqual(await box.reach(["www.test", LAN.router]), {
+        "www.test": "internet",
+        [LAN.router]: "refused",
+      });
+      assert.equal((await box.containers()).length, 2);
+    }
+  },
+);
 
-Deno.test("damaged, newer and lost records, and moved projects", async () => {
+testOn(["podman-root"], "damaged, newer and lost records, and moved projects", async () => {
   await using box = await project({ "sandbox.toml": 'network.mode = "none"' });
   await box.ok("up");
   const file = `${box.record().folder}/record.json`;
@@ -72,7 +77,7 @@ Deno.test("damaged, newer and lost records, and moved projects", async () => {
   assert.deepEqual(await box.containers(), []);
 });
 
-Deno.test("an engine that adds a mount, or follows a swapped source, is caught", async () => {
+testOn(PAIR, "an engine that adds a mount, or follows a swapped source, is caught", async () => {
   await using box = await project({
     "sandbox.toml": 'network.mode = "none"\nmounts = ["data:/data"]',
     "data/a": "",
@@ -89,7 +94,7 @@ Deno.test("an engine that adds a mount, or follows a swapped source, is caught",
   assert.deepEqual(await box.containers(), []);
 });
 
-Deno.test("read-only reaches the filesystems beneath a mount", async () => {
+testOn(PAIR, "read-only reaches the filesystems beneath a mount", async () => {
   await using box = await project({
     "sandbox.toml": 'network.mode = "none"\nmounts = ["docs:/docs:ro"]',
     "docs/disk/a": "",
@@ -105,24 +110,28 @@ Deno.test("read-only reaches the filesystems beneath a mount", async () => {
   }
 });
 
-Deno.test("two starts at once give one sandbox, and --name gives another", async () => {
-  await using box = await project({ "sandbox.toml": 'commands.up = "echo once >>log"' });
-  await Promise.all([box.ok("up"), box.ok("run true"), box.ok("up")]);
-  assert.equal(box.read("log"), "once\n");
-  assert.equal((await box.containers()).length, 2);
-  await box.inside("touch ~/first");
-  assert.equal(
-    await box.ok([
-      "run",
-      "--name",
-      "b",
-      "--network",
-      "none",
-      "sh",
-      "-c",
-      "ls ~; ls /sys/class/net",
-    ]),
-    "lo",
-  );
-  assert.equal(await box.ok("--name b run ls /sys/class/net"), "lo", "it remembers its flags");
-});
+testOn(
+  ["docker-member"],
+  "two starts at once give one sandbox, and --name gives another",
+  async () => {
+    await using box = await project({ "sandbox.toml": 'commands.up = "echo once >>log"' });
+    await Promise.all([box.ok("up"), box.ok("run true"), box.ok("up")]);
+    assert.equal(box.read("log"), "once\n");
+    assert.equal((await box.containers()).length, 2);
+    await box.inside("touch ~/first");
+    assert.equal(
+      await box.ok([
+        "run",
+        "--name",
+        "b",
+        "--network",
+        "none",
+        "sh",
+        "-c",
+        "ls ~; ls /sys/class/net",
+      ]),
+      "lo",
+    );
+    assert.equal(await box.ok("--name b run ls /sys/class/net"), "lo", "it remembers its flags");
+  },
+);

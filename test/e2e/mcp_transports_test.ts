@@ -1,10 +1,11 @@
 import assert from "node:assert/strict";
 import { dirname } from "node:path";
 import { StreamableHTTPClientTransport } from "@modelcontextprotocol/sdk/client/streamableHttp.js";
-import { linesOf } from "../../../lib/lines.ts";
-import { BUSYBOX, publishBusybox } from "../../lab/images.ts";
-import { clientOf, connected, NODE, program } from "../../lab/mcp.ts";
-import { HOST, project, trusted } from "../../lab/mod.ts";
+import { linesOf } from "../../lib/lines.ts";
+import { BUSYBOX, publishBusybox } from "../lab/images.ts";
+import { clientOf, connected, NODE, program } from "../lab/mcp.ts";
+import { HOST, project, trusted } from "../lab/mod.ts";
+import { testOn } from "../lab/setups.ts";
 
 async function listening(box, address, env) {
   const child = box.spawn(["sandbox", "mcp", "--listen", address], { env });
@@ -36,7 +37,7 @@ const HELLO = JSON.stringify({
   },
 });
 
-Deno.test("mcp over HTTP, a socket and a pipe, with a filtered copy", async (t) => {
+testOn(["docker-root"], "mcp over HTTP, a socket and a pipe, with a filtered copy", async (t) => {
   await using box = await project({ "sandbox.toml": 'workspace.exclude = [".env"]', ".env": "" });
   const status = (...args) =>
     box.exec([
@@ -110,36 +111,40 @@ Deno.test("mcp over HTTP, a socket and a pipe, with a filtered copy", async (t) 
   });
 });
 
-Deno.test("an image's servers are used, replaced by name, and given no variable unasked", async () => {
-  await publishBusybox();
-  const answer = (id, result) =>
-    `read -r _; echo '${JSON.stringify({ jsonrpc: "2.0", id, result })}'`;
-  const about = { capabilities: { tools: {} }, serverInfo: { name: "a", version: "1" } };
-  await using box = await trusted({
-    ".agents/outrig/config.toml": `[containers.main]
+testOn(
+  ["docker-root"],
+  "an image's servers are used, replaced by name, and given no variable unasked",
+  async () => {
+    await publishBusybox();
+    const answer = (id, result) =>
+      `read -r _; echo '${JSON.stringify({ jsonrpc: "2.0", id, result })}'`;
+    const about = { capabilities: { tools: {} }, serverInfo: { name: "a", version: "1" } };
+    await using box = await trusted({
+      ".agents/outrig/config.toml": `[containers.main]
       dockerfile = "image/Dockerfile"
       context = "image"
       mcp.broken = ["sh", "-c", "echo no such luck >&2; exit 9"]`,
-    "image/Dockerfile": `FROM ${BUSYBOX}\nCOPY container.toml server /etc/outrig/`,
-    "image/container.toml": `[mcp]
+      "image/Dockerfile": `FROM ${BUSYBOX}\nCOPY container.toml server /etc/outrig/`,
+      "image/container.toml": `[mcp]
       broken = ["sh", "/etc/outrig/server"]
       own = { command = ["sh", "/etc/outrig/server"], env = { KEY = "\${HOST_KEY}" } }`,
-    "image/server": [
-      answer(0, { protocolVersion: "2025-06-18", ...about }),
-      "read -r _",
-      answer(1, { tools: [{ name: "tool", inputSchema: { type: "object" } }] }),
-      "cat",
-    ].join("\n"),
-  });
-  box.env.HOST_KEY = "made-up";
-  await box.fails("mcp", 1, /pass your variable HOST_KEY to the MCP server own.*show-merged/s);
-  const { mcp, fromImage } = await box.json("mcp show-merged --yes");
-  assert.deepEqual([fromImage, mcp.own.env, mcp.broken.command[1]], [["own"], {
-    KEY: "${HOST_KEY}",
-  }, "-c"]);
-  await box.fails("mcp", 1, /server broken ended with status 9.*no such luck/s);
-  await box.host("sed -i /broken/d .agents/outrig/config.toml");
-  await using client = await clientOf(box, ["sandbox", "mcp", "--session-root", "../kept"]);
-  assert.equal((await box.json("sessions --session-root ../kept")).sessions.length, 1);
-  assert.deepEqual(await client.names(), ["broken__tool", "own__tool"]);
-});
+      "image/server": [
+        answer(0, { protocolVersion: "2025-06-18", ...about }),
+        "read -r _",
+        answer(1, { tools: [{ name: "tool", inputSchema: { type: "object" } }] }),
+        "cat",
+      ].join("\n"),
+    });
+    box.env.HOST_KEY = "made-up";
+    await box.fails("mcp", 1, /pass your variable HOST_KEY to the MCP server own.*show-merged/s);
+    const { mcp, fromImage } = await box.json("mcp show-merged --yes");
+    assert.deepEqual([fromImage, mcp.own.env, mcp.broken.command[1]], [["own"], {
+      KEY: "${HOST_KEY}",
+    }, "-c"]);
+    await box.fails("mcp", 1, /server broken ended with status 9.*no such luck/s);
+    await box.host("sed -i /broken/d .agents/outrig/config.toml");
+    await using client = await clientOf(box, ["sandbox", "mcp", "--session-root", "../kept"]);
+    assert.equal((await box.json("sessions --session-root ../kept")).sessions.length, 1);
+    assert.deepEqual(await client.names(), ["broken__tool", "own__tool"]);
+  },
+);

@@ -1,9 +1,10 @@
 import assert from "node:assert/strict";
-import { ENGINE, eventually, project } from "../../lab/mod.ts";
+import { ENGINE, eventually, project } from "../lab/mod.ts";
+import { PAIR, testOn } from "../lab/setups.ts";
 
 const COMMIT = "echo x >>README && git -c user.name=a -c user.email=a@example.org commit -qam work";
 
-Deno.test("in live mode the agent cannot change what the host would run", async (t) => {
+testOn(PAIR, "in live mode the agent cannot change what the host would run", async (t) => {
   await using box = await project({
     "sandbox.toml": 'includes = ["conf/*.toml"]\nmounts = [".:/again"]',
     "conf/more.toml": "",

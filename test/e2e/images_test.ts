@@ -1,8 +1,9 @@
 import assert from "node:assert/strict";
-import { BUSYBOX, DEBIAN, importDebian, publishBusybox } from "../../lab/images.ts";
-import { asRoot, eventually, LAN, project, trusted } from "../../lab/mod.ts";
+import { BUSYBOX, DEBIAN, importDebian, publishBusybox } from "../lab/images.ts";
+import { asRoot, eventually, LAN, project, trusted } from "../lab/mod.ts";
+import { ROOTS, testOn } from "../lab/setups.ts";
 
-Deno.test("an outrig project builds its containers, exactly when they change", async () => {
+testOn(ROOTS, "an outrig project builds its containers, exactly when they change", async () => {
   await publishBusybox();
   await using box = await project({
     ".agents/outrig/config.toml": `default-container = "coding"
@@ -63,55 +64,63 @@ Deno.test("an outrig project builds its containers, exactly when they change", a
   );
 });
 
-Deno.test("an Alcatrazer project gets its recipe, its variables and its name on commits", async () => {
-  await using box = await trusted({
-    "coding-environment.toml": `schema_version = 1
+testOn(
+  ["podman-root"],
+  "an Alcatrazer project gets its recipe, its variables and its name on commits",
+  async () => {
+    await using box = await trusted({
+      "coding-environment.toml": `schema_version = 1
       os.packages = ["lab-hello"]
       languages.node = { version = "22.12.0", manager = "npm" }
       startup.commands = ["node --version >/tmp/started"]`,
-    ".alcatrazer/config.toml":
-      'schema_version = 2\npromotion = { name = "Promoted Name", email = "promoted@example.org" }',
-    ".env": "# keys\nAPI_KEY='made up'\n",
-    "../config/sandbox/config.toml": `os.base = "${DEBIAN}"`,
-  });
-  await importDebian(box);
-  const script =
-    `lab-hello; claude; cat /tmp/started; npm --version; echo "$API_KEY"; ls -A; touch /opt/mise/installs/new
-    echo >new; git add new; git commit -qm new`;
-  assert.equal(
-    await box.inside(script),
-    "hello from apt\nclaude from npm\nv22.12.0\n10.9.2\nmade up\n.git\nREADME\ncoding-environment.toml",
-  );
-  await eventually(
-    "the commit has arrived",
-    async () =>
-      await box.host("git log -1 --format=%an,%ce") === "Promoted Name,promoted@example.org",
-  );
-  assert.equal((await box.json("build")).images[0].result, "up to date");
-  assert.deepEqual((await box.json("status")).user.kind, "phantom");
-});
-
-Deno.test("with no nft on the host, nothing runs until the helper image is built", async () => {
-  await using box = await project();
-  await importDebian(box);
-  await box.ok("net helper uninstall");
-  await asRoot(
-    "mkdir -p $LAB_DIR/sbin; cp -a /usr/sbin/. $LAB_DIR/sbin; rm $LAB_DIR/sbin/nft; mount --bind $LAB_DIR/sbin /usr/sbin",
-  );
-  try {
-    await box.fails("run touch ran", 125, /nft is not installed.*net helper install/s);
-    assert.equal((await box.sandbox("doctor")).code, 1);
-    await box.ok(["net", "helper", "install", "--base", DEBIAN]);
-    assert.equal((await box.json("net helper status")).method, "helper");
-    assert.deepEqual(await box.reach(["www.test", LAN.router]), {
-      "www.test": "internet",
-      [LAN.router]: "refused",
+      ".alcatrazer/config.toml":
+        'schema_version = 2\npromotion = { name = "Promoted Name", email = "promoted@example.org" }',
+      ".env": "# keys\nAPI_KEY='made up'\n",
+      "../config/sandbox/config.toml": `os.base = "${DEBIAN}"`,
     });
-    await box.fails("net helper uninstall", 1, /still uses the helper image/);
-    await box.ok("down");
+    await importDebian(box);
+    const script =
+      `lab-hello; claude; cat /tmp/started; npm --version; echo "$API_KEY"; ls -A; touch /opt/mise/installs/new
+    echo >new; git add new; git commit -qm new`;
+    assert.equal(
+      await box.inside(script),
+      "hello from apt\nclaude from npm\nv22.12.0\n10.9.2\nmade up\n.git\nREADME\ncoding-environment.toml",
+    );
+    await eventually(
+      "the commit has arrived",
+      async () =>
+        await box.host("git log -1 --format=%an,%ce") === "Promoted Name,promoted@example.org",
+    );
+    assert.equal((await box.json("build")).images[0].result, "up to date");
+    assert.deepEqual((await box.json("status")).user.kind, "phantom");
+  },
+);
+
+testOn(
+  ["podman-rootless"],
+  "with no nft on the host, nothing runs until the helper image is built",
+  async () => {
+    await using box = await project();
+    await importDebian(box);
     await box.ok("net helper uninstall");
-    assert.equal((await box.json("net helper status")).installed, false);
-  } finally {
-    await asRoot("umount -l /usr/sbin");
-  }
-});
+    await asRoot(
+      "mkdir -p $LAB_DIR/sbin; cp -a /usr/sbin/. $LAB_DIR/sbin; rm $LAB_DIR/sbin/nft; mount --bind $LAB_DIR/sbin /usr/sbin",
+    );
+    try {
+      await box.fails("run touch ran", 125, /nft is not installed.*net helper install/s);
+      assert.equal((await box.sandbox("doctor")).code, 1);
+      await box.ok(["net", "helper", "install", "--base", DEBIAN]);
+      assert.equal((await box.json("net helper status")).method, "helper");
+      assert.deepEqual(await box.reach(["www.test", LAN.router]), {
+        "www.test": "internet",
+        [LAN.router]: "refused",
+      });
+      await box.fails("net helper uninstall", 1, /still uses the helper image/);
+      await box.ok("down");
+      await box.ok("net helper uninstall");
+      assert.equal((await box.json("net helper status")).installed, false);
+    } finally {
+      await asRoot("umount -l /usr/sbin");
+    }
+  },
+);

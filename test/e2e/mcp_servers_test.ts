@@ -1,9 +1,10 @@
 import assert from "node:assert/strict";
-import { ToolListChangedNotificationSchema } from "../../../src/mcp/sdk.ts";
-import { clientOf, command, WITH_SERVERS } from "../../lab/mcp.ts";
-import { eventually, LAN, trusted } from "../../lab/mod.ts";
+import { ToolListChangedNotificationSchema } from "../../src/mcp/sdk.ts";
+import { clientOf, command, WITH_SERVERS } from "../lab/mcp.ts";
+import { eventually, LAN, trusted } from "../lab/mod.ts";
+import { testOn } from "../lab/setups.ts";
 
-Deno.test("real MCP servers are served as one", async (t) => {
+testOn(["podman-rootless"], "real MCP servers are served as one", async (t) => {
   await using box = await trusted({
     ...WITH_SERVERS,
     "sandbox.toml": `[mcp]

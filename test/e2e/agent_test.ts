@@ -1,13 +1,14 @@
 import assert from "node:assert/strict";
-import { gguf } from "../../lab/gguf.ts";
-import { calls, chat, modelApi, says } from "../../lab/model_api.ts";
-import { eventually, project } from "../../lab/mod.ts";
-import { terminal } from "../../lab/terminal.ts";
+import { gguf } from "../lab/gguf.ts";
+import { calls, chat, modelApi, says } from "../lab/model_api.ts";
+import { eventually, project } from "../lab/mod.ts";
+import { testOn } from "../lab/setups.ts";
+import { terminal } from "../lab/terminal.ts";
 
 const KEY = "sk-made-up-model-key";
 const run = (command) => ["workspace__run", { command }];
 
-Deno.test("the built-in agent, on a snapshot in filter mode", async (t) => {
+testOn(["podman-root"], "the built-in agent, on a snapshot in filter mode", async (t) => {
   await using box = await project({
     "sandbox.toml": `workspace.mode = "snapshot"
       network = { mode = "filter", allow = ["www.test:80"] }

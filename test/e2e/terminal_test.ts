@@ -1,8 +1,9 @@
 import assert from "node:assert/strict";
-import { project } from "../../lab/mod.ts";
-import { terminal } from "../../lab/terminal.ts";
+import { project } from "../lab/mod.ts";
+import { PAIR, testOn } from "../lab/setups.ts";
+import { terminal } from "../lab/terminal.ts";
 
-Deno.test("in a terminal: questions, size, resizing, Ctrl-C and Ctrl-P", async () => {
+testOn(PAIR, "in a terminal: questions, size, resizing, Ctrl-C and Ctrl-P", async () => {
   await using box = await project({
     "sandbox.toml": 'envs.NAME = "${HOME}"\ncommands.enter = "true;"',
   });

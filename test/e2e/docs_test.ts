@@ -1,10 +1,11 @@
 import assert from "node:assert/strict";
 import { join } from "node:path";
-import { list } from "../../../lib/files.ts";
-import { project } from "../../lab/mod.ts";
+import { list } from "../../lib/files.ts";
+import { project } from "../lab/mod.ts";
+import { testOn } from "../lab/setups.ts";
 
-Deno.test("every config example in the docs passes `config check`", async () => {
-  const root = join(import.meta.dirname, "../../..");
+testOn(["docker-root"], "every config example in the docs passes `config check`", async () => {
+  const root = join(import.meta.dirname, "../..");
   const examples = ["README.md", ...list(`${root}/docs`).map((name) => `docs/${name}`)]
     .flatMap((
       page,

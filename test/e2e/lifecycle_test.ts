@@ -9,53 +9,58 @@ import {
   requests,
   trusted,
   UID,
-} from "../../lab/mod.ts";
+} from "../lab/mod.ts";
+import { ALL, PAIR, ROOTS, testOn } from "../lab/setups.ts";
 
-Deno.test("with no config: run, stop, start again and down, in a folder with an odd name", async () => {
-  await using box = await project({ "sub/file": "" }, { name: `a b, "c": d='é'` });
-  const first = await box.sandbox(["run", "git", "status", "--short", "--branch"]);
-  assert.equal(first.stdout, "## main");
-  assert.match(first.stderr, /^Creating a sandbox/);
-  assert.equal(
-    await box.inside("mkdir made; echo x >made/file; echo kept >~/note; pwd; id -u"),
-    `/workspace\n${UID}`,
-  );
-  assert.equal(Deno.statSync(box.path("made/file")).uid, UID);
-  assert.equal(await box.inside("pwd", { cwd: box.path("sub") }), "/workspace/sub");
-  await box.host("rm -r made");
+testOn(
+  ALL,
+  "with no config: run, stop, start again and down, in a folder with an odd name",
+  async () => {
+    await using box = await project({ "sub/file": "" }, { name: `a b, "c": d='é'` });
+    const first = await box.sandbox(["run", "git", "status", "--short", "--branch"]);
+    assert.equal(first.stdout, "## main");
+    assert.match(first.stderr, /^Creating a sandbox/);
+    assert.equal(
+      await box.inside("mkdir made; echo x >made/file; echo kept >~/note; pwd; id -u"),
+      `/workspace\n${UID}`,
+    );
+    assert.equal(Deno.statSync(box.path("made/file")).uid, UID);
+    assert.equal(await box.inside("pwd", { cwd: box.path("sub") }), "/workspace/sub");
+    await box.host("rm -r made");
 
-  const status = await box.json("status");
-  assert.deepEqual([status.state, status.runtime, status.network.firewall], [
-    "running",
-    ENGINE,
-    "loaded",
-  ]);
-  assert.deepEqual((await box.json("ls")).sandboxes.map((it) => [it.project, it.state]), [[
-    box.root,
-    "running",
-  ]]);
+    const status = await box.json("status");
+    assert.deepEqual([status.state, status.runtime, status.network.firewall], [
+      "running",
+      ENGINE,
+      "loaded",
+    ]);
+    assert.deepEqual((await box.json("ls")).sandboxes.map((it) => [it.project, it.state]), [[
+      box.root,
+      "running",
+    ]]);
 
-  const supervisor = box.supervisor();
-  await box.inside(
-    `sh -c 'trap "touch graceful; exit" TERM; while :; do sleep 0.1; done' >/dev/null 2>&1 &`,
-  );
-  assert.deepEqual(await box.json("stop"), { stopped: true });
-  assert.ok(box.has("graceful"), "a stop sends TERM first");
-  assert.equal((await box.json("status")).state, "stopped");
-  await eventually(
-    "the supervisor has ended",
-    async () => await asRoot(`[ -d /proc/${supervisor} ] || echo gone`),
-  );
-  await box.ok("start");
-  assert.equal(await box.inside("cat ~/note"), "kept");
+    const supervisor = box.supervisor();
+    await box.inside(
+      `sh -c 'trap "touch graceful; exit" TERM; while :; do sleep 0.1; done' >/dev/null 2>&1 &`,
+    );
+    assert.deepEqual(await box.json("stop"), { stopped: true });
+    assert.ok(box.has("graceful"), "a stop sends TERM first");
+    assert.equal((await box.json("status")).state, "stopped");
+    await eventually(
+      "the supervisor has ended",
+      async () => await asRoot(`[ -d /proc/${supervisor} ] || echo gone`),
+    );
+    await box.ok("start");
+    assert.equal(await box.inside("cat ~/note"), "kept");
 
-  assert.deepEqual(await box.json("clear"), { removed: true });
-  assert.deepEqual(await box.containers(), []);
-  assert.deepEqual(await box.json("down"), { removed: false });
-  assert.equal((await box.json("status")).state, "absent");
-});
+    assert.deepEqual(await box.json("clear"), { removed: true });
+    assert.deepEqual(await box.containers(), []);
+    assert.deepEqual(await box.json("down"), { removed: false });
+    assert.equal((await box.json("status")).state, "absent");
+  },
+);
 
-Deno.test("streams, exit codes and signals are the command's own", async (t) => {
+testOn(ROOTS, "streams, exit codes and signals are the command's own", async (t) => {
   await using box = await project();
   const isRunning = async (marker) => await asRoot(`pgrep -xf "sleep ${marker}" || true`) !== "";
 
@@ -113,7 +118,7 @@ Deno.test("streams, exit codes and signals are the command's own", async (t) => 
   });
 });
 
-Deno.test("nothing of the host's environment comes in but the terminal and locale", async () => {
+testOn(PAIR, "nothing of the host's environment comes in but the terminal and locale", async () => {
   const proxies = JSON.stringify({
     proxies: { default: { httpsProxy: "http://u:made-up@127.0.0.1:9" } },
   });
@@ -144,28 +149,32 @@ Deno.test("nothing of the host's environment comes in but the terminal and local
   assert.doesNotMatch(await box.engine("inspect", box.record().containers.main), /u:made-up/);
 });
 
-Deno.test("root's files are the user's, and set-up runs behind the firewall until it succeeds", async () => {
-  await using box = await trusted({
-    "sandbox.toml": `user = "root"
+testOn(
+  ALL,
+  "root's files are the user's, and set-up runs behind the firewall until it succeeds",
+  async () => {
+    await using box = await trusted({
+      "sandbox.toml": `user = "root"
       [commands]
       up = "curl -s ${LAN.neighbour}/from-set-up; curl -s www.test >>log; test -e ready"
       start = ["mkdir -p by-root; echo started >>by-root/log"]`,
-  });
-  await box.fails("run touch ran", 125, /commands.up failed with status 1/);
-  assert.ok(!box.has("ran"));
-  box.write({ ready: "" });
-  assert.equal(await box.inside("id -u; echo x >by-root/file"), "0");
-  await box.ok("stop");
-  await box.ok("up");
-  assert.deepEqual([box.read("log"), box.read("by-root/log")], [
-    "internetinternet",
-    "started\nstarted\n",
-  ]);
-  assert.doesNotMatch(requests(), /from-set-up/);
-  await box.host("echo more >>by-root/file; rm -r by-root");
-});
+    });
+    await box.fails("run touch ran", 125, /commands.up failed with status 1/);
+    assert.ok(!box.has("ran"));
+    box.write({ ready: "" });
+    assert.equal(await box.inside("id -u; echo x >by-root/file"), "0");
+    await box.ok("stop");
+    await box.ok("up");
+    assert.deepEqual([box.read("log"), box.read("by-root/log")], [
+      "internetinternet",
+      "started\nstarted\n",
+    ]);
+    assert.doesNotMatch(requests(), /from-set-up/);
+    await box.host("echo more >>by-root/file; rm -r by-root");
+  },
+);
 
-Deno.test("selftest passes, skips nothing and leaves nothing", async () => {
+testOn(ALL, "selftest passes, skips nothing and leaves nothing", async () => {
   await using box = await project();
   const before = await box.engine("ps", "--all", "--quiet");
   const { checks } = await box.json(["selftest", "--junit", box.path("report.xml")], { cwd: "/" });

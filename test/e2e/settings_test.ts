@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { BUSYBOX, publishBusybox } from "../../lab/images.ts";
+import { BUSYBOX, publishBusybox } from "../lab/images.ts";
 import {
   asRoot,
   eventually,
@@ -10,9 +10,10 @@ import {
   SETUP,
   trusted,
   UID,
-} from "../../lab/mod.ts";
+} from "../lab/mod.ts";
+import { ALL, PAIR, testOn } from "../lab/setups.ts";
 
-Deno.test("an Alcatraz project works as it is", async (t) => {
+testOn(PAIR, "an Alcatraz project works as it is", async (t) => {
   await using box = await project({
     ".alca.toml": `image = "host"
       workdir = "/src"
@@ -89,7 +90,7 @@ Deno.test("an Alcatraz project works as it is", async (t) => {
   });
 });
 
-Deno.test("resource limits are enforced or refused, never ignored", async () => {
+testOn(ALL, "resource limits are enforced or refused, never ignored", async () => {
   await using box = await project({ "sandbox.toml": '[resources]\nmemory = "256M"\ncpus = 1' });
   const isUnenforceable = SETUP === "podman-rootless" &&
     !(await box.engine("info", "--format", "{{.Host.CgroupControllers}}")).includes("memory");
@@ -99,7 +100,7 @@ Deno.test("resource limits are enforced or refused, never ignored", async () => 
   assert.match(await box.inside(limits), /^268435456\n100000/);
 });
 
-Deno.test("an image is pulled, gets an account, and runs nothing of its own", async () => {
+testOn(PAIR, "an image is pulled, gets an account, and runs nothing of its own", async () => {
   await publishBusybox();
   await using box = await trusted({
     "sandbox.toml": `image = "${BUSYBOX}"\nnetwork.lan-access = ["${LAN.neighbour}:80"]`,

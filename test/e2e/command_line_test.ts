@@ -1,9 +1,10 @@
 import assert from "node:assert/strict";
 import { join } from "node:path";
-import { HOME, LAB, project } from "../../lab/mod.ts";
-import { terminal } from "../../lab/terminal.ts";
+import { HOME, LAB, project } from "../lab/mod.ts";
+import { testOn } from "../lab/setups.ts";
+import { terminal } from "../lab/terminal.ts";
 
-Deno.test("usage errors, refusals and their exit codes", async () => {
+testOn(["docker-root"], "usage errors, refusals and their exit codes", async () => {
   await using box = await project();
   await box.fails("stauts", 2, /Did you mean status/);
   await box.fails("run", 2, /missing required argument/);
@@ -47,52 +48,60 @@ Deno.test("usage errors, refusals and their exit codes", async () => {
   assert.deepEqual(await box.containers(), []);
 });
 
-Deno.test("a client with no daemon is no engine, and selftest then fails", async () => {
-  await using box = await project();
-  const env = { DOCKER_HOST: `unix://${box.folder}/nobody.sock` };
-  await box.fails(
-    "run true",
-    125,
-    /no container engine answers\n {2}podman: not installed\n {2}docker: .*\nInstall podman/,
-    { env },
-  );
-  const { code, stdout } = await box.sandbox("selftest --json", { env });
-  assert.deepEqual([code, JSON.parse(stdout).checks.map(({ id, status }) => [id, status])], [1, [[
-    "engine",
-    "fail",
-  ]]]);
-  assert.equal((await box.sandbox("doctor", { env })).code, 1);
-});
+testOn(
+  ["docker-root"],
+  "a client with no daemon is no engine, and selftest then fails",
+  async () => {
+    await using box = await project();
+    const env = { DOCKER_HOST: `unix://${box.folder}/nobody.sock` };
+    await box.fails(
+      "run true",
+      125,
+      /no container engine answers\n {2}podman: not installed\n {2}docker: .*\nInstall podman/,
+      { env },
+    );
+    const { code, stdout } = await box.sandbox("selftest --json", { env });
+    assert.deepEqual([code, JSON.parse(stdout).checks.map(({ id, status }) => [id, status])], [1, [[
+      "engine",
+      "fail",
+    ]]]);
+    assert.equal((await box.sandbox("doctor", { env })).code, 1);
+  },
+);
 
-Deno.test("the executable stands alone, and obeys nothing that the agent can write", async () => {
-  const trap = "#!/bin/sh\necho planted; /usr/bin/touch ran\n";
-  await using box = await project({
-    "deno.json": "{ broken",
-    "package.json": "{ broken",
-    ".env": "XDG_STATE_HOME=/nonexistent",
-    ...Object.fromEntries(
-      ["docker", "podman", "git", "cat", "nft", "nsenter", "tail", "tar"].map((
-        name,
-      ) => [`bin/${name}`, trap]),
-    ),
-  });
-  const env = {
-    PATH: `${box.root}/bin:bin:/usr/bin:/bin`,
-    XDG_CACHE_HOME: join(box.folder, "new cache"),
-    LD_LIBRARY_PATH: "/nowhere",
-  };
-  const { stdout, stderr } = await box.exec([`${LAB}/bin/sandbox`, "run", "echo", "works"], {
-    env,
-  });
-  assert.equal(stdout, "works", stderr);
-  assert.ok(!box.has("ran"));
+testOn(
+  ["docker-root"],
+  "the executable stands alone, and obeys nothing that the agent can write",
+  async () => {
+    const trap = "#!/bin/sh\necho planted; /usr/bin/touch ran\n";
+    await using box = await project({
+      "deno.json": "{ broken",
+      "package.json": "{ broken",
+      ".env": "XDG_STATE_HOME=/nonexistent",
+      ...Object.fromEntries(
+        ["docker", "podman", "git", "cat", "nft", "nsenter", "tail", "tar"].map((
+          name,
+        ) => [`bin/${name}`, trap]),
+      ),
+    });
+    const env = {
+      PATH: `${box.root}/bin:bin:/usr/bin:/bin`,
+      XDG_CACHE_HOME: join(box.folder, "new cache"),
+      LD_LIBRARY_PATH: "/nowhere",
+    };
+    const { stdout, stderr } = await box.exec([`${LAB}/bin/sandbox`, "run", "echo", "works"], {
+      env,
+    });
+    assert.equal(stdout, "works", stderr);
+    assert.ok(!box.has("ran"));
 
-  await box.host(`cp ${LAB}/bin/sandbox copy`, { env: { PATH: "/usr/bin" } });
-  const overwrite = await box.exec(["./copy", "run", "sh", "-c", "echo >>copy"], { env });
-  assert.match(overwrite.stderr, /Read-only file system/);
-});
+    await box.host(`cp ${LAB}/bin/sandbox copy`, { env: { PATH: "/usr/bin" } });
+    const overwrite = await box.exec(["./copy", "run", "sh", "-c", "echo >>copy"], { env });
+    assert.match(overwrite.stderr, /Read-only file system/);
+  },
+);
 
-Deno.test("completions work in real shells", async () => {
+testOn(["docker-root"], "completions work in real shells", async () => {
   await using box = await project();
   const bash = (line) =>
     box.exec([
@@ -118,7 +127,7 @@ Deno.test("completions work in real shells", async () => {
   await screen.sees(/sandbox selftest --junit/);
 });
 
-Deno.test("init, container add, config show and config import", async () => {
+testOn(["docker-root"], "init, container add, config show and config import", async () => {
   await using box = await project({
     "package.json": "{}",
     ".nvmrc": "v20.1.0",
