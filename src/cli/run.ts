@@ -13,6 +13,7 @@ import { loginNotices } from "../sandbox/logins.ts";
 import { look } from "../sandbox/observe.ts";
 import { ensureReady } from "../sandbox/ready.ts";
 import { haltFile, isUp } from "../sandbox/supervision.ts";
+import { Watchdog } from "../sandbox/watchdog.ts";
 import { startRequest } from "./consent.ts";
 import { openProject } from "./context.ts";
 import { loadConfig } from "./load_config.ts";
@@ -21,22 +22,29 @@ import type { Handler } from "./options.ts";
 export const run: Handler = async (options, argv) => {
   const tools = TOOL_NAMES.filter((name) => name === argv[0]);
   const context = await openProject({ ...options, tools });
-  // The config is read while the kernel answers.
+  // The config is read, and the watchdog started, while the kernel answers.
   const seen = options.dryRun ? undefined : look(context.slot);
   const resolved = await loadConfig(context, seen?.sandbox.record.flags);
   if (options.dryRun) return (await import("./dry_run.ts")).printPlan(context, resolved, argv);
 
   const { workspace, commands: { enter } } = resolved.config;
   const variables = freshVariables(resolved.config, context.host);
-  const sandbox = await ensureReady(await startRequest(context, resolved), seen);
+  const request = await startRequest(context, resolved);
+  using early = seen?.sandbox.record.running && new Watchdog(seen.sandbox);
+  const sandbox = await ensureReady(request, seen);
+  const isWarm = sandbox === seen?.sandbox;
   // The long way round has said this itself.
-  if (sandbox === seen?.sandbox) loginNotices(sandbox, argv[0]).forEach(warn);
+  if (isWarm) loginNotices(sandbox, argv[0]).forEach(warn);
   const here = context.project.cwd;
   const cwd = isWithin(here, workspace.source)
     ? join(workspace.target, relative(workspace.source, here))
     : undefined;
   const logged = isGated(resolved.config) && endOf(context.slot.path(FILES.log));
-  const code = await runAttached(sandbox, { argv, variables, enter, cwd });
+  const code = await runAttached(
+    sandbox,
+    { argv, variables, enter, cwd },
+    isWarm ? early : undefined,
+  );
   if (code !== 0 && !isUp(sandbox)) {
     const reason = readText(haltFile(context.slot));
     throw new Failure(

@@ -24,12 +24,15 @@ export interface Target {
 
 const TIMEOUT_MS = 60_000;
 
+/** Loading a locale takes these small programs longer than their work. */
+const NO_LOCALE = { LC_ALL: "C" };
+
 /**
  * Empty if the process has gone. The engine's own mounts name the container, which shows that the
  * PID is not a stranger's: rules loaded by a stale or foreign PID could land on the host.
  */
 export async function localMountinfo({ id, pid }: Target): Promise<string> {
-  const { code, stdout } = await attempt(["cat", `/proc/${pid}/mountinfo`]);
+  const { code, stdout } = await attempt(["cat", `/proc/${pid}/mountinfo`], { env: NO_LOCALE });
   return code === 0 && stdout.includes(id) ? stdout : "";
 }
 
@@ -68,7 +71,7 @@ export class Sidecar {
         network: `container:${this.target.id}`,
         caps: ["NET_ADMIN"],
       });
-    return (await run(argv, { input, timeoutMs: TIMEOUT_MS })).stdout;
+    return (await run(argv, { input, env: NO_LOCALE, timeoutMs: TIMEOUT_MS })).stdout;
   }
 
   nft(args: Argv, input?: string): Promise<string> {

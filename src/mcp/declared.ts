@@ -10,7 +10,6 @@ import { upperCaseReference } from "../config/variables.ts";
 import type { Host } from "../host/user.ts";
 import { standIn, type Variables } from "../sandbox/environment.ts";
 import type { Sandbox } from "../sandbox/sandbox.ts";
-import { execArgv } from "../sandbox/command.ts";
 
 export const IMAGE_FILE = "/etc/outrig/container.toml";
 
@@ -32,7 +31,7 @@ export function parseOverride(text: string): Override {
 /** Those that the config does not replace. */
 export async function imageServers(sandbox: Sandbox, config: Config): Promise<Servers> {
   if (config.image.kind === "host") return {};
-  const argv = execArgv(sandbox, ["/bin/sh", "-c", '[ ! -e "$0" ] || cat "$0"', IMAGE_FILE]);
+  const argv = sandbox.execArgv(["/bin/sh", "-c", '[ ! -e "$0" ] || cat "$0"', IMAGE_FILE]);
   const { bytes } = await run(argv, { maxBytes: 1024 * 1024, timeoutMs: 60_000 });
   const source = { file: `${IMAGE_FILE} in the image`, text: decodeText(bytes) };
   const { settings, problems } = await validate(source, "outrig-image");

@@ -5,7 +5,6 @@ import { warn } from "../../lib/report.ts";
 import { setAsideRedirects } from "../workspace/guard_repair.ts";
 import { flush, mention } from "./flush.ts";
 import type { Sandbox } from "./sandbox.ts";
-import { execArgv } from "./command.ts";
 
 /**
  * Arguments: uid:gid, a time in seconds, then folders. Root's older files are not the sandbox's work.
@@ -38,7 +37,7 @@ export async function reclaimFiles(sandbox: Sandbox): Promise<void> {
     return;
   }
   const argv = reclaimArgv(`${host.uid}:${host.gid}`, createdAt, folders);
-  const { code, stderr } = await attempt(execArgv(sandbox, argv));
+  const { code, stderr } = await attempt(sandbox.execArgv(argv));
   if (code !== 0) warn(`some files made inside still belong to root: ${stderr.split("\n")[0]}`);
 }
 

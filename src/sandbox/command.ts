@@ -1,13 +1,13 @@
-/** Runs one command in a running sandbox, and sees to it that the command ends when we do. */
+/** Runs one command in a running sandbox. */
 
-import { randomHex } from "../../lib/hash.ts";
 import { onInterrupt } from "../../lib/interrupt.ts";
-import { type Argv, attempt, feed, signal, start } from "../../lib/process.ts";
+import { type Argv, feed, signal, start } from "../../lib/process.ts";
 import { shellQuote } from "../../lib/text.ts";
 import { PROXY_VARIABLES } from "../engine/container.ts";
 import { LAUNCHERS } from "../tools/launcher.ts";
 import { carried, CARRIER, type Variables } from "./environment.ts";
 import type { Sandbox } from "./sandbox.ts";
+import { Watchdog } from "./watchdog.ts";
 
 export interface Command {
   argv: Argv;
@@ -16,43 +16,6 @@ export interface Command {
   enter?: string;
   /** A folder inside. Where it does not exist, the workspace. */
   cwd?: string;
-}
-
-/** Each command's shell notes its id and its pid here. The engines make it a session leader. */
-const sessionsFile = (uid: number): string => `/dev/shm/.sessions-${uid}`;
-
-/** Arguments: the sessions file, an id, a signal. With HUP it goes on until nothing is left. */
-const SIGNAL_SESSION = `file=$1 id=$2 signal=$3 leader=
-for try in 1 2 3 4 5; do
-  while read -r key pid; do [ "$key" != "$id" ] || leader=$pid; done <"$file"
-  [ -z "$leader" ] || break
-  sleep 1
-done
-send() {
-  name=$1 none=true
-  for stat in /proc/[0-9]*/stat; do
-    read -r line <"$stat" || continue
-    set -- \${line##*) }
-    [ "$4" = "$leader" ] && [ "$1" != Z ] && kill -s "$name" "\${line%% *}" && none=false
-  done
-  ! $none
-}
-send "$signal"
-[ "$signal" = HUP ] || exit 0
-send TERM || exit 0
-sleep 1
-while send KILL; do :; done`;
-
-/** `exec` in the main container, as the sandbox's own user unless told otherwise. */
-export function execArgv(sandbox: Sandbox, argv: Argv, options: Argv = []): string[] {
-  const { account, containers } = sandbox.record;
-  return sandbox.engine.argv(
-    "exec",
-    `--user=${account.uid}:${account.gid}`,
-    ...options,
-    containers.main,
-    ...argv,
-  );
 }
 
 function script(sandbox: Sandbox, command: Command, preamble: readonly string[]): string {
@@ -84,7 +47,7 @@ export function invocation(
   const args = command.enter === undefined ? command.argv : [];
   const shell = ["/bin/sh", "-c", script(sandbox, command, preamble), "sh", ...args];
   const names = Object.keys(env).map((name) => `--env=${name}`);
-  return { argv: execArgv(sandbox, shell, [...options, ...names]), env };
+  return { argv: sandbox.execArgv(shell, [...options, ...names]), env };
 }
 
 function terminalSetup(sandbox: Sandbox): { options: string[]; preamble: string[] } {
@@ -112,26 +75,14 @@ export function startCommand(
   sandbox: Sandbox,
   command: Command,
   streams: "inherit" | "piped",
+  watchdog = new Watchdog(sandbox),
 ): Started {
-  const id = randomHex(8);
-  const file = sessionsFile(sandbox.record.account.uid);
   const hasTerminal = streams === "inherit" && Deno.stdin.isTerminal() && Deno.stdout.isTerminal();
   const { options = [], preamble = [] } = hasTerminal ? terminalSetup(sandbox) : {};
   const { argv, env } = invocation(sandbox, command, ["--interactive", ...options], [
-    `echo "${id} $$" 2>/dev/null >>${file}`,
+    watchdog.preamble,
     ...preamble,
   ]);
-  const signalling = (name: string) =>
-    execArgv(sandbox, ["/bin/sh", "-c", SIGNAL_SESSION, "sh", file, id, name]);
-
-  // The engines leave a command running when their client dies. If we die first, even by SIGKILL,
-  // this shell finds its input closed and ends the command.
-  const watchdog = start(["/bin/sh", "-c", 'read -r _; exec "$@"', "sh", ...signalling("HUP")], {
-    stdin: "piped",
-    stdout: "null",
-    stderr: "null",
-    detached: true,
-  });
   // Without a terminal of its own the client would die of a Ctrl-C that is meant for the command.
   const client = start(argv, {
     env,
@@ -140,19 +91,16 @@ export function startCommand(
     stderr: streams,
     detached: !hasTerminal,
   });
-  let ending: Promise<unknown> | undefined;
-  const sweep = () => ending ??= Promise.allSettled([watchdog.stdin.close(), watchdog.status]);
   const exited = client.status.then(async ({ code, signal: diedOf }) => {
-    if (diedOf || ending) await sweep();
-    else signal(watchdog, "SIGKILL");
+    await (diedOf ? watchdog.endCommand() : watchdog.dismiss());
     return code;
   });
   return {
     client,
     exited,
-    signal: (name) => attempt(signalling(name), { detached: true }),
+    signal: (name) => watchdog.signalCommand(name),
     async end() {
-      await sweep();
+      await watchdog.endCommand();
       signal(client, "SIGKILL");
       await exited;
     },
@@ -160,8 +108,12 @@ export function startCommand(
 }
 
 /** On our own streams. Returns the command's exit code. */
-export async function runAttached(sandbox: Sandbox, command: Command): Promise<number> {
-  const started = startCommand(sandbox, command, "inherit");
+export async function runAttached(
+  sandbox: Sandbox,
+  command: Command,
+  watchdog?: Watchdog,
+): Promise<number> {
+  const started = startCommand(sandbox, command, "inherit", watchdog);
   using _ = onInterrupt((name) => started.signal(name.slice(3)));
   return await started.exited;
 }

@@ -4,6 +4,7 @@ import { list, remove } from "../../lib/files.ts";
 import { sha256 } from "../../lib/hash.ts";
 import { lock } from "../../lib/lock.ts";
 import { join } from "../../lib/path.ts";
+import type { Argv } from "../../lib/process.ts";
 import { progress } from "../../lib/report.ts";
 import { readStored, type StoredFormat, writeStored } from "../../lib/stored.ts";
 import type { Config, Flags, Mount } from "../config/model.ts";
@@ -159,6 +160,12 @@ export class Sandbox {
 
   get isSnapshot(): boolean {
     return this.record.workspace.mode === "snapshot";
+  }
+
+  /** `exec` in the main container, as the sandbox's own user. */
+  execArgv(argv: Argv, options: Argv = []): string[] {
+    const { account: { uid, gid }, containers } = this.record;
+    return this.engine.argv("exec", `--user=${uid}:${gid}`, ...options, containers.main, ...argv);
   }
 
   /** Only while it runs. */

@@ -14,7 +14,6 @@ import type { PromotionStatus } from "../workspace/snapshot/status.ts";
 import { promoteUntil } from "../workspace/snapshot/watch.ts";
 import { userNamespace } from "./plan.ts";
 import type { Sandbox, Slot } from "./sandbox.ts";
-import { execArgv } from "./command.ts";
 import { stopContainers } from "./teardown.ts";
 import { imageOf } from "./volumes.ts";
 
@@ -61,7 +60,7 @@ export function innerOf(sandbox: Sandbox, isRunning: boolean): InnerRepository {
   return new InnerRepository(
     async (command) =>
       isRunning
-        ? execArgv(sandbox, command, ["--interactive"])
+        ? sandbox.execArgv(command, ["--interactive"])
         : await sandbox.engine.throwawayArgv(beside(sandbox, { command, user: `${uid}:${gid}` })),
     sandbox.record.workspace.target,
   );

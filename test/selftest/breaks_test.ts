@@ -45,7 +45,7 @@ const BREAKS = {
   "environment": [[argument("--env=GITHUB_TOKEN")], /GITHUB_TOKEN came in/],
   "mounts": [[argument("--volume=${config.project}:/leak"), UNVERIFIED], /not in the plan: \/leak/],
   "user": [
-    [["src/sandbox/command.ts", "--user=${account.uid}", "--user=1${account.uid}"]],
+    [["src/sandbox/sandbox.ts", "--user=${uid}", "--user=1${uid}"]],
     /uid 10/,
   ],
   "capabilities": [[argument("--cap-add=NET_RAW")], /NET_RAW/],
