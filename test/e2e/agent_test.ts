@@ -80,11 +80,11 @@ testOn(["podman-root"], "the built-in agent, on a snapshot in filter mode", asyn
     assert.match(probe, /^tool: internet\n.*PATH=/s);
     assert.ok(!probe.includes(KEY));
     assert.match(broken, /not a JSON object/);
-    await eventually("the commit has landed", () => box.read("README") === "goodbye\n");
     await eventually(
       "the branch has moved",
       async () => await box.host("git log -1 --format='%an: %s'") === "Test User: Say goodbye",
     );
+    assert.equal(box.read("README"), "goodbye\n");
   });
   await t.step("its session holds the traffic and the transcript, and can be resumed", async () => {
     const [{ id, folder, state, exitCode }] = (await box.json("sessions")).sessions;

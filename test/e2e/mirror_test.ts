@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { asRoot, eventually, trusted, UID } from "../lab/mod.ts";
+import { asRoot, eventually, project, trusted, UID } from "../lab/mod.ts";
 import { ALL, PAIR, runsOn, testOn } from "../lab/setups.ts";
 
 testOn(ALL, "excluded files stay out while the rest is live", async (t) => {

@@ -5,6 +5,7 @@ import {
   CA,
   COUNTER_PORT,
   eventually,
+  FIXTURES,
   INTERNET,
   LAB,
   LAN,
@@ -38,7 +39,7 @@ testOn(
     dropbearkey -t ed25519 -f host_key >/dev/null 2>&1; ip netns exec internet dropbear -s -r host_key -P dropbear.pid`,
       LAB,
       box.root,
-      `${import.meta.dirname}/../../../.tools/fixtures/mirror/node/v22.12.0`,
+      `${FIXTURES}/mirror/node/v22.12.0`,
     );
     const work = `cd $(mktemp -d); export PATH=/workspace/node/bin:$PATH; ca=/workspace/ca.pem
     curl -s rotating.test:8080 --next rotating.test:8080; curl -s rotating.test:8080; echo

@@ -13,7 +13,7 @@ Deno.test("a recipe installs each runtime, the managers that are not bundled, an
     dotnet: { version: "8", manager: "dotnet" },
     java: { version: "zulu-21", manager: "gradle" },
   };
-  const steps = recipeDockerfile({ base: "b", packages: ["jq"], languages }).split("\n")
+  const steps = recipeDockerfile({ base: "b", packages: ["jq"], languages, tools: [] }).split("\n")
     .filter((line) => line.startsWith("RUN ")).map((line) => JSON.parse(line.slice(4)).slice(4));
   assert.deepEqual(steps[0], [
     "?name(^libicu[0-9]+$)",
