@@ -34,7 +34,7 @@ testOn(
       }),
     });
     await asRoot(
-      `cd "$1"; tar -czf srv/tiny-1.0.0.tgz -C "$2" package; git clone -q --bare "$2" srv/repo.git; git -C srv/repo.git update-server-info
+      `cd "$1"; tar -czf srv/tiny-1.0.0.tgz -C "$2" package; cp -r "$2/.git" srv/repo.git; git -C srv/repo.git update-server-info
     tar -xzf "$3"/node-*.tar.gz -C "$2" --strip-components=1 --one-top-level=node
     dropbearkey -t ed25519 -f host_key >/dev/null 2>&1; ip netns exec internet dropbear -s -r host_key -P dropbear.pid`,
       LAB,
