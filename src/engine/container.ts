@@ -11,6 +11,11 @@ export interface Bind {
   isVolume?: boolean;
 }
 
+/** Shows a path of the host at the same place, read-only. */
+export function shownInPlace(path: string): Bind {
+  return { source: path, target: path, readonly: true };
+}
+
 export interface ContainerSpec {
   image: string;
   command: readonly string[];

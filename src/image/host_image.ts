@@ -6,7 +6,7 @@ import { glob } from "../../lib/glob.ts";
 import { sha256 } from "../../lib/hash.ts";
 import { dirname, join } from "../../lib/path.ts";
 import { tar, type TarEntry } from "../../lib/tar.ts";
-import type { Bind } from "../engine/container.ts";
+import { type Bind, shownInPlace } from "../engine/container.ts";
 import type { Engine } from "../engine/engine.ts";
 import type { Account } from "../host/account.ts";
 import type { Host } from "../host/user.ts";
@@ -25,8 +25,7 @@ const FROM_ETC = `
 const LAYOUT_VERSION = 1;
 
 export function hostBinds(): Bind[] {
-  return ["/usr", ...TOP_FOLDERS.filter((path) => lstat(path)?.isDirectory)]
-    .map((path) => ({ source: path, target: path, readonly: true }));
+  return ["/usr", ...TOP_FOLDERS.filter((path) => lstat(path)?.isDirectory)].map(shownInPlace);
 }
 
 /** Refuses if mounting /usr would show something that must stay out, or be in a mount's way. */

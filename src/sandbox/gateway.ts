@@ -11,6 +11,7 @@ import { waitFor } from "../../lib/time.ts";
 import type { Config } from "../config/model.ts";
 import { formatPolicyRule, type PolicyRule } from "../config/network_rules.ts";
 import { presetRules } from "../config/presets.ts";
+import { shownInPlace } from "../engine/container.ts";
 import { certificateVariables } from "../host/certificates.ts";
 import { volatileFolder } from "../host/user.ts";
 import { FILES, type GatewayStatus, type Launch, type Rules } from "../network/gateway/protocol.ts";
@@ -198,11 +199,7 @@ export async function ensureGateway(sandbox: Sandbox, config: Config): Promise<v
     `${Object.keys(config.secrets).length}`,
   ];
   const { paths, env } = selfFootprint();
-  const binds = [...paths.map((path) => ({ source: path, target: path, readonly: true })), {
-    source: sockets,
-    target: sockets,
-    readonly: false,
-  }];
+  const binds = [...paths.map(shownInPlace), { source: sockets, target: sockets, readonly: false }];
   const relay = await sandbox.sidecar("holder").startInNetwork(command, {
     binds,
     env,

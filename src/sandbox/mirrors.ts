@@ -15,6 +15,7 @@ import { appendLog } from "../../lib/log.ts";
 import { join, relative } from "../../lib/path.ts";
 import { selfCommand, selfFootprint } from "../../lib/self.ts";
 import { Bell, sleep } from "../../lib/time.ts";
+import { shownInPlace } from "../engine/container.ts";
 import { hostBinds } from "../image/host_image.ts";
 import { HELPER_IMAGE } from "../image/helper.ts";
 import { findGuards } from "../workspace/guards.ts";
@@ -58,7 +59,7 @@ function keeperArgv(
     caps: uid === 0 ? ["DAC_OVERRIDE", "FOWNER"] : [],
     binds: [
       ...hostBinds(),
-      ...paths.map((path) => ({ source: path, target: path, readonly: true })),
+      ...paths.map(shownInPlace),
       { source: volume, target: "/copy", readonly: false, isVolume: true },
     ],
     extra: Object.entries(env).map(([name, value]) => `--env=${name}=${value}`),
