@@ -1,4 +1,6 @@
 import assert from "node:assert/strict";
+import { PROJECT_FILES } from "../../src/config/names.ts";
+import { neverFlowsBack } from "../../src/workspace/mirror/filter.ts";
 import { leftOut, needsReview } from "../../src/workspace/snapshot/paths.ts";
 
 Deno.test("our config stays out of a snapshot under each of its names, loaded or not", () => {
@@ -12,4 +14,10 @@ Deno.test("our config stays out of a snapshot under each of its names, loaded or
   const all = [...ours, "coding-environment.toml"];
   assert.deepEqual(all.filter(leftOut("/p", [], [])), ours);
   assert.deepEqual([...all, "Cargo.toml"].filter(needsReview("/p", [], [])), all);
+});
+
+Deno.test("no file that marks a project flows back from a filtered copy, at any depth", () => {
+  const markers = Object.values(PROJECT_FILES).flat()
+    .flatMap((path) => [path, path.toUpperCase(), `sub/${path}`, `line\nbreak/${path}`]);
+  assert.deepEqual([...markers, "Cargo.toml"].filter(neverFlowsBack([])), markers);
 });
