@@ -57,7 +57,7 @@ const BREAKS = {
   "devices": [[argument("--device=/dev/null:/dev/kmsg")], /\/dev\/kmsg/],
   "kernel-settings": [[argument("--security-opt=systempaths=unconfined")], /can be written/],
   "host-programs": [
-    [["src/image/host_image.ts", "readonly: true", "readonly: false"]],
+    [[CONTAINER, "target: path, readonly: true", "target: path, readonly: false"]],
     /\/usr can be written/,
   ],
   "git-config": [[unguarding("config")], /can be written/],
