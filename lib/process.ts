@@ -2,6 +2,7 @@
 
 import { concat } from "./bytes.ts";
 import { Failure } from "./errors.ts";
+import { stat } from "./files.ts";
 import { debug, isQuiet, writeAll } from "./report.ts";
 import { commandLine } from "./text.ts";
 
@@ -33,8 +34,8 @@ export function which(name: string): string | undefined {
   return folders.filter((folder) => folder.startsWith("/")).map((folder) => `${folder}/${name}`)
     .find((path) => {
       try {
-        const { isFile, mode } = Deno.statSync(path);
-        return isFile && ((mode ?? 0) & 0o111) !== 0;
+        const found = stat(path);
+        return found?.isFile && ((found.mode ?? 0) & 0o111) !== 0;
       } catch {
         return false;
       }
@@ -94,9 +95,23 @@ export async function collect(
   return concat(chunks);
 }
 
+async function outputOf(
+  child: Deno.ChildProcess,
+  limit?: number,
+): Promise<{ code: number; stdout: Uint8Array; stderr: Uint8Array }> {
+  // This reads without a trip through JavaScript for each write, and nft writes word by word.
+  if (limit === undefined) return child.output();
+  const [{ code }, stdout, stderr] = await Promise.all([
+    child.status,
+    collect(child.stdout, limit),
+    collect(child.stderr, limit),
+  ]);
+  return { code, stdout, stderr };
+}
+
 /** Runs a program for which a failing status is an answer. Everything else uses `run`. */
 export async function attempt(argv: Argv, options: RunOptions = {}): Promise<Outcome> {
-  const { input, timeoutMs, maxBytes = Infinity, ...rest } = options;
+  const { input, timeoutMs, maxBytes, ...rest } = options;
   const stdin = input === undefined ? "null" : "piped";
   const child = start(argv, { ...rest, stdin, stdout: "piped", stderr: "piped" });
   const late = Promise.withResolvers<never>();
@@ -106,12 +121,10 @@ export async function attempt(argv: Argv, options: RunOptions = {}): Promise<Out
   const timer = timeoutMs === undefined ? undefined : AbortSignal.timeout(timeoutMs);
   timer?.addEventListener("abort", giveUp);
   try {
-    const [{ code }, bytes, errors] = await Promise.race([
+    const [{ code, stdout: bytes, stderr: errors }] = await Promise.race([
       late.promise,
       Promise.all([
-        child.status,
-        collect(child.stdout, maxBytes),
-        collect(child.stderr, maxBytes),
+        outputOf(child, maxBytes),
         input === undefined ? undefined : feed(child, input),
       ]),
     ]);

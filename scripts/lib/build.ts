@@ -14,12 +14,16 @@ import { BUNDLE, bundle } from "./bundle.ts";
 const OUTPUT = "dist/sandbox";
 const deno = Deno.execPath();
 
+/** A short command ends before a first garbage collection or a baseline compile would pay off. */
+const V8_FLAGS = "--v8-flags=--min-semi-space-size=4,--no-sparkplug";
+
 function compileArgv(output: string, target?: string): string[] {
   const isolated = ["--no-config", "--no-lock", "--no-npm", "--no-remote", "--no-check"];
   return [
     deno,
     "compile",
     ...isolated,
+    V8_FLAGS,
     ...PERMISSION_FLAGS,
     ...target ? [`--target=${target}`] : [],
     `--output=${output}`,
@@ -65,7 +69,7 @@ async function wrapOffline(
     DENO_START: room + 1,
     DENO_SIZE: runtime.length,
     PROGRAM_START: room + runtime.length + 1,
-    PERMISSIONS: flags.join(" "),
+    FLAGS: [V8_FLAGS, ...flags].join(" "),
   };
   const script = Deno.readTextFileSync("scripts/lib/launcher.sh").replace(
     /@(\w+)@/g,

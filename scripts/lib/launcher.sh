@@ -16,7 +16,9 @@ unpack() (
   mkdir -p "$cache" && work=$(mktemp -d "$cache/unpacking.XXXXXX") || exit
   trap 'rm -rf "$work"' EXIT
   if [ ! -x "$runtime" ]; then
-    tail -c +@DENO_START@ "$self" | head -c @DENO_SIZE@ >"$work/deno" &&
+    # Linux caches large writes in large pages, which each start then maps sooner.
+    tail -c +@DENO_START@ "$self" | head -c @DENO_SIZE@ |
+      dd ibs=65536 obs=4194304 2>/dev/null >"$work/deno" &&
       [ $(($(wc -c <"$work/deno"))) = @DENO_SIZE@ ] &&
       chmod 700 "$work/deno" && mv "$work/deno" "$runtime" || exit
   fi
@@ -40,4 +42,4 @@ unpack() (
 unset NODE_OPTIONS DENO_V8_FLAGS DENO_COMPAT
 export SANDBOX_LAUNCHER="$self" DENO_DIR="$cache/compiled" DENO_NO_PACKAGE_JSON=1 DENO_NO_UPDATE_CHECK=1
 # shellcheck disable=SC2093 # What follows is data.
-exec "$runtime" run --no-config --no-lock --no-npm --no-remote @PERMISSIONS@ "$program/main.js" "$@"
+exec "$runtime" run --no-config --no-lock --no-npm --no-remote @FLAGS@ "$program/main.js" "$@"

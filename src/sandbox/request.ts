@@ -44,7 +44,7 @@ export function rulesFor({ record }: Sandbox, config: Config): { rules: string; 
 export function basisOf({ files, workspace, mounts }: Config): string {
   const sources = [workspace, ...mounts].map(({ source }) => source);
   return JSON.stringify({
-    folders: sources.map((source) => stat(source)?.isDirectory && stat(source)!.ino),
+    folders: sources.map(stat).map((found) => found?.isDirectory && found.ino),
     guarded: [
       ...files,
       ...selfFootprint().paths.filter((path) => isWithin(path, workspace.source)),

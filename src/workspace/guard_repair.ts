@@ -69,6 +69,7 @@ export async function restoreGuards(sidecar: Sidecar, guards: readonly Bind[]): 
  */
 export function setAsideRedirects(gitDirs: readonly string[]): string[] {
   return gitDirs.map((gitDir) => join(gitDir, "commondir")).filter((path) => {
+    if (!lstat(path)) return false;
     const isFolder = (it: string) => lstat(it)?.isDirectory;
     const name = isFolder(path) || isFolder(`${path}.refused`)
       ? `refused-${randomHex(4)}`

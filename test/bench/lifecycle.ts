@@ -16,7 +16,7 @@ export async function lifecycle() {
   await layered.ok("up");
   const { containers, image, engine } = box.record();
 
-  const [exec, warm, withIncludes] = await medians(31, [
+  const [exec, warm, withIncludes] = await medians(101, [
     () => timed(box, ["podman", "exec", containers.main, "true"]),
     () => timed(box, run),
     () => timed(layered, run),
