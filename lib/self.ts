@@ -3,6 +3,14 @@
 /** The offline form's launcher names itself here. */
 const launcher = Deno.build.standalone ? undefined : Deno.env.get("SANDBOX_LAUNCHER");
 
+/** The launcher's GLIBC_TUNABLES. A heap that grows by huge pages spares a start many page faults. */
+export const HEAP_TUNING = "glibc.malloc.hugetlb=1:glibc.malloc.top_pad=8388608";
+
+/** Keeps that from the programs that we start. */
+export function dropHeapTuning(): void {
+  if (Deno.env.get("GLIBC_TUNABLES") === HEAP_TUNING) Deno.env.delete("GLIBC_TUNABLES");
+}
+
 /** The command that starts this same program again. */
 export function selfCommand(): string[] {
   return launcher ? ["/bin/sh", launcher] : [Deno.execPath()];

@@ -6,6 +6,7 @@ import { concat } from "../../lib/bytes.ts";
 import { describeError } from "../../lib/errors.ts";
 import { attempt, run } from "../../lib/process.ts";
 import { complain, tell } from "../../lib/report.ts";
+import { HEAP_TUNING } from "../../lib/self.ts";
 import { tar, type TarEntry } from "../../lib/tar.ts";
 import { LOCAL_LLM_FLAGS, PERMISSION_FLAGS } from "../../src/host/permissions.ts";
 import { libraryFiles } from "../local_llm/library.ts";
@@ -69,6 +70,7 @@ async function wrapOffline(
     DENO_START: room + 1,
     DENO_SIZE: runtime.length,
     PROGRAM_START: room + runtime.length + 1,
+    HEAP_TUNING,
     FLAGS: [V8_FLAGS, ...flags].join(" "),
   };
   const script = Deno.readTextFileSync("scripts/lib/launcher.sh").replace(

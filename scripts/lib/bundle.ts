@@ -48,4 +48,7 @@ export async function bundle(): Promise<void> {
     );
     Deno.writeTextFileSync(path, lazy);
   }
+  // Beside the core, the entry imports only the bundler's helpers, and takes nothing from them.
+  const entry = join(BUNDLE, "main.js");
+  Deno.writeTextFileSync(entry, Deno.readTextFileSync(entry).replace(/^import "\S+";\n/m, ""));
 }

@@ -41,5 +41,7 @@ unpack() (
 # The flags keep deno from reading any deno.json, package.json or lock file that an agent wrote.
 unset NODE_OPTIONS DENO_V8_FLAGS DENO_COMPAT
 export SANDBOX_LAUNCHER="$self" DENO_DIR="$cache/compiled" DENO_NO_PACKAGE_JSON=1 DENO_NO_UPDATE_CHECK=1
+# Background processes need to be small more than they need to start soon.
+case $1 in __*) ;; *) export GLIBC_TUNABLES="${GLIBC_TUNABLES-@HEAP_TUNING@}" ;; esac
 # shellcheck disable=SC2093 # What follows is data.
 exec "$runtime" run --no-config --no-lock --no-npm --no-remote @FLAGS@ "$program/main.js" "$@"

@@ -2,7 +2,7 @@
 
 import { print, printJson } from "../../lib/report.ts";
 import { bullets, commandLine } from "../../lib/text.ts";
-import { formatPolicyRule } from "../config/network_rules.ts";
+import { formatPolicyRule } from "../config/network_text.ts";
 import type { Resolved } from "../config/resolve.ts";
 import { Trust } from "../config/trust.ts";
 import { containerArguments, type ContainerSpec } from "../engine/container.ts";

@@ -2,10 +2,12 @@
 
 import { describeError, Failure } from "../../lib/errors.ts";
 import { complain, debug } from "../../lib/report.ts";
+import { dropHeapTuning } from "../../lib/self.ts";
 import { execute } from "./execute.ts";
 import { parsePlainRun } from "./plain_run.ts";
 
 export async function main(args: readonly string[]): Promise<number> {
+  dropHeapTuning();
   let failureCode: number | undefined;
   try {
     const call = parsePlainRun(args) ?? await (await import("./parser.ts")).parse(args);

@@ -2,7 +2,8 @@
 
 import { describeError, Failure, UsageError } from "../../lib/errors.ts";
 import { printJson, progress, warn } from "../../lib/report.ts";
-import { formatPolicyRule, parsePolicyRule, type PolicyRule } from "../config/network_rules.ts";
+import { parsePolicyRule, type PolicyRule } from "../config/network_rules.ts";
+import { formatPolicyRule } from "../config/network_text.ts";
 import { savedRules, saveRules } from "../config/saved_rules.ts";
 import { Policy } from "../network/gateway/policy.ts";
 import { ensureGateway, gatewayRules, isGated, NO_LIVE_RULES } from "../sandbox/gateway.ts";

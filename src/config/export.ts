@@ -3,7 +3,8 @@
 import type { Layer, Sources } from "./layers.ts";
 import { containerNames, type Entry, merge, type Merged } from "./merge.ts";
 import type { Mount } from "./model.ts";
-import { formatPolicyRule, formatPort, type PolicyRule, type Port } from "./network_rules.ts";
+import type { PolicyRule, Port } from "./network_rules.ts";
+import { formatPolicyRule, formatPort } from "./network_text.ts";
 import { formatKey } from "./problem.ts";
 import { impliedSettings } from "./resolve.ts";
 

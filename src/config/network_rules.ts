@@ -78,12 +78,6 @@ export function parsePolicyRule(text: string): PolicyRule {
   };
 }
 
-const bracketed = (host: string): string => host.includes(":") ? `[${host}]` : host;
-
-export function formatPolicyRule({ host, port }: PolicyRule): string {
-  return port === undefined ? host : `${bracketed(host)}:${port}`;
-}
-
 export function parseBindAddress(text: string): string {
   const range = parseRange(text.replace(/^\[(.*)\]$/, "$1"));
   if (range && !text.includes("/")) return range.text;
@@ -100,10 +94,4 @@ export function parsePort(text: string): Port {
     ...(address ? { "host-ip": parseBindAddress(address) } : {}),
     protocol: protocol?.toLowerCase() === "udp" ? "udp" : "tcp",
   };
-}
-
-/** The form that the engines' `--publish` takes. */
-export function formatPort(port: Port): string {
-  const address = port["host-ip"] ? `${bracketed(port["host-ip"])}:` : "";
-  return `${address}${port["host-port"]}:${port.port}/${port.protocol}`;
 }

@@ -4,7 +4,7 @@ import { merge, toSettings } from "./merge.ts";
 import type { Layer } from "./layers.ts";
 import type { Config, Mount } from "./model.ts";
 import { NETWORK_MODES, type NetworkMode, sizeInBytes } from "./names.ts";
-import { formatPolicyRule } from "./network_rules.ts";
+import { formatPolicyRule } from "./network_text.ts";
 
 /** A folder of the host, by its real path, and what is hidden of it. */
 type View = Omit<Mount, "readonly">;

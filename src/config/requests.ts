@@ -10,7 +10,8 @@ import { addedCaps, DEFAULT_CAPS, grantedCaps } from "./capabilities.ts";
 import { type Entry, layersFor, merge, partsOf } from "./merge.ts";
 import type { Mount } from "./model.ts";
 import { hostPath } from "./mounts.ts";
-import { formatPolicyRule, formatPort, type PolicyRule, type Port } from "./network_rules.ts";
+import type { PolicyRule, Port } from "./network_rules.ts";
+import { formatPolicyRule, formatPort } from "./network_text.ts";
 import type { Resolved } from "./resolve.ts";
 import type { Settings } from "./schema.ts";
 import {

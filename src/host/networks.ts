@@ -1,7 +1,7 @@
 /** The host's own place in the network. A laptop's changes, so this is read anew each time. */
 
 import { isLoopback, parseRange, parseRanges, type Range } from "../../lib/address.ts";
-import { readText } from "../../lib/files.ts";
+import { readNetworks } from "./raw_networks.ts";
 
 export interface HostNetworks {
   /** The host's addresses, and the prefixes that they lie in. */
@@ -18,14 +18,6 @@ export function nameservers(resolvConf: string): Range[] {
 function onLinkPrefix(cidr: string): Range | undefined {
   const [address = "", bits] = cidr.split("/");
   return parseRange(address.includes(":") ? `${address}/${Math.min(Number(bits), 64)}` : cidr);
-}
-
-/** As the system tells them. Comparing two of these is far quicker than parsing one. */
-export function readNetworks(): { cidrs: string[]; resolvConf: string } {
-  return {
-    cidrs: Deno.networkInterfaces().map(({ cidr }) => cidr),
-    resolvConf: readText("/etc/resolv.conf") ?? "",
-  };
 }
 
 export function hostNetworks({ cidrs, resolvConf } = readNetworks()): HostNetworks {

@@ -2,7 +2,8 @@
 
 import { describeError, Failure } from "../../lib/errors.ts";
 import type { Sidecar } from "../engine/sidecar.ts";
-import { TABLE } from "./rules.ts";
+
+export const TABLE = "inet fence";
 
 export interface Firewall {
   rules: string;

@@ -9,9 +9,8 @@ import {
   type Port,
 } from "../config/network_rules.ts";
 import type { HostNetworks } from "../host/networks.ts";
+import { TABLE } from "./firewall.ts";
 import { DIVERT_CHAINS } from "./gateway/divert.ts";
-
-export const TABLE = "inet fence";
 
 export const HOST_NAMES = ["host.docker.internal", "host.containers.internal"];
 

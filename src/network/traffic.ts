@@ -2,7 +2,7 @@
 
 import { ifPresent } from "../../lib/files.ts";
 import { lines } from "../../lib/text.ts";
-import { formatPolicyRule } from "../config/network_rules.ts";
+import { formatPolicyRule } from "../config/network_text.ts";
 import type { LogRecord } from "./gateway/conn_log.ts";
 
 /** A place in the log. It outlasts one rotation. */

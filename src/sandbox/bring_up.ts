@@ -138,7 +138,7 @@ async function protect(sandbox: Sandbox, config: Config): Promise<void> {
   const { record, slot } = sandbox;
   const running = { ...record.running! };
   if (running.firewall) {
-    const { rules, inputs } = rulesFor(sandbox, config);
+    const { rules, inputs } = await rulesFor(sandbox, config);
     const firewall = rules === running.firewall.rules
       ? running.firewall
       : await loadRules(sandbox.sidecar("holder"), rules);

@@ -6,7 +6,7 @@ import { isWithin } from "../../lib/files.ts";
 import { basename, join, relative } from "../../lib/path.ts";
 import { addedCaps, grantedCaps } from "../config/capabilities.ts";
 import type { Config, Mount } from "../config/model.ts";
-import { formatPort } from "../config/network_rules.ts";
+import { formatPort } from "../config/network_text.ts";
 import type { Bind, ContainerSpec } from "../engine/container.ts";
 import { describeEngine, type EngineFacts } from "../engine/facts.ts";
 import type { Access } from "../engine/sidecar.ts";

@@ -16,7 +16,7 @@ async function matches(sandbox: Sandbox, config: Config): Promise<boolean> {
     `${record.logins}` === `${wantedLogins(config)}` &&
     await isGatewayCurrent(sandbox, config) &&
     JSON.stringify(record.promotion) === JSON.stringify(config.promotion) &&
-    firewall?.rules === (firewall && rulesFor(sandbox, config).rules);
+    firewall?.rules === (firewall && (await rulesFor(sandbox, config)).rules);
 }
 
 async function flushed(sandbox: Sandbox): Promise<Sandbox> {

@@ -5,8 +5,8 @@ import { join } from "../../lib/path.ts";
 import { buildId, selfFootprint } from "../../lib/self.ts";
 import type { Config } from "../config/model.ts";
 import type { Resolved } from "../config/resolve.ts";
-import { hostNetworks, readNetworks } from "../host/networks.ts";
-import { type Policy, ruleset } from "../network/rules.ts";
+import { readNetworks } from "../host/raw_networks.ts";
+import type { Policy } from "../network/rules.ts";
 import type { Sandbox, Slot } from "./sandbox.ts";
 
 export interface StartRequest {
@@ -28,16 +28,17 @@ export function policyOf({ network: { lanAccess, deny, ports } }: Config): Polic
 }
 
 /** The firewall's rules, and all that they follow from. They are worked out only if that is new. */
-export function rulesFor({ record }: Sandbox, config: Config): { rules: string; inputs: string } {
+export async function rulesFor(
+  { record }: Sandbox,
+  config: Config,
+): Promise<{ rules: string; inputs: string }> {
   const [policy, networks] = [policyOf(config), readNetworks()];
   const inputs = JSON.stringify([buildId(), policy, record.uplink, networks]);
   const known = record.running?.firewall;
-  return {
-    inputs,
-    rules: known?.inputs === inputs
-      ? known.rules
-      : ruleset(policy, record.uplink!, hostNetworks(networks)),
-  };
+  if (known?.inputs === inputs) return { inputs, rules: known.rules };
+  const { hostNetworks } = await import("../host/networks.ts");
+  const { ruleset } = await import("../network/rules.ts");
+  return { inputs, rules: ruleset(policy, record.uplink!, hostNetworks(networks)) };
 }
 
 /** Changes when a mounted folder has been replaced, or there is something new to guard. */

@@ -4,7 +4,7 @@ import { lstat } from "../../lib/files.ts";
 import { sha256 } from "../../lib/hash.ts";
 import { join } from "../../lib/path.ts";
 import type { Config, Mount } from "../config/model.ts";
-import { formatPort } from "../config/network_rules.ts";
+import { formatPort } from "../config/network_text.ts";
 import { referencedVariable } from "../config/variables.ts";
 import { describeImage } from "../image/identity.ts";
 

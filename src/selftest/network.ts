@@ -5,8 +5,7 @@ import { describeError } from "../../lib/errors.ts";
 import { attempt } from "../../lib/process.ts";
 import { lines } from "../../lib/text.ts";
 import { HOST_TOKEN, parseLanRule } from "../config/network_rules.ts";
-import { listRules } from "../network/firewall.ts";
-import { TABLE } from "../network/rules.ts";
+import { listRules, TABLE } from "../network/firewall.ts";
 import {
   type Check,
   fail,

@@ -1,12 +1,7 @@
 import assert from "node:assert/strict";
 import * as fc from "fast-check";
-import {
-  formatPolicyRule,
-  formatPort,
-  parseLanRule,
-  parsePolicyRule,
-  parsePort,
-} from "../../src/config/network_rules.ts";
+import { parseLanRule, parsePolicyRule, parsePort } from "../../src/config/network_rules.ts";
+import { formatPolicyRule, formatPort } from "../../src/config/network_text.ts";
 import { ruleset } from "../../src/network/rules.ts";
 import { forAll } from "../support.ts";
 
