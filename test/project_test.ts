@@ -45,6 +45,19 @@ Deno.test("imports run downward, with no circles", () => {
   assert.deepEqual([...filesIn("src"), ...filesIn("lib")].filter((path) => !cleared.has(path)), []);
 });
 
+Deno.test("a warm run loads no package", () => {
+  const core = new Set(["main.ts"]);
+  for (const path of core) {
+    for (
+      const [, target] of read(path).matchAll(/^(?:import|export) (?!type )[^;(]*?from "(.+)";/gm)
+    ) {
+      assert.match(target, /^\./, `${path} imports ${target}`);
+      core.add(join(dirname(path), target));
+    }
+  }
+  assert.ok(core.has("src/network/firewall.ts"));
+});
+
 Deno.test("the docs' links lead somewhere, and they name every check", () => {
   for (const file of ["README.md", ...filesIn("docs")]) {
     for (const [, target] of read(file).matchAll(/\]\((?!http|#)([^)#]+)/g)) {

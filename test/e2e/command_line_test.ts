@@ -79,7 +79,7 @@ testOn(
       "package.json": "{ broken",
       ".env": "XDG_STATE_HOME=/nonexistent",
       ...Object.fromEntries(
-        ["docker", "podman", "git", "cat", "nft", "nsenter", "tail", "tar"].map((
+        ["docker", "podman", "git", "cat", "nft", "nsenter", "tail", "dd", "tar"].map((
           name,
         ) => [`bin/${name}`, trap]),
       ),
@@ -98,6 +98,24 @@ testOn(
     await box.host(`cp ${LAB}/bin/sandbox copy`, { env: { PATH: "/usr/bin" } });
     const overwrite = await box.exec(["./copy", "run", "sh", "-c", "echo >>copy"], { env });
     assert.match(overwrite.stderr, /Read-only file system/);
+  },
+);
+
+testOn(
+  ["docker-root"],
+  "programs that we start get the user's GLIBC_TUNABLES, not ours",
+  async () => {
+    await using box = await project();
+    await box.host(`mkdir ../spy; cd ../spy
+    printf '#!/bin/sh\\necho "\${GLIBC_TUNABLES-unset}" >%s/seen; exit 1' "$PWD" >docker; chmod +x docker`);
+    for (const own of [undefined, "glibc.malloc.arena_max=2"]) {
+      const env = {
+        PATH: `${box.path("../spy")}:${LAB}/bin:/usr/bin`,
+        ...own && { GLIBC_TUNABLES: own },
+      };
+      await box.sandbox("doctor", { env });
+      assert.equal(box.read("../spy/seen"), `${own ?? "unset"}\n`);
+    }
   },
 );
 
