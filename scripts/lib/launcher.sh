@@ -18,7 +18,7 @@ unpack() (
   if [ ! -x "$runtime" ]; then
     # Linux caches large writes in large pages, which each start then maps sooner.
     tail -c +@DENO_START@ "$self" | head -c @DENO_SIZE@ |
-      dd ibs=65536 obs=4194304 2>/dev/null >"$work/deno" &&
+      dd ibs=65536 obs=4194304 status=none >"$work/deno" &&
       [ $(($(wc -c <"$work/deno"))) = @DENO_SIZE@ ] &&
       chmod 700 "$work/deno" && mv "$work/deno" "$runtime" || exit
   fi
