@@ -7,11 +7,13 @@ export function concat(chunks: readonly Uint8Array[]): Uint8Array {
   return whole;
 }
 
+export const encode = (text: string): Uint8Array<ArrayBuffer> => new TextEncoder().encode(text);
+
 const WIDE = new TextDecoder("utf-16le");
 
 /** Text is encoded as UTF-8 first. */
 export function toByteString(data: Uint8Array | string): Bytes {
-  const bytes = typeof data === "string" ? new TextEncoder().encode(data) : data;
+  const bytes = typeof data === "string" ? encode(data) : data;
   // TextDecoder's "latin1" is really windows-1252. Widened to UTF-16, each byte stays itself.
   return WIDE.decode(new Uint16Array(bytes));
 }

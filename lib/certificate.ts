@@ -1,6 +1,6 @@
 /** Makes a self-signed TLS certificate for 127.0.0.1, where there may be no openssl. */
 
-import { concat, toByteString } from "./bytes.ts";
+import { concat, encode, toByteString } from "./bytes.ts";
 
 type Der = Uint8Array;
 
@@ -16,7 +16,7 @@ function der(tag: number, ...parts: (Der | number[])[]): Der {
 }
 
 const sequence = (...parts: Der[]): Der => der(0x30, ...parts);
-const text = (tag: number, value: string): Der => der(tag, new TextEncoder().encode(value));
+const text = (tag: number, value: string): Der => der(tag, encode(value));
 
 function integer(bytes: Uint8Array): Der {
   const digits = bytes.subarray(bytes.findIndex(Boolean));

@@ -1,5 +1,6 @@
 /** Background processes of our own. Each holds a lock on a file that has its pid in it. */
 
+import { encode } from "./bytes.ts";
 import { readText } from "./files.ts";
 import { isLocked, tryLock } from "./lock.ts";
 import { waitFor } from "./time.ts";
@@ -15,7 +16,7 @@ export async function claimPidFile(path: string): Promise<Disposable | undefined
   const write = () => {
     file!.truncateSync();
     file!.seekSync(0, Deno.SeekMode.Start);
-    file!.writeSync(new TextEncoder().encode(line));
+    file!.writeSync(encode(line));
   };
   write();
   // With its file damaged, a daemon could not be told to end.
@@ -27,7 +28,7 @@ export async function claimPidFile(path: string): Promise<Disposable | undefined
   return { [Symbol.dispose]: () => (clearInterval(mending), file!.close()) };
 }
 
-export async function signalDaemon(path: string, signal: Deno.Signal): Promise<void> {
+async function signalDaemon(path: string, signal: Deno.Signal): Promise<void> {
   // A line that was cut short would name some other process.
   const pid = () => Number(/^\d+\n$/.exec(readText(path) ?? "")?.[0]);
   await waitFor(() => !isLocked(path) || pid() > 0, 2 * MEND_MS);

@@ -2,6 +2,7 @@
 
 import { type Bytes, fromByteString, toByteString } from "./bytes.ts";
 import { attempt, type Outcome, run } from "./process.ts";
+import { shellQuote } from "./text.ts";
 
 /** A tree entry as "MODE OID". A path that is absent has none. */
 export type Entry = string;
@@ -16,9 +17,34 @@ export interface Change {
   after?: Entry;
 }
 
+export function isOid(text: string): boolean {
+  return /^([\da-f]{40}|[\da-f]{64})$/.test(text);
+}
+
+/** From what one of git's diff commands prints with `-z --no-renames`. */
+export function parseChanges(listing: Bytes): Change[] {
+  const fields = listing.split("\0");
+  const entry = (mode?: string, oid?: string) => mode === "000000" ? undefined : `${mode} ${oid}`;
+  return Array.from({ length: fields.length >> 1 }, (_, index) => {
+    const [, oldMode, newMode, oldOid = "", newOid = ""] =
+      /^:(\d{6}) (\d{6}) (\w+) (\w+) [A-Z]$/.exec(fields[2 * index]!) ?? [];
+    if (!isOid(oldOid) || !isOid(newOid)) throw new Error("git listed a change in an unknown form");
+    const path = fields[2 * index + 1]!;
+    return { path, before: entry(oldMode, oldOid), after: entry(newMode, newOid) };
+  });
+}
+
 export function foldersAbove(path: Bytes): Bytes[] {
   return [...path.matchAll(/\//g)].map(({ index }) => path.slice(0, index));
 }
+
+/** As git reads a path from a line of a list, where it could otherwise hold no line break. */
+export function quotedPath(path: string): string {
+  return `"${path.replace(/["\\]/g, "\\$&").replaceAll("\n", "\\n")}"`;
+}
+
+/** Keeps the user's and the system's config out. */
+export const NO_USER_CONFIG = { GIT_CONFIG_GLOBAL: "/dev/null", GIT_CONFIG_NOSYSTEM: "1" };
 
 const MAX_OUTPUT_BYTES = 256 * 1024 * 1024;
 const TIMEOUT_MS = 600_000;
@@ -30,7 +56,8 @@ function baseEnvironment(): Record<string, string> {
   const kept = Object.entries(Deno.env.toObject())
     .filter(([name]) => !/^GIT_(?!CONFIG_(GLOBAL|SYSTEM|NOSYSTEM)$|EXEC_PATH$)/.test(name));
   const fixed = { LC_ALL: "C", GIT_NO_REPLACE_OBJECTS: "1", GIT_OPTIONAL_LOCKS: "0" };
-  return { ...Object.fromEntries(kept), ...fixed };
+  // A partial clone would fetch what it lacks, by the user's transport and with their credentials.
+  return { ...Object.fromEntries(kept), ...fixed, GIT_ALLOW_PROTOCOL: "", GIT_NO_LAZY_FETCH: "1" };
 }
 
 export class Git {
@@ -39,22 +66,29 @@ export class Git {
     readonly settings: readonly string[] = [],
     readonly env: Record<string, string> = {},
     readonly timeoutMs = TIMEOUT_MS,
+    /** Sets something up for the length of each call, and gives the variables that lead git to it. */
+    readonly during?: () => { env: Record<string, string> } & Disposable,
   ) {}
 
   with(env: Record<string, string>): Git {
-    return new Git(this.folder, this.settings, { ...this.env, ...env }, this.timeoutMs);
+    const { folder, settings, timeoutMs, during } = this;
+    return new Git(folder, settings, { ...this.env, ...env }, timeoutMs, during);
   }
 
-  #call(
+  #argv(args: readonly string[]): string[] {
+    return ["git", "-C", this.folder, ...this.settings.flatMap((it) => ["-c", it]), ...args];
+  }
+
+  async #call(
     runner: typeof run,
-    args: readonly string[],
+    argv: readonly string[],
     input?: Input,
     maxBytes = MAX_OUTPUT_BYTES,
   ): Promise<Outcome> {
-    const argv = ["git", "-C", this.folder, ...this.settings.flatMap((it) => ["-c", it]), ...args];
-    return runner(argv, {
+    using scope = this.during?.();
+    return await runner(argv, {
       input: typeof input === "string" ? fromByteString(input) : input,
-      env: { ...baseEnvironment(), ...this.env },
+      env: { ...baseEnvironment(), ...scope?.env, ...this.env },
       clearEnv: true,
       maxBytes,
       timeoutMs: this.timeoutMs,
@@ -62,11 +96,22 @@ export class Git {
   }
 
   run(args: readonly string[], input?: Input, maxBytes?: number): Promise<Outcome> {
-    return this.#call(run, args, input, maxBytes);
+    return this.#call(run, this.#argv(args), input, maxBytes);
+  }
+
+  /** Runs shell text of ours, in which `git` is this one. */
+  script(
+    text: string,
+    args: readonly string[],
+    input?: Input,
+    maxBytes?: number,
+  ): Promise<Outcome> {
+    const git = `git() { command ${this.#argv([]).map(shellQuote).join(" ")} "$@"; }`;
+    return this.#call(run, ["/bin/sh", "-ec", `${git}\n${text}`, "sh", ...args], input, maxBytes);
   }
 
   attempt(args: readonly string[], input?: Input): Promise<Outcome> {
-    return this.#call(attempt, args, input);
+    return this.#call(attempt, this.#argv(args), input);
   }
 
   async line(args: readonly string[], input?: Input): Promise<string> {
@@ -114,18 +159,8 @@ export class Git {
     const fields = await this.fields(args, pairs.map(([from, to]) => `${to} ${from}\n`).join(""));
     const lists: Change[][] = [];
     for (let index = 0; index < fields.length; index++) {
-      if (!fields[index]!.startsWith(":")) {
-        lists.push([]);
-        continue;
-      }
-      const [oldMode, newMode, oldOid, newOid] = fields[index]!.slice(1).split(" ");
-      const entry = (mode?: string, oid?: string) =>
-        mode === "000000" ? undefined : `${mode} ${oid}`;
-      lists.at(-1)!.push({
-        path: fields[++index]!,
-        before: entry(oldMode, oldOid),
-        after: entry(newMode, newOid),
-      });
+      if (!fields[index]!.startsWith(":")) lists.push([]);
+      else lists.at(-1)!.push(...parseChanges(`${fields[index]}\0${fields[++index]}\0`));
     }
     if (lists.length !== pairs.length) throw new Error("git diff-tree left out a commit");
     return lists;

@@ -2,7 +2,7 @@
 
 import { Failure } from "./errors.ts";
 import { list, lstat } from "./files.ts";
-import { join } from "./path.ts";
+import { join } from "node:path";
 
 const MAX_VISITS = 20_000;
 

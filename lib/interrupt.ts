@@ -10,3 +10,18 @@ export function onInterrupt(listener: (name: typeof SIGNALS[number]) => void): D
   }
   return stack;
 }
+
+/** Makes Ctrl-Z wait for `pause("STOP")` before it stops us, and calls `pause("CONT")` after. */
+export function onSuspend(pause: (name: "STOP" | "CONT") => Promise<void>): Disposable {
+  let isStopping = false;
+  const suspend = async () => {
+    if (isStopping) return;
+    isStopping = true;
+    await pause("STOP");
+    Deno.kill(Deno.pid, "SIGSTOP");
+    isStopping = false;
+    await pause("CONT");
+  };
+  Deno.addSignalListener("SIGTSTP", suspend);
+  return { [Symbol.dispose]: () => Deno.removeSignalListener("SIGTSTP", suspend) };
+}

@@ -1,7 +1,7 @@
 /** Advisory file locks. The kernel releases them when the holder dies, so none goes stale. */
 
 import { ifPresent, makePrivateFolder, stat } from "./files.ts";
-import { dirname } from "./path.ts";
+import { dirname } from "node:path";
 
 export function tryLock(path: string): Deno.FsFile | undefined {
   const file = ifPresent(() => Deno.openSync(path, { create: true, write: true, mode: 0o600 }));

@@ -1,12 +1,15 @@
 /** The one place where programs are started. They get argument arrays, never a shell line. */
 
-import { concat } from "./bytes.ts";
+import { concat, encode } from "./bytes.ts";
 import { Failure } from "./errors.ts";
 import { stat } from "./files.ts";
 import { debug, isQuiet, writeAll } from "./report.ts";
 import { commandLine } from "./text.ts";
 
 export type Argv = readonly string[];
+
+/** A command line whose program cannot be trusted with the streams as they are, and how to start it. */
+export type Adapted = string[] & { start(options: Deno.CommandOptions): Deno.ChildProcess };
 
 export interface RunOptions {
   input?: string | Uint8Array;
@@ -28,6 +31,17 @@ export interface Outcome {
   stderr: string;
 }
 
+export function outcomeOf(code: number, bytes: Uint8Array, errors: Uint8Array): Outcome {
+  return {
+    code,
+    bytes,
+    stderr: new TextDecoder().decode(errors).trim(),
+    get stdout() {
+      return new TextDecoder().decode(bytes);
+    },
+  };
+}
+
 /** The path of a program on PATH, or in the folders that Debian leaves off a plain user's. */
 export function which(name: string): string | undefined {
   const folders = [...(Deno.env.get("PATH") ?? "").split(":"), "/usr/sbin", "/sbin"];
@@ -44,6 +58,7 @@ export function which(name: string): string | undefined {
 
 /** Starts a program whose streams, and so whose exit status, the caller looks after. */
 export function start(argv: Argv, options: Deno.CommandOptions): Deno.ChildProcess {
+  if ("start" in argv) return (argv as Adapted).start(options);
   const [name = "", ...args] = argv;
   const program = name.includes("/") ? name : which(name);
   if (!program) throw new Failure(`${name} is not installed`, "Run `sandbox doctor`.");
@@ -72,10 +87,10 @@ export function isAlive(pid: number): boolean {
 }
 
 /** Writes all of a child's input. A child that stops reading says why in its exit status. */
-export async function feed(child: Deno.ChildProcess, input: string | Uint8Array): Promise<void> {
+async function feed(child: Deno.ChildProcess, input: string | Uint8Array): Promise<void> {
   const writer = child.stdin.getWriter();
   try {
-    await writer.write(typeof input === "string" ? new TextEncoder().encode(input) : input);
+    await writer.write(typeof input === "string" ? encode(input) : input);
     await writer.close();
   } catch { /* See above. */ }
 }
@@ -128,14 +143,7 @@ export async function attempt(argv: Argv, options: RunOptions = {}): Promise<Out
         input === undefined ? undefined : feed(child, input),
       ]),
     ]);
-    return {
-      code,
-      bytes,
-      stderr: new TextDecoder().decode(errors).trim(),
-      get stdout() {
-        return new TextDecoder().decode(bytes);
-      },
-    };
+    return outcomeOf(code, bytes, errors);
   } catch (error) {
     signal(child, "SIGKILL");
     throw error;
@@ -145,9 +153,13 @@ export async function attempt(argv: Argv, options: RunOptions = {}): Promise<Out
 }
 
 export function failed(argv: Argv, code: number, stderr = ""): Failure {
-  const program = argv[0]?.split("/").pop();
-  const verb = argv.slice(1).find((word, index) =>
-    /^[a-z][a-z-]*$/.test(word) && !/^-c$/i.test(argv[index]!)
+  const isSetting = (word: string, index: number) =>
+    argv[0] === "env" &&
+    (!index || word === "-u" || argv[index - 1] === "-u" || word.includes("="));
+  const words = argv.slice(argv.findIndex((word, index) => !isSetting(word, index)));
+  const program = words[0]?.split("/").pop();
+  const verb = words.slice(1).find((word, index) =>
+    /^[a-z][a-z-]*$/.test(word) && !/^-c$/i.test(words[index]!)
   );
   const name = verb ? `${program} ${verb}` : program;
   return new Failure(`${name} failed with status ${code}${stderr && `: ${stderr.slice(-2000)}`}`);
@@ -160,11 +172,57 @@ export async function run(argv: Argv, options: RunOptions = {}): Promise<Outcome
   return outcome;
 }
 
+/** As `run`, for more input or output than fits in memory. If `read` throws, the program is ended. */
+export async function runStreaming(
+  argv: Argv,
+  input?: AsyncIterable<Uint8Array> | Iterable<Uint8Array>,
+  read = (output: ReadableStream<Uint8Array>): Promise<void> => output.pipeTo(new WritableStream()),
+): Promise<void> {
+  const child = start(argv, { stdin: input ? "piped" : "null", stdout: "piped", stderr: "piped" });
+  const words = new Response(child.stderr).text();
+  const give = async () => {
+    const writer = child.stdin.getWriter();
+    for await (const chunk of input!) {
+      if (await writer.write(chunk).catch(() => "unread")) return;
+    }
+    await writer.close().catch(() => {});
+  };
+  await Promise.all([input && give(), read(child.stdout)]).catch((error) => {
+    signal(child, "SIGKILL");
+    throw error;
+  });
+  const { code } = await child.status;
+  if (code !== 0) throw failed(argv, code, (await words).trim());
+}
+
+/** `from | to`, where both must succeed. Gives what `to` printed. */
+export async function runPipeline(from: Argv, to: Argv): Promise<string> {
+  const giving = start(from, { stdin: "null", stdout: "piped", stderr: "piped" });
+  const words = new Response(giving.stderr).text();
+  let printed = "";
+  const read = async (output: BodyInit) => void (printed = await new Response(output).text());
+  await runStreaming(to, giving.stdout, read).catch((error) => {
+    // `podman export` hangs once its reader has gone, and keeps its container locked.
+    signal(giving, "SIGKILL");
+    throw error;
+  });
+  const { code } = await giving.status;
+  if (code !== 0) throw failed(from, code, (await words).trim());
+  return printed;
+}
+
 /** As `run`, for long work: all output is shown on stderr, or under `-q` kept for the failure. */
 export async function runShowing(argv: Argv, options: RunOptions = {}): Promise<void> {
   if (isQuiet()) return void await run(argv, options);
-  const { env, cwd } = options;
-  const child = start(argv, { env, cwd, stdin: "null", stdout: "piped", stderr: "inherit" });
+  const { env, clearEnv, cwd } = options;
+  const child = start(argv, {
+    env,
+    clearEnv,
+    cwd,
+    stdin: "null",
+    stdout: "piped",
+    stderr: "inherit",
+  });
   for await (const chunk of child.stdout) writeAll(Deno.stderr, chunk);
   const { code } = await child.status;
   if (code !== 0) throw failed(argv, code);

@@ -1,5 +1,6 @@
 /** Results go to stdout; progress, warnings and errors to stderr. Nothing here emits raw escapes. */
 
+import { encode } from "./bytes.ts";
 import { printable } from "./text.ts";
 
 type Verbosity = "quiet" | "normal" | "verbose";
@@ -44,7 +45,7 @@ export interface Tag {
 function emit(stream: Stream, text: string, tag?: Tag): void {
   const coloured = tag && !Deno.noColor && stream.isTerminal();
   const start = coloured ? `\x1b[${COLOURS[tag.colour]}m${tag.text}\x1b[0m` : tag?.text;
-  writeAll(stream, new TextEncoder().encode(`${start ? `${start} ` : ""}${printable(text)}\n`));
+  writeAll(stream, encode(`${start ? `${start} ` : ""}${printable(text)}\n`));
 }
 
 export function print(text: string, tag?: Tag): void {

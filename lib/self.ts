@@ -11,15 +11,19 @@ export function dropHeapTuning(): void {
   if (Deno.env.get("GLIBC_TUNABLES") === HEAP_TUNING) Deno.env.delete("GLIBC_TUNABLES");
 }
 
-/** The command that starts this same program again. */
-export function selfCommand(): string[] {
-  return launcher ? ["/bin/sh", launcher] : [Deno.execPath()];
+/** Once an upgrade has taken the file's place, Linux reports our path with "(deleted)" after it. */
+function executable(): string {
+  return Deno.execPath().replace(/ \(deleted\)$/, "");
 }
 
-/** Differs between any two builds, for caches that must not outlive one. */
+/** The command that starts this same program again. */
+export function selfCommand(): string[] {
+  return launcher ? ["/bin/sh", launcher] : [executable()];
+}
+
+/** For caches that must not outlive a build. The build puts the hash of its source here. */
 export function buildId(): string {
-  // The offline form unpacks into a folder named after its content.
-  return launcher ? import.meta.url : `${Deno.statSync(Deno.execPath()).mtime?.getTime()}`;
+  return "@BUILD_ID@";
 }
 
 /** Where a folder is, if the build packed it beside the program. Only the offline form has any. */
@@ -27,10 +31,15 @@ export function carriedFolder(name: string): string | undefined {
   return launcher && `${import.meta.dirname}/${name}`;
 }
 
+/** The folder of the bundle's modules. The compiled form has it embedded. */
+export function programFolder(): string {
+  return import.meta.dirname!;
+}
+
 /** The files and variables that `selfCommand` needs, for running it in a container. */
 export function selfFootprint(): { paths: string[]; env: Record<string, string> } {
-  if (!launcher) return { paths: [Deno.execPath()], env: {} };
-  const runtime = Deno.execPath().replace(/\/[^/]*$/, "");
+  if (!launcher) return { paths: [executable()], env: {} };
+  const runtime = executable().replace(/\/[^/]*$/, "");
   return {
     paths: [launcher, runtime],
     env: { SANDBOX_LAUNCHER: launcher, XDG_CACHE_HOME: runtime.replace(/\/sandbox\/runtime$/, "") },

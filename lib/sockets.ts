@@ -1,5 +1,10 @@
 /** Byte streams, with bounded memory for each. */
 
+import { encode } from "./bytes.ts";
+
+/** A socket, a pair of pipes, or one stream of many over either. */
+export type Stream = Pick<Deno.Conn, "read" | "write" | "closeWrite" | "close">;
+
 export function closeQuietly(...connections: ({ close(): void } | undefined)[]): void {
   for (const connection of connections) {
     try {
@@ -8,7 +13,7 @@ export function closeQuietly(...connections: ({ close(): void } | undefined)[]):
   }
 }
 
-export async function send(to: Deno.Conn, bytes: Uint8Array): Promise<void> {
+export async function send(to: Stream, bytes: Uint8Array): Promise<void> {
   for (let done = 0; done < bytes.length;) {
     done += await to.write(done ? bytes.subarray(done) : bytes);
   }
@@ -16,7 +21,7 @@ export async function send(to: Deno.Conn, bytes: Uint8Array): Promise<void> {
 
 /** Nothing if the stream ends first. */
 export async function readExactly(
-  from: Deno.Conn,
+  from: Stream,
   length: number,
 ): Promise<Uint8Array | undefined> {
   const bytes = new Uint8Array(length);
@@ -37,7 +42,7 @@ export function framed(message: Uint8Array): Uint8Array {
 }
 
 export async function readFrame(
-  from: Deno.Conn,
+  from: Stream,
   maxLength: number,
 ): Promise<Uint8Array | undefined> {
   const [high, low] = await readExactly(from, 2) ?? [];
@@ -57,8 +62,8 @@ let largeInUse = 0;
  * fills the small one, and those are few, so thousands of idle or stalled streams cost little.
  */
 export async function pump(
-  from: Deno.Conn,
-  to: Deno.Conn,
+  from: Stream,
+  to: Stream,
   onBytes?: (count: number) => void,
 ): Promise<void> {
   const small = new Uint8Array(SMALL_BYTES);
@@ -83,34 +88,78 @@ export async function pump(
 }
 
 /** Joins two streams until both have ended or either fails, and closes them. */
-export async function join(a: Deno.Conn, b: Deno.Conn): Promise<void> {
+export async function join(a: Stream, b: Stream): Promise<void> {
   await Promise.all([pump(a, b), pump(b, a)]).catch(() => {});
   closeQuietly(a, b);
 }
 
+interface Listener<Conn> {
+  accept(): Promise<Conn>;
+}
+
 /** Serves each connection and then closes it. Past `limit` at once, new ones are closed unserved. */
-export async function serve<Conn extends Deno.Conn>(
-  listener: { accept(): Promise<Conn> },
+export function serve<Conn extends Stream>(
+  listeners: Listener<Conn> | Listener<Conn>[],
   limit: number,
   handle: (connection: Conn) => Promise<void>,
-): Promise<never> {
+): void {
   let open = 0;
-  while (true) {
-    // Running out of file descriptors passes. It must not end the listener, nor spin.
-    const connection = await listener.accept().catch(() =>
-      new Promise<void>((wake) => setTimeout(wake, 50))
-    );
-    if (!connection) continue;
-    if (open >= limit) closeQuietly(connection);
-    else {
-      open++;
-      handle(connection).catch(() => {}).finally(() => (open--, closeQuietly(connection)));
+  [listeners].flat().forEach(async (listener) => {
+    while (true) {
+      const connection = await listener.accept().catch((error: Error) => error);
+      if (connection instanceof Deno.errors.BadResource) return;
+      // Running out of file descriptors passes. It must not end the listener, nor spin.
+      if (connection instanceof Error) await new Promise((wake) => setTimeout(wake, 50));
+      else if (open >= limit) closeQuietly(connection);
+      else {
+        open++;
+        handle(connection).catch(() => {}).finally(() => (open--, closeQuietly(connection)));
+      }
     }
-  }
+  });
 }
 
 /** Closes a connection unless the result is disposed in time. */
-export function deadline(connection: Deno.Conn, milliseconds: number): Disposable {
+export function deadline(connection: { close(): void }, milliseconds: number): Disposable {
   const timer = setTimeout(() => closeQuietly(connection), milliseconds);
   return { [Symbol.dispose]: () => clearTimeout(timer) };
+}
+
+/** A child's pipes, or our own. */
+export function pipeStream(
+  input: ReadableStream<Uint8Array>,
+  output: WritableStream<Uint8Array>,
+): Stream {
+  const [reader, writer] = [input.getReader(), output.getWriter()];
+  let held: Uint8Array | undefined;
+  const closeWrite = () => writer.close().catch(() => {});
+  return {
+    async read(buffer) {
+      if (!held?.length) held = (await reader.read()).value;
+      if (!held) return null;
+      const count = Math.min(buffer.length, held.length);
+      buffer.set(held.subarray(0, count));
+      held = held.subarray(count);
+      return count;
+    },
+    write: (bytes) => writer.write(bytes).then(() => bytes.length),
+    closeWrite,
+    close: () => void (closeWrite(), reader.cancel().catch(() => {})),
+  };
+}
+
+/** A socket's path may have about 100 bytes. A longer one is reached through a link, for the moment. */
+export async function atSocket<T>(
+  path: string,
+  use: (options: { transport: "unix"; path: string }) => T,
+): Promise<Awaited<T>> {
+  if (encode(path).length < 100) return await use({ transport: "unix", path });
+  const cut = path.lastIndexOf("/");
+  const folder = Deno.makeTempDirSync({ dir: "/tmp", prefix: "ws-" });
+  try {
+    Deno.symlinkSync(path.slice(0, cut), `${folder}/to`);
+    return await use({ transport: "unix", path: `${folder}/to${path.slice(cut)}` });
+  } finally {
+    Deno.removeSync(folder, { recursive: true });
+  }
 }

@@ -2,7 +2,7 @@
 
 import { Failure } from "./errors.ts";
 import { makePrivateFolder, readText, writeAtomic } from "./files.ts";
-import { dirname } from "./path.ts";
+import { dirname } from "node:path";
 
 export class DamagedFile extends Failure {}
 

@@ -1,15 +1,18 @@
-/** Writes POSIX tar archives, with pax headers for names that do not fit. */
+/** Writes POSIX tar archives, with pax headers for names that do not fit, and joins others into one. */
 
-import { concat } from "./bytes.ts";
+import { type Bytes, concat, encode, fromByteString, toByteString } from "./bytes.ts";
+
+type Attributes = { path: string; mode?: number; uid?: number; gid?: number };
 
 export type TarEntry =
-  & { path: string; mode?: number; uid?: number; gid?: number }
+  & Attributes
   & ({ kind: "folder" } | { kind: "link"; target: string } | { kind: "file"; data: Uint8Array });
 
 const BLOCK = 512;
-const encode = (text: string): Uint8Array => new TextEncoder().encode(text);
+export const END_OF_TAR = new Uint8Array(2 * BLOCK);
+const MAX_HEADER_BYTES = 1024 * 1024;
 
-function member(type: string, name: string, mode: number, data: Uint8Array): Uint8Array[] {
+function ustar(type: string, name: string, mode: number, size: number): Uint8Array {
   const header = new Uint8Array(BLOCK);
   const octal = (value: number, offset: number, width: number) =>
     header.set(encode(value.toString(8).padStart(width - 1, "0")), offset);
@@ -17,32 +20,134 @@ function member(type: string, name: string, mode: number, data: Uint8Array): Uin
   octal(mode, 100, 8);
   octal(0, 108, 8);
   octal(0, 116, 8);
-  octal(data.length, 124, 12);
+  octal(size, 124, 12);
   octal(0, 136, 12);
   header.set(encode(`        ${type}`), 148);
   header.set(encode("ustar\x0000"), 257);
   header[154] = 0;
   octal(header.reduce((sum, byte) => sum + byte, 0x20), 148, 7);
-  return [header, data, new Uint8Array(-data.length & (BLOCK - 1))];
+  return header;
 }
 
+export const tarPadding = (size: number): Uint8Array => new Uint8Array(-size & (BLOCK - 1));
+
 /** A pax record starts with its own length in bytes, the digits included. */
-function paxRecord([key, value]: [string, string | number]): string {
-  const rest = ` ${key}=${value}\n`;
-  const size = encode(rest).length;
-  return `${size + String(size + String(size).length).length}${rest}`;
+function paxHeader(fields: Record<string, Bytes | number>): Uint8Array[] {
+  const records = Object.entries(fields).map(([key, value]) => {
+    const rest = ` ${key}=${value}\n`;
+    return `${rest.length + String(rest.length + String(rest.length).length).length}${rest}`;
+  });
+  const data = fromByteString(records.join(""));
+  return [ustar("x", "pax", 0o644, data.length), data, tarPadding(data.length)];
+}
+
+/** What goes before an entry's `size` bytes. */
+export function tarHeader(entry: TarEntry | Attributes & { kind: "file" }, size = 0): Uint8Array {
+  const { path, uid = 0, gid = 0, kind } = entry;
+  const fields = {
+    path: toByteString(path),
+    uid,
+    gid,
+    ...kind === "link" && { linkpath: toByteString(entry.target) },
+  };
+  const type = { file: "0", link: "2", folder: "5" }[kind];
+  const mode = entry.mode ?? (kind === "file" ? 0o644 : 0o755);
+  return concat([...paxHeader(fields), ustar(type, path, mode, size)]);
 }
 
 export function tar(entries: readonly TarEntry[]): Uint8Array {
   const blocks = entries.flatMap((entry) => {
-    const { path, uid = 0, gid = 0, kind } = entry;
-    const fields = { path, uid, gid, ...(kind === "link" ? { linkpath: entry.target } : {}) };
-    const type = { file: "0", link: "2", folder: "5" }[kind];
-    const mode = entry.mode ?? (kind === "file" ? 0o644 : 0o755);
-    return [
-      ...member("x", "pax", 0o644, encode(Object.entries(fields).map(paxRecord).join(""))),
-      ...member(type, path, mode, kind === "file" ? entry.data : new Uint8Array()),
-    ];
+    const data = entry.kind === "file" ? entry.data : new Uint8Array();
+    return [tarHeader(entry, data.length), data, tarPadding(data.length)];
   });
-  return concat([...blocks, new Uint8Array(2 * BLOCK)]);
+  return concat([...blocks, END_OF_TAR]);
+}
+
+class Input {
+  #rest: Uint8Array = new Uint8Array();
+
+  constructor(readonly chunks: AsyncIterator<Uint8Array>) {}
+
+  async hasMore(): Promise<boolean> {
+    while (!this.#rest.length) {
+      const { done, value } = await this.chunks.next();
+      if (done) return false;
+      this.#rest = value;
+    }
+    return true;
+  }
+
+  async *pieces(size: number): AsyncGenerator<Uint8Array> {
+    for (let left = size; left > 0;) {
+      if (!await this.hasMore()) throw new Error("the tar archive is cut short");
+      const piece = this.#rest.subarray(0, left);
+      [this.#rest, left] = [this.#rest.subarray(piece.length), left - piece.length];
+      yield piece;
+    }
+  }
+
+  async take(size: number): Promise<Bytes> {
+    if (size > MAX_HEADER_BYTES) throw new Error("the tar archive has a header of over 1 MiB");
+    return toByteString(concat(await Array.fromAsync(this.pieces(size))));
+  }
+
+  async drain(): Promise<void> {
+    while (await this.hasMore()) this.#rest = new Uint8Array();
+  }
+}
+
+function parsePax(text: Bytes): Record<string, Bytes> {
+  const fields: [string, Bytes][] = [];
+  for (let at = 0, size; (size = parseInt(text.slice(at, at + 20))) > 0; at += size) {
+    const [, key = "", value = ""] = /^\d+ ([^=]*)=(.*)\n$/s.exec(text.slice(at, at + size)) ?? [];
+    fields.push([key, value]);
+  }
+  return Object.fromEntries(fields);
+}
+
+const untilNul = (text: Bytes): Bytes => text.split("\0", 1)[0]!;
+
+/** In octal, or in base 256 where that would not fit. */
+function sizeOf(header: Bytes): number {
+  const field = header.slice(124, 136);
+  const size = field[0] === "\x80"
+    ? [...field.slice(1)].reduce((sum, byte) => sum * 256 + byte.charCodeAt(0), 0)
+    : parseInt(field, 8);
+  if (size >= 0) return size;
+  throw new Error("that is no tar archive");
+}
+
+/**
+ * The members of an archive, each put under `folder` and given to `owner`. The
+ * end is left off, so that more can follow.
+ */
+export async function* refiled(
+  archive: AsyncIterable<Uint8Array>,
+  folder: string,
+  { uid, gid }: { uid: number; gid: number },
+): AsyncGenerator<Uint8Array> {
+  const input = new Input(archive[Symbol.asyncIterator]());
+  const refile = (name: Bytes) => `${toByteString(folder)}/${name.replace(/^(\.?\/|\.$)+/, "")}`;
+  const padded = (size: number) => Math.ceil(size / BLOCK) * BLOCK;
+  let given: Record<string, Bytes> = {};
+  while (await input.hasMore()) {
+    const header = await input.take(BLOCK);
+    if (!/[^\0]/.test(header)) return await input.drain();
+    const type = header[156]!;
+    if ("xLK".includes(type)) {
+      const text = (await input.take(padded(sizeOf(header)))).slice(0, sizeOf(header));
+      const long = { [type === "L" ? "path" : "linkpath"]: untilNul(text) };
+      given = { ...given, ...type === "x" ? parsePax(text) : long };
+      continue;
+    }
+    const prefix = header.startsWith("ustar\0", 257) ? untilNul(header.slice(345, 500)) : "";
+    const path = given.path ?? `${prefix && `${prefix}/`}${untilNul(header.slice(0, 100))}`;
+    const link = given.linkpath ?? untilNul(header.slice(157, 257));
+    const size = given.size ? Number(given.size) : sizeOf(header);
+    const linkpath = type === "1" ? refile(link) : link;
+    const fields = { path: refile(path), size, uid, gid, uname: "", gname: "" };
+    yield concat([...paxHeader({ ...fields, ...link && { linkpath } }), fromByteString(header)]);
+    yield* input.pieces(padded(size));
+    given = {};
+  }
 }

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import * as fc from "fast-check";
-import { list } from "../../lib/files.ts";
+import { ifReadable, list, route } from "../../lib/files.ts";
 import { isLocked, lock } from "../../lib/lock.ts";
 import { appendLog } from "../../lib/log.ts";
 import { attempt, run } from "../../lib/process.ts";
@@ -48,4 +48,24 @@ Deno.test("a log rotates, and a message cannot forge a line", () => {
   for (let turn = 0; turn < 50; turn++) appendLog(`${folder.path}/log`, "a\nforged", 200);
   assert.deepEqual(list(folder.path), ["log", "log.1"]);
   assert.match(Deno.readTextFileSync(`${folder.path}/log.1`), /^(\S+ a\\x0aforged\n){5}$/);
+});
+
+Deno.test("a route through links ends where the kernel's does", async () => {
+  const names = fc.array(fc.constantFrom("a", "b", "c", "d", ".", ".."), {
+    minLength: 1,
+    maxLength: 4,
+  })
+    .map((parts) => parts.join("/"));
+  await forAll(
+    fc.property(names, names, names, (first, second, asked) => {
+      using folder = scratchFolder({ "x/a/a/file": "", "x/d/file": "" });
+      const top = `${folder.path}/x`;
+      Deno.symlinkSync(first, `${top}/b`);
+      Deno.symlinkSync(`${top}/${second}`, `${top}/a/c`);
+      const real = ifReadable(() => Deno.realPathSync(`${top}/${asked}`));
+      fc.pre(real !== undefined);
+      assert.equal(route(`${top}/${asked}`).end, real);
+    }),
+    100,
+  );
 });
