@@ -1,5 +1,6 @@
 /** A container as data, and the arguments that make each engine run exactly that. */
 
+import { Failure } from "../../lib/errors.ts";
 import type { Kernel } from "../host/kernel.ts";
 import type { EngineFacts } from "./facts.ts";
 
@@ -25,6 +26,8 @@ export interface ContainerSpec {
   hostname?: string;
   /** For podman only. */
   userns?: string;
+  /** To run it under gVisor: the name or path that the engine knows runsc by. */
+  runsc?: string;
   /** Defaults to root. */
   user?: string;
   caps?: readonly string[];
@@ -33,8 +36,40 @@ export interface ContainerSpec {
   carried?: readonly string[];
   memory?: string;
   cpus?: number;
-  /** Arguments that both engines spell alike. */
+  /** The size of /dev/shm. */
+  shm?: string;
+  /** The image's user, folder and entrypoint apply. `command` replaces its CMD, unless it is empty. */
+  followsImage?: boolean;
+  /** With `followsImage`, in place of the image's. */
+  entrypoint?: string;
+  /** For our own helpers alone: whose processes it sees, "host" or "container:ID". */
+  pid?: string;
+  /** For our own helpers alone. docker's AppArmor profile forbids every mount. */
+  mayMount?: boolean;
+  /** Arguments that both engines spell alike. Only those in `EXTRA` are taken. */
   extra?: readonly string[];
+}
+
+export interface Owner {
+  uid: number;
+  gid: number;
+  /** More groups, in which the container's own /etc/group has it. */
+  groups?: number[];
+}
+
+/** All of one sandbox's containers. */
+export interface Group {
+  holder?: ContainerSpec;
+  main: ContainerSpec;
+  /** For an engine that can add nothing to a group that runs. */
+  fixed?: {
+    /** Whose the volumes are. */
+    owner: Owner;
+    /** The image that the companion runs in. */
+    companion: string;
+    /** Containers to keep ready for the throwaways that are like them. */
+    beside: ContainerSpec[];
+  };
 }
 
 export const PROCESS_LIMIT = 4096;
@@ -43,12 +78,14 @@ export const PROCESS_LIMIT = 4096;
 export const PROXY_VARIABLES: readonly string[] = ["HTTP", "HTTPS", "FTP", "ALL", "NO"]
   .flatMap((name) => [`${name}_PROXY`, `${name.toLowerCase()}_proxy`]);
 
+export function csvField(text: string): string {
+  return /[",\r\n]/.test(text) ? `"${text.replaceAll('"', '""')}"` : text;
+}
+
 /** `--mount` is read as CSV, so any path fits in it once quoted. `--volume` cannot hold a colon. */
 function mountArgument({ source, target, readonly, isVolume }: Bind): string {
   const fields = [`type=${isVolume ? "volume" : "bind"}`, `source=${source}`, `target=${target}`];
-  const quote = (field: string) =>
-    /[",\r\n]/.test(field) ? `"${field.replaceAll('"', '""')}"` : field;
-  return `--mount=${[...fields.map(quote), ...readonly ? ["ro"] : []].join(",")}`;
+  return `--mount=${[...fields.map(csvField), ...readonly ? ["ro"] : []].join(",")}`;
 }
 
 type Limits = Pick<Kernel, "maxFiles" | "maxProcesses">;
@@ -78,13 +115,45 @@ function podmanArguments(engine: EngineFacts, spec: ContainerSpec): string[] {
   ];
 }
 
+function dockerArguments({ hostname, network }: ContainerSpec): string[] {
+  return [
+    ...PROXY_VARIABLES.map((name) => `--env=${name}=`),
+    // It gives a container's own name an address only if the container has one.
+    ...hostname && network === "none" ? [`--add-host=${hostname}:127.0.0.1`] : [],
+  ];
+}
+
+/** gVisor counts the container's processes itself. A cgroup sees only the threads behind them. */
+function runscArguments(engine: EngineFacts, limits: Limits, spec: ContainerSpec): string[] {
+  return [
+    `--runtime=${spec.runsc}`,
+    ...ulimitArguments({ ...engine, limits: { ...engine.limits, pids: false } }, limits),
+    // It would keep an empty /tmp in memory, and a repository there would be lost at a stop.
+    ...spec.binds?.some(({ target }) => target === "/tmp") ? [] : ["--tmpfs=/tmp/.on-disk:ro"],
+  ];
+}
+
+/** None of these takes any confinement away, so no caller can do that by way of `extra`. */
+const EXTRA =
+  /^--(init|interactive|(add-host|dns|dns-search|log-driver|log-opt|publish)=.*|env=\w+=.*|env-file=\/dev\/stdin|sysctl=net\..*)$/s;
+
+function checkedExtra({ extra = [], image }: ContainerSpec): readonly string[] {
+  const refused = image.startsWith("-") ? image : extra.find((it) => !EXTRA.test(it));
+  if (refused === undefined) return extra;
+  throw new Failure(
+    `no container may be given ${refused.split("=")[0]}`,
+    "It is a bug in sandbox.",
+  );
+}
+
 /** What follows `run`. */
 export function containerArguments(
   engine: EngineFacts,
   limits: Limits,
   spec: ContainerSpec,
 ): string[] {
-  const [program, ...args] = spec.command;
+  const { followsImage, entrypoint, command } = spec;
+  const [program, ...args] = followsImage ? [entrypoint, ...command] : command;
   const flag = (name: string, value: unknown) => value === undefined ? [] : [`--${name}=${value}`];
   return [
     ...flag("name", spec.name),
@@ -92,27 +161,28 @@ export function containerArguments(
     "--pull=never",
     `--network=${spec.network}`,
     ...flag("hostname", spec.hostname),
-    `--user=${spec.user ?? "0:0"}`,
+    ...flag("user", spec.user ?? (followsImage ? undefined : "0:0")),
     "--cap-drop=ALL",
     ...(spec.caps ?? []).map((cap) => `--cap-add=${cap}`),
     "--security-opt=no-new-privileges",
     // The alternative is to relabel the user's files, and /usr with them.
     ...engine.selinux ? ["--security-opt=label=disable"] : [],
     ...engine.limits.pids ? [`--pids-limit=${PROCESS_LIMIT}`] : [],
-    ...ulimitArguments(engine, limits),
+    ...spec.runsc ? runscArguments(engine, limits, spec) : ulimitArguments(engine, limits),
     ...flag("memory", spec.memory),
     ...flag("cpus", spec.cpus),
-    ...engine.name === "podman"
-      ? podmanArguments(engine, spec)
-      : PROXY_VARIABLES.map((name) => `--env=${name}=`),
+    ...flag("shm-size", spec.shm),
+    ...engine.name === "podman" ? podmanArguments(engine, spec) : dockerArguments(spec),
     ...(spec.binds ?? []).map(mountArgument),
     ...(spec.carried ?? []).map((name) => `--env=${name}`),
-    ...spec.extra ?? [],
-    // Nothing of the image's own choosing runs: no entrypoint, no health check.
+    ...flag("pid", spec.pid),
+    ...spec.mayMount ? ["--security-opt=apparmor=unconfined"] : [],
+    ...checkedExtra(spec),
+    // Unless it is asked for, nothing of the image's own choosing runs: no entrypoint, no health check.
     "--no-healthcheck",
-    "--workdir=/",
-    `--entrypoint=${program}`,
+    ...followsImage ? [] : ["--workdir=/"],
+    ...flag("entrypoint", program),
     spec.image,
-    ...args,
+    ...args as string[],
   ];
 }

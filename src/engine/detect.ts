@@ -1,115 +1,43 @@
-/** Finds an engine by asking it: a client on PATH may have nothing behind it. */
+/** Which engine a sandbox goes to, and which engines there are. */
 
-import { describeError, Failure } from "../../lib/errors.ts";
-import { makePrivateFolder, readText, stat, writeAtomic } from "../../lib/files.ts";
-import { join } from "../../lib/path.ts";
-import { attempt, which } from "../../lib/process.ts";
-import { buildId } from "../../lib/self.ts";
-import type { Runtime } from "../config/names.ts";
-import { kernel } from "../host/kernel.ts";
+import type { Config } from "../config/model.ts";
 import type { Host } from "../host/user.ts";
-import {
-  dockerFacts,
-  type EngineFacts,
-  type EngineName,
-  podmanFacts,
-  type Surroundings,
-} from "./facts.ts";
+import { probeCluster } from "./cluster/probe.ts";
+import { usedClusters } from "./cluster/state.ts";
+import type { EngineFacts } from "./facts.ts";
+import { ENGINE_NAMES, findContainerEngine } from "./probe.ts";
 
-export const ENGINE_NAMES: readonly EngineName[] = ["podman", "docker"];
+export type Choice = Pick<Config, "runtime" | "kubernetes"> & Partial<Pick<Config, "isolation">>;
 
-export const INSTALL_AN_ENGINE =
-  "Install podman (on Debian or Ubuntu: sudo apt install podman slirp4netns uidmap catatonit " +
-  "nftables), or start docker.";
-
-async function surroundings(host: Host): Promise<Surroundings> {
-  const types = (await kernel()).mounts.map(({ type }) => type);
-  return {
-    os: host.os,
-    kernelRelease: Deno.osRelease(),
-    hybridCgroups: types.includes("cgroup") && types.includes("cgroup2"),
-    programs: ["runc", "slirp4netns", "pasta"].filter(which),
-  };
+/** `known` is that of the sandbox that exists. `auto` never gives a cluster. */
+export function detectEngine(
+  host: Host,
+  { runtime, kubernetes }: Choice,
+  known?: EngineFacts,
+): Promise<EngineFacts> {
+  return runtime === "kubernetes"
+    ? probeCluster(host, kubernetes, known)
+    : findContainerEngine(host, runtime, known?.cluster ? undefined : known);
 }
 
-export async function probe(host: Host, name: EngineName): Promise<EngineFacts> {
-  if (!which(name)) throw new Failure("not installed");
-  const { code, stdout, stderr } = await attempt([name, "info", "--format", "{{json .}}"], {
-    timeoutMs: 30_000,
-  });
-  let info;
-  try {
-    info = JSON.parse(stdout);
-  } catch { /* Reported below. */ }
-  if (name === "docker" && info?.host?.ociRuntime) {
-    throw new Failure("is podman under another name");
-  }
-  if (code !== 0 || !(info?.ServerVersion || info?.host)) {
-    const reason = `${
-      info?.ServerErrors?.[0] ?? (stderr.split("\n").at(-1) || "it gave no answer")
-    }`;
-    const isDenied = name === "docker" && /permission denied/i.test(reason);
-    throw new Failure(reason, isDenied ? "Join the docker group, or use podman." : undefined);
-  }
-  return (name === "podman" ? podmanFacts : dockerFacts)(info, await surroundings(host));
+/** Whether `engine` is the one that a sandbox was created with. An old record tells only the name. */
+export function isEngineOf(engine: EngineFacts, { name, endpoint }: EngineFacts): boolean {
+  return engine.name === name &&
+    (!endpoint || JSON.stringify(endpoint) === JSON.stringify(engine.endpoint));
 }
 
-/** Everything that podman's answer depends on, short of asking. */
-async function podmanFingerprint(host: Host): Promise<string> {
-  const own = join(host.configDir, "../containers");
-  const files = [
-    ...["podman", "crun"].flatMap((name) => which(name) ?? []),
-    ...[own, "/etc/containers", "/usr/share/containers"].flatMap((folder) =>
-      ["containers.conf", "containers.conf.d", "storage.conf"].map((name) => join(folder, name))
-    ),
-  ];
-  const changed = (file: string) => {
-    try {
-      return stat(file)?.mtime;
-    } catch {
-      return "unreadable";
-    }
-  };
-  return JSON.stringify([
-    buildId(),
-    host.uid,
-    (await kernel()).bootId,
-    await surroundings(host),
-    files.map((file) => [file, changed(file)]).filter(([, time]) => time),
-    Object.entries(host.env).filter(([name]) => /^(CONTAINER|PODMAN|DBUS_|XDG_RUNTIME)/.test(name)),
-  ]);
-}
-
-/** `podman info` takes longer than starting a container, and local podman has no daemon to go away. */
-async function rememberedPodman(host: Host): Promise<EngineFacts> {
-  const path = join(host.cacheDir, "podman.json");
-  const fingerprint = await podmanFingerprint(host);
-  try {
-    const known = JSON.parse(readText(path) ?? "{}");
-    if (known.fingerprint === fingerprint) return known.facts;
-  } catch { /* Ask again. */ }
-  const facts = await probe(host, "podman");
-  if (!facts.remote) {
-    makePrivateFolder(host.cacheDir);
-    writeAtomic(path, JSON.stringify({ fingerprint, facts }));
-  }
-  return facts;
-}
-
-export async function detectEngine(host: Host, runtime: Runtime): Promise<EngineFacts> {
-  const reasons: string[] = [];
-  for (const name of runtime === "auto" ? ENGINE_NAMES : [runtime]) {
-    try {
-      return await (name === "podman" ? rememberedPodman(host) : probe(host, name));
-    } catch (error) {
-      reasons.push(`  ${name}: ${describeError(error).replace("\n", ". ")}`);
-    }
-  }
-  throw new Failure(["no container engine answers", ...reasons].join("\n"), INSTALL_AN_ENGINE);
-}
-
-/** Each engine that answers. */
-export async function allEngines(host: Host): Promise<EngineFacts[]> {
-  const answers = await Promise.allSettled(ENGINE_NAMES.map((name) => detectEngine(host, name)));
-  return answers.flatMap((answer) => answer.status === "fulfilled" ? [answer.value] : []);
+/** Each engine that answers: those that this terminal leads to, and then any others among `known`. */
+export async function allEngines(
+  host: Host,
+  known: readonly EngineFacts[] = [],
+): Promise<EngineFacts[]> {
+  const answering = async (asked: Promise<EngineFacts>[]) =>
+    (await Promise.allSettled(asked)).flatMap((it) => it.status === "fulfilled" ? [it.value] : []);
+  const ambient = await answering(ENGINE_NAMES.map((name) => findContainerEngine(host, name)));
+  const all = [...known, ...usedClusters(host)];
+  const others = all.filter((it, index) =>
+    it.endpoint && ![...ambient, ...all.slice(0, index)].some((other) => isEngineOf(other, it))
+  );
+  const again = (it: EngineFacts) => detectEngine(host, { runtime: it.name, kubernetes: {} }, it);
+  return [...ambient, ...await answering(others.map(again))];
 }

@@ -1,17 +1,7 @@
-/** podman and docker behind one interface. */
+/** What a back end does: podman and docker in container_engine.ts, Kubernetes in cluster/. */
 
-import { Failure } from "../../lib/errors.ts";
-import {
-  type Argv,
-  attempt,
-  failed,
-  type Outcome,
-  run,
-  type RunOptions,
-} from "../../lib/process.ts";
-import { lines } from "../../lib/text.ts";
-import { kernel } from "../host/kernel.ts";
-import { containerArguments, type ContainerSpec } from "./container.ts";
+import type { Argv, Outcome, RunOptions } from "../../lib/process.ts";
+import type { ContainerSpec, Group, Owner } from "./container.ts";
 import type { EngineFacts } from "./facts.ts";
 
 export interface ContainerInfo {
@@ -19,21 +9,99 @@ export interface ContainerInfo {
   name: string;
   isRunning: boolean;
   isPaused: boolean;
+  /** Whether it has ever run. */
+  hasStarted?: boolean;
   pid: number;
+  /** Once it has stopped, where the engine keeps it. */
+  exitCode?: number;
   /** podman's conmon, if it should be alive on this machine. */
   monitor?: number;
   resolvConf: string;
+  /** As `--network` would say it. */
+  network: string;
   labels: Record<string, string>;
   /** Where host paths are mounted inside. */
   bindTargets: string[];
   /** Ways in which it shares the host that no argument of ours asks for. */
   openings: string[];
+  /** For a pod: what it found around itself before it was cut off. */
+  surroundings?: { addresses: string[]; hasIpv6: boolean };
 }
 
 export interface ImageInfo {
   id: string;
   tags: string[];
+  architecture: string;
   labels: Record<string, string>;
+  env: string[];
+  user: string;
+}
+
+export interface ExecOptions {
+  /** Defaults to root. */
+  user?: Owner;
+  /** It reads our standard input. */
+  takesInput?: boolean;
+  terminal?: boolean;
+  /** Their values stay out of every argument list. The client must be started with them set. */
+  variables?: Record<string, string>;
+}
+
+export interface Creation {
+  spec: ContainerSpec;
+  group: Group;
+  /** The values of `spec.carried`. */
+  env?: Record<string, string>;
+}
+
+export interface FolderReader extends AsyncDisposable {
+  /** The command that writes a folder as a tar stream. */
+  argv(folder: string): string[];
+}
+
+export interface Engine {
+  readonly facts: EngineFacts;
+
+  /** Where its images are built: itself, or for a cluster an engine on this machine. */
+  builder(base?: string): Promise<Builder>;
+  /** Makes an image that the builder has just built one that this engine can run. */
+  publish(reference: string): Promise<void>;
+  /** Those of `references` that it is known to have. */
+  images(references: readonly string[]): Promise<ImageInfo[]>;
+
+  /** Those of `names` that exist. */
+  containers(names: readonly string[]): Promise<ContainerInfo[]>;
+  /** The ids, or for volumes the names, of the objects that carry a label. */
+  labelled(kind: "container" | "volume", label: string): Promise<string[]>;
+  /** Throwaways of ours that have ended, and that nobody has removed. */
+  spentContainers(): Promise<string[]>;
+
+  /** Creates the container, or without a `creation` starts the one that exists. `folder` is private. */
+  start(name: string, folder: string, creation?: Creation): Promise<ContainerInfo | undefined>;
+  /** The command that runs `argv` in a running container, as the leader of a session. */
+  execArgv(container: string, argv: Argv, options?: ExecOptions): string[];
+  /** The command that runs `spec` once, on our standard input, and leaves nothing behind. */
+  throwawayArgv(spec: ContainerSpec): Promise<string[]>;
+
+  /** What has been written outside the container's volumes: a letter, a space and a path a line. */
+  changes(container: string): Promise<string>;
+  /** An image of the container as it is, with this label. */
+  commit(container: string, label: string): Promise<string>;
+  /** Reads an image's folders, and `volumes` at /NAME. No program of the image's runs. */
+  reader(image: string, volumes: readonly string[]): Promise<FolderReader>;
+
+  unpause(name: string): Promise<void>;
+  /** As a user of the engine's own client would. Says whether the engine did. */
+  restart(name: string): Promise<boolean>;
+  stop(name: string, graceSeconds: number): Promise<void>;
+  removeContainers(names: readonly string[]): Promise<void>;
+
+  /** Says whether it is known to be `owner`'s by the time that it is mounted. */
+  ensureVolume(name: string, labels: Record<string, string>, owner?: Owner): Promise<boolean>;
+  /** With `isForced`, the containers that hold on to it go too. */
+  removeVolume(name: string, isForced?: boolean): Promise<void>;
+  /** How the user gets at a volume's files by hand. `image` is any that is there. */
+  describeVolume(name: string, image: string): string;
 }
 
 export interface BridgeInfo {
@@ -42,124 +110,14 @@ export interface BridgeInfo {
   mtu?: string;
 }
 
-const ABSENT = /no such (container|image|object|volume|network)|image not known|not found/i;
-
-interface RawContainer {
-  Id: string;
-  Name: string;
-  ResolvConfPath: string;
-  State: { Running: boolean; Paused: boolean; Pid: number; Status: string; ConmonPid?: number };
-  Config: { Labels: Record<string, string> | null };
-  HostConfig: { Privileged: boolean; PidMode: string; NetworkMode: string };
-  Mounts: { Type: string; Destination: string }[] | null;
-}
-
-interface RawImage {
-  Id: string;
-  RepoTags: string[] | null;
-  Config?: { Labels?: Record<string, string> | null };
-}
-
-/** podman's fields, then docker's. */
-interface RawNetwork {
-  subnets?: { gateway?: string }[];
-  ipv6_enabled?: boolean;
-  options?: { mtu?: string };
-  EnableIPv6?: boolean;
-  Options?: Record<string, string>;
-}
-
-export class Engine {
-  constructor(readonly facts: EngineFacts) {}
-
-  argv(...args: string[]): string[] {
-    return [this.facts.name, ...this.facts.globalArgs, ...args];
-  }
-
-  run(args: Argv, options?: RunOptions): Promise<Outcome> {
-    return run(this.argv(...args), options);
-  }
-
-  /** Runs a subcommand for which a missing object is no failure. A silent daemon is one. */
-  async #allowingAbsent(...args: string[]): Promise<string> {
-    const argv = this.argv(...args);
-    const { code, stdout, stderr } = await attempt(argv);
-    if (code === 0 || ABSENT.test(stderr)) return stdout;
-    const failure = failed(argv, code, stderr);
-    throw new Failure(failure.message, "`sandbox doctor` shows whether the engine is well.");
-  }
-
-  async #inspect<Raw>(kind: string, names: readonly string[]): Promise<Raw[]> {
-    if (!names.length) return [];
-    return JSON.parse((await this.#allowingAbsent(kind, "inspect", ...names)).trim() || "[]") ?? [];
-  }
-
-  /** Those of `names` that exist. */
-  async containers(names: readonly string[]): Promise<ContainerInfo[]> {
-    return (await this.#inspect<RawContainer>("container", names)).map((raw) => ({
-      id: raw.Id,
-      name: raw.Name.replace(/^\//, ""),
-      isRunning: raw.State.Running || raw.State.Paused,
-      isPaused: raw.State.Paused,
-      pid: raw.State.Pid,
-      monitor: !this.facts.remote && /^(running|stopping)$/.test(raw.State.Status)
-        ? raw.State.ConmonPid
-        : undefined,
-      resolvConf: raw.ResolvConfPath,
-      labels: raw.Config.Labels ?? {},
-      bindTargets: (raw.Mounts ?? []).filter((it) => it.Type === "bind").map((it) =>
-        it.Destination
-      ),
-      openings: [
-        raw.HostConfig.Privileged && "privileged mode",
-        raw.HostConfig.PidMode === "host" && "the host's processes",
-        raw.HostConfig.NetworkMode === "host" && "the host's network",
-      ].filter((opening) => opening !== false),
-    }));
-  }
-
-  async images(references: readonly string[]): Promise<ImageInfo[]> {
-    return (await this.#inspect<RawImage>("image", references))
-      .map((raw) => ({ id: raw.Id, tags: raw.RepoTags ?? [], labels: raw.Config?.Labels ?? {} }));
-  }
-
-  async bridge(name: string): Promise<BridgeInfo | undefined> {
-    const [raw] = await this.#inspect<RawNetwork>("network", [name]);
-    return raw && {
-      gateway: raw.subnets?.find(({ gateway }) => gateway?.includes("."))?.gateway,
-      hasIpv6: raw.ipv6_enabled ?? raw.EnableIPv6 ?? false,
-      mtu: raw.options?.mtu ?? raw.Options?.["com.docker.network.driver.mtu"],
-    };
-  }
-
-  /** The ids, or for volumes the names, of the objects that carry a label. */
-  async labelled(kind: "container" | "image" | "volume", label: string): Promise<string[]> {
-    const all = kind === "container" ? ["--all"] : [];
-    const { stdout } = await this.run([kind, "ls", ...all, "--quiet", `--filter=label=${label}`]);
-    return [...new Set(lines(stdout))];
-  }
-
-  /** The command that runs `spec` once, on our standard input, and leaves nothing behind. */
-  async throwawayArgv(spec: ContainerSpec): Promise<string[]> {
-    const args = containerArguments(this.facts, await kernel(), spec);
-    return this.argv("run", "--rm", "--interactive", "--log-driver=none", ...args);
-  }
-
-  async stop(name: string, graceSeconds: number): Promise<void> {
-    await this.#allowingAbsent("stop", "-t", `${graceSeconds}`, name);
-  }
-
-  async removeContainers(names: readonly string[]): Promise<void> {
-    const atOnce = this.facts.name === "podman" ? ["--time=0", "--depend", "--ignore"] : [];
-    if (names.length) await this.#allowingAbsent("rm", "--force", "--volumes", ...atOnce, ...names);
-  }
-
-  async removeVolume(name: string): Promise<void> {
-    await this.#allowingAbsent("volume", "rm", name);
-  }
-
+/** podman or docker, which also build images and have networks. */
+export interface Builder extends Engine {
+  argv(...args: string[]): string[];
+  run(args: Argv, options?: RunOptions): Promise<Outcome>;
+  /** The command that creates and starts a container. */
+  runArgv(spec: ContainerSpec): Promise<string[]>;
+  labelled(kind: "container" | "image" | "volume", label: string): Promise<string[]>;
+  bridge(name: string): Promise<BridgeInfo | undefined>;
   /** Removes an image or a network, unless something uses it. Says whether it did. */
-  async removeUnused(kind: "image" | "network", name: string): Promise<boolean> {
-    return (await attempt(this.argv(kind, "rm", name))).code === 0;
-  }
+  removeUnused(kind: "image" | "network", name: string): Promise<boolean>;
 }

@@ -1,14 +1,15 @@
 /** What an engine says of itself, boiled down to what changes how we must drive it. */
 
 import { Failure } from "../../lib/errors.ts";
-
-export type EngineName = "podman" | "docker";
+import type { Endpoint, EngineName } from "./endpoint.ts";
 
 export interface EngineFacts {
   name: EngineName;
   version: string;
   /** Go before every subcommand. */
   globalArgs: string[];
+  /** The first release did not store it. */
+  endpoint?: Endpoint;
   rootless: boolean;
   /** In a virtual machine or on another host: its processes and its /usr are not ours. */
   remote: boolean;
@@ -17,7 +18,51 @@ export interface EngineFacts {
   limits: { memory: boolean; cpus: boolean; pids: boolean };
   /** For rootless podman, the program that carries its traffic. */
   userNetwork?: "slirp4netns" | "pasta";
+  /** Whether pasta can lead one address, and no other, to the host's loopback. */
+  mapsOneAddress?: boolean;
   storageDriver: string;
+  /** Where its volumes are, on its own machine. The first release did not store it. */
+  volumeFolder?: string;
+  cluster?: Cluster;
+}
+
+export interface Cluster {
+  context: string;
+  namespace: string;
+  server: string;
+  /** Tells our objects from those of a colleague whose folders have the same names. */
+  installation: string;
+  storageClass?: string;
+  storageBytes: number;
+  nodeSelector: Record<string, string>;
+  registry?: string;
+}
+
+/** How back ends differ, as far as the rest of the program may ask. */
+export interface Traits {
+  /** A container that is stopped keeps its files, and can be started again. */
+  keepsStopped: boolean;
+  /** A sandbox's containers are made in one go, with their volumes, and none can be added. */
+  startsAsOne: boolean;
+  /** It could mount a folder of ours, so the ids of users matter. */
+  sharesFiles: boolean;
+  /** An empty volume gets what the image has at its place. */
+  fillsVolumes: boolean;
+  /** An `exec` gives all of its output to a reader that is slow, with no help from us. */
+  hasWholeOutput: boolean;
+  /** It runs only what it has been told to pull or build. */
+  keepsImages: boolean;
+}
+
+export function traitsOf({ cluster }: Pick<EngineFacts, "cluster">): Traits {
+  return {
+    keepsStopped: !cluster,
+    startsAsOne: !!cluster,
+    sharesFiles: !cluster,
+    fillsVolumes: !cluster,
+    hasWholeOutput: !cluster,
+    keepsImages: !cluster,
+  };
 }
 
 export interface Surroundings {
@@ -30,7 +75,7 @@ export interface Surroundings {
 
 export interface PodmanInfo {
   version: { Version: string };
-  store: { graphDriverName: string };
+  store: { graphDriverName: string; volumePath: string };
   host: {
     cgroupVersion: string;
     cgroupControllers?: string[] | null;
@@ -44,8 +89,8 @@ export interface PodmanInfo {
 export interface DockerInfo {
   ServerVersion: string;
   KernelVersion: string;
-  OperatingSystem: string;
   Driver: string;
+  DockerRootDir: string;
   SecurityOptions?: string[] | null;
   MemoryLimit: boolean;
   CpuCfsQuota: boolean;
@@ -95,6 +140,7 @@ export function podmanFacts(info: PodmanInfo, around: Surroundings): EngineFacts
     limits: { memory: enforces("memory"), cpus: enforces("cpu"), pids: enforces("pids") },
     userNetwork: rootless && !remote ? userNetwork(info, around.programs) : undefined,
     storageDriver: store.graphDriverName,
+    volumeFolder: store.volumePath,
   };
 }
 
@@ -112,14 +158,16 @@ export function dockerFacts(info: DockerInfo, around: Surroundings): EngineFacts
     version: info.ServerVersion,
     globalArgs: [],
     rootless: has("rootless"),
-    remote: around.os !== "linux" || info.KernelVersion !== around.kernelRelease ||
-      info.OperatingSystem.includes("Docker Desktop"),
+    // The same kernel release proves nothing, so detect.ts goes on to try.
+    remote: around.os !== "linux" || info.KernelVersion !== around.kernelRelease,
     selinux: has("selinux"),
     limits: { memory: info.MemoryLimit, cpus: info.CpuCfsQuota, pids: info.PidsLimit },
     storageDriver: info.Driver,
+    volumeFolder: `${info.DockerRootDir}/volumes`,
   };
 }
 
-export function describeEngine({ name, version, rootless }: EngineFacts): string {
-  return `${rootless ? "rootless " : ""}${name} ${version}`;
+export function describeEngine({ name, version, rootless, cluster }: EngineFacts): string {
+  const place = cluster ? ` (${cluster.context}, namespace ${cluster.namespace})` : "";
+  return `${rootless ? "rootless " : ""}${name} ${version}${place}`;
 }

@@ -4,9 +4,11 @@
  */
 
 import { Failure } from "../../lib/errors.ts";
-import { type Argv, attempt, run, start, which } from "../../lib/process.ts";
+import { type Argv, attempt, type Outcome, run, which } from "../../lib/process.ts";
 import type { Bind, ContainerSpec } from "./container.ts";
+import { BUSYBOX } from "./cluster/names.ts";
 import type { Engine } from "./engine.ts";
+import { traitsOf } from "./facts.ts";
 
 export interface Access {
   /** nsenter where the user may enter the container's namespaces, otherwise a helper container. */
@@ -20,33 +22,47 @@ export interface Target {
   monitor?: number;
   id: string;
   pid: number;
+  /** The container whose network, and so whose /etc/hosts, it shares. */
+  joined?: string;
+  /** Under gVisor, the process that has the container's mounts. */
+  gofer?: number;
 }
 
-const TIMEOUT_MS = 60_000;
+const TIMEOUT_MS = 180_000;
 
 /** Loading a locale takes these small programs longer than their work. */
 const NO_LOCALE = { LC_ALL: "C" };
 
 /**
- * Empty if the process has gone. The engine's own mounts name the container, which shows that the
- * PID is not a stranger's: rules loaded by a stale or foreign PID could land on the host.
+ * The engine's own mounts name the container, which shows that a PID is not a stranger's: rules
+ * loaded by a stale or foreign PID could land on the host.
  */
-export async function localMountinfo({ id, pid }: Target): Promise<string> {
-  const { code, stdout } = await attempt(["cat", `/proc/${pid}/mountinfo`], { env: NO_LOCALE });
-  return code === 0 && stdout.includes(id) ? stdout : "";
+function ifOwn({ id, joined }: Target, { code, stdout }: Outcome): string {
+  return code === 0 && [id, joined].some((it) => it && stdout.includes(it)) ? stdout : "";
+}
+
+/** Empty if the process has gone. */
+export async function localMountinfo(target: Target): Promise<string> {
+  const path = `/proc/${target.gofer ?? target.pid}/mountinfo`;
+  return ifOwn(target, await attempt(["cat", path], { env: NO_LOCALE }));
 }
 
 export class Sidecar {
   constructor(readonly engine: Engine, readonly access: Access, readonly target: Target) {}
 
-  #nsenter(...namespaces: string[]): string[] {
-    const user = this.engine.facts.rootless ? ["--user"] : [];
-    return ["nsenter", `--target=${this.target.pid}`, ...user, ...namespaces];
+  #nsenter(): string[] {
+    return [
+      "nsenter",
+      `--target=${this.target.pid}`,
+      ...this.engine.facts.rootless ? ["--user"] : [],
+    ];
   }
 
   #helper(command: Argv, spec: Partial<ContainerSpec>): Promise<string[]> {
     const { facts } = this.engine;
-    const userns = facts.rootless ? `container:${this.target.id}` : undefined;
+    const userns = facts.name === "podman" && facts.rootless
+      ? `container:${this.target.id}`
+      : undefined;
     return this.engine.throwawayArgv({
       network: "none",
       ...this.access.helper,
@@ -62,78 +78,49 @@ export class Sidecar {
     return path;
   }
 
-  /** Runs nft or ip in the container's network namespace. */
-  async #configure(program: string, args: Argv, input?: string): Promise<string> {
-    const command = [this.#program(program), ...args];
-    const argv = this.access.by === "nsenter"
-      ? [...this.#nsenter("--net"), ...command]
-      : await this.#helper(command, {
-        network: `container:${this.target.id}`,
-        caps: ["NET_ADMIN"],
-      });
-    return (await run(argv, { input, env: NO_LOCALE, timeoutMs: TIMEOUT_MS })).stdout;
-  }
-
-  nft(args: Argv, input?: string): Promise<string> {
-    return this.#configure("nft", args, input);
-  }
-
-  ip(commands: string): Promise<string> {
-    return this.#configure("ip", ["-batch", "-"], commands);
-  }
-
-  /** Starts a program of the host's in the container's network namespace, as the user, to outlive us. */
-  async startInNetwork(
-    command: Argv,
-    needs: { binds: Bind[]; env: Record<string, string>; user: { uid: number; gid: number } },
-  ): Promise<Deno.ChildProcess> {
-    const { binds, env, user } = needs;
-    const quiet = {
-      cwd: "/",
-      stdin: "null",
-      stdout: "null",
-      stderr: "null",
-      detached: true,
-    } as const;
-    if (this.access.by === "nsenter") {
-      return start([...this.#nsenter("--net", "--preserve-credentials"), ...command], {
-        ...quiet,
-        clearEnv: true,
-        env,
-      });
+  /** The command that runs `command` in the container's network namespace, with NET_ADMIN. */
+  async inNetwork(command: Argv, helper: Partial<ContainerSpec> = {}): Promise<string[]> {
+    const { id, pid, monitor } = this.target;
+    if (this.access.by === "helper") {
+      // Root is not the user, whose private folders hold our program and the link's socket.
+      const caps = ["NET_ADMIN", "DAC_OVERRIDE"];
+      return await this.#helper(command, { network: `container:${id}`, caps, ...helper });
     }
-    const extra = [
-      "--detach",
-      "--read-only",
-      ...Object.entries(env).map(([name, value]) => `--env=${name}=${value}`),
-    ];
-    const network = `container:${this.target.id}`;
-    return start(
-      await this.#helper(command, {
-        network,
-        user: `${user.uid}:${user.gid}`,
-        binds: [...this.access.helper.binds, ...binds],
-        extra,
-      }),
-      quiet,
-    );
+    // In conmon's user namespace root is the user. In the container's it may be one of their subuids.
+    const user = this.engine.facts.rootless ? [`--user=/proc/${monitor ?? pid}/ns/user`] : [];
+    return [this.#program("nsenter"), ...user, `--net=/proc/${pid}/ns/net`, ...command];
+  }
+
+  /** Not by way of the companion, for a second opinion. */
+  async nft(args: Argv, input?: string): Promise<string> {
+    const argv = await this.inNetwork([this.#program("nft"), ...args]);
+    return (await run(argv, { input, env: NO_LOCALE, timeoutMs: TIMEOUT_MS })).stdout;
   }
 
   /** The container's mount table. Empty if it has stopped. */
   async mountinfo(): Promise<string> {
     if (this.access.isLocal) return localMountinfo(this.target);
+    // No container may look at a pod's node, so the pod's own word is taken. It has nothing of ours mounted.
+    if (!traitsOf(this.engine.facts).sharesFiles) {
+      const inside = this.engine.execArgv(this.target.id, [BUSYBOX, "cat", "/proc/self/mountinfo"]);
+      const { code, stdout } = await attempt(inside, { maxBytes: 16 * 1024 * 1024 });
+      return code === 0 ? stdout : "";
+    }
     const command = ["cat", `/proc/${this.target.pid}/mountinfo`];
-    const { code, stdout } = await attempt(await this.#helper(command, { extra: ["--pid=host"] }));
-    return code === 0 && stdout.includes(this.target.id) ? stdout : "";
+    return ifOwn(
+      this.target,
+      await attempt(await this.#helper(command, { pid: "host" })),
+    );
   }
 
-  /** Mounts each path inside the container onto itself, with the given options. */
-  async rebind(mounts: readonly { path: string; options: string }[]): Promise<void> {
+  /** Mounts each path inside the container onto itself, or `from` onto it, with the given options. */
+  async rebind(mounts: readonly { path: string; options: string; from?: string }[]): Promise<void> {
+    if (this.target.gofer) throw new Failure("nothing can be mounted into gVisor from outside");
     // The flags keep mount from reading the container's fstab or running a helper out of its /sbin.
     const script = 'mount=$1 pid=$2; shift 2; while [ $# -gt 0 ]; do LC_ALL=C "$mount" -N "$pid" ' +
-      '--internal-only --no-mtab --no-canonicalize --options-source=disable -o "$1" "$2" "$2" || ' +
-      "exit; shift 2; done";
-    const pairs = mounts.flatMap(({ path, options }) => [options, path]);
+      '--internal-only --no-mtab --no-canonicalize --options-source=disable -o "$1" "$2" "$3" || ' +
+      "exit; shift 3; done";
+    const pairs = mounts.flatMap(({ path, options, from = path }) => [options, from, path]);
     const command = [
       "/bin/sh",
       "-c",
@@ -148,7 +135,8 @@ export class Sidecar {
       ? [...this.#nsenter(), this.#program("unshare"), "--mount", ...command]
       : await this.#helper(command, {
         caps: ["SYS_ADMIN", "SYS_CHROOT", "SYS_PTRACE", "DAC_OVERRIDE"],
-        extra: ["--pid=host", "--security-opt=apparmor=unconfined"],
+        pid: "host",
+        mayMount: true,
       });
     await run(argv, { timeoutMs: TIMEOUT_MS });
   }

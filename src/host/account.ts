@@ -9,6 +9,8 @@ export interface Account {
   gid: number;
   name: string;
   home: string;
+  /** Set for one that the image has: the ids of its other groups. */
+  groups?: number[];
 }
 
 export function account(uid: number, gid: number): Account {

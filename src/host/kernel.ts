@@ -14,8 +14,14 @@ export interface Kernel {
 const CEILING = 1_048_576;
 
 async function readKernel(): Promise<Kernel> {
-  const files = ["/proc/sys/kernel/random/boot_id", "/proc/self/limits", "/proc/self/mountinfo"];
+  const files = [
+    "/proc/sys/kernel/random/boot_id",
+    "/proc/sys/kernel/pid_max",
+    "/proc/self/limits",
+    "/proc/self/mountinfo",
+  ];
   const text = Deno.build.os === "linux" ? (await run(["cat", ...files])).stdout : "";
+  const [bootId = "", pidMax] = text.split("\n");
   const hard = (name: string) =>
     Math.min(
       Number(new RegExp(`^Max ${name} +\\S+ +(\\d+)`, "m").exec(text)?.[1] ?? CEILING),
@@ -24,8 +30,9 @@ async function readKernel(): Promise<Kernel> {
   return {
     mounts: parseMountinfo(text),
     maxFiles: hard("open files"),
-    maxProcesses: hard("processes"),
-    bootId: text.split("\n")[0]!,
+    // podman lowers its own limit to pid_max, and without CAP_SYS_RESOURCE cannot raise it again.
+    maxProcesses: Math.min(hard("processes"), Number(pidMax ?? CEILING)),
+    bootId,
   };
 }
 

@@ -6,6 +6,7 @@ import { readNetworks } from "./raw_networks.ts";
 export interface HostNetworks {
   /** The host's addresses, and the prefixes that they lie in. */
   onLink: Range[];
+  addresses: Range[];
   resolvers: Range[];
 }
 
@@ -23,6 +24,7 @@ function onLinkPrefix(cidr: string): Range | undefined {
 export function hostNetworks({ cidrs, resolvConf } = readNetworks()): HostNetworks {
   return {
     onLink: cidrs.flatMap((cidr) => onLinkPrefix(cidr) ?? []),
+    addresses: parseRanges(cidrs.map((cidr) => cidr.split("/")[0]!)),
     resolvers: nameservers(resolvConf),
   };
 }

@@ -25,15 +25,10 @@ export const LOCAL_LLM_FLAGS: readonly string[] = [
 const REVOKED = {
   /** Calls a model's API, or downloads its weights and runs them. */
   agent: [],
-  /** Listens, and starts programs. */
-  server: ["ffi"],
-  /** Starts the listeners that it then tries to reach from inside. */
-  selftest: ["ffi"],
-  /** The supervisor too. Engines are reached through their clients. */
-  command: ["ffi", "net"],
-  /** These two parse the agent's bytes. */
+  /** The supervisor and the companion too. To Deno, a Unix socket is the network. */
+  command: ["ffi"],
+  /** Parses the agent's bytes. */
   gateway: ["ffi", "run"],
-  relay: ["ffi", "run", "env", "sys"],
   /** Reads and writes files, and starts nothing. */
   offline: ["ffi", "net", "run"],
 } as const;

@@ -2,7 +2,7 @@
 
 import { Failure } from "../../lib/errors.ts";
 import { isWithin, realPath, stat } from "../../lib/files.ts";
-import { join } from "../../lib/path.ts";
+import { join } from "node:path";
 
 export interface Host {
   os: typeof Deno.build.os;
@@ -16,8 +16,11 @@ export interface Host {
   cacheDir: string;
 }
 
+/** The user's PATH as it was before the project was taken off it. */
+let fullPath: string | undefined;
+
 export function currentHost(): Host {
-  const env = Deno.env.toObject();
+  const env: Host["env"] = { ...Deno.env.toObject(), ...fullPath && { PATH: fullPath } };
   if (!env.HOME?.startsWith("/")) {
     throw new Failure("HOME is not set to an absolute path", "Set it to a folder that you own.");
   }
@@ -63,5 +66,6 @@ export function dropFromPath(project: string): void {
       return false;
     }
   };
+  fullPath ??= Deno.env.get("PATH");
   Deno.env.set("PATH", (Deno.env.get("PATH") ?? "").split(":").filter(isSafe).join(":"));
 }

@@ -2,11 +2,14 @@
 
 import { describeError, Failure } from "../../lib/errors.ts";
 import { remove } from "../../lib/files.ts";
-import { join } from "../../lib/path.ts";
+import { lock } from "../../lib/lock.ts";
+import { basename, join } from "node:path";
 import { runShowing } from "../../lib/process.ts";
+import { progress } from "../../lib/report.ts";
 import { ulimitArguments } from "../engine/container.ts";
-import type { Engine } from "../engine/engine.ts";
+import type { Engine, ImageInfo } from "../engine/engine.ts";
 import { kernel } from "../host/kernel.ts";
+import { currentHost } from "../host/user.ts";
 
 export interface BuildJob {
   reference: string;
@@ -18,13 +21,21 @@ export interface BuildJob {
   args?: Record<string, string>;
   /** Build arguments that go through the client's environment, to keep them out of argv. */
   secretArgs?: Record<string, string>;
+  target?: string;
   ignoreFile?: string;
   noCache?: boolean;
 }
 
-export async function build(engine: Engine, job: BuildJob): Promise<void> {
+/** What every build on this engine needs. podman's default format has no SHELL instruction. */
+export async function builderArguments({ facts }: Engine): Promise<string[]> {
+  return facts.name === "podman"
+    ? ["--format=docker", ...ulimitArguments(facts, await kernel())]
+    : [];
+}
+
+export async function build(target: Engine, job: BuildJob): Promise<void> {
+  const engine = await target.builder(/^FROM (\S+)/.exec(job.dockerfile)?.[1]);
   const folder = Deno.makeTempDirSync({ prefix: "build-" });
-  const isPodman = engine.facts.name === "podman";
   try {
     const dockerfile = join(folder, "Dockerfile");
     Deno.writeTextFileSync(dockerfile, job.dockerfile);
@@ -38,8 +49,8 @@ export async function build(engine: Engine, job: BuildJob): Promise<void> {
       ...Object.entries(job.args ?? {}).map(([name, value]) => `--build-arg=${name}=${value}`),
       ...Object.keys(job.secretArgs ?? {}).map((name) => `--build-arg=${name}`),
       ...job.noCache ? ["--no-cache"] : [],
-      // podman's default format has no SHELL instruction.
-      ...isPodman ? ["--format=docker", ...ulimitArguments(engine.facts, await kernel())] : [],
+      ...job.target ? [`--target=${job.target}`] : [],
+      ...await builderArguments(engine),
       job.context ?? folder,
     );
     await runShowing(argv, { env: job.secretArgs });
@@ -48,4 +59,22 @@ export async function build(engine: Engine, job: BuildJob): Promise<void> {
   } finally {
     remove(folder);
   }
+  await target.publish(job.reference);
+}
+
+/** For an image that all projects share. Of several starts at once, one makes it and the rest wait. */
+export async function makeOnce(
+  engine: Engine,
+  reference: string,
+  saying: string,
+  make: () => Promise<void>,
+  isUsable: (image: ImageInfo) => boolean = () => true,
+): Promise<void> {
+  const isThere = async () => (await engine.images([reference])).some(isUsable);
+  if (await isThere()) return;
+  const path = join(currentHost().cacheDir, `${basename(reference).split(":")[0]}.lock`);
+  using _ = await lock(path, () => progress(`Waiting for another command to build ${reference}`));
+  if (await isThere()) return;
+  progress(saying);
+  await make();
 }

@@ -3,12 +3,12 @@
 import { Failure } from "../../lib/errors.ts";
 import { lstat } from "../../lib/files.ts";
 import { sha256 } from "../../lib/hash.ts";
-import { basename } from "../../lib/path.ts";
+import { basename } from "node:path";
 import { progress } from "../../lib/report.ts";
 import type { DockerfileBuild } from "../config/model.ts";
-import { readConfigText } from "../config/reader.ts";
-import type { Resolved } from "../config/resolve.ts";
-import { upperCaseReference } from "../config/variables.ts";
+import { readConfigText } from "../config/read/reader.ts";
+import type { Resolved } from "../config/resolve/mod.ts";
+import { upperCaseReference } from "../config/schema/variables.ts";
 import type { Engine } from "../engine/engine.ts";
 import type { Host } from "../host/user.ts";
 import { build, type BuildJob } from "./build.ts";
@@ -22,6 +22,8 @@ export interface BuiltImage {
   hash: string;
   /** What the user must have approved before it is built. */
   requests: string[];
+  /** In place of the engine's builder. */
+  make?(engine: Engine, job: BuildJob): Promise<void>;
 }
 
 /** These would steer the engine's client itself, whose environment carries the value. */
@@ -58,15 +60,21 @@ export function slug(text: string): string {
 
 /** Nothing for an image that is not built. */
 export async function planBuild(resolved: Resolved): Promise<BuiltImage | undefined> {
-  const { config: { image, container }, sources: { host, project } } = resolved;
-  if (image.kind !== "recipe" && image.kind !== "dockerfile") return undefined;
+  const { config: { image: whole, container }, sources: { host, project } } = resolved;
+  if (whole.kind === "host" || whole.kind === "reference") return undefined;
+  const image = whole.kind === "features" ? whole.base : whole;
   const requests = await buildRequests(resolved);
-  const inputs = image.kind === "recipe" ? { dockerfile: recipeDockerfile(image) } : {
-    dockerfile: readConfigText(image.dockerfile),
-    context: image.context,
-    ignoreFile: [`${image.dockerfile}.dockerignore`].find((path) => lstat(path)?.isFile),
-    ...splitArgs(image, host),
-  };
+  const inputs = image.kind !== "dockerfile"
+    ? {
+      dockerfile: image.kind === "recipe" ? recipeDockerfile(image) : `FROM ${image.reference}\n`,
+    }
+    : {
+      dockerfile: readConfigText(image.dockerfile),
+      context: image.context,
+      target: image.target,
+      ignoreFile: [`${image.dockerfile}.dockerignore`].find((path) => lstat(path)?.isFile),
+      ...splitArgs(image, host),
+    };
   let files = "";
   if (image.kind === "dockerfile" && contextSources(inputs.dockerfile).length) {
     files = await hashContext(image.context, inputs.dockerfile);
@@ -76,13 +84,18 @@ export async function planBuild(resolved: Resolved): Promise<BuiltImage | undefi
       );
     }
   }
-  const hash = await sha256(JSON.stringify([inputs, files]));
+  const features = whole.kind === "features"
+    ? await (await import("./features.ts")).planFeatures(whole, host)
+    : undefined;
+  requests.push(...features?.requests ?? []);
+  const hash = await sha256(JSON.stringify([inputs, files + (features?.inputs ?? "")]));
   const name = `localhost/ws-${slug(basename(project.root))}-${project.key.slice(0, 12)}`;
-  const labels = { [KIND_LABEL]: image.kind, [HASH_LABEL]: hash };
+  const labels = { [KIND_LABEL]: whole.kind, [HASH_LABEL]: hash };
   return {
     job: { reference: `${name}:${container ?? "_default"}`, labels, ...inputs },
     hash,
     requests,
+    make: features?.make,
   };
 }
 
@@ -103,6 +116,6 @@ export async function ensureBuilt(
 ): Promise<boolean> {
   if (!noCache && await currentBuild(engine, image)) return false;
   progress(`Building ${image.job.reference}`);
-  await build(engine, { ...image.job, noCache });
+  await (image.make ?? build)(engine, { ...image.job, noCache });
   return true;
 }

@@ -5,7 +5,7 @@ import { Failure } from "../../lib/errors.ts";
 import { isWithin, list, lstat, readText, realPath } from "../../lib/files.ts";
 import { glob } from "../../lib/glob.ts";
 import { sha256 } from "../../lib/hash.ts";
-import { join, relative } from "../../lib/path.ts";
+import { join, relative } from "node:path";
 
 const MAX_FILES = 100_000;
 const CHUNK_BYTES = 4 * 1024 * 1024;

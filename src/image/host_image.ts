@@ -1,14 +1,16 @@
 /** The host image: a skeleton and a small /etc, with the host's /usr mounted into it read-only. */
 
+import { encode } from "../../lib/bytes.ts";
 import { Failure } from "../../lib/errors.ts";
 import { ancestry, isWithin, list, lstat, stat } from "../../lib/files.ts";
 import { glob } from "../../lib/glob.ts";
 import { sha256 } from "../../lib/hash.ts";
-import { dirname, join } from "../../lib/path.ts";
+import { dirname, join } from "node:path";
 import { tar, type TarEntry } from "../../lib/tar.ts";
 import { type Bind, shownInPlace } from "../engine/container.ts";
 import type { Engine } from "../engine/engine.ts";
 import type { Account } from "../host/account.ts";
+import { SYSTEM_BUNDLES } from "../host/certificates.ts";
 import type { Host } from "../host/user.ts";
 import { KIND_LABEL } from "./labels.ts";
 
@@ -54,7 +56,7 @@ export function checkHostImage(
 const file = (path: string, text: string): TarEntry => ({
   kind: "file",
   path,
-  data: new TextEncoder().encode(text),
+  data: encode(text),
 });
 
 /** Links stay links, and only what every user of the host may read is taken. */
@@ -127,7 +129,12 @@ export async function importImage(
   ].map((entry) => ({ ...entry, path: entry.path.slice(1) })).sort((a, b) =>
     a.path < b.path ? -1 : 1
   );
-  await engine.run(["import", `--change=LABEL ${KIND_LABEL}=${kind}`, "-", reference], {
+  await (await engine.builder()).run([
+    "import",
+    `--change=LABEL ${KIND_LABEL}=${kind}`,
+    "-",
+    reference,
+  ], {
     input: tar(archive),
   });
 }
@@ -136,7 +143,9 @@ const etcPaths = (): string[] => FROM_ETC.flatMap((pattern) => glob("/etc", patt
 
 /** Named after the times at which its sources changed, so that an upgrade makes a new one. */
 export async function hostImageReference(account: Account, hosts?: string): Promise<string> {
-  const times = [...etcPaths(), "/usr/sbin"].map((path) => [path, lstat(path)?.mtime]);
+  const times = [...etcPaths(), ...SYSTEM_BUNDLES, "/usr/sbin"].map((
+    path,
+  ) => [path, lstat(path)?.mtime]);
   const hash = await sha256(JSON.stringify([LAYOUT_VERSION, account, hosts, times]));
   return `localhost/ws-host:${hash.slice(0, 12)}`;
 }

@@ -1,8 +1,7 @@
 /** Turns a recipe into a Dockerfile. The recipe's own words are only ever arguments. */
 
-import { type Language, LANGUAGE_NAMES, LANGUAGES } from "../config/languages.ts";
+import { type Language, LANGUAGE_NAMES, LANGUAGES } from "../config/tables/languages.ts";
 import type { Recipe } from "../config/model.ts";
-import { TOOLS } from "../config/tools.ts";
 
 const MISE_VERSION = "2026.9.15";
 const MISE_X64_SHA512 =
@@ -55,7 +54,7 @@ const MISE_ENV = [
   "PATH=/opt/mise/shims:${PATH:-/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin}",
 ];
 
-function runStep(script: string, args: readonly string[]): string {
+export function runStep(script: string, args: readonly string[]): string {
   return `RUN ${JSON.stringify(["/bin/sh", "-ec", script, "sh", ...args])}`;
 }
 
@@ -76,7 +75,7 @@ export function recipeDockerfile({ base, packages, languages, tools: agents }: R
     `ENV ${MISE_ENV.join(" ")}`,
     ...tools.length ? [runStep(INSTALL_TOOLS, tools)] : [],
     ...agents.length
-      ? [runStep(INSTALL_AGENTS, agents.flatMap((name) => [TOOLS[name].package, name]))]
+      ? [runStep(INSTALL_AGENTS, agents.flatMap((it) => [it.package, it.name]))]
       : [],
     "",
   ].join("\n");

@@ -1,5 +1,6 @@
 import assert from "node:assert/strict";
 import { containerArguments } from "../../src/engine/container.ts";
+import { dockerEndpoint } from "../../src/engine/endpoint.ts";
 import { dockerFacts, podmanFacts } from "../../src/engine/facts.ts";
 
 const AROUND = {
@@ -30,7 +31,6 @@ const docker = (info = {}, around = {}) =>
   dockerFacts({
     ServerVersion: "28.0.1",
     KernelVersion: "6.1",
-    OperatingSystem: "Debian",
     PidsLimit: true,
     ...info,
   }, { ...AROUND, ...around });
@@ -81,4 +81,23 @@ Deno.test("under SELinux, labelling is turned off and no file is relabelled", ()
       "--mount=type=bind,source=/a,target=/b",
     ]);
   }
+});
+
+Deno.test("a docker context is remembered by its address and its certificates", () => {
+  const context = (TLSPath, TLSMaterial = {}) => ({
+    Endpoints: { docker: { Host: "tcp://a.test:2376", SkipTLSVerify: false } },
+    Storage: { TLSPath },
+    TLSMaterial,
+  });
+  const args = ["--host=tcp://a.test:2376"];
+  const ambient = { DOCKER_CONTEXT: "far", DOCKER_TLS: "1" };
+  assert.deepEqual(dockerEndpoint(context("<IN MEMORY>"), ambient), {
+    args,
+    env: { DOCKER_TLS: "1" },
+  });
+  assert.deepEqual(dockerEndpoint(context("/tls"), ambient), { args, env: {} });
+  assert.deepEqual(dockerEndpoint(context("/tls", { docker: ["ca.pem"] }), ambient).env, {
+    DOCKER_CERT_PATH: "/tls/docker",
+    DOCKER_TLS_VERIFY: "1",
+  });
 });

@@ -1,0 +1,55 @@
+/**
+ * Whether a remote engine sees a path of ours. That the path exists there proves nothing: another
+ * machine may have a clone of its own in the same place.
+ */
+
+import { ancestry, remove, stat } from "../../lib/files.ts";
+import { randomHex } from "../../lib/hash.ts";
+import { join } from "node:path";
+import { attempt, run } from "../../lib/process.ts";
+import type { Bind, ContainerSpec } from "./container.ts";
+import type { Engine } from "./engine.ts";
+
+/** Arguments: a mark's name or nothing, the size and time to expect without one, and "rw" or "ro". */
+const LOOK =
+  `if [ -n "$1" ]; then [ -e "/tried/$1" ]; else [ "$(stat -c %s:%Y /tried)" = "$2" ]; fi &&
+{ [ "$3" = ro ] || [ -w /tried ]; } && echo shared || true`;
+
+/** Leaves an empty file in a folder, if it is one that we can write to. */
+function leaveMark(folder: string, name: string): boolean {
+  try {
+    Deno.openSync(join(folder, name), { write: true, createNew: true }).close();
+    return true;
+  } catch {
+    return false;
+  }
+}
+
+/**
+ * `as` is the container that looks. A share counts for a writable mount only if its user can write
+ * there. With a `markPrefix`, a file of that name is put in the folder for a moment.
+ */
+export async function isShared(
+  engine: Engine,
+  { source, readonly }: Bind,
+  as: Pick<ContainerSpec, "image" | "user" | "userns" | "caps">,
+  markPrefix?: string,
+): Promise<boolean> {
+  // One that is missing will be made.
+  const path = ancestry(source).find(stat)!;
+  const name = `${markPrefix}${randomHex(8)}`;
+  const mark = markPrefix && leaveMark(path, name) ? name : "";
+  try {
+    const { size, mtime } = stat(path)!;
+    const expected = `${size}:${Math.floor(mtime!.getTime() / 1000)}`;
+    const command = ["/bin/sh", "-c", LOOK, "sh", mark, expected, readonly ? "ro" : "rw"];
+    const spec = { ...as, command, network: "none" };
+    const binds = [{ source: path, target: "/tried", readonly }];
+    const { code, stdout } = await attempt(await engine.throwawayArgv({ ...spec, binds }));
+    // Each engine has its own words for a path that it lacks. Any other failure happens again here.
+    if (code !== 0) await run(await engine.throwawayArgv(spec));
+    return stdout.trim() === "shared";
+  } finally {
+    if (mark) remove(join(path, mark));
+  }
+}

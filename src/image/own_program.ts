@@ -1,0 +1,100 @@
+/** Runs this same build in a helper container: mounted if the engine is local, otherwise as an image. */
+
+import { list, remove } from "../../lib/files.ts";
+import { basename, join } from "node:path";
+import { buildId, programFolder, selfCommand, selfFootprint } from "../../lib/self.ts";
+import { shownInPlace } from "../engine/container.ts";
+import type { Engine } from "../engine/engine.ts";
+import type { Access } from "../engine/sidecar.ts";
+import { PERMISSION_FLAGS } from "../host/permissions.ts";
+import { build, makeOnce } from "./build.ts";
+import { ensureHelper, helperImage } from "./helper.ts";
+import { KIND_LABEL } from "./labels.ts";
+import { runStep } from "./recipe.ts";
+import type { EngineFacts } from "../engine/facts.ts";
+
+export type OwnProgram = Access["helper"] & { command: string[]; env: Record<string, string> };
+
+export const PROGRAM_KIND = "program";
+
+/** The npm packages of the Deno that the build uses. scripts/lib/setup.sh pins the same ones. */
+export const LINUX_DENO = {
+  version: "2.9.6",
+  x64: "3md4TKLCuzsLDmfOoC5KN7NAZaxSVkMgm64vg6foD00JBADCpYS2/5QqXfzgnP5ZQz3iLP9vBQJtEgc116OAoQ==",
+  arm64: "poqhoH9B3nYloigEMPT5t8HY+wBeiuea1An5Q7fqgJzP0SYmWsoS/oUnWO/pEiA4ofzIBy1Elt/in58xKtxEoQ==",
+};
+
+/** Arguments: the version, and the SHA-512 for x64 and for arm64. */
+export const INSTALL_DENO = `case $(uname -m) in
+  x86_64) name=linux-x64-glibc pinned=$2 ;;
+  aarch64) name=linux-arm64-glibc pinned=$3 ;;
+  *) echo "Deno has no build for $(uname -m)" >&2; exit 1 ;;
+esac
+registry=\${NPM_CONFIG_REGISTRY:-https://registry.npmjs.org}
+curl -fsSL --retry 3 -o deno.tgz "\${registry%/}/@deno/$name/-/$name-$1.tgz"
+found=$(sha512sum <deno.tgz | cut -c-128)
+[ "$found" = "$(echo "$pinned" | base64 -d | od -An -v -tx1 | tr -d ' \\n')" ] ||
+  { echo "the download of Deno does not match its pinned checksum" >&2; exit 1; }
+tar -xzf deno.tgz --no-same-owner --strip-components=1 package/deno
+chmod 755 deno
+rm deno.tgz`;
+
+const FOLDER = "/opt/sandbox";
+const START = `${FOLDER}/program/start`;
+
+const START_SCRIPT = `#!/bin/sh
+export SANDBOX_LAUNCHER=${START} DENO_DIR=/dev/shm/deno DENO_NO_UPDATE_CHECK=1
+exec ${FOLDER}/deno run --no-config --no-lock --no-npm --no-remote --no-code-cache \\
+  ${PERMISSION_FLAGS.join(" ")} ${FOLDER}/program/main.js "$@"
+`;
+
+/** The builder keeps the step that installs Deno, so an upgrade adds only our own few files. */
+async function buildProgram(engine: Engine, reference: string): Promise<void> {
+  const context = Deno.makeTempDirSync({ prefix: "program-" });
+  try {
+    const put = (name: string, text: string) => {
+      Deno.writeTextFileSync(join(context, name), text);
+      Deno.chmodSync(join(context, name), 0o755);
+    };
+    put(basename(START), START_SCRIPT);
+    for (const name of list(programFolder()).filter((name) => name.endsWith(".js"))) {
+      put(name, Deno.readTextFileSync(join(programFolder(), name)));
+    }
+    const { version, x64, arm64 } = LINUX_DENO;
+    const dockerfile = [
+      `FROM ${helperImage(engine.facts)}`,
+      `WORKDIR ${FOLDER}`,
+      runStep(`mkdir program\n${INSTALL_DENO}`, [version, x64, arm64]),
+      "COPY . program/\n",
+    ].join("\n");
+    await build(engine, { reference, labels: { [KIND_LABEL]: PROGRAM_KIND }, dockerfile, context });
+  } finally {
+    remove(context);
+  }
+}
+
+export const programImage = ({ cluster }: Pick<EngineFacts, "cluster">): string =>
+  `localhost/ws-${cluster ? "pod-" : ""}program:${buildId()}`;
+
+export async function ownProgram(engine: Engine, helper: Access["helper"]): Promise<OwnProgram> {
+  if (engine.facts.remote) {
+    const image = programImage(engine.facts);
+    await makeOnce(
+      engine,
+      image,
+      "Adding this version of sandbox to the helper image",
+      async () => {
+        await ensureHelper(engine);
+        await buildProgram(engine, image);
+      },
+    );
+    return { image, binds: [], command: [START], env: {} };
+  }
+  const { paths, env } = selfFootprint();
+  return {
+    ...helper,
+    binds: [...helper.binds, ...paths.map(shownInPlace)],
+    command: selfCommand(),
+    env,
+  };
+}
