@@ -1,12 +1,12 @@
 /** Writes settings back out as TOML, each in its shortest form. */
 
-import type { Layer, Sources } from "./layers.ts";
-import { containerNames, type Entry, merge, type Merged } from "./merge.ts";
+import type { Layer, Sources } from "./read/layers.ts";
+import { containerNames, type Entry, merge, type Merged } from "./resolve/merge.ts";
 import type { Mount } from "./model.ts";
-import type { PolicyRule, Port } from "./network_rules.ts";
-import { formatPolicyRule, formatPort } from "./network_text.ts";
-import { formatKey } from "./problem.ts";
-import { impliedSettings } from "./resolve.ts";
+import type { PolicyRule, Port } from "./schema/network_rules.ts";
+import { formatPolicyRule, formatPort } from "./schema/network_text.ts";
+import { formatKey } from "./read/problem.ts";
+import { impliedSettings } from "./resolve/mod.ts";
 
 /** JSON's strings are TOML's too, except that TOML wants DEL escaped. */
 export function tomlValue(value: unknown): string {
@@ -20,9 +20,13 @@ export function tomlValue(value: unknown): string {
 function shortest(path: readonly string[], value: unknown): unknown {
   const [section, key] = path[0] === "containers" ? path.slice(2) : path;
   const fields = value as Record<string, unknown>;
-  if (section === "commands" && key !== "start" && !fields.append) return fields.command;
+  if (section === "commands" && (key === "up" || key === "enter") && !fields.append) {
+    return fields.command;
+  }
   if (section === "envs" && !fields["override-on-enter"]) return fields.value;
-  if (section === "mcp" && !Object.keys(fields.env as object).length) return fields.command;
+  if (section === "mcp" && !Object.keys(fields.env as object).length) {
+    return fields.image ?? fields.container ? { ...fields, env: undefined } : fields.command;
+  }
   if (section === "network" && key === "ports") return (value as Port[]).map(formatPort);
   if (section === "network" && (key === "allow" || key === "deny")) {
     return formatPolicyRule(value as PolicyRule);

@@ -1,24 +1,30 @@
 /** The config as the rest of the program sees it: one container, defaults filled in, paths real. */
 
-import type { Caps } from "./capabilities.ts";
-import type { LanguageName } from "./languages.ts";
-import type { ForeignFormat, NetworkMode, Runtime, ToolName } from "./names.ts";
-import type { PolicyRule, Port } from "./network_rules.ts";
-import type { Preset } from "./presets.ts";
-import type { Settings } from "./schema.ts";
-import type { HostKeys, Tool } from "./tools.ts";
+import type { Caps } from "./tables/capabilities.ts";
+import type { LanguageName } from "./tables/languages.ts";
+import type { ForeignFormat, Isolation, NetworkMode, Runtime, ToolchainName } from "./names.ts";
+import type { PolicyRule, Port } from "./schema/network_rules.ts";
+import type { Preset } from "./tables/presets.ts";
+import type { Settings } from "./schema/sandbox.ts";
+import type { BrokeredSecret, HostKeys, Packaged, Tool } from "./resolve/tools.ts";
 
 /** The command-line flags that shape a sandbox, and that it remembers. */
 export interface Flags {
   container?: string;
   runtime?: Runtime;
+  /** For selftest's throwaways only. */
+  isolation?: Isolation;
   network?: NetworkMode;
+  /** False with `--live`. */
   snapshot?: boolean;
   branch?: string;
+  gitRemote?: boolean;
   from?: ForeignFormat;
   /** Those that `run` has been asked for by name. */
-  tools?: ToolName[];
+  tools?: string[];
   keys?: HostKeys;
+  /** The secrets of the running sandbox, in the order of their ports. */
+  brokered?: string[];
 }
 
 export interface Recipe {
@@ -26,7 +32,8 @@ export interface Recipe {
   base: string;
   packages: string[];
   languages: Partial<Record<LanguageName, { version: string; manager: string }>>;
-  tools: ToolName[];
+  /** The agent CLIs that are installed in it. */
+  tools: Packaged[];
 }
 
 export interface DockerfileBuild {
@@ -34,19 +41,47 @@ export interface DockerfileBuild {
   dockerfile: string;
   context: string;
   args: Record<string, string>;
+  target?: string;
+}
+
+export interface WithFeatures {
+  kind: "features";
+  base: { kind: "reference"; reference: string } | DockerfileBuild;
+  /** A local one has its real `folder`. */
+  install: { id: string; options: Record<string, string | boolean>; folder?: string }[];
+  order: string[];
+  user?: string;
 }
 
 export type ImageSource =
   | { kind: "host" }
   | { kind: "reference"; reference: string }
   | DockerfileBuild
-  | Recipe;
+  | Recipe
+  | WithFeatures;
 
 export interface Mount {
   source: string;
   target: string;
   readonly: boolean;
   exclude: string[];
+  /** Its target was written with `~`, and moves to /root if the user inside is root. */
+  isInHome?: boolean;
+}
+
+export interface Service {
+  image: string;
+  /** Text, or "${NAME}" for a variable of the host. */
+  envs: Record<string, string>;
+  /** In place of the image's CMD. Its entrypoint still runs. */
+  command?: string[];
+  /** In place of the image's USER. */
+  user?: string;
+  /** Folders inside that are kept until `down`. */
+  volumes: string[];
+  /** Run inside until it succeeds. */
+  ready?: string[];
+  readySeconds: number;
 }
 
 export interface Config {
@@ -55,12 +90,18 @@ export interface Config {
   files: string[];
   container?: string;
   runtime: Runtime;
+  kubernetes: NonNullable<Settings["kubernetes"]>;
+  isolation: Isolation;
   image: ImageSource;
   user: "host" | "root" | "phantom";
+  /** Of the image. It counts for every user but root. */
+  account?: { name: string; home: string; groups: number[] };
   caps: Caps;
   workspace: Mount & { mode: "live" | "snapshot" };
   mounts: Mount[];
-  commands: { up?: string; start: string[]; enter?: string };
+  /** Paths inside. */
+  volumes: string[];
+  commands: { root?: string; up?: string; start: string[]; enter?: string; workdir?: string };
   envs: NonNullable<Settings["envs"]>;
   envFile?: string;
   resources: NonNullable<Settings["resources"]>;
@@ -74,7 +115,12 @@ export interface Config {
     fallback: "allow" | "deny";
   };
   promotion: NonNullable<Settings["promotion"]> & { branch?: string };
+  git: { remote: boolean; branches: string[]; force: boolean; gh: boolean };
+  /** Those that may come, if they are installed. */
+  toolchains: ToolchainName[];
   tools: Tool[];
-  secrets: NonNullable<Settings["secrets"]>;
+  /** `slot` says which of the broker's ports it has. */
+  secrets: Record<string, BrokeredSecret & { slot: number }>;
+  services: Record<string, Service>;
   mcp: NonNullable<Settings["mcp"]>;
 }

@@ -1,11 +1,11 @@
 /** The rules that `--save` keeps: a layer of the user's own for one project, which needs no approval. */
 
 import { makePrivateFolder, writeAtomic } from "../../lib/files.ts";
-import { dirname } from "../../lib/path.ts";
+import { dirname } from "node:path";
 import { toToml } from "./export.ts";
-import { savedRulesPath, type Sources } from "./layers.ts";
-import { merge } from "./merge.ts";
-import type { PolicyRule } from "./network_rules.ts";
+import { savedRulesPath, type Sources } from "./read/layers.ts";
+import { merge } from "./resolve/merge.ts";
+import type { PolicyRule } from "./schema/network_rules.ts";
 
 export type SavedRules = Record<"allow" | "deny", PolicyRule[]>;
 

@@ -1,16 +1,18 @@
 import { join } from "node:path";
-import { readSources } from "../../src/config/layers.ts";
-import { locateProject } from "../../src/config/locate.ts";
-import { formatProblem } from "../../src/config/problem.ts";
-import { allProblems, resolveConfig } from "../../src/config/resolve.ts";
-import { Trust } from "../../src/config/trust.ts";
+import { locateProject } from "../../src/config/project/locate.ts";
+import { formatProblem } from "../../src/config/read/problem.ts";
+import { readProject } from "../../src/config/read/mod.ts";
+import { allProblems, resolveConfig } from "../../src/config/resolve/mod.ts";
+import { pullRequests } from "../../src/config/approval/images.ts";
+import { Trust } from "../../src/config/approval/trust.ts";
 import { buildRequests } from "../../src/image/identity.ts";
+import { guardRequests } from "../../src/sandbox/guards/requests.ts";
 import { scratchFolder, writeFiles } from "../support.ts";
 
 export const USER_FILE = "../home/.config/sandbox/config.toml";
 
 /** A project and a home folder on disk, with no engine. Paths are from the project's root. */
-export function configured(files, env = {}) {
+export function configured(files, env = {}, from) {
   const folder = scratchFolder({ "project/.git/HEAD": "", "home/.profile": "" });
   const [root, home] = [join(folder.path, "project"), join(folder.path, "home")];
   const dirs = {
@@ -21,14 +23,17 @@ export function configured(files, env = {}) {
   const host = { os: "linux", uid: Deno.uid(), gid: Deno.gid(), home, env, ...dirs };
   const write = (more) => writeFiles(root, more);
   const shorten = (text) => text.replaceAll(`${root}/`, "").replaceAll(folder.path, "..");
-  const sources = async (cwd = root) => {
+  const sources = async (cwd = root, container) => {
     const project = await locateProject(host, cwd);
-    return readSources(host, project, project.formats[0] ?? "sandbox");
+    const format = from ?? project.formats[0] ?? "sandbox";
+    return readProject({ host, project }, format, { container });
   };
-  const resolved = async (flags = {}, cwd) => resolveConfig(await sources(cwd), flags);
+  const resolved = async (flags = {}, cwd) =>
+    resolveConfig(await sources(cwd, flags.container), flags);
   const withTrust = async (method, flags, cwd) => {
     const it = await resolved(flags, cwd);
-    return (await Trust.open(it.sources))[method](it, await buildRequests(it));
+    const extra = [...await buildRequests(it), ...pullRequests(it), ...await guardRequests(it)];
+    return (await Trust.open(it.sources))[method](it, extra);
   };
   write(files);
   return {

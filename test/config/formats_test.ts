@@ -1,8 +1,8 @@
 import assert from "node:assert/strict";
-import { grantedCaps } from "../../src/config/capabilities.ts";
+import { grantedCaps } from "../../src/config/tables/capabilities.ts";
 import { importedToml } from "../../src/config/export.ts";
-import { toSettings } from "../../src/config/merge.ts";
-import { resolveEach } from "../../src/config/resolve.ts";
+import { toSettings } from "../../src/config/resolve/merge.ts";
+import { resolveEach } from "../../src/config/resolve/mod.ts";
 import { configured } from "./fixture.ts";
 
 const PROJECTS = {

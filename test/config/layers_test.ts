@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { locateProject } from "../../src/config/locate.ts";
+import { locateProject } from "../../src/config/project/locate.ts";
 import { configured, USER_FILE } from "./fixture.ts";
 
 Deno.test("the first of extends and the last of includes are the strongest", async () => {

@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { parsePattern } from "../../src/config/patterns.ts";
+import { parsePattern } from "../../src/config/schema/patterns.ts";
 import { findSecrets } from "../../src/config/starter/detect.ts";
 import { Filter } from "../../src/workspace/mirror/filter.ts";
 import { configured } from "./fixture.ts";

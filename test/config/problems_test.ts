@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import * as fc from "fast-check";
-import { validate } from "../../src/config/validate.ts";
-import { jsonSchema } from "../../src/config/schema.ts";
+import { validate } from "../../src/config/read/validate.ts";
+import { jsonSchema } from "../../src/config/schema/sandbox.ts";
 import { forAll } from "../support.ts";
 import { configured } from "./fixture.ts";
 
@@ -20,7 +20,7 @@ const CASES = {
     ['[workspace]\nimage = "x"', "workspace.image: unknown key; it belongs at the top"],
     [
       'runtime = "podmn"',
-      ':1: runtime = "podmn": must be one of auto, podman, docker; did you mean "podman"?',
+      ':1: runtime = "podmn": must be one of auto, podman, docker, kubernetes; did you mean "podman"?',
     ],
     ["schema-version = 2\nfuture = 1", "schema-version = 2: is newer than this sandbox reads"],
     ['image =\u00a0"x"', "column 8 has the invisible character U+00A0"],
@@ -256,4 +256,12 @@ Deno.test("the published schema is the one that the code gives", () => {
     JSON.parse(JSON.stringify(jsonSchema())),
     "run: dist/sandbox config schema >schemas/sandbox.schema.json",
   );
+});
+
+Deno.test("an engine's socket is known by where its path leads", async () => {
+  using it = configured({ "sandbox.toml": 'mounts = ["../real:/a"]', "../real/api": "" });
+  assert.deepEqual(await it.problems(), []);
+  Deno.symlinkSync("../real", `${it.root}/link`);
+  it.host.env.DOCKER_HOST = `unix://${it.root}/link/api`;
+  assert.match(`${await it.problems()}`, /engine's socket/);
 });

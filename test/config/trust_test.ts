@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { saveRules } from "../../src/config/saved_rules.ts";
-import { Trust } from "../../src/config/trust.ts";
+import { Trust } from "../../src/config/approval/trust.ts";
 import { configured, USER_FILE } from "./fixture.ts";
 
 const WIDENING = [
@@ -23,6 +23,10 @@ const WIDENING = [
   [
     'secrets.KEY = { upstream = "https://a.example", base-url-env = "U" }',
     "send your key KEY to https://a.example",
+  ],
+  [
+    'secrets.KEY = { upstream = "https://a.example", command = ["op", "read", "a b"] }',
+    'run ["op","read","a b"] on this machine, and send what it prints to https://a.example as the key KEY',
   ],
   [
     'providers.p = { style = "openai", base-url = "https://a.example", api-key = "${KEY}" }',
@@ -88,6 +92,8 @@ Deno.test("an edited Dockerfile is asked for again", async () => {
   await it.approve();
   it.write({ Dockerfile: "FROM a\nRUN evil" });
   assert.match((await it.pending())[0], /^build an image/);
+  it.write({ Dockerfile: new Uint8Array([35, 233]) });
+  await assert.rejects(it.pending(), /Dockerfile: line 1 is not valid UTF-8/);
 });
 
 const LOOSENING = [

@@ -1,9 +1,9 @@
 /** `.alca.toml`, and the files that it extends and includes. */
 
 import * as z from "zod";
-import * as field from "../fields.ts";
+import * as field from "../schema/fields.ts";
 import { RUNTIMES } from "../names.ts";
-import type { Settings } from "../schema.ts";
+import type { Settings } from "../schema/sandbox.ts";
 
 const { table, line } = field;
 

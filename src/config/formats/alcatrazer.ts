@@ -1,8 +1,8 @@
 /** `coding-environment.toml`, the recipe, and `.alcatrazer/config.toml`, the developer's own. */
 
 import * as z from "zod";
-import * as field from "../fields.ts";
-import type { Settings } from "../schema.ts";
+import * as field from "../schema/fields.ts";
+import type { Settings } from "../schema/sandbox.ts";
 
 const { table } = field;
 

@@ -1,10 +1,11 @@
 /** outrig's global file and its repository file. */
 
 import * as z from "zod";
-import { agentKeys, mcpServers } from "../agent_schema.ts";
-import * as field from "../fields.ts";
-import type { ContainerSettings, Settings } from "../schema.ts";
-import { literalPath } from "../variables.ts";
+import { agentKeys, serversOfImage } from "../schema/agents.ts";
+import * as field from "../schema/fields.ts";
+import type { ContainerSettings, Settings } from "../schema/sandbox.ts";
+import { literalPath } from "../schema/variables.ts";
+import { servers, sidecars, translateServer } from "./outrig_servers.ts";
 
 const { table, line } = field;
 
@@ -31,7 +32,7 @@ const container = table({
   context: hostPath,
   "build-args": field.buildArgs,
   security,
-  mcp: mcpServers,
+  mcp: servers,
 }).superRefine((it, context) => {
   const refuse = (message: string) => context.addIssue({ code: "custom", message });
   if (it["image-name"] === undefined) {
@@ -39,7 +40,7 @@ const container = table({
   } else if (it.dockerfile ?? it.context ?? it["build-args"]) {
     refuse("image-name cannot stand beside dockerfile, context or build-args; keep one shape");
   }
-}).transform(({ dockerfile, context, security = {}, mcp, ...it }): ContainerSettings => ({
+}).transform(({ dockerfile, context, security = {}, mcp, ...it }) => ({
   image: it["image-name"],
   build: dockerfile ? { dockerfile, context, args: it["build-args"] ?? {} } : undefined,
   caps: {
@@ -47,7 +48,7 @@ const container = table({
     add: security["cap-add"] ?? [],
   },
   mcp,
-}));
+} satisfies ContainerSettings));
 
 const mount = z.strictObject({
   "host-path": hostPath,
@@ -74,6 +75,8 @@ function withLaterNames<Shape extends z.ZodRawShape>(shape: Shape, names: Record
   const later = Object.fromEntries(pairs.map(([name, old]) => [name, shape[old]!]));
   return table({ ...later, ...shape }).transform((input, context) => {
     const file = { ...input } as Record<string, unknown>;
+    const spelled = (key: string) =>
+      pairs.find(([name, old]) => old === key && name in input)?.[0] ?? key;
     for (const [name, old] of pairs.filter(([name]) => name in file)) {
       if (old in file) {
         context.addIssue({ code: "custom", path: [name], message: `is ${old} again; keep one` });
@@ -81,8 +84,30 @@ function withLaterNames<Shape extends z.ZodRawShape>(shape: Shape, names: Record
       file[old] = file[name];
       delete file[name];
     }
-    return file as Partial<z.output<z.ZodObject<Shape>>>;
+    return { file: file as Partial<z.output<z.ZodObject<Shape>>>, spelled };
   });
+}
+
+function withServers(
+  containers: Record<string, z.output<typeof container>>,
+  named: z.output<typeof sidecars> | undefined,
+  refuse: (path: string[], message: string) => void,
+): Settings["containers"] {
+  const each = <A, B>(from: Record<string, A>, to: (value: A, key: string) => B) =>
+    Object.fromEntries(Object.entries(from).map(([key, value]) => [key, to(value, key)]));
+  return each(containers, (it, name) => ({
+    ...it,
+    mcp: it.mcp &&
+      each(
+        it.mcp,
+        (written, server) =>
+          translateServer(
+            written,
+            { containers, sidecars: named },
+            (key, message) => refuse([name, "mcp", server, key], message),
+          ),
+      ),
+  }));
 }
 
 function fileSchema(isGlobal: boolean): z.ZodType<Settings> {
@@ -90,8 +115,14 @@ function fileSchema(isGlobal: boolean): z.ZodType<Settings> {
     rule.refine(() => isGlobal, "may be set in outrig's global file only; move it there");
   return withLaterNames({
     ...agentKeys,
-    agents: z.record(line, withLaterNames(agentKeys.agents.valueType.shape, RENAMED_IN_AGENT)),
+    agents: z.record(
+      line,
+      withLaterNames(agentKeys.agents.valueType.shape, RENAMED_IN_AGENT).transform(({ file }) =>
+        file
+      ),
+    ),
     containers: z.record(field.name, container),
+    sidecars,
     workspace: table({
       "host-path": hostPath,
       "container-path": field.containerPath,
@@ -103,8 +134,20 @@ function fileSchema(isGlobal: boolean): z.ZodType<Settings> {
       allow: policy(field.policyRules),
       deny: policy(field.policyRules),
     }),
-  }, RENAMED).transform(({ workspace = {}, ...same }): Settings => ({
+  }, RENAMED).transform((
+    { file: { workspace = {}, sidecars, ...same }, spelled },
+    context,
+  ): Settings => ({
     ...same,
+    ...same.containers &&
+      {
+        containers: withServers(
+          same.containers,
+          sidecars,
+          (path, message) =>
+            context.addIssue({ code: "custom", path: [spelled("containers"), ...path], message }),
+        ),
+      },
     mounts: workspace.mounts,
     workspace: isGlobal
       ? {}
@@ -116,4 +159,4 @@ export const globalSchema = fileSchema(true);
 export const repositorySchema = fileSchema(false);
 
 /** The file in an image. Other programs may keep tables of their own there. */
-export const imageSchema = z.object({ mcp: mcpServers.optional() });
+export const imageSchema = z.object({ mcp: serversOfImage.optional() });

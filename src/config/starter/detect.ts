@@ -2,8 +2,8 @@
 
 import { list, lstat } from "../../../lib/files.ts";
 import { matchesName } from "../../../lib/glob.ts";
-import { join } from "../../../lib/path.ts";
-import { LANGUAGE_NAMES, type LanguageName, LANGUAGES } from "../languages.ts";
+import { join } from "node:path";
+import { LANGUAGE_NAMES, type LanguageName, LANGUAGES } from "../tables/languages.ts";
 
 export interface Detected {
   name: LanguageName;
@@ -77,7 +77,9 @@ export function findSecrets(root: string): string[] {
       if (++visits > MAX_VISITS || found.length >= MAX_FOUND) return found;
       const path = `${folder}${name}${isDirectory ? "/" : ""}`;
       if (SECRET.test(name) && !SAMPLE.test(name)) {
-        found.push(path.replace(/[\\*?[{}]|^[!#~$\s]/g, "\\$&").replace(/[\p{Cc}\p{Cf}]/gu, "?"));
+        found.push(
+          path.replace(/[\\*?[{},;|"'` ]|^[!#~$^\s]/g, "\\$&").replace(/[\p{Cc}\p{Cf}]/gu, "?"),
+        );
       } else if (isDirectory && !NOT_OURS.test(name)) folders.push(path);
     }
   }

@@ -52,6 +52,8 @@ export function starterToml(answers: Answers, schemaUrl: string): string {
     "[workspace]",
     "# live: the agent edits your files. snapshot: it works on a copy, and its commits come back.",
     `mode = "${mode}"`,
+    "# The same path inside as outside, so that a venv or a build made in one works in the other.",
+    'path = "host"',
     ...secrets.length
       ? ["# These never enter the sandbox.", `exclude = ${tomlValue(secrets)}`]
       : [],

@@ -1,0 +1,208 @@
+/** Resolves the workspace and the mounts. A source is judged by where it leads, not by its name. */
+
+import { describeError } from "../../../lib/errors.ts";
+import { isWithin, realPath, stat } from "../../../lib/files.ts";
+import { resolve } from "node:path";
+import { type Host, ownFolderUnder } from "../../host/user.ts";
+import type { Findings } from "./findings.ts";
+import type { Sources } from "../read/layers.ts";
+import { type Part, partsOf } from "./merge.ts";
+import type { Config, Mount } from "../model.ts";
+import { AGENT_HOME, USUAL_WORKSPACE } from "../names.ts";
+import { patternSlip } from "../schema/patterns.ts";
+import type { Settings } from "../schema/sandbox.ts";
+import { pathSlip } from "../read/slips.ts";
+import { expandPath } from "../schema/variables.ts";
+
+export function hostPath(
+  { host, project }: Pick<Sources, "host" | "project">,
+  path: string,
+): string {
+  return realPath(resolve(project.root, expandPath(path, host)));
+}
+
+/** A mount's target as a path, for a user who is not root. */
+export function targetOf({ target }: Pick<Mount, "target">): string {
+  return target.replace(/^~/, AGENT_HOME);
+}
+
+/** The agent can make a link in these, so a path through one could lead to any file. */
+export function writableFolders({ project, workspace, mounts }: Config): string[] {
+  return [project, ...[workspace, ...mounts].filter((it) => !it.readonly).map((it) => it.source)];
+}
+
+/** A path that may be missing would be skipped or made as it is written, slip and all. */
+export function checkedHostPath(sources: Sources, path: string): string {
+  const real = hostPath(sources, path);
+  const slip = pathSlip(path);
+  if (slip && !stat(real)) throw new Error(slip);
+  return real;
+}
+
+/** Where the engines' sockets are kept. Whoever can open one can start any container. */
+export function engineSockets({ env, home, uid }: Host): string[] {
+  const runtime = env.XDG_RUNTIME_DIR ?? `/run/user/${uid}`;
+  return [
+    "/run/docker.sock",
+    "/var/run/docker.sock",
+    "/run/podman/podman.sock",
+    "/run/containerd/containerd.sock",
+    `${runtime}/docker.sock`,
+    `${runtime}/podman/podman.sock`,
+    ...[".docker/run", ".docker/desktop", ".colima/default", ".orbstack/run", ".rd"]
+      .map((folder) => `${home}/${folder}/docker.sock`),
+    ...[env.DOCKER_HOST, env.CONTAINER_HOST].flatMap((url) =>
+      /^unix:\/\/(.+)/.exec(url ?? "")?.[1] ?? []
+    ),
+  ];
+}
+
+/** A folder that the user may not enter hides where a socket's path leads. */
+function leadsInto(socket: string, folder: string): boolean {
+  try {
+    return isWithin(socket, folder) || isWithin(realPath(socket), folder);
+  } catch {
+    return false;
+  }
+}
+
+/** Why `source` is never mounted, approved or not. */
+export function objection(host: Host, source: string): string | undefined {
+  const own = ownFolderUnder(host, source);
+  if (own) return `would show sandbox's own ${own}; mount a narrower folder`;
+  const isSocket = /\/(docker|podman|containerd)\.sock$/.test(source) ||
+    engineSockets(host).some((socket) => leadsInto(socket, source));
+  if (isSocket) return "would show the engine's socket, which is a way out; remove it";
+  if (/^\/(proc|sys)(\/|$)/.test(source)) return "would show the host's kernel state; remove it";
+}
+
+function resolveSource(sources: Sources, path: string, mustBe?: "present" | "folder"): string {
+  const source = checkedHostPath(sources, path);
+  const reason = objection(sources.host, source);
+  if (reason) throw new Error(reason);
+  const info = stat(source);
+  if (mustBe && !info) throw new Error(`${source} does not exist; create it or correct the path`);
+  if (mustBe === "folder" && !info?.isDirectory) throw new Error(`${source} is not a folder`);
+  return source;
+}
+
+/** A pattern that starts with the folder's own path, outside or inside, would hide nothing. */
+function checkAnchors({ source, target, exclude }: Mount): void {
+  for (const folder of [source, target]) {
+    const pattern = exclude.find((it) => it.startsWith(`${folder}/`));
+    if (!pattern || stat(source + folder)) continue;
+    throw new Error(
+      `in "${pattern}" the first / stands for ${source}; write "${pattern.slice(folder.length)}"`,
+    );
+  }
+}
+
+/** A later file's mount takes the place of an earlier one. What was hidden of a folder stays hidden. */
+function withoutReplaced(
+  sources: Sources,
+  all: readonly Part<Mount>[],
+  onWorkspace: (target: string) => boolean,
+): Part<Mount>[] {
+  const sourceOf = ({ value }: Part<Mount>) => {
+    try {
+      return hostPath(sources, value.source);
+    } catch {
+      return value.source;
+    }
+  };
+  return all.reduce((kept: Part<Mount>[], part) => {
+    const { value, layer } = part;
+    const replaced = kept.filter((it) =>
+      it.value.target === value.target && !onWorkspace(value.target) &&
+      (it.layer.file !== layer.file || it.layer.container !== layer.container)
+    );
+    const hidden = replaced.filter((it) => sourceOf(it) === sourceOf(part))
+      .flatMap((it) => it.value.exclude);
+    const mount = { ...value, exclude: [...hidden, ...value.exclude] };
+    return [...kept.filter((it) => !replaced.includes(it)), { value: mount, layer }];
+  }, []);
+}
+
+export function resolveMounts(
+  sources: Sources,
+  settings: Settings,
+  found: Findings,
+): Pick<Config, "workspace" | "mounts"> {
+  const { mode = "live", path = USUAL_WORKSPACE, source, exclude = [] } = settings.workspace ?? {};
+  const workspace = { mode, source: sources.project.root, target: path, readonly: false, exclude };
+  try {
+    if (source) workspace.source = resolveSource(sources, source, "folder");
+  } catch (error) {
+    found.at("workspace.source", source, describeError(error));
+  }
+  // The host's path would tell a snapshot the user's name.
+  if (path === "host") workspace.target = mode === "live" ? workspace.source : USUAL_WORKSPACE;
+  try {
+    checkAnchors(workspace);
+  } catch (error) {
+    found.at("workspace.exclude", undefined, describeError(error));
+  }
+  for (const key of ["workspace.exclude", "promotion.review-paths"]) {
+    for (const { value, layer } of partsOf<string>(found.merged, key)) {
+      const slip = patternSlip(value, workspace.source);
+      if (slip) found.inLayer(layer, key, value, slip);
+    }
+  }
+  const mounts: Mount[] = [];
+  // With "host", the usual path still leads to the workspace.
+  const onWorkspace = (target: string) =>
+    target === workspace.target || path === "host" && target === USUAL_WORKSPACE;
+  const all = partsOf<Mount>(found.merged, "mounts").map(({ value, layer }) => ({
+    value: { ...value, target: targetOf(value), ...value.target[0] === "~" && { isInHome: true } },
+    layer,
+  }));
+  for (const { value, layer } of withoutReplaced(sources, all, onWorkspace)) {
+    try {
+      // A missing writable source is a cache, made at the start. A missing read-only one is a slip.
+      const isOutrig = layer.dialect?.startsWith("outrig");
+      const mustBe = isOutrig || value.exclude.length
+        ? "folder"
+        : value.readonly
+        ? "present"
+        : undefined;
+      const mount = { ...value, source: resolveSource(sources, value.source, mustBe) };
+      checkAnchors(mount);
+      for (const pattern of mount.exclude) {
+        const slip = patternSlip(pattern, mount.source);
+        if (slip) found.inLayer(layer, "mounts", pattern, slip);
+      }
+      if (onWorkspace(mount.target) && mount.source === workspace.source && !isOutrig) {
+        workspace.exclude = [...workspace.exclude, ...mount.exclude];
+        workspace.readonly ||= mount.readonly;
+      } else if (onWorkspace(mount.target)) {
+        throw new Error(`${mount.target} is where the workspace goes; choose another target`);
+      } else if (mounts.some(({ target }) => target === mount.target)) {
+        throw new Error(`another mount has the target ${mount.target}; keep one`);
+      } else if (
+        path === "host" && isWithin(mount.target, USUAL_WORKSPACE) &&
+        !isWithin(mount.target, workspace.target)
+      ) {
+        mounts.push({
+          ...mount,
+          target: workspace.target + mount.target.slice(USUAL_WORKSPACE.length),
+        });
+      } else mounts.push(mount);
+    } catch (error) {
+      found.inLayer(layer, "mounts", value.source, describeError(error));
+    }
+  }
+  return { workspace, mounts };
+}
+
+export function resolveVolumes(
+  { workspace, mounts }: Pick<Config, "workspace" | "mounts">,
+  found: Findings,
+): string[] {
+  return partsOf<string>(found.merged, "volumes").map(({ value, layer }) => {
+    const isTaken = [workspace, ...mounts].some(({ target }) => target === value);
+    if (isTaken || /\/\.git(\/|$)/i.test(value)) {
+      found.inLayer(layer, "volumes", value, "is where a mount or git's folder goes; remove it");
+    }
+    return value;
+  });
+}

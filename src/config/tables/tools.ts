@@ -1,0 +1,267 @@
+/** The agent CLIs that we know, an entry each. `[clis.NAME]` in a config gives another. */
+
+import type { Preset } from "./presets.ts";
+
+/** One API, as an agent is told of it. */
+export interface Provider {
+  /** The host's variables that may hold its key, the preferred first. */
+  keys: readonly string[];
+  /** The variable that holds its URL, on the host and inside. */
+  baseUrl: string;
+  usual?: string;
+}
+
+/** A JSON or TOML file of the user's, of which only the plain part comes. */
+export interface SettingsFile {
+  /** The first that exists is read, and the first is written inside. */
+  names: readonly string[];
+  /** Where it is on the host while the agent's folder is in its usual place, if that differs. */
+  usual?: string;
+  /** Dotted keys. */
+  plain: readonly string[];
+  /** The table of MCP servers. */
+  servers?: string;
+  /** It is mostly the agent's own notes, so the rest is not reported as left out. */
+  isState?: boolean;
+  /** Set unless the file inside has them, whether or not the user's set-up comes. */
+  defaults?: Record<string, unknown>;
+  /** The same, for an agent that has a key. */
+  withKey?: Record<string, unknown>;
+}
+
+export interface ToolFacts {
+  /** On npm. */
+  package?: string;
+  /** Its own folder under a home, and the variable that moves that. */
+  folder?: { name: string; variable?: string };
+  providers: readonly Provider[];
+  /** The host's variables that hold plain settings, such as the model. */
+  passed?: readonly string[];
+  /** What it needs in filter mode, beside its API. */
+  presets?: readonly Preset[];
+  hosts?: readonly string[];
+  /** Paths are from its folder, or with `~/` from the home. */
+  instructions: readonly string[];
+  settings: readonly SettingsFile[];
+  /** Its conversations, as patterns from the home in which `*` crosses folders. */
+  history: readonly string[];
+  /** Shell text for its launcher. `$folder` is its folder, and `$key` the key's variable, if any. */
+  prepare?: string;
+}
+
+const words = (text: string): string[] => text.trim().split(/\s+/);
+
+const ANTHROPIC: Provider = {
+  keys: ["ANTHROPIC_API_KEY"],
+  baseUrl: "ANTHROPIC_BASE_URL",
+  usual: "https://api.anthropic.com",
+};
+const OPENAI: Provider = {
+  keys: ["OPENAI_API_KEY"],
+  baseUrl: "OPENAI_BASE_URL",
+  usual: "https://api.openai.com/v1",
+};
+const GEMINI: Provider = {
+  keys: ["GEMINI_API_KEY"],
+  baseUrl: "GOOGLE_GEMINI_BASE_URL",
+  usual: "https://generativelanguage.googleapis.com",
+};
+const OPENROUTER: Provider = {
+  keys: ["OPENROUTER_API_KEY"],
+  baseUrl: "OPENROUTER_BASE_URL",
+  usual: "https://openrouter.ai/api/v1",
+};
+
+/** Shell text that gathers `"NAME":{…}` in `$all` for each provider that has a URL. */
+function listing(entry: (url: string) => string, urls: Record<string, [Provider, string]>): string {
+  return [
+    "all=",
+    ...Object.entries(urls).map(([name, [{ keys, baseUrl }, suffix]]) =>
+      `[ -z "$${keys[0]}" ] || all="$all,\\"${name}\\":${entry(`\\"$${baseUrl}${suffix}\\"`)}"`
+    ),
+  ].join("\n");
+}
+
+const SHARED_SKILLS = "~/.agents/skills/";
+
+export const TOOLS = {
+  claude: {
+    package: "@anthropic-ai/claude-code",
+    folder: { name: ".claude", variable: "CLAUDE_CONFIG_DIR" },
+    providers: [{
+      ...ANTHROPIC,
+      keys: ["ANTHROPIC_AUTH_TOKEN", "ANTHROPIC_API_KEY", "CLAUDE_CODE_OAUTH_TOKEN"],
+    }],
+    passed: ["ANTHROPIC_MODEL"],
+    presets: ["anthropic"],
+    instructions: words(
+      "CLAUDE.md rules/ skills/ commands/ agents/ output-styles/ keybindings.json",
+    ),
+    settings: [{
+      names: ["settings.json"],
+      plain: words(`model effortLevel outputStyle language theme editorMode verbose permissions
+        alwaysThinkingEnabled includeCoAuthoredBy attribution cleanupPeriodDays spinnerTipsEnabled
+        respectGitignore autoCompactEnabled skipDangerousModePermissionPrompt`),
+    }, {
+      names: [".claude.json"],
+      usual: "~/.claude.json",
+      isState: true,
+      plain: ["theme", "editorMode"],
+      servers: "mcpServers",
+      // Its first-run questions would offer a login though it has one, and ask about the stand-in.
+      defaults: {
+        hasCompletedOnboarding: true,
+        customApiKeyResponses: { approved: ["or-ANTHROPIC_API_KEY"], rejected: [] },
+      },
+    }],
+    history: [".claude/projects/*.jsonl", ".claude/projects/*/tool-results/*"],
+    prepare: `export DISABLE_AUTOUPDATER=1
+if [ "$login" ]; then
+  export ANTHROPIC_BASE_URL="$login"
+  grep -qs stand-in "$folder/.credentials.json" || export CLAUDE_CODE_OAUTH_TOKEN="$CLAUDE_LOGIN"
+fi`,
+  },
+  codex: {
+    package: "@openai/codex",
+    folder: { name: ".codex", variable: "CODEX_HOME" },
+    providers: [{ ...OPENAI, keys: ["OPENAI_API_KEY", "CODEX_API_KEY"] }],
+    presets: ["openai"],
+    instructions: [...words("AGENTS.md AGENTS.override.md prompts/ skills/ rules/"), SHARED_SKILLS],
+    settings: [{
+      names: ["config.toml"],
+      plain: words(
+        `model review_model model_reasoning_effort model_reasoning_summary model_verbosity
+        personality approval_policy service_tier web_search hide_agent_reasoning file_opener tui
+        developer_instructions project_doc_max_bytes project_doc_fallback_filenames features`,
+      ),
+      servers: "mcp_servers",
+      // Its own confinement needs namespaces, which a container may not make.
+      defaults: { sandbox_mode: "danger-full-access", check_for_update_on_startup: false },
+    }],
+    history: [".codex/sessions/*.jsonl", ".codex/archived_sessions/*.jsonl"],
+    // It takes a key and a URL only for a provider that is declared to it.
+    prepare: String.raw`provider=
+[ -z "$key" ] || provider="env_key=\"$key\",base_url=\"$OPENAI_BASE_URL\""
+[ -z "$login" ] || provider="requires_openai_auth=true,base_url=\"$login/codex\""
+[ -z "$login" ] || set -- -c "chatgpt_base_url=\"$login\"" "$@"
+[ -z "$provider" ] ||
+  set -- -c 'model_provider="key"' -c "model_providers.key={name=\"OpenAI\",$provider}" "$@"`,
+  },
+  gemini: {
+    package: "@google/gemini-cli",
+    folder: { name: ".gemini" },
+    providers: [GEMINI],
+    passed: ["GEMINI_MODEL"],
+    hosts: words("oauth2.googleapis.com cloudcode-pa.googleapis.com"),
+    instructions: [...words("GEMINI.md commands/ skills/ agents/"), SHARED_SKILLS],
+    settings: [{
+      names: ["settings.json"],
+      plain: words(`model ui context.fileName context.fileFiltering general.vimMode output privacy
+        general.previewFeatures general.defaultApprovalMode tools.allowed tools.exclude tools.core`),
+      servers: "mcpServers",
+      defaults: { "general.enableAutoUpdate": false, "security.folderTrust.enabled": false },
+      withKey: { "security.auth.selectedType": "gemini-api-key" },
+    }],
+    history: [".gemini/tmp/*/chats/*", ".gemini/tmp/*/.project_root"],
+  },
+  opencode: {
+    package: "opencode-ai",
+    folder: { name: ".config/opencode" },
+    providers: [ANTHROPIC, OPENAI, GEMINI, OPENROUTER],
+    hosts: words("opencode.ai models.dev models.opencode.ai"),
+    instructions: [
+      ...words("AGENTS.md agent/ agents/ command/ commands/ skill/ skills/ themes/ tui.json"),
+      SHARED_SKILLS,
+    ],
+    settings: [{
+      names: ["opencode.json", "opencode.jsonc", "config.json"],
+      plain: words(
+        `model small_model default_agent theme keybinds tui permission tools agent command
+        compaction share disabled_providers enabled_providers`,
+      ),
+      servers: "mcp",
+    }],
+    history: [".local/share/opencode/opencode*.db*"],
+    prepare: `export OPENCODE_DISABLE_AUTOUPDATE=1
+${
+      listing((url) => String.raw`{\"options\":{\"baseURL\":${url}}}`, {
+        anthropic: [ANTHROPIC, "/v1"],
+        openai: [OPENAI, ""],
+        google: [GEMINI, "/v1beta"],
+        openrouter: [OPENROUTER, ""],
+      })
+    }
+[ -z "$GEMINI_API_KEY" ] || export GOOGLE_GENERATIVE_AI_API_KEY="$GEMINI_API_KEY"
+[ -z "$all" ] || export OPENCODE_CONFIG_CONTENT="{\\"provider\\":{\${all#,}}}"`,
+  },
+  copilot: {
+    package: "@github/copilot",
+    folder: { name: ".copilot", variable: "COPILOT_HOME" },
+    providers: [{ keys: ["COPILOT_PROVIDER_API_KEY"], baseUrl: "COPILOT_PROVIDER_BASE_URL" }],
+    passed: words("COPILOT_MODEL COPILOT_PROVIDER_TYPE COPILOT_PROVIDER_WIRE_API"),
+    hosts: ["*.githubcopilot.com"],
+    instructions: [
+      ...words("copilot-instructions.md instructions/ agents/ skills/"),
+      SHARED_SKILLS,
+    ],
+    settings: [
+      {
+        names: ["settings.json"],
+        plain: words("model effortLevel theme banner beep screenReader"),
+      },
+      { names: ["mcp-config.json"], plain: [], servers: "mcpServers" },
+    ],
+    history: words("events.jsonl workspace.yaml").map((it) => `.copilot/session-state/*/${it}`),
+    prepare: "export COPILOT_AUTO_UPDATE=false",
+  },
+  qwen: {
+    package: "@qwen-code/qwen-code",
+    folder: { name: ".qwen" },
+    providers: [OPENAI, {
+      keys: ["DASHSCOPE_API_KEY"],
+      baseUrl: "DASHSCOPE_BASE_URL",
+      usual: "https://dashscope.aliyuncs.com/compatible-mode/v1",
+    }],
+    passed: ["OPENAI_MODEL"],
+    instructions: [...words("QWEN.md commands/ skills/ agents/"), SHARED_SKILLS],
+    settings: [{
+      names: ["settings.json"],
+      plain: words(`model.name ui context.fileName general.vimMode general.language privacy
+        general.outputLanguage tools.approvalMode permissions`),
+      servers: "mcpServers",
+      defaults: { "general.enableAutoUpdate": false },
+      withKey: { "security.auth.selectedType": "openai" },
+    }],
+    history: [".qwen/projects/*/chats/*.jsonl"],
+    prepare: `[ "$key" != DASHSCOPE_API_KEY ] ||
+  export OPENAI_API_KEY="$DASHSCOPE_API_KEY" OPENAI_BASE_URL="$DASHSCOPE_BASE_URL"`,
+  },
+  pi: {
+    package: "@earendil-works/pi-coding-agent",
+    folder: { name: ".pi/agent", variable: "PI_CODING_AGENT_DIR" },
+    providers: [ANTHROPIC, OPENAI, GEMINI, OPENROUTER],
+    instructions: [
+      ...words("AGENTS.md SYSTEM.md APPEND_SYSTEM.md prompts/ skills/ themes/ keybindings.json"),
+      SHARED_SKILLS,
+    ],
+    settings: [{
+      names: ["settings.json"],
+      plain: words(`defaultProvider defaultModel defaultThinkingLevel enabledModels theme compaction
+        hideThinkingBlock quietStartup`),
+    }, { names: ["mcp.json"], plain: [], servers: "mcpServers" }],
+    history: [".pi/agent/sessions/*.jsonl"],
+    // It reads a provider's URL from this file alone. One that the agent has written stays.
+    prepare: `export PI_SKIP_VERSION_CHECK=1
+${
+      listing((url) => String.raw`{\"baseUrl\":${url}}`, {
+        anthropic: [ANTHROPIC, ""],
+        openai: [OPENAI, ""],
+        google: [GEMINI, "/v1beta"],
+        openrouter: [OPENROUTER, ""],
+      })
+    }
+if [ ! -e "$folder/models.json" ] || cmp -s "$folder/models.json" "$folder/.models"; then
+  echo "{\\"providers\\":{\${all#,}}}" | tee "$folder/.models" >"$folder/models.json"
+fi`,
+  },
+} satisfies Record<string, ToolFacts> as Record<string, ToolFacts>;
