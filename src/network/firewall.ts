@@ -1,7 +1,4 @@
-/** Loads the rules into a sandbox's own network namespace, and reads them back. */
-
-import { describeError, Failure } from "../../lib/errors.ts";
-import type { Sidecar } from "../engine/sidecar.ts";
+/** Our table in a sandbox's network namespace, as the kernel has it. */
 
 export const TABLE = "inet fence";
 
@@ -12,21 +9,17 @@ export interface Firewall {
 }
 
 /** Empty if our table is not there. */
-export async function listRules(sidecar: Sidecar): Promise<string> {
-  const all = await sidecar.nft(["--stateless", "--numeric", "list", "ruleset", "inet"]);
+export async function listRules(
+  namespace: { nft(args: readonly string[]): Promise<string> },
+): Promise<string> {
+  // Terse leaves out the relay's maps. They are long, and open nothing where there is no uplink.
+  const all = await namespace.nft([
+    "--stateless",
+    "--numeric",
+    "--terse",
+    "list",
+    "ruleset",
+    "inet",
+  ]);
   return new RegExp(`^table ${TABLE} \\{$.*?^\\}$`, "ms").exec(all)?.[0] ?? "";
-}
-
-export async function loadRules(sidecar: Sidecar, rules: string): Promise<Firewall> {
-  try {
-    await sidecar.nft(["-f", "-"], rules);
-    const listing = await listRules(sidecar);
-    if (!/hook output/.test(listing)) throw new Error("nft took the rules but does not list them");
-    return { rules, listing };
-  } catch (error) {
-    throw new Failure(
-      `could not load the firewall, so nothing was run: ${describeError(error)}`,
-      "`sandbox doctor` shows what is missing. With --network none, no firewall is needed.",
-    );
-  }
 }

@@ -7,10 +7,10 @@ import {
   parseLanRule,
   type PolicyRule,
   type Port,
-} from "../config/network_rules.ts";
+} from "../config/schema/network_rules.ts";
 import type { HostNetworks } from "../host/networks.ts";
 import { TABLE } from "./firewall.ts";
-import { DIVERT_CHAINS } from "./gateway/divert.ts";
+import { DIVERT_CHAINS, divertMaps } from "./divert.ts";
 
 export const HOST_NAMES = ["host.docker.internal", "host.containers.internal"];
 
@@ -24,10 +24,18 @@ export interface Policy {
 export interface Uplink {
   /** The address at which the host answers. */
   host?: string;
+  /** No address of the engine's leads to the host, so the rules lead `host` to a real one. */
+  isHostMadeUp?: boolean;
+  /** The host's routers, when it was last looked at. */
+  routers?: string[];
   /** Resolvers of the engine's own. */
   resolvers: string[];
-  /** Ranges that lead to the host's loopback, whatever they look like. */
+  /** Ranges that lead to the host's loopback or to the engine's machines, whatever they look like. */
   aliases: string[];
+  /** The engine could not list all of its own. */
+  isPartlyKnown?: boolean;
+  /** Whether the namespace has IPv6, if that is not as on the host. */
+  hasIpv6?: boolean;
   /** There is no uplink at all, only the relay. */
   isDiverted?: boolean;
 }
@@ -51,12 +59,20 @@ const CLOSED = [
 ];
 
 /** The LAN and the host, in every mode. */
-export function closedRanges({ onLink }: HostNetworks, more: readonly Range[] = []): Range[] {
+export function closedRanges(
+  { onLink }: Pick<HostNetworks, "onLink">,
+  more: readonly Range[] = [],
+): Range[] {
   const fixed = parseRanges(CLOSED);
   const own = [...onLink, ...more].filter((range) =>
     !fixed.some((closed) => covers(closed, range))
   );
   return [...fixed, ...own.sort((a, b) => a.text < b.text ? -1 : 1)];
+}
+
+/** Those of these addresses and ranges that are not closed on every machine anyway. */
+export function beyondClosed(texts: readonly string[]): string[] {
+  return closedRanges({ onLink: parseRanges(texts) }).slice(CLOSED.length).map(({ text }) => text);
 }
 
 const destination = ({ family, text }: Range): string =>
@@ -89,13 +105,25 @@ function outputRules(policy: Policy, uplink: Uplink, networks: HostNetworks): st
       // Before the ranges below, so that opening 10.0.0.0/8 does not open the host's loopback.
       ...parseRanges(uplink.aliases).map(closing),
       ...lan.flatMap((it) => typeof it.to === "object" ? rule(it.to, service(it), "accept") : []),
-      ...closedRanges(networks, host && [host]).map(closing),
+      ...closedRanges(networks, parseRanges([uplink.host ?? "", ...uplink.routers ?? []])).map(
+        closing,
+      ),
     ],
   ];
 }
 
-function chain(name: string, rules: readonly string[]): string {
-  return [`  chain ${name} {`, ...[...new Set(rules)].map((it) => `    ${it}`), "  }"].join("\n");
+function blocks(kind: "chain" | "map", named: Record<string, string[]>): string[] {
+  return Object.entries(named).flatMap(([name, lines]) => [
+    `  ${kind} ${name} {`,
+    ...[...new Set(lines)].map((it) => `    ${it}`),
+    "  }",
+  ]);
+}
+
+/** One of the host's addresses that no network of the engine's own hides. */
+function reachableAddress({ addresses }: HostNetworks, { aliases }: Uplink): Range | undefined {
+  const hidden = parseRanges([...aliases, "127.0.0.0/8", "169.254.0.0/16", "172.17.0.0/16"]);
+  return addresses.find((it) => it.family === 4 && !hidden.some((range) => covers(range, it)));
 }
 
 function defaultChains(
@@ -106,10 +134,18 @@ function defaultChains(
   const discovery = "nd-router-solicit, nd-router-advert, nd-neighbor-solicit, nd-neighbor-advert";
   // Only replies pass on their state, so taking a rule away also cuts the connections it let out.
   const always = ["ct direction reply accept", `icmpv6 type { ${discovery} } accept`];
+  const real = uplink.isHostMadeUp && reachableAddress(networks, uplink);
   return {
+    ...real && {
+      to_host: [
+        "type nat hook output priority -100; policy accept;",
+        `ip daddr ${parseRange(uplink.host!)!.text} dnat ip to ${real.text}`,
+      ],
+    },
     refuse: ["meta l4proto tcp reject with tcp reset", "reject with icmpx admin-prohibited"],
     output: [
-      "type filter hook output priority 0; policy accept;",
+      // Before any translation, so that it judges the address that was asked for.
+      "type filter hook output priority -150; policy accept;",
       'oif "lo" accept',
       ...always,
       ...outputRules(policy, uplink, networks),
@@ -133,7 +169,8 @@ export function ruleset(policy: Policy, uplink: Uplink, networks: HostNetworks):
     `table ${TABLE}`,
     `delete table ${TABLE}`,
     `table ${TABLE} {`,
-    ...Object.entries(chains).map(([name, rules]) => chain(name, rules)),
+    ...blocks("map", uplink.isDiverted ? divertMaps() : {}),
+    ...blocks("chain", chains),
     "}\n",
   ].join("\n");
 }

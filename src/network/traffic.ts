@@ -2,7 +2,7 @@
 
 import { ifPresent } from "../../lib/files.ts";
 import { lines } from "../../lib/text.ts";
-import { formatPolicyRule } from "../config/network_text.ts";
+import { formatPolicyRule } from "../config/schema/network_text.ts";
 import type { LogRecord } from "./gateway/conn_log.ts";
 
 /** A place in the log. It outlasts one rotation. */
@@ -85,7 +85,9 @@ export function summarise(records: readonly LogRecord[]): HostSummary[] {
 /** The rules that would let through what was let through, and what was refused for want of a rule. */
 export function suggestRules(records: readonly LogRecord[]): string[] {
   const wanted = records.filter((it) =>
-    isDenied(it) ? it["sandbox.rule"] === "default" : !/^(lan|secrets)/.test(it["sandbox.rule"])
+    isDenied(it)
+      ? it["sandbox.rule"] === "default"
+      : !/^(lan|secrets|git\.)/.test(it["sandbox.rule"])
   );
   const reached = new Set(
     wanted.filter(({ service }) => service !== "dns").map((it) => it["sandbox.host"]),

@@ -2,13 +2,13 @@
 
 import { parseRange } from "../../lib/address.ts";
 import { randomHex } from "../../lib/hash.ts";
-import { attempt, failed } from "../../lib/process.ts";
-import type { Engine } from "../engine/engine.ts";
+import { attempt, failed, run } from "../../lib/process.ts";
+import type { Builder, ContainerInfo, Engine } from "../engine/engine.ts";
 import type { EngineFacts } from "../engine/facts.ts";
 import type { Access } from "../engine/sidecar.ts";
 import { hostNetworks, nameservers, usesLocalResolver } from "../host/networks.ts";
 import { HOST_ADDRESS } from "./gateway/protocol.ts";
-import { HOST_NAMES, type Uplink } from "./rules.ts";
+import { beyondClosed, HOST_NAMES, type Uplink } from "./rules.ts";
 
 /** Only a network of one's own gets the engine's DNS forwarder, which can ask a stub on loopback. */
 export const OWN_BRIDGE = "ws-bridge";
@@ -21,13 +21,20 @@ export interface Attachment {
   uplink: Uplink;
 }
 
-/** pasta is given slirp4netns's addresses. Both then lead the gateway to the host's loopback. */
-const USER_NETWORKS = {
-  slirp4netns: "slirp4netns:allow_host_loopback=true",
-  pasta: "pasta:-a,10.0.2.100,-n,24,-g,10.0.2.2,--map-gw",
-};
+const USER_RANGES = ["10.0.2.0/24", "fd00::/64"];
 
-async function createBridge(engine: Engine, like: string): Promise<void> {
+/**
+ * pasta is given slirp4netns's addresses, and both lead 10.0.2.2 to the host's loopback. Left to
+ * itself it would take the host's real IPv6 router, and --map-gw would lead that there too.
+ */
+function userNetwork({ userNetwork, mapsOneAddress }: EngineFacts): string {
+  if (userNetwork === "slirp4netns") return "slirp4netns:allow_host_loopback=true";
+  // Only the newer flag works when the host is offline.
+  const mapping = mapsOneAddress ? "--map-host-loopback,10.0.2.2" : "--map-gw";
+  return `pasta:-a,10.0.2.100,-n,24,-g,10.0.2.2,-a,fd00::100,-g,fd00::2,${mapping}`;
+}
+
+async function createBridge(engine: Builder, like: string): Promise<void> {
   const { hasIpv6, mtu } = await engine.bridge(like) ?? {};
   const argv = engine.argv(
     "network",
@@ -49,13 +56,6 @@ export function hasIpv6Stack(): boolean {
   return Deno.networkInterfaces().some(({ family }) => family === "IPv6");
 }
 
-export function gatewayObstacle({ name, remote, rootless }: EngineFacts): string | false {
-  return (remote || name === "docker" && rootless) &&
-    `the gateway cannot be reached from ${
-      remote ? "an engine in a virtual machine" : "rootless docker"
-    }`;
-}
-
 /** No uplink at all. */
 export function divertedAttachment({ name }: EngineFacts): Attachment {
   const ipv6 = hasIpv6Stack() ? ["--sysctl=net.ipv6.conf.all.disable_ipv6=0"] : [];
@@ -69,11 +69,21 @@ export function divertedAttachment({ name }: EngineFacts): Attachment {
 }
 
 /** With `mayCreate` unset, nothing is changed, and the host's address may be left unknown. */
-export async function chooseAttachment(engine: Engine, mayCreate: boolean): Promise<Attachment> {
-  const { name, userNetwork, remote } = engine.facts;
-  if (userNetwork) {
-    const uplink = { host: "10.0.2.2", resolvers: [], aliases: ["10.0.2.0/24", "fd00::/64"] };
-    return { network: USER_NETWORKS[userNetwork], extra: [], uplink };
+export async function chooseAttachment(
+  engine: Builder,
+  mayCreate: boolean,
+): Promise<Attachment> {
+  const { name, remote, rootless } = engine.facts;
+  if (engine.facts.userNetwork) {
+    const uplink = { host: "10.0.2.2", resolvers: [], aliases: USER_RANGES };
+    return { network: userNetwork(engine.facts), extra: [], uplink };
+  }
+  if (rootless && !remote) {
+    // Its bridge is in rootlesskit's namespace, whose forwarder can ask a stub by itself.
+    const aliases = [...USER_RANGES, HOST_ADDRESS];
+    const uplink = { host: HOST_ADDRESS, isHostMadeUp: true, resolvers: [], aliases };
+    const extra = HOST_NAMES.map((it) => `--add-host=${it}:${HOST_ADDRESS}`);
+    return { network: "bridge", extra, uplink };
   }
   const usual = name === "podman" ? "podman" : "bridge";
   const network = !remote && usesLocalResolver(hostNetworks()) ? OWN_BRIDGE : usual;
@@ -94,25 +104,50 @@ export function hostsFile(hostname: string, host: string | undefined): string {
 }
 
 /**
+ * On a bridge of our own, docker's forwarder asks the daemon's `--dns` servers from inside the
+ * namespace. Only a container on the usual bridge is told which those are.
+ */
+async function daemonResolvers(engine: Engine, access: Access): Promise<string> {
+  const spec = { ...access.helper, network: "bridge", command: ["cat", "/etc/resolv.conf"] };
+  return (await run(await engine.throwawayArgv(spec))).stdout;
+}
+
+/** Where the engine could not list its addresses, all that lie near those we have seen are closed. */
+function withSurroundings(
+  known: Uplink,
+  { addresses, hasIpv6 }: NonNullable<ContainerInfo["surroundings"]>,
+): Uplink {
+  const near = (it: string) => `${it.split("/")[0]}/${it.includes(":") ? 48 : 16}`;
+  const open = beyondClosed(addresses);
+  const more = known.isPartlyKnown ? beyondClosed(open.map(near)) : [];
+  return { ...known, hasIpv6, aliases: [...new Set([...known.aliases, ...open, ...more])] };
+}
+
+/**
  * Reads the rest from a new holder. It is never read again: the sandbox shares these files, and an
  * agent that is root could name any machine on the LAN as its resolver.
  */
 export async function learnUplink(
   engine: Engine,
-  known: Uplink,
-  holder: { name: string; resolvConf: string },
+  { network, uplink: known }: Attachment,
+  holder: ContainerInfo,
   access: Access,
 ): Promise<Uplink> {
+  if (holder.surroundings) return withSurroundings(known, holder.surroundings);
   if (known.isDiverted) return known;
   const script = `cat /etc/resolv.conf; getent ahostsv4 ${HOST_NAMES[0]} || true`;
-  const text = known.host && access.isLocal
-    ? Deno.readTextFileSync(holder.resolvConf)
-    : (await engine.run(["exec", holder.name, "/bin/sh", "-c", script])).stdout;
+  const [text, forwarded] = await Promise.all([
+    known.host && access.isLocal
+      ? Deno.readTextFileSync(holder.resolvConf)
+      : run(engine.execArgv(holder.name, ["/bin/sh", "-c", script])).then(({ stdout }) => stdout),
+    engine.facts.name === "docker" && network === OWN_BRIDGE ? daemonResolvers(engine, access) : "",
+  ]);
   const onHost = hostNetworks().resolvers.map(({ text }) => text);
   return {
+    ...known,
     host: known.host ?? parseRange(/^([\d.]+)\s+STREAM/m.exec(text)?.[1] ?? "")?.text,
     // The host's own are looked up anew each time, since they change as a laptop moves.
-    resolvers: nameservers(text).map(({ text }) => text).filter((it) => !onHost.includes(it)),
-    aliases: known.aliases,
+    resolvers: nameservers(`${text}\n${forwarded}`).map(({ text }) => text)
+      .filter((it) => !onHost.includes(it)),
   };
 }

@@ -1,10 +1,10 @@
 import assert from "node:assert/strict";
 import * as fc from "fast-check";
 import { covers, parseRange, parseRanges } from "../../lib/address.ts";
-import { parsePolicyRule } from "../../src/config/network_rules.ts";
+import { parsePolicyRule } from "../../src/config/schema/network_rules.ts";
 import { Policy } from "../../src/network/gateway/policy.ts";
 import { RuleIndex } from "../../src/network/gateway/rule_index.ts";
-import { Proxy } from "../../src/network/gateway/upstream.ts";
+import { Proxies } from "../../src/network/gateway/proxy.ts";
 import { closedRanges } from "../../src/network/rules.ts";
 import { forAll } from "../support.ts";
 
@@ -94,9 +94,25 @@ Deno.test("the index finds what a walk through the rules would", () => {
   );
 });
 
-Deno.test("NO_PROXY", () => {
-  const proxy = new Proxy("proxy.test:1", "a.test, .b.test,c.test:8080,203.0.113.0/24");
+Deno.test("which proxy a connection goes through", () => {
+  const proxies = new Proxies({
+    HTTPS_PROXY: "proxy.test:1",
+    NO_PROXY: "a.test, .b.test,c.test:8080,203.0.113.0/24",
+  });
   const direct = [["a.test"], ["x.a.test"], ["b.test"], ["c.test", 8080], ["203.0.113.5"]];
   const proxied = [["xa.test"], ["c.test", 443], ["198.51.100.1"]];
-  assert.deepEqual([...direct, ...proxied].filter((it) => proxy.appliesTo(...it)), proxied);
+  assert.deepEqual(
+    [...direct, ...proxied].filter(([host, port]) => proxies.choose([host], port, false)),
+    proxied,
+  );
+  const users = (env) =>
+    [true, false].map((isHttp) => {
+      const token = new Proxies(env).choose(["a.test"], 80, isHttp)?.token;
+      return token && atob(token);
+    });
+  assert.deepEqual(users({ HTTPS_PROXY: "s:1@p", http_proxy: "p:2@p" }), ["p:2", "s:1"]);
+  assert.deepEqual(users({ HTTP_PROXY: "p:2@p" }), ["p:2", undefined]);
+  assert.deepEqual(users({ ALL_PROXY: "http://a:3@p" }), ["a:3", "a:3"]);
+  assert.deepEqual(users({ ALL_PROXY: "socks5://a:3@p" }), [undefined, undefined]);
+  assert.throws(() => users({ HTTPS_PROXY: "socks5://p" }), /HTTPS_PROXY is not an http/);
 });

@@ -1,34 +1,16 @@
 /** Puts a real key in place of its stand-in, for one upstream, and keeps it out of the answer. */
 
-import { concat, fromByteString, toByteString } from "../../../lib/bytes.ts";
 import type { Flow } from "./conn_log.ts";
+import { isDenial, type Verdict } from "./policy.ts";
 import type { Secret } from "./protocol.ts";
+import { redacting } from "./redaction.ts";
 import type { Surroundings } from "./tunnel.ts";
 
 const AUTHENTICATION = ["authorization", "x-api-key", "api-key", "x-goog-api-key"];
 const NOT_PASSED_ON =
   /^(host|connection|keep-alive|proxy-.*|te|trailer|transfer-encoding|upgrade|expect|accept-encoding|range|if-range)$/;
 
-/** Replaces `secret` wherever it is cut. Only what may be its beginning is held back. */
-export function redacting(
-  secret: string,
-  standIn: string,
-): TransformStream<Uint8Array, Uint8Array> {
-  let held: Uint8Array = new Uint8Array();
-  return new TransformStream({
-    transform(chunk, controller) {
-      const parts = toByteString(concat([held, chunk])).split(secret);
-      const last = parts.pop()!;
-      let keep = Math.min(secret.length - 1, last.length);
-      while (keep > 0 && !secret.startsWith(last.slice(-keep))) keep--;
-      held = fromByteString(last.slice(last.length - keep));
-      controller.enqueue(
-        fromByteString([...parts, last.slice(0, last.length - keep)].join(standIn)),
-      );
-    },
-    flush: (controller) => controller.enqueue(held),
-  });
-}
+export type Asked = Pick<Request, "method" | "url" | "headers" | "body">;
 
 function counting(
   onBytes: (count: number) => void,
@@ -45,81 +27,118 @@ function counting(
   return new TransformStream(transformer);
 }
 
-function requestHeaders({ headers }: Request, { standIn, value }: Secret): Headers {
-  const kept = [...headers].filter(([name]) => !NOT_PASSED_ON.test(name));
-  return new Headers([
-    ...kept.map((
-      [name, text],
-    ) => [name, AUTHENTICATION.includes(name) ? text.replace(standIn, () => value) : text]),
-    // An encoding that we cannot undo would hide the key from the redaction.
-    ["accept-encoding", "identity"],
-  ]);
+/** The key is the one in force when the request came. A new one cuts nothing off. */
+export class Exchange {
+  readonly flow: Flow;
+  readonly url: URL;
+  readonly #path: string;
+
+  constructor(readonly request: Asked, readonly secret: Secret, readonly around: Surroundings) {
+    const upstream = new URL(secret.upstream);
+    const { pathname, search } = new URL(request.url);
+    // The origin is ours alone, whatever the request line or the Host header says.
+    this.url = new URL(
+      `${upstream.origin}${upstream.pathname.replace(/\/$/, "")}${pathname}${search}`,
+    );
+    this.#path = pathname.slice(0, 500);
+    const host = upstream.hostname.replace(/^\[|\]$/g, "");
+    this.flow = {
+      began: Date.now(),
+      proto: "tcp",
+      service: "broker",
+      sourcePort: 0,
+      address: host,
+      port: Number(upstream.port || (upstream.protocol === "http:" ? 80 : 443)),
+      serverName: host,
+      sent: 0,
+      received: 0,
+      state: "SF",
+      verdict: { action: "allow", rule: `secrets.${secret.name}`, host },
+    };
+  }
+
+  log(status: number, changes?: Partial<Flow>): void {
+    const request = { method: this.request.method, path: this.#path, status };
+    this.around.log.write({ ...this.flow, ...changes, request });
+  }
+
+  #refuse(status: number, why: string, changes: Partial<Flow>): Response {
+    this.log(status, changes);
+    return new Response(`${why}\n`, { status });
+  }
+
+  /** The deny rule that stops it, if any. */
+  get denial(): Verdict | undefined {
+    const verdict = this.around.policy.onHost(this.flow.address, this.flow.port);
+    return isDenial(verdict) ? verdict : undefined;
+  }
+
+  /** The answer, if it is not to be sent on. */
+  refusal(): Response | undefined {
+    const { denial: verdict, secret: { name, paths, refusal } } = this;
+    if (verdict) return this.#refuse(403, `${verdict.host} is denied`, { state: "REJ", verdict });
+    if (paths && !new RegExp(paths).test(new URL(this.request.url).pathname)) {
+      return this.#refuse(403, `${name} is for the model's API alone`, { state: "REJ" });
+    }
+    return refusal === undefined ? undefined : this.#refuse(401, refusal, { state: "REJ" });
+  }
+
+  unreachable(error: unknown): Response {
+    const why = this.#hidden(`${(error as Error).cause ?? error}`);
+    return this.#refuse(502, `could not reach ${this.url.origin}: ${why}`, { state: "S0" });
+  }
+
+  #hidden(text: string): string {
+    return text.replaceAll(this.secret.value, this.secret.standIn);
+  }
+
+  get requestHeaders(): Headers {
+    const { standIn, value } = this.secret;
+    const kept = [...this.request.headers].filter(([name]) => !NOT_PASSED_ON.test(name));
+    return new Headers([
+      ...kept.map((
+        [name, text],
+      ) => [name, AUTHENTICATION.includes(name) ? text.replace(standIn, () => value) : text]),
+      // An encoding that we cannot undo would hide the key from the redaction.
+      ["accept-encoding", "identity"],
+    ]);
+  }
+
+  answerHeaders(headers: Headers): [string, string][] {
+    return [...headers].filter(([name]) =>
+      !NOT_PASSED_ON.test(name) && !/^content-(length|encoding)$/.test(name)
+    ).map(([name, text]) => [name, this.#hidden(text)]);
+  }
+
+  /** The upstream's answer, as the sandbox may have it. It is logged when it ends. */
+  passOn({ status, headers, body }: Pick<Response, "status" | "headers" | "body">): Response {
+    const { flow, secret } = this;
+    if (!body) this.log(status);
+    const safe = body
+      ?.pipeThrough(counting((count) => flow.received += count, () => this.log(status)))
+      .pipeThrough(redacting(secret.value, secret.standIn));
+    return new Response(safe, { status, headers: this.answerHeaders(headers) });
+  }
 }
 
 export async function broker(
-  request: Request,
+  request: Asked,
   secret: Secret,
   around: Surroundings,
 ): Promise<Response> {
-  const upstream = new URL(secret.upstream);
-  const { pathname: path, search } = new URL(request.url);
-  const { method } = request;
-  const [host, port] = [
-    upstream.hostname.replace(/^\[|\]$/g, ""),
-    Number(upstream.port || (upstream.protocol === "http:" ? 80 : 443)),
-  ];
-  const flow: Flow = {
-    began: Date.now(),
-    proto: "tcp",
-    service: "broker",
-    sourcePort: 0,
-    address: host,
-    port,
-    serverName: host,
-    sent: 0,
-    received: 0,
-    state: "SF",
-    verdict: { action: "allow", rule: `secrets.${secret.name}`, host },
-  };
-  const log = (status: number, changes?: Partial<Flow>) =>
-    around.log.write({
-      ...flow,
-      ...changes,
-      request: { method, path: path.slice(0, 500), status },
-    });
-  const refuse = (
-    status: number,
-    why: string,
-    changes: Partial<Flow>,
-  ) => (log(status, changes), new Response(`${why}\n`, { status }));
-
-  const verdict = around.policy.onHost(host, port);
-  if (verdict.action === "deny" && verdict.rule !== "default") {
-    return refuse(403, `${host} is denied`, { state: "REJ", verdict });
-  }
+  const exchange = new Exchange(request, secret, around);
+  const [{ flow }, refusal] = [exchange, exchange.refusal()];
+  if (refusal) return refusal;
   let answer: Response;
   try {
-    // The origin is ours alone, whatever the request line or the Host header says.
-    answer = await fetch(
-      `${upstream.origin}${upstream.pathname.replace(/\/$/, "")}${path}${search}`,
-      {
-        method,
-        headers: requestHeaders(request, secret),
-        body: request.body?.pipeThrough(counting((count) => flow.sent += count)),
-        redirect: "manual",
-      },
-    );
+    answer = await fetch(exchange.url, {
+      method: request.method,
+      headers: exchange.requestHeaders,
+      body: request.body?.pipeThrough(counting((count) => flow.sent += count)),
+      redirect: "manual",
+    });
   } catch (error) {
-    const why = `${(error as Error).cause ?? error}`.replaceAll(secret.value, secret.standIn);
-    return refuse(502, `could not reach ${upstream.origin}: ${why}`, { state: "S0" });
+    return exchange.unreachable(error);
   }
-  const { status, body } = answer;
-  const headers = [...answer.headers].filter(([name]) =>
-    !NOT_PASSED_ON.test(name) && !/^content-(length|encoding)$/.test(name)
-  )
-    .map(([name, text]) => [name, text.replaceAll(secret.value, secret.standIn)]);
-  if (!body) log(status);
-  const safe = body?.pipeThrough(counting((count) => flow.received += count, () => log(status)))
-    .pipeThrough(redacting(secret.value, secret.standIn));
-  return new Response(safe, { status, headers });
+  return exchange.passOn(answer);
 }

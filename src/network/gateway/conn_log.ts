@@ -1,12 +1,23 @@
 /** The traffic log: a JSON line for each connection, in the manner of Zeek's conn.log. */
 
+import { encode } from "../../../lib/bytes.ts";
 import { stat } from "../../../lib/files.ts";
 import { randomHex } from "../../../lib/hash.ts";
 import { writeAll } from "../../../lib/report.ts";
+import type { Service, Update } from "./git/protocol.ts";
 import type { Verdict } from "./policy.ts";
-import type { Launch } from "./protocol.ts";
+import type { LogSettings } from "./protocol.ts";
 
 const MAX_LOG_BYTES = 16 * 1024 * 1024;
+
+/** A fetch, or one ref of a push. */
+export interface GitEvent extends Partial<Update> {
+  operation: Service;
+  /** Its name, or the address that was asked for if it is none of the project's. */
+  remote: string;
+  /** Why it was refused, or failed. */
+  reason?: string;
+}
 
 export interface Flow {
   began: number;
@@ -24,6 +35,7 @@ export interface Flow {
   verdict: Verdict;
   /** For the broker. */
   request?: { method: string; path: string; status: number };
+  git?: GitEvent;
 }
 
 export interface LogRecord {
@@ -38,15 +50,21 @@ export interface LogRecord {
   "sandbox.host": string;
   "sandbox.action": Verdict["action"];
   "sandbox.rule": string;
+  "sandbox.operation"?: Service;
+  "sandbox.remote"?: string;
+  "sandbox.ref"?: string;
+  "sandbox.reason"?: string;
 }
 
 export class ConnLog {
   #file?: Deno.FsFile;
   #size: number;
+  /** Traffic must not go on unrecorded, so the gateway carries none after this. */
+  onFailure?: () => void;
 
   constructor(
     readonly path: string,
-    readonly about: Launch["log"],
+    readonly about: Omit<LogSettings, "path">,
     readonly maxBytes = MAX_LOG_BYTES,
   ) {
     this.#size = stat(path)?.size ?? 0;
@@ -61,6 +79,7 @@ export class ConnLog {
       action,
       rule,
       ...flow.request,
+      ...flow.git,
     };
     const prefixes = this.about.isOutrig ? ["sandbox", "outrig"] : ["sandbox"];
     const record = {
@@ -86,10 +105,9 @@ export class ConnLog {
         ),
       ),
     };
-    this.#append(new TextEncoder().encode(`${JSON.stringify(record)}\n`));
+    this.#append(encode(`${JSON.stringify(record)}\n`));
   }
 
-  /** A log that cannot be written ends the gateway: traffic must not go on unrecorded. */
   #append(line: Uint8Array): void {
     try {
       if (this.#size + line.length > this.maxBytes) {
@@ -103,7 +121,7 @@ export class ConnLog {
       );
       this.#size += line.length;
     } catch {
-      Deno.exit(1);
+      this.onFailure?.();
     }
   }
 

@@ -1,65 +1,29 @@
-/** The process on the host that decides, logs and dials. It may start no program. */
+/** Decides on each stream that comes up the link, logs it, and dials. */
 
-import { covers, isLoopback, parseRange, type Range } from "../../../lib/address.ts";
-import { claimPidFile } from "../../../lib/daemon.ts";
-import { describeError } from "../../../lib/errors.ts";
-import { lstat, remove, writeAtomic } from "../../../lib/files.ts";
-import { sha256 } from "../../../lib/hash.ts";
-import { join as joinPath } from "../../../lib/path.ts";
-import { deadline, framed, join, readFrame, send, serve } from "../../../lib/sockets.ts";
-import type { Port } from "../../config/network_rules.ts";
-import { formatPort } from "../../config/network_text.ts";
-import { hostNetworks } from "../../host/networks.ts";
-import { closedRanges } from "../rules.ts";
-import { broker } from "./broker.ts";
-import { ConnLog } from "./conn_log.ts";
-import { Policy, type Verdict } from "./policy.ts";
+import { covers, parseRange, parseRanges, type Range } from "../../../lib/address.ts";
+import { remove } from "../../../lib/files.ts";
+import { readMessage } from "../../../lib/messages.ts";
 import {
-  FILES,
-  type GatewayStatus,
-  type Launch,
-  MAX_CONNECTIONS,
-  MAX_DNS_BYTES,
-  SOCKETS,
-} from "./protocol.ts";
+  atSocket,
+  deadline,
+  framed,
+  readFrame,
+  send,
+  serve,
+  type Stream,
+} from "../../../lib/sockets.ts";
+import { GH_SECRET } from "../../config/resolve/git_hosts.ts";
+import { checkOpening } from "../link/opening.ts";
+import { type Client, MAX_DNS_BYTES, MAX_OPENING_BYTES } from "../link/protocol.ts";
+import { ConnLog } from "./conn_log.ts";
+import type { Forwards } from "./forwards.ts";
+import { Neighbourhood } from "./neighbourhood.ts";
+import { Policy, type Verdict } from "./policy.ts";
+import type { Launch, Settings } from "./protocol.ts";
+import { Proxies } from "./proxy.ts";
+import { Questions } from "./questions.ts";
 import { Resolver } from "./resolver.ts";
-import { type Surroundings, Tunnel } from "./tunnel.ts";
-import { Proxy } from "./upstream.ts";
-
-const encode = (text: string): Uint8Array => new TextEncoder().encode(text);
-
-/** The host's networks, looked up again when they are a second old. */
-class Neighbourhood {
-  #closed: Range[] = [];
-  #hasIpv6 = false;
-  #seen = -Infinity;
-  /** By address, since the same few are asked about again and again. */
-  readonly #answers = new Map<string, boolean>();
-
-  #refresh(): void {
-    if (performance.now() - this.#seen < 1000) return;
-    const networks = hostNetworks();
-    this.#closed = closedRanges(networks);
-    this.#hasIpv6 = networks.onLink.some((it) =>
-      it.family === 6 && !isLoopback(it) && !/^(fe80)?:/.test(it.text)
-    );
-    this.#answers.clear();
-    this.#seen = performance.now();
-  }
-
-  isClosed = (range: Range): boolean => {
-    this.#refresh();
-    if (!this.#answers.has(range.text)) {
-      this.#answers.set(
-        range.text,
-        this.#closed.some((it) => covers(it, range)),
-      );
-    }
-    return this.#answers.get(range.text)!;
-  };
-
-  hasIpv6 = (): boolean => (this.#refresh(), this.#hasIpv6);
-}
+import { type Carried, type Surroundings, Tunnel } from "./tunnel.ts";
 
 function dnsServer(text: string | undefined): { ipAddr: string; port: number } | undefined {
   const url = text ? URL.parse(`dns://${text}`) : undefined;
@@ -68,42 +32,67 @@ function dnsServer(text: string | undefined): { ipAddr: string; port: number } |
   return address && { ipAddr: address.text, port: Number(url!.port || 53) };
 }
 
-class Gateway implements Surroundings {
+export class Gateway implements Surroundings {
   readonly log: ConnLog;
-  readonly proxy = Proxy.fromEnvironment(Deno.env.toObject());
-  readonly resolver: Resolver;
+  proxies!: Proxies;
+  resolver!: Resolver;
   policy!: Policy;
+  /** From when it is configured until its log cannot be written. */
+  isCarrying = false;
+  #secrets: Settings["secrets"] = [];
+  #clients: Client[] = [];
+  #isListening = false;
+  readonly questions = new Questions();
   readonly #around = new Neighbourhood();
-  readonly #tunnels = new Set<Tunnel>();
-  #tethers = 0;
+  readonly carried = new Set<Carried>();
 
-  constructor(
-    readonly launch: Launch,
-    readonly publish: (changes: Partial<GatewayStatus>) => void,
-  ) {
-    this.log = new ConnLog(joinPath(launch.folder, FILES.log), launch.log);
-    this.resolver = new Resolver({
-      server: dnsServer(Deno.env.get("SANDBOX_DNS")),
-      isProxied: (name) => this.proxy?.appliesTo(name) ?? false,
-      hasIpv6: this.#around.hasIpv6,
+  constructor(readonly launch: Launch, readonly forwards: Forwards) {
+    this.log = new ConnLog(launch.log.path, launch.log);
+    this.log.onFailure = () => {
+      if (!this.isCarrying) return;
+      this.isCarrying = false;
+      this.endAll();
+    };
+  }
+
+  /** Only filter mode has anything to ask. */
+  async listenForWatchers(): Promise<void> {
+    if (this.#isListening || this.policy.rules.mode !== "filter") return;
+    remove(this.launch.watch);
+    const listener = await atSocket(this.launch.watch, (options) => Deno.listen(options));
+    serve(listener, 8, (watcher) => this.questions.serve(watcher));
+    this.#isListening = true;
+  }
+
+  /** Whatever the new rules forbid is closed and forgotten before this returns. */
+  configure({ rules, secrets, clients = [] }: Settings): void {
+    // A sandbox that uses neither must not fail to start over a proxy or a resolver.
+    if (rules.mode !== "default") {
+      this.proxies ??= new Proxies(Deno.env.toObject());
+      this.resolver ??= new Resolver({
+        server: dnsServer(Deno.env.get("SANDBOX_DNS")),
+        isProxied: (name) => !!this.proxies.choose([name], undefined, true),
+        hasIpv6: this.#around.hasIpv6,
+        isWatched: () => this.questions.isWatched,
+      });
+    }
+    const routers = parseRanges(rules.routers ?? []);
+    this.policy = new Policy(
+      rules,
+      (range) => this.#around.isClosed(range) || routers.some((it) => covers(it, range)),
+    );
+    this.resolver?.forgetForbidden(this.policy);
+    [this.#secrets, this.#clients] = [secrets, clients];
+    for (const connection of this.carried) connection.followRules();
+    this.questions.withdraw((host, port) => {
+      const { action, rule } = this.policy.onHost(host, port);
+      return action === "allow" || rule !== "default";
     });
-  }
-
-  socket(name: string): string {
-    return joinPath(this.launch.sockets, name);
-  }
-
-  /** Whatever the new rules forbid is closed and forgotten before they are reported to be in force. */
-  async loadRules(): Promise<void> {
-    const text = Deno.readTextFileSync(joinPath(this.launch.folder, FILES.rules));
-    this.policy = new Policy(JSON.parse(text), this.#around.isClosed);
-    this.resolver.forgetForbidden(this.policy);
-    for (const tunnel of this.#tunnels) tunnel.judge();
-    this.publish({ rules: await sha256(text) });
+    this.isCarrying = true;
   }
 
   async #answerQueries(
-    client: Deno.Conn,
+    client: Stream,
     proto: "tcp" | "udp",
     address: string,
     sourcePort: number,
@@ -123,93 +112,55 @@ class Gateway implements Surroundings {
         verdict,
       });
     for (let query; (query = await readFrame(client, MAX_DNS_BYTES));) {
-      const answer = await this.resolver.answer(query, this.policy, refused);
+      const answer = await this.resolver.answer(query, this.policy, refused, proto === "tcp");
       if (!answer) return;
       await send(client, framed(answer));
     }
   }
 
-  /** The relay holds this open, and each of the two knows by it that the other lives. */
-  async #tether(relay: Deno.Conn): Promise<void> {
-    this.publish({ hasRelay: ++this.#tethers > 0 });
-    await relay.read(new Uint8Array(1)).catch(() => {});
-    this.publish({ hasRelay: --this.#tethers > 0 });
-  }
-
-  async accept(client: Deno.Conn): Promise<void> {
-    const [kind, text = "", ...numbers] = new TextDecoder().decode(await readFrame(client, 100))
-      .split(" ");
-    if (kind === "tether") return this.#tether(client);
-    const [address, port = 0, sourcePort = 0] = [parseRange(text), ...numbers.map(Number)];
-    if (!address || this.policy.rules.mode === "default") return;
-    if (port === 53) {
-      return this.#answerQueries(client, kind === "udp" ? kind : "tcp", address.text, sourcePort);
-    }
+  async #carry(client: Stream, address: Range, port: number, sourcePort: number): Promise<void> {
+    if (port === 53) return this.#answerQueries(client, "tcp", address.text, sourcePort);
     const tunnel = new Tunnel(this, client, address, port, sourcePort);
-    this.#tunnels.add(tunnel);
-    await tunnel.run().finally(() => this.#tunnels.delete(tunnel));
+    this.carried.add(tunnel);
+    await tunnel.run().finally(() => this.carried.delete(tunnel));
   }
 
-  publishPort(port: Port): void {
-    let listener;
-    try {
-      listener = Deno.listen({ hostname: port["host-ip"] ?? "0.0.0.0", port: port["host-port"] });
-    } catch (error) {
-      throw new Error(`cannot publish ${formatPort(port)}: ${describeError(error)}`);
+  async #serve(kind: Client, client: Stream): Promise<void> {
+    if (kind === "git") {
+      // The supervisor decides whether it is on, and its refusal is logged.
+      const { serveGit } = await import("./git/serve.ts");
+      return serveGit(client, this.launch.git, () => this.isCarrying ? this : undefined);
     }
-    serve(listener, 1024, async (outside) => {
-      const relay = await Deno.connect({ transport: "unix", path: this.socket(SOCKETS.relay) });
-      outside.setNoDelay(true);
-      await send(relay, framed(encode(`${port.port}`))).finally(() => join(outside, relay));
-    });
+    const current = () =>
+      this.isCarrying && this.#clients.includes(kind) &&
+        this.#secrets.find((it) => it?.name === GH_SECRET) || undefined;
+    return (await import("./broker_server.ts")).serveBroker(client, current, this);
+  }
+
+  async accept(client: Stream): Promise<void> {
+    const timer = deadline(client, 30_000);
+    const [head] = await readMessage<Record<string, unknown>>(client, MAX_OPENING_BYTES)
+      .finally(timer[Symbol.dispose]) ?? [];
+    const opening = head && checkOpening(head);
+    if (opening?.kind === "delivery") return this.forwards.accept(opening.id, client);
+    if (!opening || !this.isCarrying) return;
+    if (opening.kind === "broker") {
+      if (opening.index >= this.#secrets.length) return;
+      const { serveBroker } = await import("./broker_server.ts");
+      return serveBroker(
+        client,
+        () => this.isCarrying && this.#secrets[opening.index] || undefined,
+        this,
+      );
+    }
+    if (opening.kind === "git" || opening.kind === "gh") return this.#serve(opening.kind, client);
+    if (this.policy.rules.mode === "default") return;
+    return opening.kind === "query"
+      ? this.#answerQueries(client, "udp", "127.0.0.1", opening.sourcePort)
+      : this.#carry(client, opening.address, opening.port, opening.sourcePort);
   }
 
   endAll(): void {
-    for (const tunnel of this.#tunnels) tunnel.end("RSTO");
-  }
-}
-
-/** Returns when it is told to end, or when its sandbox's state has gone. */
-export async function runGateway(launch: Launch): Promise<void> {
-  const { folder, sockets } = launch;
-  using held = await claimPidFile(joinPath(folder, FILES.pid));
-  if (!held) return;
-  const status: GatewayStatus = {
-    pid: Deno.pid,
-    sockets,
-    launch: launch.stamp,
-    rules: "",
-    hasRelay: false,
-  };
-  const publish = (changes: Partial<GatewayStatus>) =>
-    writeAtomic(joinPath(folder, FILES.status), JSON.stringify(Object.assign(status, changes)));
-  const ending = Promise.withResolvers<void>();
-  try {
-    const gateway = new Gateway(launch, publish);
-    launch.ports.forEach((port) => gateway.publishPort(port));
-    launch.secrets.forEach((secret, index) =>
-      Deno.serve(
-        { path: gateway.socket(SOCKETS.broker(index)), onListen() {} },
-        (request) => broker(request, secret, gateway),
-      )
-    );
-    const listener = Deno.listen({ transport: "unix", path: gateway.socket(SOCKETS.gateway) });
-    Deno.addSignalListener("SIGTERM", () => ending.resolve());
-    Deno.addSignalListener("SIGHUP", () => gateway.loadRules().catch(ending.reject));
-    setInterval(
-      () =>
-        lstat(joinPath(folder, FILES.pid)) && lstat(gateway.socket(SOCKETS.gateway)) ||
-        ending.resolve(),
-      3000,
-    );
-    await gateway.loadRules();
-    // The relay's own limits come first. This one holds should the relay be subverted.
-    serve(listener, 2 * MAX_CONNECTIONS, (client) => gateway.accept(client));
-    await ending.promise;
-    gateway.endAll();
-  } catch (error) {
-    publish({ error: describeError(error) });
-  } finally {
-    remove(sockets);
+    for (const connection of this.carried) connection.end("RSTO");
   }
 }

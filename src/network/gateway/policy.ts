@@ -1,7 +1,7 @@
 /** Decides on names and connections: deny rules, the closed LAN, allow rules, then the default. */
 
 import { covers, parseRange, type Range } from "../../../lib/address.ts";
-import { type LanRule, parseLanRule } from "../../config/network_rules.ts";
+import { type LanRule, parseLanRule } from "../../config/schema/network_rules.ts";
 import { HOST_NAMES } from "../rules.ts";
 import { HOST_ADDRESS, type Rules } from "./protocol.ts";
 import { RuleIndex, type RuleTest } from "./rule_index.ts";
@@ -21,10 +21,16 @@ export interface Attempt {
   resolved: readonly string[];
   /** The names in the client's SNI or Host header. */
   claimed: readonly string[];
+  /** Whether the user has let this one connection go to a host that no rule speaks of. */
+  isExcused?(host: string): boolean;
 }
 
 const allow = (rule: string, host: string): Verdict => ({ action: "allow", rule, host });
 const deny = (rule: string, host: string): Verdict => ({ action: "deny", rule, host });
+
+/** By a rule, and not for want of one. */
+export const isDenial = ({ action, rule }: Verdict): boolean =>
+  action === "deny" && rule !== "default";
 
 export class Policy {
   readonly #allow: RuleIndex;
@@ -78,24 +84,33 @@ export class Policy {
     return isHost ? undefined : this.#allow.forAddress(address, isNarrow)?.label;
   }
 
+  #onHostOf({ port, isExcused }: Attempt, host: string): Verdict {
+    const verdict = this.onHost(host, port);
+    return verdict.rule === "default" && isExcused?.(host) ? allow("once", host) : verdict;
+  }
+
+  /** For a name whose address is not known yet. `onConnection` still judges that. */
+  beforeLookup(name: string, attempt: Attempt): Verdict {
+    const all = [name, ...attempt.claimed].map((host) => this.#onHostOf(attempt, host));
+    return all.find(isDenial) ?? all.find(({ action }) => action === "deny") ?? all[0]!;
+  }
+
   onConnection(attempt: Attempt): Verdict {
-    const { address, port, resolved } = attempt;
-    const isDenial = ({ action, rule }: Verdict) => action === "deny" && rule !== "default";
+    const { address, resolved } = attempt;
+    const onHost = (host: string) => this.#onHostOf(attempt, host);
     const isItself = (name: string) =>
       name === address.text || address.text === HOST_ADDRESS && HOST_NAMES.includes(name);
     const claimed = attempt.claimed.filter((name) => !isItself(name));
     // Where names share an address, the one that the client says it wants is the one to go by.
     const confirmed = resolved.filter((name) => claimed.includes(name));
-    const byName = (confirmed.length ? confirmed : resolved).map((name) => this.onHost(name, port));
-    const byAddress = this.onHost(address.text, port);
+    const byName = (confirmed.length ? confirmed : resolved).map(onHost);
+    const byAddress = onHost(address.text);
     const label = byName[0]?.host ?? address.text;
     if (isDenial(byAddress)) return { ...byAddress, host: label };
 
     const named = byName.find(({ action }) => action === "allow");
     const denial = named ? undefined : byName.find(isDenial);
-    const refusedClaim = claimed.map((name) => this.onHost(name, port)).find(({ action }) =>
-      action === "deny"
-    );
+    const refusedClaim = claimed.map(onHost).find(({ action }) => action === "deny");
     if (denial) return denial;
     if (this.isClosed(address)) {
       const opening = this.#opening(attempt);

@@ -1,35 +1,13 @@
-/** What the commands, the gateway and the relay agree on. */
+/** What the supervisor asks of the gateway. */
 
-import type { PolicyRule, Port } from "../../config/network_rules.ts";
-
-/** Ports on the sandbox's loopback, where the relay listens. */
-export const RELAY_PORT = 15001;
-export const DNS_PORT = 15053;
-export const FIRST_BROKER_PORT = 15100;
+import type { PolicyRule, Port } from "../../config/schema/network_rules.ts";
+import type { Client } from "../link/protocol.ts";
 
 /** With no bridge there is no real address for the host, so this one stands for its loopback. */
 export const HOST_ADDRESS = "169.254.1.2";
 
-export const MAX_CONNECTIONS = 4096;
-export const MAX_DNS_BYTES = 1024;
-
-/** In the folder that the gateway and the relay share. Nothing else can reach it. */
-export const SOCKETS = {
-  gateway: "gateway",
-  relay: "relay",
-  broker: (index: number) => `broker-${index}`,
-};
-
 /** In the sandbox's state folder. */
-export const FILES = {
-  pid: "gateway.pid",
-  rules: "gateway-rules.json",
-  status: "gateway-status.json",
-  log: "network.jsonl",
-};
-
-/** The first frame on each connection from the relay: "KIND ADDRESS PORT SOURCE-PORT". */
-export type Kind = "tcp" | "udp" | "tether";
+export const TRAFFIC_LOG = "network.jsonl";
 
 export interface LabelledRule extends PolicyRule {
   /** How the log names it, such as `allow[2]`. */
@@ -44,6 +22,8 @@ export interface Rules {
   allow: LabelledRule[];
   deny: LabelledRule[];
   lanAccess: string[];
+  /** Closed as the LAN is: the host's routers, and the engine's own machines. */
+  routers?: string[];
 }
 
 export interface Secret {
@@ -51,25 +31,54 @@ export interface Secret {
   upstream: string;
   standIn: string;
   value: string;
+  /** A pattern for the only paths that it is good for. */
+  paths?: string;
+  /** Why it cannot be used just now. */
+  refusal?: string;
 }
 
-/** What it is started with, on its standard input, since this holds the keys. */
+/** A key goes into a header. */
+export const isKey = (text: string): boolean => /^[ -~]+$/.test(text);
+
+export interface LogSettings {
+  path: string;
+  session: string;
+  container: string;
+  isOutrig: boolean;
+}
+
 export interface Launch {
-  folder: string;
+  /** The command that starts the companion. */
+  companion: { argv: string[]; env?: Record<string, string> };
+  /** A private folder for the link's socket. */
   sockets: string;
-  /** Identifies all that is here, the keys too, without showing them. */
-  stamp: string;
-  secrets: Secret[];
-  ports: Port[];
-  log: { session: string; container: string; isOutrig: boolean };
+  /** The link's socket, if the companion can share one. */
+  shared?: string;
+  /** Where to listen for `net watch`. */
+  watch: string;
+  /** Where the supervisor answers for git. */
+  git: string;
+  log: LogSettings;
 }
 
-export interface GatewayStatus {
-  pid: number;
-  sockets: string;
-  launch: string;
-  /** The hash of the rules in force. */
-  rules: string;
-  hasRelay: boolean;
-  error?: string;
+export interface Settings {
+  rules: Rules;
+  /** In the order of their ports. One whose key we do not hold is null. */
+  secrets: (Secret | null)[];
+  ports: Port[];
+  clients?: Client[];
 }
+
+export interface Unbound {
+  port: Port;
+  why: string;
+}
+
+export type GatewayRequest =
+  | { call: "launch"; launch: Launch }
+  /** Gives the ports that it could not bind. */
+  | { call: "configure"; settings: Settings }
+  | { call: "load"; rules: string; routes?: string }
+  | { call: "list" }
+  /** Says whether it carries traffic. It fails if the link does not answer. */
+  | { call: "ping" };

@@ -2,13 +2,14 @@
 
 import { parseRange, type Range } from "../../../lib/address.ts";
 import { concat } from "../../../lib/bytes.ts";
-import { closeQuietly, pump, send } from "../../../lib/sockets.ts";
+import { closeQuietly, pump, send, type Stream } from "../../../lib/sockets.ts";
+import { Admission, type Judges } from "./admission.ts";
 import type { ConnLog, Flow } from "./conn_log.ts";
-import type { Attempt, Policy } from "./policy.ts";
+import type { Attempt } from "./policy.ts";
 import { HOST_ADDRESS } from "./protocol.ts";
-import type { Resolver } from "./resolver.ts";
+import { type Proxies, type Proxy, TunnelRefused } from "./proxy.ts";
 import { sniff, type Sniffed } from "./sniff.ts";
-import { dialAny, type Proxy } from "./upstream.ts";
+import { dialAny } from "./upstream.ts";
 
 /** How long a silent client is waited for, in case the server is to speak first. */
 const GREETING_MS = 100;
@@ -16,16 +17,22 @@ const GREETING_MS = 100;
 const HEAD_MS = 10_000;
 const MAX_PIECES = 2048;
 
-export interface Surroundings {
-  policy: Policy;
-  resolver: Resolver;
-  proxy?: Proxy;
-  log: ConnLog;
+/** A connection that may last, and so must hear of new rules. */
+export interface Carried {
+  followRules(): void;
+  end(state: Flow["state"]): void;
 }
 
-export class Tunnel {
+export interface Surroundings extends Judges {
+  proxies: Proxies;
+  log: ConnLog;
+  carried: Set<Carried>;
+}
+
+export class Tunnel implements Carried {
   readonly #flow: Flow;
-  #attempt: Attempt;
+  readonly #admission: Admission;
+  #isAdmitted = false;
   #server?: Deno.Conn;
   #isOver = false;
   #head: Uint8Array = new Uint8Array();
@@ -35,12 +42,12 @@ export class Tunnel {
 
   constructor(
     readonly around: Surroundings,
-    readonly client: Deno.Conn,
+    readonly client: Stream,
     address: Range,
     port: number,
     sourcePort: number,
   ) {
-    this.#attempt = { address, port, resolved: around.resolver.namesOf(address), claimed: [] };
+    this.#admission = new Admission(around, address, port);
     const verdict = { action: "deny" as const, rule: "default", host: address.text };
     this.#flow = {
       began: Date.now(),
@@ -55,17 +62,34 @@ export class Tunnel {
     };
   }
 
+  get #attempt(): Attempt {
+    return this.#admission.attempt;
+  }
+
+  get #isStrict(): boolean {
+    return this.around.policy.rules.mode === "filter";
+  }
+
+  /** One that is still to be admitted has carried nothing, and meets the new rules then. */
+  followRules(): void {
+    if (this.#isAdmitted) this.#judge();
+  }
+
   /** Judges it by what is known so far, and by the rules as they are now. Ends it if it is refused. */
-  judge(): boolean {
-    const { policy } = this.around;
+  #judge(): boolean {
     const { state, names, service } = this.#sniffed;
-    this.#attempt = { ...this.#attempt, claimed: names };
-    let verdict = policy.onConnection(this.#attempt);
+    this.#admission.attempt = { ...this.#attempt, claimed: names };
+    let verdict = this.#admission.verdict();
     // A head that we cannot read may still hold a name that the server can.
-    if (state === "malformed" && verdict.action === "allow" && policy.rules.mode === "filter") {
+    if (state === "malformed" && verdict.action === "allow" && this.#isStrict) {
       verdict = { ...verdict, action: "deny", rule: "malformed" };
     }
-    Object.assign(this.#flow, { verdict, service, serverName: names[0] });
+    Object.assign(this.#flow, {
+      verdict,
+      service,
+      serverName: names[0],
+      address: this.#attempt.address.text,
+    });
     if (verdict.action === "deny") this.end(this.#flow.sent + this.#flow.received ? "RSTO" : "REJ");
     return !this.#isOver;
   }
@@ -94,9 +118,9 @@ export class Tunnel {
   }
 
   /** Returns when the head is whole, or when it seems that the client is waiting for the server. */
-  async #awaitHead(): Promise<void> {
+  async #awaitHead(since: number): Promise<void> {
     while (this.#sniffed.state === "more") {
-      const left = this.#flow.began + (this.#sniffed.service ? HEAD_MS : GREETING_MS) - Date.now();
+      const left = since + (this.#sniffed.service ? HEAD_MS : GREETING_MS) - Date.now();
       let timer: ReturnType<typeof setTimeout> | undefined;
       const isLate = await Promise.race([
         this.#readPiece(),
@@ -104,22 +128,23 @@ export class Tunnel {
       ]);
       clearTimeout(timer);
       if (!isLate) continue;
-      const isStrict = this.around.policy.rules.mode === "filter";
-      if (this.#sniffed.service && isStrict) this.#sniffed.state = "malformed";
+      if (this.#sniffed.service && this.#isStrict) this.#sniffed.state = "malformed";
       return;
     }
   }
 
-  #dial(): Promise<Deno.Conn> {
-    const { policy, resolver, proxy } = this.around;
+  #proxy(): Proxy | undefined {
+    const { address, port } = this.#attempt;
+    const { verdict: { host }, service } = this.#flow;
+    if (this.around.policy.isClosed(address)) return undefined;
+    return this.around.proxies.choose([host, address.text], port, service === "http");
+  }
+
+  #dial(proxy: Proxy | undefined): Promise<Deno.Conn> {
+    const { policy, resolver } = this.around;
     const { address, port } = this.#attempt;
     const { host } = this.#flow.verdict;
-    if (
-      proxy && !policy.isClosed(address) && proxy.appliesTo(host, port) &&
-      proxy.appliesTo(address.text, port)
-    ) {
-      return proxy.connect(host, port);
-    }
+    if (proxy) return proxy.tunnel(host, port);
     const others = () =>
       resolver.siblings(address, host).filter((other) =>
         policy.onConnection({ ...this.#attempt, address: other }).action === "allow"
@@ -131,31 +156,41 @@ export class Tunnel {
     );
   }
 
-  /** A client that starts late is still read: the piece that completes its head waits for the verdict. */
+  /** A client that starts late is still read. Once it is seen to send a head, that waits for the verdict. */
   async #forward(server: Deno.Conn): Promise<void> {
     const flow = this.#flow;
     for (let isWhole = false; !isWhole;) {
-      isWhole = this.#sniffed.state !== "more";
+      if (this.#sniffed.service && this.#isStrict) await this.#awaitHead(Date.now());
+      const { state, names } = this.#sniffed;
+      isWhole = state !== "more";
       const unsent = this.#head.subarray(flow.sent);
-      if (this.#sniffed.names !== this.#attempt.claimed && !this.judge()) return;
+      if ((names !== this.#attempt.claimed || state === "malformed") && !this.#judge()) return;
       await send(server, unsent);
       flow.sent += unsent.length;
       if (!isWhole && this.#head.length === flow.sent && this.#sniffed.state === "more") {
         await this.#readPiece();
       }
-      if (this.#sniffed.state === "malformed" && !this.judge()) return;
     }
     this.#head = new Uint8Array();
     await pump(this.client, server, (count) => flow.sent += count);
   }
 
   async run(): Promise<void> {
-    await this.#awaitHead();
-    if (!this.judge()) return;
+    await this.#awaitHead(this.#flow.began);
+    this.#attempt.claimed = this.#sniffed.names;
+    if (this.#sniffed.state !== "malformed") await this.#admission.settle();
+    this.#isAdmitted = true;
+    if (!this.#judge()) return;
+    if (this.#admission.isPlaceholder) return this.end("S0");
+    const proxy = this.#proxy();
     try {
-      this.#server = await this.#dial();
-    } catch {
-      return this.end("S0");
+      this.#server = await this.#dial(proxy);
+    } catch (error) {
+      const isHttp = this.#sniffed.service === "http" && this.#sniffed.state === "done";
+      if (!(error instanceof TunnelRefused && isHttp)) return this.end("S0");
+      const { forwardRequests } = await import("./proxy_http.ts");
+      await forwardRequests(this.client, this.#head, proxy!, this.#flow);
+      return this.end("SF");
     }
     if (this.#isOver) return closeQuietly(this.#server);
     const back = pump(this.#server, this.client, (count) => this.#flow.received += count);

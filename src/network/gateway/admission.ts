@@ -1,0 +1,73 @@
+/** Where one connection leads, and whether it may: by the rules, or by asking whoever watches. */
+
+import { parseRange, type Range } from "../../../lib/address.ts";
+import { HOST_NAMES } from "../rules.ts";
+import type { Attempt, Policy, Verdict } from "./policy.ts";
+import type { Questions } from "./questions.ts";
+import type { Resolver } from "./resolver.ts";
+
+export interface Judges {
+  policy: Policy;
+  resolver: Resolver;
+  questions: Questions;
+}
+
+export class Admission {
+  attempt: Attempt;
+  /** While the address is only a placeholder: the name that has yet to be looked up. */
+  #name?: string;
+  readonly #once = new Set<string>();
+
+  constructor(readonly judges: Judges, address: Range, port: number) {
+    const { resolver } = judges;
+    const isExcused = (host: string) => this.#once.has(host);
+    this.attempt = { address, port, resolved: resolver.namesOf(address), claimed: [], isExcused };
+    this.#name = resolver.placeholders.use(address);
+  }
+
+  /** There is nothing to dial until this is false. */
+  get isPlaceholder(): boolean {
+    return this.#name !== undefined;
+  }
+
+  verdict(changes?: Partial<Attempt>): Verdict {
+    const [{ policy }, attempt] = [this.judges, { ...this.attempt, ...changes }];
+    return this.#name ? policy.beforeLookup(this.#name, attempt) : policy.onConnection(attempt);
+  }
+
+  /** Only for want of a rule, and only if a yes would be enough. */
+  #mayAsk({ rule, host }: Verdict): boolean {
+    const { policy, questions } = this.judges;
+    if (!questions.isWatched || rule !== "default") return false;
+    // A Host header can name an address of the LAN, and a rule for that would open it.
+    const range = parseRange(host);
+    if (range ? policy.isClosed(range) : HOST_NAMES.includes(host)) return false;
+    return this.verdict({ isExcused: () => true }).action === "allow";
+  }
+
+  async #lookUp(name: string): Promise<boolean> {
+    const found = await this.judges.resolver.resolve(name).catch(() => []);
+    if (!found.length) return false;
+    this.#name = undefined;
+    this.attempt.resolved = [name];
+    const addresses = found.toSorted((a, b) => a.family - b.family);
+    this.attempt.address =
+      addresses.find((address) => this.verdict({ address }).action === "allow") ?? addresses[0]!;
+    return true;
+  }
+
+  /** Returns when `verdict` is final. A name is looked up only once it is allowed. */
+  async settle(): Promise<void> {
+    while (true) {
+      const verdict = this.verdict();
+      if (verdict.action === "allow") {
+        if (!this.#name || !await this.#lookUp(this.#name)) return;
+        continue;
+      }
+      if (!this.#mayAsk(verdict) || this.#once.has(verdict.host)) return;
+      const outcome = await this.judges.questions.ask(verdict.host, this.attempt.port);
+      if (outcome === "once") this.#once.add(verdict.host);
+      if (outcome === "refused" && this.verdict().action === "deny") return;
+    }
+  }
+}

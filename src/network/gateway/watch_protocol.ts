@@ -1,0 +1,31 @@
+/** Between the gateway and `net watch`. */
+
+/** In the sandbox's state folder, which no mount may show: whoever connects can let traffic out. */
+export const WATCH_SOCKET = "watch-1.sock";
+
+export const MAX_WATCH_BYTES = 1024;
+
+/** How long a connection waits for its answer. */
+export const HOLD_MS = 60_000;
+
+export interface Question {
+  id: number;
+  host: string;
+  port: number;
+  /** How many other questions wait. */
+  behind: number;
+  /** How many connections were refused unasked since the last question, for want of room. */
+  dropped: number;
+}
+
+/** A question is followed by no other until it has been answered, even if it is `over`. */
+export type WatchEvent =
+  | { kind: "welcome" | "taken" }
+  | { kind: "question"; question: Question }
+  | { kind: "over"; id: number; isLate: boolean };
+
+/** A rule does not come this way, but through the supervisor, as `net allow` sends it. */
+export interface WatchAnswer {
+  id: number;
+  isOnce: boolean;
+}
