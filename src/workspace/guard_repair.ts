@@ -4,10 +4,8 @@
  */
 
 import { Failure } from "../../lib/errors.ts";
-import { ifPresent, isWithin, lstat } from "../../lib/files.ts";
-import { randomHex } from "../../lib/hash.ts";
+import { isWithin, lstat } from "../../lib/files.ts";
 import { deepestAbove, type MountEntry, parseMountinfo } from "../../lib/mountinfo.ts";
-import { join } from "../../lib/path.ts";
 import type { Bind } from "../engine/container.ts";
 import type { Sidecar } from "../engine/sidecar.ts";
 
@@ -24,7 +22,7 @@ export function lapsedGuards(guards: readonly Bind[], mountinfo: string): Bind[]
 }
 
 /** A user namespace may not drop these from a mount, so the new one must repeat them. */
-function lockedOptions(mounts: readonly MountEntry[], path: string): string[] {
+export function lockedOptions(mounts: readonly MountEntry[], path: string): string[] {
   const above = deepestAbove(path, mounts, ({ point }) => point);
   return above?.options.filter((option) => /^no(suid|dev|exec)$/.test(option)) ?? [];
 }
@@ -33,7 +31,7 @@ function lockedOptions(mounts: readonly MountEntry[], path: string): string[] {
 export async function restoreGuards(sidecar: Sidecar, guards: readonly Bind[]): Promise<string[]> {
   if (!guards.length) return [];
   const restored = new Set<string>();
-  // git may replace its config several times in one command, so one round need not be the last.
+  // A file may be replaced several times in a row, so one round need not be the last.
   for (let round = 0;; round++) {
     const mountinfo = await sidecar.mountinfo();
     if (!mountinfo) {
@@ -61,20 +59,4 @@ export async function restoreGuards(sidecar: Sidecar, guards: readonly Bind[]): 
     }
     lapsed.forEach(({ source }) => restored.add(source));
   }
-}
-
-/**
- * A file that does not exist cannot be mounted over, and a `commondir` in a repository's own folder
- * would lead git to a config of the agent's making. Git never puts one there, so any is set aside.
- */
-export function setAsideRedirects(gitDirs: readonly string[]): string[] {
-  return gitDirs.map((gitDir) => join(gitDir, "commondir")).filter((path) => {
-    if (!lstat(path)) return false;
-    const isFolder = (it: string) => lstat(it)?.isDirectory;
-    const name = isFolder(path) || isFolder(`${path}.refused`)
-      ? `refused-${randomHex(4)}`
-      : "refused";
-    // The supervisor and a command that has just ended may both be at it.
-    return ifPresent(() => (Deno.renameSync(path, `${path}.${name}`), true));
-  });
 }

@@ -1,29 +1,32 @@
 /** Guards: read-only mounts over the files that would let the agent act on the host. */
 
 import { Failure } from "../../lib/errors.ts";
-import { ancestry, isWithin, lstat, realPath } from "../../lib/files.ts";
+import { ancestry, ifReadable, isWithin, linkTarget, lstat, realPath } from "../../lib/files.ts";
 import { deepestAbove } from "../../lib/mountinfo.ts";
-import { join, relative } from "../../lib/path.ts";
+import { join, relative } from "node:path";
 import { selfFootprint } from "../../lib/self.ts";
 import type { Config } from "../config/model.ts";
 import { PROJECT_FILES } from "../config/names.ts";
 import type { Bind } from "../engine/container.ts";
-import { findGitGuards, repositoryOf } from "./git_guards.ts";
-
-export interface AskedBind extends Bind {
-  /** Set where the sandbox gets a filtered copy. Of the folder itself, `.git` at most is mounted. */
-  copy?: { showsGit: boolean };
-}
+import type { AskedBind } from "./asked_bind.ts";
+import { findPlaces, type Place } from "./git/places.ts";
+import { gitLeads } from "./host_runs/git_leads.ts";
+import { follow, type Kind, pathsOf } from "./host_runs/mod.ts";
+import { repositoriesOver } from "./host_runs/repositories.ts";
+import { gitFolderNotices, programNotices } from "./guard_notices.ts";
 
 export interface Guarded {
-  /** The mounts that were asked for, with those that git needs. */
+  /** The mounts that were asked for, less the copies. */
   binds: Bind[];
   guards: Bind[];
   /** The host's paths that they protect. */
   paths: string[];
-  /** To be made before the start if they are missing. */
+  /** Hooks folders that are missing. Each is made before the start, or the agent could make it. */
   folders: string[];
-  gitDirs: string[];
+  /** When one of these changes, there may be more to guard. */
+  signs: string[];
+  /** The repositories that the sandbox has its own in place of. */
+  places: Place[];
   notices: string[];
 }
 
@@ -31,7 +34,7 @@ export interface Guarded {
  * The mounts that make `paths` read-only wherever `binds` show them. Each folder on the way is
  * mounted onto itself too: a mount point cannot be renamed, and so cannot be swapped for a copy.
  */
-export function guardMounts(binds: readonly Bind[], paths: readonly string[]): Bind[] {
+function guardMounts(binds: readonly Bind[], paths: readonly string[]): Bind[] {
   const outermost = paths.filter((path) =>
     !paths.some((other) => other !== path && isWithin(path, other))
   );
@@ -58,60 +61,66 @@ export async function findGuards(
 ): Promise<Guarded> {
   const writable = asked.filter(({ readonly, source }) => !readonly && lstat(source)?.isDirectory);
   const sources = writable.map(({ source }) => source);
-  const repositories = await Promise.all(writable.map((it) => findGitGuards(it, home, sources)));
-  const gather = <Key extends keyof typeof repositories[number]>(key: Key) =>
-    repositories.flatMap((it) => it[key] as typeof it[Key][number][]);
-  const all = [
-    ...asked,
-    ...repositories.flatMap(({ binds }, index) =>
-      writable[index]!.copy?.showsGit === false ? [] : binds
-    ).filter(({ target }) => !asked.some((it) => it.target === target)),
-  ];
-  const isExposed = (path: string) => all.some((it) => !it.readonly && isWithin(path, it.source));
+  const places = findPlaces(asked);
+  const points = places.flatMap(({ points }) => points);
+  const isExposed = (path: string) =>
+    asked.some((it) => !it.readonly && isWithin(path, it.source)) &&
+    !places.some(({ gitDir }) => path !== gitDir && isWithin(path, gitDir));
 
+  const { leads, signs, notices: configNotices } = await gitLeads(
+    sources.flatMap(repositoriesOver),
+    home,
+  );
+  const runs = follow(leads, sources).filter(({ kind }) => kind !== "tool");
   const ours = Object.values(PROJECT_FILES).flat().map((name) => join(config.project, name));
   // Our own executable too, should it lie in the project: we start it again for the supervisor.
   const files = [
-    ...gather("files"),
-    ...gather("included"),
+    // Where no folder of the sandbox's own lies over one, it is read-only.
+    ...places.map(({ common }) => common),
     ...[...ours, ...config.files, ...selfFootprint().paths].map(realPath),
   ].filter(lstat);
-  const folders = gather("folders").filter(isExposed);
-  const paths = [...new Set([...files, ...folders])];
-  const link = paths.find((path) => isExposed(path) && lstat(path)?.isSymlink);
+  const link = [...files, ...pathsOf(runs.filter(({ kind }) => kind !== "program"))].find((path) =>
+    isExposed(path) && linkTarget(path)
+  );
   if (link) {
     throw new Failure(
       `${link} is a symbolic link, which cannot be guarded: the agent could point it elsewhere`,
       "Replace it with what it points to (for hooks, set core.hooksPath), or use --snapshot.",
     );
   }
-  const binds: AskedBind[] = all.map((bind) => ({
+  const exposed = runs.filter(({ path }) => isExposed(path));
+  const paths = [...new Set([...files, ...pathsOf(exposed)])];
+  const binds: AskedBind[] = asked.map((bind) => ({
     ...bind,
     readonly: bind.readonly || paths.some((path) => isWithin(bind.source, path)),
   }));
   // In a copy the other guarded files are copies too, and simply never flow back.
-  const isMountable = ({ source, target }: Bind) => {
-    const under = deepestAbove(target, binds, (it) => it.target)!;
-    const git = join(under.source, ".git");
-    return !under.copy || under.copy.showsGit && isWithin(source, git) && !!lstat(git)?.isDirectory;
-  };
-  const top = sources.includes(config.project) && repositoryOf(config.project);
+  const isMountable = ({ target }: Bind) =>
+    !deepestAbove(target, binds, (it) => it.target)!.copy &&
+    !points.some((point) => isWithin(target, point));
+  const isPresent = (path: string) => !!ifReadable(() => lstat(path)) && !linkTarget(path);
+  const hooks = pathsOf(exposed.filter(({ kind }) => kind === "hooks"));
+  const guards = guardMounts(binds, paths.filter((it) => isPresent(it) || hooks.includes(it)));
+  const mounted = guards.filter(isMountable);
+  const isOpen = (path: string) =>
+    !guards.some(({ source, readonly }) => readonly && isWithin(path, source)) &&
+    guardMounts(binds, [path]).some((it) => it.readonly && isMountable(it));
+  const open = (kind: Kind) => pathsOf(exposed.filter((it) => it.kind === kind)).filter(isOpen);
+  const scripts = pathsOf(exposed.filter(({ kind }) => kind === "program")).filter((path) =>
+    isPresent(path)
+  );
   const notices = [
-    ...gather("notices"),
-    ...gather("included").filter((path) => isExposed(path) && !lstat(path)).map((path) =>
-      `Your git config includes ${path}, which is missing, so the agent could write it. ` +
-      "Create it, even empty, and it is guarded from the next start."
-    ),
-    ...top && !asked.some(({ source }) => isWithin(top, source))
-      ? [`The repository's root is ${top}, above the project, so git will not work inside.`]
-      : [],
+    ...gitFolderNotices(asked, places),
+    ...configNotices,
+    ...programNotices(config.project, open("include"), scripts, open("program").filter(linkTarget)),
   ];
   return {
     binds: binds.filter(({ copy }) => !copy),
-    guards: guardMounts(binds, paths).filter(isMountable),
+    guards: mounted,
     paths,
-    folders,
-    gitDirs: gather("gitDirs"),
+    folders: hooks.filter((path) => !isPresent(path) && mounted.some((it) => it.source === path)),
+    signs: [...signs, ...places.map(({ gitDir }) => join(gitDir, "modules"))],
+    places,
     notices: [...new Set(notices)],
   };
 }

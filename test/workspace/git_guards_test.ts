@@ -50,9 +50,7 @@ Deno.test("a commit to any of those paths waits for review", async () => {
 
 Deno.test("a project in a subfolder has its hooks guarded, and a link to hooks is refused", async () => {
   using it = await pair("put web/.husky/_/pre-commit 1; git config core.hooksPath web/.husky/_");
-  const { paths, notices } = await guarded(it, "/web");
-  assert.deepEqual(paths, ["web/.husky"]);
-  assert.match(notices, /above the project/);
+  assert.deepEqual((await guarded(it, "/web")).paths, ["web/.husky"]);
   it.user("ln -s .husky web/link; git config core.hooksPath web/link");
   await assert.rejects(guarded(it, "/web"), /web\/link is a symbolic link/);
 });
@@ -60,4 +58,18 @@ Deno.test("a project in a subfolder has its hooks guarded, and a link to hooks i
 Deno.test("guards that cannot be checked are not taken to be in place", async () => {
   const guards = [{ source: "/", target: "/w", readonly: true }];
   await assert.rejects(restoreGuards({ mountinfo: () => "" }, guards), /cannot be checked/);
+});
+
+Deno.test("a token in git's config is told of wherever the agent can read it", async () => {
+  using it = await pair("put a 1; git remote add origin https://ghp_madeup@example.org/a.git");
+  const source = it.snapshot.settings.root;
+  const isTold = async (bind) => {
+    const asked = [{ source, target: "/w", readonly: false, ...bind }];
+    const { notices } = await findGuards({ project: source, files: [] }, asked, source);
+    return /password or token/.test(notices);
+  };
+  const binds = [{}, { readonly: true }, { copy: { showsGit: true } }, {
+    copy: { showsGit: false },
+  }];
+  assert.deepEqual(await Promise.all(binds.map(isTold)), [false, true, false, false]);
 });

@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import * as fc from "fast-check";
 import { list, lstat } from "../../lib/files.ts";
 import { Agreement } from "../../src/workspace/mirror/agreement.ts";
-import { staysInside } from "../../src/workspace/mirror/entry.ts";
+import { staysInside } from "../../src/workspace/mirror/filter.ts";
 import { Filter, neverFlowsBack } from "../../src/workspace/mirror/filter.ts";
 import { FolderEnd } from "../../src/workspace/mirror/folder_end.ts";
 import { Mirror } from "../../src/workspace/mirror/mirror.ts";
@@ -52,7 +52,7 @@ function mirrored(files, exclude) {
       it.mirror = new Mirror(
         ends,
         new Agreement(`${folder.path}/agreement`),
-        neverFlowsBack(["hooks"]),
+        neverFlowsBack(["hooks", "missing/script"]),
       );
     },
     flush: async () => (await it.mirror.flush()).map(({ path }) => path),
@@ -135,7 +135,7 @@ Deno.test("our config, hooks and repositories never flow back", async () => {
   await it.flush();
   const before = it.onHost();
   it.copy(
-    "echo evil | tee sandbox.toml sandbox.local.toml hooks/post-commit >.alca.toml; rm hooks/pre-commit; mkdir .GIT; echo >.GIT/config",
+    "echo evil | tee sandbox.toml sandbox.local.toml hooks/post-commit >.alca.toml; rm hooks/pre-commit; mkdir .GIT; echo >.GIT/config; ln -s . missing",
   );
   assert.deepEqual([await it.flush(), it.onHost()], [[], before]);
   assert.deepEqual([it.inCopy()["sandbox.toml"], it.inCopy()["hooks/pre-commit"]], [

@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { list } from "../../lib/files.ts";
 import { run, which } from "../../lib/process.ts";
-import { reclaimArgv } from "../../src/sandbox/aftercare.ts";
+import { reclaimArgv } from "../../src/sandbox/command/afterwards.ts";
 import { eventually, scratchFolder, writeFiles } from "../support.ts";
 
 Deno.test("only what root has made since the sandbox was created is given to the user", async () => {

@@ -20,14 +20,6 @@ export function fileFacts(
   return { isExecutable: kind === "x", size: Number(size), mtime: Number(mtime) };
 }
 
-/** `..` counts only at the start: after another link, it would not lead where it seems to. */
-export function staysInside(path: string, target: string): boolean {
-  const parts = target.split("/").filter((part) => part !== "." && part !== "");
-  const ups = parts.lastIndexOf("..") + 1;
-  return !target.startsWith("/") && parts.slice(0, ups).every((part) => part === "..") &&
-    ups < path.split("/").length;
-}
-
 export function signatureOf(info: Deno.FileInfo): Signature {
   const kind = (info.mode ?? 0) & 0o100 ? "x" : "f";
   return `${kind} ${info.size} ${info.mtime?.getTime()} ${info.ctime?.getTime()} ${info.ino}`;

@@ -1,6 +1,6 @@
 /** Fills a new copy through tar, which is several times as fast as a file at a time. */
 
-import { type Argv, run, which } from "../../../lib/process.ts";
+import { type Argv, attempt, run, which } from "../../../lib/process.ts";
 import { shellQuote } from "../../../lib/text.ts";
 import type { Agreement } from "./agreement.ts";
 import { fileFacts, isFile, OPAQUE, type Signature } from "./entry.ts";
@@ -10,12 +10,19 @@ import type { Tree } from "./tree.ts";
 export const UNSEEN = "unseen";
 
 const PACK =
-  "tar -c --null --verbatim-files-from --no-recursion --hard-dereference --mode=u+w,a+rX,ug-s -T -";
+  "-c --null --verbatim-files-from --no-recursion --hard-dereference --mode=u+w,a+rX,ug-s -T -";
 
 /** A few small files are sent in less time than tar's container takes to start. */
 function isWorthTar(entries: readonly (readonly [string, Signature | null])[]): boolean {
   return entries.length > 100 ||
     entries.some(([, signature]) => isFile(signature!) && fileFacts(signature!).size > 1024 * 1024);
+}
+
+/** macOS's own tar can neither set the modes nor part hard links. */
+async function gnuTar(): Promise<string | undefined> {
+  for (const name of ["tar", "gtar"].filter(which)) {
+    if ((await attempt([name, "--version"])).stdout.includes("GNU tar")) return name;
+  }
 }
 
 /** `unpack` is a command that unpacks its input into the copy. What tar misses is sent later. */
@@ -24,11 +31,13 @@ export async function makeFirstCopy(tree: Tree, agreement: Agreement, unpack: Ar
   const entries = (await tree.changes(false)).entries.filter(([, signature]) =>
     signature !== OPAQUE
   );
-  if (!isWorthTar(entries) || !which("tar")) return;
+  if (!isWorthTar(entries)) return;
+  const tar = await gnuTar();
+  if (!tar) return;
   const copying = run([
     "/bin/sh",
     "-c",
-    `cd ${shellQuote(tree.root)} && ${PACK} | "$@"`,
+    `cd ${shellQuote(tree.root)} && ${tar} ${PACK} | "$@"`,
     "sh",
     ...unpack,
   ], {

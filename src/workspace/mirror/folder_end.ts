@@ -1,5 +1,6 @@
 /** Reads and writes one side of a mirror. A write never replaces what it was not told to expect. */
 
+import { changeTime } from "../../../lib/files.ts";
 import { randomHex, sha256 } from "../../../lib/hash.ts";
 import { writeAll } from "../../../lib/report.ts";
 import {
@@ -12,11 +13,11 @@ import {
   parentOf,
   type Piece,
   signatureOf,
-  staysInside,
   TEMPORARY,
   UNSETTLED,
 } from "./entry.ts";
 import type { Tree } from "./tree.ts";
+import { staysInside } from "./filter.ts";
 
 /** File times come from a coarse clock. Within this of a change, another could leave no trace. */
 export const CLOCK_TICK_MS = 10;
@@ -44,7 +45,7 @@ export class FolderEnd implements End {
     for (let done = 0; done < into.length;) done += file.readSync(into.subarray(done)) ?? Infinity;
     const info = file.statSync();
     if (signatureOf(info) !== signature) return "stale";
-    return Math.abs(began - info.ctime!.getTime()) < CLOCK_TICK_MS ? "fresh" : "sound";
+    return Math.abs(began - changeTime(info)) < CLOCK_TICK_MS ? "fresh" : "sound";
   }
 
   read(pieces: Piece[]): ReturnType<End["read"]> {
@@ -136,6 +137,7 @@ export class FolderEnd implements End {
     ) return { result: "blocked" };
     if (!wanted && !this.tree.hasRealFolders(path, checked)) return { result: "stale" };
     if (!this.#makeFolders(path, checked)) return { result: "blocked" };
+    if (!expected && this.tree.isAlias(path)) return { result: "blocked" };
 
     const isDrafted = isLink || isFile(wanted);
     // With a time in the past, any later write shows, however soon it comes.

@@ -19,7 +19,10 @@ import { transfer } from "./transfer.ts";
 
 export interface Conflict {
   path: string;
-  /** What each side has: "file", "folder", "link" or "deleted". */
+  /** Set where it is one of git's refs, and not a file. `pin` has the agent's tip on the host. */
+  ref?: string;
+  pin?: string;
+  /** What each side has: "file", "folder", "link" or "deleted", or a ref's commit. */
   host: string;
   sandbox: string;
 }
@@ -42,7 +45,7 @@ export class Mirror {
   constructor(
     readonly ends: Record<Side, End>,
     readonly agreement: Agreement,
-    public isOneWay: (path: string) => boolean,
+    public isOneWay: (path: string, isLink: boolean) => boolean,
   ) {
     this.#open = new Set(agreement.pairs.keys());
   }
@@ -121,7 +124,9 @@ export class Mirror {
     const agreed = this.agreement.pairs.get(path) ?? {};
     const changed = SIDES.filter((side) => now[side] !== agreed[side]);
     if (!changed.length || now.host === now.copy && !isFile(now.host)) return "neither";
-    if (this.isOneWay(path)) return now.host || agreed.host ? "host" : "neither";
+    if (this.isOneWay(path, !!now.copy?.startsWith("l "))) {
+      return now.host || agreed.host ? "host" : "neither";
+    }
     if (changed.length === 1) return changed[0]!;
     return isFile(now.host) && isFile(now.copy) ? "compare" : "conflict";
   }

@@ -1,10 +1,10 @@
 /** The copy's end, reached over the standard streams of a container that has nothing else of the user's. */
 
-import { concat } from "../../../lib/bytes.ts";
 import { describeError, Failure } from "../../../lib/errors.ts";
 import { makePrivateFolder } from "../../../lib/files.ts";
+import { Channel } from "../../../lib/messages.ts";
 import { signal, start } from "../../../lib/process.ts";
-import { writeAll } from "../../../lib/report.ts";
+import { pipeStream } from "../../../lib/sockets.ts";
 import type { End, Operation, Outcome, Piece } from "./entry.ts";
 import { Filter, type FilterSettings } from "./filter.ts";
 import { FolderEnd } from "./folder_end.ts";
@@ -12,36 +12,6 @@ import { Tree } from "./tree.ts";
 
 const MAX_MESSAGE_BYTES = 128 * 1024 * 1024;
 const NO_BYTES = new Uint8Array();
-
-/** Two lengths, then JSON, then bytes. */
-function encode(head: unknown, bytes: Uint8Array = NO_BYTES): Uint8Array {
-  const json = new TextEncoder().encode(JSON.stringify(head));
-  return concat([new Uint8Array(new Uint32Array([json.length, bytes.length]).buffer), json, bytes]);
-}
-
-async function* messages<Head>(
-  stream: ReadableStream<Uint8Array>,
-): AsyncGenerator<[Head, Uint8Array]> {
-  let [chunks, size, needed] = [[] as Uint8Array[], 0, 8];
-  for await (const chunk of stream) {
-    chunks.push(chunk);
-    for (size += chunk.length; size >= needed;) {
-      const all = concat(chunks);
-      const [headLength = 0, bodyLength = 0] = new Uint32Array(all.buffer, 0, 2);
-      needed = 8 + headLength + bodyLength;
-      if (needed > MAX_MESSAGE_BYTES) {
-        throw new Failure("the copy's container sent more than the limit");
-      }
-      chunks = [all];
-      if (size < needed) break;
-      yield [
-        JSON.parse(new TextDecoder().decode(all.subarray(8, 8 + headLength))),
-        all.subarray(8 + headLength, needed),
-      ];
-      [chunks, size, needed] = [[all.subarray(needed)], size - needed, 8];
-    }
-  }
-}
 
 type Request =
   | { call: "changes"; settle: boolean }
@@ -62,14 +32,19 @@ export async function serveCopy(
   cookieFolder: string,
   settings: FilterSettings,
 ): Promise<void> {
-  const reply = (head: Reply, bytes?: Uint8Array) => writeAll(Deno.stdout, encode(head, bytes));
+  const channel = new Channel(
+    pipeStream(Deno.stdin.readable, Deno.stdout.writable),
+    MAX_MESSAGE_BYTES,
+  );
+  const reply = (head: Reply, bytes?: Uint8Array) => void channel.send(head, bytes).catch(() => {});
   let hasTold = false;
   makePrivateFolder(cookieFolder);
   using tree = new Tree(root, new Filter(settings), cookieFolder, () => {
     if (!hasTold) reply({ isNews: hasTold = true });
   });
   const end = new FolderEnd(tree);
-  for await (const [request, bytes] of messages<Request>(Deno.stdin.readable)) {
+  for (let message; (message = await channel.receive<Request>());) {
+    const [request, bytes] = message;
     try {
       if (request.call === "read") {
         const read = await end.read(request.pieces);
@@ -89,7 +64,7 @@ export async function serveCopy(
 
 export class RemoteEnd implements End, AsyncDisposable {
   readonly #child: Deno.ChildProcess;
-  readonly #writer: WritableStreamDefaultWriter<Uint8Array>;
+  readonly #channel: Channel;
   readonly #waiting: ((reply: [Reply, Uint8Array]) => void)[] = [];
 
   readonly #ended: Promise<void>;
@@ -97,20 +72,23 @@ export class RemoteEnd implements End, AsyncDisposable {
 
   constructor(argv: string[], onChange: () => void) {
     this.#child = start(argv, { stdin: "piped", stdout: "piped", stderr: "piped", detached: true });
-    this.#writer = this.#child.stdin.getWriter();
+    this.#channel = new Channel(
+      pipeStream(this.#child.stdout, this.#child.stdin),
+      MAX_MESSAGE_BYTES,
+    );
     this.#ended = this.#listen(onChange);
   }
 
   async #listen(onChange: () => void): Promise<void> {
     const complaint = new Response(this.#child.stderr).text();
     try {
-      for await (const message of messages<Reply>(this.#child.stdout)) {
+      for (let message; (message = await this.#channel.receive<Reply>());) {
         if (message[0].isNews) onChange();
         else this.#waiting.shift()?.(message);
       }
-    } catch {
-      signal(this.#child, "SIGTERM");
-    }
+    } catch { /* It is ended below. */ }
+    this.#channel[Symbol.dispose]();
+    signal(this.#child, "SIGTERM");
     const said = (await complaint).trim().slice(-500);
     this.#error = `the container that keeps the copy has ended${said && `: ${said}`}`;
     for (const answer of this.#waiting.splice(0)) answer([{ error: this.#error }, NO_BYTES]);
@@ -120,7 +98,7 @@ export class RemoteEnd implements End, AsyncDisposable {
   async #call<T>(request: Request, body?: Uint8Array): Promise<[T, Uint8Array]> {
     if (this.#error) throw new Failure(this.#error);
     const answer = new Promise<[Reply, Uint8Array]>((resolve) => this.#waiting.push(resolve));
-    this.#writer.write(encode(request, body)).catch(() => {});
+    this.#channel.send(request, body).catch(() => {});
     const [{ value, error }, bytes] = await answer;
     if (error) throw new Failure(error);
     return [value as T, bytes];
@@ -147,6 +125,6 @@ export class RemoteEnd implements End, AsyncDisposable {
   }
 
   async [Symbol.asyncDispose](): Promise<void> {
-    await Promise.allSettled([this.#writer.close(), this.#ended, this.#child.status]);
+    await Promise.allSettled([this.#channel.stream.closeWrite(), this.#ended, this.#child.status]);
   }
 }

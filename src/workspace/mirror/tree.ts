@@ -9,10 +9,9 @@ import {
   parentOf,
   type Signature,
   signatureOf,
-  staysInside,
   TEMPORARY,
 } from "./entry.ts";
-import type { Filter } from "./filter.ts";
+import { type Filter, staysInside } from "./filter.ts";
 
 const MAX_ENTRIES = 500_000;
 const STALE_TEMPORARY_MS = 600_000;
@@ -121,8 +120,10 @@ export class Tree implements Disposable {
 
   #scanFolder(path: string, names: string[]): void {
     const prefix = path && `${path}/`;
+    const listed = new Set(names);
     for (const name of new Set([...this.#folders.get(path)!.keys(), ...names])) {
-      if (!this.filter.hides(prefix + name, false)) this.#scan(prefix + name);
+      if (!listed.has(name) && this.isAlias(prefix + name)) this.#report(prefix + name, undefined);
+      else if (!this.filter.hides(prefix + name, false)) this.#scan(prefix + name);
       else if (name.startsWith(TEMPORARY)) this.#sweep(`${this.root}/${prefix}${name}`);
     }
   }
@@ -138,6 +139,23 @@ export class Tree implements Disposable {
 
   #names(path: string): string[] {
     return Array.from(Deno.readDirSync(`${this.root}/${path}`), ({ name }) => name);
+  }
+
+  /**
+   * Whether `path` opens something whose real name is another. macOS ignores case, so a hidden file
+   * would otherwise be reached as `.ENV`. `listings` spares reading a folder twice.
+   */
+  isAlias(path: string, listings = new Map<string, Set<string>>()): boolean {
+    const folder = parentOf(path);
+    const isListed = () => !!listings.get(folder)?.has(path.slice(folder ? folder.length + 1 : 0));
+    if (isListed() || !this.look(path)) return false;
+    try {
+      listings.set(folder, new Set(this.#names(folder)));
+    } catch {
+      // Whoever looks next finds that the folder has gone, or cannot be read.
+      return false;
+    }
+    return !isListed();
   }
 
   #scan(path: string): void {
@@ -163,6 +181,7 @@ export class Tree implements Disposable {
     const folder = parentOf(path);
     if (!folder || checked.has(folder)) return true;
     return this.hasRealFolders(folder, checked) && this.look(folder) === FOLDER &&
+      (this.#folders.has(folder) || !this.isAlias(folder)) &&
       !!checked.add(folder);
   }
 
@@ -174,12 +193,14 @@ export class Tree implements Disposable {
     const { ino, birthtime } = Deno.statSync(this.root);
     if (!this.#folders.has("")) this.#folders.set("", new Map());
     const checked = new Set<string>();
+    const listings = new Map<string, Set<string>>();
     if (dirty.has("")) this.#scanFolder("", this.#names(""));
     for (let path of dirty.has("") ? [] : dirty) {
       while (!this.hasRealFolders(path, checked) || !this.#folders.has(parentOf(path))) {
         path = parentOf(path);
       }
-      this.#scan(path);
+      if (this.isAlias(path, listings)) this.#report(path, undefined);
+      else this.#scan(path);
     }
     const entries = [...this.#changed];
     this.#changed.clear();

@@ -5,7 +5,7 @@ import { ifPresent, lstat, readText, remove, stat } from "../../../lib/files.ts"
 import { type Bytes, toText } from "../../../lib/bytes.ts";
 import { type Change, foldersAbove, type Git, modeOf, oidOf } from "../../../lib/git.ts";
 import { randomHex } from "../../../lib/hash.ts";
-import { dirname, join } from "../../../lib/path.ts";
+import { dirname, join } from "node:path";
 import type { Journal, Ledger } from "./ledger.ts";
 import { Collision } from "./replay.ts";
 import type { UserRepository } from "./user_repository.ts";
@@ -15,6 +15,9 @@ export class Overtaken extends Error {}
 
 /** Git does not always say why it could not write a file. */
 const UNWRITTEN = /unable to write file|No space left on device/;
+
+/** To look into a submodule, git would start another git there, under that one's own config. */
+const NAMES = ["--name-only", "-z", "--ignore-submodules=dirty"];
 
 const fullDisk = ({ root }: UserRepository, words: string): Failure =>
   new Failure(
@@ -49,13 +52,12 @@ export async function checkWorkingTree(
   const copy = await onIndexCopy(repository, join(scratch, "index-copy"));
   const added = changes.filter(({ before }) => !before);
   const onlyAdded = repository.git.with({ GIT_INDEX_FILE: join(scratch, "index-added") });
-  const names = ["--name-only", "-z", "--ignore-submodules=dirty"];
   const [unstaged, staged, present = [], inTheWay = []] = await Promise.all([
-    copy.fields(["diff-files", ...names]),
-    copy.fields(["diff-index", "--cached", ...names, tip ?? await emptyTree(copy)]),
+    copy.fields(["diff-files", ...NAMES]),
+    copy.fields(["diff-index", "--cached", ...NAMES, tip ?? await emptyTree(copy)]),
     ...added.length
       ? await onlyAdded.stage(added).then(() => [
-        onlyAdded.fields(["diff-files", ...names, "--diff-filter=d"]),
+        onlyAdded.fields(["diff-files", ...NAMES, "--diff-filter=d"]),
         onlyAdded.fields(["ls-files", "--killed", "-z"]),
       ])
       : [],
@@ -131,11 +133,10 @@ async function rollBack(
     remove(join(scratch, name));
     const git = repository.git.with({ GIT_INDEX_FILE: join(scratch, name) });
     await git.stage(entries);
-    await git.run(["update-index", "-q", "--refresh"]);
+    await git.run(["update-index", "-q", "--ignore-submodules", "--refresh"]);
     return git;
   };
-  const differing = async (git: Git) =>
-    new Set(await git.fields(["diff-files", "--name-only", "-z"]));
+  const differing = async (git: Git) => new Set(await git.fields(["diff-files", ...NAMES]));
   const written = changes.filter(({ after }) => after);
   const notNew = await differing(await on("index-new", written));
   const old = await on(

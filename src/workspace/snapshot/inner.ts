@@ -1,22 +1,24 @@
 /** The agent's repository. Only git inside the sandbox opens it, and nothing it says is trusted. */
 
 import { describeError, Failure } from "../../../lib/errors.ts";
+import { isOid } from "../../../lib/git.ts";
 import { type Argv, type Outcome, run } from "../../../lib/process.ts";
-import { count, lines } from "../../../lib/text.ts";
 import type { Identity } from "./identity.ts";
 
 /** The command line that runs `argv` beside the workspace, with our standard input. */
 export type Reach = (argv: Argv) => Promise<string[]>;
 
+/** Runs `argv` beside the workspace, and fails unless it exits with 0. */
+export type Runner = (
+  argv: Argv,
+  options: { input: Uint8Array | string; maxBytes: number; timeoutMs: number },
+) => Promise<Outcome>;
+
 export const OFFER_BRANCH = "upstream";
 
 const TIMEOUT_MS = 600_000;
 /** For a question that takes no work. An engine's `exec` can hang, and promotion with it. */
-const QUICK_TIMEOUT_MS = 30_000;
-
-export function isOid(text: string): boolean {
-  return /^([\da-f]{40}|[\da-f]{64})$/.test(text);
-}
+const QUICK_TIMEOUT_MS = 180_000;
 
 const SEED = `command -v git >/dev/null || { echo "the image has no git" >&2; exit 1; }
 mkdir -p .git
@@ -40,26 +42,11 @@ const OFFER = `old=$(git rev-parse --quiet --verify refs/heads/${OFFER_BRANCH}) 
 git index-pack --stdin >/dev/null
 git update-ref refs/heads/${OFFER_BRANCH} "$1"`;
 
-/** A line for each kind of work that is not on main. The arguments are commits that do not count. */
-const LOOSE_WORK =
-  `unmerged() { tip=$1; shift; [ -n "$(git rev-list --ignore-missing -1 "$tip" --not refs/heads/main "$@")" ]; }
-refs=$(git for-each-ref --format='%(refname)' refs/heads refs/stash)
-for ref in $refs; do ! unmerged "$ref" "$@" || echo "ref $ref"; done
-trees=$(git worktree list --porcelain)
-echo "$trees" | while read -r key value; do
-  case $key in
-    worktree) [ ! -d "$value" ] || changes=$(git -C "$value" status --porcelain --untracked-files=normal)
-      [ -z "$changes" ] || echo "dirty $(echo "$changes" | wc -l) $value"; changes= ;;
-    HEAD) head=$value ;;
-    detached) ! unmerged "$head" "$@" || echo "detached $head" ;;
-  esac
-done`;
-
 /** Prints main's commit when it changes, until its input ends. bash can wait without starting a program. */
 const WATCH = `set +e
 if [ -n "$BASH_VERSION" ]; then
   eval 'exec 9<> <(:)'
-  pause() { read -r -t 0.2 -u 9 _; }
+  pause() { read -r -t 0.1 -u 9 _; }
 else
   pause() { sleep 0.7 || sleep 1; }
 fi
@@ -79,21 +66,25 @@ read -r _
 kill $!`;
 
 export class InnerRepository {
-  constructor(readonly reach: Reach, readonly path: string) {}
+  constructor(
+    readonly reach: Reach,
+    readonly path: string,
+    readonly runner: Runner = async (argv, options) => run(await reach(argv), options),
+  ) {}
 
-  #argv(script: string, args: Argv): Promise<string[]> {
+  #argv(script: string, args: Argv): Argv {
     const prelude = 'cd "$0"; export GIT_NO_REPLACE_OBJECTS=1 GIT_OPTIONAL_LOCKS=0';
-    return this.reach(["/bin/sh", "-ec", `${prelude}\n${script}`, this.path, ...args]);
+    return ["/bin/sh", "-ec", `${prelude}\n${script}`, this.path, ...args];
   }
 
-  async #run(
+  async run(
     script: string,
     args: Argv,
     input: Uint8Array | string = "",
     { maxBytes = 1024 * 1024, timeoutMs = TIMEOUT_MS } = {},
   ): Promise<Outcome> {
     try {
-      return await run(await this.#argv(script, args), { input, maxBytes, timeoutMs });
+      return await this.runner(this.#argv(script, args), { input, maxBytes, timeoutMs });
     } catch (error) {
       throw new Failure(
         `git failed inside the sandbox: ${describeError(error).replace(/^.*? status \d+: /, "")}`,
@@ -107,47 +98,36 @@ export class InnerRepository {
     { name, email }: Identity,
     objectFormat: string,
   ): Promise<void> {
-    await this.#run(SEED, [commit, name, email, objectFormat === "sha1" ? "" : objectFormat], pack);
+    await this.run(SEED, [commit, name, email, objectFormat === "sha1" ? "" : objectFormat], pack);
   }
 
-  async tip(): Promise<string> {
+  async tip(branch = "main"): Promise<string> {
     const script =
-      "git rev-parse --git-dir >/dev/null; git rev-parse --quiet --verify refs/heads/main || true";
-    const tip = (await this.#run(script, [], "", { timeoutMs: QUICK_TIMEOUT_MS })).stdout.trim();
+      'git rev-parse --git-dir >/dev/null; git rev-parse --quiet --verify "refs/heads/$1" || true';
+    const tip = (await this.run(script, [branch], "", { timeoutMs: QUICK_TIMEOUT_MS })).stdout
+      .trim();
     if (isOid(tip)) return tip;
     throw new Failure(
-      "the workspace has no branch main",
-      "Only main is promoted. Inside, run `git branch main`.",
+      `the workspace has no branch ${branch}`,
+      branch === "main" ? "Only main is promoted. Inside, run `git branch main`." : undefined,
     );
   }
 
   async pack(tip: string, known: readonly string[], maxBytes: number): Promise<Uint8Array> {
     try {
-      return (await this.#run(PACK, [tip, ...known], "", { maxBytes })).bytes;
+      return (await this.run(PACK, [tip, ...known], "", { maxBytes })).bytes;
     } catch (error) {
       throw /more than the limit/.test(describeError(error)) ? tooLarge(maxBytes) : error;
     }
   }
 
   async offer(pack: Uint8Array, commit: string, previous = ""): Promise<void> {
-    await this.#run(OFFER, [commit, previous], pack);
-  }
-
-  /** In words, the work that would be lost with the workspace even if main were promoted. */
-  async looseWork(offers: readonly string[]): Promise<string[]> {
-    return lines((await this.#run(LOOSE_WORK, offers)).stdout).slice(0, 20).map((line) => {
-      const [, kind, first = "", rest] = /^(\w+) +(\S+) ?(.*)$/.exec(line) ?? [];
-      if (kind === "dirty") return `${count(Number(first), "uncommitted change")} in ${rest}`;
-      if (kind === "detached") return "commits on a detached HEAD";
-      return first === "refs/stash"
-        ? "stashed changes"
-        : `the branch ${first.slice(11)}, which is not merged into main`;
-    });
+    await this.run(OFFER, [commit, previous], pack);
   }
 
   watchArgv(): Promise<string[]> {
     const inBestShell = 'command -v bash >/dev/null && exec bash --norc -c "$1"; exec sh -c "$1"';
-    return this.#argv(inBestShell, [WATCH]);
+    return this.reach(this.#argv(inBestShell, [WATCH]));
   }
 }
 

@@ -1,6 +1,6 @@
 /** What is stored about one snapshot: where its commits go, and how far they have come. */
 
-import { join } from "../../../lib/path.ts";
+import { join } from "node:path";
 import { readStored, type StoredFormat, writeStored } from "../../../lib/stored.ts";
 import type { Identity } from "./identity.ts";
 
@@ -15,17 +15,16 @@ export interface Journal {
   index?: string;
 }
 
-export interface Entries {
+/** How far one branch of the agent's has come. */
+interface Progress {
   /** The user's branch that commits are appended to. */
   branch: string;
   /** Made for the sandbox by `--branch`, and so moved without being checked out. */
   isOwnBranch: boolean;
   /** Whether the branch has yet to get its first commit. Otherwise a missing branch was deleted. */
   isUnborn: boolean;
-  identity: Identity;
-  objectFormat: string;
-  /** The snapshot's first commit. */
-  seed: string;
+  /** The commit that such a branch starts from, if any. */
+  start?: string;
   /** The inner commit whose tree the user has. */
   promoted: string;
   /** The commits made by `sync --from-host` that the agent has yet to merge, oldest first. */
@@ -39,10 +38,22 @@ export interface Entries {
   logged?: string;
 }
 
+/** Main's progress, and what holds for the whole snapshot. */
+export interface Entries extends Progress {
+  identity: Identity;
+  objectFormat: string;
+  /** The snapshot's first commit. */
+  seed: string;
+  /** The user's commit that it was taken of, or null if there was none. Older ledgers lack this. */
+  seedOf?: string | null;
+  /** The branches that `sync --all` has taken up, each by its name inside. */
+  others?: (Progress & { source: string })[];
+}
+
+export const BRANCH_PREFIX = "sandbox/";
+
 /** The way out when what we store about a snapshot is damaged. The workspace itself is sound. */
-export const RESCUE = "Save the work with `sandbox run git add --all`, " +
-  "`sandbox run git commit --allow-empty -m Unfinished` and " +
-  "`sandbox run git bundle create - --all > work.bundle`, then run `sandbox down --discard-pending`.";
+export const RESCUE = "`sandbox down --save work.tar` keeps the workspace as an archive.";
 
 const FORMAT: StoredFormat = {
   version: 1,
@@ -51,7 +62,8 @@ const FORMAT: StoredFormat = {
 };
 
 export class Ledger {
-  constructor(readonly folder: string, readonly entries: Entries) {}
+  /** `source` is the agent's branch that this tells of. */
+  constructor(readonly folder: string, readonly entries: Entries, readonly source = "main") {}
 
   static read(folder: string): Ledger | undefined {
     const entries = readStored<Entries>(join(folder, "promotion.json"), FORMAT);
@@ -61,5 +73,44 @@ export class Ledger {
   update(changes: Partial<Entries>): void {
     writeStored(join(this.folder, "promotion.json"), FORMAT, { ...this.entries, ...changes });
     Object.assign(this.entries, changes);
+  }
+
+  get others(): Ledger[] {
+    return (this.entries.others ?? []).map((it) => new BranchLedger(this, it));
+  }
+
+  /** The inner commits that have gone to the user or come from them. */
+  get delivered(): string[] {
+    const { promoted, offers, others = [] } = this.entries;
+    return [promoted, ...offers, ...others.map((it) => it.promoted)];
+  }
+
+  /** What the user has reviewed of that branch stays reviewed. */
+  beginOther(source: string, fork: Pick<Progress, "promoted" | "start">): Ledger {
+    const { reviewed, accepted } = this.entries.others?.find((it) => it.source === source) ?? {};
+    const fresh = { branch: BRANCH_PREFIX + source, isOwnBranch: true, isUnborn: true, offers: [] };
+    const ledger = new BranchLedger(this, { source, ...fresh, ...fork, reviewed, accepted });
+    ledger.update({});
+    return ledger;
+  }
+}
+
+/** Another branch's part of the ledger, in the shape of the whole, so that it is promoted alike. */
+class BranchLedger extends Ledger {
+  constructor(readonly main: Ledger, private progress: Progress & { source: string }) {
+    const { identity, objectFormat, seed } = main.entries;
+    super(main.folder, { identity, objectFormat, seed, ...progress }, progress.source);
+  }
+
+  override update(changes: Partial<Entries>): void {
+    const progress = { ...this.progress, ...changes };
+    const rest = (this.main.entries.others ?? []).filter(({ source }) => source !== this.source);
+    this.main.update({ others: [...rest, progress] });
+    this.progress = progress;
+    Object.assign(this.entries, changes);
+  }
+
+  override get delivered(): string[] {
+    return this.main.delivered;
   }
 }

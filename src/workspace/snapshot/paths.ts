@@ -3,27 +3,15 @@
 import ignore from "ignore";
 import { isWithin } from "../../../lib/files.ts";
 import { type Bytes, toText } from "../../../lib/bytes.ts";
-import { relative } from "../../../lib/path.ts";
+import { relative } from "node:path";
 import { CONFIG_PATTERNS, PROJECT_FILES } from "../../config/names.ts";
+import { TOOL_FILES } from "../host_runs/names.ts";
 
 export type PathTest = (path: Bytes) => boolean;
 
 const [RECIPE] = PROJECT_FILES.alcatrazer;
 
-/**
- * What tools on the host run without being asked. Folders are named whole and without a slash,
- * because a link in a folder's place would do as well as a file in it.
- */
-const REVIEW_PATHS: readonly string[] = [
-  ...CONFIG_PATTERNS,
-  RECIPE,
-  ...`.agents
-      .husky .githooks .pre-commit-config.yaml lefthook*.y*ml .lefthook* .gitmodules .lfsconfig
-      .envrc mise.toml mise.*.toml .mise.toml .mise.*.toml .mise
-      .vscode *.code-workspace .idea .zed .devcontainer .devcontainer.json
-      .nvim.lua .nvimrc .exrc .dir-locals.el
-      .claude .mcp.json .cursor .codex .gemini opencode.json`.split(/\s+/),
-];
+const REVIEW_PATHS: readonly string[] = [...CONFIG_PATTERNS, RECIPE, ...TOOL_FILES];
 
 function matcher(patterns: readonly string[], ignorecase: boolean): (path: string) => boolean {
   const rules = ignore({ ignorecase, allowRelativePaths: true }).add(patterns);

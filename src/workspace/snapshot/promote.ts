@@ -3,20 +3,23 @@
 import { describeError, Failure } from "../../../lib/errors.ts";
 import { ancestry, isWithin } from "../../../lib/files.ts";
 import { toText } from "../../../lib/bytes.ts";
-import { join } from "../../../lib/path.ts";
+import { join } from "node:path";
 import { count, lines } from "../../../lib/text.ts";
 import { sleep } from "../../../lib/time.ts";
 import { advance, checkWorkingTree, Overtaken, settle } from "./checkout.ts";
+import { ledgerOfBranch } from "./fork.ts";
 import { type Batch, compose } from "./history.ts";
 import type { InnerRepository } from "./inner.ts";
-import type { Ledger } from "./ledger.ts";
-import { needsReview } from "./paths.ts";
+import { BRANCH_PREFIX, type Ledger } from "./ledger.ts";
 import { Collision, commitAll, rebase } from "./replay.ts";
+import { reviewReasons } from "./review_gate.ts";
 import type { Snapshot } from "./snapshot.ts";
 import { type Destination, destination, type Obstacle, type PromotionStatus } from "./status.ts";
-import { UserRepository } from "./user_repository.ts";
+import type { UserRepository } from "./user_repository.ts";
 
 export interface PassOptions {
+  /** Another branch of the agent's, in place of main. */
+  branch?: string;
   /** Main's commit as the watcher told it, which saves asking. */
   told?: string;
   /** Gets the paths whose change could let a blocked pass go on. */
@@ -31,36 +34,6 @@ function commitCount(batches: readonly Batch[]): number {
   return batches.reduce((sum, { steps }) => sum + steps.length, 0);
 }
 
-/** For each batch, why it must wait for `accept`, if it must. */
-export async function reviewReasons(
-  snapshot: Snapshot,
-  repository: UserRepository,
-  ledger: Ledger,
-  batches: readonly Batch[],
-): Promise<(string | undefined)[]> {
-  const { root, promotion, privateFiles } = snapshot.settings;
-  const isListed = needsReview(root, promotion["review-paths"] ?? [], [
-    ...repository.executablePaths(),
-    ...privateFiles,
-  ]);
-  const paths = batches.map(({ steps }) =>
-    steps.flatMap(({ changes }) => changes.map(({ path }) => path))
-  );
-  const filtered = await repository.filtered([...new Set(paths.flat())]);
-  const accepted = batches.findIndex(({ to }) => to === ledger.entries.accepted);
-  return paths.map((changed, index) => {
-    if (index <= accepted) return undefined;
-    const [listed, special] = [changed.find(isListed), changed.find((path) => filtered.has(path))];
-    if (listed) return `a commit changes ${toText(listed)}, which this machine may run unasked`;
-    if (special) {
-      return `a commit changes ${toText(special)}, whose git filter is not run on promotion`;
-    }
-    return promotion.mode === "review" && batches[index]!.steps.length
-      ? 'promotion.mode is "review"'
-      : undefined;
-  });
-}
-
 async function land(
   snapshot: Snapshot,
   repository: UserRepository,
@@ -72,10 +45,11 @@ async function land(
   const { promotion } = snapshot.settings;
   const inner = batches.at(-1)!.to;
   const author = repository.author(promotion);
+  const parent = tip ?? ledger.entries.start;
   using scratch = snapshot.quarantine.scratch([repository.objects]);
   const steps = await rebase(
     scratch,
-    await repository.git.files(tip),
+    await repository.git.files(parent),
     batches.flatMap((it) => it.steps),
     snapshot.isLeftOut,
   );
@@ -90,8 +64,9 @@ async function land(
   if (dryRun) return;
   if (!steps.length) return ledger.update({ promoted: inner });
 
-  const to = await commitAll(scratch.git, tip, steps, ledger.entries.identity, author);
-  const pack = await scratch.git.pack(to, tip ? [tip] : []);
+  const to = await commitAll(scratch.git, parent, steps, ledger.entries.identity, author);
+  const pack = await scratch.git.pack(to, parent ? [parent] : []);
+  await snapshot.checkProject();
   // As git does on a fetch: a few objects go in loose, many as a pack.
   const isSmall = new DataView(pack.buffer).getUint32(8) < 100;
   await repository.git.run(isSmall ? ["unpack-objects", "-q"] : ["index-pack", "--stdin"], pack);
@@ -112,8 +87,13 @@ async function pass(
   ledger: Ledger,
   options: PassOptions,
 ): Promise<{ pending: number; obstacle?: Obstacle }> {
-  const repository = await UserRepository.open(snapshot.settings.root);
-  await settle(repository, ledger);
+  if (!await snapshot.hasProject()) {
+    const reason = `the project is no longer at ${snapshot.settings.root}`;
+    const pending = commitCount(await snapshot.pending(ledger, inner, options.told));
+    return { pending, obstacle: { state: "held", reason, next: "See `sandbox ls`." } };
+  }
+  const repository = await snapshot.repository();
+  for (const it of [ledger, ...ledger.others]) await settle(repository, it);
   const batches = await snapshot.pending(ledger, inner, options.told);
   const pending = commitCount(batches);
   const place = await destination(repository, ledger.entries);
@@ -186,7 +166,11 @@ export function promote(
     await sleep(100 * tries);
     return tryPass(ledger, tries + 1);
   };
-  return snapshot.withLedger(async (ledger) => {
+  return snapshot.withLedger(async (main) => {
+    const { branch } = options;
+    const ledger = branch === undefined
+      ? main
+      : await ledgerOfBranch(snapshot, inner, main, branch);
     const status = await tryPass(ledger, 1);
     const logged = status.reason ? `${status.state}: ${status.reason}` : undefined;
     if (logged !== ledger.entries.logged && !options.dryRun) {
@@ -194,10 +178,11 @@ export function promote(
       ledger.update({ logged });
     }
     return status;
-  }).catch((error) =>
-    toStatus(undefined, null, {
+  }).catch((error) => ({
+    ...toStatus(undefined, null, {
       ...asObstacle(error),
       reason: describeError(error).split("\n")[0]!,
-    })
-  );
+    }),
+    branch: options.branch === undefined ? null : BRANCH_PREFIX + options.branch,
+  }));
 }

@@ -1,17 +1,39 @@
 /**
- * The host-owned repository in which the agent's objects are checked. It holds only what the agent
- * has seen or sent, and borrows nothing from the user's: an object that the agent merely names, such
- * as an excluded file's, is not found here.
+ * The host-owned repository in which the agent's objects are checked. A snapshot's holds only what
+ * the agent has seen or sent, and borrows nothing from the user's: an object that the agent merely
+ * names, such as an excluded file's, is not found there.
  */
 
 import { describeError, Failure } from "../../../lib/errors.ts";
 import { makePrivateFolder, remove } from "../../../lib/files.ts";
-import { Git } from "../../../lib/git.ts";
+import { Git, NO_USER_CONFIG, quotedPath } from "../../../lib/git.ts";
 import { glob } from "../../../lib/glob.ts";
-import { join } from "../../../lib/path.ts";
+import { join } from "node:path";
 import { RESCUE } from "./ledger.ts";
 
-const ISOLATED = { GIT_CONFIG_GLOBAL: "/dev/null", GIT_CONFIG_NOSYSTEM: "1" };
+const DEFAULT_MAX_MB = 256;
+
+/** In bytes. */
+export function maxTransfer(settings: { "max-size-mb"?: number }): number {
+  return (settings["max-size-mb"] ?? DEFAULT_MAX_MB) * 1024 ** 2;
+}
+
+/** `check` makes git refuse broken objects, and names such as `.git` and `..`. */
+export async function indexChecked(
+  git: Git,
+  pack: Uint8Array,
+  maxBytes: number,
+  check = "--strict",
+): Promise<void> {
+  const limited = git.with({ GIT_ALLOC_LIMIT: `${maxBytes + 1024 * 1024}` });
+  await limited.run(["index-pack", "--stdin", check], pack);
+}
+
+/** Git's reason for refusing objects. A full disk is no fault of theirs, and is thrown on. */
+export function refusalOf(error: unknown): string {
+  if (/No space left on device|Disk quota exceeded/.test(describeError(error))) throw error;
+  return describeError(error).replace(/^git .*? status \d+: /, "").replaceAll("\n", "; ");
+}
 
 export class Quarantine {
   readonly path: string;
@@ -20,7 +42,7 @@ export class Quarantine {
   constructor(readonly folder: string) {
     this.path = join(folder, "quarantine.git");
     this.git = new Git(this.path, ["core.hooksPath=/dev/null"], {
-      ...ISOLATED,
+      ...NO_USER_CONFIG,
       GIT_DIR: this.path,
     });
   }
@@ -38,19 +60,23 @@ export class Quarantine {
   }
 
   /** A git that reads our objects and `others`, and writes new ones to a folder that is thrown away. */
-  scratch(others: readonly string[]): { git: Git; folder: string } & Disposable {
+  scratch(
+    others: readonly string[],
+  ): { git: Git; folder: string; borrow(instead: readonly string[]): void } & Disposable {
     const folder = join(this.folder, "scratch");
     remove(folder);
     makePrivateFolder(join(folder, "info"));
-    Deno.writeTextFileSync(
-      join(folder, "info/alternates"),
-      [join(this.path, "objects"), ...others, ""].join("\n"),
-    );
+    const borrow = (folders: readonly string[]) =>
+      Deno.writeTextFileSync(
+        join(folder, "info/alternates"),
+        [join(this.path, "objects"), ...folders].map((it) => `${quotedPath(it)}\n`).join(""),
+      );
+    borrow(others);
     const git = this.git.with({
       GIT_OBJECT_DIRECTORY: folder,
       GIT_INDEX_FILE: join(folder, "index"),
     });
-    return { git, folder, [Symbol.dispose]: () => remove(folder) };
+    return { git, folder, borrow, [Symbol.dispose]: () => remove(folder) };
   }
 
   async keep(name: string, commit: string): Promise<void> {
@@ -66,22 +92,17 @@ export class Quarantine {
     await this.git.run(["index-pack", "--stdin"], pack);
   }
 
-  /** For the agent's. `--strict` refuses broken objects, and names such as `.git` and `..`. */
+  /** For the agent's. */
   async admit(pack: Uint8Array, tip: string, maxBytes: number): Promise<void> {
-    const limited = this.git.with({ GIT_ALLOC_LIMIT: `${maxBytes + 1024 * 1024}` });
     try {
-      await limited.run(["index-pack", "--stdin", "--strict"], pack);
+      await indexChecked(this.git, pack, maxBytes);
       if (await this.git.line(["cat-file", "-t", tip]) !== "commit") {
         throw new Error("main is not a commit");
       }
       await this.git.run(["rev-list", "--objects", "--quiet", tip, "--not", "--all"]);
     } catch (error) {
-      // That is no fault of the commits, and the remedy below would throw them away.
-      if (/No space left on device|Disk quota exceeded/.test(describeError(error))) throw error;
       throw new Failure(
-        `the agent's commits were refused: ${
-          describeError(error).replace(/^git .*? status \d+: /, "").replaceAll("\n", "; ")
-        }`,
+        `the agent's commits were refused: ${refusalOf(error)}`,
         "Inside, take them off main with `git reset`.",
       );
     } finally {

@@ -10,7 +10,7 @@ import {
   modeOf,
   oidOf,
 } from "../../../lib/git.ts";
-import { join } from "../../../lib/path.ts";
+import { join } from "node:path";
 import { compose, type Step } from "./history.ts";
 import { type Identity, reattribute } from "./identity.ts";
 import type { PathTest } from "./paths.ts";

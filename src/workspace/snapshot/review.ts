@@ -3,15 +3,18 @@
 import { Failure, UsageError } from "../../../lib/errors.ts";
 import { toText } from "../../../lib/bytes.ts";
 import { modeOf } from "../../../lib/git.ts";
+import { headsOf } from "./heads.ts";
 import type { Batch } from "./history.ts";
 import type { InnerRepository } from "./inner.ts";
-import { needsReview, type PathTest } from "./paths.ts";
-import { reviewReasons } from "./promote.ts";
+import type { Ledger } from "./ledger.ts";
+import type { PathTest } from "./paths.ts";
+import { gatedPaths, reviewReasons } from "./review_gate.ts";
 import type { Snapshot } from "./snapshot.ts";
-import { UserRepository } from "./user_repository.ts";
 
 export interface Waiting {
   commit: string;
+  /** The user's branch that it is bound for. */
+  branch: string;
   /** More than one for a merge. */
   messages: string[];
   paths: string[];
@@ -37,44 +40,108 @@ async function diffForm(
   return ["--no-renames", ...isBinary ? ["--text"] : []];
 }
 
+/** Main's, and those of the branches that `sync --all` has taken up and that have more to bring. */
+async function openLedgers(main: Ledger, inner: InnerRepository): Promise<Ledger[]> {
+  if (!main.others.length) return [main];
+  const { branches } = await headsOf(inner, main.delivered);
+  return [
+    main,
+    ...main.others.filter(({ source }) => branches.some(({ name }) => name === source)),
+  ];
+}
+
+async function reviewBranch(
+  snapshot: Snapshot,
+  inner: InnerRepository,
+  ledger: Ledger,
+  withPatch: boolean,
+): Promise<Waiting[]> {
+  const batches = await snapshot.pending(ledger, inner);
+  const repository = await snapshot.repository();
+  const reasons = await reviewReasons(snapshot, repository, ledger, batches);
+  const isListed = await gatedPaths(snapshot, repository, ledger, batches);
+  const waiting: Waiting[] = [];
+  for (const [index, batch] of batches.entries()) {
+    const { from, to, steps } = batch;
+    const form = withPatch
+      ? ["--patch", ...await diffForm(snapshot, batch, isListed)]
+      : ["--find-renames"];
+    waiting.push({
+      commit: to,
+      branch: ledger.entries.branch,
+      messages: steps.map(({ message }) => toText(message).trimEnd()),
+      paths: [
+        ...new Set(steps.flatMap(({ changes }) => changes.map(({ path }) => toText(path)))),
+      ],
+      reason: reasons[index] ?? null,
+      diff: await snapshot.quarantine.git.line([
+        "diff-tree",
+        "--stat",
+        "--summary",
+        ...form,
+        from,
+        to,
+      ]),
+    });
+  }
+  ledger.update({ reviewed: batches.at(-1)?.to });
+  return waiting;
+}
+
 export function review(
   snapshot: Snapshot,
   inner: InnerRepository,
   withPatch: boolean,
 ): Promise<Waiting[]> {
-  return snapshot.withLedger(async (ledger) => {
-    const batches = await snapshot.pending(ledger, inner);
-    const repository = await UserRepository.open(snapshot.settings.root);
-    const reasons = await reviewReasons(snapshot, repository, ledger, batches);
-    const { root, promotion, privateFiles } = snapshot.settings;
-    const active = [...repository.executablePaths(), ...privateFiles];
-    const isListed = needsReview(root, promotion["review-paths"] ?? [], active);
+  return snapshot.withLedger(async (main) => {
     const waiting: Waiting[] = [];
-    for (const [index, batch] of batches.entries()) {
-      const { from, to, steps } = batch;
-      const form = withPatch
-        ? ["--patch", ...await diffForm(snapshot, batch, isListed)]
-        : ["--find-renames"];
-      waiting.push({
-        commit: to,
-        messages: steps.map(({ message }) => toText(message).trimEnd()),
-        paths: [
-          ...new Set(steps.flatMap(({ changes }) => changes.map(({ path }) => toText(path)))),
-        ],
-        reason: reasons[index] ?? null,
-        diff: await snapshot.quarantine.git.line([
-          "diff-tree",
-          "--stat",
-          "--summary",
-          ...form,
-          from,
-          to,
-        ]),
-      });
+    for (const ledger of await openLedgers(main, inner)) {
+      waiting.push(...await reviewBranch(snapshot, inner, ledger, withPatch));
     }
-    ledger.update({ reviewed: batches.at(-1)?.to });
     return waiting;
   });
+}
+
+interface Queue {
+  ledger: Ledger;
+  ids: string[];
+}
+
+function acceptNamed(queues: readonly Queue[], named: string): void {
+  const matches = queues.flatMap(({ ids }) => ids).filter((id) => id.startsWith(named));
+  const [accepted, ...more] = new Set(named.length >= 4 ? matches : []);
+  if (!accepted || more.length) {
+    throw new UsageError(
+      `"${named}" names no single waiting commit`,
+      "`sandbox review` lists them.",
+    );
+  }
+  for (const { ledger, ids } of queues) if (ids.includes(accepted)) ledger.update({ accepted });
+}
+
+async function acceptReviewed(
+  { quarantine: { git } }: Snapshot,
+  queues: readonly Queue[],
+): Promise<void> {
+  const open: Queue[] = [];
+  for (const queue of queues) {
+    const { reviewed, promoted } = queue.ledger.entries;
+    const isLanded = (commit: string) => git.isAncestor(commit, promoted);
+    if (reviewed && (queue.ids.includes(reviewed) || !await isLanded(reviewed))) open.push(queue);
+  }
+  if (!open.length) {
+    throw new Failure(
+      "the commits that wait have not been reviewed",
+      "Run `sandbox review` first, or name the last commit to let through.",
+    );
+  }
+  if (open.some(({ ledger, ids }) => !ids.includes(ledger.entries.reviewed!))) {
+    throw new Failure(
+      "the agent has rewritten the commits since you reviewed them",
+      "Run `sandbox review` again.",
+    );
+  }
+  for (const { ledger } of open) ledger.update({ accepted: ledger.entries.reviewed });
 }
 
 /**
@@ -86,31 +153,14 @@ export function accept(
   inner: InnerRepository,
   named?: string,
 ): Promise<boolean> {
-  return snapshot.withLedger(async (ledger) => {
-    const ids = (await snapshot.pending(ledger, inner)).map(({ to }) => to);
-    const { reviewed, promoted } = ledger.entries;
-    const matches = ids.filter((id) => named && named.length >= 4 && id.startsWith(named));
-    if (named !== undefined && matches.length !== 1) {
-      throw new UsageError(
-        `"${named}" names no single waiting commit`,
-        "`sandbox review` lists them.",
-      );
+  return snapshot.withLedger(async (main) => {
+    const queues: Queue[] = [];
+    for (const ledger of await openLedgers(main, inner)) {
+      const ids = (await snapshot.pending(ledger, inner)).map(({ to }) => to);
+      if (ids.length) queues.push({ ledger, ids });
     }
-    const isOpen = reviewed && !await snapshot.quarantine.git.isAncestor(reviewed, promoted);
-    if (!ids.length) return false;
-    if (!named && !isOpen) {
-      throw new Failure(
-        "the commits that wait have not been reviewed",
-        "Run `sandbox review` first, or name the last commit to let through.",
-      );
-    }
-    if (!named && !ids.includes(reviewed!)) {
-      throw new Failure(
-        "the agent has rewritten the commits since you reviewed them",
-        "Run `sandbox review` again.",
-      );
-    }
-    ledger.update({ accepted: matches[0] ?? reviewed });
-    return true;
+    if (named !== undefined) acceptNamed(queues, named);
+    else if (queues.length) await acceptReviewed(snapshot, queues);
+    return queues.length > 0;
   });
 }

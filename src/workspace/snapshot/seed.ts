@@ -1,11 +1,15 @@
 /** What flows in: the first commit, and later the user's newer ones when asked for. */
 
 import { Failure, UsageError } from "../../../lib/errors.ts";
+import { toText } from "../../../lib/bytes.ts";
+import { oidOf } from "../../../lib/git.ts";
 import { progress, warn } from "../../../lib/report.ts";
+import { lines } from "../../../lib/text.ts";
 import { madeUpIdentity } from "./identity.ts";
 import type { InnerRepository } from "./inner.ts";
 import { Ledger } from "./ledger.ts";
-import { portray } from "./portrait.ts";
+import type { PathTest } from "./paths.ts";
+import { makeSeedCommit } from "./seed_commit.ts";
 import type { Snapshot } from "./snapshot.ts";
 import { UserRepository } from "./user_repository.ts";
 
@@ -24,6 +28,45 @@ async function chooseBranch(repository: UserRepository, own: string | undefined)
   );
 }
 
+/** Its HEAD names a branch that no checkout here follows, and that a worktree may be using. */
+async function refuseBare(repository: UserRepository, branch: string): Promise<void> {
+  if (repository.setting("core.bare") !== "true") return;
+  const isBare = await repository.git.line(["rev-parse", "--is-bare-repository"]) === "true";
+  if (!isBare || branch !== await repository.currentBranch()) return;
+  throw new Failure(
+    `${repository.root} is a bare repository, with no checkout of ${branch} for commits to land in`,
+    "Go into one of its worktrees, or name another branch with --branch.",
+  );
+}
+
+/** Fetching would run the user's transport and use their credentials, so it is left to them. */
+async function refuseUnfetched(
+  { git, settings }: UserRepository,
+  commit: string | undefined,
+  isLeftOut: PathTest,
+): Promise<void> {
+  const isPartial = settings.some(({ key }) =>
+    /^(remote\..*\.promisor|extensions\.partialclone)$/i.test(key)
+  );
+  if (!commit || !isPartial) return;
+  const objects = await git.line(["rev-list", "--objects", "--no-walk", "--missing=print", commit]);
+  const missing = new Set(lines(objects).filter((it) => it[0] === "?").map((it) => it.slice(1)));
+  if (!missing.size) return;
+  const [path] = await git.files(commit).then(
+    (files) =>
+      [...files].find(([path, entry]) => missing.has(oidOf(entry)) && !isLeftOut(path)) ?? [],
+    () => ["some folders"],
+  );
+  if (path === undefined) return;
+  const empty = await git.line(["hash-object", "-t", "tree", "--stdin"], "");
+  throw new Failure(
+    `this partial clone has not fetched ${toText(path)}, and a snapshot needs every file`,
+    `Fetch them with \`git diff --shortstat ${empty} ${
+      commit.slice(0, 12)
+    }\`, or add them to workspace.exclude.`,
+  );
+}
+
 /** The host's half of making a snapshot. Returns the half that needs the volume. */
 export async function prepare(
   snapshot: Snapshot,
@@ -34,6 +77,8 @@ export async function prepare(
   const branch = await chooseBranch(repository, promotion.branch);
   const tip = await repository.tip(branch);
   const commit = tip ?? await repository.git.resolve("HEAD");
+  await refuseBare(repository, branch);
+  await refuseUnfetched(repository, commit, isLeftOut);
   const { objectFormat } = repository;
   const identity = madeUpIdentity();
   progress(
@@ -43,20 +88,20 @@ export async function prepare(
   );
 
   await quarantine.create(objectFormat);
-  const portrait = portray(repository, quarantine, {
+  const making = makeSeedCommit(repository, quarantine, {
     commit,
     isLeftOut,
     identity,
     message: "Initial commit",
     parents: [],
   });
-  const stored = portrait.then(({ commit, pack }) =>
+  const stored = making.then(({ commit, pack }) =>
     quarantine.store(pack).then(() => quarantine.keep("seed", commit))
   );
   // Both run beside the start of the containers, and a failure is met below.
   stored.catch(() => {});
   return async (inner) => {
-    const { commit: seed, pack, notices } = await portrait;
+    const { commit: seed, pack, notices } = await making;
     notices.forEach(warn);
     await Promise.all([stored, inner.seed(pack, seed, identity, objectFormat)]);
     if (commit && !tip) {
@@ -77,6 +122,7 @@ export async function prepare(
       identity,
       objectFormat,
       seed,
+      seedOf: commit ?? null,
       promoted: seed,
       offers: [],
     }).update({});
@@ -86,12 +132,13 @@ export async function prepare(
 /** Offers the user's branch to the agent as one commit. Says whether it held anything new. */
 export function offer(snapshot: Snapshot, inner: InnerRepository): Promise<boolean> {
   return snapshot.withLedger(async (ledger) => {
-    const { quarantine, isLeftOut, settings } = snapshot;
+    const { quarantine, isLeftOut } = snapshot;
     const { git } = quarantine;
     const { branch, identity, promoted, seed } = ledger.entries;
-    const repository = await UserRepository.open(settings.root);
+    const repository = await snapshot.repository();
     const tip = await repository.tip(branch);
     if (!tip) throw new Failure(`there is no branch ${branch} to take commits from`);
+    await refuseUnfetched(repository, tip, isLeftOut);
     const offers: string[] = [];
     for (const old of ledger.entries.offers) {
       if (!await git.isAncestor(old, promoted)) offers.push(old);
@@ -100,7 +147,7 @@ export function offer(snapshot: Snapshot, inner: InnerRepository): Promise<boole
     // On top of what is promoted, the difference is the user's own work and merges as such.
     const parents = [promoted, ...offers.slice(-1)];
     const message = "Bring in upstream changes";
-    const { commit, pack } = await portray(repository, quarantine, {
+    const { commit, pack } = await makeSeedCommit(repository, quarantine, {
       commit: tip,
       isLeftOut,
       identity,

@@ -4,14 +4,15 @@ import { Failure } from "../../../lib/errors.ts";
 import { GITLINK, modeOf, oidOf } from "../../../lib/git.ts";
 import { lock } from "../../../lib/lock.ts";
 import { appendLog } from "../../../lib/log.ts";
-import { join } from "../../../lib/path.ts";
+import { join } from "node:path";
 import { lines } from "../../../lib/text.ts";
 import type { Config } from "../../config/model.ts";
 import { type Batch, pendingBatches } from "./history.ts";
 import { type InnerRepository, tooLarge } from "./inner.ts";
-import { Ledger } from "./ledger.ts";
+import { Ledger, RESCUE } from "./ledger.ts";
 import { leftOut, type PathTest } from "./paths.ts";
-import { Quarantine } from "./quarantine.ts";
+import { maxTransfer, Quarantine } from "./quarantine.ts";
+import { UserRepository } from "./user_repository.ts";
 
 export interface SnapshotSettings {
   /** Our own folder for this snapshot. */
@@ -22,9 +23,9 @@ export interface SnapshotSettings {
   /** The config's files and the variables' file, which stay out. */
   privateFiles: readonly string[];
   promotion: Config["promotion"];
+  /** Whether `root` is still the project that the snapshot was taken of. */
+  hasProject?: () => Promise<boolean>;
 }
-
-const DEFAULT_MAX_MB = 256;
 
 export class Snapshot {
   readonly quarantine: Quarantine;
@@ -38,11 +39,26 @@ export class Snapshot {
   }
 
   get maxBytes(): number {
-    return (this.settings.promotion["max-size-mb"] ?? DEFAULT_MAX_MB) * 1024 ** 2;
+    return maxTransfer(this.settings.promotion);
   }
 
   log(message: string): void {
     appendLog(this.logPath, message, (this.settings.promotion["log-size-kb"] ?? 512) * 1024);
+  }
+
+  async hasProject(): Promise<boolean> {
+    return await this.settings.hasProject?.() ?? true;
+  }
+
+  /** Another project at the same path must get none of the agent's commits, and give it none. */
+  async checkProject(): Promise<void> {
+    if (await this.hasProject()) return;
+    throw new Failure(`the project is no longer at ${this.settings.root}`, "See `sandbox ls`.");
+  }
+
+  async repository(): Promise<UserRepository> {
+    await this.checkProject();
+    return UserRepository.open(this.settings.root);
   }
 
   /** One process at a time reads the ledger and acts on it. */
@@ -52,25 +68,36 @@ export class Snapshot {
     if (!ledger) {
       throw new Failure(
         "the record of this snapshot is gone",
-        "Run `sandbox down --discard-pending`.",
+        RESCUE,
       );
     }
     return await work(ledger);
   }
 
-  /** Brings the agent's main into quarantine, and reads what on it is new. */
-  async pending(ledger: Ledger, inner: InnerRepository, told?: string): Promise<Batch[]> {
-    const { promoted, offers, seed } = ledger.entries;
+  /** Brings a commit of the agent's into quarantine. */
+  async fetch(
+    { delivered, entries: { seed } }: Ledger,
+    inner: InnerRepository,
+    tip: string,
+  ): Promise<void> {
     const { quarantine, maxBytes } = this;
-    const tip = told ?? await inner.tip();
-    if (tip === promoted) return [];
     const fetched = await quarantine.kept("tip");
-    if (tip !== fetched) {
-      await quarantine.keep("promoted", promoted);
-      await quarantine.tidy();
-      const known = [seed, promoted, ...offers, ...fetched ? [fetched] : []];
-      await quarantine.admit(await inner.pack(tip, known, maxBytes), tip, maxBytes);
+    if (tip === fetched) return;
+    for (const [index, commit] of delivered.entries()) {
+      await quarantine.keep(index ? `delivered-${index}` : "promoted", commit);
     }
+    await quarantine.tidy();
+    const known = [seed, ...delivered, ...fetched ? [fetched] : []];
+    await quarantine.admit(await inner.pack(tip, known, maxBytes), tip, maxBytes);
+  }
+
+  /** Fetches the ledger's branch, and reads what on it is new. */
+  async pending(ledger: Ledger, inner: InnerRepository, told?: string): Promise<Batch[]> {
+    const { promoted, offers } = ledger.entries;
+    const { quarantine } = this;
+    const tip = told ?? await inner.tip(ledger.source);
+    if (tip === promoted) return [];
+    await this.fetch(ledger, inner, tip);
     // What we were told may be older than what `sync` has promoted since, and would read as a reset.
     if (told && !await quarantine.git.isAncestor(promoted, tip)) return this.pending(ledger, inner);
     let merged: string | undefined;

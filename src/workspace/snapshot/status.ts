@@ -1,6 +1,7 @@
 /** Where promotion stands, and what keeps it from going on. */
 
 import { lstat } from "../../../lib/files.ts";
+import { count } from "../../../lib/text.ts";
 import type { Entries } from "./ledger.ts";
 import type { UserRepository } from "./user_repository.ts";
 
@@ -18,6 +19,12 @@ export interface PromotionStatus {
   reason: string | null;
   next: string | null;
   lastPromotion: NonNullable<Entries["last"]> | null;
+}
+
+/** Nothing if all has been promoted. */
+export function describeBacklog({ state, pending, reason }: PromotionStatus): string | undefined {
+  if (pending === null) return `commits that cannot be counted (${reason})`;
+  return pending ? `${count(pending, "commit")} not yet promoted (${state}: ${reason})` : undefined;
 }
 
 export interface Destination {

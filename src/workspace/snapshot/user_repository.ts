@@ -1,33 +1,16 @@
-/** The user's repository, opened so that git runs no hook, filter or monitor in it. */
+/** The user's repository, as promotion sees it. */
 
 import { Failure } from "../../../lib/errors.ts";
-import { ancestry, isWithin, list, lstat, readText, realPath } from "../../../lib/files.ts";
+import { ancestry, isWithin, list, lstat, readText } from "../../../lib/files.ts";
 import { type Bytes, toText } from "../../../lib/bytes.ts";
-import { Git } from "../../../lib/git.ts";
-import { join, resolve } from "../../../lib/path.ts";
-import { configuredPaths, readSettings, type Setting } from "../git_config.ts";
+import type { Git } from "../../../lib/git.ts";
+import { join } from "node:path";
+import type { Setting } from "../../host/git_config.ts";
+import { openInert } from "../../host/inert_git.ts";
+import { OPERATIONS } from "../git/report.ts";
 import type { Identity } from "./identity.ts";
 
-const INERT = [
-  "core.hooksPath=/dev/null",
-  "core.fsmonitor=false",
-  "core.splitIndex=false",
-  "submodule.recurse=false",
-  "gc.auto=0",
-];
-
-const OPERATIONS = {
-  "rebase-merge": "a rebase",
-  "rebase-apply": "a rebase or git am",
-  MERGE_HEAD: "a merge",
-  CHERRY_PICK_HEAD: "a cherry-pick",
-  REVERT_HEAD: "a revert",
-  sequencer: "a cherry-pick or revert",
-  BISECT_LOG: "a bisection",
-};
-
 export class UserRepository {
-  readonly git: Git;
   readonly #filters: string[];
 
   private constructor(
@@ -36,16 +19,11 @@ export class UserRepository {
     readonly commonDir: string,
     readonly objectFormat: string,
     readonly settings: readonly Setting[],
-    private readonly configured: readonly string[],
+    readonly git: Git,
   ) {
     this.#filters = [
       ...new Set(settings.flatMap(({ key }) => /^filter\.(.+)\.\w+$/s.exec(key)?.[1] ?? [])),
     ];
-    // The agent writes .gitattributes, and so could choose which of the user's filters runs on what.
-    const noFilters = this.#filters.flatMap((name) =>
-      ["clean=", "smudge=", "process=", "required=false"].map((it) => `filter.${name}.${it}`)
-    );
-    this.git = new Git(root, [...INERT, ...noFilters]);
   }
 
   static async open(root: string): Promise<UserRepository> {
@@ -55,15 +33,8 @@ export class UserRepository {
         "Run `git init` there, or keep the config at the repository's root.",
       );
     }
-    const git = new Git(root);
-    const [places, settings] = await Promise.all([
-      git.line(["rev-parse", "--absolute-git-dir", "--git-common-dir", "--show-object-format"]),
-      readSettings(git),
-    ]);
-    const [gitDir = "", commonDir = "", objectFormat = ""] = places.split("\n");
-    const { files, hooks } = await configuredPaths(git, root, settings);
-    const common = resolve(root, commonDir);
-    return new UserRepository(root, gitDir, common, objectFormat, settings, [...files, ...hooks]);
+    const { gitDir, commonDir, objectFormat, settings, git } = await openInert(root);
+    return new UserRepository(root, gitDir, commonDir, objectFormat, settings, git);
   }
 
   get objects(): string {
@@ -129,18 +100,6 @@ export class UserRepository {
     );
     return isRebased ||
       await this.git.line(["for-each-ref", "--format=%(worktreepath)", ref]) !== "";
-  }
-
-  /** The hooks folder and the files that the config is read from, as written and as they lead. */
-  executablePaths(): string[] {
-    return this.configured.flatMap((path) => {
-      try {
-        return [path, realPath(path)];
-      } catch {
-        // An include for another account, in a folder that the user may not enter.
-        return [path];
-      }
-    });
   }
 
   /** Those of `paths` that one of the user's filters, such as LFS or git-crypt, would act on. */

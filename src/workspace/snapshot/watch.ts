@@ -2,7 +2,8 @@
 
 import { signal, start } from "../../../lib/process.ts";
 import { Bell, sleep } from "../../../lib/time.ts";
-import { type InnerRepository, isOid } from "./inner.ts";
+import { isOid } from "../../../lib/git.ts";
+import type { InnerRepository } from "./inner.ts";
 import { promote } from "./promote.ts";
 import type { Snapshot } from "./snapshot.ts";
 

@@ -3,13 +3,14 @@
 import { lstat, realPath } from "../../../lib/files.ts";
 import { type Bytes, toText } from "../../../lib/bytes.ts";
 import { type Entry, GITLINK, modeOf, oidOf } from "../../../lib/git.ts";
-import { join } from "../../../lib/path.ts";
+import { join } from "node:path";
+
 import { asEnvironment, type Identity } from "./identity.ts";
 import type { PathTest } from "./paths.ts";
 import type { Quarantine } from "./quarantine.ts";
 import { UserRepository } from "./user_repository.ts";
 
-export interface Portrait {
+export interface SeedCommit {
   commit: string;
   pack: Uint8Array;
   notices: string[];
@@ -61,7 +62,7 @@ async function gather(
   }
 }
 
-export async function portray(
+export async function makeSeedCommit(
   repository: UserRepository,
   quarantine: Quarantine,
   subject: {
@@ -71,13 +72,15 @@ export async function portray(
     message: string;
     parents: string[];
   },
-): Promise<Portrait> {
+): Promise<SeedCommit> {
   const gathered: Gathered = { files: new Map(), objectFolders: [], notices: [] };
   await gather(gathered, repository, subject.commit, "", subject.isLeftOut);
-  using scratch = quarantine.scratch(gathered.objectFolders);
+  using scratch = quarantine.scratch([]);
   const git = scratch.git.with(asEnvironment(subject.identity));
   await git.stage([...gathered.files].map(([path, after]) => ({ path, after })));
   const tree = await git.line(["write-tree", "--missing-ok"]);
+  // Only now: git touches a borrowed object whenever it would have written the same one.
+  scratch.borrow(gathered.objectFolders);
   const parents = subject.parents.flatMap((parent) => ["-p", parent]);
   const commit = await git.line(["commit-tree", tree, ...parents, "-m", subject.message]);
   return { commit, pack: await git.pack(commit, subject.parents), notices: gathered.notices };

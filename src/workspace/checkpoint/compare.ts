@@ -1,0 +1,69 @@
+/** What has changed since a checkpoint. */
+
+import type { Bytes } from "../../../lib/bytes.ts";
+import { type Change, foldersAbove, modeOf } from "../../../lib/git.ts";
+import { scanAs } from "./scan.ts";
+import type { Checkpoint, Skipped, State, Store } from "./store.ts";
+
+export interface Comparison {
+  then: Checkpoint;
+  now: State;
+  /** `before` is the checkpoint's. Where the two are the same, the permissions differ. */
+  changes: Change[];
+  /** What was left out then, or is now. */
+  skipped: Skipped[];
+}
+
+/** Whether a path is one of these, or lies under one. */
+export function within(paths: Iterable<Bytes>): (path: Bytes) => boolean {
+  const set = new Set([...paths].map((path) => path.replace(/\/$/, "")));
+  return (path) => set.has("") || set.has(path) || foldersAbove(path).some((it) => set.has(it));
+}
+
+async function treeChanges(store: Store, from: string, to: string): Promise<Change[]> {
+  const fields = await store.git.fields(["diff-tree", "-r", "-z", "--no-renames", from, to]);
+  const entry = (mode?: string, oid?: string) => Number(mode) ? `${mode} ${oid}` : undefined;
+  return Array.from({ length: fields.length / 2 }, (_, at) => {
+    const [modeA, modeB, oidA, oidB] = fields[2 * at]!.slice(1).split(" ");
+    return { path: fields[2 * at + 1]!, before: entry(modeA, oidA), after: entry(modeB, oidB) };
+  });
+}
+
+async function modeChanges(store: Store, then: State, now: State, seen: Change[]) {
+  const [before, after] = [new Map(then.modes), new Map(now.modes)];
+  const paths = [...new Set([...before.keys(), ...after.keys()])
+    .difference(new Set(seen.map(({ path }) => path)))]
+    .filter((path) => before.get(path) !== after.get(path));
+  const files = await store.git.files(paths.length ? then.tree : undefined);
+  return paths.flatMap((path): Change[] => {
+    const entry = files.get(path);
+    return entry && modeOf(entry).startsWith("100") ? [{ path, before: entry, after: entry }] : [];
+  });
+}
+
+/** Under the store's lock. */
+export async function compare(store: Store, then: Checkpoint): Promise<Comparison> {
+  const now = await scanAs(store, then);
+  const all = await treeChanges(store, then.tree, now.tree);
+  // What was left out may have been there all along, so it is not new.
+  const wasSkipped = within(then.skipped.map(({ path }) => path));
+  const changes = [...all, ...await modeChanges(store, then, now, all)]
+    .filter(({ path, before }) => before || !wasSkipped(path))
+    .sort((a, b) => a.path < b.path ? -1 : 1);
+  const skipped = new Map([...then.skipped, ...now.skipped].map((it) => [it.path, it]));
+  return { then, now, changes, skipped: [...skipped.values()] };
+}
+
+/** Without the files that only seem deleted, because they can no longer be stored. */
+export function certainChanges({ changes, now }: Comparison): Change[] {
+  const skipped = new Set(now.skipped.map(({ path }) => path));
+  return changes.filter(({ path }) => !skipped.has(path));
+}
+
+/** Git's own output, in the form that `flags` ask for. Under the store's lock. */
+export async function patch(store: Store, since: Comparison, flags: string[]): Promise<Uint8Array> {
+  const { tree } = since.then;
+  const now = await store.edited(tree, certainChanges(since));
+  const args = ["diff-tree", "-r", "--no-ext-diff", "--no-textconv", ...flags, tree, now];
+  return (await store.git.run(args, undefined, Infinity)).bytes;
+}
