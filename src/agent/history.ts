@@ -10,6 +10,9 @@ const entry = z.discriminatedUnion("role", [
     role: z.literal("assistant"),
     content: text,
     calls: z.array(z.object({ id: text, name: text, arguments: text })),
+    attached: z.object({ source: text, fields: z.record(text, z.unknown()) }).optional().catch(
+      undefined,
+    ),
   }),
   z.object({ role: z.literal("tool"), id: text, content: text }),
   z.object({ role: z.literal("reset") }),

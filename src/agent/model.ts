@@ -7,9 +7,19 @@ export interface ToolCall {
   arguments: string;
 }
 
+export type Fields = Record<string, unknown>;
+
+/** What a provider adds to its turn and wants back with it, such as reasoning and its signatures. */
+export interface Attached {
+  /** The model and API that it came from, and the only ones that it goes to. */
+  source: string;
+  fields: Fields;
+}
+
 export interface Reply {
   content: string;
   calls: ToolCall[];
+  attached?: Attached;
 }
 
 export type Message =

@@ -1,10 +1,10 @@
 /** From the config and the flags to one agent, its model and its provider. Nothing is started. */
 
 import { UsageError } from "../../lib/errors.ts";
-import { join, resolve } from "../../lib/path.ts";
-import { noSuch } from "../config/references.ts";
-import type { Settings } from "../config/schema.ts";
-import { upperCaseReference } from "../config/variables.ts";
+import { join, resolve } from "node:path";
+import { noSuch } from "../config/resolve/references.ts";
+import type { Settings } from "../config/schema/sandbox.ts";
+import { upperCaseReference } from "../config/schema/variables.ts";
 import type { Host } from "../host/user.ts";
 import type { Weights } from "./model.ts";
 

@@ -1,6 +1,7 @@
 /** A tool's result as the text that the model gets. */
 
-import type { CallToolResult, ContentBlock } from "../mcp/sdk.ts";
+import { encode } from "../../lib/bytes.ts";
+import type { CallToolResult, ContentBlock } from "@modelcontextprotocol/server";
 
 function blockText(block: ContentBlock): string {
   if (block.type === "text") return block.text;
@@ -10,7 +11,7 @@ function blockText(block: ContentBlock): string {
 }
 
 export function resultText({ content, structuredContent, isError }: CallToolResult): string {
-  const text = !content.length && structuredContent
+  const text = !content.length && structuredContent !== undefined
     ? JSON.stringify(structuredContent)
     : content.map(blockText).join("\n");
   return isError ? `Error: ${text}` : text;
@@ -18,7 +19,7 @@ export function resultText({ content, structuredContent, isError }: CallToolResu
 
 /** At most `cap` bytes, the marker included, and cut between characters. */
 export function truncate(text: string, cap: number, signature: string): string {
-  const bytes = new TextEncoder().encode(text);
+  const bytes = encode(text);
   if (bytes.length <= cap) return text;
   const marker = `\n[${signature}: tool result truncated] (${bytes.length} bytes, cap ${cap})`;
   let end = cap - marker.length;

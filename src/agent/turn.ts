@@ -1,5 +1,6 @@
 /** One turn: the user's prompt, and then replies and tool calls until the model is done. */
 
+import { encode } from "../../lib/bytes.ts";
 import { describeError } from "../../lib/errors.ts";
 import { complain, progress, warn, writeAll } from "../../lib/report.ts";
 import { count, printable, printableLine } from "../../lib/text.ts";
@@ -26,7 +27,7 @@ function glimpse(text: string): string {
 }
 
 async function ask({ plan, model, toolbox, history }: Agent, signal: AbortSignal): Promise<Reply> {
-  const show = (text: string) => writeAll(Deno.stdout, new TextEncoder().encode(printable(text)));
+  const show = (text: string) => writeAll(Deno.stdout, encode(printable(text)));
   let shown = "";
   try {
     return await model.reply({

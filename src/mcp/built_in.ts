@@ -1,11 +1,11 @@
 /** The tools that are served when no server is configured. Every path is opened inside, never here. */
 
+import type { CallToolResult, Tool } from "@modelcontextprotocol/server";
 import * as z from "zod";
-import { concat, fromByteString, toByteString } from "../../lib/bytes.ts";
+import { concat, encode, fromByteString, toByteString } from "../../lib/bytes.ts";
 import { describeError, Failure } from "../../lib/errors.ts";
 import type { Sandbox } from "../sandbox/sandbox.ts";
-import { type Command, runPiped } from "../sandbox/command.ts";
-import type { CallToolResult, Tool } from "./sdk.ts";
+import { type Command, jobOf, runPiped } from "../sandbox/command/mod.ts";
 import { type Source, textResult } from "./toolbox.ts";
 
 const MAX_FILE_BYTES = 16 * 1024 * 1024;
@@ -31,11 +31,12 @@ class Inside {
 
   async #script(text: string, args: string[], input?: Uint8Array): Promise<Uint8Array> {
     const output = { stdout: [] as Uint8Array[], stderr: [] as Uint8Array[] };
+    const argv = ["/bin/sh", "-ec", text, "sh", ...args];
     let size = 0;
     const code = await runPiped(
       this.sandbox,
       // Whatever `commands.enter` printed would be taken for the file.
-      { argv: ["/bin/sh", "-ec", text, "sh", ...args], variables: this.usual.variables },
+      jobOf(this.sandbox, { argv, variables: this.usual.variables }),
       (chunk, stream) =>
         (size += chunk.length) <= MAX_FILE_BYTES && output[stream].push(chunk.slice()),
       { input, abort: AbortSignal.any([this.signal, AbortSignal.timeout(120_000)]) },
@@ -65,12 +66,13 @@ class Inside {
     const late = AbortSignal.timeout(seconds * 1000);
     const argv = ["/bin/sh", "-c", shell, "sh", line];
     const abort = AbortSignal.any([this.signal, late]);
-    const ending = await runPiped(this.sandbox, { ...this.usual, argv }, keep, { abort }).then(
+    const job = jobOf(this.sandbox, { ...this.usual, argv });
+    const ending = await runPiped(this.sandbox, job, keep, { abort }).then(
       (code) => code ? `[exit status ${code}]` : "",
       (error) => error === late.reason ? `[stopped after ${seconds} s]` : Promise.reject(error),
     );
     const left = size - head.length - tail.length;
-    const gap = new TextEncoder().encode(left ? `\n[${left} bytes left out]\n` : "");
+    const gap = encode(left ? `\n[${left} bytes left out]\n` : "");
     const text = new TextDecoder().decode(concat([head, gap, tail]));
     const parting = ending && text && !text.endsWith("\n") ? "\n" : "";
     return textResult(text + parting + ending || "[no output]", ending !== "");
@@ -129,7 +131,7 @@ const TOOLS = [
     },
     { path, content: z.string() },
     async (inside, { path, content }) => {
-      await inside.write(path, new TextEncoder().encode(content));
+      await inside.write(path, encode(content));
       return textResult(`Wrote ${path}`);
     },
   ),

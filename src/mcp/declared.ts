@@ -4,16 +4,18 @@ import { decodeText } from "../../lib/decode.ts";
 import { UsageError } from "../../lib/errors.ts";
 import { run } from "../../lib/process.ts";
 import type { Config } from "../config/model.ts";
-import { ConfigError } from "../config/problem.ts";
-import { validate } from "../config/validate.ts";
-import { upperCaseReference } from "../config/variables.ts";
+import { ConfigError } from "../config/read/problem.ts";
+import { validate } from "../config/read/validate.ts";
+import { upperCaseReference } from "../config/schema/variables.ts";
 import type { Host } from "../host/user.ts";
-import { standIn, type Variables } from "../sandbox/environment.ts";
+import { standIn, type Variables } from "../sandbox/settings/environment.ts";
 import type { Sandbox } from "../sandbox/sandbox.ts";
 
 export const IMAGE_FILE = "/etc/outrig/container.toml";
 
 export type Servers = Config["mcp"];
+
+export type Server = Servers[string];
 
 export interface Override {
   /** Unset for all servers. */
@@ -48,9 +50,9 @@ export function withOverrides(servers: Servers, overrides: readonly Override[]):
       overrides.filter((it) => it.server === server).map(({ key, value }) => [key, value]),
     );
   return Object.fromEntries(
-    Object.entries(servers).map(([name, { command, env }]) => [name, {
-      command,
-      env: { ...env, ...given(), ...given(name) },
+    Object.entries(servers).map(([name, server]) => [name, {
+      ...server,
+      env: { ...server.env, ...given(), ...given(name) },
     }]),
   );
 }

@@ -1,15 +1,24 @@
-/** Streamable HTTP at `/mcp`. Each client has a protocol session; all share the same servers. */
+/**
+ * Streamable HTTP at `/mcp`. A request of revision 2026-07-28 stands alone, and an older client has
+ * a protocol session. All share the same servers.
+ */
 
+import {
+  createMcpHandler,
+  isLegacyRequest,
+  WebStandardStreamableHTTPServerTransport as HttpTransport,
+} from "@modelcontextprotocol/server";
 import { describeError, Failure } from "../../lib/errors.ts";
 import { lstat, remove } from "../../lib/files.ts";
-import { dirname, join } from "../../lib/path.ts";
-import { type Door, refusal } from "./door.ts";
-import { HttpTransport } from "./sdk.ts";
-import { type Served, serveOn } from "./serve.ts";
+import { dirname, join } from "node:path";
+import { type Admission, refusal } from "./admission.ts";
+import { createLastingServer, createServer, type Served } from "./serve.ts";
 import { MAX_MESSAGE_BYTES } from "./transport.ts";
 
 /** Clients seldom say goodbye, so past this the one that was heard from least lately is dropped. */
 const MAX_CLIENTS = 256;
+
+const LIMIT = { maxRequestBodySize: MAX_MESSAGE_BYTES };
 
 type Handler = (request: Request) => Promise<Response>;
 
@@ -40,13 +49,20 @@ export class HttpServer implements AsyncDisposable {
   url = "";
   readonly #clients = new Map<string, HttpTransport>();
   readonly #served = Promise.withResolvers<Served>();
+  readonly #modern = createMcpHandler(async () => createServer(await this.#served.promise), {
+    ...LIMIT,
+    // The SDK's own way with older clients has no sessions, and so no cancellation and no changes.
+    legacy: "reject",
+    // A stream is kept alive through a long call, where a client would give up waiting for headers.
+    responseMode: "sse",
+  });
 
-  private constructor(readonly door: Door) {}
+  private constructor(readonly admission: Admission) {}
 
   /** Requests wait until `serve` is called. */
-  static async listen(door: Door): Promise<HttpServer> {
-    const server = new HttpServer(door);
-    const { address } = door;
+  static async listen(admission: Admission): Promise<HttpServer> {
+    const server = new HttpServer(admission);
+    const { address } = admission;
     const handler = (request: Request) => server.#answer(request);
     try {
       if ("path" in address) {
@@ -63,6 +79,7 @@ export class HttpServer implements AsyncDisposable {
   }
 
   serve(served: Served): void {
+    served.toolbox.listeners.add(() => this.#modern.notify.toolsChanged());
     this.#served.resolve(served);
   }
 
@@ -72,10 +89,18 @@ export class HttpServer implements AsyncDisposable {
     if (this.#clients.size > MAX_CLIENTS) this.#clients.values().next().value!.close();
   }
 
-  async #answer(request: Request): Promise<Response> {
-    const refused = refusal(request.headers, this.door);
+  async #answer({ url, method, headers, body }: Request): Promise<Response> {
+    const refused = refusal(headers, this.admission);
     if (refused) return failure(...refused);
-    if (URL.parse(request.url)?.pathname !== "/mcp") return failure(404, "the server is at /mcp");
+    if (URL.parse(url)?.pathname !== "/mcp") return failure(404, "the server is at /mcp");
+    // Without Deno's signal, which also fires on success and prints a warning when it does. A client
+    // that leaves cancels its answer's stream, and that ends the call.
+    const request = new Request(url, { method, headers, body });
+    const isLegacy = await isLegacyRequest(request, undefined, LIMIT);
+    return isLegacy ? this.#answerInSession(request) : this.#modern.fetch(request);
+  }
+
+  async #answerInSession(request: Request): Promise<Response> {
     const id = request.headers.get("mcp-session-id");
     if (id !== null) {
       const known = this.#clients.get(id);
@@ -85,16 +110,16 @@ export class HttpServer implements AsyncDisposable {
     const transport: HttpTransport = new HttpTransport({
       sessionIdGenerator: () => crypto.randomUUID(),
       onsessioninitialized: (id) => this.#remember(id, transport),
-      maxRequestBodySize: MAX_MESSAGE_BYTES,
+      ...LIMIT,
     });
     transport.onclose = () => this.#clients.delete(transport.sessionId!);
-    await serveOn(transport, await this.#served.promise);
+    await createLastingServer(await this.#served.promise, "legacy").connect(transport);
     return transport.handleRequest(request);
   }
 
   async [Symbol.asyncDispose](): Promise<void> {
-    await Promise.all([...this.#clients.values()].map((transport) => transport.close()));
-    const { address } = this.door;
+    await Promise.all([this.#modern, ...this.#clients.values()].map((it) => it.close()));
+    const { address } = this.admission;
     if ("path" in address && lstat(address.path)?.isSocket) remove(address.path);
   }
 }

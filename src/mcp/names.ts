@@ -1,11 +1,13 @@
 /** The names under which tools are served. Model APIs take `[a-zA-Z0-9_-]{1,64}` and no other. */
 
+import { encode } from "../../lib/bytes.ts";
+
 const MAX_LENGTH = 64;
 
 /** FNV-1a. It only has to tell names apart, and to give the same answer in every session. */
 function shortHash(text: string): string {
   let hash = 0x811c9dc5;
-  for (const byte of new TextEncoder().encode(text)) hash = Math.imul(hash ^ byte, 0x01000193);
+  for (const byte of encode(text)) hash = Math.imul(hash ^ byte, 0x01000193);
   return (hash >>> 8).toString(16).padStart(6, "0");
 }
 

@@ -1,18 +1,16 @@
-/** The toolbox as an MCP server, for one client. */
+/** The toolbox as an MCP server. The SDK gives each client the revision that it asks for. */
 
+import {
+  type JSONRPCMessage,
+  PARSE_ERROR,
+  type Progress,
+  Server,
+} from "@modelcontextprotocol/server";
+import { serveStdio as serveConnection } from "@modelcontextprotocol/server/stdio";
 import manifest from "../../deno.json" with { type: "json" };
 import { writeAll } from "../../lib/report.ts";
 import { sleep, within } from "../../lib/time.ts";
 import type { Session } from "../sessions/session.ts";
-import {
-  CallToolRequestSchema,
-  ErrorCode,
-  type JSONRPCMessage,
-  ListToolsRequestSchema,
-  type Progress,
-  Server,
-  type Transport,
-} from "./sdk.ts";
 import type { Toolbox } from "./toolbox.ts";
 import { LineTransport } from "./transport.ts";
 
@@ -24,44 +22,55 @@ export interface Served {
   session: Session;
 }
 
-export async function serveOn(transport: Transport, { toolbox, session }: Served): Promise<void> {
+/** Good for one connection, or for one request over HTTP. */
+export function createServer({ toolbox, session }: Served): Server {
   const server = new Server({ name: "sandbox", version: manifest.version }, {
     capabilities: { tools: { listChanged: true } },
   });
-  server.setRequestHandler(ListToolsRequestSchema, () => ({ tools: toolbox.tools }));
-  server.setRequestHandler(CallToolRequestSchema, ({ params }, { signal, sendNotification }) => {
+  server.setRequestHandler("tools/list", () => ({ tools: toolbox.tools }));
+  server.setRequestHandler("tools/call", async ({ params }, { mcpReq: { signal, notify } }) => {
+    const { name, arguments: args } = params;
     const progressToken = params._meta?.progressToken;
     const onProgress = progressToken === undefined
       ? undefined
       : (progress: Progress) =>
-        sendNotification({
-          method: "notifications/progress",
-          params: { ...progress, progressToken },
-        })
+        notify({ method: "notifications/progress", params: { ...progress, progressToken } })
           .catch(() => {});
-    session.note({ role: "call", name: params.name, arguments: params.arguments });
-    return toolbox.call(params.name, { arguments: params.arguments, signal, onProgress });
+    session.note({ role: "call", name, arguments: args });
+    const schema = toolbox.find(name)?.outputSchema;
+    const result = await toolbox.call(name, { arguments: args, signal, onProgress });
+    // Before 2026-07-28 a structured result had to be an object, so any other is wrapped in one.
+    return server.projectCallToolResult(result, schema);
   });
+  return server;
+}
+
+/** A server that also tells its client when the tools change, for as long as it is connected. */
+export function createLastingServer(served: Served, era: "legacy" | "modern"): Server {
+  const server = createServer(served);
+  const { listeners } = served.toolbox;
   const announce = () => void server.sendToolListChanged().catch(() => {});
-  server.oninitialized = () => toolbox.listeners.add(announce);
-  server.onclose = () => toolbox.listeners.delete(announce);
-  await server.connect(transport);
+  // A modern client has no handshake to wait for, and hears only what it has subscribed to.
+  if (era === "modern") listeners.add(announce);
+  else server.oninitialized = () => listeners.add(announce);
+  server.onclose = () => listeners.delete(announce);
+  return server;
 }
 
 /** Until the client closes our input, or `interrupted` resolves. */
 export async function serveStdio(served: Served, interrupted: Promise<void>): Promise<void> {
-  const error = { code: ErrorCode.ParseError, message: "that line is not a JSON-RPC message" };
+  const error = { code: PARSE_ERROR, message: "that line is not a JSON-RPC message" };
   const transport: LineTransport = new LineTransport({
     input: Deno.stdin.readable,
     write: (bytes) => writeAll(Deno.stdout, bytes),
     onNoise: () => transport.send({ jsonrpc: "2.0", id: null, error } as unknown as JSONRPCMessage),
   });
-  await serveOn(transport, served);
+  const connection = serveConnection(({ era }) => createLastingServer(served, era), { transport });
   const parting = transport.ended.then(async (failure) => {
     if (failure) throw failure;
     await sleep(0);
     await within(PARTING_MS, served.toolbox.settled());
     await sleep(0);
   });
-  await Promise.race([parting, interrupted]).finally(() => transport.close());
+  await Promise.race([parting, interrupted]).finally(() => connection.close());
 }

@@ -1,11 +1,12 @@
 /** Starts a sandbox's servers, side by side. */
 
 import { UsageError } from "../../lib/errors.ts";
-import type { Config } from "../config/model.ts";
-import { freshVariables } from "../sandbox/environment.ts";
+import { freshVariables } from "../sandbox/settings/environment.ts";
 import { flush, hasMirrors } from "../sandbox/flush.ts";
 import type { Sandbox } from "../sandbox/sandbox.ts";
-import { startCommand } from "../sandbox/command.ts";
+import { jobOf, poolOf } from "../sandbox/command/mod.ts";
+import type { Sink } from "../sandbox/command/job.ts";
+import type { StartRequest } from "../sandbox/start/request.ts";
 import type { Session } from "../sessions/session.ts";
 import { builtInTools } from "./built_in.ts";
 import { type Override, resolveVariables, type Servers, withOverrides } from "./declared.ts";
@@ -17,12 +18,12 @@ const MAX_SERVERS = 64;
 /** The servers end when `stack` is disposed. One that fails to start is fatal. */
 export async function startTools(
   sandbox: Sandbox,
-  config: Config,
+  request: StartRequest,
   { servers, overrides }: { servers: Servers; overrides: readonly Override[] },
   session: Session,
   stack: AsyncDisposableStack,
 ): Promise<Toolbox> {
-  const { host } = sandbox.slot;
+  const [{ host }, { config }] = [sandbox.slot, request.resolved];
   const usual = { variables: freshVariables(config, host), enter: config.commands.enter };
   const sync = hasMirrors(sandbox) ? () => flush(sandbox) : undefined;
   const names = Object.keys(servers);
@@ -34,19 +35,28 @@ export async function startTools(
   if (stray) {
     throw new UsageError(`--env: there is no server ${stray.server}; there is ${known.join(", ")}`);
   }
-  const declared = names.length ? servers : { workspace: { command: [], env: {} } };
-  const commands = Object.entries(withOverrides(declared, overrides)).map(([name, server]) => ({
-    name,
-    argv: server.command,
-    enter: usual.enter,
-    variables: { ...usual.variables, ...resolveVariables(name, server.env, config, host) },
-  }));
+  const declared: Servers = names.length ? servers : { workspace: { env: {} } };
+  const commands = Object.entries(withOverrides(declared, overrides)).map(([name, server]) => {
+    const own = resolveVariables(name, server.env, config, host);
+    const variables = { ...usual.variables, ...own };
+    return { name, server, own, argv: server.command ?? [], enter: usual.enter, variables };
+  });
   if (!names.length) return new Toolbox([builtInTools(sandbox, commands[0]!)], sync);
 
+  const starts = [];
+  for (const { name, server, own, ...command } of commands) {
+    const argv = server.image ?? server.container
+      ? await (await import("./images.ts")).prepareServer(request, sandbox, name, server, own)
+      : command.argv;
+    // A server keeps its worker for good, so the supervisor's would only add a hop to each call.
+    starts.push(
+      Array.isArray(argv)
+        ? (sink: Sink) => poolOf(sandbox).start(jobOf(sandbox, { ...command, argv }), sink)
+        : argv,
+    );
+  }
   const logs = names.map((name) => session.serverLog(name));
-  const upstreams = commands.map((command, index) =>
-    new Upstream(command.name, startCommand(sandbox, command, "piped"), logs[index]!)
-  );
+  const upstreams = starts.map((start, index) => new Upstream(names[index]!, start, logs[index]!));
   stack.defer(async () => void await Promise.all(upstreams.map((it) => it[Symbol.asyncDispose]())));
   await Promise.all(upstreams.map((upstream) => upstream.connect()));
   return new Toolbox(upstreams, sync);

@@ -1,7 +1,12 @@
 /** The tools of all servers as one list. `sandbox mcp` serves it, and the agent uses it. */
 
+import {
+  type CallToolResult,
+  INVALID_PARAMS,
+  type Progress,
+  type Tool,
+} from "@modelcontextprotocol/server";
 import { servedName } from "./names.ts";
-import { type CallToolResult, ErrorCode, type Progress, type Tool } from "./sdk.ts";
 
 export interface Call {
   arguments?: Record<string, unknown>;
@@ -53,9 +58,13 @@ export class Toolbox {
     return [...this.#routes].map(([name, { tool }]) => ({ ...tool, name }));
   }
 
+  find(name: string): Tool | undefined {
+    return this.#routes.get(name)?.tool;
+  }
+
   async #call(name: string, call: Call): Promise<CallToolResult> {
     const route = this.#routes.get(name);
-    if (!route) throw new CallRefused(ErrorCode.InvalidParams, `there is no tool ${name}`);
+    if (!route) throw new CallRefused(INVALID_PARAMS, `there is no tool ${name}`);
     await this.sync?.();
     const result = await route.source.call(route.tool.name, call);
     await this.sync?.();

@@ -1,7 +1,7 @@
 /** MCP's stdio framing, on Deno's own streams. The SDK's is for Node's, and copies at each chunk. */
 
+import type { JSONRPCMessage, Transport } from "@modelcontextprotocol/server";
 import { linesOf } from "../../lib/lines.ts";
-import type { JSONRPCMessage, Transport } from "./sdk.ts";
 
 export const MAX_MESSAGE_BYTES = 64 * 1024 * 1024;
 
@@ -17,6 +17,7 @@ export class LineTransport implements Transport {
   onclose?: () => void;
   readonly #ended = Promise.withResolvers<unknown>();
   readonly #encoder = new TextEncoder();
+  #reading?: Promise<void>;
 
   constructor(readonly wire: Wire) {}
 
@@ -38,7 +39,7 @@ export class LineTransport implements Transport {
   }
 
   start(): Promise<void> {
-    this.#read().then(this.#ended.resolve, this.#ended.resolve);
+    this.#reading ??= this.#read().then(this.#ended.resolve, this.#ended.resolve);
     return Promise.resolve();
   }
 
@@ -46,8 +47,11 @@ export class LineTransport implements Transport {
     await this.wire.write(this.#encoder.encode(`${JSON.stringify(message)}\n`));
   }
 
+  /** Lets go of its user and leaves the streams open, so a refused handshake can have a second. */
   close(): Promise<void> {
-    this.onclose?.();
+    const { onclose } = this;
+    this.onmessage = this.onclose = undefined;
+    onclose?.();
     return Promise.resolve();
   }
 }

@@ -1,38 +1,52 @@
 /** One MCP server in the sandbox. All that it says is the agent's word, and is held to limits. */
 
+import { encode } from "../../lib/bytes.ts";
+import {
+  type CallToolResult,
+  Client,
+  ProtocolError,
+  SdkError,
+  SdkErrorCode,
+  SERVER_INFO_META_KEY,
+  type Tool,
+} from "@modelcontextprotocol/client";
 import { describeError, Failure } from "../../lib/errors.ts";
 import { warn } from "../../lib/report.ts";
 import { sleep, within } from "../../lib/time.ts";
-import type { Started } from "../sandbox/command.ts";
-import {
-  type CallToolResult,
-  CallToolResultSchema,
-  Client,
-  McpError,
-  PaginatedResultSchema,
-  type Tool,
-  ToolListChangedNotificationSchema,
-  ToolSchema,
-} from "./sdk.ts";
+import type { Sink } from "../sandbox/command/job.ts";
+import type { Attached } from "../sandbox/services/attached.ts";
+import { handshake } from "./handshake.ts";
+import { listTools } from "./listing.ts";
 import { type Call, CallRefused, type Source, textResult } from "./toolbox.ts";
 import { LineTransport } from "./transport.ts";
 
-const MAX_TOOLS = 5000;
-const MAX_PAGES = 1000;
-const MAX_LIST_CHARACTERS = 16 * 1024 * 1024;
 const MAX_UNREAD = 1000;
-const START_TIMEOUT_MS = 120_000;
+const SUBSCRIBE_TIMEOUT_MS = 10_000;
 /** The SDK must have a timeout, and it is the caller who decides how long a tool may take. */
 const NO_TIMEOUT_MS = 2 ** 31 - 1;
+
+const FAULTS = new Map([
+  [SdkErrorCode.InvalidResult, "gave a malformed result"],
+  [SdkErrorCode.CapabilityNotSupported, "asked the client for input, which is not passed on"],
+]);
+
+/** Our own client would take this for our name, and the SDK puts ours only where there is none. */
+function withoutServerInfo({ _meta, ...result }: CallToolResult): CallToolResult {
+  const { [SERVER_INFO_META_KEY]: _, ...rest } = _meta ?? {};
+  return Object.keys(rest).length ? { ...result, _meta: rest } : result;
+}
 
 export class Upstream implements Source, AsyncDisposable {
   tools: Tool[] = [];
   onChange?: () => void;
   // A snapshot's agent must not learn what it runs in.
   readonly #client = new Client({ name: "client", version: "1" });
-  readonly #writer: WritableStreamDefaultWriter<Uint8Array>;
+  readonly #process: Promise<Attached>;
+  /** Nothing if it could not be started. */
+  readonly #exited: Promise<number | undefined>;
   readonly #transport: LineTransport;
-  readonly #stderr: Promise<void>;
+  readonly #decoder = new TextDecoder();
+  #unread = 0;
   #tail = "";
   /** Why it is gone, once it is. */
   #end?: string;
@@ -42,32 +56,39 @@ export class Upstream implements Source, AsyncDisposable {
 
   constructor(
     readonly name: string,
-    readonly process: Started,
+    start: (sink: Sink) => Promise<Attached>,
     readonly log: (bytes: Uint8Array) => void,
   ) {
-    this.#writer = process.client.stdin.getWriter();
-    this.#stderr = this.#keepStderr();
+    const output = new TransformStream<Uint8Array, Uint8Array>();
+    const stdout = output.writable.getWriter();
+    this.#process = start((chunk, stream) =>
+      stream === "stdout" ? stdout.write(chunk) : this.#keepStderr(chunk)
+    );
+    this.#exited = this.#process.then(({ exited }) => exited, () => undefined);
+    this.#exited.then(() => stdout.close()).catch(() => {});
     this.#transport = new LineTransport({
-      input: process.client.stdout,
+      input: output.readable,
       write: (bytes) => this.#write(bytes),
-      onNoise: (line) => log(new TextEncoder().encode(`(on stdout) ${line.slice(0, 2000)}\n`)),
+      onNoise: (line) => log(encode(`(on stdout) ${line.slice(0, 2000)}\n`)),
     });
     this.#watch();
   }
 
-  async #write(bytes: Uint8Array): Promise<void> {
-    // One that sends requests and reads no answers would fill our memory.
-    if (this.#writer.desiredSize! < -MAX_UNREAD) return await this.process.end();
-    // One that has died shows in its exit, which tells more than a broken pipe.
-    await this.#writer.write(bytes).catch(() => {});
+  #stop(): Promise<void> {
+    return this.#process.then((process) => process.end(), () => {});
   }
 
-  async #keepStderr(): Promise<void> {
-    const decoder = new TextDecoder();
-    for await (const chunk of this.process.client.stderr) {
-      this.log(chunk);
-      this.#tail = (this.#tail + decoder.decode(chunk, { stream: true })).slice(-2000);
-    }
+  async #write(bytes: Uint8Array): Promise<void> {
+    // One that sends requests and reads no answers would fill our memory.
+    if (this.#unread > MAX_UNREAD) return await this.#stop();
+    this.#unread++;
+    await (await this.#process).write(bytes);
+    this.#unread--;
+  }
+
+  #keepStderr(chunk: Uint8Array): void {
+    this.log(chunk);
+    this.#tail = (this.#tail + this.#decoder.decode(chunk, { stream: true })).slice(-2000);
   }
 
   #lastWords(): string {
@@ -77,41 +98,13 @@ export class Upstream implements Source, AsyncDisposable {
   /** Closing the transport fails every request that waits. */
   async #watch(): Promise<void> {
     const error = await this.#transport.ended;
-    const code = error ? undefined : await within(2000, this.process.exited);
-    if (code === undefined) await this.process.end();
-    await within(500, this.#stderr);
+    if (error) await this.#stop();
     const how = error
       ? `was stopped, because ${describeError(error)}`
-      : code === undefined
-      ? "closed its output"
-      : `ended with status ${code}`;
+      : `ended with status ${await this.#exited}`;
     this.#end = `the MCP server ${this.name} ${how}${this.#lastWords()}`;
     if (this.#isWanted) warn(this.#end);
     await this.#transport.close();
-  }
-
-  async #list(): Promise<Tool[]> {
-    const found: unknown[] = [];
-    let cursor: string | undefined;
-    for (let page = 0, size = 0; page === 0 || cursor; page++) {
-      const { tools, nextCursor } = await this.#client.request(
-        { method: "tools/list", params: { cursor } },
-        PaginatedResultSchema,
-      );
-      if (!Array.isArray(tools)) throw new Failure("its list of tools is not a list");
-      size += JSON.stringify(tools).length;
-      if (
-        found.length + tools.length > MAX_TOOLS || page === MAX_PAGES || size > MAX_LIST_CHARACTERS
-      ) {
-        throw new Failure(`it lists more than ${MAX_TOOLS} tools, ${MAX_PAGES} pages or 16 MiB`);
-      }
-      found.push(...tools);
-      cursor = nextCursor;
-    }
-    // One malformed tool would make a client refuse the list of every server.
-    const sound = found.filter((tool): tool is Tool => ToolSchema.safeParse(tool).success);
-    if (sound.length < found.length) warn(`left out malformed tools of the server ${this.name}`);
-    return [...new Map(sound.map((tool) => [tool.name, tool])).values()];
   }
 
   /** However many changes are announced meanwhile, one more listing follows. */
@@ -121,7 +114,7 @@ export class Upstream implements Source, AsyncDisposable {
       try {
         while (this.#isListStale) {
           this.#isListStale = false;
-          this.tools = await this.#list();
+          this.tools = await listTools(this.#client, this.name);
           this.onChange?.();
           if (this.#isListStale && this.#isWanted) await sleep(100);
         }
@@ -133,9 +126,19 @@ export class Upstream implements Source, AsyncDisposable {
 
   async connect(): Promise<void> {
     try {
-      await this.#client.connect(this.#transport, { timeout: START_TIMEOUT_MS });
-      this.#client.setNotificationHandler(ToolListChangedNotificationSchema, () => this.#refresh());
-      if (this.#client.getServerCapabilities()?.tools) await this.#refresh();
+      await this.#process;
+      await handshake(this.#client, this.#transport);
+      const { tools } = this.#client.getServerCapabilities() ?? {};
+      this.#client.setNotificationHandler(
+        "notifications/tools/list_changed",
+        () => this.#refresh(),
+      );
+      // A modern server announces changes only when asked. One that will not still has its tools.
+      if (tools?.listChanged && this.#client.getProtocolEra() === "modern") {
+        await this.#client.listen({ toolsListChanged: true }, { timeout: SUBSCRIBE_TIMEOUT_MS })
+          .catch(() => {});
+      }
+      if (tools) await this.#refresh();
       this.#isWanted = true;
     } catch (error) {
       throw new Failure(
@@ -154,19 +157,20 @@ export class Upstream implements Source, AsyncDisposable {
     try {
       const result = await this.#client.request(
         { method: "tools/call", params: { name, arguments: args } },
-        CallToolResultSchema,
         { signal: own.signal, onprogress: onProgress, timeout: NO_TIMEOUT_MS },
       );
       // A tool that this call has added should be there for the next.
       if (this.#listing) await within(2000, this.#listing.catch(() => {}));
-      return result;
+      return withoutServerInfo(result);
     } catch (error) {
       signal.throwIfAborted();
       if (this.#end) return textResult(this.#end, true);
-      if (!(error instanceof McpError)) {
-        return textResult(`the MCP server ${this.name} gave a malformed result`, true);
+      if (error instanceof ProtocolError) {
+        throw new CallRefused(error.code, error.message, error.data);
       }
-      throw new CallRefused(error.code, error.message.replace(/^MCP error \S+ /, ""), error.data);
+      const why = error instanceof SdkError && FAULTS.get(error.code) ||
+        `gave no result: ${describeError(error)}`;
+      return textResult(`the MCP server ${this.name} ${why}`, true);
     } finally {
       signal.removeEventListener("abort", cancel);
     }
@@ -174,8 +178,7 @@ export class Upstream implements Source, AsyncDisposable {
 
   async [Symbol.asyncDispose](): Promise<void> {
     this.#isWanted = false;
-    this.#writer.close().catch(() => {});
-    if (await within(1000, this.process.exited) === undefined) await this.process.end();
-    await within(500, this.#stderr);
+    await this.#process.then((process) => process.closeInput(), () => {});
+    if (await within(1000, this.#exited) === undefined) await this.#stop();
   }
 }

@@ -2,13 +2,18 @@
 
 import { Failure } from "../../lib/errors.ts";
 import { ifPresent, lstat, realPath } from "../../lib/files.ts";
-import { dirname, join } from "../../lib/path.ts";
+import { randomHex } from "../../lib/hash.ts";
+import { dirname, join } from "node:path";
 import { readStored, type StoredFormat, writeStored } from "../../lib/stored.ts";
+import { currentHost, type Host } from "../host/user.ts";
+import { DetachedRun } from "../sandbox/detached/run.ts";
 
 export interface SessionRecord {
   id: string;
-  kind: "agent" | "mcp";
+  kind: "agent" | "mcp" | "run";
   project: string;
+  /** Which project that is. A record from before the index has its path for an anchor. */
+  anchor?: string;
   /** The sandbox's `--name`, and the config's container. */
   name?: string;
   container?: string;
@@ -17,6 +22,8 @@ export interface SessionRecord {
   startedAt: string;
   endedAt?: string;
   exitCode?: number;
+  /** When `wait` last gave a detached command's code. */
+  waitedAt?: string;
   /** What we made, from the session's folder. A folder ends in a slash. Nothing else is removed. */
   made: string[];
 }
@@ -27,6 +34,12 @@ export const TRANSCRIPT = "transcript.jsonl";
 export const NETWORK_LOG = "logs/network.jsonl";
 
 export const ID_PATTERN = /^\d{8}T\d{6}-[\da-f]{4}$/;
+
+export function newId(startedAt: string): string {
+  return `${startedAt.replace(/[-:]|\..*/g, "")}-${randomHex(2)}`;
+}
+
+export const defaultRoot = (host: Host): string => join(host.stateDir, "sessions");
 
 /** A session's folder may lie in the project, where the agent can rewrite the record. */
 const OURS = /^(\.\/|logs\/|transcript\.jsonl|logs\/network\.jsonl|logs\/[a-zA-Z][\w-]*\.stderr)$/;
@@ -56,6 +69,7 @@ export class StoredSession {
     const file = join(folder, RECORD);
     const record = lstat(file)?.isFile ? readStored<SessionRecord>(file, FORMAT) : undefined;
     if (!record) return undefined;
+    record.anchor ??= record.project;
     record.made = [record.made].flat().filter((name) => OURS.test(name));
     return new StoredSession(folder, record, lstat(path)?.isSymlink ? path : undefined);
   }
@@ -65,7 +79,24 @@ export class StoredSession {
     writeStored(join(this.folder, RECORD), FORMAT, Object.assign(this.record, changes));
   }
 
+  /** Its detached command. A record in any other place may be the agent's forgery. */
+  get run(): DetachedRun | undefined {
+    const host = this.record.kind === "run" && currentHost();
+    const isOurs = host && dirname(this.folder) === realPath(defaultRoot(host));
+    return isOurs ? new DetachedRun(host, this.folder) : undefined;
+  }
+
+  get end(): Pick<SessionRecord, "endedAt" | "exitCode"> {
+    const ending = this.run?.ending;
+    const { endedAt, exitCode } = this.record;
+    return ending ? { endedAt: ending.at, exitCode: ending.exitCode } : { endedAt, exitCode };
+  }
+
   get state(): "running" | "ended" | "killed" {
+    if (this.run) {
+      const { ending } = this.run;
+      return !ending ? "running" : ending.how === "lost" ? "killed" : "ended";
+    }
     using file = lstat(join(this.folder, TRANSCRIPT))?.isFile
       ? Deno.openSync(join(this.folder, TRANSCRIPT))
       : undefined;
@@ -82,6 +113,7 @@ export class StoredSession {
   }
 
   erase(): void {
+    if (this.run) return this.run.erase();
     const { made } = this.record;
     const isFolder = (name: string) => name.endsWith("/");
     for (const name of [...made.filter((it) => !isFolder(it)), RECORD]) {

@@ -1,14 +1,15 @@
 /** A live session, and all that is written to its folder. */
 
+import { encode } from "../../lib/bytes.ts";
 import { describeError, Failure } from "../../lib/errors.ts";
 import { lstat, makePrivateFolder, realPath } from "../../lib/files.ts";
-import { randomHex } from "../../lib/hash.ts";
 import { linesOf } from "../../lib/lines.ts";
-import { join, resolve } from "../../lib/path.ts";
+import { join, resolve } from "node:path";
 import { warn, writeAll } from "../../lib/report.ts";
 import { endOf, parseRecords, readSince } from "../network/traffic.ts";
 import {
   NETWORK_LOG,
+  newId,
   openPlainly,
   RECORD,
   type SessionRecord,
@@ -21,7 +22,7 @@ const MAX_LOG_BYTES = 64 * 1024 * 1024;
 
 export type About = Pick<
   SessionRecord,
-  "kind" | "project" | "name" | "container" | "agent" | "model"
+  "kind" | "project" | "anchor" | "name" | "container" | "agent" | "model"
 >;
 
 export class Session implements Disposable {
@@ -41,7 +42,7 @@ export class Session implements Disposable {
   /** Under `root`, or in the folder `place` with a link to it under `root`. */
   static begin(about: About, root: string, place?: string): Session {
     const startedAt = new Date().toISOString();
-    const id = `${startedAt.replace(/[-:]|\..*/g, "")}-${randomHex(2)}`;
+    const id = newId(startedAt);
     const folder = realPath(place ? resolve(place) : join(root, id));
     const taken = [RECORD, TRANSCRIPT].find((name) => lstat(join(folder, name)));
     if (taken) {
@@ -112,7 +113,7 @@ export class Session implements Disposable {
       const next = readSince(path, position);
       position = next.position;
       const lines = parseRecords(next.lines).map((it) => `${JSON.stringify(it, asOurs)}\n`);
-      write(new TextEncoder().encode(lines.join("")));
+      write(encode(lines.join("")));
     };
     const timer = setInterval(copy, 500);
     this.#stack.defer(() => (clearInterval(timer), copy()));
@@ -120,7 +121,7 @@ export class Session implements Disposable {
 
   note(entry: object): void {
     const line = `${JSON.stringify({ at: new Date().toISOString(), ...entry })}\n`;
-    this.#attempt(() => writeAll(this.#transcript, new TextEncoder().encode(line)));
+    this.#attempt(() => writeAll(this.#transcript, encode(line)));
   }
 
   /** What has been noted so far. A line that a crash cut short is passed over, and closed. */

@@ -2,13 +2,12 @@
 
 import { describeError, Failure, UsageError } from "../../lib/errors.ts";
 import { list } from "../../lib/files.ts";
-import { join } from "../../lib/path.ts";
+import { join } from "node:path";
 import { warn } from "../../lib/report.ts";
 import { bullets } from "../../lib/text.ts";
-import type { Host } from "../host/user.ts";
+import { lastRoots } from "../config/project/index.ts";
+import { currentHost } from "../host/user.ts";
 import { ID_PATTERN, StoredSession } from "./record.ts";
-
-export const defaultRoot = (host: Host): string => join(host.stateDir, "sessions");
 
 function entries(roots: readonly string[]): { id: string; path: string }[] {
   return [...new Set(roots)].flatMap((root) =>
@@ -19,19 +18,30 @@ function entries(roots: readonly string[]): { id: string; path: string }[] {
 /** A folder that `--session-dir` named may have gone on to hold another session. */
 function readEntry({ id, path }: { id: string; path: string }): StoredSession | undefined {
   const session = StoredSession.read(path);
+  // A damaged record of a detached command is met here, where it keeps no other from being listed.
+  void session?.run?.record;
   return session?.record.id === id ? session : undefined;
+}
+
+/** Each names its project by the place that it has moved to. */
+function located(sessions: StoredSession[]): StoredSession[] {
+  const roots = lastRoots(currentHost());
+  for (const { record } of sessions) record.project = roots.get(record.anchor!) || record.project;
+  return sessions;
 }
 
 /** Oldest first. */
 export function listSessions(roots: readonly string[]): StoredSession[] {
-  return entries(roots).flatMap((entry) => {
-    try {
-      return readEntry(entry) ?? [];
-    } catch (error) {
-      warn(describeError(error));
-      return [];
-    }
-  }).sort((a, b) => a.record.startedAt < b.record.startedAt ? -1 : 1);
+  return located(
+    entries(roots).flatMap((entry) => {
+      try {
+        return readEntry(entry) ?? [];
+      } catch (error) {
+        warn(describeError(error));
+        return [];
+      }
+    }),
+  ).sort((a, b) => a.record.startedAt < b.record.startedAt ? -1 : 1);
 }
 
 /** By any part of its id that no other has. */
@@ -39,7 +49,7 @@ export function matchSession(roots: readonly string[], part: string): StoredSess
   if (!/^[\w-]+$/.test(part)) throw new UsageError(`"${part}" is not part of a session's id`);
   const found = entries(roots).filter(({ id }) => id.includes(part))
     .flatMap((entry) => readEntry(entry) ?? []);
-  if (found.length < 2) return found[0];
+  if (found.length < 2) return located(found)[0];
   throw new UsageError(
     `several sessions match ${part}:\n${bullets(found.slice(-10).map(({ record }) => record.id))}`,
     "Give more of the id.",
@@ -55,12 +65,15 @@ export function findSession(roots: readonly string[], part: string): StoredSessi
 export function sessionIn(folder: string): StoredSession {
   const session = StoredSession.read(folder);
   if (!session) throw new Failure(`${folder} holds no session`);
-  return session;
+  return located([session])[0]!;
 }
 
 export function discardSession(session: StoredSession): void {
   if (session.state === "running") {
-    throw new Failure(`the session ${session.record.id} is still running`, "End it first.");
+    const remedy = session.run
+      ? "`sandbox wait` waits for it, and `sandbox stop` ends it with its sandbox."
+      : "End it first.";
+    throw new Failure(`the session ${session.record.id} is still running`, remedy);
   }
   session.erase();
 }

@@ -1,23 +1,21 @@
-/** Finds an agent's CLI on the host, and the least that must be mounted for it to run inside. */
+/** Finds an agent's CLI on the host, and the least that it needs to run inside. */
 
 import { Failure } from "../../lib/errors.ts";
 import { ancestry, isWithin, leadsThrough, readText, realPath, stat } from "../../lib/files.ts";
-import { basename, dirname, join, resolve } from "../../lib/path.ts";
+import { basename, dirname, join, resolve } from "node:path";
 import { run } from "../../lib/process.ts";
-import type { ToolName } from "../config/names.ts";
-import { TOOLS } from "../config/tools.ts";
-import type { Bind } from "../engine/container.ts";
+import type { Tool } from "../config/resolve/tools.ts";
 import type { Host } from "../host/user.ts";
-import { hostBinds } from "../image/host_image.ts";
 
 export interface Installation {
-  binds: Bind[];
-  /** What starts it inside. */
+  /** The files and folders that must be copied in, each with its path from the folder of the copy. */
+  parts: { source: string; path: string }[];
+  /** What starts it inside. A word that is not absolute is a path in the copy. */
   command: string[];
 }
 
 /** Where installers put them, for when PATH is not the user's usual one. */
-const USUAL_FOLDERS = [".local/bin", ".claude/local", ".npm-global/bin"];
+const USUAL_FOLDERS = [".local/bin", ".claude/local", ".npm-global/bin", ".opencode/bin"];
 
 function beginning(path: string): string {
   using file = Deno.openSync(path);
@@ -26,10 +24,14 @@ function beginning(path: string): string {
 }
 
 class Finder {
-  readonly binds: Bind[] = [];
+  readonly parts: Installation["parts"] = [];
 
   /** The agent can write to `writable`, so a path through there could lead to any file. */
-  constructor(readonly host: Host, readonly writable: readonly string[], readonly root: string) {}
+  constructor(
+    readonly host: Host,
+    readonly writable: readonly string[],
+    readonly isShown: (path: string) => boolean,
+  ) {}
 
   isSafe(path: string): boolean {
     return path.startsWith("/") && !leadsThrough(path, this.writable) && !!stat(path);
@@ -60,57 +62,67 @@ class Finder {
   }
 
   /** Gives its path inside. */
-  mount(source: string, name: string): string {
-    if (hostBinds().some((bind) => isWithin(source, bind.source))) return source;
-    const target = join(this.root, name);
-    if (!this.binds.some((bind) => bind.target === target)) {
-      this.binds.push({ source, target, readonly: true });
-    }
-    return target;
+  take(source: string, path: string): string {
+    if (this.isShown(source)) return source;
+    if (!this.parts.some((it) => it.path === path)) this.parts.push({ source, path });
+    return path;
   }
 
   /** With those of its dependencies that lie beside it and not in it, as under pnpm and bun. */
-  mountPackage(folder: string, name: string): string {
-    const inside = this.mount(folder, `node_modules/${name}`);
+  takePackage(folder: string, name: string): string {
+    const inside = this.take(folder, `node_modules/${name}`);
     const manifest = JSON.parse(readText(join(folder, "package.json")) ?? "{}");
     const needed = Object.keys({ ...manifest.dependencies, ...manifest.optionalDependencies });
     for (const other of needed.filter((it) => /^(@[\w.-]+\/)?\w[\w.-]*$/.test(it))) {
       const path = ancestry(folder).map((step) => join(step, "node_modules", other))
         .find((it) => this.isSafe(it));
-      const isNew = !this.binds.some(({ target }) => target.endsWith(`/node_modules/${other}`));
+      const isNew = !this.parts.some((it) => it.path === `node_modules/${other}`);
       if (path && isNew && inside !== folder && !isWithin(realPath(path), folder)) {
-        this.mountPackage(realPath(path), other);
+        this.takePackage(realPath(path), other);
       }
     }
     return inside;
   }
 }
 
+export function notInstalled(
+  tool: Pick<Tool, "name" | "package">,
+): [message: string, remedy: string] {
+  const remedy = tool.package
+    ? `Install it with \`npm install --global ${tool.package}\`, or use a recipe image, which installs it inside.`
+    : "Install it, and put it on your PATH.";
+  return [`${tool.name} is not installed on this machine`, remedy];
+}
+
+/** `isShown` tells whether a file or folder of the host is there inside already, as it is now. */
 export async function findInstallation(
-  name: ToolName,
+  tool: Pick<Tool, "name" | "package">,
   host: Host,
   writable: readonly string[],
-  root: string,
+  isShown: (path: string) => boolean,
 ): Promise<Installation> {
-  const finder = new Finder(host, writable, join(root, name));
-  const remedy = `Install it with \`npm install --global ${TOOLS[name].package}\`, ` +
-    "or use a recipe image, which installs it inside.";
+  const [{ name }, [missing, remedy]] = [tool, notInstalled(tool)];
+  const finder = new Finder(host, writable, isShown);
   const entry = finder.onPath(name);
-  if (!entry) throw new Failure(`${name} is not installed on this machine`, remedy);
+  if (!entry) throw new Failure(missing, remedy);
   const real = await finder.behind(entry);
   const [, packaged, packageName] = /^(.*\/node_modules\/((?:@[^/]+\/)?[^/]+))\//.exec(real) ?? [];
   const shebang = /^#!\s*(?:\S*\/env\s+(?:-\S+\s+)*)?(\S+)/.exec(beginning(real))?.[1];
   // Codex's own installer keeps its helper programs beside it. Claude Code is one file.
   const bundle = ancestry(real).slice(1, 3).find((it) => stat(join(it, `${name}-package.json`)));
   const program = shebang && packaged
-    ? finder.mountPackage(packaged, packageName!) + real.slice(packaged.length)
+    ? finder.takePackage(packaged, packageName!) + real.slice(packaged.length)
     : bundle
-    ? finder.mount(bundle, "package") + real.slice(bundle.length)
-    : finder.mount(real, name);
-  if (!shebang) return { binds: finder.binds, command: [program] };
+    ? finder.take(bundle, "package") + real.slice(bundle.length)
+    : finder.take(real, name);
+  if (!shebang) return { parts: finder.parts, command: [program] };
 
   const interpreter = finder.isSafe(shebang) ? shebang : finder.onPath(shebang, [dirname(entry)]);
   if (!interpreter) throw new Failure(`${entry} needs ${shebang}, which is not installed`, remedy);
-  const runner = finder.mount(await finder.behind(interpreter), `runtime/${basename(shebang)}`);
-  return { binds: finder.binds, command: [runner, program] };
+  const runtime = await finder.behind(interpreter);
+  // A venv's Python is known by the link's own place.
+  const runner = isShown(dirname(interpreter)) && isShown(runtime) && interpreter === shebang
+    ? interpreter
+    : finder.take(runtime, `runtime/${basename(shebang)}`);
+  return { parts: finder.parts, command: [runner, program] };
 }

@@ -1,32 +1,63 @@
-/** Copies the user's global instructions and skills. */
+/** Finds the files of the user's global instructions, skills and commands. */
 
-import { Failure } from "../../lib/errors.ts";
-import { leadsThrough, list, stat } from "../../lib/files.ts";
-import { join } from "../../lib/path.ts";
+import { ifReadable, leadsThrough, list, stat } from "../../lib/files.ts";
+import { basename, join } from "node:path";
+import { hasSecretName, holdsSecret } from "../workspace/likely_secrets.ts";
 
 const MAX_FILES = 10_000;
 const MAX_BYTES = 64 * 1024 * 1024;
 const MAX_DEPTH = 16;
 
-/** Links are followed, since dotfile managers make them, but none that the agent could redirect. */
-export function copyInstructions(source: string, copy: string, writable: readonly string[]): void {
-  let [files, bytes] = [0, 0];
-  const visit = (from: string, to: string, depth: number) => {
-    const info = leadsThrough(from, writable) ? undefined : stat(from);
-    if (!info?.isFile && !info?.isDirectory) return;
-    if (++files > MAX_FILES || (bytes += info.size) > MAX_BYTES || depth > MAX_DEPTH) {
-      throw new Failure(
-        `${source} is past the limit of ${MAX_FILES} files, 64 MiB or ${MAX_DEPTH} levels`,
-        "Make it smaller, or turn off `instructions` in tools.",
+export interface Found {
+  from: string;
+  path: string;
+  info: Deno.FileInfo;
+}
+
+class TooLarge extends Error {}
+
+export class Instructions {
+  readonly files: Found[] = [];
+  /** By path on the host, why it stays out. */
+  readonly leftOut = new Map<string, string>();
+  #bytes = 0;
+  #visits = 0;
+
+  constructor(readonly writable: readonly string[]) {}
+
+  /** Links are followed, since dotfile managers make them, but none that the agent could redirect. */
+  #visit(from: string, path: string, depth: number): void {
+    const [info, name] = [ifReadable(() => stat(from)), basename(from)];
+    // A skill is often a clone, whose config may hold a token. A hidden folder is the agent's own.
+    if (!info?.isFile && !info?.isDirectory || depth > 0 && info.isDirectory && name[0] === ".") {
+      return;
+    }
+    if (leadsThrough(from, this.writable)) {
+      return void this.leftOut.set(from, "it leads through a folder that the agent can write");
+    }
+    if (++this.#visits > MAX_FILES || depth > MAX_DEPTH) throw new TooLarge();
+    if (info.isDirectory) {
+      for (const it of ifReadable(() => list(from)) ?? []) {
+        this.#visit(join(from, it), join(path, it), depth + 1);
+      }
+    } else if (hasSecretName(name) && holdsSecret(name, from)) {
+      this.leftOut.set(from, "it may hold a secret");
+    } else if ((this.#bytes += info.size) > MAX_BYTES) throw new TooLarge();
+    else this.files.push({ from, path, info });
+  }
+
+  /** All of it, as `path`, or nothing of it. */
+  add(from: string, path: string): void {
+    const before = [this.files.length, this.#bytes, this.#visits] as const;
+    try {
+      this.#visit(from, path, 0);
+    } catch (error) {
+      if (!(error instanceof TooLarge)) throw error;
+      [this.files.length, this.#bytes, this.#visits] = before;
+      this.leftOut.set(
+        from,
+        `it is past the limit of ${MAX_FILES} files, 64 MiB or ${MAX_DEPTH} levels`,
       );
     }
-    if (info.isFile) Deno.copyFileSync(from, to);
-    else Deno.mkdirSync(to, { recursive: true });
-    // The user inside may be another than the owner.
-    Deno.chmodSync(to, info.mode! & 0o100 ? 0o755 : 0o644);
-    // A skill is often a clone, whose config may hold a token.
-    const names = info.isDirectory ? list(from).filter((name) => name !== ".git") : [];
-    for (const name of names) visit(join(from, name), join(to, name), depth + 1);
-  };
-  visit(source, copy, 0);
+  }
 }

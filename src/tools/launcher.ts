@@ -1,44 +1,80 @@
 /** The script that stands in front of a CLI on the sandbox's PATH, and fits it to a container. */
 
 import { shellQuote } from "../../lib/text.ts";
-import type { ToolName } from "../config/names.ts";
-import { TOOLS } from "../config/tools.ts";
+import type { Provider } from "../config/tables/tools.ts";
+import { loginVariable, type Tool } from "../config/resolve/tools.ts";
+import { notInstalled } from "./installation.ts";
+import { LOGINS } from "./login.ts";
+import { LAUNCHERS } from "./places.ts";
 
-export const TOOLS_ROOT = "/opt/tools";
-export const LAUNCHERS = `${TOOLS_ROOT}/bin`;
+export interface Launch {
+  /** Without one, it runs the image's own. */
+  command?: readonly string[];
+  /** The host's plain variables. */
+  variables: Record<string, string>;
+  /** The stand-in for its login's file, if the login is brokered. */
+  login?: string;
+  /** False if the user has mounted its folder. */
+  isOwnFolder: boolean;
+  isHostImage: boolean;
+}
 
-/** Settings are written once, and are the agent's own from then on. */
-const PREPARE: Record<ToolName, string> = {
-  // Its first-run questions would offer a login though it has one, and ask about the stand-in.
-  claude: `export DISABLE_AUTOUPDATER=1
-[ -e "$folder/.claude.json" ] || echo '{"hasCompletedOnboarding":true,"customApiKeyResponses":
-{"approved":["or-ANTHROPIC_API_KEY"],"rejected":[]}}' >"$folder/.claude.json"`,
-  // Its own confinement needs namespaces, which a container may not make. And it takes a key and
-  // a base URL from the environment only for a provider that is declared to it.
-  codex: `[ -e "$folder/config.toml" ] ||
-  printf 'sandbox_mode = "danger-full-access"\\ncheck_for_update_on_startup = false\\n' >"$folder/config.toml"
-key=\${CODEX_API_KEY:+CODEX_API_KEY}
-[ -z "$OPENAI_API_KEY" ] || key=OPENAI_API_KEY
-[ -z "$key" ] || set -- -c 'model_provider="key"' -c "model_providers.key={name=\\"OpenAI\\",\\
-env_key=\\"$key\\",base_url=\\"\${OPENAI_BASE_URL:-${TOOLS.codex.baseUrl.usual}}\\"}" "$@"`,
-};
+/** Two agents may use two keys of one provider, each of which has a URL of its own. */
+function choosing({ keys, baseUrl, usual }: Provider): string {
+  const branches = keys.map((name) =>
+    `[ "$${name}" ]; then
+  key=\${key:-${name}}; unset ${keys.filter((it) => it !== name).join(" ") || "url"}
+  url=\${${name}_URL:-$${baseUrl}}; [ "$url" ] || url=${shellQuote(usual ?? "")}
+  export ${baseUrl}="$url"`
+  );
+  return `if ${branches.join("\nelif ")}\nfi`;
+}
 
-/** Without a `command`, it runs the image's own. */
-export function launcherScript(name: ToolName, command?: readonly string[]): string {
-  const { folder, package: source } = TOOLS[name];
+/** Sets `login` to the broker's URL, unless the agent has a key, or has been logged in inside. */
+function loggingIn(name: string, standIn?: string): string {
+  const { file, own } = LOGINS[name]!;
+  const path = `"$folder/${file}"`;
+  return `if grep -Eqs ${shellQuote(own)} ${path}; then :
+elif [ -z "$key" ] && [ "$${loginVariable(name)}_URL" ]; then
+  login=$${loginVariable(name)}_URL
+  (printf %s ${shellQuote(standIn ?? "{}")} >${path}) 2>/dev/null
+elif [ -z "$${loginVariable(name)}_URL" ] && grep -qs stand-in-for- ${path}; then rm -f ${path}
+fi`;
+}
+
+export function launcherScript(
+  tool: Tool,
+  { command, variables, login, isOwnFolder, isHostImage }: Launch,
+): string {
+  const { name, folder, providers, prepare = "" } = tool;
+  const usual = `$HOME/${folder?.name ?? ""}`;
   const finish = command
     ? `[ ! -e ${shellQuote(command.at(-1)!)} ] || exec ${command.map(shellQuote).join(" ")} "$@"
-echo "${name} has been upgraded on the host. Stop this container and start it again." >&2`
+echo "${name} has changed on the host. Start it again from there." >&2`
     : `IFS=:
 for place in $PATH; do
   [ "$place" = ${LAUNCHERS} ] || [ ! -x "$place/${name}" ] || exec "$place/${name}" "$@"
 done
-echo "This image has no ${name}. Install ${source} in it." >&2`;
-  return `#!/bin/sh
-folder=\${${folder.variable}:-$HOME/${folder.name}}
-export ${folder.variable}="$folder"
-${PREPARE[name]}
-${finish}
-exit 127
-`;
+${
+      isHostImage
+        ? `echo ${shellQuote(`error: ${notInstalled(tool).join("\n")}`)} >&2; exit 125`
+        : `echo "This image has no ${name}. Install ${tool.package ?? "it"} in it." >&2`
+    }`;
+  return [
+    "#!/bin/sh",
+    "key= login=",
+    folder?.variable
+      ? `folder=\${${folder.variable}:-${usual}}; export ${folder.variable}="$folder"`
+      : `folder=${usual}`,
+    '[ -d "$folder" ] || mkdir -p "$folder"',
+    ...Object.entries(variables).map(([it, value]) =>
+      `[ "$${it}" ] || export ${it}=${shellQuote(value)}`
+    ),
+    ...providers.map(choosing),
+    ...isOwnFolder && LOGINS[name] ? [loggingIn(name, login)] : [],
+    prepare,
+    finish,
+    "exit 127",
+    "",
+  ].join("\n");
 }

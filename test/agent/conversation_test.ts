@@ -3,7 +3,7 @@ import * as fc from "fast-check";
 import { History } from "../../src/agent/history.ts";
 import { planAgent } from "../../src/agent/plan.ts";
 import { truncate } from "../../src/agent/results.ts";
-import { assembleCalls } from "../../src/agent/streamed_calls.ts";
+import { assembleCalls } from "../../src/agent/openai/streamed_calls.ts";
 import { forAll } from "../support.ts";
 
 Deno.test("streamed calls come out whole, however a server numbers them", () => {

@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import * as fc from "fast-check";
 import { linesOf } from "../../lib/lines.ts";
 import { parseOverride, resolveVariables } from "../../src/mcp/declared.ts";
-import { planDoor, refusal } from "../../src/mcp/door.ts";
+import { planAdmission, refusal } from "../../src/mcp/admission.ts";
 import { servedName } from "../../src/mcp/names.ts";
 import { forAll } from "../support.ts";
 
@@ -48,24 +48,24 @@ Deno.test("--env keeps its value whole, and a brokered key stays a stand-in", ()
 
 Deno.test("only loopback and sockets may go without a token", () => {
   for (const good of ["127.0.0.1:0", "127.9.9.9:80", "[::1]:1", "localhost:1", "unix:a"]) {
-    assert.equal(planDoor(good).token, undefined);
+    assert.equal(planAdmission(good).token, undefined);
   }
   for (
     const open of ["0.0.0.0:1", "[::]:1", "192.0.2.1:1", "[::ffff:192.0.2.1]:1", "0127.0.0.1:1"]
   ) {
-    assert.throws(() => planDoor(open), /needs a token/);
+    assert.throws(() => planAdmission(open), /needs a token/);
   }
   for (
     const bad of ["", "80", ":80", "0:80", "name.test:80", "127.0.0.1:65536", "::1:80", "unix:"]
   ) {
-    assert.throws(() => planDoor(bad), /takes IP:PORT/);
+    assert.throws(() => planAdmission(bad), /takes IP:PORT/);
   }
-  assert.throws(() => planDoor("0.0.0.0:1", "short"), /16 or more/);
+  assert.throws(() => planAdmission("0.0.0.0:1", "short"), /16 or more/);
 });
 
 Deno.test("no foreign name gets in as Host or Origin", () => {
-  const status = (door, headers) => refusal(new Headers(headers), door)?.[0] ?? 200;
-  const local = planDoor("127.0.0.1:80");
+  const status = (admission, headers) => refusal(new Headers(headers), admission)?.[0] ?? 200;
+  const local = planAdmission("127.0.0.1:80");
   const part = fc.constantFrom("localhost", "127.0.0.1", "[::1]", ".", ":80", "@", "#", "/", "-");
   const foreign = fc.array(part, { maxLength: 4 }).map((parts) => `${parts.join("")}page.test`);
   forAll(fc.property(foreign, (name) => {
@@ -76,7 +76,7 @@ Deno.test("no foreign name gets in as Host or Origin", () => {
   assert.equal(status(local, { host: "localhost:81", origin: "http://localhost:82" }), 403);
   assert.equal(status(local, { host: "localhost", origin: "null" }), 403);
   const token = "a-made-up-token-1234";
-  const open = planDoor("0.0.0.0:80", token, ["Box.test"]);
+  const open = planAdmission("0.0.0.0:80", token, ["Box.test"]);
   const hosts = ["box.test", "192.0.2.1:80", "other.test"];
   const authorization = `Bearer ${token}`;
   assert.deepEqual(hosts.map((host) => status(open, { host, authorization })), [200, 200, 403]);

@@ -16,15 +16,19 @@ async function found(name, files) {
     else Deno.writeTextFileSync(`${home}/${path}`, text.replaceAll("~", home), { mode: 0o755 });
   }
   const host = { home, env: { PATH: `${home}/project:${home}/bin:${home}/shims` } };
-  const { binds, command } = await findInstallation(name, host, [`${home}/project`], "/t");
-  assert.ok(binds.every(({ readonly }) => readonly));
-  return [...binds.map(({ source }) => source.slice(home.length + 1)), command.join(" ")];
+  const { parts, command } = await findInstallation(
+    { name },
+    host,
+    [`${home}/project`],
+    () => false,
+  );
+  return [...parts.map(({ source }) => source.slice(home.length + 1)), command.join(" ")];
 }
 
-Deno.test("each way of installing mounts the program and its interpreter, and no more", async () => {
+Deno.test("each way of installing gives the program and its interpreter, and no more", async () => {
   assert.deepEqual(
     await found("claude", { ".local/bin/claude": "->versions/2.1", "versions/2.1": BINARY }),
-    ["versions/2.1", "/t/claude/claude"],
+    ["versions/2.1", "claude"],
   );
   const packages = "store/node_modules/@openai";
   const hoisted = {
@@ -38,7 +42,7 @@ Deno.test("each way of installing mounts the program and its interpreter, and no
     `${packages}/codex`,
     `${packages}/x64`,
     "bin/node",
-    "/t/codex/runtime/node /t/codex/node_modules/@openai/codex/bin/codex.js",
+    "runtime/node node_modules/@openai/codex/bin/codex.js",
   ];
   const entries = [
     { "bin/codex": `->${packages}/codex/bin/codex.js` },
@@ -58,7 +62,7 @@ Deno.test("each way of installing mounts the program and its interpreter, and no
       "release/bin/codex": BINARY,
       "release/codex-package.json": "{}",
     }),
-    ["release", "/t/codex/package/bin/codex"],
+    ["release", "package/bin/codex"],
   );
 });
 

@@ -4,7 +4,7 @@ import { UsageError } from "../../../lib/errors.ts";
 import { remove, stat } from "../../../lib/files.ts";
 import { sha256 } from "../../../lib/hash.ts";
 import { lock } from "../../../lib/lock.ts";
-import { dirname, join } from "../../../lib/path.ts";
+import { dirname, join } from "node:path";
 import { progress } from "../../../lib/report.ts";
 import type { Weights } from "../model.ts";
 import { download } from "./download.ts";

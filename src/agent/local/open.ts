@@ -2,7 +2,7 @@
 
 import { describeError, Failure } from "../../../lib/errors.ts";
 import { stat } from "../../../lib/files.ts";
-import { resolve } from "../../../lib/path.ts";
+import { resolve } from "node:path";
 import { debug, progress } from "../../../lib/report.ts";
 import type { Model, Weights } from "../model.ts";
 import { startLlama } from "./device.ts";

@@ -1,13 +1,14 @@
 /** Where `--listen` listens, and whom it lets in. Whoever is let in can run commands in the sandbox. */
 
+import { encode } from "../../lib/bytes.ts";
 import { timingSafeEqual } from "node:crypto";
 import { UsageError } from "../../lib/errors.ts";
-import { resolve } from "../../lib/path.ts";
+import { resolve } from "node:path";
 
 export const TOKEN_VARIABLE = "SANDBOX_MCP_TOKEN";
 const MIN_TOKEN_LENGTH = 16;
 
-export interface Door {
+export interface Admission {
   address: { path: string } | { hostname: string; port: number };
   token?: string;
   /** What a request may name as its Host, beside addresses and localhost. */
@@ -17,7 +18,7 @@ export interface Door {
 const isAddress = (hostname: string): boolean => /^(\d+(\.\d+){3}|\[.*\])$/.test(hostname);
 const isLoopback = (hostname: string): boolean => /^(127(\.\d+){3}|\[?::1\]?)$/.test(hostname);
 
-function parseAddress(text: string): Door["address"] {
+function parseAddress(text: string): Admission["address"] {
   if (/^unix:./.test(text)) return { path: resolve(text.slice(5)) };
   const [, host = "", port] = /^(.+):(\d{1,5})$/.exec(text) ?? [];
   const hostname = host === "localhost" ? "127.0.0.1" : URL.parse(`http://${host}`)?.hostname;
@@ -28,7 +29,11 @@ function parseAddress(text: string): Door["address"] {
   throw new UsageError(`--listen takes IP:PORT, [IPv6]:PORT or unix:PATH, not "${text}"`);
 }
 
-export function planDoor(listen: string, token: string | undefined, names: string[] = []): Door {
+export function planAdmission(
+  listen: string,
+  token: string | undefined,
+  names: string[] = [],
+): Admission {
   const address = parseAddress(listen);
   const isOpen = "hostname" in address && !isLoopback(address.hostname);
   if (token === undefined ? isOpen : token.length < MIN_TOKEN_LENGTH || !/^[!-~]+$/.test(token)) {
@@ -44,14 +49,14 @@ export function planDoor(listen: string, token: string | undefined, names: strin
 }
 
 function isSame(given: string, wanted: string): boolean {
-  const [a, b] = [given, wanted].map((text) => new TextEncoder().encode(text));
+  const [a, b] = [given, wanted].map((text) => encode(text));
   return a!.length === b!.length && timingSafeEqual(a!, b!);
 }
 
 /** The status and the reason, for a request that may not pass. */
 export function refusal(
   headers: Headers,
-  { address, token, names }: Door,
+  { address, token, names }: Admission,
 ): [status: number, why: string] | undefined {
   const host = headers.get("host") ?? "";
   const url = /^[\w.:[\]-]+$/.test(host) ? URL.parse(`http://${host}`) : null;

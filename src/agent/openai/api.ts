@@ -1,0 +1,53 @@
+/** What differs between OpenAI's two APIs: the request, and how the answer is read. */
+
+import type { Fields, Prompt, Reply } from "../model.ts";
+
+export interface Answer extends Omit<Reply, "attached"> {
+  /** What the provider wants back with this turn, in the API's own shape. */
+  fields?: Fields;
+  isCutOff: boolean;
+}
+
+/** Where a reader puts what it gets. */
+export interface Outlet {
+  show(text: string): void;
+  /** Counts what is kept, and throws at the limit. */
+  weigh(kept: unknown): void;
+}
+
+export interface Api {
+  path: string;
+  /** Each attachment in the prompt is this API's own. */
+  request(prompt: Prompt): Fields;
+  /** For a server that answers with one document, the events that it would have streamed. */
+  eventsOf(whole: Fields): Fields[];
+  read(events: AsyncIterable<Fields>, outlet: Outlet): Promise<Answer>;
+}
+
+export function isFields(value: unknown): value is Fields {
+  return typeof value === "object" && value !== null && !Array.isArray(value);
+}
+
+/** The objects in what should be a list of them. */
+export function listOf(value: unknown): Fields[] {
+  return Array.isArray(value) ? value.filter(isFields) : [];
+}
+
+export function textOf(value: unknown): string {
+  return typeof value === "string" ? value : "";
+}
+
+export function without(value: unknown, names: readonly string[]): Fields {
+  const entries = isFields(value) ? Object.entries(value) : [];
+  return Object.fromEntries(entries.filter(([name]) => !names.includes(name)));
+}
+
+/** Some servers refuse a whole history for one call whose arguments do not parse. */
+export function soundArguments(text: string): string {
+  try {
+    JSON.parse(text);
+    return text;
+  } catch {
+    return "{}";
+  }
+}
