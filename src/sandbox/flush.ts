@@ -1,47 +1,77 @@
-/** Brings a sandbox's filtered copies and the user's folders in step. */
+/** Brings a live sandbox and the user's side in step: the filtered copies, and then git. */
 
-import { describeError, Failure } from "../../lib/errors.ts";
+import { Failure } from "../../lib/errors.ts";
 import { warn } from "../../lib/report.ts";
-import { bullets, count } from "../../lib/text.ts";
+import { count, printableLine } from "../../lib/text.ts";
 import type { Conflict } from "../workspace/mirror/mirror.ts";
-import { type Ask, askSupervisor } from "./mirror_asks.ts";
+import { some } from "../workspace/wording.ts";
 import type { Sandbox } from "./sandbox.ts";
+import { ask, isUp } from "./supervisor/client.ts";
+import { type Flush, type Flushed, STOPPED } from "./supervisor/protocol.ts";
 
 export function hasMirrors({ record }: Sandbox): boolean {
   return record.stage !== "planned" && !!record.mirrors?.length;
 }
 
-/** Returns the conflicts that are left. */
-export async function flush(sandbox: Sandbox, ask: Ask = {}): Promise<Conflict[]> {
-  if (!hasMirrors(sandbox)) return [];
-  const { conflicts, error } = await askSupervisor(sandbox, ask) ??
-    await (await import("./mirrors.ts")).answerAlone(sandbox, ask);
-  if (!error) return conflicts;
+export function hasExcludes(sandbox: Sandbox): boolean {
+  return hasMirrors(sandbox) && sandbox.record.mirrors!.some(({ exclude }) => exclude.length);
+}
+
+/** Whether there is a repository to carry git's state to, or could come to be. */
+export function hasGit({ record }: Sandbox): boolean {
+  return record.stage !== "planned" && record.askedBinds.some(({ readonly }) => !readonly);
+}
+
+/** An index is of no use before the files that it describes. */
+export async function filesThenGit(
+  files: Promise<Flushed> | undefined,
+  git: () => Promise<Flushed> | undefined,
+): Promise<Flushed> {
+  const first = await files ?? { conflicts: [] };
+  const second = first.error ? undefined : await git();
+  return { ...first, ...second, conflicts: [...first.conflicts, ...second?.conflicts ?? []] };
+}
+
+async function flushAlone(sandbox: Sandbox, request: Flush): Promise<Flushed> {
+  const copies = hasMirrors(sandbox) ? await import("./copies/mirroring.ts") : undefined;
+  const git = hasGit(sandbox) && await sandbox.hasProject()
+    ? await import("./git/stopped.ts")
+    : undefined;
+  return filesThenGit(
+    copies?.answerAlone(sandbox, request),
+    () => git?.carryAlone(sandbox, request),
+  );
+}
+
+export async function flushAll(sandbox: Sandbox, request: Flush = {}): Promise<Flushed> {
+  if (!hasMirrors(sandbox) && !hasGit(sandbox)) return { conflicts: [] };
+  if (hasMirrors(sandbox) && !await sandbox.hasProject()) {
+    throw new Failure(`the filtered copy has no project at ${sandbox.record.project} any more`);
+  }
+  const asked = isUp(sandbox) ? await ask(sandbox.slot, "flush", request) : undefined;
+  const answer = asked && asked.error !== STOPPED ? asked : await flushAlone(sandbox, request);
+  answer.git?.news.forEach((line) => warn(printableLine(line)));
+  if (!answer.error) return answer;
   throw new Failure(
-    `the filtered copy cannot be kept in step: ${error}`,
+    `the filtered copy cannot be kept in step: ${answer.error}`,
     "Each side keeps its edits. Put that right, then run `sandbox sync`.",
   );
 }
 
-export function mention(conflicts: readonly Conflict[]): void {
-  if (conflicts.length) {
-    warn(
-      `${
-        count(conflicts.length, "file")
-      } changed on both sides, or could not be written. See \`sandbox conflicts\`.`,
-    );
-  }
+/** Returns the conflicts that are left. */
+export async function flush(sandbox: Sandbox, request: Flush = {}): Promise<Conflict[]> {
+  return (await flushAll(sandbox, request)).conflicts;
 }
 
-/** Throws if removing the copies would lose an edit. */
-export async function refuseUnsynced(sandbox: Sandbox): Promise<void> {
-  const losses = await flush(sandbox).then(
-    (conflicts) => conflicts.map(({ path }) => `its version of ${path}`),
-    (error) => [`edits that cannot be listed (${describeError(error)})`],
-  );
-  if (!losses.length) return;
-  throw new Failure(
-    `removing the container would lose:\n${bullets(losses.slice(0, 20))}`,
-    "Settle that with `sandbox conflicts resolve`, or give it up with `sandbox down --discard-pending`.",
-  );
+/** Says what is not in step. */
+export function mention({ conflicts, git }: Flushed): void {
+  const refs = conflicts.flatMap(({ ref }) => ref?.replace(/^refs\/(heads\/)?/, "") ?? []);
+  const files = conflicts.length - refs.length;
+  const see = "See `sandbox conflicts`.";
+  if (files) warn(`${count(files, "file")} changed on both sides, or could not be written. ${see}`);
+  if (refs.length) warn(`you and the agent both moved ${some(refs)}. Both tips are kept. ${see}`);
+  if (git?.waiting.length) {
+    warn(`git is not yet in step: ${printableLine(git.waiting.join("; "))}.`);
+  }
+  if (git?.refused.length) warn(`this stays in the sandbox's git: ${some(git.refused, 3)}`);
 }

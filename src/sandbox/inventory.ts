@@ -1,13 +1,15 @@
 /** All of the user's sandboxes, as the records and the engines have them. */
 
 import { describeError } from "../../lib/errors.ts";
-import { stat } from "../../lib/files.ts";
 import { isAlive } from "../../lib/process.ts";
 import { DamagedFile } from "../../lib/stored.ts";
-import { allEngines } from "../engine/detect.ts";
-import { type ContainerInfo, Engine } from "../engine/engine.ts";
+import { markOf } from "../config/project/folder_mark.ts";
+import { allEngines, isEngineOf } from "../engine/detect.ts";
+import type { ContainerInfo, Engine } from "../engine/engine.ts";
+import { type EngineFacts, traitsOf } from "../engine/facts.ts";
 import type { Host } from "../host/user.ts";
 import { LABELS, ownerId, type Sandbox, Slot } from "./sandbox.ts";
+import { openEngine } from "../engine/open.ts";
 
 export type State = "running" | "stopped" | "incomplete" | "unknown";
 
@@ -19,7 +21,7 @@ export interface Listed {
   runtime: string | null;
   workspace: string | null;
   network: string | null;
-  /** Whether `clean` would remove it. */
+  /** Whether `clean` would remove it, unless work would be lost with it. */
   orphan: boolean;
   note: string | null;
 }
@@ -27,13 +29,13 @@ export interface Listed {
 export interface Inventory {
   sandboxes: Listed[];
   engines: Engine[];
-  /** Our containers that no record claims. */
-  strays: { engine: Engine; container: ContainerInfo }[];
 }
 
 export function stateOf(sandbox: Sandbox, containers: readonly ContainerInfo[]): State {
   const own = containers.filter(({ name }) => sandbox.containerNames.includes(name));
-  if (sandbox.record.stage === "planned" || own.length < sandbox.containerNames.length) {
+  const { stage, engine } = sandbox.record;
+  if (stage !== "planned" && !own.length && !traitsOf(engine).keepsStopped) return "stopped";
+  if (stage === "planned" || own.length < sandbox.containerNames.length) {
     return "incomplete";
   }
   return own.find(({ name }) => name === sandbox.record.containers.main)!.isRunning
@@ -41,7 +43,17 @@ export function stateOf(sandbox: Sandbox, containers: readonly ContainerInfo[]):
     : "stopped";
 }
 
-function describe(slot: Slot, containers: Map<string, ContainerInfo[]>): Listed | undefined {
+async function whyOrphaned(sandbox: Sandbox): Promise<string | null> {
+  const { project, ownerPid } = sandbox.record;
+  if (ownerPid !== undefined && !isAlive(ownerPid)) return "left by a selftest";
+  if (await sandbox.hasProject()) return null;
+  return markOf(project) ? "another project is at its path" : "its project is gone";
+}
+
+async function describe(
+  slot: Slot,
+  containers: Map<Engine, ContainerInfo[]>,
+): Promise<Listed | undefined> {
   let sandbox;
   try {
     sandbox = slot.load();
@@ -53,10 +65,9 @@ function describe(slot: Slot, containers: Map<string, ContainerInfo[]>): Listed 
     return { ...unknown(slot.id, labelled), orphan: error instanceof DamagedFile, note };
   }
   if (!sandbox) return undefined;
-  const { name = null, project, engine, workspace, shape, ownerPid } = sandbox.record;
-  const known = containers.get(engine.name);
-  const isOver = ownerPid !== undefined && !isAlive(ownerPid);
-  const why = isOver ? "left by a selftest" : stat(project) ? null : "its project is gone";
+  const { name = null, project, engine, workspace, shape } = sandbox.record;
+  const known = [...containers].find(([{ facts }]) => isEngineOf(facts, engine))?.[1];
+  const why = await whyOrphaned(sandbox);
   return {
     id: slot.id,
     name,
@@ -76,20 +87,34 @@ function unknown(id: string, container?: ContainerInfo): Omit<Listed, "orphan" |
   return { id, name: null, project, state, runtime: null, workspace: null, network: null };
 }
 
-export async function takeInventory(host: Host): Promise<Inventory> {
-  const engines = (await allEngines(host)).map((facts) => new Engine(facts));
-  const label = `${LABELS.owner}=${await ownerId(host)}`;
-  const containers = new Map<string, ContainerInfo[]>();
-  for (const engine of engines) {
-    containers.set(
-      engine.facts.name,
-      await engine.containers(await engine.labelled("container", label)),
-    );
+function recordedEngine(slot: Slot): EngineFacts[] {
+  try {
+    return [slot.load()?.record.engine ?? []].flat();
+  } catch {
+    return [];
   }
+}
+
+export async function takeInventory(host: Host): Promise<Inventory> {
+  const found = (await allEngines(host, Slot.all(host).flatMap(recordedEngine))).map((facts) =>
+    openEngine(facts)
+  );
+  const label = `${LABELS.owner}=${await ownerId(host)}`;
+  const containers = new Map<Engine, ContainerInfo[]>();
+  for (const engine of found) {
+    try {
+      containers.set(engine, await engine.containers(await engine.labelled("container", label)));
+    } catch (error) {
+      // A right that was taken away in one cluster must not hide all other sandboxes.
+      if (!engine.facts.cluster) throw error;
+    }
+  }
+  const engines = [...containers.keys()];
   // Records are read last: one is written before its containers are made.
-  const recorded = Slot.all(host).flatMap((slot) => describe(slot, containers) ?? []);
+  const recorded = (await Promise.all(Slot.all(host).map((slot) => describe(slot, containers))))
+    .filter((it) => it !== undefined);
   const strays = engines.flatMap((engine) =>
-    containers.get(engine.facts.name)!.filter(({ labels }) =>
+    containers.get(engine)!.filter(({ labels }) =>
       !recorded.some(({ id }) => id === labels[LABELS.id])
     )
       .map((container) => ({ engine, container }))
@@ -103,5 +128,5 @@ export async function takeInventory(host: Host): Promise<Inventory> {
       note: "its record is gone",
     }];
   }));
-  return { sandboxes: [...recorded, ...unrecorded.values()], engines, strays };
+  return { sandboxes: [...recorded, ...unrecorded.values()], engines };
 }

@@ -1,41 +1,73 @@
 /** One sandbox: what we have stored about it, and the ways to reach it. */
 
-import { list, remove } from "../../lib/files.ts";
+import { isWithin, list, remove } from "../../lib/files.ts";
 import { sha256 } from "../../lib/hash.ts";
 import { lock } from "../../lib/lock.ts";
-import { join } from "../../lib/path.ts";
-import type { Argv } from "../../lib/process.ts";
+import { join } from "node:path";
+import { type Argv, run } from "../../lib/process.ts";
 import { progress } from "../../lib/report.ts";
 import { readStored, type StoredFormat, writeStored } from "../../lib/stored.ts";
-import type { Config, Flags, Mount } from "../config/model.ts";
-import type { ToolName } from "../config/names.ts";
-import type { PolicyRule } from "../config/network_rules.ts";
+import type { BrokeredSecret } from "../config/resolve/tools.ts";
+import type { Config, Flags, Mount, Recipe } from "../config/model.ts";
+import type { PolicyRule, Port } from "../config/schema/network_rules.ts";
+import { isProjectAt } from "../config/project/index.ts";
 import type { Bind } from "../engine/container.ts";
-import { Engine } from "../engine/engine.ts";
+import type { Engine, ExecOptions } from "../engine/engine.ts";
 import type { EngineFacts } from "../engine/facts.ts";
 import { type Access, Sidecar, type Target } from "../engine/sidecar.ts";
 import type { Account } from "../host/account.ts";
 import type { Host } from "../host/user.ts";
 import type { Firewall } from "../network/firewall.ts";
+import type { Rules } from "../network/gateway/protocol.ts";
+import type { Client } from "../network/link/protocol.ts";
 import type { Policy, Uplink } from "../network/rules.ts";
-import type { Kit } from "../tools/kit.ts";
-import type { AskedBind } from "../workspace/guards.ts";
-import type { Shape } from "./shape.ts";
+import type { Folder } from "../toolchains/find.ts";
+import type { OldKit } from "../tools/old_kit.ts";
+import type { AskedBind } from "../workspace/asked_bind.ts";
+import type { Shape } from "./plan/drift.ts";
+import { openEngine } from "../engine/open.ts";
+
+/** All of a sandbox's network that can change while it runs. It holds no key. */
+export interface NetworkPlan {
+  /** Absent without a network. */
+  firewall?: Policy;
+  rules: Rules;
+  /** In the order of their ports. One that has gone keeps its place, with no upstream. */
+  secrets: ({ name: string } & Partial<Pick<BrokeredSecret, "upstream" | "command" | "login">>)[];
+  /** Those that the gateway forwards. */
+  ports: Port[];
+  clients?: Client[];
+}
+
+/** The network namespace that the companion joins: the holder's or, with no network, the sandbox's own. */
+export interface Place {
+  target: Target;
+  access: Access;
+  uplink?: Uplink;
+}
 
 /** What holds while the containers run. It is proved again before each command. */
 export interface Running {
   main: Target;
   holder?: Target;
   access: Access;
-  firewall?: Firewall & { policy: Policy; inputs?: string };
+  firewall?: Firewall & { policy: Policy };
+  /** The first release did not store it. */
+  network?: NetworkPlan;
+  /** The supervisor that was given the keys. They end with it. */
+  keyHolder?: number;
   guards: Bind[];
-  gitDirs: string[];
+  /** The host's paths that the agent cannot change. */
+  guardedPaths?: string[];
+  /** When one of these changes, there may be more to guard. */
+  signs?: string[];
   /** The files and folders that the mounts and guards were worked out from. */
   basis: string;
   /** Whether the start-up commands have all succeeded. */
   isReady: boolean;
   /** Those of `commands.start` that have run. */
   started?: string[];
+  services?: RunningServices;
 }
 
 /** What `net allow`, `net deny` and `net forget` have changed. */
@@ -53,8 +85,60 @@ export interface MirrorRecord extends Mount {
   covered: string[];
 }
 
+/** What the container has been given of the host's. */
+export interface HostSettings {
+  certificates: { path: string; changedAt?: number }[];
+  zone?: string;
+  /** The script that laid its links. */
+  places?: string;
+}
+
+export interface GivenAgent {
+  /** What starts it inside. Absent for the image's own. */
+  command?: string[];
+  /** Changes with the host's installation. */
+  program?: string;
+  /** Changes with its launcher, and with what it was given of the user's set-up. */
+  setup?: string;
+  isSetUp?: boolean;
+  /** What of that set-up stayed out, each with the reason. */
+  leftOut: string[];
+  /** From HOME, the links to its copies of the user's files. */
+  copies: string[];
+  /** By file, the settings that came from the host, so that they can be taken back. */
+  settings: Record<string, string[][]>;
+}
+
+/** It is stored before its container is made, so that no crash leaves one unknown. */
+export interface ServiceRecord {
+  container: string;
+  image: string;
+  volumes: string[];
+  /** Of its config. A value in that may be a secret. */
+  hash: string;
+  /** The names that its /etc/hosts has. */
+  names: string;
+  /** One that never got ready is made anew, since a variable of the host's may have been mended. */
+  wasReady?: boolean;
+}
+
+/** Since the sandbox last started. */
+export interface RunningServices {
+  /** The names that the sandbox's /etc/hosts has. */
+  names: string;
+  /** By name, the process of each one that got ready. */
+  pids: Record<string, number>;
+}
+
 export interface SandboxRecord {
+  /** Where its project was last seen. */
   project: string;
+  /** Which project that is. A record from before the index has its path for an anchor. */
+  anchor?: string;
+  /** Without an anchor, the inode in the basis that it last ran on is all that leads to its project. */
+  lastBasis?: string;
+  /** The project has moved, and the container still has its mounts from the old place. */
+  hasOldMounts?: boolean;
   configFiles: string[];
   envFile?: string;
   name?: string;
@@ -62,8 +146,11 @@ export interface SandboxRecord {
   flags: Flags;
   shape: Shape;
   engine: EngineFacts;
+  /** Under gVisor. Any container that runs its image, or git on its data, gets this runtime too. */
+  runsc?: string;
   account: Account;
-  image: { reference: string; id?: string; hash?: string };
+  /** `agents` are those that were built into it. */
+  image: { reference: string; id?: string; hash?: string; agents?: Recipe["tools"] };
   /** The holder keeps the network namespace. There is none without a network. */
   containers: { main: string; holder?: string };
   /** A volume that is filled holds the agent's work, and is never filled again. */
@@ -75,13 +162,40 @@ export interface SandboxRecord {
   /** Variables whose values were fixed when the container was created. */
   fixedEnv: string[];
   mirrors?: MirrorRecord[];
-  kit?: Kit;
-  /** The tools that are given the user's login, if there is one. */
-  logins?: ToolName[];
-  /** Each holds a tool's settings and history, and outlives the containers. */
+  /** With the host image. */
+  toolchains?: Folder[];
+  /** It outlives the containers. The first release kept HOME in the container. */
+  homeVolume?: string;
+  /** By their places, those for /tmp and /var/tmp, where a stop would otherwise empty these. */
+  temporaryVolumes?: Record<string, string>;
+  /** When the first container that had it was created. Absent until it is ready. */
+  homeSince?: string;
+  /** By their places inside, the names of the config's `volumes`, past ones too. */
+  volumes?: Record<string, string>;
+  /** By name, the agent CLIs that the container has been given. */
+  agents?: Record<string, GivenAgent>;
+  /** Where those that the user has described keep their conversations. */
+  histories?: string[];
+  /** The first release's mounts for its agent CLIs, and the volumes that it gave them. */
+  kit?: OldKit;
   toolVolumes?: string[];
+  /** Each holds a git folder of the sandbox's own, by its place inside, and outlives the containers. */
+  gitVolumes?: Record<string, string>;
+  /** The files of the user's that the global git settings inside were made from, with their times. */
+  gitSettings?: Record<string, number>;
+  /** Set while git inside may use the project's remotes. */
+  gitRemote?: { branches: string[]; force: boolean; sshAgent?: string };
+  /** Whether gh inside has been pointed at the broker. */
+  hasGh?: true;
+  /** By name. They go with the containers. */
+  services?: Record<string, ServiceRecord>;
+  /** By "SERVICE:PATH". They outlive the containers. */
+  serviceVolumes?: Record<string, string>;
   uplink?: Uplink;
+  hostSettings?: HostSettings;
   liveRules?: LiveRules;
+  /** What `port add` has added. */
+  livePorts?: Port[];
   /** How far the container has come. One that is not yet `created` is made again from nothing. */
   stage: "planned" | "created" | "set-up";
   running?: Running;
@@ -114,8 +228,8 @@ export class Slot {
     this.folder = join(host.stateDir, "sandboxes", id);
   }
 
-  static async of(host: Host, project: string, name: string | undefined): Promise<Slot> {
-    const hash = await sha256([host.uid, host.stateDir, project, name ?? ""].join("\0"));
+  static async of(host: Host, project: { anchor: string }, name?: string): Promise<Slot> {
+    const hash = await sha256([host.uid, host.stateDir, project.anchor, name ?? ""].join("\0"));
     return new Slot(host, hash.slice(0, 12));
   }
 
@@ -132,6 +246,15 @@ export class Slot {
     return record && new Sandbox(this, record);
   }
 
+  /** For a look at many: a record that cannot be read is met by the command that needs it. */
+  loadIfReadable(): Sandbox | undefined {
+    try {
+      return this.load();
+    } catch {
+      return undefined;
+    }
+  }
+
   /** Held for every change to the record or the containers. */
   lock(): Promise<Disposable> {
     return lock(this.path("lock"), () => progress("Waiting for another sandbox command to finish"));
@@ -146,11 +269,25 @@ export class Sandbox {
   readonly engine: Engine;
 
   constructor(readonly slot: Slot, readonly record: SandboxRecord) {
-    this.engine = new Engine(record.engine);
+    this.engine = openEngine(record.engine);
   }
 
   update(changes: Partial<SandboxRecord>): void {
     writeStored(this.slot.path("record.json"), FORMAT, Object.assign(this.record, changes));
+  }
+
+  get anchor(): string {
+    return this.record.anchor ?? this.record.project;
+  }
+
+  /** Whether the folder at the recorded path is its project. If not, nothing there may be touched. */
+  hasProject(): Promise<boolean> {
+    return isProjectAt(this.slot.host, this.record.project, this.anchor);
+  }
+
+  /** A command as the user would type it in the project, to reach this sandbox. */
+  command(words: string): string {
+    return `sandbox ${words}${this.record.name ? ` --name ${this.record.name}` : ""}`;
   }
 
   get containerNames(): string[] {
@@ -158,14 +295,47 @@ export class Sandbox {
     return holder ? [main, holder] : [main];
   }
 
+  /** By asking the engine. */
+  async isRunning(): Promise<boolean> {
+    const found = await this.engine.containers(this.containerNames);
+    return found.length === this.containerNames.length && found.every((it) => it.isRunning);
+  }
+
+  /** Where the engine starts the companion, it is a container of this name. */
+  get companionName(): string {
+    return `${this.record.containers.main}-link`;
+  }
+
+  /** Only while it runs. */
+  get place(): Place {
+    const { main, holder, access } = this.record.running!;
+    return { target: holder ?? main, access, uplink: this.record.uplink };
+  }
+
+  /** Whether a path inside lies in a mount other than HOME, where a file of ours would be the user's. */
+  isInMount(path: string): boolean {
+    const { binds, homeVolume } = this.record;
+    return binds.some(({ source, target }) => source !== homeVolume && isWithin(path, target));
+  }
+
   get isSnapshot(): boolean {
     return this.record.workspace.mode === "snapshot";
   }
 
   /** `exec` in the main container, as the sandbox's own user. */
-  execArgv(argv: Argv, options: Argv = []): string[] {
-    const { account: { uid, gid }, containers } = this.record;
-    return this.engine.argv("exec", `--user=${uid}:${gid}`, ...options, containers.main, ...argv);
+  execArgv(argv: Argv, options: ExecOptions = {}): string[] {
+    const { account: user, containers } = this.record;
+    return this.engine.execArgv(containers.main, argv, { user, takesInput: true, ...options });
+  }
+
+  /** The same as root. */
+  rootArgv(argv: Argv): string[] {
+    return this.execArgv(argv, { user: undefined });
+  }
+
+  /** Runs shell text as root in the main container, and stops at its first failure. */
+  async runAsRoot(script: string): Promise<void> {
+    await run(this.rootArgv(["/bin/sh", "-es"]), { input: script });
   }
 
   /** Only while it runs. */

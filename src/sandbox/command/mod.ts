@@ -1,0 +1,171 @@
+/** What a command is, and how one without a terminal is run in a running sandbox. */
+
+import { concat, encode } from "../../../lib/bytes.ts";
+import { Failure } from "../../../lib/errors.ts";
+import { type Argv, failed, type Outcome, outcomeOf } from "../../../lib/process.ts";
+import { shellQuote } from "../../../lib/text.ts";
+import { PROXY_VARIABLES } from "../../engine/container.ts";
+import { LAUNCHERS } from "../../tools/places.ts";
+import { type Job, MAX_SHORT_INPUT, type Sink, type Started } from "./job.ts";
+import { Pool } from "./pool.ts";
+import { requestRun } from "./request.ts";
+import { carried, CARRIER, type Variables } from "../settings/environment.ts";
+import { hasHostPath } from "../settings/places.ts";
+import { toolchainPreamble } from "../../toolchains/environment.ts";
+import { LOCALE_PREAMBLE, TRUST_PREAMBLE, usesHostImage } from "../settings/host_settings.ts";
+import type { Sandbox } from "../sandbox.ts";
+import { tryConnecting } from "../supervisor/client.ts";
+
+export interface Command {
+  argv: Argv;
+  variables: Variables;
+  /** Shell text that goes in front of the command. */
+  enter?: string;
+  /** A folder inside. Where it does not exist, the workspace. */
+  cwd?: string;
+  /** If its program is missing, it ends with 127 and leaves the telling to the caller. */
+  isQuietIfMissing?: boolean;
+}
+
+/** Arguments: a variable's name, its new value and its old one. Sets `__value`. */
+const EXTEND = `__extend() {
+  __value= __rest=$2:
+  while [ "$__rest" ]; do
+    __entry=\${__rest%%:*} __rest=\${__rest#*:}
+    case $__entry in
+      "\\$$1" | "\\\${$1}") __entry=$3; [ "$3" ] || continue ;;
+      "~/"* | '$HOME/'*) __entry=$HOME/\${__entry#*/} ;;
+    esac
+    __value=$__value:$__entry
+  done
+}`;
+
+/** A list such as PATH may name itself as one of its entries. Any other value stays as it is. */
+function exporting(name: string): string {
+  const given = `$${CARRIER}${name}`;
+  return `case :${given}: in
+  *':$${name}:'* | *':\${${name}}:'*) __extend ${name} "${given}" "$${name}"; export ${name}="\${__value#:}" ;;
+  *) export ${name}="${given}" ;;
+esac; unset ${CARRIER}${name}`;
+}
+
+function hostImagePreamble(sandbox: Sandbox): string[] {
+  const { record: { account, toolchains, workspace, shape }, slot: { host } } = sandbox;
+  const folders = shape.toolchains === "none" ? undefined : toolchains;
+  const project = hasHostPath(sandbox) ? workspace.source : undefined;
+  return toolchainPreamble({ home: account.home, folders, project }, host);
+}
+
+function script(sandbox: Sandbox, command: Command): string {
+  const { account, fixedEnv, workspace, engine, askedBinds } = sandbox.record;
+  const names = [...new Set([...fixedEnv, ...Object.keys(command.variables)])];
+  const folders = [...command.cwd ? [command.cwd] : [], workspace.target];
+  return [
+    `${folders.map((folder) => `cd ${shellQuote(folder)}`).join(" 2>/dev/null || ")} || exit 125`,
+    `unset OLDPWD ${engine.name === "docker" ? PROXY_VARIABLES.join(" ") : ""}`,
+    `export HOME=${account.home} USER=${account.name} LOGNAME=${account.name}`,
+    // As root, Claude Code skips its questions only with this. Otherwise a snapshot is not told.
+    ...sandbox.isSnapshot && account.uid !== 0 ? [] : ["export IS_SANDBOX=1"],
+    ...usesHostImage(sandbox)
+      ? hostImagePreamble(sandbox)
+      : ['export PATH="$PATH:$HOME/.local/bin"'],
+    EXTEND,
+    ...names.map(exporting),
+    // The top of a subfolder's repository lies beyond its mount.
+    ...askedBinds[0]?.prefix ? ["export GIT_DISCOVERY_ACROSS_FILESYSTEM=1"] : [],
+    TRUST_PREAMBLE,
+    ...usesHostImage(sandbox) ? [] : [LOCALE_PREAMBLE],
+    `export PATH="${LAUNCHERS}:$PATH"`,
+    ...command.isQuietIfMissing && command.enter === undefined
+      ? ['command -v -- "$1" >/dev/null || [ -e "$1" ] || exit 127']
+      : [],
+    // The shell stays as the command's parent here, and must leave Ctrl-C to the command.
+    command.enter === undefined
+      ? 'exec "$@"'
+      : `trap : INT QUIT\n${command.enter} ${command.argv.map(shellQuote).join(" ")}`,
+  ].join("\n");
+}
+
+export function jobOf(sandbox: Sandbox, command: Command): Job {
+  const args = command.enter === undefined ? command.argv : [];
+  return {
+    argv: ["/bin/sh", "-c", script(sandbox, command), "sh", ...args],
+    env: carried(command.variables),
+  };
+}
+
+const pools = new Map<string, Pool>();
+
+/** This process's own workers in a sandbox. They leave when it does. */
+export function poolOf(sandbox: Sandbox): Pool {
+  const key = JSON.stringify(sandbox.execArgv([]));
+  if (!pools.has(key)) {
+    pools.set(
+      key,
+      new Pool((argv) => sandbox.execArgv(argv)),
+    );
+  }
+  return pools.get(key)!;
+}
+
+/** The supervisor has a worker ready. Where there is none to ask, one is started here. */
+export async function startJob(sandbox: Sandbox, job: Job, sink: Sink): Promise<Started> {
+  const channel = await tryConnecting(sandbox.slot);
+  return channel && await requestRun(channel, job, sink) || poolOf(sandbox).start(job, sink);
+}
+
+interface Piping {
+  input?: string | Uint8Array;
+  abort?: AbortSignal;
+}
+
+/** Returns the job's exit code. An abort ends the job, and throws. */
+export async function runPiped(
+  sandbox: Sandbox,
+  job: Job,
+  sink: Sink,
+  { input = "", abort }: Piping = {},
+): Promise<number> {
+  abort?.throwIfAborted();
+  const bytes = typeof input === "string" ? encode(input) : input;
+  const isShort = bytes.length <= MAX_SHORT_INPUT;
+  const started = await startJob(sandbox, isShort ? { ...job, input: bytes } : job, sink);
+  const end = () => started.end();
+  if (abort?.aborted) end();
+  abort?.addEventListener("abort", end);
+  if (!isShort) started.write(bytes).then(started.closeInput);
+  try {
+    const code = await started.exited;
+    abort?.throwIfAborted();
+    return code;
+  } finally {
+    abort?.removeEventListener("abort", end);
+  }
+}
+
+/** Gives the whole output of a job that must succeed. `maxBytes` is the most that each stream may hold. */
+export async function capture(
+  sandbox: Sandbox,
+  job: Job,
+  options: { input?: string | Uint8Array; maxBytes: number; timeoutMs: number },
+): Promise<Outcome> {
+  const { input, maxBytes, timeoutMs } = options;
+  const chunks = { stdout: [] as Uint8Array[], stderr: [] as Uint8Array[] };
+  const sizes = { stdout: 0, stderr: 0 };
+  const limits = new AbortController();
+  const late = AbortSignal.timeout(timeoutMs);
+  const giveUp = () => limits.abort(new Failure(`there was no answer in ${timeoutMs / 1000} s`));
+  const keep: Sink = (chunk, stream) => {
+    if ((sizes[stream] += chunk.length) <= maxBytes) return chunks[stream].push(chunk.slice());
+    limits.abort(new Failure(`a program's output is more than the limit of ${maxBytes} bytes`));
+  };
+  late.addEventListener("abort", giveUp);
+  try {
+    const code = await runPiped(sandbox, job, keep, { input, abort: limits.signal });
+    const outcome = outcomeOf(code, concat(chunks.stdout), concat(chunks.stderr));
+    if (code !== 0) throw failed(["sh"], code, outcome.stderr);
+    return outcome;
+  } finally {
+    late.removeEventListener("abort", giveUp);
+  }
+}

@@ -1,0 +1,25 @@
+import type { Config } from "../../config/model.ts";
+import { restoreGuards } from "../../workspace/guard_repair.ts";
+import { findGuards } from "../../workspace/guards.ts";
+import { prepareMounts } from "../start/mount_points.ts";
+import { basisOf } from "../start/request.ts";
+import type { Sandbox } from "../sandbox.ts";
+
+/** Brings the guards in line with the config and the host as they are now. */
+export async function applyGuards(sandbox: Sandbox, config: Config): Promise<void> {
+  const { record, slot } = sandbox;
+  const running = record.running!;
+  const guarded = await findGuards(config, record.askedBinds, slot.host.home);
+  prepareMounts(guarded);
+  await restoreGuards(sandbox.sidecar("main"), guarded.guards);
+  sandbox.update({
+    configFiles: config.files,
+    running: {
+      ...running,
+      guards: guarded.guards,
+      guardedPaths: guarded.paths,
+      signs: guarded.signs,
+      basis: basisOf(config),
+    },
+  });
+}

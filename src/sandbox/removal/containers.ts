@@ -1,0 +1,100 @@
+/** Stops and removes a sandbox's containers. The caller holds the sandbox's lock. */
+
+import { Failure } from "../../../lib/errors.ts";
+import { lstat, remove } from "../../../lib/files.ts";
+import type { ContainerInfo } from "../../engine/engine.ts";
+import { localMountinfo } from "../../engine/sidecar.ts";
+import { reclaimFiles } from "../command/afterwards.ts";
+import { collectStopped } from "../detached/collect.ts";
+import { DetachedRun } from "../detached/run.ts";
+import { endOldGateway } from "../network/apply.ts";
+import type { Sandbox } from "../sandbox.ts";
+import { removeServices, stopServices } from "../services/containers.ts";
+import { endSupervisor, haltFile, tryConnecting } from "../supervisor/client.ts";
+import { traitsOf } from "../../engine/facts.ts";
+
+/** A record of the first release does not say where its engine is, so we may be asking another. */
+export async function checkEngine(sandbox: Sandbox): Promise<void> {
+  const { engine, running } = sandbox.record;
+  if (engine.endpoint || !running?.access.isLocal || !await localMountinfo(running.main)) return;
+  if ((await sandbox.engine.containers([running.main.id])).length) return;
+  throw new Failure(
+    `the sandbox is still running, but the ${engine.name} that this terminal leads to does not know it`,
+    "Set DOCKER_CONTEXT, DOCKER_HOST or CONTAINER_HOST as it was when the sandbox was created.",
+  );
+}
+
+/** Notes the change first. If that fails, on a full disk, the containers must still be stopped. */
+async function winding(
+  sandbox: Sandbox,
+  changes: Partial<Sandbox["record"]>,
+  work: () => Promise<void>,
+): Promise<void> {
+  await checkEngine(sandbox);
+  try {
+    sandbox.update({ running: undefined, ...changes });
+  } catch { /* The next command finds that the record is behind. */ }
+  // It is stopping them itself. podman 4 can leave a layer mounted if a removal cuts into that.
+  if (lstat(haltFile(sandbox.slot))) await endSupervisor(sandbox.slot);
+  // The companion may be a container in the holder's network, and it ends with the link.
+  using supervisor = await tryConnecting(sandbox.slot);
+  await supervisor?.ask({ call: "unlink" }).catch(() => {});
+  await endOldGateway(sandbox.slot);
+  // Behind a link that was broken, it has not heard.
+  if (sandbox.engine.facts.remote) await sandbox.engine.removeContainers([sandbox.companionName]);
+  const detached = DetachedRun.openIn(sandbox.slot);
+  // The sandbox stays guarded until it has stopped.
+  await work();
+  await endSupervisor(sandbox.slot);
+  await collectStopped(sandbox, detached);
+  if (sandbox.record.kit) remove(sandbox.record.kit.folder);
+}
+
+export async function stopContainers(
+  sandbox: Sandbox,
+  known?: readonly ContainerInfo[],
+): Promise<void> {
+  const { engine, containerNames, record } = sandbox;
+  const found = known ?? await engine.containers(containerNames);
+  await winding(sandbox, {}, async () => {
+    for (const name of containerNames) {
+      const info = found.find((it) => it.name === name);
+      const isMain = name === record.containers.main;
+      if (info?.isPaused) await engine.unpause(name);
+      if (info?.isRunning && isMain) await reclaimFiles(sandbox);
+      const isThere = info?.isRunning || info && !traitsOf(record.engine).keepsStopped;
+      if (isThere) await engine.stop(name, isMain ? 10 : 0);
+      if (isMain) await stopServices(sandbox);
+    }
+  });
+}
+
+/** A throwaway container whose conmon was killed never removes itself, and holds on to the volume. */
+export function removeVolume({ engine }: Sandbox, volume: string): Promise<void> {
+  return engine.removeVolume(volume, true);
+}
+
+/** The filtered copies go with the containers. */
+export async function removeContainers(sandbox: Sandbox): Promise<void> {
+  const { engine, record, slot } = sandbox;
+  if (record.running) await reclaimFiles(sandbox);
+  await winding(
+    sandbox,
+    { stage: "planned" },
+    () => removeServices(sandbox).then(() => engine.removeContainers(sandbox.containerNames)),
+  );
+  for (const { volume } of record.mirrors ?? []) {
+    await removeVolume(sandbox, volume);
+    [`${volume}.jsonl`, `cookies-${volume}`].forEach((name) => remove(slot.path(name)));
+  }
+}
+
+/** A sandbox whose protections could not be put in place does not stay running. */
+export async function failClosed(sandbox: Sandbox, work: () => Promise<void>): Promise<void> {
+  try {
+    await work();
+  } catch (error) {
+    await stopContainers(sandbox);
+    throw error;
+  }
+}

@@ -1,0 +1,243 @@
+/** The one background process of a running sandbox. It keeps the protections true between commands. */
+
+import { claimPidFile } from "../../../lib/daemon.ts";
+import { describeError } from "../../../lib/errors.ts";
+import { remove, writeAtomic } from "../../../lib/files.ts";
+import { isLocked, tryLock } from "../../../lib/lock.ts";
+import { appendLog } from "../../../lib/log.ts";
+import { Channel } from "../../../lib/messages.ts";
+import { atSocket, closeQuietly, serve, type Stream } from "../../../lib/sockets.ts";
+import { DamagedFile } from "../../../lib/stored.ts";
+import { Bell, sleep } from "../../../lib/time.ts";
+import { GIT_SOCKET } from "../../network/gateway/git/protocol.ts";
+import type { Rules } from "../../network/gateway/protocol.ts";
+import type { RemoteServer } from "../../workspace/remotes/server.ts";
+import type { Mirroring } from "../copies/mirroring.ts";
+import { collectAll } from "../detached/collect.ts";
+import { filesThenGit, hasGit, hasMirrors } from "../flush.ts";
+import type { GitKeeper } from "../git/keeper.ts";
+import type { Sandbox, Slot } from "../sandbox.ts";
+import { answer, type Parts } from "./calls.ts";
+import { haltFile, isUp, pidFile } from "./client.ts";
+import { GuardKeeper } from "./guards.ts";
+import { Network } from "./network.ts";
+import { type Flush, type Flushed, MAX_MESSAGE_BYTES, SOCKET, STOPPED } from "./protocol.ts";
+
+const TICK_MS = 3000;
+const COLLECT_MS = 5000;
+const MAX_CLIENTS = 1024;
+const MAX_GIT_REQUESTS = 32;
+
+class Supervisor implements Parts {
+  readonly #bell = new Bell();
+  readonly #linkBell = new Bell();
+  readonly #ending = new AbortController();
+  readonly #started = Promise.withResolvers<void>();
+  readonly guards = new GuardKeeper((message) => this.log(message), () => this.wake());
+  readonly network: Network;
+  #copies?: Mirroring;
+  #git?: GitKeeper;
+  #remotes?: Promise<RemoteServer>;
+  /** That of the container that we look after, once there is one. */
+  #pid?: number;
+
+  constructor(readonly slot: Slot, first: Sandbox) {
+    this.network = new Network(first, () => this.#linkBell.ring());
+    this.current();
+  }
+
+  log(message: string): void {
+    appendLog(this.slot.path("supervisor.log"), message);
+  }
+
+  wake(): void {
+    this.#bell.ring();
+  }
+
+  end(): void {
+    this.#ending.abort();
+    this.#bell.ring();
+    this.#linkBell.ring();
+  }
+
+  /** The sandbox, as long as it is running, and is still the one that we were started for. */
+  current(): Sandbox | undefined {
+    const sandbox = this.#ending.signal.aborted ? undefined : this.slot.load();
+    const running = sandbox?.record.running;
+    if (!running || (this.#pid ??= running.main.pid) !== running.main.pid || !isUp(sandbox)) return;
+    const { network, firewall } = running;
+    // Until a command takes it over, the first release's gateway still does the rest.
+    const rules: Rules = { mode: "default", fallback: "deny", allow: [], deny: [], lanAccess: [] };
+    const plan = network ?? { firewall: firewall?.policy, rules, secrets: [], ports: [] };
+    this.network.resume(sandbox.place, plan, firewall, sandbox.record.uplink?.routers ?? []);
+    return sandbox;
+  }
+
+  async flush(request: Flush): Promise<Flushed> {
+    // That of a new sandbox has yet to see it run.
+    if (!this.#git) this.wake();
+    await this.#started.promise;
+    if (!this.current()) return { conflicts: [], error: STOPPED };
+    return await filesThenGit(this.#copies?.flush(request), () => this.#git?.flush(request));
+  }
+
+  /** For the gateway, on behalf of git inside. */
+  async answerGit(client: Stream): Promise<void> {
+    this.#remotes ??= import("../remotes/serve.ts").then(({ remoteServer }) =>
+      remoteServer({
+        current: () => this.current(),
+        sites: async (sandbox) => (await this.#started.promise, this.#git?.sites(sandbox) ?? []),
+        log: (message) => this.log(message),
+      })
+    );
+    await (await this.#remotes).answer(client);
+  }
+
+  /** A laptop that joins another network has new neighbours to be closed. */
+  async #followHost({ record }: Sandbox): Promise<void> {
+    const isOldGateway = record.uplink?.isDiverted && !record.running!.network;
+    if (isOldGateway || !await this.network.isBehindHost()) return;
+    using held = tryLock(this.slot.path("lock"));
+    const sandbox = held && this.current();
+    // With an engine that is out of reach, the link's own loop goes on trying.
+    if (!sandbox || !sandbox.place.access.isLocal && !this.network.isLinked) return;
+    const now = sandbox.record.running!;
+    if (await this.network.listing() !== now.firewall!.listing) {
+      throw new Error("its firewall rules were changed");
+    }
+    const { firewall, routers } = await this.network.followHost();
+    if (firewall!.rules === now.firewall!.rules) return;
+    sandbox.update({
+      uplink: { ...sandbox.record.uplink!, routers },
+      running: { ...now, firewall: { ...now.firewall!, ...firewall } },
+    });
+    this.log("loaded the rules for the host's new addresses");
+  }
+
+  /** A stale login opens nothing, so it is no reason to stop the sandbox. */
+  async #followLogins(): Promise<void> {
+    try {
+      await this.network.followLogins();
+    } catch (error) {
+      this.log(`could not follow a login: ${describeError(error)}`);
+    }
+  }
+
+  async #halt(sandbox: Sandbox, error: unknown): Promise<void> {
+    const reason = describeError(error).split("\n")[0]!;
+    // From here on, nothing more of the agent's is written to the project's path.
+    this.end();
+    this.log(`stopping the sandbox: ${reason}`);
+    try {
+      writeAtomic(haltFile(this.slot), reason);
+    } finally {
+      for (const name of sandbox.containerNames) await sandbox.engine.stop(name, 0);
+      await (await import("../services/containers.ts")).stopServices(sandbox, 0);
+    }
+  }
+
+  async #keepWatch(): Promise<void> {
+    for (let sandbox; (sandbox = this.current()); await this.#bell.wait(TICK_MS)) {
+      try {
+        await this.guards.checkPlace(sandbox);
+        await this.guards.keep(sandbox);
+        await this.#followHost(sandbox);
+        await this.#followLogins();
+      } catch (error) {
+        if (this.current()) await this.#halt(sandbox, error);
+        break;
+      }
+    }
+  }
+
+  /** A broken link closes nothing less: the rules stay, and the gateway's side is shut. */
+  async #keepLinked(sandbox: Sandbox): Promise<void> {
+    const isLocal = sandbox.place.access.isLocal;
+    for (let failures = 0, turn = 1; !this.#ending.signal.aborted; turn++) {
+      try {
+        // Of a container on another kernel, only its engine can tell that it has stopped.
+        if (!isLocal && (failures || turn % 6 === 0) && !await sandbox.isRunning()) {
+          return this.end();
+        }
+        await this.network.keepLinked();
+        if (failures) this.log("the link is back");
+        failures = 0;
+      } catch (error) {
+        if (!failures++) this.log(`the link is down: ${describeError(error)}`);
+      }
+      await this.#linkBell.wait(Math.min(failures ? 250 * 2 ** failures : Infinity, 5000));
+    }
+  }
+
+  /** Nothing waits for this: it can be cut off anywhere, and goes on from the host's files. */
+  async #keepCollecting(sandbox: Sandbox): Promise<void> {
+    for (await sleep(COLLECT_MS); !this.#ending.signal.aborted; await sleep(COLLECT_MS)) {
+      await collectAll(sandbox).catch(() => {});
+    }
+  }
+
+  async run(): Promise<void> {
+    // The command that starts the containers holds the lock, and says when they run.
+    while (!this.current() && !this.#pid && !this.#ending.signal.aborted) {
+      if (!isLocked(this.slot.path("lock")) && !this.current()) break;
+      await this.#bell.wait(1000);
+    }
+    const first = this.current();
+    if (!first) return this.#started.resolve();
+    const { signal } = this.#ending;
+    if (hasMirrors(first)) {
+      this.#copies = new (await import("../copies/mirroring.ts")).Mirroring(first);
+    }
+    if (hasGit(first)) {
+      this.#git = new (await import("../git/keeper.ts")).GitKeeper({
+        current: () => this.current(),
+        guard: (sandbox) => this.guards.keep(sandbox, true),
+        end: () => this.end(),
+        halt: (sandbox, error) => this.#halt(sandbox, error),
+      });
+    }
+    this.#started.resolve();
+    // Selftest promotes from its throwaways itself, so that it knows when a pass is over.
+    const promoting = first.isSnapshot && !first.record.ownerPid &&
+      (await import("../promotion/promoting.ts")).promoteContinually(first, signal)
+        .catch((error) => error instanceof DamagedFile ? this.wake() : Promise.reject(error));
+    const syncing = [this.#copies?.run(signal), this.#git?.run(signal)];
+    this.#keepLinked(first);
+    this.#keepCollecting(first);
+    try {
+      await this.#keepWatch();
+    } catch (error) {
+      // Without its record the guards cannot be kept, and the agent must not go on unguarded.
+      if (!(error instanceof DamagedFile)) throw error;
+      await this.#halt(first, error);
+    }
+    this.end();
+    await Promise.all([promoting, ...syncing]);
+  }
+}
+
+export async function supervise(slot: Slot): Promise<void> {
+  using held = await claimPidFile(pidFile(slot));
+  const sandbox = held && slot.load();
+  if (!sandbox) return;
+  const listen = (name: string) => {
+    remove(slot.path(name));
+    return atSocket(slot.path(name), (options) => Deno.listen(options));
+  };
+  const [forGit, listener] = [await listen(GIT_SOCKET), await listen(SOCKET)];
+  const supervisor = new Supervisor(slot, sandbox);
+  serve(
+    listener,
+    MAX_CLIENTS,
+    (client) => answer(supervisor, new Channel(client, MAX_MESSAGE_BYTES)),
+  );
+  serve(forGit, MAX_GIT_REQUESTS, (client) => supervisor.answerGit(client));
+  Deno.addSignalListener("SIGTERM", () => supervisor.end());
+  try {
+    await supervisor.run();
+  } catch (error) {
+    supervisor.log(`ended: ${describeError(error)}`);
+  }
+  await supervisor.network.end();
+  closeQuietly(listener, forGit);
+}
