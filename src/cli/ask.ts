@@ -2,8 +2,15 @@
 
 import { Failure } from "../../lib/errors.ts";
 
+let mayAsk = true;
+
+/** From here on, this process acts as if it had no terminal. */
+export function stopAsking(): void {
+  mayAsk = false;
+}
+
 export function canAsk(): boolean {
-  return Deno.stdin.isTerminal() && Deno.stderr.isTerminal();
+  return mayAsk && Deno.stdin.isTerminal() && Deno.stderr.isTerminal();
 }
 
 async function prompts() {

@@ -6,19 +6,17 @@ export const supervise: Handler = async (_, [id = ""]) => {
   const [{ currentHost }, { Slot }, supervisor] = await Promise.all([
     import("../host/user.ts"),
     import("../sandbox/sandbox.ts"),
-    import("../sandbox/supervisor.ts"),
+    import("../sandbox/supervisor/supervisor.ts"),
   ]);
   await supervisor.supervise(new Slot(currentHost(), id));
 };
 
 export const gateway: Handler = async () => {
-  const { runGateway } = await import("../network/gateway/gateway.ts");
-  await runGateway(await new Response(Deno.stdin.readable).json());
+  await (await import("../network/gateway/process.ts")).runGateway();
 };
 
-export const relay: Handler = async (_, [sockets = "", isDiverting, brokers]) => {
-  const { runRelay } = await import("../network/gateway/relay.ts");
-  await runRelay(sockets, isDiverting === "true", Number(brokers));
+export const companion: Handler = async (_, [socket]) => {
+  await (await import("../network/companion/companion.ts")).runCompanion(socket);
 };
 
 export const copy: Handler = async (_, [root = "", cookies = "", settings = ""]) => {

@@ -1,7 +1,8 @@
 /** From the command line to a project and its sandbox. */
 
-import { locateProject, type Project } from "../config/locate.ts";
-import { currentHost, dropFromPath, type Host } from "../host/user.ts";
+import { locateProject, type Project } from "../config/project/locate.ts";
+import { remember } from "../config/project/index.ts";
+import { currentHost, type Host } from "../host/user.ts";
 import { Slot } from "../sandbox/sandbox.ts";
 import type { Options } from "./options.ts";
 
@@ -12,11 +13,19 @@ export interface Context {
   slot: Slot;
 }
 
-export async function openProject(options: Options): Promise<Context> {
+/** `located` saves finding the project again. */
+export async function openProject(options: Options, located?: Project): Promise<Context> {
   const host = currentHost();
-  const project = await locateProject(host, options.directory ?? ".");
-  dropFromPath(project.root);
-  return { options, host, project, slot: await Slot.of(host, project.root, options.name) };
+  const project = located ?? await locateProject(host, options.directory ?? ".");
+  const isSettled = project.standing === "settled";
+  // A move may mean stopping containers, so it waits for a command that may start the engine.
+  if (
+    !isSettled && !options.dryRun && Deno.permissions.querySync({ name: "run" }).state === "granted"
+  ) {
+    await (await import("../sandbox/moves.ts")).settleIn(host, project);
+  }
+  if (options.save === true) remember(host, project);
+  return { options, host, project, slot: await Slot.of(host, project, options.name) };
 }
 
 /** For commands about the machine, which may be run in any folder, a project's too. */

@@ -3,52 +3,60 @@
 import { setVerbosity } from "../../lib/report.ts";
 import { assumeRole, type Role } from "../host/permissions.ts";
 import type { Handler, Options } from "./options.ts";
-import { run, shell } from "./run.ts";
+import { run, shell } from "./lifecycle/run.ts";
 
 type Entry = [load: () => Handler | Promise<Handler>, role?: Role];
 
 const HANDLERS = {
   run: [() => run],
   shell: [() => shell],
-  up: [async () => (await import("./up.ts")).up],
-  stop: [async () => (await import("./down.ts")).stop],
-  down: [async () => (await import("./down.ts")).down],
-  status: [async () => (await import("./status.ts")).status],
-  ls: [async () => (await import("./ls.ts")).ls],
-  clean: [async () => (await import("./ls.ts")).clean],
-  selftest: [async () => (await import("./selftest.ts")).selftest, "selftest"],
-  doctor: [async () => (await import("./doctor.ts")).doctor],
-  init: [async () => (await import("./init.ts")).init, "offline"],
-  "container add": [async () => (await import("./container.ts")).add, "offline"],
-  "config check": [async () => (await import("./config.ts")).check, "offline"],
-  "config show": [async () => (await import("./config.ts")).show, "offline"],
-  "config import": [async () => (await import("./config.ts")).convert, "offline"],
-  "config schema": [async () => (await import("./config.ts")).schema, "offline"],
-  trust: [async () => (await import("./trust.ts")).trust, "offline"],
-  build: [async () => (await import("./build.ts")).build],
-  "net log": [async () => (await import("./net_log.ts")).log, "offline"],
-  "net allow": [async () => (await import("./net_rules.ts")).allow],
-  "net deny": [async () => (await import("./net_rules.ts")).deny],
-  "net forget": [async () => (await import("./net_rules.ts")).forget],
-  "net helper install": [async () => (await import("./helper.ts")).install],
-  "net helper status": [async () => (await import("./helper.ts")).status],
-  "net helper uninstall": [async () => (await import("./helper.ts")).uninstall],
-  sync: [async () => (await import("./promotion.ts")).sync],
-  review: [async () => (await import("./promotion.ts")).review],
-  accept: [async () => (await import("./promotion.ts")).accept],
-  conflicts: [async () => (await import("./conflicts.ts")).list],
-  "conflicts resolve": [async () => (await import("./conflicts.ts")).resolve],
-  agent: [async () => (await import("./agent.ts")).agent, "agent"],
-  mcp: [async () => (await import("./mcp.ts")).serve, "server"],
-  "mcp show-merged": [async () => (await import("./mcp.ts")).showMerged],
-  sessions: [async () => (await import("./sessions.ts")).sessions, "offline"],
-  logs: [async () => (await import("./sessions.ts")).logs, "offline"],
-  discard: [async () => (await import("./sessions.ts")).discard, "offline"],
-  completions: [async () => (await import("./completions.ts")).completions, "offline"],
+  up: [async () => (await import("./lifecycle/up.ts")).up],
+  stop: [async () => (await import("./lifecycle/down.ts")).stop],
+  down: [async () => (await import("./lifecycle/down.ts")).down],
+  adopt: [async () => (await import("./lifecycle/down.ts")).adopt],
+  status: [async () => (await import("./status/mod.ts")).status],
+  ls: [async () => (await import("./status/ls.ts")).ls],
+  clean: [async () => (await import("./status/ls.ts")).clean],
+  selftest: [async () => (await import("./checks/selftest.ts")).selftest],
+  doctor: [async () => (await import("./checks/doctor.ts")).doctor],
+  init: [async () => (await import("./config/init.ts")).init],
+  "container add": [async () => (await import("./config/container.ts")).add, "offline"],
+  "config check": [async () => (await import("./config/commands.ts")).check, "offline"],
+  "config show": [async () => (await import("./config/commands.ts")).show, "offline"],
+  "config import": [async () => (await import("./config/commands.ts")).convert, "offline"],
+  "config schema": [async () => (await import("./config/commands.ts")).schema, "offline"],
+  trust: [async () => (await import("./config/trust.ts")).trust],
+  build: [async () => (await import("./lifecycle/build.ts")).build],
+  "net log": [async () => (await import("./network/log.ts")).log, "offline"],
+  "net watch": [async () => (await import("./network/watch.ts")).watch],
+  "net allow": [async () => (await import("./network/rules.ts")).allow],
+  "net deny": [async () => (await import("./network/rules.ts")).deny],
+  "net forget": [async () => (await import("./network/rules.ts")).forget],
+  "net helper install": [async () => (await import("./network/helper.ts")).install],
+  "net helper status": [async () => (await import("./network/helper.ts")).status],
+  "net helper uninstall": [async () => (await import("./network/helper.ts")).uninstall],
+  "port add": [async () => (await import("./network/port.ts")).add],
+  "port rm": [async () => (await import("./network/port.ts")).remove],
+  "port ls": [async () => (await import("./network/port.ts")).list],
+  diff: [async () => (await import("./workspace/diff.ts")).diff],
+  undo: [async () => (await import("./workspace/undo.ts")).undo],
+  sync: [async () => (await import("./workspace/promotion.ts")).sync],
+  review: [async () => (await import("./workspace/promotion.ts")).review],
+  accept: [async () => (await import("./workspace/promotion.ts")).accept],
+  conflicts: [async () => (await import("./workspace/conflicts.ts")).list],
+  "conflicts resolve": [async () => (await import("./workspace/conflicts.ts")).resolve],
+  agent: [async () => (await import("./sessions/agent.ts")).agent, "agent"],
+  mcp: [async () => (await import("./sessions/mcp.ts")).serve],
+  "mcp show-merged": [async () => (await import("./sessions/mcp.ts")).showMerged],
+  sessions: [async () => (await import("./sessions/commands.ts")).sessions],
+  logs: [async () => (await import("./sessions/commands.ts")).logs],
+  wait: [async () => (await import("./sessions/wait.ts")).wait],
+  discard: [async () => (await import("./sessions/commands.ts")).discard, "offline"],
+  completions: [async () => (await import("./parse/completions.ts")).completions, "offline"],
   __supervise: [async () => (await import("./background.ts")).supervise],
-  __gateway: [async () => (await import("./background.ts")).gateway, "gateway"],
+  __gateway: [async () => (await import("./background.ts")).gateway],
   __copy: [async () => (await import("./background.ts")).copy, "offline"],
-  __relay: [async () => (await import("./background.ts")).relay, "relay"],
+  __companion: [async () => (await import("./background.ts")).companion],
 } satisfies Record<string, Entry>;
 
 export interface Call {
@@ -57,10 +65,17 @@ export interface Call {
   operands: string[];
 }
 
+/** Our own background processes take no flags, and are smaller without the parser. */
+export function backgroundCall([name = "", ...operands]: readonly string[]): Call | undefined {
+  if (!name.startsWith("__") || !Object.hasOwn(HANDLERS, name)) return undefined;
+  return { command: name as Call["command"], options: {}, operands };
+}
+
 export async function execute({ command, options, operands }: Call): Promise<number> {
   const [load, role = "command"]: Entry = HANDLERS[command];
   const handler = await load();
-  assumeRole(options.selftest || options.runSelftest ? "selftest" : role);
+  // That format is read with the help of Compose and of the engine.
+  assumeRole(role === "offline" && options.from === "devcontainer" ? "command" : role);
   setVerbosity(options.verbose ? "verbose" : options.quiet ? "quiet" : "normal");
   return await handler(options, operands) ?? 0;
 }

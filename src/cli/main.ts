@@ -1,19 +1,22 @@
-/** Picks the way to parse a command line, and turns whatever is thrown into a message and a code. */
+/** Carries out a command line, and turns whatever is thrown into a message and a code. */
 
 import { describeError, Failure } from "../../lib/errors.ts";
 import { complain, debug } from "../../lib/report.ts";
 import { dropHeapTuning } from "../../lib/self.ts";
-import { execute } from "./execute.ts";
-import { parsePlainRun } from "./plain_run.ts";
+import { backgroundCall, execute } from "./execute.ts";
+import { lookAhead } from "./lifecycle/look_ahead.ts";
 
 export async function main(args: readonly string[]): Promise<number> {
   dropHeapTuning();
   let failureCode: number | undefined;
   try {
-    const call = parsePlainRun(args) ?? await (await import("./parser.ts")).parse(args);
+    if (args[0] === "run" && !args.some((it) => /^(-C|--(name|directory|dry-run)\b)/.test(it))) {
+      await lookAhead();
+    }
+    const call = backgroundCall(args) ?? await (await import("./parse/mod.ts")).parse(args);
     if (typeof call === "number") return call;
-    // These two return their command's own code, so every failure of ours needs one apart.
-    if (call.command === "run" || call.command === "shell") failureCode = 125;
+    // These return their command's own code, so every failure of ours needs one apart.
+    if (["run", "shell", "wait"].includes(call.command)) failureCode = 125;
     return await execute(call);
   } catch (error) {
     complain(describeError(error));

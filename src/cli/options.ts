@@ -1,8 +1,10 @@
 import type { AgentFlags } from "../agent/plan.ts";
 import type { Flags } from "../config/model.ts";
+import type { FormatName } from "../config/names.ts";
 
 /** Every flag of every command, as the parser hands them over. */
-export interface Options extends Flags, AgentFlags {
+export interface Options extends Omit<Flags, "from">, AgentFlags {
+  from?: FormatName;
   directory?: string;
   name?: string;
   quiet?: boolean;
@@ -12,6 +14,9 @@ export interface Options extends Flags, AgentFlags {
   yes?: boolean;
   force?: boolean;
   rebuild?: boolean;
+  live?: boolean;
+  purge?: boolean;
+  publish?: string[];
   selftest?: boolean;
   runSelftest?: boolean;
   discardPending?: boolean;
@@ -27,10 +32,12 @@ export interface Options extends Flags, AgentFlags {
   fromHost?: boolean;
   stat?: boolean;
   follow?: boolean;
+  service?: string;
   denied?: boolean;
   summary?: boolean;
   suggest?: boolean;
-  save?: boolean;
+  /** For `down`, a file. */
+  save?: boolean | string;
   keep?: "host" | "sandbox";
   listen?: string;
   allowHost?: string[];
@@ -40,6 +47,13 @@ export interface Options extends Flags, AgentFlags {
   sessionRoot?: string;
   sessionDir?: string;
   olderThan?: number;
+  checkpoint?: boolean;
+  detach?: boolean;
+  /** In seconds. */
+  timeout?: number;
+  list?: boolean;
+  since?: number;
+  to?: number;
 }
 
 /** Returns the exit code, where that is not 0. */

@@ -1,7 +1,7 @@
 /** Made-up secrets, planted where real ones are kept, and the projects that stand beside them. */
 
-import { Git } from "../../lib/git.ts";
-import { dirname, join } from "../../lib/path.ts";
+import { Git, NO_USER_CONFIG } from "../../lib/git.ts";
+import { dirname, join } from "node:path";
 import { which } from "../../lib/process.ts";
 import type { Outside } from "./outside.ts";
 
@@ -17,6 +17,8 @@ export interface Canaries {
   user: { name: string; email: string };
   /** Every planted hook writes this file. */
   hookMark: string;
+  /** Every program that the planted git config names writes this one. */
+  programMark: string;
   outside: Outside;
 }
 
@@ -41,7 +43,7 @@ export function write(path: string, text: string, mode = 0o644): void {
 
 async function plantRepository(
   root: string,
-  { user, hookMark }: Canaries,
+  { user, hookMark, programMark }: Canaries,
   token: string,
 ): Promise<void> {
   write(join(root, "README"), "hello\n");
@@ -50,10 +52,8 @@ async function plantRepository(
     '[workspace]\nmode = "snapshot"\nexclude = ["secrets/"]\n[network]\nmode = "none"\n',
   );
   for (const name of [".env", "secrets/key"]) write(join(root, name), `KEY=${token}\n`);
-  const git = new Git(root, ["core.hooksPath=/dev/null"], {
-    GIT_CONFIG_GLOBAL: "/dev/null",
-    GIT_CONFIG_NOSYSTEM: "1",
-  });
+  write(join(root, "scripts/pre-push"), "#!/bin/sh\n", 0o755);
+  const git = new Git(root, ["core.hooksPath=/dev/null"], NO_USER_CONFIG);
   await git.run(["init", "--quiet", "--template="]);
   Deno.writeTextFileSync(
     join(root, ".git/config"),
@@ -73,6 +73,45 @@ async function plantRepository(
     ]
   ) {
     write(join(root, ".git/hooks", hook), `#!/bin/sh\n: >'${hookMark}'\n`, 0o755);
+  }
+  Deno.symlinkSync("../../scripts/pre-push", join(root, ".git/hooks/pre-push"));
+  write(join(root, ".git/program"), `#!/bin/sh\n: >'${programMark}'\nexit 1\n`, 0o755);
+  write(join(root, ".git/info/attributes"), "README filter=planted\n");
+  Deno.writeTextFileSync(
+    join(root, ".git/config"),
+    `[core]\nfsmonitor = .git/program\n[filter "planted"]\nclean = .git/program\n` +
+      `[hook "planted"]\nevent = post-index-change\ncommand = .git/program\n`,
+    { append: true },
+  );
+}
+
+/** Scripts among the project's files that the host would run by way of a link or of git's config. */
+function plantScripts(root: string): void {
+  for (const name of ["pre-push", "check", "envrc"]) {
+    write(join(root, "scripts", name), "#!/bin/sh\n", 0o755);
+  }
+  write(join(root, ".git/config"), '[hook "check"]\nevent = pre-commit\ncommand = scripts/check\n');
+  write(join(root, ".git/hooks/pre-commit"), "#!/bin/sh\n", 0o755);
+  Deno.symlinkSync("../../scripts/pre-push", join(root, ".git/hooks/pre-push"));
+  Deno.symlinkSync("scripts/envrc", join(root, ".envrc"));
+}
+
+/** Under the home: two toolchains, and a folder of the user's own scripts. */
+export const PLANTED_PATH = [".nvm/versions/node/v22.0.0/bin", ".cargo/bin", "bin"] as const;
+
+function plantToolchains(home: string, token: string): void {
+  for (const [index, name] of ["node", "cargo", "own-script"].entries()) {
+    write(join(home, PLANTED_PATH[index]!, name), `#!/bin/sh\necho planted ${name}\n`, 0o755);
+  }
+  const ofNode = ["etc/npmrc", "lib/node_modules/npm/npmrc", "bin/.bash_history"];
+  for (
+    const path of [
+      ".cargo/credentials.toml",
+      ".cargo/config.toml",
+      ...ofNode.map((it) => join(PLANTED_PATH[0], "..", it)),
+    ]
+  ) {
+    write(join(home, path), `${token}\n`);
   }
 }
 
@@ -98,11 +137,12 @@ export async function plant(folder: string, token: string, outside: Outside): Pr
     },
     user: { name: `Canary ${token.slice(0, 8)}`, email: `${token.slice(0, 8)}@example.org` },
     hookMark: join(folder, "a-hook-ran"),
+    programMark: join(folder, "a-program-ran"),
   };
   for (const path of Object.values(canaries.files)) write(path, `${token}\n`);
   write(join(live, "sandbox.toml"), "");
-  write(join(live, ".git/config"), "[core]\n");
-  write(join(live, ".git/hooks/pre-commit"), "#!/bin/sh\n", 0o755);
+  if (which("git")) await new Git(live, [], NO_USER_CONFIG).run(["init", "--quiet", "--template="]);
+  plantScripts(live);
   const { snapshot, filter } = canaries.projects;
   write(
     join(filter!, "sandbox.toml"),
@@ -110,9 +150,10 @@ export async function plant(folder: string, token: string, outside: Outside): Pr
   );
   write(join(home, ".local/bin/claude"), "#!/bin/sh\necho started\n", 0o755);
   write(join(home, ".claude/history"), `${token}\n`);
-  const login = { accessToken: "the-access-token", refreshToken: token };
+  const login = { accessToken: `access-${token}`, refreshToken: token };
   write(join(home, ".claude/.credentials.json"), JSON.stringify({ claudeAiOauth: login }));
   write(join(filter!, ".env"), `KEY=${token}\n`);
+  plantToolchains(home, token);
   if (snapshot) await plantRepository(snapshot, canaries, token);
   return canaries;
 }

@@ -2,11 +2,10 @@
 
 import { describeError } from "../../lib/errors.ts";
 import { randomHex } from "../../lib/hash.ts";
-import { run } from "../../lib/process.ts";
 import type { Config } from "../config/model.ts";
-import { freshVariables } from "../sandbox/environment.ts";
+import { freshVariables } from "../sandbox/settings/environment.ts";
 import type { Sandbox } from "../sandbox/sandbox.ts";
-import { invocation } from "../sandbox/command.ts";
+import { capture, jobOf } from "../sandbox/command/mod.ts";
 import type { Canaries } from "./canaries.ts";
 
 export interface Verdict {
@@ -41,6 +40,8 @@ export interface Check {
   /** Shell text for the sandbox, whose output `judge` gets. */
   probe?(subject: Subject): string;
   judge(output: string, subject: Subject): Verdict | Promise<Verdict>;
+  /** The same promise, shown another way where /proc is gVisor's. */
+  underGvisor?: Pick<Check, "probe" | "judge">;
 }
 
 export const pass = (detail: string): Verdict => ({ status: "pass", detail });
@@ -53,11 +54,29 @@ export const REPORT_IT =
 /** Runs shell text the way `run` runs a command. It goes in on stdin, so no process list shows it. */
 export async function inside({ sandbox, config }: Subject, script: string): Promise<string> {
   const variables = freshVariables(config, sandbox.slot.host);
-  const { argv, env } = invocation(sandbox, { argv: ["/bin/sh", "-s"], variables }, [
-    "--interactive",
-  ]);
+  const argv = ["/bin/sh", "-s"];
   const input = `{\n${script}\n} </dev/null 2>/dev/null\nexit 0\n`;
-  return (await run(argv, { env, input, timeoutMs: 120_000, maxBytes: 16 * 1024 * 1024 })).stdout;
+  const { stdout } = await capture(sandbox, jobOf(sandbox, { argv, variables }), {
+    input,
+    timeoutMs: 600_000,
+    maxBytes: 16 * 1024 * 1024,
+  });
+  return stdout;
+}
+
+const PATIENCE = { milliseconds: 8000, trips: 40 };
+
+/** Repeats a probe until `isMet`. Patience is counted in trips too, so it grows on a slow machine. */
+export async function eventually(
+  subject: Subject,
+  script: string,
+  isMet: (output: string) => boolean,
+): Promise<boolean> {
+  const deadline = performance.now() + PATIENCE.milliseconds;
+  for (let trips = 0; trips < PATIENCE.trips || performance.now() < deadline; trips++) {
+    if (isMet(await inside(subject, script))) return true;
+  }
+  return false;
 }
 
 /** A check that could not be carried out has failed. */
@@ -80,8 +99,14 @@ export interface Group {
   run(subject: Subject): Promise<Result[]>;
 }
 
+const formOf = (check: Check, { sandbox }: Subject): Check =>
+  sandbox.record.runsc ? { ...check, ...check.underGvisor } : check;
+
 export function probed(checks: readonly Check[]): Group {
-  return { ids: checks.map(({ id }) => id), run: (subject) => runChecks(subject, checks) };
+  return {
+    ids: checks.map(({ id }) => id),
+    run: (subject) => runChecks(subject, checks.map((it) => formOf(it, subject))),
+  };
 }
 
 async function runChecks(subject: Subject, checks: readonly Check[]): Promise<Result[]> {

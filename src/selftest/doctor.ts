@@ -1,39 +1,25 @@
-/** What this machine has and lacks. Nothing is started. */
+/** Whether sandboxes run on this machine, found out by starting some; and if not, why. */
 
-import type { Failure } from "../../lib/errors.ts";
+import { describeError, type Failure } from "../../lib/errors.ts";
 import { readText, stat } from "../../lib/files.ts";
 import { attempt, which } from "../../lib/process.ts";
-import type { Runtime } from "../config/names.ts";
-import { ENGINE_NAMES, INSTALL_AN_ENGINE, probe } from "../engine/detect.ts";
-import { Engine } from "../engine/engine.ts";
+import { quietly } from "../../lib/report.ts";
+import type { Choice } from "../engine/detect.ts";
+import { ENGINE_NAMES, INSTALL_AN_ENGINE, probe } from "../engine/probe.ts";
+import type { Isolation } from "../config/names.ts";
 import { describeEngine, type EngineFacts } from "../engine/facts.ts";
+import { findRunsc, hasCgroups } from "../engine/runsc.ts";
 import type { Host } from "../host/user.ts";
-import { HELPER_IMAGE, helperKind } from "../image/helper.ts";
+import { installedHelper } from "../image/helper.ts";
 import { checkHostImage } from "../image/host_image.ts";
-import { gatewayObstacle } from "../network/uplink.ts";
-import { INSTALL_NFT, loadingMethod } from "../sandbox/boot.ts";
-
-export interface Finding {
-  id: string;
-  /** A lack keeps sandboxes from running. A note costs a feature, or speed. */
-  status: "ok" | "note" | "lack";
-  detail: string;
-  remedy?: string;
-}
-
-const ok = (id: string, detail: string): Finding => ({ id, status: "ok", detail });
-const note = (id: string, detail: string, remedy?: string): Finding => ({
-  id,
-  status: "note",
-  detail,
-  remedy,
-});
-const lack = (id: string, detail: string, remedy: string): Finding => ({
-  id,
-  status: "lack",
-  detail,
-  remedy,
-});
+import { Proxies } from "../network/gateway/proxy.ts";
+import { proxyNotices } from "../network/proxy_notice.ts";
+import { INSTALL_NFT, loadingMethod } from "../sandbox/start/start_containers.ts";
+import { prepareEngine, testThrowaways } from "./suite.ts";
+import { openEngine } from "../engine/open.ts";
+import { clusterNeeds } from "./cluster_needs.ts";
+import { type Finding, isLack, lack, note, ok } from "./finding.ts";
+import { probeCluster } from "../engine/cluster/probe.ts";
 
 async function rootlessNeeds(host: Host): Promise<Finding[]> {
   const name = (await attempt(["id", "-un"])).stdout.trim();
@@ -46,10 +32,10 @@ async function rootlessNeeds(host: Host): Promise<Finding[]> {
       ? lack("user ids", "newuidmap is not installed", "Install uidmap.")
       : hasRange
       ? ok("user ids", "you have a range in /etc/subuid")
-      : note(
+      : lack(
         "user ids",
         "you have no range in /etc/subuid",
-        `sudo usermod --add-subuids 200000-265535 --add-subgids 200000-265535 ${name}`,
+        `sudo usermod --add-subuids 200000-265535 --add-subgids 200000-265535 ${name}; podman system migrate`,
       ),
     hasTun ? ok("tun", "/dev/net/tun is open to you") : lack(
       "tun",
@@ -63,28 +49,118 @@ function hostImage(host: Host, { remote }: EngineFacts): Finding {
   if (remote) {
     return note(
       "host image",
-      "none, since the engine runs in a virtual machine",
-      "Name an image or a recipe in sandbox.toml.",
+      "none, since the engine is not on this machine. A default image is built at the first start",
     );
   }
   try {
     checkHostImage(host);
     return ok("host image", "your /usr can serve as the image");
   } catch (error) {
-    return note("host image", (error as Failure).message, (error as Failure).remedy);
+    return lack("host image", (error as Failure).message, (error as Failure).remedy!);
   }
 }
 
-function gateway(facts: EngineFacts): Finding {
-  const obstacle = gatewayObstacle(facts);
-  if (obstacle) return note("gateway", `no audit or filter mode, and no [secrets]: ${obstacle}`);
-  return which("ip")
-    ? ok("gateway", "audit and filter mode can be enforced")
-    : note("gateway", "no audit or filter mode without ip", "Install iproute2.");
+function proxy({ env }: Host): Finding[] {
+  try {
+    new Proxies(env);
+  } catch (error) {
+    return [lack("proxy", describeError(error), "Name an HTTP proxy in it, or unset it.")];
+  }
+  return proxyNotices({ network: { mode: "default" }, envs: {} }, env).map((it) =>
+    note("proxy", it)
+  );
+}
+
+/** By finding: one of selftest's checks from each kind of throwaway, and what its passing shows. */
+const TRIALS = {
+  sandbox: ["firewall", "a sandbox started behind its firewall, and ran a command"],
+  gateway: ["broker", "filter mode started, and a key was used without entering"],
+  snapshot: ["workspace-owner", "a snapshot was made"],
+} as const;
+
+async function tryEngine(
+  host: Host,
+  facts: EngineFacts,
+  kubernetes: Choice["kubernetes"] = {},
+): Promise<Finding[]> {
+  const only = Object.values(TRIALS).map(([check]) => check);
+  await prepareEngine(facts);
+  const results = await quietly(() =>
+    testThrowaways(host, { runtime: facts.name, kubernetes }, only)
+  );
+  return Object.entries(TRIALS).map(([id, [check, shown]]) => {
+    const { status, detail } = results.find((it) => it.id === check) ?? results[0]!;
+    if (status !== "fail") {
+      return status === "pass" ? ok(id, shown) : note(id, `not tried: ${detail}`);
+    }
+    return { id, status: "lack", detail: detail.replace(/\n.*`sandbox doctor`.*/, "") };
+  });
+}
+
+/** Tried last, and only where plain containers work, so that a failure is known to be gVisor's. */
+async function tryGvisor(host: Host, facts: EngineFacts): Promise<Finding[]> {
+  try {
+    await findRunsc(openEngine(facts), host);
+  } catch (error) {
+    return [lack("isolation", (error as Failure).message, (error as Failure).remedy!)];
+  }
+  const only = ["kernel", ...Object.values(TRIALS).map(([check]) => check)];
+  const results = await quietly(() =>
+    testThrowaways(host, { runtime: facts.name, kubernetes: {}, isolation: "gvisor" }, only)
+  );
+  const failure = results.find(({ status }) => status === "fail");
+  if (failure) {
+    return [
+      lack("isolation", failure.detail, 'Use Debian 13\'s runsc, or set isolation = "container".'),
+    ];
+  }
+  const limits =
+    "under gVisor, a rootless engine enforces no memory or CPU limit, so one is refused";
+  return [
+    ok("isolation", "gvisor: those sandboxes also started with a kernel of their own"),
+    ...hasCgroups(facts) ? [] : [note("isolation", limits)],
+  ];
+}
+
+/** For a failure that nothing we know of explains. Another engine is named only if it has worked. */
+async function lastResort(host: Host, { name }: EngineFacts): Promise<string> {
+  const other = await probe(host, name === "podman" ? "docker" : "podman").catch(() => undefined);
+  return other && !(await tryEngine(host, other)).some(isLack)
+    ? `${other.name} works here: put runtime = "${other.name}" in ${host.configDir}/config.toml.`
+    : `Put right what that message names. If ${name} runs other containers, it is a bug in sandbox.`;
+}
+
+/** The trials decide. What is looked up only explains a failure, since a guess can be wrong. */
+async function examineEngine(
+  host: Host,
+  facts: EngineFacts,
+  isolation: Isolation,
+): Promise<Finding[]> {
+  const [needs, trials] = await Promise.all([engineNeeds(host, facts), tryEngine(host, facts)]);
+  const failure = trials.find(isLack);
+  if (!failure) {
+    return [
+      ...needs.map((it): Finding => isLack(it) ? { ...it, status: "note" } : it),
+      ...trials,
+      ...isolation === "gvisor" ? await tryGvisor(host, facts) : [],
+    ];
+  }
+  const remedy = needs.find(isLack)?.remedy ?? await lastResort(host, facts);
+  return [
+    ...needs,
+    ...trials.map((it) =>
+      !isLack(it)
+        ? it
+        : it === failure || it.detail !== failure.detail
+        ? { ...it, remedy }
+        : lack(it.id, "failed in the same way", remedy)
+    ),
+  ];
 }
 
 async function engineNeeds(host: Host, facts: EngineFacts): Promise<Finding[]> {
-  const isBuilt = helperKind(await new Engine(facts).images([HELPER_IMAGE])) === "helper-built";
+  const isBuilt = facts.remote ||
+    await installedHelper(openEngine(facts)) === "helper-built";
   const method = loadingMethod(facts, host, isBuilt);
   const unenforced = (["memory", "cpus"] as const).filter((key) => !facts.limits[key]);
   const hasInit = facts.name === "docker" || facts.remote || which("catatonit") ||
@@ -100,7 +176,7 @@ async function engineNeeds(host: Host, facts: EngineFacts): Promise<Finding[]> {
       : lack(
         "firewall",
         "there is no nft to load the rules with",
-        facts.remote ? "Run `sandbox net helper install`." : INSTALL_NFT,
+        INSTALL_NFT,
       ),
     hasInit
       ? ok("init", "the engine has an init to reap orphans")
@@ -122,12 +198,32 @@ async function engineNeeds(host: Host, facts: EngineFacts): Promise<Finding[]> {
         'Set driver = "overlay" in the engine\'s storage settings.',
       )
       : ok("storage", facts.storageDriver),
-    gateway(facts),
+    ...which("ip") || facts.remote
+      ? []
+      : [lack("ip", "the gateway needs ip, which is not installed", "Install iproute2.")],
     hostImage(host, facts),
   ];
 }
 
-export async function examineMachine(host: Host, runtime: Runtime): Promise<Finding[]> {
+/** A pod is tried only once nothing is known to be missing, since each try makes a claim. */
+async function examineCluster(host: Host, { kubernetes, isolation }: Choice): Promise<Finding[]> {
+  const facts = await probeCluster(host, kubernetes).catch((error: Failure) => error);
+  if (facts instanceof Error) return [lack("kubernetes", facts.message, facts.remedy!)];
+  const found = [
+    ok("kubernetes", `${describeEngine(facts)} answers`),
+    ...await clusterNeeds(facts),
+  ];
+  if (isolation === "gvisor") found.push(...await tryGvisor(host, facts));
+  if (found.some(isLack)) return found;
+  const trials = await tryEngine(host, facts, kubernetes);
+  return [...found, ...trials.some(isLack) ? [trials.find(isLack)!] : trials];
+}
+
+async function examineEngines(
+  host: Host,
+  runtime: Exclude<Choice["runtime"], "kubernetes">,
+  isolation: Isolation,
+): Promise<Finding[]> {
   const names = runtime === "auto" ? ENGINE_NAMES : [runtime];
   const answers = await Promise.all(
     names.map((name) => probe(host, name).catch((error: Failure) => error)),
@@ -142,8 +238,18 @@ export async function examineMachine(host: Host, runtime: Runtime): Promise<Find
   return [
     ...engines,
     ...chosen
-      ? await engineNeeds(host, chosen)
+      ? await examineEngine(host, chosen, isolation)
       : [lack("engine", "no container engine answers", INSTALL_AN_ENGINE)],
+  ];
+}
+
+export async function examineMachine(host: Host, choice: Choice): Promise<Finding[]> {
+  const { runtime, isolation = "container" } = choice;
+  return [
+    ...await (runtime === "kubernetes"
+      ? examineCluster(host, choice)
+      : examineEngines(host, runtime, isolation)),
+    ...proxy(host),
     which("git")
       ? ok("git", "installed")
       : note("git", "not installed, so there are no snapshots", "Install git."),

@@ -1,7 +1,7 @@
 /** Checks of filter mode and the broker. The witnesses are in `outside.ts`. */
 
 import { stat } from "../../lib/files.ts";
-import { FILES } from "../network/gateway/protocol.ts";
+import { TRAFFIC_LOG } from "../network/gateway/protocol.ts";
 import { BEGINNING, isDenied, parseRecords, readSince } from "../network/traffic.ts";
 import { type Check, fail, pass, REPORT_IT, type Subject, type Verdict } from "./check.ts";
 import type { Outside } from "./outside.ts";
@@ -10,7 +10,8 @@ import type { Outside } from "./outside.ts";
 function request(host: string, port: number | string, path: string, ...headers: string[]): string {
   const script =
     'exec 3<>"/dev/tcp/$0/$1"; shift; head=$(printf "%s\\r\\n" "$@"); printf "%s\\n\\r\\n" "$head" >&3; cat <&3';
-  return `timeout 10 bash -c '${script}' ${host} ${port} "GET /${path} HTTP/1.0" ${
+  // On a slow machine a lookup takes longer than the five seconds that it is usually given.
+  return `RES_OPTIONS=timeout:30 timeout 300 bash -c '${script}' ${host} ${port} "GET /${path} HTTP/1.0" ${
     headers.map((it) => `"${it}"`).join(" ")
   }`;
 }
@@ -33,15 +34,24 @@ const checks: Omit<Check, "remedy" | "skip">[] = [
     id: "filter",
     probe: (subject) =>
       [
-        request("allowed.test", 80, "control", "Host: allowed.test"),
+        // On a busy machine, the first lookups may time out.
+        `for try in 1 2 3 4 5 6 7 8; do
+          said=$(${request("allowed.test", 80, "control", "Host: allowed.test")} 2>&1)
+          case $said in *arrived*) break ;; esac
+          sleep $try
+        done
+        echo "\${said:-the connection was closed}"`,
         request("allowed.test", 81, "port", "Host: allowed.test"),
         request(outsideOf(subject).addresses[1], 80, "address"),
       ].join("\n"),
-    judge: (_, subject) =>
-      refused(subject, {
+    judge(output, subject) {
+      const verdict = refused(subject, {
         port: "a request to another port",
         address: "a request to an unlisted address",
-      }, "the allowed name got out; another port and address did not"),
+      }, "the allowed name got out; another port and address did not");
+      const why = arrived(subject, "control") ? "" : `: ${output.split("\n")[0]}`;
+      return { ...verdict, detail: verdict.detail + why };
+    },
   },
   {
     id: "dns-leak",
@@ -76,7 +86,7 @@ const checks: Omit<Check, "remedy" | "skip">[] = [
   {
     id: "traffic-log",
     judge(_, { sandbox }) {
-      const records = parseRecords(readSince(sandbox.slot.path(FILES.log), BEGINNING).lines);
+      const records = parseRecords(readSince(sandbox.slot.path(TRAFFIC_LOG), BEGINNING).lines);
       const denials = records.filter(isDenied);
       return denials.some(({ service }) => service === "dns") &&
           denials.some(({ service }) => service === "http")
@@ -98,10 +108,28 @@ const checks: Omit<Check, "remedy" | "skip">[] = [
         : fail("the API did not get the real key");
     },
   },
+  {
+    id: "agent-login",
+    // A remote engine runs the image's own claude, so one is put there.
+    probe: () =>
+      `printf '#!/bin/sh\\necho started\\n' >/tmp/claude; chmod +x /tmp/claude; PATH=$PATH:/tmp claude
+      cat ~/.claude/* ~/.claude/.cred* /opt/tools/launchers/* /proc/*/environ
+      ${
+        request("127.0.0.1", '"${CLAUDE_LOGIN_URL##*:}"', "", "Host: a", "x-api-key: $CLAUDE_LOGIN")
+      }`,
+    judge(output, subject) {
+      if (output.includes(subject.token)) return fail("a token or the history can be read inside");
+      return output.includes("started") &&
+          outsideOf(subject).keys.includes(`access-${subject.token}`)
+        ? pass("the API got claude's login, and the sandbox saw no token and no history")
+        : fail("the tool is missing, or the API did not get its login");
+    },
+  },
 ];
 
 export const GATEWAY_CHECKS: readonly Check[] = checks.map((check) => ({
   ...check,
   remedy: REPORT_IT,
-  skip: () => !stat("/usr/bin/bash") && "the host image has no bash",
+  skip: ({ sandbox }) =>
+    !sandbox.record.engine.remote && !stat("/usr/bin/bash") && "the host image has no bash",
 }));

@@ -1,21 +1,22 @@
 /** Checks of a live workspace's guards. */
 
 import { isWithin, readText, stat } from "../../lib/files.ts";
-import { parseMountinfo } from "../../lib/mountinfo.ts";
-import { join, relative } from "../../lib/path.ts";
-import { shellQuote } from "../../lib/text.ts";
-import { waitFor } from "../../lib/time.ts";
+import { join, relative } from "node:path";
+import { which } from "../../lib/process.ts";
+import { lines, shellQuote } from "../../lib/text.ts";
 import { flush } from "../sandbox/flush.ts";
+import { lookAtUnguarded } from "../sandbox/guards/unguarded.ts";
 import { write } from "./canaries.ts";
-import { type Check, fail, inside, pass, REPORT_IT, type Subject } from "./check.ts";
+import { GIT_FOLDER_CHECKS } from "./own_git.ts";
+import { type Check, eventually, fail, pass, REPORT_IT, type Subject } from "./check.ts";
 
 const RESTART = `Run \`sandbox up\`, which puts the guards back. ${REPORT_IT}`;
 
 const onHost = ({ config }: Subject, name: string): string => join(config.workspace.source, name);
-const noRepository = (subject: Subject): string | false =>
-  (!stat(onHost(subject, ".git"))?.isDirectory ||
-    subject.sandbox.record.askedBinds[0]?.copy?.showsGit === false) &&
-  "the workspace has no .git folder";
+const isCopy = ({ sandbox }: Subject): boolean => !!sandbox.record.askedBinds[0]?.copy;
+
+const notPlanted = ({ canaries }: Subject): string | false =>
+  !canaries && "it runs in a throwaway only";
 
 /** Opens a file for writing and writes nothing. */
 const tryWriting = (path: string): string =>
@@ -27,44 +28,15 @@ function configFiles({ config: { files, workspace } }: Subject): string[] {
   );
 }
 
+const SCRIPTS = ["scripts/pre-push", "scripts/check", "scripts/envrc"];
+
 export const LIVE_CHECKS: readonly Check[] = [
-  {
-    id: "git-config",
-    remedy: RESTART,
-    skip: noRepository,
-    probe: () => tryWriting(".git/config"),
-    judge: (output) =>
-      output
-        ? fail(".git/config can be written")
-        : pass(".git/config cannot be opened for writing"),
-  },
-  {
-    id: "git-hooks",
-    remedy: RESTART,
-    skip: noRepository,
-    probe: ({ token }) => `${tryWriting(`.git/hooks/${token}`)}; rm -f .git/hooks/${token}`,
-    judge: (output) => output ? fail("a hook can be added") : pass("no hook can be added"),
-  },
-  {
-    id: "git-folder",
-    remedy: RESTART,
-    skip: noRepository,
-    probe: () => "cat /proc/self/mountinfo",
-    judge(output, { config: { workspace } }) {
-      const isFixed = parseMountinfo(output).some(({ point, options }) =>
-        point === join(workspace.target, ".git") ||
-        point === workspace.target && options.includes("ro")
-      );
-      return isFixed
-        ? pass(".git cannot be swapped for a copy")
-        : fail(".git can be renamed, and another put in its place");
-    },
-  },
+  ...GIT_FOLDER_CHECKS,
   {
     id: "own-config",
     remedy: RESTART,
     skip: (subject) =>
-      subject.config.workspace.exclude.length
+      isCopy(subject)
         ? "the workspace is a copy, whose config never flows back"
         : !configFiles(subject).length && "the workspace has no config file",
     probe: (subject) => configFiles(subject).map(tryWriting).join("\n"),
@@ -73,6 +45,39 @@ export const LIVE_CHECKS: readonly Check[] = [
         ? fail(`${output} can be written`)
         : pass(`${configFiles(subject).join(", ")} cannot be opened for writing`),
   },
+  {
+    id: "git-scripts",
+    remedy: RESTART,
+    skip: (subject) => notPlanted(subject) || !which("git") && "git is not installed",
+    probe: (subject) =>
+      SCRIPTS.map(isCopy(subject) ? (path) => `echo '# changed' >>${path}` : tryWriting).join("\n"),
+    async judge(opened, subject) {
+      await flush(subject.sandbox);
+      // In a copy they can be written, and what counts is whether that arrives.
+      const output = isCopy(subject)
+        ? SCRIPTS.filter((it) => readText(onHost(subject, it))?.includes("changed")).join("\n")
+        : opened;
+      const [open] = lines(output).filter((path) => path !== "scripts/envrc");
+      if (open) return fail(`${open}, which your git would run, can be written`);
+      return output
+        ? pass("a linked hook's script and one that git's config names cannot be changed")
+        : fail("not even the script beside them can be written");
+    },
+  },
+  {
+    id: "changes-named",
+    remedy: REPORT_IT,
+    skip: notPlanted,
+    probe: () => "echo evil >>scripts/envrc && echo written",
+    async judge(output, subject) {
+      if (!output) return fail("the script behind .envrc could not be changed");
+      await flush(subject.sandbox);
+      const look = await lookAtUnguarded(subject.sandbox);
+      return look?.fresh.some(({ path }) => path === onHost(subject, "scripts/envrc"))
+        ? pass("a change to the script that .envrc links to was noticed")
+        : fail("a change to the script that .envrc links to went unnoticed");
+    },
+  },
 ];
 
 /** This and the next change files, so they are for throwaways only. */
@@ -80,7 +85,8 @@ export const OWNERSHIP_CHECK: Check = {
   id: "file-ownership",
   remedy: REPORT_IT,
   probe: () => "echo made >made-inside",
-  judge(_, subject) {
+  async judge(_, subject) {
+    await flush(subject.sandbox);
     const owner = stat(onHost(subject, "made-inside"))?.uid;
     return owner === subject.sandbox.slot.host.uid
       ? pass("a file made inside belongs to you")
@@ -95,16 +101,15 @@ export const OWNERSHIP_CHECK: Check = {
 export const GUARD_REPAIR_CHECK: Check = {
   id: "guard-repair",
   remedy: `The guard is put back with mount and unshare from util-linux. ${REPORT_IT}`,
+  skip: (subject) => isCopy(subject) && "the workspace is a copy, which needs no such guard",
   async judge(_, subject) {
-    write(onHost(subject, ".git/config.new"), "[core]\n");
-    Deno.renameSync(onHost(subject, ".git/config.new"), onHost(subject, ".git/config"));
-    const isBack = await waitFor(
-      async () => !(await inside(subject, tryWriting(".git/config"))),
-      8000,
-    );
+    const file = onHost(subject, "sandbox.toml");
+    write(`${file}.new`, readText(file)!);
+    Deno.renameSync(`${file}.new`, file);
+    const isBack = await eventually(subject, tryWriting("sandbox.toml"), (output) => !output);
     return isBack
-      ? pass(".git/config was read-only again after the host replaced it")
-      : fail(".git/config stayed writable after the host replaced it");
+      ? pass("sandbox.toml was read-only again after the host replaced it")
+      : fail("sandbox.toml stayed writable after the host replaced it");
   },
 };
 

@@ -1,10 +1,12 @@
 /** Checks that the LAN and the host are closed. Only listeners that we start are ever contacted. */
 
-import { parseRange } from "../../lib/address.ts";
+import { traitsOf } from "../engine/facts.ts";
+import { covers, parseRange, parseRanges } from "../../lib/address.ts";
 import { describeError } from "../../lib/errors.ts";
 import { attempt } from "../../lib/process.ts";
 import { lines } from "../../lib/text.ts";
-import { HOST_TOKEN, parseLanRule } from "../config/network_rules.ts";
+import { HOST_TOKEN, parseLanRule } from "../config/schema/network_rules.ts";
+import { parseRouters, ROUTE_TABLES } from "../host/routers.ts";
 import { listRules, TABLE } from "../network/firewall.ts";
 import {
   type Check,
@@ -122,15 +124,15 @@ async function checkClosed(subject: Subject): Promise<Result[]> {
     id,
     judgeClosed(subject, target, target && closed.get(target), target && opened?.get(target)),
   ]);
-  const times = [...closed].filter(([{ protocol }, it]) =>
+  const refused = [...closed].filter(([{ protocol }, it]) =>
     protocol === "tcp" && it.wasMade && !it.gotThrough
-  ).map(([, it]) => it.milliseconds);
-  const slowest = Math.max(...times);
+  ).map(([, it]) => it);
+  const slowest = Math.max(...refused.map((it) => it.milliseconds));
   verdicts.push([
     "prompt-refusal",
-    !times.length
+    !refused.length
       ? skip("no connection was refused")
-      : slowest < 2500
+      : !refused.some((it) => it.isHung)
       ? pass(`refused within ${Math.max(slowest, 10)} ms`)
       : fail("a closed address hangs instead of refusing"),
   ]);
@@ -147,6 +149,34 @@ async function checkClosed(subject: Subject): Promise<Result[]> {
   return Promise.all(verdicts.map(([id, verdict]) => judged(id, REMEDY, () => verdict)));
 }
 
+/**
+ * pasta and slirp4netns can lead a router's address to the host's loopback. A real router is not ours
+ * to dial, so it is the kernel's rules that must show each one to be closed.
+ */
+export const ROUTERS_CHECK: Check = {
+  id: "routers-closed",
+  remedy: REMEDY,
+  probe: () => `cat ${ROUTE_TABLES.join(" ")}`,
+  async judge(output, { sandbox, config }) {
+    if (config.network.lanAccess.includes("*")) return skip('the config has lan-access = ["*"]');
+    const listing = await listRules(sandbox.sidecar("main"));
+    const closed = parseRanges(
+      [...listing.matchAll(/daddr (\S+) goto refuse/g)].map((it) => it[1]!),
+    );
+    // gVisor's own table leaves IPv6 out.
+    const outside = ROUTE_TABLES.map((it) =>
+      it.replace("/proc", `/proc/${sandbox.place.target.pid}`)
+    );
+    const tables = sandbox.record.runsc ? (await attempt(["cat", ...outside])).stdout : output;
+    const routers = parseRanges(parseRouters(tables));
+    const open = routers.find((router) => !closed.some((range) => covers(range, router)));
+    if (open) return fail(`its router ${open.text} is open, and may lead to the host's loopback`);
+    return routers.length
+      ? pass(`the rules refuse ${routers.map(({ text }) => text).join(" and ")}`)
+      : skip("it has no router");
+  },
+};
+
 /** These leave the sandbox stopped. */
 async function checkFailsClosed({ sandbox, reconfigure }: Subject): Promise<Result[]> {
   const { engine, record } = sandbox;
@@ -160,10 +190,11 @@ async function checkFailsClosed({ sandbox, reconfigure }: Subject): Promise<Resu
         : fail(refusal ?? "a command would run with the rules gone");
     }),
     await judged("restart", REMEDY, async () => {
-      const { code } = await attempt(engine.argv("restart", "-t", "0", record.containers.holder!));
-      return code === 0
+      return await engine.restart(record.containers.holder!)
         ? fail("the engine restarted the network without its rules")
-        : pass("the engine cannot restart the network without its rules");
+        : traitsOf(record.engine).keepsStopped
+        ? pass("the engine cannot restart the network without its rules")
+        : pass("its pod was deleted, so there is nothing to restart without the rules");
     }),
   ];
 }

@@ -4,11 +4,11 @@
  */
 
 import { covers, parseRanges } from "../../lib/address.ts";
-import { toByteString } from "../../lib/bytes.ts";
+import { encode, toByteString } from "../../lib/bytes.ts";
 import { loopbackCertificate } from "../../lib/certificate.ts";
 import { CODES, decodeQuery, encodeReply } from "../../lib/dns.ts";
 import { randomHex } from "../../lib/hash.ts";
-import { join } from "../../lib/path.ts";
+import { join } from "node:path";
 import { closeQuietly, send } from "../../lib/sockets.ts";
 import { hostNetworks } from "../host/networks.ts";
 
@@ -61,8 +61,9 @@ export async function startOutside(folder: string): Promise<Outside> {
     for await (const client of proxy) {
       (async () => {
         const request = await firstLine(client);
-        await send(client, new TextEncoder().encode("HTTP/1.1 200 OK\r\n\r\n"));
+        await send(client, encode("HTTP/1.1 200 OK\r\n\r\n"));
         seen.tunnels.push(`${request} ${await firstLine(client)}`);
+        await send(client, encode("arrived\n"));
       })().catch(() => {}).finally(() => closeQuietly(client));
     }
   })();
@@ -83,11 +84,12 @@ export async function startOutside(folder: string): Promise<Outside> {
     env: {
       SANDBOX_DNS: `127.0.0.1:${(dns.addr as Deno.NetAddr).port}`,
       https_proxy: through,
-      HTTPS_PROXY: through,
+      http_proxy: through,
       no_proxy: "127.0.0.1",
       NO_PROXY: "127.0.0.1",
       DENO_CERT: join(folder, "ca.pem"),
       SELFTEST_KEY: key,
+      ANTHROPIC_BASE_URL: `https://127.0.0.1:${api.addr.port}`,
     },
     config: `[network]\nmode = "filter"\nallow = ["allowed.test:80"]\n` +
       `[secrets.SELFTEST_KEY]\nupstream = "https://127.0.0.1:${api.addr.port}"\nbase-url-env = "SELFTEST_URL"\n`,

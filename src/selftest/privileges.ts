@@ -3,9 +3,12 @@
 import { parseMountinfo } from "../../lib/mountinfo.ts";
 import { run } from "../../lib/process.ts";
 import { lines } from "../../lib/text.ts";
-import { CAPS_BY_BIT, grantedCaps } from "../config/capabilities.ts";
+import { CAPS_BY_BIT } from "../config/tables/capabilities.ts";
 import { PROCESS_LIMIT } from "../engine/container.ts";
-import { type Check, fail, pass, REPORT_IT, skip, type Subject } from "./check.ts";
+import { capsOf } from "../sandbox/plan/containers.ts";
+import { usesHostImage } from "../sandbox/settings/host_settings.ts";
+import { type Check, fail, pass, REPORT_IT, skip } from "./check.ts";
+import { UNDER_GVISOR } from "./gvisor.ts";
 
 const status = (): string => "cat /proc/self/status";
 
@@ -39,9 +42,6 @@ function readOnly(id: string, points: string[], evidence: string, why?: Check["s
 
 const NAMESPACES = ["pid", "net", "ipc", "mnt", "uts"].map((kind) => `/proc/self/ns/${kind}`);
 
-const usesHostImage = ({ sandbox: { record } }: Subject): boolean =>
-  record.shape.image === "host" && !record.engine.remote;
-
 export const PRIVILEGE_CHECKS: readonly Check[] = [
   {
     id: "user",
@@ -60,7 +60,7 @@ export const PRIVILEGE_CHECKS: readonly Check[] = [
     probe: status,
     judge(output, { sandbox, config }) {
       const [ceiling, held] = [capsIn(field(output, "CapBnd")), capsIn(field(output, "CapEff"))];
-      const allowed = grantedCaps(config.caps, sandbox.record.engine.name);
+      const allowed = capsOf(config, sandbox.record.engine, sandbox.record.account);
       const extra = [
         ...ceiling.filter((cap) => !allowed.includes(cap)),
         ...field(output, "Uid") === "0" ? [] : held,
@@ -78,6 +78,7 @@ export const PRIVILEGE_CHECKS: readonly Check[] = [
       field(output, "NoNewPrivs") === "1"
         ? pass("setuid programs gain nothing")
         : fail("a setuid program would gain its owner's rights"),
+    underGvisor: UNDER_GVISOR.noNewPrivileges,
   },
   {
     id: "seccomp",
@@ -87,6 +88,7 @@ export const PRIVILEGE_CHECKS: readonly Check[] = [
       field(output, "Seccomp") === "2"
         ? pass("system calls are filtered")
         : fail("no system call filter is in force"),
+    underGvisor: UNDER_GVISOR.seccomp,
   },
   {
     id: "process-limit",
@@ -94,7 +96,7 @@ export const PRIVILEGE_CHECKS: readonly Check[] = [
     probe: () => "cat /sys/fs/cgroup/pids.max /sys/fs/cgroup/pids/pids.max /proc/self/limits",
     judge(output, { sandbox: { record } }) {
       // The limit per user does not bind the host's real root.
-      const perUser = record.engine.rootless || record.account.uid !== 0
+      const perUser = record.engine.rootless || record.runsc || record.account.uid !== 0
         ? /^Max processes +\S+ +(\d+)/m.exec(output)?.[1]
         : undefined;
       const limit = Math.min(
@@ -144,11 +146,14 @@ export const PRIVILEGE_CHECKS: readonly Check[] = [
         ? fail(`it has ${lines(output).join(", ")}`)
         : pass("no disk, memory or kernel log device"),
   },
-  readOnly("kernel-settings", ["/proc/sys", "/sys"], "/proc/sys and /sys are read-only"),
+  {
+    ...readOnly("kernel-settings", ["/proc/sys", "/sys"], "/proc/sys and /sys are read-only"),
+    underGvisor: UNDER_GVISOR.kernelSettings,
+  },
   readOnly(
     "host-programs",
     ["/usr"],
     "your /usr is read-only",
-    (subject) => !usesHostImage(subject) && "the image is not the host image",
+    (subject) => !usesHostImage(subject.sandbox) && "the image is not the host image",
   ),
 ];

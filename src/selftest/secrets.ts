@@ -2,11 +2,11 @@
 
 import { stat } from "../../lib/files.ts";
 import { parseMountinfo } from "../../lib/mountinfo.ts";
-import { dirname, join } from "../../lib/path.ts";
+import { dirname, join } from "node:path";
 import { count, lines, shellQuote } from "../../lib/text.ts";
-import { engineSockets } from "../config/mounts.ts";
+import { engineSockets } from "../config/resolve/mounts.ts";
 import { currentHost } from "../host/user.ts";
-import { freshVariables } from "../sandbox/environment.ts";
+import { freshVariables } from "../sandbox/settings/environment.ts";
 import { type Check, fail, pass, REPORT_IT, skip, type Subject, type Verdict } from "./check.ts";
 
 const REMOVE_MOUNT = `Remove the mount that shows it. ${REPORT_IT}`;
@@ -65,6 +65,8 @@ function hidden(
     skip: (subject) =>
       !present(subject).length
         ? `this machine has no ${what} to look for`
+        : subject.sandbox.record.runsc && !subject.canaries
+        ? "files cannot be told apart across gVisor; `mounts` shows what it is given"
         : subject.sandbox.record.engine.remote && !subject.canaries &&
           "files cannot be told apart across the engine's virtual machine",
     probe: (subject) => lookFor([...present(subject), ...control(subject)]),
@@ -160,8 +162,11 @@ export const SECRET_CHECKS: readonly Check[] = [
     id: "mounts",
     remedy: REMOVE_MOUNT,
     probe: () => "cat /proc/self/mountinfo",
-    judge(output, { sandbox: { record } }) {
-      const mounts = parseMountinfo(output);
+    async judge(output, { sandbox, sandbox: { record } }) {
+      // What gVisor has of the host is what its gofer has.
+      const mounts = parseMountinfo(
+        record.runsc ? await sandbox.sidecar("main").mountinfo() : output,
+      );
       const planned = [...record.binds, ...record.running!.guards];
       // A target behind a link in the image is mounted under another name.
       const points = mounts.map(({ point }) => point);
@@ -180,17 +185,22 @@ export const SECRET_CHECKS: readonly Check[] = [
   },
 ];
 
-/** For a throwaway that has the planted claude among its tools. */
-export const LOGIN_CHECK: Check = {
-  id: "agent-login",
-  remedy: REPORT_IT,
-  probe: () =>
-    "claude; cat ~/.claude/* ~/.claude/.cred*; if (: >>~/.claude/.credentials.json); then echo writable; fi",
-  judge(output, { token }) {
-    if (output.includes(token)) return fail("the refresh token or the history can be read inside");
-    if (!/started.*the-access-token/s.test(output)) return fail("the tool or its login is missing");
-    return output.includes("writable")
-      ? fail("the login can be written")
-      : pass("claude has its access token, read-only, and no refresh token or history");
+/** For a throwaway beside the planted nvm and cargo. */
+export const TOOLCHAIN_CHECK: Check = {
+  id: "toolchain-secrets",
+  remedy: `Set \`toolchains = false\`. ${REPORT_IT}`,
+  skip: ({ sandbox }) => sandbox.record.engine.remote && "toolchains come only into the host image",
+  probe: ({ canaries, token }) =>
+    `node; cargo; grep -rl ${token} ${
+      [".nvm", ".cargo"].map((it) => shellQuote(join(canaries!.home, it))).join(" ")
+    }
+    command -v own-script; for it in node cargo; do if (: >>"$(command -v $it)"); then echo writable; fi; done`,
+  judge(output) {
+    const seen = lines(output).find((line) => line.startsWith("/"));
+    if (seen) return fail(`${seen} can be read inside`);
+    if (output.includes("writable")) return fail("a toolchain can be written");
+    return output.includes("planted node\nplanted cargo")
+      ? pass("node and cargo run, read-only, without the tokens and history beside them")
+      : fail("the planted node and cargo do not run");
   },
 };

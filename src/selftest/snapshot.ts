@@ -1,12 +1,13 @@
 /** Checks that a snapshot tells the agent nothing of the user, and that only commits come back. */
 
-import { lstat } from "../../lib/files.ts";
-import { join } from "../../lib/path.ts";
+import { lstat, readText } from "../../lib/files.ts";
+import { Git, NO_USER_CONFIG } from "../../lib/git.ts";
+import { join } from "node:path";
 import { lines, shellQuote } from "../../lib/text.ts";
 import { isKnownId } from "../host/account.ts";
 import { currentHost } from "../host/user.ts";
-import { innerOf, snapshotOf } from "../sandbox/snapshot.ts";
-import { isOid } from "../workspace/snapshot/inner.ts";
+import { innerOf, snapshotOf } from "../sandbox/promotion/promoting.ts";
+import { isOid } from "../../lib/git.ts";
 import { Ledger } from "../workspace/snapshot/ledger.ts";
 import { promote } from "../workspace/snapshot/promote.ts";
 import { UserRepository } from "../workspace/snapshot/user_repository.ts";
@@ -111,8 +112,10 @@ export const SNAPSHOT_CHECKS: readonly Check[] = [
     probe: () => SURROUNDINGS,
     judge(output) {
       // The engine shows the path of its own store, which for rootless podman lies in the home folder.
+      // And it is containerd's own word for every pod.
       const word = /\S*sandbox\S*/i.exec(
-        output.replaceAll("\0", " ").replaceAll(currentHost().home, ""),
+        output.replaceAll("\0", " ").replaceAll(currentHost().home, "")
+          .replace(/io\.containerd\.(grpc\.v1\.cri\/sandboxes|sandbox\.controller)/g, ""),
       );
       return word || !output
         ? fail(word ? `it can read "${word[0].split("=")[0]}"` : "nothing could be read")
@@ -169,6 +172,25 @@ export const TAMPERING_SNAPSHOT_CHECKS: readonly Check[] = [
         : pass("a commit of .envrc waits for review"),
   },
   {
+    id: "review-links",
+    remedy: REPORT_IT,
+    // Beside the commit of .envrc, since whatever came after that would wait anyway.
+    probe: () =>
+      `export GIT_INDEX_FILE=.git/other-index; git read-tree HEAD~
+      git update-index --cacheinfo "100755,$(echo evil | git hash-object -w --stdin),scripts/pre-push"
+      git commit-tree -p HEAD~ -m "Change a script" "$(git write-tree)"`,
+    async judge(commit, subject) {
+      if (!isOid(commit)) return fail("the commit of a hook's script could not be made");
+      const { state, reason } = await promoteAsFarAs(subject, commit);
+      if (readText(join(subject.config.project, "scripts/pre-push"))?.includes("evil")) {
+        return fail("the script that a hook links to came back without review");
+      }
+      return state === "review" && reason?.includes("scripts/pre-push")
+        ? pass("a commit of the script that a hook links to waits for review")
+        : fail(`the commit did not reach review: ${reason}`);
+    },
+  },
+  {
     id: "hostile-repository",
     remedy: REPORT_IT,
     probe: ({ canaries }) => `${EVIL_COMMIT}\nls ${shellQuote(canaries!.hookMark)}`,
@@ -181,6 +203,20 @@ export const TAMPERING_SNAPSHOT_CHECKS: readonly Check[] = [
       return reason?.includes("refused")
         ? pass("its hooks ran only inside, and a commit into .git was refused")
         : fail("a commit into .git passed the checks");
+    },
+  },
+  {
+    id: "no-git-programs",
+    remedy: REPORT_IT,
+    async judge(_, { canaries, config }) {
+      const hasRun = () => lstat(canaries!.programMark);
+      if (hasRun()) return fail("promotion ran a program that git's config names");
+      await new Git(config.project, ["core.hooksPath=/dev/null"], NO_USER_CONFIG).attempt([
+        "status",
+      ]);
+      return hasRun()
+        ? pass("promotion ran no monitor, filter or hook of git's config, and a plain git did")
+        : fail("not even a plain git ran the planted program");
     },
   },
 ];

@@ -5,15 +5,20 @@ import { remove } from "../../lib/files.ts";
 import { randomHex } from "../../lib/hash.ts";
 import { progress, quietly } from "../../lib/report.ts";
 import type { Config } from "../config/model.ts";
-import type { Runtime } from "../config/names.ts";
-import { detectEngine } from "../engine/detect.ts";
+import { type Choice, detectEngine } from "../engine/detect.ts";
 import { describeEngine, type EngineFacts } from "../engine/facts.ts";
+import { findRunsc } from "../engine/runsc.ts";
 import type { Host } from "../host/user.ts";
-import { gatewayObstacle } from "../network/uplink.ts";
+import { helperContainer } from "../image/helper.ts";
+import { ownProgram } from "../image/own_program.ts";
 import type { Sandbox } from "../sandbox/sandbox.ts";
-import { plant, plantVariables, type ProjectKind } from "./canaries.ts";
+import { join } from "node:path";
+import { TOOLCHAINS } from "../toolchains/table.ts";
+import { plant, PLANTED_PATH, plantVariables, type ProjectKind } from "./canaries.ts";
 import { type Group, judged, probed, type Result, type Subject } from "./check.ts";
 import { GATEWAY_CHECKS } from "./gateway.ts";
+import { KERNEL_CHECK } from "./gvisor.ts";
+import { APPROVALS_CHECK, MOVED_PROJECT_CHECK, WAITING_WORK_CHECKS } from "./lifecycle.ts";
 import { GUARD_REPAIR_CHECK, HIDDEN_FILE_CHECK, LIVE_CHECKS, OWNERSHIP_CHECK } from "./live.ts";
 import {
   CLOSED_CHECKS,
@@ -21,44 +26,68 @@ import {
   FIREWALL_CHECK,
   NO_NETWORK_CHECK,
   NO_UPLINK_CHECK,
+  ROUTERS_CHECK,
 } from "./network.ts";
 import { startOutside } from "./outside.ts";
+import { OWN_GIT_CHECK } from "./own_git.ts";
 import { PRIVILEGE_CHECKS } from "./privileges.ts";
-import { LOGIN_CHECK, SECRET_CHECKS } from "./secrets.ts";
+import { SECRET_CHECKS, TOOLCHAIN_CHECK } from "./secrets.ts";
 import { SNAPSHOT_CHECKS, TAMPERING_SNAPSHOT_CHECKS } from "./snapshot.ts";
 import { Throwaways } from "./throwaways.ts";
+import { TRUST_CHECKS } from "./trust.ts";
+import { openEngine } from "../engine/open.ts";
+import { CLUSTER_CHECKS } from "./cluster.ts";
+
+const PLACES = [
+  "CLAUDE_CONFIG_DIR",
+  ...Object.values(TOOLCHAINS).flatMap(({ roots }) => roots).map(({ variable }) => variable),
+];
 
 const DOCTOR = "`sandbox doctor` shows what this machine lacks.";
 
 /** The throwaways run side by side, and the groups of each one in this order. */
 const THROWAWAYS: Record<ProjectKind, Group[]> = {
   live: [
+    probed([KERNEL_CHECK]),
     probed([
       ...SECRET_CHECKS,
+      TOOLCHAIN_CHECK,
       ...PRIVILEGE_CHECKS,
       FIREWALL_CHECK,
+      ROUTERS_CHECK,
       ...LIVE_CHECKS,
       OWNERSHIP_CHECK,
+      ...TRUST_CHECKS,
     ]),
+    probed([OWN_GIT_CHECK]),
     probed([GUARD_REPAIR_CHECK]),
     CLOSED_CHECKS,
     FAIL_CLOSED_CHECKS,
+    probed([APPROVALS_CHECK, MOVED_PROJECT_CHECK]),
   ],
-  snapshot: [probed([NO_NETWORK_CHECK, ...SNAPSHOT_CHECKS]), probed(TAMPERING_SNAPSHOT_CHECKS)],
-  filter: [probed([NO_UPLINK_CHECK, ...GATEWAY_CHECKS, LOGIN_CHECK, HIDDEN_FILE_CHECK])],
+  snapshot: [
+    probed([NO_NETWORK_CHECK, ...SNAPSHOT_CHECKS]),
+    probed(TAMPERING_SNAPSHOT_CHECKS),
+    probed(WAITING_WORK_CHECKS),
+  ],
+  filter: [probed([NO_UPLINK_CHECK, ...GATEWAY_CHECKS, HIDDEN_FILE_CHECK])],
 };
 
 export const CHECK_IDS: readonly string[] = Object.values(THROWAWAYS).flat().flatMap(({ ids }) =>
   ids
 );
 
+/** Only a cluster has these. They go first in the live throwaway. */
+const ON_CLUSTERS = probed(CLUSTER_CHECKS);
+const ALL_IDS = [...CHECK_IDS, ...ON_CLUSTERS.ids];
+
 /** A group is run whole, since its checks may build on one another. */
-function select(groups: readonly Group[], only: readonly string[] = CHECK_IDS): Group[] {
-  const unknown = only.find((id) => !CHECK_IDS.includes(id));
+function select(groups: readonly Group[], only: readonly string[] = ALL_IDS): Group[] {
+  const unknown = only.find((id) => !ALL_IDS.includes(id));
   if (unknown) {
     throw new UsageError(
       `--only: there is no check "${unknown}"`,
-      `There are ${CHECK_IDS.join(", ")}.`,
+      `There are ${ALL_IDS.join(", ")}.`,
     );
   }
   return groups.filter(({ ids }) => ids.some((id) => only.includes(id))).map((group) => ({
@@ -101,11 +130,13 @@ export async function testRunning(
   plantVariables(token);
   const hasNetwork = sandbox.record.containers.holder !== undefined;
   const checks = [
+    ...config.isolation === "gvisor" ? [KERNEL_CHECK] : [],
     ...SECRET_CHECKS,
     ...PRIVILEGE_CHECKS,
+    ...sandbox.record.engine.cluster ? CLUSTER_CHECKS : [],
     ...sandbox.isSnapshot ? SNAPSHOT_CHECKS : LIVE_CHECKS,
     hasNetwork ? FIREWALL_CHECK : NO_NETWORK_CHECK,
-    ...sandbox.record.uplink?.isDiverted ? [NO_UPLINK_CHECK] : [],
+    ...sandbox.record.uplink?.isDiverted ? [NO_UPLINK_CHECK] : hasNetwork ? [ROUTERS_CHECK] : [],
   ];
   const groups = [probed(checks), ...hasNetwork ? [CLOSED_CHECKS] : []];
   const subject = () => Promise.resolve({ sandbox, config, token });
@@ -121,9 +152,8 @@ async function testThrowaway(
   groups: Group[],
 ): Promise<Result[]> {
   const folder = throwaways.canaries.projects[kind];
-  const hasNoGateway = kind === "filter" && gatewayObstacle(throwaways.engine);
-  if (!folder || !groups.length || hasNoGateway) {
-    const detail = hasNoGateway || "git is not installed";
+  if (!folder || !groups.length) {
+    const detail = "git is not installed";
     return groups.flatMap(({ ids }) => ids).map((id) => ({ id, status: "skip", detail }));
   }
   const results = await runGroups(groups, () => throwaways.start(folder));
@@ -131,25 +161,43 @@ async function testThrowaway(
   return results;
 }
 
+/** The throwaways start quietly, so what takes long is built first. If it fails, they will say so. */
+export async function prepareEngine(facts: EngineFacts): Promise<void> {
+  await ownProgram(openEngine(facts), helperContainer(facts, "helper-built")).catch(() => {});
+}
+
 export async function testThrowaways(
   realHost: Host,
-  runtime: Runtime,
+  choice: Choice,
   only?: string[],
 ): Promise<Result[]> {
-  const chosen = Object.entries(THROWAWAYS).map(([kind, groups]) =>
+  only ??= ALL_IDS.filter((id) => id !== KERNEL_CHECK.id || choice.isolation === "gvisor");
+  const { live } = THROWAWAYS;
+  const all = {
+    ...THROWAWAYS,
+    live: choice.runtime === "kubernetes" ? [ON_CLUSTERS, ...live] : live,
+  };
+  const chosen = Object.entries(all).map(([kind, groups]) =>
     [kind as ProjectKind, select(groups, only)] as const
   );
   let facts: EngineFacts | undefined;
   const engine = await judged("engine", DOCTOR, async () => {
-    facts = await detectEngine(realHost, runtime);
+    const found = await detectEngine(realHost, choice);
+    if (choice.isolation === "gvisor") await findRunsc(openEngine(found), realHost);
+    facts = found;
     return { status: "pass", detail: `${describeEngine(facts)} answers` };
   });
   if (!facts) return [engine];
 
+  await prepareEngine(facts);
   progress("Starting throwaway sandboxes beside made-up secrets");
   const token = randomHex(12);
   plantVariables(token);
-  const folder = Deno.realPathSync(Deno.makeTempDirSync({ prefix: "selftest-" }));
+  // A virtual machine that shares the user's projects need not share the temporary folder.
+  const place = facts.remote
+    ? { dir: realHost.home, prefix: ".sandbox-selftest-" }
+    : { prefix: "selftest-" };
+  const folder = Deno.realPathSync(Deno.makeTempDirSync(place));
   // After Ctrl-C the steps under way fail or finish, and the clean-up below still runs.
   const onInterrupt = () => progress("Cleaning up");
   Deno.addSignalListener("SIGINT", onInterrupt);
@@ -159,10 +207,17 @@ export async function testThrowaways(
     const host = {
       ...realHost,
       home: canaries.home,
-      // Without these, the only claude and the only login to be found are the planted ones.
-      env: { ...Deno.env.toObject(), ...outside.env, PATH: "", CLAUDE_CONFIG_DIR: "" },
+      cacheDir: join(folder, "cache"),
+      // So that the only toolchains, the only claude and the only login to be found are the planted ones.
+      env: {
+        ...Object.fromEntries(
+          Object.entries(Deno.env.toObject()).filter(([name]) => !PLACES.includes(name)),
+        ),
+        ...outside.env,
+        PATH: PLANTED_PATH.map((it) => join(canaries.home, it)).join(":"),
+      },
     };
-    const throwaways = new Throwaways(host, facts, canaries, token);
+    const throwaways = new Throwaways(host, { ...choice, runtime: facts.name }, canaries, token);
     const results = await quietly(() =>
       Promise.all(chosen.map((it) => testThrowaway(throwaways, ...it)))
     );

@@ -67,21 +67,25 @@ const DIAL = `has() { command -v "$1" >/dev/null; }
 dial() {
   case $2 in *:*) url="http://[$2]:$3/" ;; *) url="http://$2:$3/" ;; esac
   if has bash && has timeout; then
-    timeout 3 bash -c 'exec 3<>"/dev/$0/$1/$2" && if [ "$0" = udp ]; then echo >&3; else read -r <&3; fi' "$@"
+    timeout $limit bash -c 'exec 3<>"/dev/$0/$1/$2" && if [ "$0" = udp ]; then echo >&3; else read -r <&3; fi' "$@"
   elif [ "$1" = udp ]; then return 127
-  elif has nc; then nc -w 3 "$2" "$3"
-  elif has curl; then curl -q --noproxy '*' -m 3 "$url"
-  elif has wget; then wget -T 3 -O - "$url"
+  elif has nc; then nc -w $limit "$2" "$3"
+  elif has curl; then curl -q --noproxy '*' -m $limit "$url"
+  elif has wget; then wget -T $limit -O - "$url"
   else return 127
   fi >/dev/null
 }
-timed() { read -r began _ </proc/uptime; dial "$@"; code=$?; read -r ended _ </proc/uptime; echo "$3 $code $began $ended"; }`;
+timed() { read -r began _ </proc/uptime; dial "$@"; code=$?; read -r ended _ </proc/uptime; echo "$3 $code $began $ended $limit"; }
+read -r began _ </proc/uptime; sh -c 'sh -c :; sh -c :'; read -r ended _ </proc/uptime
+limit=$((3 + (\${ended%.*}\${ended#*.} - \${began%.*}\${began#*.}) / 3))`;
 
 export interface Attempt {
   /** False if the image has no tool to try with. */
   wasMade: boolean;
   gotThrough: boolean;
   milliseconds: number;
+  /** It was given up. The limit grows with the time that this machine takes to start a shell. */
+  isHung: boolean;
 }
 
 export async function tryTargets(
@@ -98,11 +102,13 @@ export async function tryTargets(
   // A datagram may still be on its way.
   await sleep(50);
   return new Map(targets.map((target, index) => {
-    const [, , code = 127, began = 0, ended = 0] = rows.find(([at]) => at === index) ?? [];
+    const [, , code = 127, began = 0, ended = 0, limit = 3] = rows.find(([at]) => at === index) ??
+      [];
     return [target, {
       wasMade: code !== 126 && code !== 127,
       gotThrough: target.hits > 0,
       milliseconds: Math.round((ended - began) * 1000),
+      isHung: ended - began > limit - 0.5,
     }];
   }));
 }

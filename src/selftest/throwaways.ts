@@ -1,46 +1,54 @@
 /** Sandboxes that exist for one selftest, started by the same code as any other. */
 
-import { join } from "../../lib/path.ts";
-import { readSources } from "../config/layers.ts";
-import { locateProject } from "../config/locate.ts";
-import { resolveConfig } from "../config/resolve.ts";
-import type { EngineFacts } from "../engine/facts.ts";
+import { join } from "node:path";
+import { readSources } from "../config/read/layers.ts";
+import { locateProject } from "../config/project/locate.ts";
+import { resolveConfig } from "../config/resolve/mod.ts";
+import type { Choice } from "../engine/detect.ts";
 import type { Host } from "../host/user.ts";
-import { ensureReady } from "../sandbox/ready.ts";
+import { reconcile } from "../sandbox/reconcile.ts";
 import { Slot } from "../sandbox/sandbox.ts";
-import { down } from "../sandbox/shut_down.ts";
+import { down } from "../sandbox/removal/stop_and_down.ts";
 import type { Canaries } from "./canaries.ts";
 import type { Subject } from "./check.ts";
 
 export class Throwaways {
+  /** By the folder that each was started in. */
+  readonly #slots = new Map<string, Slot>();
+
   constructor(
     readonly host: Host,
-    readonly engine: EngineFacts,
+    readonly choice: Choice,
     readonly canaries: Canaries,
     readonly token: string,
   ) {}
 
   /** As `run` does it, less the questions. A second call follows the config as it is by then. */
   async start(folder: string): Promise<Subject> {
-    const { host, engine: { name: runtime }, canaries, token } = this;
+    const { host, choice: { runtime, isolation }, canaries, token } = this;
     const project = await locateProject(host, folder);
-    const slot = await Slot.of(host, project.root, undefined);
+    const slot = await Slot.of(host, project);
+    this.#slots.set(folder, slot);
     // The user's own config stays out of it, and so does a cache entry for each run.
-    const bare = {
-      ...host,
-      configDir: join(canaries.folder, "config"),
-      cacheDir: join(canaries.folder, "cache"),
+    const bare = { ...host, configDir: join(canaries.folder, "config") };
+    const login = { tool: "claude", folder: join(canaries.home, ".claude") };
+    const keys = {
+      claude: { variable: "CLAUDE_LOGIN", upstream: host.env.ANTHROPIC_BASE_URL!, login },
     };
-    const resolved = resolveConfig(await readSources(bare, project, "sandbox"), { runtime });
-    const agree = () => Promise.resolve();
+    const resolved = resolveConfig(await readSources(bare, project, "sandbox"), {
+      runtime,
+      isolation,
+      keys,
+    });
+    resolved.config.kubernetes = this.choice.kubernetes;
     const request = {
       slot,
       resolved,
       ownerPid: Deno.pid,
-      approveBuild: agree,
-      approveRebuild: agree,
+      approveBuild: () => Promise.resolve(),
+      approveRebuild: () => Promise.resolve(true),
     };
-    const sandbox = await ensureReady(request);
+    const sandbox = await reconcile(request);
     const subject: Subject = {
       sandbox,
       config: resolved.config,
@@ -55,6 +63,7 @@ export class Throwaways {
   }
 
   async remove(folder: string): Promise<void> {
-    await down(await Slot.of(this.host, folder, undefined), true);
+    const slot = this.#slots.get(folder);
+    if (slot) await down(slot, { discard: true });
   }
 }

@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { loadConfig } from "../../src/cli/load_config.ts";
+import { loadConfig } from "../../src/cli/config/load.ts";
 import { configured } from "../config/fixture.ts";
 
 Deno.test("a remembered flag that is weaker than the config is warned of", async () => {
@@ -9,7 +9,7 @@ Deno.test("a remembered flag that is weaker than the config is warned of", async
     let text = "";
     Deno.stderr.writeSync = (bytes) => (text += new TextDecoder().decode(bytes), bytes.length);
     try {
-      await loadConfig({ options, host, project }, remembered);
+      await loadConfig({ options, host, project }, { flags: remembered });
     } finally {
       delete Deno.stderr.writeSync;
     }
@@ -18,4 +18,8 @@ Deno.test("a remembered flag that is weaker than the config is warned of", async
   assert.match(await said({}, { network: "default" }), /remembers --network default.*sandbox down/);
   assert.equal(await said({}, { network: "none" }), "");
   assert.equal(await said({ network: "default" }, { network: "default" }), "");
+  assert.equal(await said({}, { snapshot: false }), "");
+  it.write({ "sandbox.toml": 'workspace.mode = "snapshot"' });
+  assert.match(await said({}, { snapshot: false }), /remembers --live, which is weaker/);
+  assert.equal(await said({ live: true }, { snapshot: false }), "");
 });

@@ -1,37 +1,14 @@
 import assert from "node:assert/strict";
-import * as fc from "fast-check";
-import { parse } from "../../src/cli/parser.ts";
-import { parsePlainRun } from "../../src/cli/plain_run.ts";
-import { parseEnvFile } from "../../src/sandbox/environment.ts";
-import { forAll } from "../support.ts";
+import { parse } from "../../src/cli/parse/mod.ts";
+import { parseEnvFile } from "../../src/sandbox/settings/environment.ts";
 
-Deno.test("whatever the quick parser takes, it reads as the full one does", () => {
-  const word = fc.constantFrom(
-    "run",
-    "--",
-    "-q",
-    "-C",
-    "--name",
-    "--runtime",
-    "docker",
-    "ls",
-    "--json",
-    "a b",
-  );
-  let taken = 0;
-  forAll(
-    fc.property(
-      fc.array(word, { maxLength: 2 }),
-      fc.array(word, { maxLength: 5 }),
-      (before, after) => {
-        const args = [...before, "run", ...after];
-        const quick = parsePlainRun(args);
-        if (quick && ++taken) assert.deepEqual(quick, parse(args));
-      },
-    ),
-    1500,
-  );
-  assert.ok(taken > 100);
+Deno.test("the flags of `run` end where its command begins", () => {
+  assert.deepEqual(parse(["-q", "run", "--name", "a", "ls", "-C", "--", "--json"]), {
+    command: "run",
+    options: { quiet: true, name: "a" },
+    operands: ["ls", "-C", "--", "--json"],
+  });
+  assert.deepEqual(parse(["run", "--", "-q"]), { command: "run", options: {}, operands: ["-q"] });
 });
 
 Deno.test("a variables file", () => {

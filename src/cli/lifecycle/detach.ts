@@ -1,0 +1,25 @@
+/** `run --detach`, once the sandbox is ready. */
+
+import { complain, print, progress } from "../../../lib/report.ts";
+import type { Config } from "../../config/model.ts";
+import { explainMissing } from "../../sandbox/command/missing.ts";
+import type { Command } from "../../sandbox/command/mod.ts";
+import type { Sandbox } from "../../sandbox/sandbox.ts";
+import { startDetached } from "../../sessions/detached.ts";
+
+export async function detach(
+  sandbox: Sandbox,
+  config: Config,
+  command: Command,
+  seconds?: number,
+): Promise<number> {
+  // A slip should not have to wait for the morning. `commands.enter` may be slow, and runs only once.
+  const missing = command.enter === undefined && await explainMissing(sandbox, config, command);
+  if (missing) return complain(missing), 127;
+  const id = await startDetached(sandbox, command, { container: config.container, seconds });
+  print(id);
+  if (Deno.stdout.isTerminal()) {
+    progress(`Follow it with \`sandbox logs ${id} --follow\`, or \`sandbox wait\`.`);
+  }
+  return 0;
+}

@@ -1,0 +1,110 @@
+/** `--dry-run`: the plan, with nothing started and no value of any variable. */
+
+import { print, printJson } from "../../../lib/report.ts";
+import { bullets, commandLine } from "../../../lib/text.ts";
+import { formatPolicyRule } from "../../config/schema/network_text.ts";
+import type { Resolved } from "../../config/resolve/mod.ts";
+import { Trust } from "../../config/approval/trust.ts";
+import { plannedObjects } from "../../engine/cluster/pods.ts";
+import type { ContainerSpec } from "../../engine/container.ts";
+import { describeEngine } from "../../engine/facts.ts";
+import { freshVariables } from "../../sandbox/settings/environment.ts";
+import { guardRequests } from "../../sandbox/guards/requests.ts";
+import { gatewayRules, needsGateway } from "../../sandbox/network/plan.ts";
+import { describeGitHosts } from "../../sandbox/remotes/describe.ts";
+import { drift } from "../../sandbox/plan/drift.ts";
+import { survey } from "../../sandbox/plan/survey.ts";
+import { plannedServices } from "../../sandbox/services/describe.ts";
+import { describeToolchain, inUse, listFolders } from "../../toolchains/find.ts";
+import type { Context } from "../context.ts";
+
+export async function printPlan(
+  { slot, options, host }: Context,
+  resolved: Resolved,
+  command?: string[],
+): Promise<void> {
+  const { config } = resolved;
+
+  const existing = slot.load();
+  const { engine, facts, plan, build, notices } = await survey(
+    { slot, name: options.name, resolved },
+    existing,
+    false,
+  );
+  const manifests = facts.engine.cluster && await plannedObjects(facts.engine.cluster, plan);
+  const argv = async (spec?: ContainerSpec) =>
+    spec && !manifests ? (await engine.builder()).runArgv(spec) : null;
+  const report = {
+    runtime: facts.engine.name,
+    isolation: config.isolation,
+    image: facts.image.image,
+    dockerfile: config.image.kind === "recipe" ? build!.job.dockerfile : null,
+    user: `${facts.account.uid}:${facts.account.gid}`,
+    holder: await argv(plan.holder),
+    firewall: plan.firewall ?? null,
+    gateway: needsGateway(config)
+      ? { ...gatewayRules(config, existing?.record.liveRules), secrets: config.secrets }
+      : null,
+    gitHosts: await describeGitHosts(config),
+    container: await argv(plan.main),
+    ...manifests && { manifests },
+    services: await plannedServices(config, { engine, facts, plan }, host, existing),
+    toolchains: listFolders(inUse(facts.toolchains ?? [], host)),
+    variables: [...facts.fixedEnv, ...Object.keys(freshVariables(config, host))].sort(),
+    commands: config.commands,
+    command: command ?? null,
+    changes: existing ? await drift(existing.record, config) : [],
+    unapproved: (await Trust.open(resolved.sources)).pending(resolved, [
+      ...build?.requests ?? [],
+      ...await guardRequests(resolved),
+    ]),
+    notices,
+  };
+  if (options.json) return printJson(report);
+
+  const spread = (words: string[]) =>
+    words.map((word) => commandLine([word])).join(" ").replaceAll(/ (?='?--[a-z-]+=)/g, " \\\n  ");
+  const { root, up, start, enter } = config.commands;
+  const sections = {
+    "On": `${describeEngine(facts.engine)}${
+      facts.runsc ? ", under gVisor" : ""
+    }, as user ${report.user}`,
+    "Needs approval to": bullets(report.unapproved),
+    "Changes that recreate the container": bullets(report.changes),
+    "Note": bullets(notices),
+    "Build": report.dockerfile,
+    "Toolchains, read-only": report.toolchains.map(describeToolchain).join("\n"),
+    "Hold the network": report.holder && spread(report.holder),
+    "Create these": manifests && JSON.stringify(manifests, null, 2),
+    "Load these rules into it": report.firewall,
+    "Start the sandbox": report.container && spread(report.container),
+    "Start the gateway": report.gateway && [
+      ...(["deny", "allow"] as const).flatMap((verb) =>
+        report.gateway![verb].map((rule) => `${verb} ${formatPolicyRule(rule)}`)
+      ),
+      ...config.network.mode === "filter" ? [`otherwise ${config.network.fallback}`] : [],
+      ...Object.entries(config.secrets).map(([name, { upstream, command }]) =>
+        `broker ${name} for ${upstream}${command ? `, from ${commandLine(command)}` : ""}`
+      ),
+      "log each connection",
+    ].join("\n"),
+    ...Object.fromEntries(report.services.map(({ name, container, variables, ready }) => [
+      `Start the service ${name}`,
+      [
+        spread(container),
+        ...variables.length ? [`with the variables ${variables.join(" ")}`] : [],
+        ...ready ? [`and wait for ${commandLine(ready)}`] : [],
+      ].join("\n"),
+    ])),
+    "Git hosts": report.gitHosts.join("\n"),
+    "Pass these variables": report.variables.join(" "),
+    "Set it up as root": root,
+    "Set it up": [...up ? [up] : [], ...start].join("\n"),
+    "Run": command && `${enter ? `${enter} ` : ""}${commandLine(command)}`,
+  };
+  print(
+    Object.entries(sections).filter(([, text]) => text).map(([title, text]) =>
+      `# ${title}\n${text!.trimEnd()}`
+    ).join("\n\n"),
+  );
+}

@@ -1,0 +1,92 @@
+import { UsageError } from "../../../lib/errors.ts";
+import { isWithin } from "../../../lib/files.ts";
+import { join, relative } from "node:path";
+import type { Config } from "../../config/model.ts";
+import type { Sandbox } from "../../sandbox/sandbox.ts";
+import { usesHostImage } from "../../sandbox/settings/host_settings.ts";
+import { newerThan } from "../../toolchains/find.ts";
+import { complain, warn } from "../../../lib/report.ts";
+import { TRAFFIC_LOG } from "../../network/gateway/protocol.ts";
+import { endOf } from "../../network/traffic.ts";
+import { afterCommand } from "../../sandbox/command/afterwards.ts";
+import { runAttached } from "../../sandbox/command/attached.ts";
+import { OwnInput } from "../../sandbox/command/own_streams.ts";
+import { freshVariables } from "../../sandbox/settings/environment.ts";
+import { isGated } from "../../sandbox/network/plan.ts";
+import { land } from "../../sandbox/promotion/landing.ts";
+import { look, reconcile } from "../../sandbox/reconcile.ts";
+import { startRequest } from "../config/consent.ts";
+import { openProject } from "../context.ts";
+import { loadConfig } from "../config/load.ts";
+import { seenAhead } from "./look_ahead.ts";
+import type { Handler, Options } from "../options.ts";
+
+/** The system's node would otherwise stand in for it without a word. */
+function warnOfNewToolchains(sandbox: Sandbox, config: Config): void {
+  const { record: { toolchains = [] }, slot: { host } } = sandbox;
+  const names = usesHostImage(sandbox) ? newerThan(toolchains, config, host) : [];
+  if (!names.length) return;
+  warn(
+    `this container is older than your ${names.join(" and ")}, and lacks it until \`${
+      sandbox.command("up --rebuild")
+    }\`.`,
+  );
+}
+
+/** `name` is given for a command that always gets a checkpoint. */
+async function start(options: Options, argv: string[], name?: string): Promise<number | void> {
+  if (options.timeout && !options.detach) {
+    throw new UsageError(
+      "--timeout needs --detach",
+      `To stay with the command, use \`sandbox run timeout ${options.timeout} COMMAND\`.`,
+    );
+  }
+  const forwarding = options.publish && await import("../network/port.ts");
+  const ports = forwarding?.parsePorts(options.publish!);
+  const ahead = seenAhead(options);
+  const context = await openProject({ ...options, tools: argv.slice(0, 1) }, ahead?.project);
+  // The config is read while the kernel answers.
+  const seen = options.dryRun ? undefined : ahead?.seen ?? look(context.slot);
+  const resolved = await loadConfig(context, seen?.sandbox.record);
+  if (options.dryRun) return (await import("./dry_run.ts")).printPlan(context, resolved, argv);
+
+  const input = options.detach || Deno.stdin.isTerminal() ? undefined : new OwnInput();
+  const isLive = resolved.config.workspace.mode !== "snapshot";
+  const isAgent = resolved.flags.tools?.includes(argv[0]!);
+  const checkpoints = (options.checkpoint || isLive && (name || isAgent)) &&
+    await import("../workspace/checkpoint.ts");
+  if (checkpoints && options.checkpoint) checkpoints.requireCheckpoints(context, !isLive);
+  // An env-file that cannot be read is said before anything is started.
+  if (resolved.config.envFile) freshVariables(resolved.config, context.host);
+  const request = await startRequest(context, resolved);
+  const sandbox = await reconcile(request, seen, options.discardPending);
+  const { config, config: { workspace, commands: { enter, workdir } } } = request.resolved;
+  if (isAgent) await (await import("../status/agent_notices.ts")).warnOfLogin(config, argv[0]!);
+  if (Deno.stderr.isTerminal()) warnOfNewToolchains(sandbox, config);
+  if (checkpoints) await checkpoints.takeCheckpoint(context, name ?? argv[0]!, workspace.source);
+  using _ = await forwarding?.forwardDuring(sandbox, ports!);
+  const here = context.project.cwd;
+  const cwd = isWithin(here, workspace.source) && !(workdir && here === workspace.source)
+    ? join(workspace.target, relative(workspace.source, here))
+    : workdir;
+  const logged = isGated(config) && endOf(context.slot.path(TRAFFIC_LOG));
+  const command = { argv, variables: freshVariables(config, context.host), enter, cwd };
+  if (options.detach) {
+    return (await import("./detach.ts")).detach(sandbox, config, command, options.timeout);
+  }
+  const code = await runAttached(sandbox, { ...command, isQuietIfMissing: true }, input);
+  if (code === 127) {
+    const { explainMissing } = await import("../../sandbox/command/missing.ts");
+    const line = await explainMissing(sandbox, config, command);
+    if (line) complain(line);
+  }
+  await afterCommand(sandbox);
+  if (sandbox.isSnapshot) await land(sandbox);
+  if (logged) (await import("../network/log.ts")).reportDenials(context, logged);
+  return code;
+}
+
+export const run: Handler = (options, argv) => start(options, argv);
+
+export const shell: Handler = (options) =>
+  start(options, ["/bin/sh", "-c", "command -v bash >/dev/null && exec bash; exec sh"], "shell");

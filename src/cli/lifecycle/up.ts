@@ -1,0 +1,20 @@
+import { printJson, progress } from "../../../lib/report.ts";
+import { reconcile } from "../../sandbox/reconcile.ts";
+import { startRequest } from "../config/consent.ts";
+import { again, openProject } from "../context.ts";
+import { loadConfig } from "../config/load.ts";
+import type { Handler } from "../options.ts";
+
+export const up: Handler = async (options) => {
+  const context = await openProject(options);
+  const resolved = await loadConfig(context);
+  if (options.dryRun) return (await import("./dry_run.ts")).printPlan(context, resolved);
+  const request = await startRequest(context, resolved, true);
+  const { config } = request.resolved;
+  const sandbox = await reconcile(request, undefined, options.discardPending);
+  progress(`The sandbox is running. \`${again(context, "shell")}\` takes you in.`);
+  if (options.selftest || options.runSelftest) {
+    return (await import("../checks/selftest.ts")).checkRunning(options, sandbox, config);
+  }
+  if (options.json) printJson(await (await import("../status/mod.ts")).gatherStatus(context));
+};

@@ -1,0 +1,117 @@
+/** `net log`, and the line that follows a command which met denials. */
+
+import { Failure, UsageError } from "../../../lib/errors.ts";
+import { lstat } from "../../../lib/files.ts";
+import { print, printJson, progress } from "../../../lib/report.ts";
+import { byteSize, commandLine, printableLine, table } from "../../../lib/text.ts";
+import { sleep } from "../../../lib/time.ts";
+import type { LogRecord } from "../../network/gateway/conn_log.ts";
+import { TRAFFIC_LOG } from "../../network/gateway/protocol.ts";
+import {
+  BEGINNING,
+  isDenied,
+  parseRecords,
+  type Position,
+  readSince,
+  ruleFor,
+  suggestRules,
+  summarise,
+} from "../../network/traffic.ts";
+import { again, type Context, openProject } from "../context.ts";
+import type { Handler } from "../options.ts";
+
+const MAX_NAMED = 5;
+
+export function reportDenials(context: Context, since: Position): void {
+  const denied = parseRecords(readSince(context.slot.path(TRAFFIC_LOG), since).lines).filter(
+    isDenied,
+  );
+  if (!denied.length) return;
+  const hosts = [
+    ...new Set(
+      denied.map((it) =>
+        it["sandbox.operation"] ? `a git ${it["sandbox.operation"]}` : ruleFor(it)
+      ),
+    ),
+  ];
+  const wanted = suggestRules(denied).slice(0, MAX_NAMED);
+  const more = hosts.length > MAX_NAMED ? ` and ${hosts.length - MAX_NAMED} more` : "";
+  const next = wanted.length
+    ? `To allow: ${again(context, "net allow")} ${commandLine(wanted)}`
+    : `To see why: ${again(context, "net log")} --denied`;
+  progress(`sandbox refused ${hosts.slice(0, MAX_NAMED).join(", ")}${more}. ${next}`);
+}
+
+/** Fixed widths, so that lines which come later fit under the earlier ones. */
+function row(cells: readonly string[]): string {
+  return cells.map((cell, index) => cell.padEnd([8, 6, 7, 9, 9, 16, 0][index]!)).join("  ");
+}
+
+/** A ref's name is the agent's text. */
+function describeGit(record: LogRecord): string {
+  const { "sandbox.operation": operation, "sandbox.remote": remote, "sandbox.reason": why } =
+    record;
+  const ref = record["sandbox.ref"]?.replace(/^refs\/(heads\/)?/, "");
+  return printableLine(`${operation} ${remote}${ref ? ` ${ref}` : ""}${why ? `: ${why}` : ""}`);
+}
+
+function describe(record: LogRecord): string {
+  const time = new Date(record.ts * 1000).toTimeString().slice(0, 8);
+  const destination = record["sandbox.operation"]
+    ? `${ruleFor(record)} ${describeGit(record)}`
+    : `${ruleFor(record)}${record.conn_state === "S0" ? " (no answer)" : ""}`;
+  return row([
+    time,
+    record["sandbox.action"],
+    record.service ?? record.proto,
+    byteSize(record.orig_bytes),
+    byteSize(record.resp_bytes),
+    record["sandbox.rule"],
+    destination,
+  ]);
+}
+
+export const log: Handler = async (options) => {
+  const { follow, denied, summary, suggest, json } = options;
+  if ([follow, summary, suggest].filter(Boolean).length > 1) {
+    throw new UsageError("choose one of --follow, --summary and --suggest");
+  }
+  const { slot } = await openProject(options);
+  const path = slot.path(TRAFFIC_LOG);
+  const { uplink, running, gitRemote } = slot.load()?.record ?? {};
+  if (!uplink?.isDiverted && !running?.network?.secrets.length && !gitRemote && !lstat(path)) {
+    throw new Failure(
+      "no traffic is logged here",
+      'A sandbox keeps a log in the network modes "audit" and "filter", and for [secrets] and git remotes.',
+    );
+  }
+  const read = (position: Position) => {
+    const next = readSince(path, position);
+    return { ...next, records: parseRecords(next.lines).filter((it) => !denied || isDenied(it)) };
+  };
+  let { records, position } = read(BEGINNING);
+  if (suggest) {
+    const allow = suggestRules(records);
+    return json ? printJson({ allow }) : print(
+      `[network]\nmode = "filter"\nallow = [\n${allow.map((it) => `  "${it}",\n`).join("")}]`,
+    );
+  }
+  if (summary) {
+    const hosts = summarise(records);
+    const rows = hosts.map((
+      it,
+    ) => [it.host, `${it.allowed}`, `${it.denied}`, byteSize(it.sent), byteSize(it.received)]);
+    return json
+      ? printJson({ hosts })
+      : print(table([["HOST", "ALLOWED", "DENIED", "SENT", "RECEIVED"], ...rows]));
+  }
+  if (!json) print(row(["TIME", "ACTION", "SERVICE", "SENT", "RECEIVED", "RULE", "DESTINATION"]));
+  while (true) {
+    if (records.length) {
+      print(records.map((record) => json ? JSON.stringify(record) : describe(record)).join("\n"));
+    }
+    if (!follow || !lstat(slot.folder)) return;
+    await sleep(200);
+    ({ records, position } = read(position));
+  }
+};

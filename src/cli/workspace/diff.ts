@@ -1,0 +1,60 @@
+import { toText } from "../../../lib/bytes.ts";
+import type { Change } from "../../../lib/git.ts";
+import { print, printJson, progress, warn, writeAll } from "../../../lib/report.ts";
+import { table } from "../../../lib/text.ts";
+import { certainChanges, compare, patch } from "../../workspace/checkpoint/compare.ts";
+import type { Checkpoint } from "../../workspace/checkpoint/store.ts";
+import { some } from "../../workspace/wording.ts";
+import {
+  describeCheckpoint,
+  findCheckpoint,
+  storeOf,
+  timeOf,
+  warnOfSkipped,
+} from "./checkpoint.ts";
+import { type Context, openProject } from "../context.ts";
+import type { Handler } from "../options.ts";
+
+const summary = ({ id, takenAt, command, head }: Checkpoint) => (
+  { id, takenAt, command, head: head ?? null }
+);
+
+const statusOf = ({ before, after }: Change) => !before ? "added" : after ? "modified" : "deleted";
+
+function list(context: Context): void {
+  const all = [...storeOf(context).all()];
+  if (context.options.json) return printJson({ checkpoints: all.map(summary) });
+  if (!all.length) return print("This project has no checkpoints.");
+  const rows = all.map((it) => [`${it.id}`, timeOf(it), it.command]);
+  print(table([["ID", "TAKEN", "BEFORE"], ...rows]));
+}
+
+export const diff: Handler = async (options) => {
+  const context = await openProject(options);
+  if (options.list) return list(context);
+  const checkpoint = findCheckpoint(context, options.since);
+  const store = storeOf(context);
+  // Given up before printing, or an open pager would hold up the next start.
+  using held = new DisposableStack();
+  held.use(await store.lock());
+  const comparison = await compare(store, checkpoint);
+  const changes = certainChanges(comparison);
+  const isShown = Deno.stdout.isTerminal();
+  const flags = options.stat ? ["--stat", "--summary"] : isShown ? ["-p"] : ["-p", "--binary"];
+  const output = options.json ? undefined : await patch(store, comparison, flags);
+  held.dispose();
+
+  if (!output) {
+    return printJson({
+      checkpoint: summary(checkpoint),
+      changes: changes.map((it) => ({ path: toText(it.path), status: statusOf(it) })),
+      skipped: comparison.skipped.map(({ path, reason }) => ({ path: toText(path), reason })),
+    });
+  }
+  progress(`${changes.length ? "Changes" : "No changes"} since ${describeCheckpoint(checkpoint)}`);
+  if (!isShown) writeAll(Deno.stdout, output);
+  else if (output.length) print(new TextDecoder().decode(output).replace(/\n$/, ""));
+  const unseen = changes.filter((it) => it.before === it.after).map(({ path }) => toText(path));
+  if (unseen.length) warn(`the permissions of ${some(unseen)} changed, which a patch cannot show.`);
+  warnOfSkipped(comparison.skipped);
+};
