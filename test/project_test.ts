@@ -2,15 +2,9 @@
 
 import assert from "node:assert/strict";
 import { dirname, join, relative } from "node:path";
-import { list, stat } from "../lib/files.ts";
+import { stat } from "../lib/files.ts";
 import { CHECK_IDS } from "../src/selftest/suite.ts";
-
-const ROOT = dirname(import.meta.dirname);
-const read = (path) => Deno.readTextFileSync(join(ROOT, path));
-const filesIn = (path) =>
-  stat(join(ROOT, path)).isDirectory
-    ? list(join(ROOT, path)).flatMap((name) => filesIn(join(path, name)))
-    : [path];
+import { filesIn, PAGES, read, ROOT } from "./repository.ts";
 
 Deno.test("imports run downward, with no circles", () => {
   const layers = [
@@ -21,6 +15,7 @@ Deno.test("imports run downward, with no circles", () => {
     "src/selftest",
     "src/sandbox",
     "src/tools",
+    "src/toolchains",
     "src/workspace",
     "src/network",
     "src/image",
@@ -45,24 +40,38 @@ Deno.test("imports run downward, with no circles", () => {
   assert.deepEqual([...filesIn("src"), ...filesIn("lib")].filter((path) => !cleared.has(path)), []);
 });
 
-Deno.test("a warm run loads no package", () => {
+Deno.test("a warm run loads no package but the parser", () => {
   const core = new Set(["main.ts"]);
   for (const path of core) {
     for (
       const [, target] of read(path).matchAll(/^(?:import|export) (?!type )[^;(]*?from "(.+)";/gm)
     ) {
+      if (target === "node:path") continue;
       assert.match(target, /^\./, `${path} imports ${target}`);
       core.add(join(dirname(path), target));
     }
   }
-  assert.ok(core.has("src/network/firewall.ts"));
+  assert.ok(core.has("src/sandbox/reconcile.ts"));
 });
 
 Deno.test("the docs' links lead somewhere, and they name every check", () => {
-  for (const file of ["README.md", ...filesIn("docs")]) {
-    for (const [, target] of read(file).matchAll(/\]\((?!http|#)([^)#]+)/g)) {
-      assert.ok(stat(join(ROOT, dirname(file), target)), `${file} links to ${target}`);
+  const anchorsOf = (page) =>
+    [...read(page).matchAll(/^#+ (.+)/gm)].map(([, title]) =>
+      title.toLowerCase().replace(/[^\w -]/g, "").replaceAll(" ", "-")
+    );
+  assert.ok(PAGES.includes("docs/guides/node.md"));
+  for (const page of PAGES) {
+    for (const [link, target, anchor] of read(page).matchAll(/\]\((?!http)([^)#]*)#?([^)]*)\)/g)) {
+      const path = target ? join(dirname(page), target) : page;
+      assert.ok(stat(join(ROOT, path)), `${page} links to ${target}`);
+      assert.ok(!anchor || anchorsOf(path).includes(anchor), `${page}: no heading for ${link}`);
     }
   }
   assert.deepEqual(CHECK_IDS.filter((id) => !read("docs/selftest.md").includes(`\`${id}\``)), []);
+});
+
+Deno.test("the manual's index has every page", () => {
+  const index = read("docs/README.md");
+  const pages = PAGES.filter((page) => !page.endsWith("README.md"));
+  assert.deepEqual(pages.filter((page) => !index.includes(`](${relative("docs", page)})`)), []);
 });

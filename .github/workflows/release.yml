@@ -45,9 +45,51 @@ jobs:
           path: dist/sandbox-${{ matrix.target }}
           if-no-files-found: error
 
+  # Its runners have no engine, so these are the tests that need none, under its own bash and tools.
+  # It holds no release back until it has been seen to pass.
+  macos:
+    runs-on: macos-15
+    timeout-minutes: 20
+    steps:
+      - uses: actions/checkout@v5
+        with:
+          persist-credentials: false
+      - run: /bin/bash scripts/test quick
+
+  # Nothing else runs the end-to-end tests on what `deno compile` makes.
+  end-to-end:
+    needs: build
+    runs-on: ubuntu-24.04
+    timeout-minutes: 60
+    steps:
+      - uses: actions/checkout@v5
+        with:
+          persist-credentials: false
+          # The tests of upgrades build the last release.
+          fetch-depth: 0
+      - uses: actions/download-artifact@v5
+        with:
+          name: sandbox-x86_64-unknown-linux-gnu
+          path: compiled
+      # The lab needs Debian, and its overlays need a /var/tmp and an /etc that are not overlays.
+      - name: Make a Debian 12 system
+        run: |
+          sudo apt-get update
+          sudo apt-get install -y --no-install-recommends mmdebstrap debian-archive-keyring
+          sudo mmdebstrap --include=ca-certificates,git bookworm /mnt/debian http://deb.debian.org/debian
+          sudo cp -r . /mnt/debian/clone
+      - name: Run the tests in it
+        run: |
+          sudo unshare --mount sh -ec '
+            mount --bind /mnt/debian /mnt/debian
+            cd /mnt/debian
+            for folder in dev proc sys; do mount --rbind "/$folder" "$folder"; done
+            mkdir old; pivot_root . old; umount -l old; cd /clone
+            scripts/test e2e compiled/sandbox-x86_64-unknown-linux-gnu'
+
   publish:
     if: github.event_name == 'push'
-    needs: build
+    needs: [build, end-to-end]
     runs-on: ubuntu-24.04
     timeout-minutes: 20
     permissions:

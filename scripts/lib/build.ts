@@ -24,9 +24,13 @@ function compileArgv(output: string, target?: string): string[] {
     deno,
     "compile",
     ...isolated,
+    // That cache is in the shared temporary folder, and whatever bytecode lies there would be run.
+    "--no-code-cache",
     V8_FLAGS,
     ...PERMISSION_FLAGS,
     ...target ? [`--target=${target}`] : [],
+    // A remote engine is given these files, to run this same build.
+    `--include=${BUNDLE}`,
     `--output=${output}`,
     `${BUNDLE}/main.js`,
   ];
@@ -71,7 +75,8 @@ async function wrapOffline(
     DENO_SIZE: runtime.length,
     PROGRAM_START: room + runtime.length + 1,
     HEAP_TUNING,
-    FLAGS: [V8_FLAGS, ...flags].join(" "),
+    V8_FLAGS,
+    FLAGS: flags.join(" "),
   };
   const script = Deno.readTextFileSync("scripts/lib/launcher.sh").replace(
     /@(\w+)@/g,

@@ -4,7 +4,8 @@
  */
 
 import { list, remove, stat } from "../../lib/files.ts";
-import { dirname, join, relative } from "../../lib/path.ts";
+import { sha256 } from "../../lib/hash.ts";
+import { dirname, join, relative } from "node:path";
 import { run } from "../../lib/process.ts";
 
 export const BUNDLE = "dist/bundle";
@@ -21,22 +22,41 @@ function filesIn(path: string): string[] {
  * The bundler makes a chunk for each set of entry points that share a module. That would cut the
  * core into sixty files, and cost each start 30 ms. So here every entry point imports all of it.
  */
-function copySource(): void {
+async function copySource(): Promise<void> {
   const paths = ["main.ts", "src", "lib"].flatMap(filesIn);
   const entries = paths.flatMap((path) =>
     [...Deno.readTextFileSync(path).matchAll(/\bimport\("(\.[^"]+)"\)/g)]
       .map(([, target]) => join(dirname(path), target!))
   );
+  const texts = [...paths, "deno.lock"].map((path) => [path, Deno.readTextFileSync(path)]);
+  const id = (await sha256(JSON.stringify(texts))).slice(0, 16);
   for (const path of [...paths, "deno.json"]) {
     const added = entries.includes(path) ? `import "./${relative(dirname(path), CORE)}";\n` : "";
     Deno.mkdirSync(dirname(join(SOURCE, path)), { recursive: true });
-    Deno.writeTextFileSync(join(SOURCE, path), Deno.readTextFileSync(path) + added);
+    Deno.writeTextFileSync(
+      join(SOURCE, path),
+      Deno.readTextFileSync(path).replace("@BUILD_ID@", id) + added,
+    );
   }
+}
+
+const COMMANDER = "class _Command extends EventEmitter";
+
+/** commander needs these only for help and for programs of its own. They take 30 ms to load. */
+function withLazyModules(chunk: string): string {
+  const load = (name: string) => `globalThis.process.getBuiltinModule("node:${name}")`;
+  return chunk.replace(
+    /^import (\w+) from "node:(child_process|fs|process)";$/gm,
+    (_, local, name) => `const ${local} = new Proxy({}, { get: (_, key) => ${load(name)}[key] });`,
+  ).replace(
+    /^import \{ (stripVTControlCharacters)(?: as (\w+))? \} from "node:util";$/gm,
+    (_, name, local = name) => `const ${local} = (text) => ${load("util")}.${name}(text);`,
+  );
 }
 
 export async function bundle(): Promise<void> {
   [BUNDLE, SOURCE].forEach(remove);
-  copySource();
+  await copySource();
   const flags = ["--quiet", "--frozen", "--config=deno.json", "--code-splitting"];
   await run([Deno.execPath(), "bundle", ...flags, `--outdir=${BUNDLE}`, `${SOURCE}/main.ts`]);
   remove(SOURCE);
@@ -46,7 +66,7 @@ export async function bundle(): Promise<void> {
       /import ?\{ ?createRequire as (\w+) ?\} ?from ?"node:module";/,
       "const $1=()=>(name)=>process.getBuiltinModule(name);",
     );
-    Deno.writeTextFileSync(path, lazy);
+    Deno.writeTextFileSync(path, lazy.includes(COMMANDER) ? withLazyModules(lazy) : lazy);
   }
   // Beside the core, the entry imports only the bundler's helpers, and takes nothing from them.
   const entry = join(BUNDLE, "main.js");

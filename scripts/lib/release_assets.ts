@@ -3,7 +3,7 @@
 import { Failure } from "../../lib/errors.ts";
 import { stat } from "../../lib/files.ts";
 import { sha256 } from "../../lib/hash.ts";
-import { join } from "../../lib/path.ts";
+import { join } from "node:path";
 
 export const TARGETS: readonly string[] = [
   "x86_64-unknown-linux-gnu",

@@ -3,6 +3,7 @@
 
 root=$(cd "$(dirname "${BASH_SOURCE[0]}")/../.." && pwd)
 deno_version=2.9.6
+deno_x64_digest=3md4TKLCuzsLDmfOoC5KN7NAZaxSVkMgm64vg6foD00JBADCpYS2/5QqXfzgnP5ZQz3iLP9vBQJtEgc116OAoQ==
 deno="$root/.tools/deno-$deno_version/deno"
 export DENO_NO_UPDATE_CHECK=1 DENO_DIR="$root/.tools/cache"
 
@@ -74,7 +75,7 @@ install_deno() {
   case "$(uname -s)-$(uname -m)" in
     Linux-x86_64)
       platform=linux-x64-glibc
-      digest=3md4TKLCuzsLDmfOoC5KN7NAZaxSVkMgm64vg6foD00JBADCpYS2/5QqXfzgnP5ZQz3iLP9vBQJtEgc116OAoQ==
+      digest=$deno_x64_digest
       ;;
     Linux-aarch64)
       platform=linux-arm64-glibc

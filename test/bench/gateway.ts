@@ -1,4 +1,5 @@
-import { asRoot, COUNTER_PORT, INTERNET, trusted } from "../lab/mod.ts";
+import { asRoot, COUNTER_PORT, INTERNET, trusted, UID } from "../lab/mod.ts";
+import { remoteProject } from "../lab/remote.ts";
 import { median, medians, report, reportRatio } from "./measure.ts";
 
 const filtering = (rules) => {
@@ -32,31 +33,53 @@ async function connection(box) {
   );
 }
 
+/** Of our own processes, and of the engine's clients that they keep running. */
 async function idleMemory(box) {
-  const pids = (await asRoot("pgrep -f 'main.js __[a-z]'")).split("\n");
   await box.inside("curl -s api.test; sleep 5");
-  const total = (field) =>
-    pids.reduce(
-      (sum, pid) =>
-        sum +
-        Number(
-          new RegExp(`^${field}: +(\\d+)`, "m").exec(
-            Deno.readTextFileSync(`/proc/${pid}/smaps_rollup`),
-          )[1],
-        ),
-      0,
-    ) / 1024;
-  // Resident sizes count the executable's pages once for each process. This counts them once.
-  const files = pids.map((pid) =>
-    /^RssFile:\s+(\d+)/m.exec(Deno.readTextFileSync(`/proc/${pid}/status`))[1] / 1024
+  const pids = (await asRoot(`sleep 6; pgrep -u ${UID} -f 'main.js __[a-z]|podman.* exec '`)).split(
+    "\n",
   );
-  const together = total("Anonymous") + Math.max(...files);
+  const megabytes = (pid, field) =>
+    new RegExp(`^${field}:\\s+(\\d+)`, "m").exec(Deno.readTextFileSync(`/proc/${pid}/status`))[1] /
+    1024;
+  const sum = (values) => values.reduce((total, it) => total + it, 0);
+  const total = (field) => sum(pids.map((pid) => megabytes(pid, field)));
+  // Resident sizes count an executable's pages once for each process. This counts them once.
+  const programs = Object.groupBy(pids, (pid) => Deno.readLinkSync(`/proc/${pid}/exe`));
+  const files = Object.values(programs).map((same) =>
+    Math.max(...same.map((pid) => megabytes(pid, "RssFile")))
+  );
+  const together = total("RssAnon") + sum(files);
   report(
     `${pids.length} idle background processes`,
-    `${together.toFixed(0)} MB (resident sizes add up to ${total("Rss").toFixed(0)})`,
+    `${together.toFixed(0)} MB (resident sizes add up to ${total("VmRSS").toFixed(0)})`,
     together < 150,
     "under 150 MB",
   );
+}
+
+/** Where podman's own network is pasta. There is no target. */
+export async function pasta() {
+  await using ten = await filtering(10);
+  await using plain = await trusted();
+  const [own, through] = await medians(5, [() => download(plain), () => download(ten)]);
+  reportRatio("a download of 1 GiB", through, "pasta", own);
+}
+
+export async function remote() {
+  await using box = await remoteProject({
+    "sandbox.toml": 'network = { mode = "filter", allow = ["api.test"] }',
+  });
+  await box.ok("trust --yes");
+  await box.ok("up");
+  const pipe = async () => {
+    const began = performance.now();
+    const { main } = box.record().containers;
+    await box.host(`head -c 1G /dev/zero | docker exec -i ${main} sh -c 'cat >/dev/null'`);
+    return performance.now() - began;
+  };
+  const [raw, through] = await medians(3, [pipe, () => download(box)]);
+  reportRatio("a download of 1 GiB on a remote engine", through, "a raw exec pipe", raw, 2);
 }
 
 export async function gateway() {
@@ -67,7 +90,7 @@ export async function gateway() {
   await using many = await filtering(10_000);
 
   const [own, through] = await medians(5, [() => download(plain), () => download(ten)]);
-  reportRatio("a download of 1 GiB", through, "podman's own network", own, 1);
+  reportRatio("a download of 1 GiB", through, "slirp4netns", own, 1 / 1.4);
   const [direct, few, lots] = await medians(
     9,
     [plain, ten, many].map((box) => () => connection(box)),

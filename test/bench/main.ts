@@ -1,15 +1,27 @@
-import { gateway } from "./gateway.ts";
+import { checkpoint } from "./checkpoint.ts";
+import { cluster } from "./cluster.ts";
+import { gateway, pasta, remote } from "./gateway.ts";
+import { git } from "./git.ts";
 import { lifecycle } from "./lifecycle.ts";
 import { mcp } from "./mcp.ts";
 import { mirror } from "./mirror.ts";
 import { peers } from "./peers.ts";
 import { snapshot } from "./snapshot.ts";
+import { warm } from "./warm.ts";
 
-const PARTS = { lifecycle, peers, snapshot, gateway, mirror, mcp };
+const PARTS = {
+  warm,
+  lifecycle,
+  peers,
+  snapshot,
+  gateway,
+  pasta,
+  remote,
+  mirror,
+  mcp,
+  git,
+  checkpoint,
+  cluster,
+};
 
-const unknown = Deno.args.find((name) => !(name in PARTS));
-if (unknown) {
-  console.error(`there is no part ${unknown}; there are ${Object.keys(PARTS).join(", ")}`);
-  Deno.exit(2);
-}
-for (const name of Deno.args.length ? Deno.args : Object.keys(PARTS)) await PARTS[name]();
+await PARTS[Deno.args[0]]();

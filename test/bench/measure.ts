@@ -16,12 +16,23 @@ export async function timed(box, [program, ...args]) {
     args,
     env,
     clearEnv: true,
+    stdin: "null",
     cwd: box.root,
     uid: UID,
     gid: UID,
   }).output();
   assert.equal(code, 0, new TextDecoder().decode(stderr));
   return performance.now() - began;
+}
+
+/** The mean milliseconds of twelve runs with no pause, so that work put off until later counts. */
+export async function backToBack(box, argv) {
+  const loop = `began=\${EPOCHREALTIME/./}
+    for _ in {1..12}; do "$@" </dev/null; done
+    echo $((\${EPOCHREALTIME/./} - began))`;
+  const { code, stdout, stderr } = await box.exec(["bash", "-ec", loop, "bash", ...argv]);
+  assert.equal(code, 0, stderr);
+  return stdout / 12_000;
 }
 
 /** The median of each measurement. They take turns, so that a slow spell falls on all alike. */
@@ -43,8 +54,8 @@ export function reportRatio(what, ours, baseline, theirs, limit) {
   report(
     what,
     `${ms(ours)}, ${(ours / theirs).toFixed(2)} times ${baseline} (${ms(theirs)})`,
-    ours / theirs <= limit,
-    `${limit} times`,
+    !limit || ours / theirs <= limit,
+    limit ? `${Number(limit.toFixed(2))} times` : "none",
   );
 }
 

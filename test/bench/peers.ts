@@ -30,7 +30,7 @@ export async function peers() {
       ["sandbox", "run", "true"],
       [
         NODE,
-        `${bin}/devcontainer`,
+        `${FIXTURES}/devcontainer-0.89.0/bin/devcontainer`,
         "exec",
         "--docker-path=podman",
         `--container-id=${id}`,

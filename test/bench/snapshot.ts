@@ -5,7 +5,7 @@ import { idleLoad, median, medians, report, reportRatio, timed } from "./measure
 const SNAPSHOT = { "sandbox.toml": 'workspace.mode = "snapshot"' };
 
 /** A fast-import stream of commits on main, each a list of [path, text]. */
-function commits(lists) {
+export function commits(lists) {
   const data = (text) => `data ${text.length}\n${text}\n`;
   return lists.map((files, at) =>
     `commit refs/heads/main\ncommitter A <a@example.org> ${1e9 + at} +0000\n${
@@ -22,9 +22,10 @@ async function latency() {
   await box.ok("up");
   const delays = [];
   for (let turn = 0; turn < 15; turn++) {
-    // The container shares our clock. The pause spreads the commits over the watcher's cycle.
+    // The container shares our clock. The first pause spreads the commits over the watcher's cycle.
+    // The last keeps the command going, as an agent's does: its end would bring the commit too.
     const made = await box.inside(
-      `sleep 0.${turn % 5}; echo >f${turn}; git add .; git commit -qm f; date +%s%3N`,
+      `sleep 0.0${turn % 10}; echo >f${turn}; git add .; git commit -qm f; date +%s%3N; sleep 1`,
     );
     delays.push(
       (await eventually(
@@ -33,7 +34,7 @@ async function latency() {
       )).mtime - Number(made),
     );
   }
-  report("a commit reaches your tree", `${median(delays)} ms`, median(delays) <= 1000, "1000 ms");
+  report("a commit reaches your tree", `${median(delays)} ms`, median(delays) <= 300, "300 ms");
   const load = await idleLoad(30);
   report("an idle snapshot sandbox", `${load.toFixed(2)}% of a core`, load < 1, "under 1%");
 }
@@ -73,13 +74,17 @@ async function backlog() {
   reportRatio("1,000 waiting commits", ours, "git format-patch | git am", theirs, 1);
 }
 
-async function largeTree() {
-  await using box = await project(SNAPSHOT);
+export async function fillLargeTree(box) {
   const files = Array.from(
     { length: 50_000 },
     (_, at) => [`d${at % 50}/e${at % 1000}/f${at}.txt`, `line ${at}\n`.repeat(100)],
   );
   await box.host("git fast-import --quiet; git reset -q --hard", { input: commits([files]) });
+}
+
+async function largeTree() {
+  await using box = await project(SNAPSHOT);
+  await fillLargeTree(box);
   let turn = 0;
   const [archive, ours] = await medians(3, [
     () => timed(box, ["sh", "-c", `mkdir ../x${++turn}; git archive HEAD | tar xC ../x${turn}`]),

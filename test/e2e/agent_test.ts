@@ -2,6 +2,7 @@ import assert from "node:assert/strict";
 import { gguf } from "../lab/gguf.ts";
 import { calls, chat, modelApi, says } from "../lab/model_api.ts";
 import { eventually, project } from "../lab/mod.ts";
+import { gemini, openAi } from "../lab/providers.ts";
 import { testOn } from "../lab/setups.ts";
 import { terminal } from "../lab/terminal.ts";
 
@@ -15,12 +16,19 @@ testOn(["podman-root"], "the built-in agent, on a snapshot in filter mode", asyn
       default-agent = "coder"
       containers = { a.workspace.path = "/a", b.workspace.path = "/b" }
       agents.other = { model = "main", container = "a" }
+      agents.plain.model = "main"
       agents.coder = { model = "main", preamble = "Be brief.", temperature = 0.25, max-tokens = 99 }`,
   });
   const script = [];
-  using api = await modelApi(box.folder, () => script.shift());
+  const providers = { reasoner: openAi(script), signer: gemini(script) };
+  using api = await modelApi(
+    box.folder,
+    (seen) => providers[seen.body.model]?.(seen) ?? script.shift(),
+  );
   box.write({
     "../config/sandbox/config.toml": `models.main = { provider = "lab", identifier = "model-1" }
+      models.reasoner = { provider = "lab", identifier = "reasoner" }
+      models.signer = { provider = "lab", identifier = "signer" }
       models.local = { provider = "local", model-id = "lab/tiny", model-file = "tiny.gguf" }
       model-cache-root = "${box.folder}/models"
       providers.local.style = "mistralrs"
@@ -118,6 +126,18 @@ testOn(["podman-root"], "the built-in agent, on a snapshot in filter mode", asyn
       /^tool: (€\n)+€?\n\[sandbox: tool result truncated\] \(5000 bytes, cap 1024\)$/,
     );
     assert.match(leftOver, /Not run/);
+  });
+  await t.step("reasoning and signatures go back, and outlast the process", async () => {
+    for (const [model, mark] of [["reasoner", /"secret_/g], ["signer", /"signature_/g]]) {
+      const flags = `--agent plain --model ${model} --session-dir ../${model}`;
+      script.push([run("cat README")], "Read.", [run("true")], "Again.");
+      assert.equal(await box.ok(`agent ${flags} Read`), "Read.");
+      const { id } = JSON.parse(box.read(`../${model}/session.json`));
+      assert.equal(await box.ok(`agent ${flags} --resume ${id} More`), "Again.");
+      const last = JSON.stringify(api.requests.at(-1).body);
+      assert.match(last, /"goodbye\\n"/);
+      assert.equal(last.match(mark).length, model === "reasoner" ? 3 : 2);
+    }
   });
   await t.step("the local-llm flavour runs weights from a hub, with a tool call", async () => {
     const args = { path: "README", first_line: null, line_count: null };

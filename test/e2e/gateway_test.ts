@@ -14,7 +14,7 @@ import {
   requests,
   trusted,
 } from "../lab/mod.ts";
-import { ALL, PAIR, testOn } from "../lab/setups.ts";
+import { ALL, KINDS, NEWER, slowOn, testOn } from "../lab/setups.ts";
 
 /** What each curl command line printed, or "no". */
 async function curls(box, cases) {
@@ -34,7 +34,9 @@ const records = async (box, flags = "") =>
   );
 const FORGED = `--connect-to ::${INTERNET.other4}:`;
 
-testOn(ALL, "filter mode", async (t) => {
+testOn([...KINDS, ...slowOn(...ALL, ...NEWER)], "filter mode", async (t) => {
+  // Other tests in this lab may have been allowed the names that are forbidden here.
+  Deno.writeTextFileSync(`${LAB}/queries.log`, "");
   await using box = await trusted({
     "ca.pem": CA,
     "index.html": "inside",
@@ -72,7 +74,7 @@ testOn(ALL, "filter mode", async (t) => {
       "host.docker.internal/denied": "no",
       [`${HOST.public4}/denied`]: "no",
       // Straight to the relay, claiming port 80 of the host's loopback.
-      "--interface 127.0.0.1 -H Host: 127.77.0.80:15001/denied": "no",
+      "--interface 127.0.0.1 -H Host: 127.77.0.80:15200/denied": "no",
     });
     assert.doesNotMatch(requests(), /\/denied/);
     assert.equal((await records(box)).at(-1)["id.resp_h"], "127.0.0.1");
@@ -133,6 +135,17 @@ testOn(ALL, "filter mode", async (t) => {
       );
     },
   );
+  await t.step("the gateway is told each port as it was dialled", async () => {
+    const ports = [1, 1023, 1024, 15200, 32768, 65535];
+    const to = ports.flatMap((
+      port,
+    ) => [`${INTERNET.other4}:${port}`, `[2001:db8:ffff::11]:${port}`]);
+    await curls(box, Object.fromEntries(to.map((url) => [url, "no"])));
+    assert.deepEqual(
+      (await records(box)).slice(-to.length).map((it) => it["id.resp_p"]),
+      ports.flatMap((port) => [port, port]),
+    );
+  });
   await t.step("live rules", async () => {
     const { stderr } = await box.sandbox("run curl -s other.test");
     assert.equal(stderr, "sandbox refused other.test. To allow: sandbox net allow other.test");
@@ -147,36 +160,37 @@ testOn(ALL, "filter mode", async (t) => {
     await box.ok("net deny www.test:80");
     await curls(box, { [INTERNET.other4]: "no", "www.test": "no", "www.test:8080": "internet" });
   });
-  await t.step(
-    "without the relay or the gateway there is no network, until the next command",
-    async () => {
-      const { folder, containers, running } = box.record();
-      const direct = async () =>
-        (await box.exec([
-          ENGINE,
-          "exec",
-          containers.main,
-          "curl",
-          "-s",
-          "-m",
-          "5",
-          "www.test:8080",
-        ])).stdout;
-      const relay = () => asRoot(`pgrep --ns ${running.holder.pid} --nslist net -f __relay`);
-      for (const victim of [relay, () => Deno.readTextFileSync(`${folder}/gateway.pid`)]) {
-        assert.equal(await direct(), "internet");
-        Deno.kill(Number(await victim()), "SIGKILL");
-        assert.equal(await direct(), "");
-        await curls(box, { "www.test:8080": "internet", "www.test": "no" });
-      }
-      const pid = await relay();
-      await box.ok("down");
-      assert.equal(await asRoot(`ps -o stat= -p ${pid} | grep -v Z || true`), "");
-    },
-  );
+  await t.step("with the link broken there is no network, and it is mended by itself", async () => {
+    const { containers, running } = box.record();
+    const direct = async () =>
+      (await box.exec([ENGINE, "exec", containers.main, "curl", "-s", "-m", "5", "www.test:8080"]))
+        .stdout;
+    const companion = async () =>
+      Number(await asRoot(`pgrep --ns ${running.holder.pid} --nslist net -f __companion`));
+    const gateway = async () => Number(await asRoot(`pgrep -P ${box.supervisor()} -f __gateway`));
+    for (const victim of [companion, gateway]) {
+      assert.equal(await direct(), "internet");
+      // Held still, the supervisor cannot mend it before we have looked.
+      Deno.kill(box.supervisor(), "SIGSTOP");
+      Deno.kill(await victim(), "SIGKILL");
+      assert.equal(await direct(), "");
+      Deno.kill(box.supervisor(), "SIGCONT");
+      await eventually(
+        "it is back, with no command run",
+        async () => await direct() === "internet",
+      );
+      await curls(box, { "www.test:8080": "internet", "www.test": "no" });
+    }
+    Deno.kill(box.supervisor(), "SIGKILL");
+    await eventually("the gateway has gone with it", async () => await direct() === "");
+    await curls(box, { "www.test:8080": "internet", "www.test": "no" });
+    const pid = await companion();
+    await box.ok("down");
+    assert.equal(await asRoot(`ps -o stat= -p ${pid} | grep -v Z || true`), "");
+  });
 });
 
-testOn(PAIR, "a key is used without being seen, in default mode too", async () => {
+testOn(["docker-member"], "a key is used without being seen, in default mode too", async () => {
   await using box = await trusted({
     "sandbox.toml":
       '[secrets.API_KEY]\nupstream = "https://api.test/api"\nbase-url-env = "API_URL"',

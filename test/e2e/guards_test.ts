@@ -1,87 +1,179 @@
 import assert from "node:assert/strict";
-import { ENGINE, eventually, project } from "../lab/mod.ts";
-import { PAIR, testOn } from "../lab/setups.ts";
+import { asRoot, ENGINE, eventually, HOME, project, RELEASED, trusted } from "../lab/mod.ts";
+import { ROOTS, testOn } from "../lab/setups.ts";
 
 const COMMIT = "echo x >>README && git -c user.name=a -c user.email=a@example.org commit -qam work";
 
-testOn(PAIR, "in live mode the agent cannot change what the host would run", async (t) => {
-  await using box = await project({
-    "sandbox.toml": 'includes = ["conf/*.toml"]\nmounts = [".:/again"]',
-    "conf/more.toml": "",
-    ".githooks/pre-push": "#!/bin/sh\n",
-  });
-  await box.host(
-    `git config core.hooksPath .githooks; git init -q ../lib; git -C ../lib -c user.name=a -c user.email=a@b commit -q --allow-empty -m a
-    git -c protocol.file.allow=always submodule -q add ../lib deps/lib; git commit -qm lib`,
-  );
-  const attempts = [
-    "git config core.fsmonitor evil",
-    "echo >>.git/config",
-    "echo >>/again/.git/config",
-    "echo >.git/hooks/post-commit",
-    "mv .git/hooks .git/old",
-    "mv .git old",
-    "echo >>.githooks/pre-push",
-    "echo >>.git/modules/deps/lib/config",
-    "echo >.git/modules/deps/lib/hooks/post-commit",
-    "echo >deps/lib/.git",
-    "echo >>sandbox.toml",
-    "rm sandbox.toml",
-    "echo >>conf/more.toml",
-    "mv conf old",
-    COMMIT,
-  ];
-  await t.step(
-    "but it can commit",
-    async () => assert.deepEqual(await box.succeeding(attempts), [COMMIT]),
-  );
-
-  await t.step("the guards return by themselves when the host replaces a file", async () => {
-    await box.host("git config some.key value; cp sandbox.toml new; mv new sandbox.toml");
-    const write = [
-      ENGINE,
-      "exec",
-      "--user",
-      `${box.record().account.uid}`,
-      box.record().containers.main,
-      "sh",
-      "-c",
-    ];
-    await eventually(
-      "both are guarded",
-      async () =>
-        (await box.exec([
-          ...write,
-          "true >>/workspace/.git/config || true >>/workspace/sandbox.toml",
-        ])).code !== 0,
-    );
-  });
-  await t.step("and before the next command, if the supervisor has died", async () => {
-    Deno.kill(box.supervisor(), "SIGKILL");
-    await box.host("git config other.key value; rm -r .git/hooks");
-    box.write({ "conf/new.toml": "" });
-    assert.deepEqual(await box.succeeding([...attempts, "echo >>conf/new.toml"]), [COMMIT]);
-  });
-  await t.step("a start command that the user adds is run by `up`, once", async () => {
-    box.write({ "conf/new.toml": 'commands.start = ["echo ran >>started"]' });
-    await box.ok("up");
-    await box.ok("up");
-    assert.equal(box.read("started"), "ran\n");
-  });
-  await t.step("a commondir that would redirect the host's git is set aside", async () => {
-    await box.inside("mkdir evil; echo ../evil >.git/commondir");
-    assert.deepEqual([box.has(".git/commondir"), box.has(".git/commondir.refused")], [false, true]);
-  });
-  await t.step("a guard that cannot be put back stops the sandbox", async () => {
+testOn(
+  ["podman-rootless"],
+  "in live mode the agent cannot change what the host would run",
+  async (t) => {
+    await using box = await project({
+      "sandbox.toml": 'includes = ["conf/*.toml"]\nmounts = [".:/again"]',
+      "conf/more.toml": "",
+      ".githooks/pre-push": "#!/bin/sh\n",
+    });
     await box.host(
-      "cp .git/config elsewhere; ln -s ../elsewhere .git/link; mv .git/link .git/config",
+      `git config core.hooksPath .githooks; git init -q ../lib; git -C ../lib -c user.name=a -c user.email=a@b commit -q --allow-empty -m a
+    git -c protocol.file.allow=always submodule -q add ../lib deps/lib; git commit -qm lib`,
     );
-    await eventually("it has stopped", async () => (await box.json("status")).state === "stopped");
-    assert.match((await box.json("status")).haltedBecause, /link/);
-    await box.fails(
-      "run --rebuild true",
-      125,
-      /config is a symbolic link, which cannot be guarded/,
+    const attempts = [
+      "mv .git old",
+      "echo >>.githooks/pre-push",
+      "echo >deps/lib/.git",
+      "echo >>sandbox.toml",
+      "rm sandbox.toml",
+      "echo >>conf/more.toml",
+      "mv conf old",
+      COMMIT,
+    ];
+    await t.step(
+      "but it can commit",
+      async () => assert.deepEqual(await box.succeeding(attempts), [COMMIT]),
     );
+
+    await t.step("the guards return by themselves when the host replaces a file", async () => {
+      await box.host("cp sandbox.toml new; mv new sandbox.toml");
+      const write = [
+        ENGINE,
+        "exec",
+        "--user",
+        `${box.record().account.uid}`,
+        box.record().containers.main,
+        "sh",
+        "-c",
+      ];
+      await eventually(
+        "it is guarded",
+        async () =>
+          (await box.exec([
+            ...write,
+            "true >>/workspace/sandbox.toml",
+          ])).code !== 0,
+      );
+    });
+    await t.step("and before the next command, if the supervisor has died", async () => {
+      Deno.kill(box.supervisor(), "SIGKILL");
+      await box.host("cp sandbox.toml new; mv new sandbox.toml");
+      box.write({ "conf/new.toml": "" });
+      assert.deepEqual(await box.succeeding([...attempts, "echo >>conf/new.toml"]), [COMMIT]);
+    });
+    await t.step("a start command that the user adds is run by `up`, once", async () => {
+      box.write({ "conf/new.toml": 'commands.start = ["echo ran >>started"]' });
+      await box.ok("up");
+      await box.ok("up");
+      assert.equal(box.read("started"), "ran\n");
+    });
+    await t.step("a guard that cannot be put back stops the sandbox", async () => {
+      await box.host(
+        "cp deps/lib/.git elsewhere; ln -s ../../elsewhere link; mv link deps/lib/.git",
+      );
+      await eventually(
+        "it has stopped",
+        async () => (await box.json("status")).state === "stopped",
+      );
+      assert.match((await box.json("status")).haltedBecause, /link/);
+      await box.fails(
+        "run --rebuild true",
+        125,
+        /\.git is a symbolic link, which cannot be guarded/,
+      );
+    });
+  },
+);
+
+testOn(
+  ["docker-member"],
+  "what git runs is guarded where it leads, and other changes are named",
+  async (t) => {
+    const script = "#!/bin/sh\n";
+    await using box = await project({
+      "scripts/pre-commit": script,
+      "scripts/check.sh": script,
+      "scripts/later": script,
+      "scripts/envrc": "",
+      ".vscode/tasks.json": "{}",
+      ".env": "KEY=made-up",
+    });
+    await box.host(
+      `ln -s ../../scripts/pre-commit .git/hooks; ln -s scripts/envrc .envrc
+    git config hook.check.event pre-push; git config hook.check.command './scripts/check.sh --all'`,
+    );
+    const said = async (script) => (await box.sandbox(["run", "sh", "-ec", script])).stderr;
+
+    await t.step("a new sandbox names the secrets in sight", async () => {
+      assert.match(
+        await said("true"),
+        /\.env looks like a secret.*\n {2}workspace\.exclude = \["\.env"\]/,
+      );
+    });
+    await t.step("scripts are read-only, one that is linked meanwhile too", async () => {
+      const attempts = ["pre-commit", "check.sh", "later"].map((it) => `echo >>scripts/${it}`);
+      assert.deepEqual(await box.succeeding([...attempts, "mv scripts old"]), [attempts[2]]);
+      await box.host("ln -s ../../scripts/later .git/hooks/pre-push");
+      assert.deepEqual(await box.succeeding(attempts), []);
+    });
+    await t.step("run ends with one line, once, and status keeps the list", async () => {
+      assert.match(
+        await said("echo evil >>scripts/envrc; git init -q --template= app; echo >>README"),
+        /^warning: read what changed in app\/\.git\/config, scripts\/envrc: [^\n]*$/,
+      );
+      assert.equal(await said("touch .vscode/tasks.json"), "");
+      await box.ok("stop");
+      assert.deepEqual((await box.json("status")).unguarded, [
+        { path: box.path(".envrc"), changed: false },
+        { path: box.path(".vscode/tasks.json"), changed: false },
+        { path: box.path("app/.git/config"), changed: true },
+        { path: box.path("scripts/envrc"), changed: true },
+      ]);
+      assert.match(await box.ok("status"), /^Changed +app\/\.git\/config, scripts\/envrc;/m);
+    });
+  },
+);
+
+for (
+  const [mode, config, setups] of [
+    ["live", "", ROOTS],
+    ["filtered", 'workspace.exclude = ["*.pem"]', ["docker-root"]],
+    ["snapshot", 'workspace.mode = "snapshot"', ["podman-root"]],
+  ]
+) {
+  testOn(setups, `a ${mode} start changes nothing in the project or the home folder`, async () => {
+    await using box = await trusted({
+      "sandbox.toml": `network.mode = "none"\n${config}`,
+      ".husky/pre-commit": "",
+      "far/file": "",
+      "old.pem": "made up",
+    });
+    await box.host(
+      `git init -q ../lib; git -C ../lib -c user.name=a -c user.email=a@b commit -q --allow-empty -m a
+      git -c protocol.file.allow=always submodule -q add ../lib lib; git commit -qm lib
+      git worktree add -q ../linked; git sparse-checkout set .husky; git init -q nested
+      rm -r .git/hooks; git config core.hooksPath .husky/_; git config include.path ../missing
+      git config merge.x.driver ./tools/missing.sh; touch -d yesterday README`,
+    );
+    // The engine's store, and our own state and cache, are what the user asked for.
+    const everything = () =>
+      asRoot(
+        `find "$1" \\( -path "$2/state" -o -path "$1/.cache" -o -path "$1/.local" \\) -prune \\
+          -o -path "$2/*" -printf '%p %m %U %s %C@\\n' -o -print | sort`,
+        HOME,
+        box.folder,
+      );
+    const before = await everything();
+    await box.ok("run true");
+    assert.deepEqual((await everything()).split("\n"), before.split("\n"));
   });
-});
+}
+
+testOn(
+  ["docker-root"],
+  "a sandbox of the last release gets the new guards as it runs",
+  async () => {
+    await using box = await project({ "scripts/hook": "#!/bin/sh\n" });
+    await box.host("ln -s ../../scripts/hook .git/hooks/pre-commit");
+    const attempt = "echo >>scripts/hook";
+    await box.host(`${RELEASED} run sh -c '${attempt}'`);
+    assert.deepEqual(await box.succeeding([attempt, "echo >>README"]), ["echo >>README"]);
+  },
+);

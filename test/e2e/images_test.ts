@@ -1,71 +1,75 @@
 import assert from "node:assert/strict";
 import { BUSYBOX, DEBIAN, importDebian, publishBusybox } from "../lab/images.ts";
 import { asRoot, eventually, LAN, project, trusted } from "../lab/mod.ts";
-import { ROOTS, testOn } from "../lab/setups.ts";
+import { slowOn, testOn } from "../lab/setups.ts";
 
-testOn(ROOTS, "an outrig project builds its containers, exactly when they change", async () => {
-  await publishBusybox();
-  await using box = await project({
-    ".agents/outrig/config.toml": `default-container = "coding"
+testOn(
+  slowOn("docker-root"),
+  "an outrig project builds its containers, exactly when they change",
+  async () => {
+    await publishBusybox();
+    await using box = await project({
+      ".agents/outrig/config.toml": `default-container = "coding"
       workspace = { container-path = "/code", mounts = [{ host-path = "../docs", container-path = "/docs" }] }
       [containers.coding]
       dockerfile = "image/Dockerfile"
       context = "image"
       build-args = { PLAIN = "a b", SECRET = "\${BUILD_KEY}" }
       security = { capability-profile = "drop-all", cap-add = ["CAP_NET_BIND_SERVICE"] }`,
-    "../config/outrig/config.toml": `[containers.scratch]\nimage-name = "${BUSYBOX}"`,
-    "image/Dockerfile":
-      `FROM ${BUSYBOX}\nARG PLAIN\nARG SECRET\nCOPY note /\nRUN echo "$PLAIN \${#SECRET}" >/args`,
-    "image/note": "first\n",
-    "image/unused": "",
-    "../docs/a": "",
-  });
-  box.env.BUILD_KEY = "made-up";
-  const results = async (flags) =>
-    (await box.json(`build${flags}`)).images.map((it) => `${it.container} ${it.result}`);
-  await box.fails("build", 1, /not approved.*build an image/s);
-  await box.ok("trust --yes");
-  assert.deepEqual(await results(" --all"), ["coding built", "scratch present"]);
-  const script =
-    "pwd; cat /args /note; touch ~/a; touch /docs/b 2>/dev/null || echo read-only; grep CapBnd /proc/self/status; httpd -p 80";
-  assert.equal(
-    await box.inside(script),
-    "/code\na b 7\nfirst\nread-only\nCapBnd:\t0000000000000400",
-  );
+      "../config/outrig/config.toml": `[containers.scratch]\nimage-name = "${BUSYBOX}"`,
+      "image/Dockerfile":
+        `FROM ${BUSYBOX}\nARG PLAIN\nARG SECRET\nCOPY note /\nRUN echo "$PLAIN \${#SECRET}" >/args`,
+      "image/note": "first\n",
+      "image/unused": "",
+      "../docs/a": "",
+    });
+    box.env.BUILD_KEY = "made-up";
+    const results = async (flags) =>
+      (await box.json(`build${flags}`)).images.map((it) => `${it.container} ${it.result}`);
+    await box.fails("build", 1, /not approved.*build an image/s);
+    await box.ok("trust --yes");
+    assert.deepEqual(await results(" --all"), ["coding built", "scratch present"]);
+    const script =
+      "pwd; cat /args /note; touch ~/a; touch /docs/b 2>/dev/null || echo read-only; grep CapBnd /proc/self/status; httpd -p 80";
+    assert.equal(
+      await box.inside(script),
+      "/code\na b 7\nfirst\nread-only\nCapBnd:\t0000000000000400",
+    );
 
-  box.write({ "image/unused": "changed" });
-  assert.deepEqual(await results(""), ["coding up to date"]);
-  box.write({ "image/note": "second\n" });
-  await box.fails("up", 1, /image: it, or what goes into it, has changed/);
-  await box.fails("up --rebuild", 1, /not approved.*give the build the files/s);
-  assert.equal(
-    await box.inside("cat /note"),
-    "first",
-    "the old container stays until the new image is there",
-  );
-  await box.ok("trust --yes");
-  assert.equal(await box.ok("run --rebuild cat /note"), "second");
-  const { stderr } = await box.sandbox("-v build --no-cache");
-  assert.match(stderr, /--build-arg=SECRET .*--no-cache/);
-  assert.doesNotMatch(stderr, /made-up/);
+    box.write({ "image/unused": "changed" });
+    assert.deepEqual(await results(""), ["coding up to date"]);
+    box.write({ "image/note": "second\n" });
+    await box.fails("up", 1, /image: it, or what goes into it, has changed/);
+    await box.fails("up --rebuild", 1, /not approved.*give the build the files/s);
+    assert.equal(
+      await box.inside("cat /note"),
+      "first",
+      "the old container stays until the new image is there",
+    );
+    await box.ok("trust --yes");
+    assert.equal(await box.ok("run --rebuild cat /note"), "second");
+    const { stderr } = await box.sandbox("-v build --no-cache");
+    assert.match(stderr, /--build-arg=SECRET .*--no-cache/);
+    assert.doesNotMatch(stderr, /made-up/);
 
-  await box.fails("run --container scratch true", 125, /container: coding -> scratch/);
-  assert.equal(
-    await box.ok([
-      "run",
-      "--container",
-      "scratch",
-      "--rebuild",
-      "sh",
-      "-c",
-      "cat /note 2>/dev/null || echo none",
-    ]),
-    "none",
-  );
-});
+    await box.fails("run --container scratch true", 125, /container: coding -> scratch/);
+    assert.equal(
+      await box.ok([
+        "run",
+        "--container",
+        "scratch",
+        "--rebuild",
+        "sh",
+        "-c",
+        "cat /note 2>/dev/null || echo none",
+      ]),
+      "none",
+    );
+  },
+);
 
 testOn(
-  ["podman-root"],
+  slowOn("podman-root"),
   "an Alcatrazer project gets its recipe, its variables and its name on commits",
   async () => {
     await using box = await trusted({
@@ -97,7 +101,7 @@ testOn(
 );
 
 testOn(
-  ["podman-rootless"],
+  slowOn("podman-rootless"),
   "with no nft on the host, nothing runs until the helper image is built",
   async () => {
     await using box = await project();

@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { ToolListChangedNotificationSchema } from "../../src/mcp/sdk.ts";
+import { ToolListChangedNotificationSchema } from "@modelcontextprotocol/sdk/types.js";
 import { clientOf, command, WITH_SERVERS } from "../lab/mcp.ts";
 import { eventually, LAN, trusted } from "../lab/mod.ts";
 import { testOn } from "../lab/setups.ts";
@@ -37,7 +37,8 @@ testOn(["podman-rootless"], "real MCP servers are served as one", async (t) => {
     const weather = await client.call("all__get-structured-content", { location: "Chicago" });
     assert.equal(typeof weather.structuredContent.temperature, "number");
     const steps = [];
-    await client.call("all__trigger-long-running-operation", { duration: 0.6, steps: 3 }, {
+    // The client drops what it reads together with the result, so the last steps do not count.
+    await client.call("all__trigger-long-running-operation", { duration: 3, steps: 30 }, {
       onprogress: ({ progress }) => steps.push(progress),
     });
     assert.deepEqual(steps.slice(0, 2), [1, 2]);
@@ -94,7 +95,10 @@ testOn(["podman-rootless"], "real MCP servers are served as one", async (t) => {
       assert.match(await edit("latin", "a", "x"), /occurs 2 times/);
       await edit("latin", "ab", "c");
       assert.deepEqual([...Deno.readFileSync(box.path("latin"))], [0xe9, 0x61, 0x0a, 0x63]);
-      assert.match(await use("read_file", { path: box.path("README") }), /there is no file/);
+      assert.match(
+        await use("read_file", { path: `${box.record().folder}/record.json` }),
+        /there is no file/,
+      );
       assert.equal(
         await use("run", { command: `curl -s www.test; curl -s ${LAN.router}` }),
         "internet\n[exit status 7]",

@@ -1,30 +1,11 @@
 import assert from "node:assert/strict";
 import { dirname } from "node:path";
+import { StreamableHTTPClientTransport as ModernTransport } from "@modelcontextprotocol/client";
 import { StreamableHTTPClientTransport } from "@modelcontextprotocol/sdk/client/streamableHttp.js";
-import { linesOf } from "../../lib/lines.ts";
 import { BUSYBOX, publishBusybox } from "../lab/images.ts";
-import { clientOf, connected, NODE, program } from "../lab/mcp.ts";
+import { clientOf, connected, listening, NODE, program } from "../lab/mcp.ts";
 import { HOST, project, trusted } from "../lab/mod.ts";
 import { testOn } from "../lab/setups.ts";
-
-async function listening(box, address, env) {
-  const child = box.spawn(["sandbox", "mcp", "--listen", address], { env });
-  const lines = linesOf(child.stderr, 10_000);
-  let url;
-  for (let said = ""; !(url = / on (http\S+|unix:[^,]+)/.exec(said)?.[1]);) {
-    const { value, done } = await lines.next();
-    assert.ok(!done, said);
-    said += value;
-  }
-  return {
-    url,
-    async [Symbol.asyncDispose]() {
-      child.kill("SIGTERM");
-      await Promise.all([child.stdin.close(), child.stdout.cancel(), Array.fromAsync(lines)]);
-      assert.equal((await child.status).code, 0);
-    },
-  };
-}
 
 const HELLO = JSON.stringify({
   jsonrpc: "2.0",
@@ -73,6 +54,15 @@ testOn(["docker-root"], "mcp over HTTP, a socket and a pipe, with a filtered cop
     const given = [[], ["--oauth2-bearer", `${token}x`], ["--oauth2-bearer", token]];
     const answers = await Promise.all(given.map((args) => status(server.url, ...args)));
     assert.deepEqual(answers, ["401", "401", "200"]);
+    const modern = (headers) =>
+      connected(new ModernTransport(new URL(server.url), { requestInit: { headers } }), {
+        pin: "2026-07-28",
+      });
+    const authorization = `Bearer ${token}`;
+    await assert.rejects(modern({}), /401/);
+    await assert.rejects(modern({ authorization, origin: "http://page.test" }), /403/);
+    await using client = await modern({ authorization });
+    assert.equal(await client.text("workspace__read_file", { path: "README" }), "hello\n");
   });
   await t.step("a socket is private, and takes nobody's place", async () => {
     const path = `${box.folder}/socket`;

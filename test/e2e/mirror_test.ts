@@ -1,8 +1,8 @@
 import assert from "node:assert/strict";
 import { asRoot, eventually, project, trusted, UID } from "../lab/mod.ts";
-import { ALL, PAIR, runsOn, testOn } from "../lab/setups.ts";
+import { runsOn, testOn } from "../lab/setups.ts";
 
-testOn(ALL, "excluded files stay out while the rest is live", async (t) => {
+testOn(["docker-member"], "excluded files stay out while the rest is live", async (t) => {
   await using box = await trusted({
     "sandbox.toml": `network.mode = "none"
       workspace.exclude = [".env*", "!.env.example", "node_modules/"]
@@ -37,14 +37,13 @@ testOn(ALL, "excluded files stay out while the rest is live", async (t) => {
     await box.directly("echo alone >unasked");
     await eventually("it crosses with no command", () => box.has("unasked"));
   });
-  await t.step("git works, behind its guards", async () => {
+  await t.step("git works, and takes no hidden file for deleted", async () => {
+    await box.inside("git add -A; git commit -qm made; touch .git/hooks/x");
     assert.equal(
-      await box.inside(
-        "git add made; git commit -qm made; git config a.b c 2>/dev/null || touch .git/hooks/x 2>/dev/null || echo guarded",
-      ),
-      "guarded",
+      await box.host("git log -1 --format=%s; git diff --diff-filter=D HEAD~ HEAD -- .env"),
+      "made",
     );
-    assert.equal(await box.host("git log -1 --format=%s"), "made");
+    assert.ok(!box.has(".git/hooks/x"));
   });
   if (!runsOn(["docker-root"])) return;
   await t.step(
@@ -88,25 +87,56 @@ testOn(ALL, "excluded files stay out while the rest is live", async (t) => {
   });
 });
 
-testOn(PAIR, "Alcatraz's workdir_exclude, as root, with .git hidden too", async () => {
-  await using box = await project({
-    ".alca.toml": 'image = "host"\nworkdir_exclude = [".git", "*.key"]',
-    "a.key": "secret",
-  });
-  await box.ok("trust --yes");
-  assert.equal(
-    await box.ok(["run", "--network", "none", "sh", "-c", "ls -A; umask 077; id -u >made"]),
-    ".alca.toml\nREADME",
-  );
-  assert.deepEqual([box.read("made"), Deno.statSync(box.path("made")).uid], ["0\n", UID]);
+testOn(
+  ["podman-rootless"],
+  "Alcatraz's workdir_exclude, as root, with .git hidden too",
+  async () => {
+    await using box = await project({
+      ".alca.toml": 'image = "host"\nworkdir_exclude = [".git", "*.key"]',
+      "a.key": "secret",
+    });
+    await box.ok("trust --yes");
+    assert.equal(
+      await box.ok(["run", "--network", "none", "sh", "-c", "ls -A; umask 077; id -u >made"]),
+      ".alca.toml\nREADME",
+    );
+    assert.deepEqual([box.read("made"), Deno.statSync(box.path("made")).uid], ["0\n", UID]);
 
-  // What keeps the agent's side in step is at its strongest here, as root.
-  const { mirrors: [{ volume }], containers } = box.record();
-  const users = await box.engine("ps", `--filter=volume=${volume}`, "--format={{.Names}}");
-  const [keeper, ...others] = users.split("\n").filter((name) => name !== containers.main);
-  assert.deepEqual(others, []);
-  await box.directly(`ln -s README inner; ln -s ${box.path("a.key")} outer`);
-  const probe = `cd /copy; for link in inner outer; do [ ! -e $link ] || echo $link; done
+    // What keeps the agent's side in step is at its strongest here, as root.
+    const { mirrors: [{ volume }], containers } = box.record();
+    const users = await box.engine("ps", `--filter=volume=${volume}`, "--format={{.Names}}");
+    const [keeper, ...others] = users.split("\n").filter((name) => name !== containers.main);
+    assert.deepEqual(others, []);
+    await box.directly(`ln -s README inner; ln -s ${box.path("a.key")} outer`);
+    const probe = `cd /copy; for link in inner outer; do [ ! -e $link ] || echo $link; done
     ls /sys/class/net | grep -x -e lo -e 'eth.*' -e 'tap.*'; touch /usr/x 2>/dev/null || echo read-only`;
-  assert.equal(await box.engine("exec", keeper, "sh", "-c", probe), "inner\nlo\nread-only");
-});
+    assert.equal(await box.engine("exec", keeper, "sh", "-c", probe), "inner\nlo\nread-only");
+  },
+);
+
+testOn(
+  ["podman-rootless"],
+  "a copy shields git's scripts, and names what git gives away",
+  async () => {
+    await using box = await trusted({
+      "sandbox.toml": 'network.mode = "none"\nworkspace.exclude = ["*.pem"]',
+      "old.pem": "made up",
+      "scripts/hook": "#!/bin/sh\n",
+    });
+    await box.host(
+      "git rm -q old.pem; git commit -qm gone; ln -s ../../scripts/hook .git/hooks/pre-push",
+    );
+    const said = async (script) => (await box.sandbox(["run", "sh", "-ec", script])).stderr;
+    const first = await said("echo evil >>scripts/hook; echo evil >.envrc");
+    assert.equal(first.match(/old\.pem: excluded, but once committed.*--snapshot/g).length, 1);
+    assert.match(first, /read what changed in \.envrc:/);
+    assert.equal(box.read("scripts/hook"), "#!/bin/sh\n");
+    await box.host("echo newer >new.pem; git stash -qu");
+    assert.match(await said("true"), /^warning: new\.pem: excluded, but [^\n]*$/m);
+    assert.equal(await said("true"), "");
+    assert.deepEqual(
+      (await box.json("status")).excludedInGit,
+      ["new.pem", "old.pem"].map((it) => box.path(it)),
+    );
+  },
+);

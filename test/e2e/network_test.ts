@@ -14,10 +14,13 @@ import {
   STUB_RESOLVER,
   trusted,
 } from "../lab/mod.ts";
-import { ALL, PAIR, testOn } from "../lab/setups.ts";
+import { ALL, NEWER, PAIR, testOn } from "../lab/setups.ts";
 
 const url = (address, port = 80) =>
   `http://${address.includes(":") ? `[${address}]` : address}:${port}/`;
+/** rootlesskit gives docker no IPv6, so there its addresses cannot answer even when allowed. */
+const HAS_IPV6 = SETUP !== "docker-rootless";
+const usable = (urls) => urls.filter((it) => HAS_IPV6 || !it.includes("["));
 const all = (urls, answer) => Object.fromEntries(urls.map((it) => [it, answer]));
 const udp = (address, port) =>
   `bash -c 'exec 3<>/dev/udp/${address}/${port}; echo >&3 && timeout 2 dd bs=64 count=1 <&3 || printf refused' 2>/dev/null; echo`;
@@ -30,13 +33,13 @@ async function allow(box, rules, more = "") {
 }
 
 testOn(
-  ALL,
+  [...ALL, ...NEWER],
   "the internet is open, the LAN and the host are closed, and lan-access opens what it names",
   async (t) => {
     await using box = await project({ "sandbox.toml": "" });
-    const lan = [...Object.values(LAN).map((it) => url(it)), url("nas.test")];
-    const host = [...Object.values(HOST).map((it) => url(it)), url("host.docker.internal")];
-    const internet = [url("www.test"), url(INTERNET.v4), url(INTERNET.v6)];
+    const lan = usable([...Object.values(LAN).map((it) => url(it)), url("nas.test")]);
+    const host = usable([...Object.values(HOST).map((it) => url(it)), url("host.docker.internal")]);
+    const internet = usable([url("www.test"), url(INTERNET.v4), url(INTERNET.v6)]);
     await box.ok("up");
     const container = box.record().running.main.id;
     assert.doesNotMatch(
@@ -64,7 +67,7 @@ testOn(
         ...all(lan, "lan"),
         ...all(host, "host"),
       });
-      assert.equal(await box.inside(udp(LAN.private6, 8080)), "lan");
+      assert.equal(await box.inside(udp(HAS_IPV6 ? LAN.private6 : LAN.ten, 8080)), "lan");
     });
     await t.step("each form of rule opens exactly its own", async () => {
       await allow(box, [
@@ -76,13 +79,13 @@ testOn(
         "tcp://172.29.0.0/24:*",
         "tcp://${sandbox:HOST_IP}:8080",
       ], `deny = ["${LAN.ten}:8081", "${INTERNET.other4}"]`);
-      const open = [
+      const open = usable([
         url(LAN.neighbour, 8080),
         url(LAN.tailscale, 8081),
         url(LAN.private6, 8080),
         url(LAN.ten),
         url(LAN.oneSevenTwo, 8081),
-      ];
+      ]);
       const closed = [
         url(LAN.neighbour, 8081),
         url(LAN.router, 8080),
@@ -216,7 +219,7 @@ testOn(PAIR, "if the rules cannot be loaded, nothing runs and nothing is left", 
 });
 
 testOn(
-  ALL,
+  PAIR,
   "names resolve through a stub on the host's loopback, as with a VPN's split DNS",
   async () => {
     using _ = replaced("/etc/resolv.conf", `nameserver ${STUB_RESOLVER}\n`);

@@ -1,12 +1,12 @@
 import assert from "node:assert/strict";
 import { asRoot, eventually, project } from "../lab/mod.ts";
-import { testOn } from "../lab/setups.ts";
+import { slowOn, testOn } from "../lab/setups.ts";
 
 const SNAPSHOT = { "sandbox.toml": 'workspace.mode = "snapshot"\nnetwork.mode = "none"' };
 const commit = (file) => `echo work >${file}; git add ${file}; git commit -qm ${file}`;
 
 testOn(
-  ["docker-member"],
+  slowOn("docker-member"),
   "the supervisor is killed after each git command of a promotion: nothing lost, nothing doubled",
   async () => {
     await using box = await project(SNAPSHOT);
@@ -31,8 +31,9 @@ testOn(
       const change = `echo ${step} >README; git rm -q --ignore-unmatch file-${
         step - 1
       }; git add README; ${commit(`file-${step}`)}`;
+      const process = `/proc/${box.supervisor()}`;
       await box.directly(change);
-      await eventually("it is killed", () => box.read("../kill-at") === "");
+      await eventually("it is killed", async () => !await asRoot(`ls -d ${process} || true`));
       isLast = box.read("../calls").includes("promote the agent");
       lockedOnce ||= box.has(".git/index.lock");
       await box.ok("sync");

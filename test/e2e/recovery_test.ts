@@ -15,7 +15,7 @@ function crashing(box, pattern, nth) {
 }
 
 testOn(
-  PAIR,
+  ["podman-rootless"],
   "after a crash in mid-start or mid-teardown, the next command repairs it",
   async () => {
     await using box = await project();
@@ -70,7 +70,7 @@ testOn(["podman-root"], "damaged, newer and lost records, and moved projects", a
   const elsewhere = { cwd: box.folder };
   assert.match(await box.ok("ls", elsewhere), /orphan: its project is gone/);
   assert.match(await box.ok("clean --dry-run", elsewhere), /Would remove the sandbox of/);
-  assert.equal((await box.json("ls", elsewhere)).sandboxes.length, 1);
+  assert.equal((await box.json("ls", elsewhere)).sandboxes.length, 2, "the copy has its own");
   await box.ok("clean", elsewhere);
   assert.deepEqual((await box.json("ls", elsewhere)).sandboxes, []);
   await box.host("mv moved project", elsewhere);
@@ -94,7 +94,7 @@ testOn(PAIR, "an engine that adds a mount, or follows a swapped source, is caugh
   assert.deepEqual(await box.containers(), []);
 });
 
-testOn(PAIR, "read-only reaches the filesystems beneath a mount", async () => {
+testOn(["podman-rootless"], "read-only reaches the filesystems beneath a mount", async () => {
   await using box = await project({
     "sandbox.toml": 'network.mode = "none"\nmounts = ["docs:/docs:ro"]',
     "docs/disk/a": "",

@@ -11,9 +11,9 @@ import {
   trusted,
   UID,
 } from "../lab/mod.ts";
-import { ALL, PAIR, testOn } from "../lab/setups.ts";
+import { ALL, testOn } from "../lab/setups.ts";
 
-testOn(PAIR, "an Alcatraz project works as it is", async (t) => {
+testOn(["docker-member"], "an Alcatraz project works as it is", async (t) => {
   await using box = await project({
     ".alca.toml": `image = "host"
       workdir = "/src"
@@ -46,7 +46,7 @@ testOn(PAIR, "an Alcatraz project works as it is", async (t) => {
     const { stderr } = await box.sandbox("-v run true");
     assert.match(stderr, /--env=_ENV_FIXED/);
     const said = stderr + await box.ok("up --dry-run") + await box.ok("up --dry-run --json") +
-      await box.host('cat "$XDG_STATE_HOME"/sandbox/*/*/*.* "$XDG_STATE_HOME"/sandbox/trust/*');
+      await box.host('find "$XDG_STATE_HOME" -type f -exec cat {} +');
     assert.doesNotMatch(said, /first-made-up/);
   });
   await t.step("commands, mounts, variables and capabilities", async () => {
@@ -100,26 +100,30 @@ testOn(ALL, "resource limits are enforced or refused, never ignored", async () =
   assert.match(await box.inside(limits), /^268435456\n100000/);
 });
 
-testOn(PAIR, "an image is pulled, gets an account, and runs nothing of its own", async () => {
-  await publishBusybox();
-  await using box = await trusted({
-    "sandbox.toml": `image = "${BUSYBOX}"\nnetwork.lan-access = ["${LAN.neighbour}:80"]`,
-  });
-  const { stdout, stderr } = await box.sandbox([
-    "run",
-    "sh",
-    "-ec",
-    `id -un; touch ~/a made; wget -qO- nas.test`,
-  ]);
-  assert.equal(stdout, `${UID ? "agent" : "root"}\nlan`, stderr);
-  assert.equal(Deno.statSync(box.path("made")).uid, UID);
+testOn(
+  ["podman-rootless"],
+  "an image is pulled, gets an account, and runs nothing of its own",
+  async () => {
+    await publishBusybox();
+    await using box = await trusted({
+      "sandbox.toml": `image = "${BUSYBOX}"\nnetwork.lan-access = ["${LAN.neighbour}:80"]`,
+    });
+    const { stdout, stderr } = await box.sandbox([
+      "run",
+      "sh",
+      "-ec",
+      `id -un; touch ~/a made; wget -qO- nas.test`,
+    ]);
+    assert.equal(stdout, `${UID ? "agent" : "root"}\nlan`, stderr);
+    assert.equal(Deno.statSync(box.path("made")).uid, UID);
 
-  const before = await box.host("git status --porcelain; ls -A .git/hooks");
-  const { checks } = await box.json("selftest --running");
-  const passed = checks.filter(({ status }) => status === "pass").map(({ id }) => id);
-  for (const id of ["home-folder", "capabilities", "git-config", "host-closed", "lan-ipv4"]) {
-    assert.ok(passed.includes(id), id);
-  }
-  assert.equal(await box.host("git status --porcelain; ls -A .git/hooks"), before);
-  assert.doesNotMatch(requests(), /from-the-image/);
-});
+    const before = await box.host("git status --porcelain; ls -A .git/hooks");
+    const checks = await box.selftest(["--running"]);
+    const passed = checks.filter(({ status }) => status === "pass").map(({ id }) => id);
+    for (const id of ["home-folder", "capabilities", "git-config", "host-closed", "lan-ipv4"]) {
+      assert.ok(passed.includes(id), id);
+    }
+    assert.equal(await box.host("git status --porcelain; ls -A .git/hooks"), before);
+    assert.doesNotMatch(requests(), /from-the-image/);
+  },
+);

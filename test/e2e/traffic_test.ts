@@ -15,10 +15,10 @@ import {
   requests,
   trusted,
 } from "../lab/mod.ts";
-import { testOn } from "../lab/setups.ts";
+import { slowOn, testOn } from "../lab/setups.ts";
 
 testOn(
-  ["docker-root"],
+  slowOn("docker-root"),
   "an audit run of unmodified curl, git, npm and ssh becomes an allowlist",
   async () => {
     await using box = await project({
@@ -82,7 +82,7 @@ testOn(
       () => box.has("../followed") && /six.test/.test(box.read("../followed")),
     );
     assert.ok(
-      (await box.json("selftest --running")).checks.some(({ id, status }) =>
+      (await box.selftest(["--running"])).some(({ id, status }) =>
         id === "no-uplink" && status === "pass"
       ),
     );
@@ -162,6 +162,17 @@ testOn(["docker-root"], "slow heads, garbage and floods meet their limits", asyn
   );
   assert.doesNotMatch(requests(), /slow-other/);
 
+  // This server speaks first, so it is dialled before the head is there. It still gets none of it.
+  const late = (host) =>
+    `$s = IO::Socket::INET->new("www.test:${COUNTER_PORT}"); <$s>; for ("GET / HTTP/1.0\\r\\n", "Host: ${host}\\r\\n", "\\r\\n") { print $s $_; sleep 0.3 } shutdown $s, 1; <$s>;`;
+  await perl(late("www.test") + late("other.test"));
+  const counted = (await box.ok("net log --json")).split("\n").map((it) => JSON.parse(it))
+    .filter((it) => it["id.resp_p"] === COUNTER_PORT);
+  assert.deepEqual(counted.map((it) => [it["sandbox.action"], it.orig_bytes]), [
+    ["allow", 34],
+    ["deny", 0],
+  ]);
+
   // A real hello, caught on loopback and sent on a byte at a time.
   const hello =
     `$l = IO::Socket::INET->new(Listen => 1, LocalPort => 4443); system "curl -s -m 5 --connect-to ::127.0.0.1:4443 https://www.test &";
@@ -169,10 +180,14 @@ testOn(["docker-root"], "slow heads, garbage and floods meet their limits", asyn
     for (split //, $hello) { print $s $_; sleep 0.001 } read $s, $type, 1; print ord $type`;
   assert.equal(await perl(hello), "22");
 
+  // A hundred connections at a time, so that on a busy machine none waits until its deadline.
   const flood =
     `srand 1; $u = IO::Socket::INET->new(PeerAddr => "127.0.0.1:53", Proto => "udp"); $u->send(join "", map chr rand 256, 0 .. rand 600) for 1 .. 3000;
     $s = IO::Socket::INET->new("www.test:80"); print $s "GET / HTTP/1.1\\r\\n", "X: y\\r\\n" x 20000; print scalar(<$s>) || "closed\\n";
-    @all = map IO::Socket::INET->new("${INTERNET.v4}:${COUNTER_PORT}"), 1 .. 4500; print scalar grep { <$_> eq "ready\\n" } @all`;
+    for (1 .. 45) {
+      push @all, @some = map IO::Socket::INET->new("${INTERNET.v4}:${COUNTER_PORT}"), 1 .. 100;
+      $served += grep { <$_> eq "ready\\n" } @some;
+    } print $served`;
   const [head, served] = (await perl(flood)).split("\n");
   assert.deepEqual([head, served > 4000 && served <= 4096], ["closed", true], served);
   assert.equal(

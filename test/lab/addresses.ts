@@ -19,6 +19,9 @@ export const LAN = {
   onLink6: "2001:db8:1::1",
 };
 
+/** Where the engine is in the remote set-ups, and the host as that machine sees it. */
+export const ENGINE_MACHINE = { address: "192.168.64.2", host: "192.168.64.1" };
+
 export const INTERNET = { v4: "203.0.113.10", other4: "203.0.113.11", v6: "2001:db8:ffff::10" };
 
 /** Every peer answers HTTP on each of these, and echoes UDP on the same numbers. */
@@ -47,3 +50,12 @@ export const NAMES = {
   "registry.test": [INTERNET.v4],
   "nas.test": [LAN.neighbour],
 };
+
+/** Records of other types. The long one does not fit a plain datagram. */
+export const RECORDS = [
+  { name: "_mongodb._tcp.www.test", type: "SRV", data: { port: 27017, target: "api.test" } },
+  { name: "www.test", type: "TXT", data: "replicaSet=made-up" },
+  { name: "www.test", type: "MX", data: { preference: 10, exchange: "api.test" } },
+  { name: "api.test", type: "TXT", data: ["a", "b", "c", "d"].map((it) => it.repeat(250)) },
+  { name: "other.test", type: "TXT", data: "forbidden" },
+];

@@ -1,14 +1,16 @@
 /** Images for tests, and the lab's registry and mirrors. */
 
+import { stat } from "../../lib/files.ts";
 import { sha256 } from "../../lib/hash.ts";
 import { tar } from "../../lib/tar.ts";
+import { DEFAULT_PACKAGES } from "../../src/image/default_image.ts";
 import { writeFiles } from "../support.ts";
 import { asRoot, FIXTURES, LAB, LAN } from "./mod.ts";
 
 export const BUSYBOX = "registry.test/busybox:1";
 
-/** Publishes a busybox image whose entrypoint and health check both call on the LAN. */
-export async function publishBusybox() {
+/** Publishes a busybox image whose entrypoint and health check both call on the LAN, unless `settings` differ. */
+export async function publishBusybox(tag = "1", settings = {}) {
   const applets = (await asRoot("busybox --list")).split("\n").filter((name) => name !== "busybox");
   const layer = tar([
     ...["bin", "etc"].map((path) => ({ kind: "folder", path })),
@@ -36,6 +38,7 @@ export async function publishBusybox() {
       Env: ["PATH=/bin"],
       Entrypoint: call,
       Healthcheck: { Test: ["CMD", ...call], Interval: 1e9 },
+      ...settings,
     },
     rootfs: { type: "layers", diff_ids: [`sha256:${await sha256(layer)}`] },
     history: [{ created_by: "test" }],
@@ -50,7 +53,7 @@ export async function publishBusybox() {
     config: await publish("blobs", "application/vnd.docker.container.image.v1+json", config),
     layers: [await publish("blobs", "application/vnd.docker.image.rootfs.diff.tar.gzip", zipped)],
   });
-  await publish("manifests", mediaType, manifest, "1");
+  await publish("manifests", mediaType, manifest, tag);
 }
 
 /** Under Claude Code's name, a script. The real one would add 300 MB to each image that is built. */
@@ -76,23 +79,33 @@ async function publishAgent() {
 
 export const DEBIAN = "localhost/debian:lab";
 
-/** Gives the engine a Debian base, and fills the mirrors that it names: apt, npm and node. */
-export async function importDebian(box) {
-  if ((await box.engine("images", "--quiet", DEBIAN)) !== "") return;
+async function fillMirrors() {
+  if (stat(`${LAB}/debian.tar`)) return;
   writeFiles(`${LAB}/package`, {
     "DEBIAN/control":
-      "Package: lab-hello\nVersion: 1\nArchitecture: all\nMaintainer: none\nDescription: greets\n",
+      "Package: lab-hello\nVersion: 1\nArchitecture: all\nMaintainer: none\nDescription: greets\n" +
+      // The real ones would add 400 MB to the default image.
+      `Provides: ${DEFAULT_PACKAGES.join(", ")}\n`,
     "usr/bin/lab-hello": "#!/bin/sh\necho hello from apt\n",
   });
   await asRoot(
     `cp -rs "$2"/mirror/* "$1/srv"; cp "$2/debian.tar" "$1"; mkdir "$1/srv/debian"; cd "$1/srv/debian"
     dpkg-deb --build "$1/package" hello.deb
-    { cat "$1/package/DEBIAN/control"; echo "Filename: ./hello.deb"; echo "Size: $(stat -c %s hello.deb)"
-      echo "SHA256: $(sha256sum hello.deb | cut -c-64)"; } >Packages`,
+    for name in busybox-static tini; do cp "$2"/kubernetes/packages/$name* $name.deb 2>/dev/null || :; done
+    for file in *.deb; do
+      dpkg-deb --field $file; echo "Filename: ./$file"; echo "Size: $(stat -c %s $file)"
+      echo "SHA256: $(sha256sum $file | cut -c-64)"; echo
+    done >Packages`,
     LAB,
     FIXTURES,
   );
   await publishAgent();
+}
+
+/** Gives the engine a Debian base, and fills the mirrors that it names: apt, npm and node. */
+export async function importDebian(box, name = DEBIAN) {
+  if ((await box.engine("images", "--quiet", name)) !== "") return;
+  await fillMirrors();
   const variables = [
     "NPM_CONFIG_REGISTRY=http://mirror.test/npm",
     "MISE_NODE_MIRROR_URL=http://mirror.test/node/",
@@ -103,6 +116,6 @@ export async function importDebian(box) {
     "import",
     ...variables.map((it) => `--change=ENV ${it}`),
     `${LAB}/debian.tar`,
-    DEBIAN,
+    name,
   );
 }

@@ -17,10 +17,14 @@ export const LAB = Deno.env.get("LAB_DIR");
 export const SETUP = Deno.env.get("LAB_SETUP");
 assert.ok(LAB && SETUP, "these tests run inside the lab: scripts/test SETUP FILE");
 
+/** Debian 13's programs, in place of this machine's. */
+export const IS_TRIXIE = Deno.env.get("LAB_SYSTEM") === "trixie";
 export const ENGINE = SETUP.split("-")[0];
 export const UID = SETUP.endsWith("-root") ? 0 : 4242;
 export const HOME = join(LAB, "home");
 export const FIXTURES = join(LAB, "fixtures");
+/** The executable of the last release. */
+export const RELEASED = join(FIXTURES, "released-0265ed5/sandbox");
 export const AS_USER = join(import.meta.dirname, "as_user");
 
 async function finished(child, input) {
@@ -121,6 +125,15 @@ class Project {
 
   async json(args, options) {
     return JSON.parse(await this.ok([...words(args), "--json"], options));
+  }
+
+  /** Every check of `sandbox selftest`. If one fails, the error names only those that did. */
+  async selftest(args = [], options) {
+    const { code, stdout, stderr } = await this.sandbox(["selftest", "--json", ...args], options);
+    assert.ok(stdout, `selftest gave ${code}: ${stderr}`);
+    const { checks } = JSON.parse(stdout);
+    assert.deepEqual([code, checks.filter(({ status }) => status === "fail")], [0, []]);
+    return checks;
   }
 
   /** Runs `sandbox`, which must exit with `code` and say something like `pattern`. */

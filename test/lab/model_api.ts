@@ -111,3 +111,48 @@ export function response(block) {
     { type: "response.completed", response: { id: "r1" } },
   ]);
 }
+
+/** Gemini's content: one part, which is text or `{ name, input }`. */
+export function content(block, isStreamed) {
+  const part = typeof block === "string"
+    ? { text: block }
+    : { functionCall: { name: block.name, args: block.input } };
+  const candidates = [{ content: { role: "model", parts: [part] }, finishReason: "STOP" }];
+  return isStreamed ? events([{ candidates }]) : Response.json({ candidates });
+}
+
+/** Chat completions, as a strict client wants them. */
+export function completion(block, isStreamed) {
+  const call = { name: block.name, arguments: JSON.stringify(block.input) };
+  const isText = typeof block === "string";
+  const message = isText
+    ? { role: "assistant", content: block }
+    : { role: "assistant", tool_calls: [{ index: 0, id: "c1", type: "function", function: call }] };
+  const finish_reason = isText ? "stop" : "tool_calls";
+  const usage = { prompt_tokens: 1, completion_tokens: 1, total_tokens: 2 };
+  const head = { id: "c", created: 1, model: "made-up", usage };
+  return isStreamed
+    ? events([{ index: 0, delta: message }, { index: 0, delta: {}, finish_reason }]
+      .map((it) => ({ ...head, choices: [it] })))
+    : Response.json({ ...head, choices: [{ index: 0, message, finish_reason }] });
+}
+
+/** Has any agent run `command` with its shell tool, and then says "Finished.". */
+export function runningOnce(command) {
+  return ({ path, body }) => {
+    const isDone = /"(tool_result|function_call_output|functionResponse|tool_call_id)"/.test(
+      JSON.stringify(body),
+    );
+    const tools = (body.tools ?? []).flatMap((it) => it.functionDeclarations ?? it.function ?? it);
+    const shell = tools.find(({ name }) => /^(bash|run_shell_command|exec_command)$/i.test(name));
+    const input = shell?.name === "exec_command"
+      ? { cmd: command }
+      : { command, description: "Edit" };
+    const block = isDone || !shell ? "Finished." : { name: shell.name, input };
+    if (path.endsWith("/v1/messages")) return message(block);
+    if (path.endsWith("/responses")) return response(block);
+    if (path.endsWith("/chat/completions")) return completion(block, body.stream);
+    if (/generateContent$/i.test(path)) return content(block, path.includes(":stream"));
+    return Response.json({}, { status: 404 });
+  };
+}

@@ -13,8 +13,10 @@ import {
   NAMES,
   PORTS,
   PROXY_PORT,
+  RECORDS,
   STUB_RESOLVER,
 } from "./addresses.ts";
+import { gitHost, githubApi } from "./git_host.ts";
 
 const role = Deno.args[0];
 const lab = Deno.env.get("LAB_DIR");
@@ -25,6 +27,8 @@ async function answer(request, info) {
   const line = `${role} ${info.remoteAddr.hostname} ${path}\n`;
   await Deno.writeTextFile(`${lab}/requests.log`, line, { append: true });
   if (path === "/zeros") return zeros(Number(new URL(request.url).search.slice(1)));
+  if (/^\/(git|team)\//.test(path)) return gitHost(request, `${lab}/srv`, path);
+  if (path.startsWith("/github/")) return githubApi(request, path.slice(7), `${lab}/pulls.log`);
   if (path.startsWith("/api/")) return api(request, path);
   if (path === "/" || path === "/v2/") return new Response(role);
   const body = await Deno.readFile(`${lab}/srv${path}`).catch(() => undefined);
@@ -51,6 +55,11 @@ async function api(request, path) {
   if (path === "/api/redirect") return Response.redirect("https://www.test/redirected");
   if (path === "/api/stream") return new Response(request.body);
   const key = headers.authorization ?? headers["x-api-key"] ?? "nothing";
+  if (path === "/api/socket") {
+    const { socket, response } = Deno.upgradeWebSocket(request);
+    socket.onmessage = ({ data }) => socket.send(`you sent ${data} and ${key}\n`);
+    return response;
+  }
   return new Response(`you sent ${key}`, { headers: { "x-you-sent": key } });
 }
 
@@ -91,7 +100,9 @@ function resolver(names) {
     const answers = (names[name] ?? []).slice(0, name === "rotating.test" ? 1 : 9)
       .filter((address) => type === (address.includes(":") ? "AAAA" : "A"))
       .map((address) => ({ name, type, ttl: 0, data: address }));
-    const flags = packet.RECURSION_DESIRED | packet.RECURSION_AVAILABLE | (names[name] ? 0 : 3);
+    answers.push(...RECORDS.filter((it) => it.name === name && it.type === type));
+    const code = names[name] || answers.length ? 0 : 3;
+    const flags = packet.RECURSION_DESIRED | packet.RECURSION_AVAILABLE | code;
     return packet.encode({ id, type: "response", flags, questions, answers });
   };
 }

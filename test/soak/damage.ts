@@ -24,23 +24,26 @@ const FILES = [
   ["snapshot", "*.log", "garbage"],
   ["excludes", "ws-*.jsonl", "truncated"],
   ["excludes", "ws-*.jsonl", "garbage"],
+  ["excludes", "git/*/agreed.json", "truncated"],
   ["excludes", "network.jsonl", "garbage"],
-  ["excludes", "gateway-rules.json", "truncated"],
-  ["excludes", "gateway-status.json", "truncated"],
-  ["excludes", "gateway.pid", "garbage"],
   ["snapshot", "supervisor.pid", "truncated"],
 ];
 
-/** Where the sandbox had to go, all of the work must be in the bundle or the archive that was saved. */
+/** Where the sandbox had to go, all of the work must be in the archive that was saved. */
 async function assertSaved(it) {
   const { box, rounds } = it;
   const saved = await box.host(
     `mkdir ../work
-    if [ -f work.bundle ]; then git clone -q work.bundle ../work; else tar -xof ws-*.tar -C ../work; fi
+    if [ -f work.tar ]; then tar -xf work.tar -C ../work --strip-components=1
+    else tar -xof $(ls | grep -Ex 'ws-[0-9a-f]+-[0-9a-f]+(-0)?[.]tar') -C ../work; fi
+    for own in ws-*-git-0.tar; do
+      [ -f $own ] || continue
+      mkdir -p ../work/.git; tar -xof $own -C ../work/.git; echo $PWD/.git/objects >../work/.git/objects/info/alternates
+    done
     cd ../work; cat README loose-*`,
   );
   assert.deepEqual(saved.split("\n"), ["hello", ...rounds, ...rounds]);
-  const history = await box.host(`git -C ${it.isSnapshot ? "../work" : "."} log --format=%s`);
+  const history = await box.host("git -C ../work log --format=%s");
   assert.deepEqual(history.match(/^work-.*/gm).reverse(), rounds);
   for (const archive of glob(box.root, "ws-*.tar")) {
     await box.engine("volume", "rm", basename(archive, ".tar"));

@@ -14,8 +14,10 @@ async function whileWorking(workspace, place, spareKb) {
   await using it = await subject(workspace);
   const { box } = it;
   await using disk = await smallDisk(place === "state" ? box.state : box.root);
+  // On its new disk it is another project.
+  await box.ok("trust --yes");
   await box.ok("up");
-  // A filtered copy commits into the user's own .git, so its work has to come first.
+  // With the supervisor dead, a copy's work is still to cross when the disk is full.
   if (!it.isSnapshot) await it.killSupervisor().then(() => it.work(LARGE_FILE));
   await disk.fill(spareKb);
   if (it.isSnapshot) await it.work(LARGE_FILE);

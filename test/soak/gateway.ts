@@ -1,16 +1,15 @@
-/** The gateway ends: its traffic stops, `status` says so, and the next command brings it back. */
+/** The gateway ends: its traffic stops, and it comes back, by itself or with the next command. */
 
 import assert from "node:assert/strict";
-import { isLocked } from "../../lib/lock.ts";
-import { eventually, INTERNET, LAB, requests } from "../lab/mod.ts";
+import { asRoot, eventually, INTERNET, LAB, requests } from "../lab/mod.ts";
 import { kill, smallDisk } from "./machine.ts";
 import { expectClosed, subject } from "./subject.ts";
 import { expect } from "./trial.ts";
 
 const SECRET = '[secrets.API_KEY]\nupstream = "https://api.test/api"\nbase-url-env = "API_URL"';
 
-const pidFile = (box) => `${box.record().folder}/gateway.pid`;
-const killGateway = (box) => kill([Number(Deno.readTextFileSync(pidFile(box)))]);
+const killGateway = async (box) =>
+  kill([Number(await asRoot(`pgrep -P ${box.supervisor()} -f __gateway`))]);
 
 /** Whether a request from inside arrives, by the server's own account. */
 async function arrives(box, url) {
@@ -38,7 +37,12 @@ async function killed(network) {
   assert.ok(await arrives(box, url));
   assert.equal((await box.json("status")).network.gateway, "running");
   await killGateway(box);
-  await expectDown(box, url);
+  await expectClosed();
+  await eventually("the supervisor has brought it back", () => arrives(box, url));
+  // The keys end with the supervisor, and `status` brings none.
+  await it.killSupervisor();
+  await eventually("the gateway has ended too", async () => !await arrives(box, url));
+  await expectDown(box, broker);
   await it.assertRecovered();
   assert.ok(await arrives(box, url));
   await killGateway(box);
@@ -54,7 +58,6 @@ async function logFull() {
   await disk.fill();
   // A connection is logged when it ends, so this one is the control, and the last.
   assert.ok(await arrives(box, INTERNET.v4));
-  await eventually("the gateway ends", () => !isLocked(pidFile(box)), 10);
   await expectDown(box, INTERNET.v4);
   await disk.free();
   await it.assertRecovered();

@@ -4,7 +4,7 @@ import assert from "node:assert/strict";
 import { join } from "node:path";
 import { isLocked } from "../../lib/lock.ts";
 import { asRoot, ENGINE, eventually } from "../lab/mod.ts";
-import { expectAdvice, follow } from "./advice.ts";
+import { expectAdvice } from "./advice.ts";
 import { kill, processes } from "./machine.ts";
 import { expectClosed, KINDS, subject } from "./subject.ts";
 
@@ -13,7 +13,7 @@ const POINTS = {
   "the holder runs": { after: "run --detach .*-net(work)? " },
   "the container runs": { after: "run --detach .*--init" },
   "the holder runs again": { after: " start " },
-  "its start command": { before: "start-command" },
+  "its first worker": { before: " /bin/sh -s " },
   "the container has stopped": { after: " stop -t 10 " },
   "the containers are gone": { after: " rm --force " },
   "removing the volume": { before: " volume rm " },
@@ -52,7 +52,7 @@ const VICTIMS = {
 function stepsFor(victim, workspace) {
   const crossing = workspace === "snapshot" ? "files moved, branch not" : "the keeper starts";
   const pick = (points) => points[victim] ?? points.others;
-  const starting = { supervisor: ["its start command"], others: ["the container runs"] };
+  const starting = { supervisor: ["its first worker"], others: ["the container runs"] };
   const stopped = ["the container has stopped"];
   const hasDaemon = ENGINE === "docker";
   return [
@@ -125,12 +125,6 @@ async function trial(victim, workspace, step, command, point) {
     }
   }
   if (step === "down") return await it.assertGoesDown();
-  if (victim === "engine" && !isDaemon) {
-    // podman cannot use a container again once its conmon is gone, and a rebuild needs consent.
-    const result = await it.box.sandbox("run true");
-    expectAdvice("run", result, /conmon/);
-    if (result.code) await follow(it.box, result.stderr);
-  }
   if (step === "up") {
     await it.assertRecovered();
     await it.work();

@@ -1,3 +1,4 @@
+import { cluster } from "./cluster.ts";
 import { crowd } from "./crowd.ts";
 import { damage } from "./damage.ts";
 import { disk } from "./disk.ts";
@@ -17,6 +18,11 @@ const PARTS = {
   damage,
   gateway,
 };
+
+if (Deno.args[0] === "cluster") {
+  await cluster();
+  Deno.exit();
+}
 
 const asked = (Deno.args.length ? Deno.args : Object.keys(PARTS)).map((it) => it.split(":"));
 const unknown = asked.find(([name]) => !Object.hasOwn(PARTS, name));

@@ -131,7 +131,7 @@ export async function subject(workspace, network = KINDS[workspace], more = "") 
     "sandbox.toml": [
       WORKSPACES[workspace],
       NETWORKS[network],
-      'commands.start = ["true start-command"]',
+      'commands.start = ["true"]',
       more,
     ].join("\n"),
   });

@@ -1,0 +1,162 @@
+import assert from "node:assert/strict";
+import { BUSYBOX, publishBusybox } from "../lab/images.ts";
+import { project, RELEASED } from "../lab/mod.ts";
+import { testOn } from "../lab/setups.ts";
+
+testOn(
+  ["docker-member"],
+  "a clone cannot write in .git until the user allows it, nor a hook then",
+  async () => {
+    await using box = await project({
+      "sandbox.toml": 'workspace.source = ".git"\ncommands.up = "touch made hooks/post-checkout"',
+    });
+    await box.fails("up", 1, /not approved.*use \S+\/\.git as the workspace/s);
+    assert.deepEqual([box.has(".git/made"), await box.containers()], [false, []]);
+    await box.ok("trust --yes");
+    await box.fails("up", 1, /post-checkout.*Read-only/);
+    assert.deepEqual([box.has(".git/made"), box.has(".git/hooks/post-checkout")], [true, false]);
+  },
+);
+
+testOn(["docker-member"], "nor have root run its script, by name or through a link", async () => {
+  for (const target of ["/usr/bin/sleep", "/workspace/link"]) {
+    await using box = await project({
+      "sandbox.toml": `mounts = ["./s:${target}:ro"]\nnetwork.mode = "none"`,
+      s: "#!/bin/sh\nid -u >/workspace/ran-as\nexec tail -f /dev/null\n",
+    });
+    await box.host("ln -s /usr/bin/sleep link");
+    await box.fails("run true", 125, /not approved.*put \S+\/s at \/usr\/bin\/sleep/s);
+    assert.deepEqual([box.has("ran-as"), await box.containers()], [false, []]);
+    await box.ok("trust --yes");
+    assert.equal(await box.inside("cat ran-as"), "0");
+  }
+});
+
+testOn(["podman-rootless"], "what needs no approval keeps every guard", async () => {
+  await using box = await project({
+    "sandbox.toml": `workspace.path = "/app"
+      mounts = [".:/again", ".githooks:/hooks", "cache:/app/node_modules"]`,
+    ".githooks/pre-commit": "",
+  });
+  await box.host("git config core.hooksPath .githooks");
+  const paths = ["/again/sandbox.toml", "/hooks/a"];
+  const attempts = [...paths, "/app/.githooks/a", "node_modules/a"].map((it) => `: >>${it}`);
+  assert.deepEqual(await box.succeeding(attempts), [": >>node_modules/a"]);
+  await box.inside("touch /again/.git/hooks/a");
+  assert.ok(!box.has(".git/hooks/a"));
+
+  box.write({ "sandbox.toml": 'mounts = ["cache:/workspace/.githooks"]' });
+  await box.fails("run true", 125, /not approved.*\.githooks without the guard/s);
+  assert.match(`${(await box.json("status")).config.unapproved}`, /without the guard/);
+  assert.match(`${(await box.json("up --dry-run")).unapproved}`, /without the guard/);
+  await box.ok("trust --yes");
+  await box.ok("up --rebuild");
+});
+
+testOn(
+  ["podman-rootless"],
+  "an image needs approval, by the command that the refusal names",
+  async () => {
+    await publishBusybox();
+    await using box = await project({ "sandbox.toml": `image = "${BUSYBOX}"\nuser = "host"` });
+    await box.exec(["podman", "rmi", "--force", BUSYBOX]);
+    await box.fails("up", 1, /not approved.*the image/s);
+    const { stderr } = await box.fails("up --snapshot", 1, /not approved.*phantom/s);
+    assert.match(await box.ok(/`sandbox (trust [^`]*--yes)`/.exec(stderr)[1]), /the image/);
+    await box.ok("up");
+  },
+);
+
+const APPROVED = {
+  "sandbox.toml": `includes = ["../outside/more.toml"]
+    mounts = ["../outside:/etc/app:ro", "../outside:/home/agent/.claude", "cache:/workspace/node_modules"]
+    env-file = ".env"
+    caps = ["SYS_PTRACE"]
+    tools = [{ name = "claude", instructions = true }]
+    session-root = "/var/sessions"
+    workspace = { path = "/usr/src/app", exclude = ["*.key"] }
+    envs.A = "\${TOKEN}"
+    secrets.KEY = { upstream = "https://a.example", base-url-env = "URL" }
+    mcp.a = { command = ["a"], env.T = "\${TOKEN}" }
+    promotion = { name = "A", email = "a@b.test", review-paths = ["!.envrc"], max-size-mb = 9 }
+    providers.p = { style = "openai", base-url = "https://a.example", api-key = "\${KEY}" }
+    providers.l.style = "mistralrs"
+    models.m = { provider = "l", model-id = "a/b", model-file = "c" }
+    containers.official.image = "debian:12"
+    containers.root = { user = "root", image = "a.example/b" }
+    containers.outside.workspace.source = "../outside"
+    containers.built.build = { dockerfile = "Dockerfile", args.A = "\${TOKEN}" }
+    [network]
+    mode = "filter"
+    default = "allow"
+    allow = ["a.example"]
+    presets = ["npm"]
+    lan-access = ["*", "10.0.0.1:22"]
+    ports = [8000]`,
+  ".alca.toml": `image = "a.example/b"\nworkdir = "/root/app"
+    mounts = ["cache:/var/cache/apt", "cache:/etc/app", "cache:/root/app/node_modules"]`,
+  "coding-environment.toml": 'languages.node.version = "22"',
+  ".agents/outrig/config.toml": `containers.a = { dockerfile = "Dockerfile", context = "." }
+    workspace.mounts = [{ host-path = "../outside", container-path = "/opt" }]`,
+};
+
+testOn(["docker-root"], "what was approved with the last release is not asked again", async () => {
+  for (const [file, text] of Object.entries(APPROVED)) {
+    await using box = await project({
+      [file]: text,
+      Dockerfile: "FROM scratch\nCOPY README /",
+      "../outside/more.toml": "",
+    });
+    box.env.TOKEN = "made-up";
+    const { code, stdout, stderr } = await box.exec([RELEASED, "trust", "--yes", "--json"]);
+    assert.equal(code, 0, stderr);
+    const { approved, pending, dormant } = await box.json("trust --dry-run");
+    assert.deepEqual([pending, dormant], [[], []], file);
+    assert.ok(approved.length);
+    assert.deepEqual(approved.sort(), JSON.parse(stdout).pending.sort());
+  }
+});
+
+testOn(
+  ["docker-root"],
+  "the release's sandbox goes on running, unless it has what was never approved",
+  async () => {
+    await using box = await project({
+      "sandbox.toml": 'mounts = ["../data:/data", "a:/workspace/b"]',
+    });
+    await box.host(`${RELEASED} trust --yes; ${RELEASED} run touch /tmp/kept`);
+    await box.inside("test -e /tmp/kept");
+    await box.ok("stop");
+    await box.inside("test -e /tmp/kept");
+
+    await using hostile = await project({ "sandbox.toml": 'workspace.source = ".git"' });
+    await hostile.host(`${RELEASED} up`);
+    await hostile.fails("run true", 125, /use \S+\/\.git as the workspace/);
+  },
+);
+
+testOn(
+  ["docker-root"],
+  "an early alcatrazer.toml stops the start, and its remedy gives a snapshot",
+  async () => {
+    await using box = await project({ "alcatrazer.toml": '[promotion]\nname = "A"' });
+    await box.fails("up", 2, /alcatrazer.toml: .*`sandbox init --snapshot`/);
+    await box.ok("init --yes");
+    await box.inside("test ! -e alcatrazer.toml; echo a >new");
+    assert.equal(box.has("new"), false);
+  },
+);
+
+testOn(
+  ["docker-root"],
+  "a stranger's image is not fetched unasked, but the user's own is used",
+  async () => {
+    await publishBusybox();
+    await using box = await project({ "sandbox.toml": `image = "${BUSYBOX}"` });
+    await box.exec(["docker", "rmi", "--force", BUSYBOX]);
+    await box.fails("run true", 125, /not approved.*use the image registry.test/s);
+    await box.fails("build", 1, /not approved/);
+    await box.engine("pull", BUSYBOX);
+    await box.ok("run true");
+  },
+);

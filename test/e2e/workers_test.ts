@@ -1,0 +1,81 @@
+import assert from "node:assert/strict";
+import { asRoot, eventually, trusted } from "../lab/mod.ts";
+import { testOn } from "../lab/setups.ts";
+
+const isRunning = async (marker) => await asRoot(`pgrep -xf "sleep ${marker}" || true`) !== "";
+const hasEnded = (marker) => eventually("it has ended", async () => !await isRunning(marker));
+
+const CONFINEMENT =
+  `grep -E '^(Uid|Gid|Groups|Cap...|NoNewPrivs|Seccomp|SigIgn|Umask):' /proc/self/status
+  cat /proc/self/limits /proc/self/cgroup /proc/self/oom_score_adj; readlink /proc/self/ns/*; ls /proc/self/fd`;
+
+testOn(["docker-member"], "commands without a terminal run in workers", async (t) => {
+  await using box = await trusted({
+    "sandbox.toml": 'env-file = "vars"',
+    "vars": "A=made-up-91\n",
+  });
+  const worker = (options) => box.inside("echo $PPID", options);
+  const kept = () => {
+    const seen = new Set();
+    return eventually("a worker is used again", async () => {
+      const pid = await worker({ input: "short" });
+      return seen.size === seen.add(pid).size && pid;
+    });
+  };
+  const sleeping = async (marker) => {
+    const child = box.spawn(["sandbox", "run", "sh", "-c", `trap '' HUP; sleep ${marker}; true`]);
+    await eventually("it runs", () => isRunning(marker));
+    return child;
+  };
+
+  await t.step("a worker is used again, and is confined as an exec is", async () => {
+    await kept();
+    const { account: { uid, gid }, containers } = box.record();
+    assert.equal(
+      await box.inside(CONFINEMENT),
+      await box.engine("exec", `--user=${uid}:${gid}`, containers.main, "sh", "-c", CONFINEMENT),
+    );
+  });
+
+  await t.step("a variable reaches its command alone, and no argument list", async () => {
+    const child = await sleeping(7201);
+    const found = (file) => asRoot(`grep -l 'made-up-9[1]' /proc/[0-9]*/${file} || true`);
+    assert.notEqual(await found("environ"), "");
+    assert.equal(await found("cmdline"), "");
+    child.kill("SIGHUP");
+    await child.stdin.close();
+    await child.output();
+    assert.ok(!await isRunning(7201));
+    box.write({ vars: "" });
+    assert.equal(await box.inside("echo ${A-unset}"), "unset");
+  });
+
+  await t.step("a closed pipe ends the command", async () => {
+    const line = "{ sandbox run sh -c 'sleep 7202 & exec yes' || echo $? >code; } | head -1";
+    assert.equal(await box.host(line), "y");
+    assert.equal(box.read("code"), "141\n");
+    assert.ok(!await isRunning(7202));
+    assert.equal(await box.host("yes | sandbox run head -1"), "y");
+  });
+
+  await t.step("a worker that was killed, stopped or written into is replaced", async () => {
+    for (const harm of ["kill -s KILL $0", "kill -s STOP $0", "echo junk >/proc/$0/fd/1 || true"]) {
+      await box.directly(`sh -c '${harm}' ${await kept()} 2>/dev/null`);
+      assert.equal(await box.inside("echo once | tee -a ran"), "once");
+    }
+    assert.equal(box.read("ran"), "once\n".repeat(3));
+  });
+
+  await t.step("a command does not outlive the supervisor", async () => {
+    await box.inside("sleep 7204 >/dev/null 2>&1 &");
+    const child = await sleeping(7203);
+    Deno.kill(box.supervisor(), "SIGKILL");
+    const { code, stderr } = await child.output();
+    await child.stdin.close().catch(() => {});
+    assert.match(new TextDecoder().decode(stderr), /supervisor ended while the command ran/);
+    assert.equal(code, 125);
+    await hasEnded(7203);
+    assert.ok(await isRunning(7204));
+    await kept();
+  });
+});
