@@ -34,9 +34,14 @@ export function fromDuplex(duplex: Duplex, close: () => void): Stream {
         if (duplex.destroyed) throw new Error("the stream was cut off");
         await new Promise<void>((resolve) => wake = resolve);
       }
-      const count = Math.min(buffer.length, held.length);
-      buffer.set(held.subarray(0, count));
-      held = held.subarray(count);
+      // Node gives one small piece at a time, and each read costs its caller a write.
+      let count = 0;
+      do {
+        const piece = held.subarray(0, buffer.length - count);
+        buffer.set(piece, count);
+        count += piece.length;
+        held = held.subarray(piece.length);
+      } while (count < buffer.length && (held = duplex.read()));
       return count;
     },
     write: (bytes) =>
