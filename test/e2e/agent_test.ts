@@ -35,8 +35,7 @@ testOn(["podman-root"], "the built-in agent, on a snapshot in filter mode", asyn
       [providers.lab]
       style = "openai"
       base-url = "${api.url}/v1"
-      api-key = "\${MODEL_KEY}"
-      request-timeout-secs = 3`,
+      api-key = "\${MODEL_KEY}"`,
   });
   const sent = () =>
     api.requests.at(-1).body.messages.map(({ role, content }) => `${role}: ${content}`);
@@ -158,6 +157,8 @@ testOn(["podman-root"], "the built-in agent, on a snapshot in filter mode", asyn
     assert.deepEqual([refused.code, /cuda/i.test(refused.stderr)], [1, true]);
   });
   await t.step("in a terminal, Ctrl-C, an error and silence each end only the turn", async () => {
+    const own = "../config/sandbox/config.toml";
+    box.write({ [own]: `${box.read(own)}\nrequest-timeout-secs = 3` });
     await using screen = await terminal(box);
     await screen.type("sandbox agent; echo left $?");
     await screen.sees(/you>/);

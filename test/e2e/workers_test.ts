@@ -60,7 +60,11 @@ testOn(["docker-member"], "commands without a terminal run in workers", async (t
 
   await t.step("a worker that was killed, stopped or written into is replaced", async () => {
     for (const harm of ["kill -s KILL $0", "kill -s STOP $0", "echo junk >/proc/$0/fd/1 || true"]) {
-      await box.directly(`sh -c '${harm}' ${await kept()} 2>/dev/null`);
+      // One that is idle may be let go at any moment.
+      await eventually("a worker is harmed", async () => {
+        const script = `[ -e /proc/$0 ] && { ${harm}; } && echo harmed || true`;
+        return await box.directly(`sh -c '${script}' ${await kept()} 2>/dev/null`);
+      });
       assert.equal(await box.inside("echo once | tee -a ran"), "once");
     }
     assert.equal(box.read("ran"), "once\n".repeat(3));
