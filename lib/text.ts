@@ -18,6 +18,12 @@ export function printableLine(text: string): string {
   return printable(text).replace(/[\t\n]/g, escaped);
 }
 
+/** As `printable`, for what a program wrote for a terminal: its colours and redrawn lines. */
+export function printableOutput(text: string): string {
+  // deno-lint-ignore no-control-regex
+  return printable(text.replace(/\x1b\[[\d;]*[mK]/g, "").replace(/\r\n?/g, "\n"));
+}
+
 /** One word of a POSIX shell line, always in quotes so that it is never a keyword or assignment. */
 export function shellQuote(word: string): string {
   return `'${word.replaceAll("'", `'\\''`)}'`;

@@ -1,15 +1,12 @@
 /** What a service has written. Whoever talks to it can choose some of that, so it is only text. */
 
 import { signal, start } from "../../../lib/process.ts";
-import { printable } from "../../../lib/text.ts";
+import { printableOutput } from "../../../lib/text.ts";
 import type { Engine } from "../../engine/engine.ts";
 import { logArgv } from "../../engine/services.ts";
 
 const TAIL_LINES = 15;
 const TAIL_CHARACTERS = 3000;
-
-// deno-lint-ignore no-control-regex
-const COLOURS = /\x1b\[[\d;]*[mK]/g;
 
 /** Gives both of its streams to `sink`. Says whether the engine could read the log. */
 export async function readLog(
@@ -23,8 +20,7 @@ export async function readLog(
   const pass = async (stream: ReadableStream<Uint8Array>) => {
     const decoder = new TextDecoder();
     for await (const chunk of stream) {
-      const text = decoder.decode(chunk, { stream: true });
-      sink(printable(text.replace(COLOURS, "").replaceAll("\r\n", "\n")));
+      sink(printableOutput(decoder.decode(chunk, { stream: true })));
     }
   };
   await Promise.all([pass(child.stdout), pass(child.stderr)])

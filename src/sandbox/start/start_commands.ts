@@ -3,7 +3,7 @@
 import { encode } from "../../../lib/bytes.ts";
 import { describeError, Failure } from "../../../lib/errors.ts";
 import { isQuiet, progress, writeAll } from "../../../lib/report.ts";
-import { printable, shellQuote } from "../../../lib/text.ts";
+import { printableOutput, shellQuote } from "../../../lib/text.ts";
 import type { Config } from "../../config/model.ts";
 import { afterCommand } from "../command/afterwards.ts";
 import { freshVariables } from "../settings/environment.ts";
@@ -11,9 +11,6 @@ import { flush } from "../flush.ts";
 import type { Sandbox } from "../sandbox.ts";
 import { jobOf, runPiped } from "../command/mod.ts";
 import { withSudo } from "./sudo.ts";
-
-// deno-lint-ignore no-control-regex
-const COLOURS = /\x1b\[[\d;]*[mK]/g;
 
 const RETRY = "Correct it and start again: it runs until it has succeeded.";
 
@@ -23,8 +20,7 @@ async function runStep(sandbox: Sandbox, config: Config, key: string, text: stri
   const decoder = new TextDecoder();
   let tail = "";
   const sink = (chunk: Uint8Array) => {
-    const plain = decoder.decode(chunk, { stream: true }).replace(COLOURS, "");
-    const shown = printable(plain.replace(/\r\n?/g, "\n"));
+    const shown = printableOutput(decoder.decode(chunk, { stream: true }));
     if (isQuiet()) tail = (tail + shown).slice(-2000);
     else writeAll(Deno.stderr, encode(shown));
   };
