@@ -74,3 +74,7 @@ export type ToolchainName = typeof TOOLCHAIN_NAMES[number];
 /** HOME inside, for every user but root. */
 export const AGENT_HOME = "/home/agent";
 export const USUAL_WORKSPACE = "/workspace";
+
+/** It becomes a host name inside. With no dot, it cannot stand in for a host on the internet. */
+export const SERVICE_NAME = /^(?!localhost$)[a-z][a-z\d_-]{0,39}$/;
+export const MAX_ALIASES = 16;

@@ -206,8 +206,9 @@ async function applyAll(request: StartRequest, discard: boolean): Promise<Sandbo
       await Promise.all(applying);
     }
   });
-  // Nor is a port that is taken.
-  reportUnbound(unbound, config.network.ports);
+  // Nor is a port that is taken. A devcontainer.json cannot name another, so it starts without.
+  const isOptional = request.resolved.flags.from === "devcontainer";
+  reportUnbound(unbound, isOptional ? [] : config.network.ports);
   for (const { apply } of PROVIDING) await apply(sandbox, config, request);
   if (!request.ownerPid && !isGated(config)) proxyNotices(config, slot.host.env).forEach(warn);
   request.resolved = { ...request.resolved, config };

@@ -176,9 +176,20 @@ services:
     privileged: true
     volumes: ["../..:/workspaces:cached", "/var/run/docker.sock:/var/run/docker.sock"]
     environment: { PASSED: "\${FROM_HOST}", PRICE: "$$5", MODE: "\${MODE:-dev}" }
-    depends_on: [web]
+    depends_on: [api]
+    links: ["web:linked"]
+  api:
+    image: ${BUSYBOX}
+    command: sh -ec "nc site 8080 -e true; exec httpd -f -p 8081"
+    healthcheck: { test: "nc localhost 8081 -e true" }
+    depends_on:
+      web: { condition: service_healthy }
+      migrate: { condition: service_completed_successfully }
+  migrate: { image: "${BUSYBOX}", command: "true" }
   web:
     image: ${BUSYBOX}
+    container_name: Site
+    networks: { default: { aliases: [www, www.example.org] } }
     command: httpd -f -p 8080 -h /data
     environment: { dotted.name: a }
     volumes: ["data:/data"]
@@ -194,6 +205,7 @@ testOn(
     const settings = {
       service: "app",
       runServices: [],
+      forwardPorts: ["web:8080"],
       workspaceFolder: "/workspaces/${localWorkspaceFolderBasename}",
     };
     await using box = await project({
@@ -212,14 +224,14 @@ testOn(
       [envs.PASSED.value, envs.PRICE.value, envs.MODE.value],
       ["${FROM_HOST}", "$5", "dev"],
     );
-    assert.deepEqual(services, {
-      web: {
-        image: BUSYBOX,
-        command: ["httpd", "-f", "-p", "8080", "-h", "/data"],
-        envs: { "dotted.name": "a" },
-        volume: ["/data"],
-        ready: "nc localhost 8080 -e true",
-      },
+    assert.deepEqual(Object.keys(services), ["web", "api"]);
+    assert.deepEqual(services.web, {
+      image: BUSYBOX,
+      aliases: ["site", "www", "linked"],
+      command: ["httpd", "-f", "-p", "8080", "-h", "/data"],
+      envs: { "dotted.name": "a" },
+      volume: ["/data"],
+      ready: "nc localhost 8080 -e true",
     });
 
     box.write({
@@ -229,11 +241,14 @@ testOn(
     await box.fails("up --from devcontainer", 1, /let Docker Compose read any file/, { env });
     await publishBase();
     await box.ok("trust --from devcontainer --yes", { env });
-    const script = "echo $OUTSIDE $PASSED $PWD; nc web 8080 -e true";
-    assert.equal(
-      await box.ok(["run", "--from=devcontainer", "sh", "-ec", script], { env }),
-      "made up made up /workspaces/project",
-    );
+    const script =
+      "for to in web www linked; do nc $to 8080 -e true; done; echo $OUTSIDE $PASSED $PWD";
+    const ran = await box.sandbox(["run", "--from=devcontainer", "sh", "-ec", script], { env });
+    assert.equal(ran.stdout, "made up made up /workspaces/project", ran.stderr);
+    assert.match(ran.stderr, /left out the service migrate: it runs only once/);
+    assert.match(ran.stderr, /left out the name www\.example\.org of the service web/);
+    // The lab's host has a server of its own there.
+    assert.match(ran.stderr, /warning: cannot publish 127.0.0.1:8080.*port add 18080:8080/);
 
     box.write({ ".env": "KEY=made up\n" });
     await box.ok("init --yes --snapshot --from devcontainer", { env });

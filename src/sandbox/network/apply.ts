@@ -27,15 +27,15 @@ export function areKeysInUse(slot: Slot): boolean {
   return heldSecrets(slot).length > 0 || isLocked(slot.path(OLD_FILES[0]));
 }
 
-/** A port that is taken is an error if it is among `needed`. Any other was added earlier. */
+/** A port that is taken is an error if it is among `needed`, and otherwise a warning. */
 export function reportUnbound(unbound: readonly Unbound[], needed: readonly Port[]): void {
   for (const { port, why } of unbound) {
     const message = `cannot publish ${formatPort(port)}: ${why}`;
-    if (!needed.map(formatPort).includes(formatPort(port))) warn(message);
-    else {
-      const other = `${port["host-port"] % 55_000 + 10_000}:${port.port}`;
+    const other = `${port["host-port"] % 55_000 + 10_000}:${port.port}`;
+    if (needed.map(formatPort).includes(formatPort(port))) {
       throw new Failure(message, `Choose another port on this machine, as in ${other}.`);
     }
+    warn(`${message}. \`sandbox port add ${other}\` takes another port of this machine.`);
   }
 }
 

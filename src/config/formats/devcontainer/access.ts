@@ -24,10 +24,10 @@ export function translatePorts(
   for (const text of [...forwarded, ...published]) {
     try {
       const port = { "host-ip": "127.0.0.1", ...parsePort(translation.literal(text) ?? text) };
-      if (port["host-port"] >= 1024) ports.set(`${port["host-port"]}/${port.protocol}`, port);
-      else {throw new Error(
-          `only root may listen there; try \`sandbox port add 8080:${port.port}\``,
-        );}
+      if (port["host-port"] < 1024) {
+        throw new Error(`only root may listen there; try \`sandbox port add 8080:${port.port}\``);
+      }
+      ports.set(`${port["host-port"]}/${port.protocol}`, port);
     } catch (error) {
       translation.leaveOut(`the port ${text}`, describeError(error));
     }

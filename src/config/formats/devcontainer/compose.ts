@@ -1,11 +1,9 @@
-/** Compose's services: one becomes the sandbox, and the others run beside it. */
+/** The Compose service that becomes the sandbox, and what it has in common with the others. */
 
 import { isWithin, realPath } from "../../../../lib/files.ts";
 import { resolve } from "node:path";
-import type { Settings } from "../../schema/sandbox.ts";
-import type { ComposeService, ComposeServices } from "./compose_program.ts";
+import type { ComposeService } from "./compose_program.ts";
 import type { Document } from "./document.ts";
-import { modelValue } from "./envs.ts";
 import type { AskedMount } from "./mounts.ts";
 import { type RunOptions, size } from "./run_args.ts";
 import type { Translation } from "./translation.ts";
@@ -14,16 +12,14 @@ import type { Translation } from "./translation.ts";
 const NEEDLESS = `networks depends_on links expose restart container_name init tty stdin_open labels
   logging profiles pull_policy stop_grace_period stop_signal healthcheck env_file`.split(/\s+/);
 
-const OF_BOTH = ["image", "environment", "user", "volumes", "command"];
-const OF_MAIN = [
-  ...OF_BOTH,
-  ..."build ports cap_add shm_size mem_limit cpus working_dir".split(" "),
-];
+const OF_ALL = ["image", "environment", "user", "volumes", "command"];
+const OF_MAIN = "build ports cap_add shm_size mem_limit cpus working_dir".split(" ");
 
 /** What only keeps a container alive. */
 const IDLE = /\b(sleep|tail -f|cat$)|^(\/bin\/)?(ba|z)?sh$/;
 
-function noteRest(
+/** Says which keys are left out: all but those that every service has, and `used`. */
+export function noteRest(
   translation: Translation,
   name: string,
   it: ComposeService,
@@ -31,9 +27,8 @@ function noteRest(
 ): void {
   for (const [key, value] of Object.entries(it)) {
     const isShared = key === "network_mode" && it.network_mode!.startsWith("service:");
-    if (
-      value === null || isShared || [...used, ...NEEDLESS].includes(key) || key.startsWith("x-")
-    ) continue;
+    const isKnown = [...OF_ALL, ...used, ...NEEDLESS].includes(key) || key.startsWith("x-");
+    if (value === null || isShared || isKnown) continue;
     const why = key === "ports"
       ? "forwardPorts publishes one"
       : "a sandbox cannot safely be given that";
@@ -42,7 +37,7 @@ function noteRest(
 }
 
 /** A name with no value is a variable of this machine. */
-function withValues(values: Record<string, string | null> = {}): Record<string, string> {
+export function withValues(values: Record<string, string | null> = {}): Record<string, string> {
   return Object.fromEntries(
     Object.entries(values).map(([name, value]) => [name, value ?? `\${localEnv:${name}}`]),
   );
@@ -112,66 +107,4 @@ export function mainService(
       },
     },
   };
-}
-
-/** Those that `runServices` names, or else all, with all that they and the main one depend on. */
-function wanted(all: ComposeServices, main: string, named = Object.keys(all)): string[] {
-  const names = new Set([main, ...named].filter((name) => Object.hasOwn(all, name)));
-  for (const name of names) {
-    for (const needed of Object.keys(all[name]!.depends_on ?? {})) {
-      if (Object.hasOwn(all, needed)) names.add(needed);
-    }
-  }
-  return [...names].filter((name) => name !== main);
-}
-
-type Service = NonNullable<Settings["services"]>[string];
-
-function otherService(
-  translation: Translation,
-  name: string,
-  it: ComposeService,
-): Service | undefined {
-  const leaveOut = (why: string) => void translation.leaveOut(`the service ${name}`, why);
-  if (!/^(?!localhost$)[a-z][a-z\d_-]{0,39}$/.test(name)) {
-    return leaveOut("its name is not a host's name");
-  }
-  if (it.build || !it.image) return leaveOut("a service cannot be built; name an image");
-  if (it.entrypoint) return leaveOut("a service keeps its image's entrypoint");
-  noteRest(translation, name, it, OF_BOTH);
-  const fixed = (text: string) => translation.required(`services.${name}`, text);
-  const envs = Object.entries(withValues(it.environment)).flatMap(([key, text]) => {
-    const value = modelValue(translation, key, translation.parts(text), /^[A-Za-z_][\w.-]*$/);
-    return value === undefined ? [] : [[key, value]];
-  });
-  const volume = (it.volumes ?? []).flatMap(({ type, target }) => {
-    if (type === "volume") return [target];
-    translation.leaveOut(
-      `the mount at ${target} of the service ${name}`,
-      "a service gets only volumes",
-    );
-    return [];
-  });
-  const [kind, ...test] = it.healthcheck?.disable ? [] : it.healthcheck?.test?.map(fixed) ?? [];
-  return {
-    image: fixed(it.image),
-    envs: envs.length ? Object.fromEntries(envs) : undefined,
-    command: it.command?.length ? it.command.map(fixed) : undefined,
-    user: it.user && fixed(it.user),
-    volume: volume.length ? volume : undefined,
-    ready: kind === "CMD" ? test : kind === "CMD-SHELL" ? test.join(" ") : undefined,
-  };
-}
-
-export function otherServices(
-  translation: Translation,
-  all: ComposeServices,
-  { service, runServices }: Document,
-): Settings["services"] {
-  return Object.fromEntries(
-    wanted(all, service!, runServices).flatMap((name) => {
-      const translated = otherService(translation, name, all[name]!);
-      return translated ? [[name, translated]] : [];
-    }),
-  );
 }

@@ -104,11 +104,9 @@ export function translateMounts(
   const byTarget = new Map<string, AskedMount>();
   for (const mount of asked) {
     const target = translation.literal(mount.target);
-    if (target?.startsWith("/")) byTarget.set(resolve(target), mount);
-    else {translation.leaveOut(
-        `the mount at "${mount.target}"`,
-        "that is not a fixed, absolute path",
-      );}
+    if (!target?.startsWith("/")) {
+      translation.leaveOut(`the mount at "${mount.target}"`, "that is not a fixed, absolute path");
+    } else byTarget.set(resolve(target), mount);
   }
   const mounts: NonNullable<Settings["mounts"]> = [];
   const volumes: string[] = [];
