@@ -1,6 +1,7 @@
 /** One snapshot through a night on a cluster, with no right but the manual's Role. */
 
 import assert from "node:assert/strict";
+import { sidePod } from "../../src/engine/cluster/manifests.ts";
 import { asAdmin, CLUSTER, clusterProject, control, objects } from "../lab/cluster.ts";
 import { clientOf } from "../lab/mcp.ts";
 import { asRoot, eventually, LAB, LAN, noted } from "../lab/mod.ts";
@@ -79,6 +80,38 @@ Deno.test("a snapshot on a cluster", async (t) => {
       assert.equal(await fetch(`${(await ours()).status.podIP}:8000/README`), "no");
     },
   );
+
+  await t.step("a side pod is cut off too, and one that cannot be never starts", async () => {
+    const { image } = (await ours()).spec.initContainers[0];
+    const create = (name, change = (caps) => caps) => {
+      const pod = sidePod(box.record().engine.cluster, { image, command: [] }, { name });
+      const [first] = pod.spec.initContainers;
+      first.image = image;
+      first.securityContext.capabilities.add = change(first.securityContext.capabilities.add);
+      return asAdmin('printf %s "$1" | kubectl create -f -', JSON.stringify(pod));
+    };
+    await create("cut");
+    await create("uncut", (caps) => caps.filter((it) => it !== "NET_ADMIN"));
+    await asAdmin(`kubectl wait --for=condition=Ready pod/cut --timeout=120s
+      kubectl wait --for=jsonpath={.status.phase}=Failed pod/uncut --timeout=120s`);
+    assert.equal(await asAdmin("kubectl exec cut -c side -- ls /sys/class/net"), "lo");
+    const [, { status }] = await objects("pods cut uncut");
+    assert.match(status.initContainerStatuses[0].state.terminated.message, /could not be cut off/);
+    assert.deepEqual(Object.keys(status.containerStatuses[0].state), ["waiting"]);
+    await asAdmin("kubectl delete pods cut uncut --grace-period=1");
+  });
+
+  await t.step("a new link ends a companion that has not heard of the old one's end", async () => {
+    const there = async (script) =>
+      asAdmin('kubectl exec $1 -c companion -- sh -c "$2"', (await ours()).metadata.name, script);
+    const pid = await there(`for it in /proc/[0-9]*; do
+      if grep -qs '__compa[n]ion' $it/cmdline; then kill -STOP \${it#/proc/}; echo \${it#/proc/}; fi
+    done`);
+    assert.match(pid, /^\d+$/);
+    Deno.kill(box.supervisor(), "SIGKILL");
+    assert.equal(await box.inside("curl -s www.test"), "internet");
+    assert.equal(await there(`[ -e /proc/${pid} ] || echo gone`), "gone");
+  });
 
   await t.step("it has no token and no service variables, and the cluster has no key", async () => {
     const look = "env; ls /var/run/secrets/* 2>/dev/null || true";
@@ -210,16 +243,18 @@ Deno.test("a snapshot on a cluster", async (t) => {
 
   await t.step("down keeps what would be lost, and then leaves only what is not ours", async () => {
     await box.fails("down", 1, /would lose:.*\/tmp\/side/s);
-    await asAdmin(
-      "kubectl exec $1 -c agent -- git init -q /opt/by-root",
-      (await ours()).metadata.name,
-    );
+    const initAsRoot = async (path) =>
+      asAdmin("kubectl exec $1 -c agent -- git init -q $2", (await ours()).metadata.name, path);
+    await initAsRoot("/opt/before-stop");
+    await box.ok("stop");
+    await box.ok("up");
+    await initAsRoot("/opt/by-root");
     await box.ok("down --save ../saved.tar");
     assert.equal(await box.host("tar -xOf ../saved.tar workspace/draft"), "draft");
-    assert.match(
-      await box.host("tar -tf ../saved.tar"),
-      /^var\/tmp\/kept-\d+\/opt\/by-root\/\.git\/HEAD$/m,
-    );
+    const saved = await box.host("tar -tf ../saved.tar");
+    for (const name of ["before-stop", "by-root"]) {
+      assert.match(saved, new RegExp(`^var/tmp/kept-\\d+/opt/${name}/\\.git/HEAD$`, "m"));
+    }
     assert.deepEqual((await objects("pods,pvc")).map(({ metadata }) => metadata.name), [
       "neighbour",
     ]);
