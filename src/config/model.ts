@@ -71,7 +71,6 @@ export interface Mount {
 
 export interface Service {
   image: string;
-  aliases?: string[];
   /** Text, or "${NAME}" for a variable of the host. */
   envs: Record<string, string>;
   /** In place of the image's CMD. Its entrypoint still runs. */

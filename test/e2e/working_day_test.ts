@@ -135,6 +135,16 @@ testOn(
   },
 );
 
+testOn(slowOn("docker-root"), "conversations past their limit stop `down`, and stay", async () => {
+  await using box = await project();
+  const file = "~/.claude/projects/-workspace/a.jsonl";
+  await box.inside(`mkdir -p $(dirname ${file}); truncate -s 5G ${file}`);
+  await box.fails("down", 1, /could not be kept: they are more than 4 GiB.*down --purge/s);
+  assert.equal(await box.host("find ../state -size +1G"), "");
+  assert.equal(await box.inside(`stat -c %s ${file}`), `${5 * 1024 ** 3}`);
+  await box.ok("down --purge");
+});
+
 testOn(
   ["docker-member"],
   "the last release's HOME and conversations come through a rebuild",

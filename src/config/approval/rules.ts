@@ -196,7 +196,7 @@ const SANDBOX: Record<string, Rule> = {
     ...Object.entries(envs).filter(([, value]) => referencedVariable(value)).map(([key, value]) =>
       `pass your variable ${referencedVariable(value)} to the service ${name} as ${key}`
     ),
-  ], "image aliases envs command user volume ready ready-timeout"),
+  ], "image envs command user volume ready ready-timeout"),
   "mcp.*": rule<Named<"mcp">>((server, comparison, name) => [
     ...serverImageRequests(name, server, comparison),
     ...serverRequests(name, server),

@@ -12,7 +12,6 @@ export function resolveServices({ services = {} }: Settings): Record<string, Ser
   return Object.fromEntries(
     Object.entries(services).map(([name, it]): [string, Service] => [name, {
       image: it.image,
-      aliases: it.aliases,
       envs: { ...it.envs },
       command: it.command,
       user: it.user,

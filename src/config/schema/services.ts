@@ -1,11 +1,11 @@
 /** `[services.NAME]` in `sandbox.toml`. */
 
 import * as z from "zod";
-import { MAX_ALIASES, SERVICE_NAME } from "../names.ts";
 import * as field from "./fields.ts";
 
+/** It becomes a host name inside. With no dot, it cannot stand in for a host on the internet. */
 const serviceName = z.string().regex(
-  SERVICE_NAME,
+  /^(?!localhost$)[a-z][a-z\d_-]{0,39}$/,
   'a service\'s name is a small letter, then up to 39 of them, digits, "_" and "-", and is not "localhost"',
 );
 
@@ -22,8 +22,6 @@ const folder = field.containerPath.refine(
 
 const service = z.strictObject({
   image: field.ownImage.describe("An image reference."),
-  aliases: z.array(serviceName).max(MAX_ALIASES, `must have at most ${MAX_ALIASES} names`)
-    .optional().describe("Further names that lead to it."),
   envs: z.record(variableName, field.envValue).optional()
     .describe('Variables: text, or "${NAME}" from the host.'),
   command: z.array(field.text).min(1, "must not be empty").optional()
