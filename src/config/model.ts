@@ -109,6 +109,7 @@ export interface Config {
     mode: NetworkMode;
     lanAccess: string[];
     ports: Port[];
+    aliases: string[];
     allow: PolicyRule[];
     deny: PolicyRule[];
     presets: Preset[];

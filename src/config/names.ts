@@ -75,6 +75,6 @@ export type ToolchainName = typeof TOOLCHAIN_NAMES[number];
 export const AGENT_HOME = "/home/agent";
 export const USUAL_WORKSPACE = "/workspace";
 
-/** It becomes a host name inside. With no dot, it cannot stand in for a host on the internet. */
-export const SERVICE_NAME = /^(?!localhost$)[a-z][a-z\d_-]{0,39}$/;
-export const MAX_ALIASES = 16;
+/** A service's name or an alias. With no dot, it cannot stand in for a host on the internet. */
+export const LOCAL_NAME = /^(?!localhost$)[a-z][a-z\d_-]{0,39}$/;
+export const MAX_ALIASES = 64;

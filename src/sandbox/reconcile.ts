@@ -76,8 +76,10 @@ function hasGitSettings({ isSnapshot, record: { gitSettings, shape } }: Sandbox)
   return Object.entries(gitSettings).every(([path, time]) => changedAt(realPath(path)) === time);
 }
 
-function hasServices({ record }: Sandbox, { services }: Config): boolean {
-  return Object.keys({ ...record.services, ...services }).length > 0;
+/** Or names for the network that they would share. */
+function hasServices({ record }: Sandbox, { services, network }: Config): boolean {
+  return Object.keys({ ...record.services, ...services }).length > 0 ||
+    network.aliases.length > 0 || !!record.running!.services?.names;
 }
 
 /** All that can change in containers that run. */

@@ -180,7 +180,7 @@ services:
     links: ["web:linked"]
   api:
     image: ${BUSYBOX}
-    command: sh -ec "nc site 8080 -e true; exec httpd -f -p 8081"
+    command: sh -ec "nc site 8080 -e true; nc app 8080 -e true; exec httpd -f -p 8081"
     healthcheck: { test: "nc localhost 8081 -e true" }
     depends_on:
       web: { condition: service_healthy }
@@ -218,7 +218,8 @@ testOn(
     await box.fails("config check --from devcontainer", 2, /needs Docker Compose 2 or later/);
     await box.fails("config import", 2, /add --from devcontainer/);
     assert.match((await box.sandbox("init --yes --dry-run")).stderr, /init --from devcontainer/);
-    const { workspace, envs, services, mounts } = await show();
+    const { workspace, envs, services, mounts, network } = await show();
+    assert.deepEqual(network.aliases, ["app", "site", "www", "linked"]);
     assert.deepEqual([workspace.path, mounts], ["/workspaces/project", undefined]);
     assert.deepEqual(
       [envs.PASSED.value, envs.PRICE.value, envs.MODE.value],
@@ -227,7 +228,6 @@ testOn(
     assert.deepEqual(Object.keys(services), ["web", "api"]);
     assert.deepEqual(services.web, {
       image: BUSYBOX,
-      aliases: ["site", "www", "linked"],
       command: ["httpd", "-f", "-p", "8080", "-h", "/data"],
       envs: { "dotted.name": "a" },
       volume: ["/data"],

@@ -78,6 +78,14 @@ testOn(["podman-rootless"], "PostgreSQL and Redis run beside the sandbox", async
     assert.equal(await inService(box, "cache", sql("select * from notes")), "postgres");
     assert.equal(box.record().running.main.pid, pid);
   });
+  await t.step("an alias comes and goes while they run", async () => {
+    box.write({ "sandbox.toml": `network.aliases = ["store"]\n${BASE}${CACHE}` });
+    assert.equal(await box.inside("redis-cli -h store ping"), "PONG");
+    assert.equal(await inService(box, "db", "redis-cli -h store ping"), "PONG");
+    box.write({ "sandbox.toml": BASE + CACHE });
+    assert.doesNotMatch(await box.inside("cat /etc/hosts"), /store/);
+    assert.equal(box.record().running.main.pid, pid);
+  });
   await t.step("they are behind the firewall, as root and as their user", async () => {
     for (const user of ["0", "999"]) {
       const script = [INTERNET.v4, LAN.router].map(fetching).join("\n");

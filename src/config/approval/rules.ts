@@ -74,6 +74,7 @@ const HARMLESS: Record<string, Rule> = {
   "commands.enter": nothing("command append"),
   "commands.start": nothing(),
   "commands.workdir": nothing(),
+  "network.aliases": nothing(),
   "promotion.log-size-kb": nothing(),
   "promotion.log-detail": nothing(),
   "default-container": nothing(),

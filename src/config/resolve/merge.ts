@@ -20,7 +20,7 @@ export type Merged = Map<string, Entry>;
 
 /** These add up, so that an overlay can never take away a base's excludes or denials. */
 const LISTS =
-  /^(mounts|volumes|tools|os\.packages|workspace\.exclude|promotion\.review-paths|git\.branches|network\.(allow|deny|presets|lan-access))$/;
+  /^(mounts|volumes|tools|os\.packages|workspace\.exclude|promotion\.review-paths|git\.branches|network\.(allow|deny|presets|lan-access|aliases))$/;
 
 /** These merge key by key. Any other value, a named entry too, is replaced whole. */
 const TABLES =

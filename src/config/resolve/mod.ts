@@ -168,6 +168,7 @@ function examine(sources: Sources, flags: Flags, container: string | undefined) 
       mode: network.mode ?? "default",
       lanAccess: network["lan-access"] ?? [],
       ports: network.ports ?? [],
+      aliases: network.aliases ?? [],
       allow: [...network.allow ?? [], ...hosts.map((host) => ({ host, port: 443 }))],
       deny: network.deny ?? [],
       presets: [...new Set([...network.presets ?? [], ...presets])],

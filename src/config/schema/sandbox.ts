@@ -7,7 +7,7 @@ import { account, features } from "./image.ts";
 import { ISOLATIONS, NETWORK_MODES, RUNTIMES, TOOLCHAIN_NAMES } from "../names.ts";
 import { parsePolicyHost } from "./network_rules.ts";
 import { PRESETS } from "../tables/presets.ts";
-import { services } from "./services.ts";
+import { aliases, services } from "./services.ts";
 import { TOOLS } from "../tables/tools.ts";
 
 const { table, line } = field;
@@ -143,6 +143,7 @@ const containerKeys = {
     presets: z.array(z.enum(PRESETS)).describe("Ready-made lists of hosts to allow."),
     "lan-access": z.array(field.lanRule).describe("What to open of the LAN and the host."),
     ports: z.array(port).describe("Ports to publish on the host."),
+    aliases,
   }).describe("What the sandbox can reach, and what can reach it."),
   promotion: table({
     mode: z.enum(["auto", "review"]).describe("In review mode every commit waits for `accept`."),

@@ -1,13 +1,18 @@
 /** `[services.NAME]` in `sandbox.toml`. */
 
 import * as z from "zod";
+import { LOCAL_NAME, MAX_ALIASES } from "../names.ts";
 import * as field from "./fields.ts";
 
-/** It becomes a host name inside. With no dot, it cannot stand in for a host on the internet. */
-const serviceName = z.string().regex(
-  /^(?!localhost$)[a-z][a-z\d_-]{0,39}$/,
-  'a service\'s name is a small letter, then up to 39 of them, digits, "_" and "-", and is not "localhost"',
-);
+const localName = (what: string) =>
+  z.string().regex(
+    LOCAL_NAME,
+    `${what} is a small letter, then up to 39 of them, digits, "_" and "-", and is not "localhost"`,
+  );
+
+export const aliases = z.array(localName("an alias"))
+  .max(MAX_ALIASES, `is past the limit of ${MAX_ALIASES} names`)
+  .describe("Further names for the localhost that the sandbox and its services share.");
 
 /** No shell has to read these, and some images want dots in them. */
 const variableName = z.string().regex(
@@ -36,5 +41,5 @@ const service = z.strictObject({
     .describe("How many seconds `ready` may take to succeed. Defaults to 60."),
 });
 
-export const services = z.record(serviceName, service)
+export const services = z.record(localName("a service's name"), service)
   .describe("Containers that run beside the sandbox, such as a database.");

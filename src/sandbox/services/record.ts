@@ -8,9 +8,8 @@ import type { Sandbox } from "../sandbox.ts";
 /** On every container that has joined a sandbox's network, with that sandbox's id. */
 export const SERVICE_LABEL = "sandbox.service-of";
 
-export function namesOf({ services }: Config): string {
-  const all = Object.entries(services).flatMap(([name, { aliases = [] }]) => [name, ...aliases]);
-  return [...new Set(all)].sort().join(" ");
+export function namesOf({ services, network }: Config): string {
+  return [...new Set([...Object.keys(services), ...network.aliases])].sort().join(" ");
 }
 
 export const hashOf = (service: Service): Promise<string> => sha256(JSON.stringify(service));

@@ -12,7 +12,7 @@ import type { Translation } from "./translation.ts";
 const NEEDLESS = `networks depends_on links expose restart container_name init tty stdin_open labels
   logging profiles pull_policy stop_grace_period stop_signal healthcheck env_file`.split(/\s+/);
 
-const OF_ALL = ["image", "environment", "user", "volumes", "command"];
+const OF_ALL = ["image", "hostname", "environment", "user", "volumes", "command"];
 const OF_MAIN = "build ports cap_add shm_size mem_limit cpus working_dir".split(" ");
 
 /** What only keeps a container alive. */
@@ -23,7 +23,7 @@ export function noteRest(
   translation: Translation,
   name: string,
   it: ComposeService,
-  used: string[],
+  used: string[] = [],
 ): void {
   for (const [key, value] of Object.entries(it)) {
     const isShared = key === "network_mode" && it.network_mode!.startsWith("service:");

@@ -1,6 +1,6 @@
 /** Compose's other services, which run beside the sandbox. */
 
-import { MAX_ALIASES, SERVICE_NAME } from "../../names.ts";
+import { LOCAL_NAME, MAX_ALIASES } from "../../names.ts";
 import type { Settings } from "../../schema/sandbox.ts";
 import { noteRest, withValues } from "./compose.ts";
 import type { ComposeServices } from "./compose_program.ts";
@@ -29,22 +29,34 @@ function runsOnce(all: ComposeServices, name: string): boolean {
   );
 }
 
-/** Each further name by which Compose would let the others reach it. */
-function aliasesOf(translation: Translation, all: ComposeServices, name: string): string[] {
+/** Each name by which Compose would let the others reach it. */
+function namesOf(all: ComposeServices, name: string): string[] {
   const { container_name, hostname, networks = {} } = all[name]!;
   const links = Object.values(all).flatMap(({ links = [] }) => links.map((it) => it.split(":")));
-  const given = [
+  return [
+    name,
     container_name,
     hostname,
     ...Object.values(networks).flatMap((it) => it?.aliases ?? []),
     ...links.filter(([to]) => to === name).map(([, alias]) => alias),
-  ].flatMap((it) => it?.toLowerCase() ?? []).filter((it) => it !== name);
-  const names = [...new Set(given)];
-  const kept = names.filter((it) => SERVICE_NAME.test(it)).slice(0, MAX_ALIASES);
-  for (const alias of names.filter((it) => !kept.includes(it))) {
-    translation.leaveOut(`the name ${alias} of the service ${name}`, `reach it as ${name}`);
+  ].flatMap((it) => it?.toLowerCase() ?? []);
+}
+
+/** The names of the main service, and the further ones of those that run. */
+export function aliasesOf(
+  translation: Translation,
+  all: ComposeServices,
+  main: string,
+  running: readonly string[],
+): string[] | undefined {
+  const aliases = new Set<string>();
+  for (const service of [main, ...running]) {
+    for (const name of namesOf(all, service).filter((it) => !running.includes(it))) {
+      if (LOCAL_NAME.test(name) && aliases.size < MAX_ALIASES) aliases.add(name);
+      else translation.leaveOut(`the name ${name} of the service ${service}`, "use localhost");
+    }
   }
-  return kept;
+  return aliases.size ? [...aliases] : undefined;
 }
 
 type Service = NonNullable<Settings["services"]>[string];
@@ -56,12 +68,11 @@ function otherService(
 ): Service | undefined {
   const it = all[name]!;
   const leaveOut = (why: string) => void translation.leaveOut(`the service ${name}`, why);
-  if (!SERVICE_NAME.test(name)) return leaveOut("its name is not a host's name");
+  if (!LOCAL_NAME.test(name)) return leaveOut("its name is not a host's name");
   if (runsOnce(all, name)) return leaveOut("it runs only once; do its work in postCreateCommand");
   if (it.build || !it.image) return leaveOut("a service cannot be built; name an image");
   if (it.entrypoint) return leaveOut("a service keeps its image's entrypoint");
-  noteRest(translation, name, it, ["hostname"]);
-  const aliases = aliasesOf(translation, all, name);
+  noteRest(translation, name, it);
   const fixed = (text: string) => translation.required(`services.${name}`, text);
   const envs = Object.entries(withValues(it.environment)).flatMap(([key, text]) => {
     const value = modelValue(translation, key, translation.parts(text), /^[A-Za-z_][\w.-]*$/);
@@ -78,7 +89,6 @@ function otherService(
   const [kind, ...test] = it.healthcheck?.disable ? [] : it.healthcheck?.test?.map(fixed) ?? [];
   return {
     image: fixed(it.image),
-    aliases: aliases.length ? aliases : undefined,
     envs: envs.length ? Object.fromEntries(envs) : undefined,
     command: it.command?.length ? it.command.map(fixed) : undefined,
     user: it.user && fixed(it.user),
@@ -91,7 +101,7 @@ export function otherServices(
   translation: Translation,
   all: ComposeServices,
   { service, runServices }: Document,
-): Settings["services"] {
+): Record<string, Service> {
   return Object.fromEntries(
     wanted(all, service!, runServices).flatMap((name) => {
       const translated = otherService(translation, all, name);

@@ -7,7 +7,7 @@ import { translateUser } from "./account.ts";
 import { translateCommands } from "./commands.ts";
 import { mainService } from "./compose.ts";
 import type { ComposeServices } from "./compose_program.ts";
-import { otherServices } from "./compose_services.ts";
+import { aliasesOf, otherServices } from "./compose_services.ts";
 import type { Document, Entry } from "./document.ts";
 import { translateEnvs } from "./envs.ts";
 import { translateFeatures, translateImage } from "./image.ts";
@@ -38,6 +38,7 @@ export function toSettings(
   const source = translateImage(translation, main?.image ?? file);
   const features = translateFeatures(translation, file);
   const services = compose && otherServices(translation, compose, file);
+  const aliases = services && aliasesOf(translation, compose, file.service!, Object.keys(services));
 
   const user = translateUser(translation, entries, image);
   const isRoot = user.user === "root";
@@ -61,7 +62,10 @@ export function toSettings(
     commands: { ...commands, workdir },
     envs: { ...loginEnvs(loginOf(image, login)), ...envs, ...passed },
     resources: options.resources,
-    network: { ports: translatePorts(translation, entries, published, Object.keys(compose ?? {})) },
+    network: {
+      ports: translatePorts(translation, entries, published, Object.keys(compose ?? {})),
+      aliases,
+    },
     services,
   };
   return { draft, login };
