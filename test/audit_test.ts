@@ -95,6 +95,20 @@ Deno.test("no other file has their powers", () => {
   }
 });
 
+Deno.test("the rest of the program does not ask which engine it has", () => {
+  const asks = /[!=]== "(podman|docker|kubernetes)"|\.cluster\b/;
+  // A config names its runtime, and `doctor` and `selftest` say what each one lacks.
+  const isExcused = (path) => /^src\/(engine|config|selftest|cli\/checks)\//.test(path);
+  assert.deepEqual(SOURCE.filter((path) => !isExcused(path) && asks.test(codeOf(path))).sort(), [
+    // These follow the config's `runtime`, before any engine has answered.
+    "src/sandbox/network/engine_ports.ts",
+    "src/sandbox/network/plan.ts",
+    "src/sandbox/plan/drift.ts",
+    // It makes a pod's user id from the cluster's label.
+    "src/sandbox/plan/survey.ts",
+  ]);
+});
+
 Deno.test("a container takes no argument that would loosen it", () => {
   const argumentsOf = (more) =>
     containerArguments({ name: "docker", limits: { pids: true } }, {}, {

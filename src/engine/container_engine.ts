@@ -14,7 +14,13 @@ import { randomHex } from "../../lib/hash.ts";
 import { commandLine, lines } from "../../lib/text.ts";
 import { waitFor } from "../../lib/time.ts";
 import { kernel } from "../host/kernel.ts";
-import { containerArguments, type ContainerSpec, csvField, type Owner } from "./container.ts";
+import {
+  containerArguments,
+  type ContainerSpec,
+  csvField,
+  type Owner,
+  ulimitArguments,
+} from "./container.ts";
 import { clientArgv } from "./endpoint.ts";
 import type {
   BridgeInfo,
@@ -156,6 +162,13 @@ export class ContainerEngine implements Builder {
 
   async runArgv(spec: ContainerSpec): Promise<string[]> {
     return this.argv("run", "--detach", ...containerArguments(this.facts, await kernel(), spec));
+  }
+
+  /** podman's default format has no SHELL instruction. */
+  async buildArguments(): Promise<string[]> {
+    return this.facts.name === "podman"
+      ? ["--format=docker", ...ulimitArguments(this.facts, await kernel())]
+      : [];
   }
 
   async start(name: string, cwd: string, creation?: Creation): Promise<ContainerInfo | undefined> {

@@ -102,6 +102,11 @@ export interface Engine {
   removeVolume(name: string, isForced?: boolean): Promise<void>;
   /** How the user gets at a volume's files by hand. `image` is any that is there. */
   describeVolume(name: string, image: string): string;
+
+  /** For one that takes objects and not arguments: those that it would be given. */
+  manifests?(group: Group): Promise<object[]>;
+  /** For one that can list the addresses that are its own. Another is asked by a container. */
+  ownAddresses?(): Promise<{ ranges: string[]; isWhole: boolean }>;
 }
 
 export interface BridgeInfo {
@@ -117,6 +122,8 @@ export interface Builder extends Engine {
   /** The command that creates and starts a container. */
   runArgv(spec: ContainerSpec): Promise<string[]>;
   labelled(kind: "container" | "image" | "volume", label: string): Promise<string[]>;
+  /** What every build on it needs. */
+  buildArguments(): Promise<string[]>;
   bridge(name: string): Promise<BridgeInfo | undefined>;
   /** Removes an image or a network, unless something uses it. Says whether it did. */
   removeUnused(kind: "image" | "network", name: string): Promise<boolean>;

@@ -38,33 +38,6 @@ export interface Cluster {
   registry?: string;
 }
 
-/** How back ends differ, as far as the rest of the program may ask. */
-export interface Traits {
-  /** A container that is stopped keeps its files, and can be started again. */
-  keepsStopped: boolean;
-  /** A sandbox's containers are made in one go, with their volumes, and none can be added. */
-  startsAsOne: boolean;
-  /** It could mount a folder of ours, so the ids of users matter. */
-  sharesFiles: boolean;
-  /** An empty volume gets what the image has at its place. */
-  fillsVolumes: boolean;
-  /** An `exec` gives all of its output to a reader that is slow, with no help from us. */
-  hasWholeOutput: boolean;
-  /** It runs only what it has been told to pull or build. */
-  keepsImages: boolean;
-}
-
-export function traitsOf({ cluster }: Pick<EngineFacts, "cluster">): Traits {
-  return {
-    keepsStopped: !cluster,
-    startsAsOne: !!cluster,
-    sharesFiles: !cluster,
-    fillsVolumes: !cluster,
-    hasWholeOutput: !cluster,
-    keepsImages: !cluster,
-  };
-}
-
 export interface Surroundings {
   os: string;
   kernelRelease: string;

@@ -8,7 +8,7 @@ import { type Argv, attempt, type Outcome, run, which } from "../../lib/process.
 import type { Bind, ContainerSpec } from "./container.ts";
 import { BUSYBOX } from "./cluster/names.ts";
 import type { Engine } from "./engine.ts";
-import { traitsOf } from "./facts.ts";
+import { traitsOf } from "./traits.ts";
 
 export interface Access {
   /** nsenter where the user may enter the container's namespaces, otherwise a helper container. */

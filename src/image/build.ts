@@ -6,9 +6,7 @@ import { lock } from "../../lib/lock.ts";
 import { basename, join } from "node:path";
 import { runShowing } from "../../lib/process.ts";
 import { progress } from "../../lib/report.ts";
-import { ulimitArguments } from "../engine/container.ts";
 import type { Engine, ImageInfo } from "../engine/engine.ts";
-import { kernel } from "../host/kernel.ts";
 import { currentHost } from "../host/user.ts";
 
 export interface BuildJob {
@@ -24,13 +22,6 @@ export interface BuildJob {
   target?: string;
   ignoreFile?: string;
   noCache?: boolean;
-}
-
-/** What every build on this engine needs. podman's default format has no SHELL instruction. */
-export async function builderArguments({ facts }: Engine): Promise<string[]> {
-  return facts.name === "podman"
-    ? ["--format=docker", ...ulimitArguments(facts, await kernel())]
-    : [];
 }
 
 export async function build(target: Engine, job: BuildJob): Promise<void> {
@@ -50,7 +41,7 @@ export async function build(target: Engine, job: BuildJob): Promise<void> {
       ...Object.keys(job.secretArgs ?? {}).map((name) => `--build-arg=${name}`),
       ...job.noCache ? ["--no-cache"] : [],
       ...job.target ? [`--target=${job.target}`] : [],
-      ...await builderArguments(engine),
+      ...await engine.buildArguments(),
       job.context ?? folder,
     );
     await runShowing(argv, { env: job.secretArgs });

@@ -16,7 +16,7 @@ import { shellQuote } from "../../lib/text.ts";
 import type { WithFeatures } from "../config/model.ts";
 import type { Builder, Engine } from "../engine/engine.ts";
 import type { Host } from "../host/user.ts";
-import { build, builderArguments, type BuildJob } from "./build.ts";
+import { build, type BuildJob } from "./build.ts";
 import { KIND_LABEL } from "./labels.ts";
 import { ensurePulled } from "./pull.ts";
 
@@ -87,7 +87,7 @@ function stage(folder: string, base: string, image: WithFeatures, local: LocalFe
 
 /** What the CLI takes for `docker`: our engine, with the arguments that our own builds get. */
 async function engineScript(engine: Builder): Promise<string> {
-  const [client, more] = [engine.argv(), await builderArguments(engine)]
+  const [client, more] = [engine.argv(), await engine.buildArguments()]
     .map((words) => words.map(shellQuote).join(" "));
   return `#!/bin/sh
 case "$1 $2" in

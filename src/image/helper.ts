@@ -4,37 +4,34 @@ import { stat } from "../../lib/files.ts";
 import type { Engine, ImageInfo } from "../engine/engine.ts";
 import type { EngineFacts } from "../engine/facts.ts";
 import type { Access } from "../engine/sidecar.ts";
+import { traitsOf } from "../engine/traits.ts";
 import { build, makeOnce } from "./build.ts";
 import { hostBinds, importImage, skeleton } from "./host_image.ts";
 import { KIND_LABEL } from "./labels.ts";
 import { ensurePulled } from "./pull.ts";
 import { aptDockerfile } from "./recipe.ts";
-import { POD_HELPER, POD_HELPER_PACKAGES } from "../engine/cluster/names.ts";
 
-export const HELPER_IMAGE = "localhost/ws-helper:1";
 export const DEFAULT_HELPER_BASE = "docker.io/library/debian:12-slim";
 
 /** Made of the host's /usr, which takes no download, or built on a base with tools of its own. */
 export type HelperKind = "helper-host" | "helper-built";
 
-/** A cluster's has a name of its own, since its builder may be running sandboxes too. */
-export function helperImage({ cluster }: Pick<EngineFacts, "cluster">): string {
-  return cluster ? POD_HELPER : HELPER_IMAGE;
-}
+export const helperImage = (engine: EngineFacts): string => traitsOf(engine).images.helper;
 
 export function hostHasNft(): boolean {
   return ["/usr/sbin/nft", "/usr/bin/nft", "/usr/local/sbin/nft"].some(stat);
 }
 
-export function helperKind(images: readonly ImageInfo[]): HelperKind | undefined {
-  const helper = images.find(({ tags }) =>
-    tags.includes(HELPER_IMAGE) || tags.includes(POD_HELPER)
-  );
+export function helperKind(
+  engine: EngineFacts,
+  images: readonly ImageInfo[],
+): HelperKind | undefined {
+  const helper = images.find(({ tags }) => tags.includes(helperImage(engine)));
   return helper?.labels[KIND_LABEL] as HelperKind;
 }
 
 export async function installedHelper(engine: Engine): Promise<HelperKind | undefined> {
-  return helperKind(await engine.images([helperImage(engine.facts)]));
+  return helperKind(engine.facts, await engine.images([helperImage(engine.facts)]));
 }
 
 /** The kind that is installed or, failing that, would be without being asked for. */
@@ -47,7 +44,9 @@ export function helperContainer(engine: EngineFacts, kind: HelperKind): Access["
 }
 
 export async function installHelper(engine: Engine, base?: string): Promise<void> {
-  if (base === undefined) return importImage(engine, HELPER_IMAGE, "helper-host", skeleton());
+  if (base === undefined) {
+    return importImage(engine, helperImage(engine.facts), "helper-host", skeleton());
+  }
   await ensurePulled(await engine.builder(), base);
   await build(engine, {
     reference: helperImage(engine.facts),
@@ -60,7 +59,7 @@ export async function installHelper(engine: Engine, base?: string): Promise<void
       "git",
       "curl",
       "ca-certificates",
-      ...engine.facts.cluster ? POD_HELPER_PACKAGES : [],
+      ...traitsOf(engine.facts).images.helperPackages,
     ]),
   });
 }
@@ -72,10 +71,10 @@ export async function ensureHelper(engine: Engine, installed?: HelperKind): Prom
   await makeOnce(
     engine,
     helperImage(engine.facts),
-    engine.facts.cluster
-      ? "Building the helper image for the cluster, once"
-      : `${engine.facts.name} runs on another machine or in a virtual one. Building the helper image there, once`,
+    traitsOf(engine.facts).keepsImages
+      ? `${engine.facts.name} runs on another machine or in a virtual one. Building the helper image there, once`
+      : "Building the helper image for the cluster, once",
     () => installHelper(engine, DEFAULT_HELPER_BASE),
-    (image) => helperKind([image]) === "helper-built",
+    (image) => helperKind(engine.facts, [image]) === "helper-built",
   );
 }

@@ -12,6 +12,7 @@ import { ensureHelper, helperImage } from "./helper.ts";
 import { KIND_LABEL } from "./labels.ts";
 import { runStep } from "./recipe.ts";
 import type { EngineFacts } from "../engine/facts.ts";
+import { traitsOf } from "../engine/traits.ts";
 
 export type OwnProgram = Access["helper"] & { command: string[]; env: Record<string, string> };
 
@@ -73,8 +74,8 @@ async function buildProgram(engine: Engine, reference: string): Promise<void> {
   }
 }
 
-export const programImage = ({ cluster }: Pick<EngineFacts, "cluster">): string =>
-  `localhost/ws-${cluster ? "pod-" : ""}program:${buildId()}`;
+export const programImage = (engine: EngineFacts): string =>
+  `${traitsOf(engine).images.program}:${buildId()}`;
 
 export async function ownProgram(engine: Engine, helper: Access["helper"]): Promise<OwnProgram> {
   if (engine.facts.remote) {

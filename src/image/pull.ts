@@ -2,7 +2,7 @@ import { describeError, Failure } from "../../lib/errors.ts";
 import { runShowing } from "../../lib/process.ts";
 import { progress } from "../../lib/report.ts";
 import type { Engine } from "../engine/engine.ts";
-import { traitsOf } from "../engine/facts.ts";
+import { traitsOf } from "../engine/traits.ts";
 
 /** docker's reading of a short name. podman would ask, or refuse, depending on its config. */
 export function qualified(reference: string): string {

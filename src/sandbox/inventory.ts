@@ -6,7 +6,8 @@ import { DamagedFile } from "../../lib/stored.ts";
 import { markOf } from "../config/project/folder_mark.ts";
 import { allEngines, isEngineOf } from "../engine/detect.ts";
 import type { ContainerInfo, Engine } from "../engine/engine.ts";
-import { type EngineFacts, traitsOf } from "../engine/facts.ts";
+import type { EngineFacts } from "../engine/facts.ts";
+import { traitsOf } from "../engine/traits.ts";
 import type { Host } from "../host/user.ts";
 import { LABELS, ownerId, type Sandbox, Slot } from "./sandbox.ts";
 import { openEngine } from "../engine/open.ts";
@@ -106,7 +107,7 @@ export async function takeInventory(host: Host): Promise<Inventory> {
       containers.set(engine, await engine.containers(await engine.labelled("container", label)));
     } catch (error) {
       // A right that was taken away in one cluster must not hide all other sandboxes.
-      if (!engine.facts.cluster) throw error;
+      if (!traitsOf(engine.facts).isShared) throw error;
     }
   }
   const engines = [...containers.keys()];

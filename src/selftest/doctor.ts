@@ -8,6 +8,7 @@ import type { Choice } from "../engine/detect.ts";
 import { ENGINE_NAMES, INSTALL_AN_ENGINE, probe } from "../engine/probe.ts";
 import type { Isolation } from "../config/names.ts";
 import { describeEngine, type EngineFacts } from "../engine/facts.ts";
+import { traitsOf } from "../engine/traits.ts";
 import { findRunsc, hasCgroups } from "../engine/runsc.ts";
 import type { Host } from "../host/user.ts";
 import { installedHelper } from "../image/helper.ts";
@@ -163,7 +164,7 @@ async function engineNeeds(host: Host, facts: EngineFacts): Promise<Finding[]> {
     await installedHelper(openEngine(facts)) === "helper-built";
   const method = loadingMethod(facts, host, isBuilt);
   const unenforced = (["memory", "cpus"] as const).filter((key) => !facts.limits[key]);
-  const hasInit = facts.name === "docker" || facts.remote || which("catatonit") ||
+  const hasInit = traitsOf(facts).bringsInit || which("catatonit") ||
     ["/usr/libexec/podman/catatonit", "/usr/lib/podman/catatonit"].some(stat);
   return [
     method

@@ -1,6 +1,6 @@
 /** Checks that the LAN and the host are closed. Only listeners that we start are ever contacted. */
 
-import { traitsOf } from "../engine/facts.ts";
+import { traitsOf } from "../engine/traits.ts";
 import { covers, parseRange, parseRanges } from "../../lib/address.ts";
 import { describeError } from "../../lib/errors.ts";
 import { attempt } from "../../lib/process.ts";

@@ -3,6 +3,7 @@ import { pullRequests } from "../../config/approval/images.ts";
 import { resolveConfig, type Resolved, resolveEach } from "../../config/resolve/mod.ts";
 import { packagesOf } from "../../config/resolve/tools.ts";
 import { detectEngine } from "../../engine/detect.ts";
+import { traitsOf } from "../../engine/traits.ts";
 import { currentBuild, ensureBuilt, planBuild } from "../../image/built_image.ts";
 import { planDefaultImage } from "../../image/default_image.ts";
 import { ensureHelper, helperContainer } from "../../image/helper.ts";
@@ -24,11 +25,12 @@ async function buildOne(
     return { image: "host", result: "needs no build" };
   }
   const engine = openEngine(await detecting);
-  if (!dryRun && engine.facts.cluster) {
+  const { keepsImages } = traitsOf(engine.facts);
+  if (!dryRun && !keepsImages) {
     await ownProgram(engine, helperContainer(engine.facts, "helper-built"));
   }
   if (image.kind === "reference") {
-    if (engine.facts.cluster) return { image: image.reference, result: "the cluster pulls it" };
+    if (!keepsImages) return { image: image.reference, result: "the cluster pulls it" };
     const isMissing = dryRun
       ? !(await engine.images([image.reference])).length
       : await ensurePulled(engine, image.reference, () =>

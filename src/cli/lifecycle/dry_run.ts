@@ -5,7 +5,6 @@ import { bullets, commandLine } from "../../../lib/text.ts";
 import { formatPolicyRule } from "../../config/schema/network_text.ts";
 import type { Resolved } from "../../config/resolve/mod.ts";
 import { Trust } from "../../config/approval/trust.ts";
-import { plannedObjects } from "../../engine/cluster/pods.ts";
 import type { ContainerSpec } from "../../engine/container.ts";
 import { describeEngine } from "../../engine/facts.ts";
 import { freshVariables } from "../../sandbox/settings/environment.ts";
@@ -31,7 +30,7 @@ export async function printPlan(
     existing,
     false,
   );
-  const manifests = facts.engine.cluster && await plannedObjects(facts.engine.cluster, plan);
+  const manifests = await engine.manifests?.(plan);
   const argv = async (spec?: ContainerSpec) =>
     spec && !manifests ? (await engine.builder()).runArgv(spec) : null;
   const report = {

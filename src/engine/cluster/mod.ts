@@ -6,7 +6,7 @@
 import { Failure } from "../../../lib/errors.ts";
 import { type Argv, run } from "../../../lib/process.ts";
 import { currentHost } from "../../host/user.ts";
-import type { ContainerSpec, Owner } from "../container.ts";
+import type { ContainerSpec, Group, Owner } from "../container.ts";
 import type {
   Builder,
   ContainerInfo,
@@ -31,6 +31,7 @@ import {
   POD_HELPER,
 } from "./names.ts";
 import { type Claim, hasEnded, isRunningIn, type Pod } from "./objects.ts";
+import type { ClusterAddresses } from "./probe.ts";
 
 /** The holder and the companion are one container there. */
 const containerFor = (name: string): string => /-(net|link)$/.test(name) ? COMPANION : AGENT;
@@ -206,6 +207,14 @@ export class ClusterEngine implements Engine {
 
   async removeVolume(name: string): Promise<void> {
     await (await import("./pods.ts")).removeVolume(this.#kubectl, name);
+  }
+
+  async manifests(group: Group): Promise<object[]> {
+    return (await import("./pods.ts")).plannedObjects(this.#kubectl.cluster, group);
+  }
+
+  async ownAddresses(): Promise<ClusterAddresses> {
+    return (await import("./probe.ts")).clusterAddresses(this.facts);
   }
 
   describeVolume(name: string): string {

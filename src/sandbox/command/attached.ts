@@ -10,7 +10,7 @@ import { haltFile, isUp } from "../supervisor/client.ts";
 import { type Job, signalName } from "./job.ts";
 import { OwnInput, writeOwn } from "./own_streams.ts";
 import { resetScreen } from "./own_terminal.ts";
-import { traitsOf } from "../../engine/facts.ts";
+import { traitsOf } from "../../engine/traits.ts";
 
 /** What a shell reports for a program that wrote into a closed pipe. */
 const BROKEN_PIPE = 141;
@@ -65,8 +65,8 @@ export async function runAttached(
     const code = input
       ? await runOnPipes(sandbox, job, input)
       : await (await import("./terminal.ts")).runInTerminal(sandbox, job);
-    // docker's client also exits with 1 when its daemon is gone. Asking again then fails as ours.
-    if (code === 1 && !input && sandbox.record.engine.name === "docker") {
+    // If the engine has gone, asking it again fails as ours.
+    if (code === 1 && !input && traitsOf(sandbox.record.engine).hidesLostEngine) {
       await sandbox.engine.containers([sandbox.record.containers.main]);
     }
     if (code !== 0) checkStillUp(sandbox);

@@ -5,6 +5,7 @@ import { Failure } from "../../../lib/errors.ts";
 import { type Argv, failed, type Outcome, outcomeOf } from "../../../lib/process.ts";
 import { shellQuote } from "../../../lib/text.ts";
 import { PROXY_VARIABLES } from "../../engine/container.ts";
+import { traitsOf } from "../../engine/traits.ts";
 import { LAUNCHERS } from "../../tools/places.ts";
 import { type Job, MAX_SHORT_INPUT, type Sink, type Started } from "./job.ts";
 import { Pool } from "./pool.ts";
@@ -62,7 +63,7 @@ function script(sandbox: Sandbox, command: Command): string {
   const folders = [...command.cwd ? [command.cwd] : [], workspace.target];
   return [
     `${folders.map((folder) => `cd ${shellQuote(folder)}`).join(" 2>/dev/null || ")} || exit 125`,
-    `unset OLDPWD ${engine.name === "docker" ? PROXY_VARIABLES.join(" ") : ""}`,
+    `unset OLDPWD ${traitsOf(engine).addsProxyVariables ? PROXY_VARIABLES.join(" ") : ""}`,
     `export HOME=${account.home} USER=${account.name} LOGNAME=${account.name}`,
     // As root, Claude Code skips its questions only with this. Otherwise a snapshot is not told.
     ...sandbox.isSnapshot && account.uid !== 0 ? [] : ["export IS_SANDBOX=1"],

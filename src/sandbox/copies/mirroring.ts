@@ -20,7 +20,7 @@ import { keeperView, userNamespace } from "../plan/containers.ts";
 import type { MirrorRecord, Sandbox } from "../sandbox.ts";
 import { type Flush, type Flushed, STOPPED } from "../supervisor/protocol.ts";
 import { claimVolume } from "../start/volumes.ts";
-import { traitsOf } from "../../engine/facts.ts";
+import { traitsOf } from "../../engine/traits.ts";
 
 /** Who owns the copy: the user, as in a live workspace, unless the agent is root. */
 function keeperOf(

@@ -11,7 +11,7 @@ import { usesHostImage } from "../settings/host_settings.ts";
 import { imageOf, makeVolume } from "../start/volumes.ts";
 import { besideHome, helperOf, MOUNTED_AT, oldToolVolumes, ownerOf, UNPACK } from "./beside.ts";
 import { hasConversations, restoreConversations } from "./conversations.ts";
-import { traitsOf } from "../../engine/facts.ts";
+import { traitsOf } from "../../engine/traits.ts";
 
 type Labels = Record<string, string>;
 

@@ -8,7 +8,8 @@ import { addedCaps, grantedCaps } from "../../config/tables/capabilities.ts";
 import type { Config, Mount } from "../../config/model.ts";
 import { formatPort } from "../../config/schema/network_text.ts";
 import type { Bind, ContainerSpec, Group, Owner } from "../../engine/container.ts";
-import { describeEngine, type EngineFacts, traitsOf } from "../../engine/facts.ts";
+import { describeEngine, type EngineFacts } from "../../engine/facts.ts";
+import { traitsOf } from "../../engine/traits.ts";
 import type { Account } from "../../host/account.ts";
 import { slug } from "../../image/built_image.ts";
 import { ruleset } from "../../network/rules.ts";
@@ -132,7 +133,7 @@ function ownBinds({ workspace, mounts }: Config, facts: Facts): Bind[] {
 
 /** In a pod, it is root that starts each command for the user. The user holds none of these. */
 export function capsOf({ caps }: Config, engine: EngineFacts, { uid }: Owner): string[] {
-  const toBecome = engine.cluster && uid !== 0 ? ["CHOWN", "SETGID", "SETUID"] : [];
+  const toBecome = !traitsOf(engine).execsAsUser && uid !== 0 ? ["CHOWN", "SETGID", "SETUID"] : [];
   return [...new Set([...grantedCaps(caps, engine.name), ...toBecome])];
 }
 
@@ -195,8 +196,7 @@ export function planSandbox(config: Config, facts: Facts): Plan {
     image: facts.image.image,
     command: ["/bin/sh", "-c", KEEPER],
     network: holder ? `container:${holder.name}` : "none",
-    // docker hands the holder's name on by itself, and refuses a second one.
-    hostname: holder && engine.name === "docker" ? undefined : HOSTNAME,
+    hostname: holder && traitsOf(engine).handsOnHostname ? undefined : HOSTNAME,
     runsc: facts.runsc,
     // runsc cannot join a user namespace, and need not: it mounts no /sys of the host's.
     userns: holder && userns && !facts.runsc ? `container:${holder.name}` : userns,

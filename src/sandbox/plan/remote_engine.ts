@@ -8,15 +8,14 @@ import type { Engine } from "../../engine/engine.ts";
 import { isShared } from "../../engine/sharing.ts";
 import type { Account } from "../../host/account.ts";
 import { hostNetworks } from "../../host/networks.ts";
-import { ensureHelper, HELPER_IMAGE, installedHelper } from "../../image/helper.ts";
+import { ensureHelper, helperImage, installedHelper } from "../../image/helper.ts";
 import { beyondClosed, closedRanges } from "../../network/rules.ts";
 import type { AskedBind } from "../../workspace/asked_bind.ts";
 import { TEMPORARY } from "../../workspace/mirror/entry.ts";
 import { fromFolder, some } from "../../workspace/wording.ts";
 import { askedBinds, userNamespace } from "./containers.ts";
 import type { Unshared } from "./facts.ts";
-import { traitsOf } from "../../engine/facts.ts";
-import { clusterAddresses } from "../../engine/cluster/probe.ts";
+import { traitsOf } from "../../engine/traits.ts";
 
 /** A lone file is copied into a volume and linked to, and nothing of it flows back. */
 function checkFile({ source, target, readonly }: AskedBind, config: Config): void {
@@ -46,7 +45,7 @@ async function findUnshared(
     if (!traitsOf(engine.facts).sharesFiles) return false;
     const { uid, gid } = bind.readonly ? { uid: 0, gid: 0 } : account;
     return isShared(engine, bind, {
-      image: HELPER_IMAGE,
+      image: helperImage(engine.facts),
       user: `${uid}:${gid}`,
       userns: userNamespace(engine.facts, account),
       caps: uid === 0 ? ["DAC_OVERRIDE"] : [],
@@ -77,7 +76,11 @@ function unsharedNotices({ project }: Config, unshared: readonly Unshared[]): st
 
 /** The networks of the engine's machine that the rules do not close already. Its API may be there. */
 async function publicNetworks(engine: Engine): Promise<string[]> {
-  const spec = { image: HELPER_IMAGE, network: "host", command: ["ip", "-oneline", "address"] };
+  const spec = {
+    image: helperImage(engine.facts),
+    network: "host",
+    command: ["ip", "-oneline", "address"],
+  };
   const { stdout } = await run(await engine.throwawayArgv(spec));
   const cidrs = [...stdout.matchAll(/ inet6? ([\da-f:.]+)(\/\d+)?/g)].map(([, address, bits]) =>
     address! + (bits ?? (address!.includes(":") ? "/128" : "/32"))
@@ -102,9 +105,9 @@ export async function surveyRemote(
   account: Account,
   mayCreate: boolean,
 ): Promise<Far> {
-  if (engine.facts.cluster) {
+  if (engine.ownAddresses) {
     const unshared = await findUnshared(engine, config, account, false);
-    const found = config.network.mode === "none" ? undefined : await clusterAddresses(engine.facts);
+    const found = config.network.mode === "none" ? undefined : await engine.ownAddresses();
     const networks = beyondClosed(found?.ranges ?? []);
     return { unshared, networks, isPartlyKnown: !found?.isWhole, notices: [] };
   }

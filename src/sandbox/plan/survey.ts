@@ -10,7 +10,8 @@ import { packagesOf } from "../../config/resolve/tools.ts";
 import { referencedVariable } from "../../config/schema/variables.ts";
 import { detectEngine } from "../../engine/detect.ts";
 import type { Engine, ImageInfo } from "../../engine/engine.ts";
-import { type EngineFacts, traitsOf } from "../../engine/facts.ts";
+import type { EngineFacts } from "../../engine/facts.ts";
+import { traitsOf } from "../../engine/traits.ts";
 import { type Account, account, phantomAccount } from "../../host/account.ts";
 import { kernel } from "../../host/kernel.ts";
 import { hostNetworks } from "../../host/networks.ts";
@@ -73,8 +74,7 @@ async function chooseAccount(
   const wasPhantom = before?.shape.user === "phantom" && traitsOf(before.engine).sharesFiles;
   if (user === "phantom" && wasPhantom) return before.account;
   if (user === "phantom") return phantomAccount(host);
-  // Rootless docker knows the user only as the container's root.
-  const isRoot = user === "root" || engine.name === "docker" && engine.rootless;
+  const isRoot = user === "root" || traitsOf(engine).isUserRoot;
   return isRoot ? account(0, 0) : account(host.uid, host.gid);
 }
 
@@ -171,9 +171,9 @@ export async function survey(
   const defaultImage = far && config.image.kind === "host" && !ownerPid
     ? await planDefaultImage(engine, packagesOf(config.tools))
     : undefined;
-  const hosts = engine.facts.name === "podman" && !engine.facts.remote || engine.facts.cluster
-    ? hostsFile(HOSTNAME, attachment?.uplink.host)
-    : undefined;
+  const hosts = traitsOf(engine.facts).writesHosts
+    ? undefined
+    : hostsFile(HOSTNAME, attachment?.uplink.host);
   const usesHostImage = config.image.kind === "host" && !engine.facts.remote;
   const targets = [config.workspace, ...config.mounts].map(({ target }) => target);
   if (usesHostImage) {
@@ -202,7 +202,10 @@ export async function survey(
       image: named ?? hostImage[0] ?? helperImage(engine.facts),
       binds: usesHostImage ? hostBinds() : [],
     },
-    helper: helperContainer(engine.facts, expectedHelper(engine.facts, helperKind(present))),
+    helper: helperContainer(
+      engine.facts,
+      expectedHelper(engine.facts, helperKind(engine.facts, present)),
+    ),
     attachment,
     guarded,
     // A new name each time, so that a volume whose record was lost is never taken for a new one.

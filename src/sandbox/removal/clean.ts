@@ -6,7 +6,7 @@ import { tryLock } from "../../../lib/lock.ts";
 import type { Builder } from "../../engine/engine.ts";
 import type { Host } from "../../host/user.ts";
 import { KIND_LABEL } from "../../image/labels.ts";
-import { OWN_BRIDGE } from "../../network/uplink.ts";
+import { OWN_BRIDGE } from "../../engine/networks.ts";
 import { spareToolchains } from "../../toolchains/store.ts";
 import { spareStores } from "../../workspace/checkpoint/prune.ts";
 import { takeInventory } from "../inventory.ts";
@@ -14,7 +14,7 @@ import { refuseLossNow } from "./losses.ts";
 import { LABELS, ownerId, type Sandbox, Slot } from "../sandbox.ts";
 import { lastingVolumes } from "../start/volumes.ts";
 import { removeSandbox } from "./stop_and_down.ts";
-import { traitsOf } from "../../engine/facts.ts";
+import { traitsOf } from "../../engine/traits.ts";
 
 export interface Cleaning {
   removed: string[];

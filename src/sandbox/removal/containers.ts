@@ -11,7 +11,7 @@ import { endOldGateway } from "../network/apply.ts";
 import type { Sandbox } from "../sandbox.ts";
 import { removeServices, stopServices } from "../services/containers.ts";
 import { endSupervisor, haltFile, tryConnecting } from "../supervisor/client.ts";
-import { traitsOf } from "../../engine/facts.ts";
+import { traitsOf } from "../../engine/traits.ts";
 
 /** A record of the first release does not say where its engine is, so we may be asking another. */
 export async function checkEngine(sandbox: Sandbox): Promise<void> {

@@ -3,7 +3,7 @@
 import { run } from "../../../lib/process.ts";
 import { warn } from "../../../lib/report.ts";
 import { bullets } from "../../../lib/text.ts";
-import { traitsOf } from "../../engine/facts.ts";
+import { traitsOf } from "../../engine/traits.ts";
 import type { Sandbox } from "../sandbox.ts";
 import { repositoriesInLayer } from "./layer.ts";
 

@@ -6,7 +6,7 @@ import { lstat } from "../../../lib/files.ts";
 import { progress, warn } from "../../../lib/report.ts";
 import { allEngines } from "../../engine/detect.ts";
 import type { Engine } from "../../engine/engine.ts";
-import { HELPER_IMAGE } from "../../image/helper.ts";
+import { helperImage } from "../../image/helper.ts";
 import { checkArchivePath, type Holdings, saveArchive } from "./archive.ts";
 import { flushAll, mention } from "../flush.ts";
 import { keepConversations } from "../home/conversations.ts";
@@ -40,7 +40,7 @@ export async function stop(slot: Slot): Promise<boolean> {
 }
 
 function describeKept(engine: Engine, volume: string): string {
-  const steps = engine.describeVolume(volume, HELPER_IMAGE).replace(/^/gm, "  ");
+  const steps = engine.describeVolume(volume, helperImage(engine.facts)).replace(/^/gm, "  ");
   return `kept the ${engine.facts.name} volume ${volume}, which may hold the agent's work. To get it:\n${steps}`;
 }
 
@@ -70,7 +70,7 @@ async function removeByLabel(slot: Slot, { discard, save }: DownOptions): Promis
       target: it,
     }));
     const containers = await engine.labelled("container", label);
-    return { engine, image: HELPER_IMAGE, containers, volumes };
+    return { engine, image: helperImage(engine.facts), containers, volumes };
   }));
   // It cannot be guarded without its record, so it is stopped whatever the answer.
   await endOldGateway(slot);

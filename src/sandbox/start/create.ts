@@ -8,7 +8,8 @@ import type { Config } from "../../config/model.ts";
 import { remember } from "../../config/project/index.ts";
 import { packagesOf } from "../../config/resolve/tools.ts";
 import { isEngineOf } from "../../engine/detect.ts";
-import { describeEngine, traitsOf } from "../../engine/facts.ts";
+import { describeEngine } from "../../engine/facts.ts";
+import { traitsOf } from "../../engine/traits.ts";
 import { currentBuild, ensureBuilt } from "../../image/built_image.ts";
 import { ensureDefaultImage } from "../../image/default_image.ts";
 import { ensureHelper, helperKind } from "../../image/helper.ts";
@@ -56,7 +57,7 @@ async function prepareImages(
   const reference = facts.image.image;
   const { image, tools } = request.resolved.config;
   const agents = image.kind === "recipe" || found.defaultImage ? packagesOf(tools) : undefined;
-  await ensureHelper(engine, helperKind(present));
+  await ensureHelper(engine, helperKind(engine.facts, present));
   // Here, where the user sees it being built.
   await ownProgram(engine, facts.helper);
   if (build) {

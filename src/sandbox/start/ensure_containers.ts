@@ -18,7 +18,7 @@ import { type Condition, conditionOf } from "./condition.ts";
 import { create } from "./create.ts";
 import type { StartRequest } from "./request.ts";
 import { boot } from "./start_containers.ts";
-import { traitsOf } from "../../engine/facts.ts";
+import { traitsOf } from "../../engine/traits.ts";
 
 /** A snapshot's files were chosen by these, and lie in that engine's store. */
 const FIXED_IN_SNAPSHOT =

@@ -7,7 +7,7 @@ import { TEMPORARY } from "../../workspace/mirror/entry.ts";
 import { userNamespace } from "../plan/containers.ts";
 import type { Sandbox, SandboxRecord } from "../sandbox.ts";
 import type { Owner } from "../../engine/container.ts";
-import { traitsOf } from "../../engine/facts.ts";
+import { traitsOf } from "../../engine/traits.ts";
 
 /** The sandbox's image, for another container beside it. */
 export function imageOf({ record: { image, shape, engine } }: Sandbox): Access["helper"] {
