@@ -73,10 +73,14 @@ function keysAt(schema: z.core.$ZodType, path: KeyPath, data: unknown): string[]
 function unknownKey(schema: z.ZodType, path: KeyPath, key: string, data: unknown): Fault {
   const keys = keysAt(schema, path, data).filter((known) => known !== key);
   const guess = closest(key, keys);
+  const top = keysAt(schema, [], data);
+  const tables = top.filter((table) => keysAt(schema, [table], data).includes(key));
   const hint = guess
     ? `did you mean "${guess}"?`
-    : path.length && keysAt(schema, [], data).includes(key)
+    : path.length && top.includes(key)
     ? "it belongs at the top of the file, above the first [table]"
+    : tables.length
+    ? `it belongs in ${tables.map((table) => `[${table}]`).join(" or ")}`
     : `the keys here are ${keys.join(", ")}`;
   return { path: [...path, key], message: `unknown key; ${hint}`, isUnknownKey: true };
 }

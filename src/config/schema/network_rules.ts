@@ -61,7 +61,17 @@ export function isKernelRule({ host }: PolicyRule): boolean {
   return host === "*" || parseRange(host) !== undefined;
 }
 
+/** A rule cannot tell one page of a host from another, so the path is not just dropped. */
+function refuseUrl(text: string): void {
+  const host = /^[a-z+]+:\/\/(?:[^/@]*@)?([^/?#]+)/i.exec(text) ??
+    /^([\w*.-]*[a-z](?::\d+)?)\//i.exec(text);
+  if (host) {
+    throw new Error(`a rule is for a whole host, with no scheme or path; write "${host[1]}"`);
+  }
+}
+
 export function parsePolicyHost(text: string): string {
+  refuseUrl(text);
   const range = parseRange(text);
   if (range) return range.text;
   const name = text.toLowerCase().replace(/\.$/, "");
@@ -72,6 +82,7 @@ export function parsePolicyHost(text: string): string {
 
 export function parsePolicyRule(text: string): PolicyRule {
   const [host, port] = splitPort(text);
+  refuseUrl(text);
   return {
     host: parsePolicyHost(host),
     ...(port === undefined ? {} : { port: parsePortNumber(port) }),
