@@ -1,12 +1,35 @@
 /** What the user is told of the guards, and of what they cannot cover. */
 
-import { lstat, smallText } from "../../lib/files.ts";
-import { join } from "node:path";
+import { isWithin, list, lstat, smallText } from "../../lib/files.ts";
+import { dirname, join, resolve } from "node:path";
+import { printableLine } from "../../lib/text.ts";
 import type { AskedBind } from "./asked_bind.ts";
 import { gitMounts, type Place } from "./git/places.ts";
+import { repositoryAt } from "./host_runs/repositories.ts";
 import { fromFolder, some } from "./wording.ts";
 
 const CREDENTIAL = /:\/\/([^/\s]*:|gh[pousr]_|github_pat_|glpat-)[^/\s]*@|^\s*extraheader\s*=/im;
+
+function astrayNotice(source: string): string {
+  const { gitDir, common } = repositoryAt(source);
+  const mend = gitDir === common ? 'git config core.worktree "$PWD"' : "git worktree repair";
+  return `${source}/.git leads to ${
+    printableLine(gitDir)
+  }, which does not lead back, so git will not work inside. ` +
+    `If that is this folder's own repository, run \`${mend}\` here, and then \`sandbox up --rebuild\`.`;
+}
+
+function worktreeNotices({ common, worktree, mount: { source } }: Place): string[] {
+  const within = list(join(common, "worktrees")).map((name) => join(common, "worktrees", name))
+    .map((it) => dirname(resolve(it, smallText(join(it, "gitdir")).trim())))
+    .filter((it) => it !== worktree && isWithin(it, source) && lstat(join(it, ".git")));
+  const names = some(within.map((it) => fromFolder(source, it)));
+  return names
+    ? [
+      `Git inside does not work in your other worktrees: ${names}. To work in one, run sandbox there.`,
+    ]
+    : [];
+}
 
 export function gitFolderNotices(asked: readonly AskedBind[], places: readonly Place[]): string[] {
   const readable = asked.filter(({ readonly, copy }) => readonly && !copy)
@@ -15,9 +38,8 @@ export function gitFolderNotices(asked: readonly AskedBind[], places: readonly P
     lstat(join(source, ".git"))?.isFile && !places.some(({ worktree }) => worktree === source)
   );
   return [
-    ...astray.map(({ source }) =>
-      `${source}/.git points outside, so git will not work inside. With --snapshot it will.`
-    ),
+    ...astray.map(({ source }) => astrayNotice(source)),
+    ...places.flatMap(worktreeNotices),
     ...readable.filter((it) => CREDENTIAL.test(smallText(it)))
       .map((file) => `${file} holds a password or token, and the agent can read it.`),
   ];

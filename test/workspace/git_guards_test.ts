@@ -73,3 +73,16 @@ Deno.test("a token in git's config is told of wherever the agent can read it", a
   }];
   assert.deepEqual(await Promise.all(binds.map(isTold)), [false, true, false, false]);
 });
+
+Deno.test("where git will not work inside, that is said with a remedy that works", async () => {
+  using it = await pair(`put a 1; git init -q --separate-git-dir ../apart.git apart
+    git worktree add -q old; mv old moved; git worktree add -q .trees/one`);
+  assert.match((await guarded(it)).notices, /other worktrees: \.trees\/one\. /);
+  for (const folder of ["apart", "moved"]) {
+    const [, remedy] = /does not lead back.*?`(.*?)`/.exec(
+      (await guarded(it, `/${folder}`)).notices,
+    );
+    it.user(`cd ${folder}; ${remedy} 2>&1`);
+    assert.equal((await guarded(it, `/${folder}`)).notices, "");
+  }
+});

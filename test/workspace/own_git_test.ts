@@ -85,6 +85,19 @@ Deno.test("what the agent rewinds or deletes stays reachable, and what the user 
   ]);
 });
 
+Deno.test("a commit on a ref whose name cannot cross is kept all the same", async () => {
+  using it = await gitPair();
+  await it.agree();
+  const names = ["heads/-x", `heads/${"long".repeat(60)}`, "top"];
+  await it.inside(
+    names.map((name, at) =>
+      `git update-ref refs/${name} $(git commit-tree -p HEAD -m odd${at} HEAD:)`
+    ).join("\n"),
+  );
+  await it.sync();
+  assert.equal(await it.host("git log --all --format=%s | sort"), "First\nodd0\nodd1\nodd2");
+});
+
 Deno.test("while one side is in a merge or a rebase, the other is not disturbed", async () => {
   for (const [busy, other] of [["inside", "host"], ["host", "inside"]]) {
     using it = await gitPair();

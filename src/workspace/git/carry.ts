@@ -223,7 +223,11 @@ export async function carry(
   let inner = await pair.inner.read();
   // With no repository inside, the host's trouble puts no work at risk.
   if (await trouble && typeof inner === "string") {
-    return { ...NOTHING, waiting: [(await trouble)!.replaceAll("\n", ". ")], needsRetry: true };
+    return {
+      ...NOTHING,
+      waiting: [(await trouble)!.replaceAll("\n", ". ").replace(/\.$/, "")],
+      needsRetry: true,
+    };
   }
   const outer = await opening;
   let ledger = readLedger(pair);

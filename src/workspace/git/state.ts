@@ -30,7 +30,7 @@ export interface State {
   isLocked: boolean;
   /** Branches that another worktree has checked out, or that are being rebased. */
   inUse: Bytes[];
-  /** Commits that no ref names: other worktrees' detached heads, and a rebase's own stash. */
+  /** Other worktrees' detached heads, a rebase's own stash, and refs whose names cannot cross. */
   unnamed: string[];
   /** Its submodules' git folders, from its own. */
   modules: Bytes[];
@@ -51,7 +51,8 @@ function readLine(state: State, line: Bytes, settings: Map<Bytes, Bytes>): void 
   if (word === "ref" && isOid(first) && isRefName(second)) {
     if (third) state.symbolicRefs.set(second, third);
     else state.refs.set(second, first);
-  } else if (word === "stash" || word === "newest") {
+  } else if (word === "ref" && isOid(first) && second !== "refs/stash") state.unnamed.push(first);
+  else if (word === "stash" || word === "newest") {
     const oid = second.split("\t")[0]!;
     const message = line.replace(/^[^\t]*\t?/, "").replace(/[^ -~\x80-\xff]/g, " ").slice(0, 1000);
     if (isOid(oid)) state.stashes[word === "stash" ? "unshift" : "push"]({ oid, message });
