@@ -80,6 +80,8 @@ testOn(["podman-rootless"], "PostgreSQL and Redis run beside the sandbox", async
   });
   await t.step("an alias comes and goes while they run", async () => {
     box.write({ "sandbox.toml": `network.aliases = ["store"]\n${BASE}${CACHE}` });
+    await box.fails("up", 1, /have the name store lead to the sandbox itself/);
+    await box.ok("trust --yes");
     assert.equal(await box.inside("redis-cli -h store ping"), "PONG");
     assert.equal(await inService(box, "db", "redis-cli -h store ping"), "PONG");
     box.write({ "sandbox.toml": BASE + CACHE });

@@ -215,6 +215,7 @@ Deno.test("a Compose service gets no more than a service of ours can have", asyn
   };
   using it = composed("a: 1", {}, services);
   assert.deepEqual(await it.pending(), [
+    "have the name app lead to the sandbox itself",
     "run the image db beside the sandbox, as the service db",
     "pass your variable TOKEN to the service db as TOKEN",
   ]);
