@@ -103,18 +103,21 @@ async function podmanFingerprint(host: Host): Promise<string> {
   ]);
 }
 
+/** Selftest's throwaways have a cache folder of their own, which starts empty. */
+let lastKnown: { fingerprint: string; facts: EngineFacts } | undefined;
+
 /** `podman info` takes longer than starting a container, and local podman has no daemon to go away. */
 async function rememberedPodman(host: Host): Promise<EngineFacts> {
   const path = join(host.cacheDir, "podman.json");
   const fingerprint = await podmanFingerprint(host);
   try {
-    const known = JSON.parse(readText(path) ?? "{}");
-    if (known.fingerprint === fingerprint) return known.facts;
+    if (lastKnown?.fingerprint !== fingerprint) lastKnown = JSON.parse(readText(path) ?? "{}");
+    if (lastKnown?.fingerprint === fingerprint) return lastKnown.facts;
   } catch { /* Ask again. */ }
   const facts = await probe(host, "podman");
   if (!facts.remote) {
     makePrivateFolder(host.cacheDir);
-    writeAtomic(path, JSON.stringify({ fingerprint, facts }));
+    writeAtomic(path, JSON.stringify(lastKnown = { fingerprint, facts }));
   }
   return facts;
 }

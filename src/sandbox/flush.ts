@@ -1,12 +1,13 @@
 /** Brings a live sandbox and the user's side in step: the filtered copies, and then git. */
 
 import { Failure } from "../../lib/errors.ts";
+import { Disconnected } from "../../lib/messages.ts";
 import { warn } from "../../lib/report.ts";
 import { count, printableLine } from "../../lib/text.ts";
 import type { Conflict } from "../workspace/mirror/mirror.ts";
 import { some } from "../workspace/wording.ts";
 import type { Sandbox } from "./sandbox.ts";
-import { ask, isUp } from "./supervisor/client.ts";
+import { ask, isUp, tryConnecting } from "./supervisor/client.ts";
 import { type Flush, type Flushed, STOPPED } from "./supervisor/protocol.ts";
 
 export function hasMirrors({ record }: Sandbox): boolean {
@@ -43,12 +44,23 @@ async function flushAlone(sandbox: Sandbox, request: Flush): Promise<Flushed> {
   );
 }
 
+/** A supervisor that listens is asked first, since Deno's first look at a process takes 4 ms. */
+async function askFlush(sandbox: Sandbox, request: Flush): Promise<Flushed | undefined> {
+  using channel = sandbox.record.running && await tryConnecting(sandbox.slot);
+  try {
+    if (channel) return await channel.ask<Flushed>({ ...request, call: "flush" });
+  } catch (error) {
+    if (!(error instanceof Disconnected)) throw error;
+  }
+  return isUp(sandbox) ? await ask(sandbox.slot, "flush", request) : undefined;
+}
+
 export async function flushAll(sandbox: Sandbox, request: Flush = {}): Promise<Flushed> {
   if (!hasMirrors(sandbox) && !hasGit(sandbox)) return { conflicts: [] };
   if (hasMirrors(sandbox) && !await sandbox.hasProject()) {
     throw new Failure(`the filtered copy has no project at ${sandbox.record.project} any more`);
   }
-  const asked = isUp(sandbox) ? await ask(sandbox.slot, "flush", request) : undefined;
+  const asked = await askFlush(sandbox, request);
   const answer = asked && asked.error !== STOPPED ? asked : await flushAlone(sandbox, request);
   answer.git?.news.forEach((line) => warn(printableLine(line)));
   if (!answer.error) return answer;

@@ -31,7 +31,7 @@ import { isGated } from "../network/plan.ts";
 import { askedBinds, HOSTNAME, type Plan, planMirrors, planSandbox } from "./containers.ts";
 import type { Facts } from "./facts.ts";
 import type { StartRequest } from "../start/request.ts";
-import { ownerId, type Sandbox, type SandboxRecord, type Slot } from "../sandbox.ts";
+import { LABELS, ownerId, type Sandbox, type SandboxRecord, type Slot } from "../sandbox.ts";
 import { permitPath } from "../start/permit.ts";
 import { openEngine } from "../../engine/open.ts";
 import { programImage } from "../../image/own_program.ts";
@@ -51,6 +51,8 @@ export interface Survey {
   usesHostImage: boolean;
   /** Of the helper image and the host image, those that the engine has. */
   present: ImageInfo[];
+  /** Containers whose record was lost, and which still hold our names. */
+  strays: string[];
   /** The text of /etc/hosts, where the engine writes none. */
   hosts?: string;
   notices: string[];
@@ -184,7 +186,10 @@ export async function survey(
     );
   }
   const hostImage = usesHostImage ? [await hostImageReference(account, hosts)] : [];
-  const present = await engine.images([helperImage(engine.facts), ...hostImage]);
+  const [present, strays] = await Promise.all([
+    engine.images([helperImage(engine.facts), ...hostImage]),
+    mayCreate && !existing ? engine.labelled("container", `${LABELS.id}=${slot.id}`) : [],
+  ]);
   const named = config.image.kind === "reference"
     ? config.image.reference
     : (build ?? defaultImage)?.job.reference;
@@ -246,6 +251,7 @@ export async function survey(
     defaultImage,
     usesHostImage,
     present,
+    strays,
     hosts,
     notices,
   };

@@ -25,7 +25,7 @@ import { TAKE_OVER_ACCOUNT } from "./image_account.ts";
 import { prepareMounts } from "./mount_points.ts";
 import { OWN_TOPS, prepareVolume } from "./own_volumes.ts";
 import type { StartRequest } from "./request.ts";
-import { LABELS, type Running, Sandbox, type SandboxRecord } from "../sandbox.ts";
+import { type Running, Sandbox, type SandboxRecord } from "../sandbox.ts";
 import { shapeOf } from "../plan/drift.ts";
 import { type Survey, survey } from "../plan/survey.ts";
 import { removeContainers, removeVolume } from "../removal/containers.ts";
@@ -124,9 +124,10 @@ async function startContainers(
   return running;
 }
 
-/** Containers whose record was lost still hold our names. */
-async function removeStrays({ engine, facts: { id } }: Survey, discard: boolean): Promise<void> {
-  const strays = await engine.labelled("container", `${LABELS.id}=${id}`);
+async function removeStrays(
+  { engine, facts: { id }, strays }: Survey,
+  discard: boolean,
+): Promise<void> {
   if (!discard) await refuseUnrecordedLoss(id, engine, strays);
   await engine.removeContainers(strays);
 }
