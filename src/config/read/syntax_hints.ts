@@ -1,11 +1,15 @@
-/** The likely cause of a TOML syntax error. No hint quotes the file, which may not be a config at all. */
+/** The likely cause of a syntax error. No hint quotes the file, which may not be a config at all. */
 
 import { oddCharacter } from "./slips.ts";
 
-/** Each is tried on the line with its strings emptied and its comment cut off. */
-const HINTS: [RegExp, string][] = [
+const PASTED_LINES: [RegExp, string][] = [
   [/^(<{7}|={7}|>{7}|\|{7})/, "this is a mark of a merge conflict, so resolve that first"],
   [/^\s*(```|~~~)/, "this is the fence of a Markdown code block, so remove the line"],
+];
+
+/** Each is tried on the line with its strings emptied and its comment cut off. */
+const HINTS: [RegExp, string][] = [
+  ...PASTED_LINES,
   [/(^|\s)(\/\/|\/\*)|^\s*;/, "a comment starts with #"],
   [
     /^\s*(\+|[$>] |\d+[\s:|]+[\w[])/,
@@ -67,5 +71,19 @@ export function syntaxHint(
   { line, column }: { line: number; column: number },
 ): string {
   const hint = hintFor(text.split("\n").map((it) => it.slice(0, MAX_LINE)), line, column);
+  return hint ? `; ${hint}` : "";
+}
+
+/** The same for JSON with comments. `rest` is the text from where the parser stopped. */
+export function jsonHint(rest: string): string {
+  const line = rest.slice(0, MAX_LINE).split("\n")[0]!;
+  const odd = oddCharacter(line);
+  const hints: [RegExp, string][] = [
+    ...PASTED_LINES,
+    [/^#/, "a comment starts with //"],
+    [/^(True|False|None)\b/, "write true, false or null, in lower case"],
+    [/^['`\w$./]/, "a key or a string stands in double quotes"],
+  ];
+  const hint = odd ? `the line has ${odd.advice}` : hints.find(([it]) => it.test(line))?.[1];
   return hint ? `; ${hint}` : "";
 }

@@ -301,6 +301,15 @@ Deno.test("each of several files is a container", async () => {
 Deno.test("faults are named, with their lines", async () => {
   const rows = [
     ['{\n"image": "a"\n"x": 1}', /:3: not valid JSON: comma expected/],
+    ['{\n“image”: "a"}', /:2: not valid JSON: .*curly quote “/],
+    ['{"image": "a”}', /curly quote ”/],
+    ['{"image":\u200b"a"}', /U\+200B/],
+    ["{'image': 'a'}", /double quotes/],
+    ["{image: a}", /double quotes/],
+    ['{"init": True}', /lower case/],
+    ['{\n# mine\n"image": "a"}', /starts with \/\//],
+    ['```json\n{"image": "a"}\n```', /Markdown/],
+    ['{\n<<<<<<< HEAD\n"image": "a"}', /merge conflict/],
     ["[]", /must be a JSON object/],
     ["", /not valid JSON/],
     ["{}", /image: is missing/],

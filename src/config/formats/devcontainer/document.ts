@@ -5,6 +5,7 @@ import * as z from "zod";
 import { closest } from "../../../../lib/suggest.ts";
 import { text } from "../../schema/fields.ts";
 import { formatKey, type KeyPath, type Problem } from "../../read/problem.ts";
+import { jsonHint } from "../../read/syntax_hints.ts";
 import { conform } from "../../read/validate.ts";
 
 const MAX_NESTING = 32;
@@ -114,8 +115,11 @@ export function parseDocument(
   const errors: jsonc.ParseError[] = [];
   const tree = jsonc.parseTree(source.text, errors, { allowTrailingComma: true });
   if (errors[0]) {
-    const reason = jsonc.printParseErrorCode(errors[0].error).replace(/\B[A-Z]/g, " $&");
-    return refuse(`not valid JSON: ${reason.toLowerCase()}`, lineOf(source.text, errors[0].offset));
+    const { error, offset } = errors[0];
+    const reason = jsonc.printParseErrorCode(error).replace(/\B[A-Z]/g, " $&").toLowerCase();
+    // Other errors name their cause themselves.
+    const hint = /symbol|string/.test(reason) ? jsonHint(source.text.slice(offset)) : "";
+    return refuse(`not valid JSON: ${reason}${hint}`, lineOf(source.text, offset));
   }
   if (tree?.type !== "object") return refuse("must be a JSON object, in { }");
   const data = jsonc.getNodeValue(tree);
