@@ -1,6 +1,6 @@
 /** What the user is told of the guards, and of what they cannot cover. */
 
-import { isWithin, list, lstat, smallText } from "../../lib/files.ts";
+import { ifReadable, isWithin, list, lstat, smallText } from "../../lib/files.ts";
 import { dirname, join, resolve } from "node:path";
 import { printableLine } from "../../lib/text.ts";
 import type { AskedBind } from "./asked_bind.ts";
@@ -22,7 +22,8 @@ function astrayNotice(source: string): string {
 function worktreeNotices({ common, worktree, mount: { source } }: Place): string[] {
   const within = list(join(common, "worktrees")).map((name) => join(common, "worktrees", name))
     .map((it) => dirname(resolve(it, smallText(join(it, "gitdir")).trim())))
-    .filter((it) => it !== worktree && isWithin(it, source) && lstat(join(it, ".git")));
+    .filter((it) => it !== worktree && isWithin(it, source))
+    .filter((it) => ifReadable(() => lstat(join(it, ".git"))));
   const names = some(within.map((it) => fromFolder(source, it)));
   return names
     ? [

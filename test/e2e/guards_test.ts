@@ -177,3 +177,9 @@ testOn(
     assert.deepEqual(await box.succeeding([attempt, "echo >>README"]), ["echo >>README"]);
   },
 );
+
+testOn(["podman-rootless"], "a worktree that cannot be read does not stop a start", async () => {
+  await using box = await project();
+  await box.host("git worktree add -q .trees/one; chmod 000 .trees");
+  assert.equal(await box.inside("git log --format=%s"), "First commit");
+});
