@@ -40,15 +40,12 @@ unpack() (
 }
 # The flags keep deno from reading any deno.json, package.json or lock file that an agent wrote.
 unset NODE_OPTIONS DENO_V8_FLAGS DENO_COMPAT
-# V8 caches only the functions that it compiles at once, so for `run` that is all of them. Background
-# processes need to be small more than they need to start soon. A cache holds for one set of flags.
-case $1 in
-run) v8=@V8_FLAGS@,--no-lazy compiled=compiled-whole ;;
-__*) v8=--v8-flags=--no-sparkplug compiled=compiled-background ;;
-*) v8=@V8_FLAGS@ compiled=compiled ;;
-esac
-case $1 in __*) ;; *) export GLIBC_TUNABLES="${GLIBC_TUNABLES-@HEAP_TUNING@}" ;; esac
-export SANDBOX_LAUNCHER="$self" DENO_DIR="$cache/$compiled"
+# V8 caches only the functions that it compiles at once, so for `run` that is all of them. Its cache
+# holds for one set of flags.
+case $1 in run) eager=,--no-lazy ;; *) eager= ;; esac
+export SANDBOX_LAUNCHER="$self" DENO_DIR="$cache/compiled${eager:+-whole}"
 export DENO_NO_PACKAGE_JSON=1 DENO_NO_UPDATE_CHECK=1
+# Background processes need to be small more than they need to start soon.
+case $1 in __*) ;; *) export GLIBC_TUNABLES="${GLIBC_TUNABLES-@HEAP_TUNING@}" ;; esac
 # shellcheck disable=SC2093 # What follows is data.
-exec "$runtime" run --no-config --no-lock --no-npm --no-remote "$v8" @FLAGS@ "$program/main.js" "$@"
+exec "$runtime" run --no-config --no-lock --no-npm --no-remote "@V8_FLAGS@$eager" @FLAGS@ "$program/main.js" "$@"

@@ -11,7 +11,7 @@ export interface Traits {
   /** It could mount a folder of ours, so the ids of users matter. */
   sharesFiles: boolean;
   /** Other people use it too, and may take away our right to. */
-  isShared: boolean;
+  hasOtherUsers: boolean;
   /** An empty volume gets what the image has at its place. */
   fillsVolumes: boolean;
   /** It runs only what it has been told to pull or build. */
@@ -42,7 +42,7 @@ export function traitsOf({ name, remote, rootless, cluster }: EngineFacts): Trai
     keepsStopped: !cluster,
     startsAsOne: !!cluster,
     sharesFiles: !cluster,
-    isShared: !!cluster,
+    hasOtherUsers: !!cluster,
     fillsVolumes: !cluster,
     keepsImages: !cluster,
     execsAsUser: !cluster,

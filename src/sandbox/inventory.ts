@@ -107,7 +107,7 @@ export async function takeInventory(host: Host): Promise<Inventory> {
       containers.set(engine, await engine.containers(await engine.labelled("container", label)));
     } catch (error) {
       // A right that was taken away in one cluster must not hide all other sandboxes.
-      if (!traitsOf(engine.facts).isShared) throw error;
+      if (!traitsOf(engine.facts).hasOtherUsers) throw error;
     }
   }
   const engines = [...containers.keys()];
