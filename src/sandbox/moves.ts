@@ -11,6 +11,7 @@ import {
   remember,
 } from "../config/project/index.ts";
 import type { Host } from "../host/user.ts";
+import { learnEngine } from "./own_engine.ts";
 import { type Sandbox, type SandboxRecord, Slot } from "./sandbox.ts";
 import { endSupervisor, haltFile, isUp, PROJECT_LEFT, revive } from "./supervisor/client.ts";
 import { stopContainers } from "./removal/containers.ts";
@@ -47,15 +48,18 @@ function movedRecord(record: SandboxRecord, to: string): Partial<SandboxRecord> 
   };
 }
 
-async function follow(slot: Slot, root: string): Promise<void> {
+/** False if it has to wait for a terminal that leads to its engine. */
+async function follow(slot: Slot, root: string): Promise<boolean> {
   using _ = await slot.lock();
   const sandbox = slot.load();
-  if (!sandbox) return;
+  if (!sandbox) return true;
   if (sandbox.record.project === root) {
+    if (isUp(sandbox) && !await learnEngine(sandbox).catch(() => false)) return false;
     // The supervisor that made a record without an anchor would not see the project move.
     await endSupervisor(slot);
     await revive(sandbox);
-    return sandbox.update({ anchor: sandbox.anchor });
+    sandbox.update({ anchor: sandbox.anchor });
+    return true;
   }
   const { project, name } = sandbox.record;
   await halt(sandbox);
@@ -65,6 +69,7 @@ async function follow(slot: Slot, root: string): Promise<void> {
       name ? ` ${name}` : ""
     } is here, stopped.`,
   );
+  return true;
 }
 
 /** For a project that is new to the index, or has moved. */
@@ -80,10 +85,12 @@ export async function settleIn(host: Host, project: ProjectIdentity): Promise<vo
   }
   if (standing === "new") return;
   remember(host, project, { root, isSettled: false });
+  let isSettled = true;
   for (const { slot, record, anchor: theirs } of sandboxes) {
-    if (theirs === anchor && (record.project !== root || !record.anchor)) await follow(slot, root);
+    const isBehind = theirs === anchor && (record.project !== root || !record.anchor);
+    if (isBehind && !await follow(slot, root)) isSettled = false;
   }
-  remember(host, project, { isSettled: true });
+  remember(host, project, { isSettled });
 }
 
 /** Takes the user's word that `project` is the one that a sandbox was made for. */

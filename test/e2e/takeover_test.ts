@@ -70,7 +70,7 @@ testOn(
         [LAN.router]: "refused",
       });
       assert.equal(box.record().running.main.id, Id);
-      await box.ok("down");
+      await box.ok("down", { env: { DOCKER_CONTEXT: "gone" } });
     }
   },
 );
@@ -84,9 +84,18 @@ testOnlyOn(
       "docker",
       'echo "Error: No such container" >&2; [[ $* != *inspect* ]] || echo []; exit 1',
     );
-    await box.fails("down", 1, /still running.*DOCKER_CONTEXT/s, { env: absent });
-    await box.fails("down", 1, /context "gone"/, { env: { DOCKER_CONTEXT: "gone" } });
-    await box.ok("down");
+    const gone = { DOCKER_CONTEXT: "gone" };
+    const supervisor = box.supervisor();
+    for (const command of ["down", "stop", "sync"]) {
+      await box.fails(command, 1, /still running.*DOCKER_CONTEXT/s, { env: absent });
+      await box.fails(command, 1, /context "gone"/, { env: gone });
+    }
+    assert.equal(box.supervisor(), supervisor, "no supervisor is started with the wrong engine");
+
+    // The first command that finds it makes every terminal right.
+    await box.ok("status");
+    assert.notEqual(box.supervisor(), supervisor);
+    await box.ok("down", { env: gone });
     assert.deepEqual(await box.containers(), []);
   },
 );

@@ -64,7 +64,7 @@ export class GitKeeper {
   }
 
   async #halt(sandbox: Sandbox, error: unknown): Promise<never> {
-    // If our engine does not know the container, the next command's may, and it starts another of us.
+    // One that was stopped by other means has nothing left to halt.
     if (!await sandbox.isRunning()) this.supervision.end();
     if (!this.supervision.current()) throw error;
     await this.supervision.halt(sandbox, error);

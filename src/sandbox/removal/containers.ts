@@ -1,28 +1,16 @@
 /** Stops and removes a sandbox's containers. The caller holds the sandbox's lock. */
 
-import { Failure } from "../../../lib/errors.ts";
 import { lstat, remove } from "../../../lib/files.ts";
 import type { ContainerInfo } from "../../engine/engine.ts";
-import { localMountinfo } from "../../engine/sidecar.ts";
 import { reclaimFiles } from "../command/afterwards.ts";
 import { collectStopped } from "../detached/collect.ts";
 import { DetachedRun } from "../detached/run.ts";
 import { endOldGateway } from "../network/apply.ts";
+import { checkEngine } from "../own_engine.ts";
 import type { Sandbox } from "../sandbox.ts";
 import { removeServices, stopServices } from "../services/containers.ts";
 import { endSupervisor, haltFile, tryConnecting } from "../supervisor/client.ts";
 import { traitsOf } from "../../engine/traits.ts";
-
-/** A record of the first release does not say where its engine is, so we may be asking another. */
-export async function checkEngine(sandbox: Sandbox): Promise<void> {
-  const { engine, running } = sandbox.record;
-  if (engine.endpoint || !running?.access.isLocal || !await localMountinfo(running.main)) return;
-  if ((await sandbox.engine.containers([running.main.id])).length) return;
-  throw new Failure(
-    `the sandbox is still running, but the ${engine.name} that this terminal leads to does not know it`,
-    "Set DOCKER_CONTEXT, DOCKER_HOST or CONTAINER_HOST as it was when the sandbox was created.",
-  );
-}
 
 /** Notes the change first. If that fails, on a full disk, the containers must still be stopped. */
 async function winding(

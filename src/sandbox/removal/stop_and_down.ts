@@ -12,13 +12,14 @@ import { flushAll, mention } from "../flush.ts";
 import { keepConversations } from "../home/conversations.ts";
 import { endOldGateway } from "../network/apply.ts";
 import { bringOver, refuseLoss, refuseUnrecordedLoss } from "./losses.ts";
+import { checkEngine } from "../own_engine.ts";
 import { LABELS, type Sandbox, type Slot } from "../sandbox.ts";
 import { drain } from "../promotion/promoting.ts";
 import { releaseRepositories } from "../git/stopped.ts";
 import { lastingVolumes } from "../start/volumes.ts";
 import { endSupervisor } from "../supervisor/client.ts";
 import { rescueRepositories } from "./rescue.ts";
-import { checkEngine, removeContainers, removeVolume, stopContainers } from "./containers.ts";
+import { removeContainers, removeVolume, stopContainers } from "./containers.ts";
 import { openEngine } from "../../engine/open.ts";
 
 /** Says whether it was running. */

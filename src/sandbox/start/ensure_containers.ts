@@ -8,6 +8,7 @@ import { requireInstalled } from "../agents/programs.ts";
 import { runningCommands } from "../command/running.ts";
 import { helperOf } from "../home/beside.ts";
 import { clearWayToMounts } from "../home/volume.ts";
+import { learnEngine } from "../own_engine.ts";
 import { asCreated, mayProtectMore } from "../plan/as_it_is.ts";
 import { type Change, changesOf, describeChange } from "../plan/drift.ts";
 import { failClosed, stopContainers } from "../removal/containers.ts";
@@ -76,6 +77,7 @@ async function reuse(request: StartRequest, sandbox: Sandbox): Promise<Config | 
   const found = await engine.containers(sandbox.containerNames);
   const main = found.find(({ name }) => name === record.containers.main);
   if (record.stage === "planned" || !main) return;
+  await learnEngine(sandbox);
   if (!main.isRunning && !traitsOf(record.engine).keepsStopped) return;
   const condition = await conditionOf(request, sandbox, found);
   if (await isToGo(request, sandbox, changed, condition, main.isRunning && !main.isPaused)) return;

@@ -52,8 +52,14 @@ export async function connect(slot: Slot): Promise<Channel> {
   let channel: Channel | undefined;
   const listens = (isOver: () => boolean, milliseconds: number) =>
     waitFor(async () => !!(channel = await tryConnecting(slot)) || isOver(), milliseconds);
-  if (!await listens(() => !isSupervised(slot), 1000)) await endSupervisor(slot);
+  const isDeaf = !await listens(() => !isSupervised(slot), 1000);
   if (channel) return channel;
+  // It inherits our environment. With the wrong engine, it could not even stop the sandbox.
+  const sandbox = slot.loadIfReadable();
+  if (sandbox && !sandbox.record.engine.endpoint) {
+    await (await import("../own_engine.ts")).checkEngine(sandbox);
+  }
+  if (isDeaf) await endSupervisor(slot);
   const quiet = { stdin: "null", stdout: "null", stderr: "null" } as const;
   const child = start([...selfCommand(), "__supervise", slot.id], {
     ...quiet,
