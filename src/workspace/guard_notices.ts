@@ -1,6 +1,6 @@
 /** What the user is told of the guards, and of what they cannot cover. */
 
-import { ifReadable, isWithin, list, lstat, smallText } from "../../lib/files.ts";
+import { ifReadable, isWithin, linkTarget, list, lstat, smallText } from "../../lib/files.ts";
 import { dirname, join, resolve } from "node:path";
 import { printableLine } from "../../lib/text.ts";
 import type { AskedBind } from "./asked_bind.ts";
@@ -32,6 +32,23 @@ function worktreeNotices({ common, worktree, mount: { source } }: Place): string
     : [];
 }
 
+/** Those deeper down are mostly package managers' clones, and so are not named. */
+function nestedNotices({ source, copy }: AskedBind, places: readonly Place[]): string[] {
+  const open = (copy ? [] : ifReadable(() => list(source)) ?? []).filter((name) => {
+    const gitDir = join(source, name, ".git");
+    return ifReadable(() => lstat(gitDir))?.isDirectory && !linkTarget(join(source, name)) &&
+      !places.some((it) => it.gitDir === gitDir);
+  });
+  return open.length
+    ? [
+      `The agent can change or delete the history of the repositories in ${source}: ${
+        some(open)
+      }. ` +
+      "To protect one, run sandbox there, or give it a mount of its own.",
+    ]
+    : [];
+}
+
 export function gitFolderNotices(asked: readonly AskedBind[], places: readonly Place[]): string[] {
   const readable = asked.filter(({ readonly, copy }) => readonly && !copy)
     .map(({ source }) => join(source, ".git/config"));
@@ -41,6 +58,7 @@ export function gitFolderNotices(asked: readonly AskedBind[], places: readonly P
   return [
     ...astray.map(({ source }) => astrayNotice(source)),
     ...places.flatMap(worktreeNotices),
+    ...gitMounts(asked).flatMap((it) => nestedNotices(it, places)),
     ...readable.filter((it) => CREDENTIAL.test(smallText(it)))
       .map((file) => `${file} holds a password or token, and the agent can read it.`),
   ];

@@ -74,6 +74,15 @@ Deno.test("a token in git's config is told of wherever the agent can read it", a
   assert.deepEqual(await Promise.all(binds.map(isTold)), [false, true, false, false]);
 });
 
+Deno.test("repositories side by side in a folder are named, unless each has a mount", async () => {
+  using it = await pair("put a 1; git init -q all/api; git init -q all/web; mkdir all/notes");
+  const source = `${it.snapshot.settings.root}/all`;
+  assert.match((await guarded(it, "/all")).notices, /delete the history .*: api, web\. /);
+  const asked = ["", "/api"].map((at) => ({ source: source + at, target: `/w${at}` }));
+  const { notices } = await findGuards({ project: source, files: [] }, asked, source);
+  assert.match(`${notices}`, /delete the history .*: web\. /);
+});
+
 Deno.test("where git will not work inside, that is said with a remedy that works", async () => {
   using it = await pair(`put a 1; git init -q --separate-git-dir ../apart.git apart
     git worktree add -q old; mv old moved; git worktree add -q .trees/one`);
