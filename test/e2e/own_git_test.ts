@@ -115,8 +115,13 @@ testOn(["podman-rootless"], "git inside is ordinary, and harms nothing", async (
   await t.step(
     "the git folder outlasts a new container, and `down` leaves only what is kept",
     async () => {
-      await box.inside("git config own.setting kept");
+      await box.inside(
+        `git config own.setting kept; git switch -qc side; ${commit("side")}; git switch -q main
+        git merge -q --no-ff --no-commit side`,
+      );
       assert.equal(await box.ok("run --rebuild git config own.setting"), "kept");
+      await box.fails("down", 1, /a merge that is under way\nFinish or abort it/);
+      await box.inside("git commit -qm Merged");
       const { id } = await box.json("status");
       await box.ok("down");
       assert.doesNotMatch(await box.host("git for-each-ref refs/sandbox"), /sandbox\/(?!kept)/);

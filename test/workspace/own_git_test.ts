@@ -119,6 +119,28 @@ Deno.test("while one side is in a merge or a rebase, the other is not disturbed"
   }
 });
 
+Deno.test("a sandbox that starts among the user's conflicts follows once they are settled", async (t) => {
+  const forked = `git init -q -b main; ${commit("a", "first")}; git switch -qc topic
+    ${commit("new")}; ${commit("a", "topic")}; git switch -q main; ${commit("a", "main")}`;
+  const operations = {
+    "git merge topic": "git commit -qam merged",
+    "git rebase topic": "git rebase --abort",
+    "git cherry-pick topic": "git add a; GIT_EDITOR=: git cherry-pick --continue",
+    "echo x >a; git stash; git switch topic; git stash pop": "git add a",
+  };
+  for (const [index, [begin, end]] of Object.entries(operations).entries()) {
+    await t.step(begin, async () => {
+      const setUp = `${forked}; (${begin}) >/dev/null 2>&1 || :`;
+      using it = await gitPair({ setUp, borrows: index % 2 === 1 });
+      assert.match(`${(await it.sync()).waiting}`, /^[^,]* is under way on this machine$/);
+      assert.match(await it.inside("git diff"), /^\+<<<<<<< /m);
+      await it.inside("echo both >a");
+      await it.host(end);
+      await it.agree();
+    });
+  }
+});
+
 Deno.test("each side stages its own files, and a held lock only delays", async () => {
   using it = await gitPair();
   await it.host("echo host >a; git add a; touch later; git add -N later; touch .git/index.lock");

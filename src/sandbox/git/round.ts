@@ -174,15 +174,13 @@ export class Rounds {
 
   /** Gives the news once. */
   report({ record: { project } }: Sandbox, sites: readonly Site[]): Flushed {
-    const all = sites.flatMap(Rounds.repositoriesOf).flatMap(({ gitDir }) =>
-      this.known.get(gitDir) ?? []
-    );
+    const knownOf = (site: Site) =>
+      Rounds.repositoriesOf(site).flatMap(({ gitDir }) => this.known.get(gitDir) ?? []);
+    const all = sites.flatMap(knownOf);
+    const placed = (line: string, { worktree }: Repository) =>
+      isWithin(project, worktree) ? line : `${line} (in ${fromFolder(project, worktree)})`;
     const lines = (key: "waiting" | "refused" | "kept") =>
-      all.flatMap(({ repository: { worktree }, result }) =>
-        result[key].map((it) =>
-          isWithin(project, worktree) ? it : `${it} (in ${fromFolder(project, worktree)})`
-        )
-      );
+      all.flatMap(({ repository, result }) => result[key].map((it) => placed(it, repository)));
     return {
       conflicts: all.flatMap(({ repository, result }) =>
         result.conflicts.map(({ ref, host, inner, pin }) => (
@@ -195,6 +193,12 @@ export class Rounds {
         kept: lines("kept"),
         news: this.#news.splice(0),
       },
+      unfinished: sites.flatMap((site) =>
+        knownOf(site).filter(({ result }) => result.operation).map(({ repository, result }) => ({
+          what: placed(`${result.operation} that is under way`, repository),
+          isInVolume: site.kind === "volume",
+        }))
+      ),
     };
   }
 }

@@ -40,9 +40,9 @@ function inDoubt(what: string): (error: unknown) => Loss[] {
   }];
 }
 
-async function unsyncedEdits(sandbox: Sandbox): Promise<Loss[]> {
+async function unsyncedEdits(sandbox: Sandbox, removal: Removal): Promise<Loss[]> {
   const remedy = `Settle the edits with \`${sandbox.command("conflicts resolve")}\`.`;
-  const { conflicts, git } = await flushAll(sandbox);
+  const { conflicts, git, unfinished = [] } = await flushAll(sandbox);
   return [
     // Both tips of a ref are on the host.
     ...conflicts.filter(({ ref }) => !ref).map(({ path }) => ({
@@ -50,6 +50,10 @@ async function unsyncedEdits(sandbox: Sandbox): Promise<Loss[]> {
       remedy,
     })),
     ...git?.refused.map((what) => ({ what: `in its git, ${what}` })) ?? [],
+    ...unfinished.filter(({ isInVolume }) => removal === "sandbox" || !isInVolume).map((it) => ({
+      what: `in its git, ${it.what}`,
+      remedy: `Finish or abort it in \`${sandbox.command("shell")}\`.`,
+    })),
   ];
 }
 
@@ -160,7 +164,7 @@ export async function refuseLossNow(sandbox: Sandbox, removal: Removal): Promise
   const { engine, slot, record: { containers, workspace, stage, binds } } = sandbox;
   const [main] = await engine.containers([containers.main]);
   const isRunning = !!main?.isRunning && !main.isPaused;
-  const losses = await unsyncedEdits(sandbox).catch(inDoubt("edits"));
+  const losses = await unsyncedEdits(sandbox, removal).catch(inDoubt("edits"));
   if (removal !== "container" && workspace.isFilled) {
     losses.push(...await waitingCommits(sandbox, isRunning).catch(inDoubt("commits")));
   }

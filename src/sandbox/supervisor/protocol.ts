@@ -36,6 +36,8 @@ export interface GitStatus {
 export interface Flushed {
   conflicts: Conflict[];
   git?: GitStatus;
+  /** Merges and the like that are under way inside. One in a volume outlasts the container. */
+  unfinished?: { what: string; isInVolume: boolean }[];
   error?: string;
 }
 

@@ -37,6 +37,8 @@ export interface Carried {
   /** What the host does not have at all. */
   refused: string[];
   kept: string[];
+  /** A merge or the like that is under way inside. Only the sandbox knows how far it has come. */
+  operation?: string;
   /** Files that a change of commit inside could not change. */
   stuck: string[];
   /** The sandbox's submodules, by their git folders. */
@@ -127,7 +129,7 @@ async function apply(
   const staged = crossing.replacesIndex ? states.host.index!.staged : staging.inner;
   await give(pair, host, [...tips, ...blobsOf(staged)], tipsOf(states.inner));
   if (!await moveTo("inner", pair.inner, crossing, pair, host)) return false;
-  if (crossing.replacesIndex) await giveIndex(pair, host);
+  if (crossing.replacesIndex) await giveIndex(pair, host, states.host);
   note("inner", isHeld ? ledger.index : states.host.index);
   return true;
 }
@@ -192,6 +194,7 @@ async function cross(
     waiting: crossing.waiting,
     refused: [...crossing.refused, ...lfs],
     kept: [...new Set([...namesUnder(states.host, KEPT), ...newlyKept])],
+    operation: states.inner.operation,
     stuck: await stuckFiles(pair, host, staging.host),
     modules: states.inner.modules,
     isUnsettled: crossing.isLockedOut,

@@ -12,7 +12,7 @@ import { blobsOf, give, tipsOf } from "./objects.ts";
 import type { Pair } from "./pair.ts";
 import { configText, givenBy, givingText, type Values, writing } from "./settings.ts";
 import { TOKEN_FILE } from "./report.ts";
-import type { State } from "./state.ts";
+import type { Index, State } from "./state.ts";
 
 /** Only ever inside, where nothing is trusted anyway. */
 export async function inGitFolder({ inner }: Pair, ...lines: Bytes[]): Promise<void> {
@@ -23,17 +23,32 @@ export function empty(pair: Pair): Promise<void> {
   return inGitFolder(pair, 'rm -rf ./* ./.[!.]*; rmdir "$GIT_DIR" 2>/dev/null || :');
 }
 
-/** The host's index with the files' times, so that git inside need not read every file. */
-async function plainIndex(pair: Pair, host: HostRepository): Promise<Uint8Array | undefined> {
+/**
+ * What the sandbox gets for the host's index. Conflicts are left out: inside they would count as a
+ * merge of the agent's own, which the host's finishing would never end.
+ */
+function indexToGive({ index, tip }: State): Index | undefined {
+  return index ?? (tip ? { commit: tip, staged: [] } : undefined);
+}
+
+/** That index with the files' times, so that git inside need not read every file. */
+async function plainIndex(
+  pair: Pair,
+  host: HostRepository,
+  state: State,
+): Promise<Uint8Array | undefined> {
   const [real, copy] = [join(host.repository.gitDir, "index"), join(pair.folder, "index")];
   const info = lstat(real);
-  if (!info) return undefined;
+  if (!info || !indexToGive(state)) return undefined;
   makePrivateFolder(pair.folder);
   using _ = { [Symbol.dispose]: () => remove(copy) };
   Deno.copyFileSync(real, copy);
   // By this time git tells which entries it cannot rely on.
   Deno.utimeSync(copy, info.mtime!, info.mtime!);
   const git = host.git.with({ GIT_INDEX_FILE: copy });
+  if (!state.index) {
+    await git.run(["read-tree", "--reset", "-i", "--no-recurse-submodules", state.tip!]);
+  }
   const hidden = pair.isHidden ? (await git.fields(["ls-files", "-z"])).filter(pair.isHidden) : [];
   const plain = ["index.sparse", "index.skipHash", "core.untrackedCache"].flatMap((
     it,
@@ -46,8 +61,8 @@ async function plainIndex(pair: Pair, host: HostRepository): Promise<Uint8Array 
 }
 
 /** Replaces the sandbox's index with the host's. */
-export async function giveIndex(pair: Pair, host: HostRepository): Promise<void> {
-  const index = await plainIndex(pair, host);
+export async function giveIndex(pair: Pair, host: HostRepository, state: State): Promise<void> {
+  const index = await plainIndex(pair, host, state);
   const script =
     'mkdir -p "$GIT_DIR"; cd "$GIT_DIR"; cat >sandbox-index; mv -f sandbox-index index';
   await pair.inner.run(index ? script : 'rm -f "$GIT_DIR/index"', [], index);
@@ -104,13 +119,13 @@ export async function seed(pair: Pair, host: HostRepository, state: State): Prom
     await inGitFolder(pair, ...frame, head);
     await give(pair, host, [...tipsOf(state), ...blobsOf(state.index?.staged ?? [])], []);
   }
-  await giveIndex(pair, host);
+  await giveIndex(pair, host, state);
   await inGitFolder(pair, ...frame, ...refsText(state), head, writing(TOKEN_FILE, token));
   return {
     token,
     mark: markOf(host.repository.gitDir),
     items: [...itemsOf(state)],
-    index: state.index,
+    index: indexToGive(state),
     given,
   };
 }
