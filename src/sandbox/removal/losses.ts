@@ -136,13 +136,18 @@ async function workInGit(
   const branches = `\`${sandbox.command("sync --all")}\` brings branches over.`;
   const commit = `Get the work onto main, or remove it, in \`${sandbox.command("shell")}\`.`;
   const move = `Move it into the workspace, or remove it, in \`${sandbox.command("shell")}\`.`;
+  const bundle =
+    "A filtered copy gives you its files, but no `.git`. Put the commits in a file with " +
+    `\`git bundle\` and remove that \`.git\`, in \`${sandbox.command("shell")}\`.`;
+  const isCopied = (path: string) =>
+    searches.some(([kind, folder]) => kind === "histories" && isWithin(path, folder));
   return found.filter(({ path }) =>
     !isOnHost(path) && !isOnHost(join(path, ".git")) && !isCache(path)
   ).map((
-    { what, isBranch },
+    { what, path, isBranch },
   ) => ({
     what,
-    remedy: isBranch ? branches : has("workspace") ? commit : move,
+    remedy: isBranch ? branches : isCopied(path) ? bundle : has("workspace") ? commit : move,
   }));
 }
 
