@@ -318,6 +318,39 @@ Deno.test("sparse, partial and shallow clones, sha256, and a repository with no 
   }
 });
 
+Deno.test("what the user's git overlooks, the agent's does too, but not the other way", async () => {
+  const setUp = `git init -q -b main; mkdir x y; touch x/f y/f "y/é \\"" a b c; git add .
+    git commit -qm First`;
+  using it = await gitPair({ setUp });
+  const MARKS = "git ls-files -v; git status --short";
+  const after = async (script) => {
+    await it.host(script);
+    assert.ok(!(await it.agree()).needsRetry);
+    const [host, inside] = await it.both(MARKS);
+    assert.equal(inside, host);
+    return host;
+  };
+  assert.match(await after("git sparse-checkout set x"), /^S y\/f$/m);
+  assert.match(await after("git sparse-checkout disable; echo edit >y/f"), /^ M y\/f$/m);
+  assert.match(
+    await after(
+      "git update-index --skip-worktree a; git update-index --assume-unchanged b; echo mine | tee a b",
+    ),
+    /^S a\nh b\n/,
+  );
+
+  await it.inside("git update-index --skip-worktree c; echo hidden >c");
+  await it.host(commit("d"));
+  await it.agree();
+  assert.deepEqual(await it.both("git ls-files -v c"), ["H c", "S c"]);
+
+  await it.inside('touch "$GIT_DIR/index.lock"');
+  await it.host("git update-index --no-assume-unchanged b");
+  assert.ok((await it.sync()).needsRetry);
+  await it.inside('rm "$GIT_DIR/index.lock"');
+  assert.match(await after(":"), /^ M b$/m);
+});
+
 Deno.test("a git folder that leads to another repository is not read", async () => {
   for (
     const way of [

@@ -11,6 +11,7 @@ import { HostRepository, isRepository } from "./host.ts";
 import { KEPT, nameFor, namesUnder, pinsOf } from "./keeping.ts";
 import { type Ledger, markOf, readLedger, writeLedger } from "./ledger.ts";
 import { carryLfs } from "./lfs.ts";
+import { followMarks } from "./marks.ts";
 import type { SideName } from "./merge.ts";
 import { blobsOf, give, tipsOf } from "./objects.ts";
 import type { Pair } from "./pair.ts";
@@ -151,6 +152,19 @@ async function followSettings(pair: Pair, host: HostRepository, ledger: Ledger):
   writeLedger(pair, Object.assign(ledger, { given }));
 }
 
+/** Says whether the sandbox has them. */
+async function carryMarks(
+  pair: Pair,
+  host: HostRepository,
+  ledger: Ledger,
+  { states, isHeld }: Crossing,
+): Promise<boolean> {
+  if (isHeld || ledger.marks?.indexSum === states.host.indexSum) return true;
+  const marks = await followMarks(pair, host, states.host, ledger.marks).catch(() => undefined);
+  if (marks) writeLedger(pair, Object.assign(ledger, { marks }));
+  return !!marks;
+}
+
 async function cross(
   pair: Pair,
   host: HostRepository,
@@ -178,6 +192,7 @@ async function cross(
   pair.memory.hasCarriedLfs = !lfs.length;
   if (!await apply(pair, host, ledger, crossing)) return unsettled;
   await followGc(pair, ledger, crossing);
+  const hasMarks = await carryMarks(pair, host, ledger, crossing);
   const newlyKept = ownRefs.host.filter(({ name }) => name.startsWith(KEPT)).map(({ name }) =>
     toText(name)
   );
@@ -198,6 +213,7 @@ async function cross(
     stuck: await stuckFiles(pair, host, staging.host),
     modules: states.inner.modules,
     isUnsettled: crossing.isLockedOut,
+    needsRetry: !hasMarks,
   };
 }
 

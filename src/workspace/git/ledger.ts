@@ -5,6 +5,7 @@ import { lstat } from "../../../lib/files.ts";
 import { join } from "node:path";
 import { DamagedFile, readStored, type StoredFormat, writeStored } from "../../../lib/stored.ts";
 import { birthOf } from "../../config/project/folder_mark.ts";
+import type { Marks } from "./marks.ts";
 import type { Pair } from "./pair.ts";
 import type { Given } from "./settings.ts";
 import type { Index } from "./state.ts";
@@ -17,6 +18,7 @@ export interface Ledger {
   items: [key: Bytes, value: Bytes][];
   index?: Index;
   given?: Given;
+  marks?: Marks;
   /** Whether anything has crossed yet. Until then, nothing is written in the host's repository. */
   hasCrossed?: boolean;
   /** The host's packs, once it has let go of a commit that the sandbox's reflogs may still name. */

@@ -7,6 +7,7 @@ import { randomHex } from "../../../lib/hash.ts";
 import { join } from "node:path";
 import type { HostRepository } from "./host.ts";
 import { type Ledger, markOf } from "./ledger.ts";
+import { readMarks } from "./marks.ts";
 import { isTracking, isWork, itemsOf } from "./merge.ts";
 import { blobsOf, give, tipsOf } from "./objects.ts";
 import type { Pair } from "./pair.ts";
@@ -119,7 +120,7 @@ export async function seed(pair: Pair, host: HostRepository, state: State): Prom
     await inGitFolder(pair, ...frame, head);
     await give(pair, host, [...tipsOf(state), ...blobsOf(state.index?.staged ?? [])], []);
   }
-  await giveIndex(pair, host, state);
+  const [marks] = await Promise.all([readMarks(host, state), giveIndex(pair, host, state)]);
   await inGitFolder(pair, ...frame, ...refsText(state), head, writing(TOKEN_FILE, token));
   return {
     token,
@@ -127,6 +128,7 @@ export async function seed(pair: Pair, host: HostRepository, state: State): Prom
     items: [...itemsOf(state)],
     index: indexToGive(state),
     given,
+    marks,
   };
 }
 
