@@ -273,7 +273,34 @@ for (
       }
     },
   );
+
+  testOn(setups, `a merge that a ${mode} folder's container holds is not lost`, async () => {
+    await using _ = globalSettings();
+    await using box = await trusted({ "sandbox.toml": config }, { git: false });
+    await box.inside(
+      `git init -q -b main; git add .; git commit -qm First; git switch -qc side; ${commit("side")}
+      git switch -q main`,
+    );
+    await box.inside("git merge -q --no-ff --no-commit side");
+    const refusal = /a merge that is under way\nFinish or abort it/;
+    await box.fails("run --rebuild true", 125, refusal);
+    await box.ok("stop");
+    await box.fails("down", 1, refusal);
+    await box.inside("git commit -qm Merged");
+    assert.equal(await box.host("git log -1 --format=%s"), "Merged");
+    await box.ok("down");
+  });
 }
+
+testOn(["docker-root"], "the remedy for a repository made in a filtered copy works", async () => {
+  await using _ = globalSettings();
+  await using box = await trusted({ "sandbox.toml": COPY });
+  await box.inside(`git init -q -b main app; cd app; ${commit("work")}`);
+  await box.fails("down", 1, /repository \/workspace\/app\n.*`git bundle`/);
+  await box.inside("git -C app bundle create -q ../app.bundle --all; rm -rf app/.git");
+  await box.ok("down");
+  assert.equal(await box.host("git clone -q app.bundle back; git -C back log --format=%s"), "work");
+});
 
 testOn(
   ["podman-root"],
