@@ -292,6 +292,28 @@ for (
   });
 }
 
+testOn(["podman-root"], "a ref that stays locked is told of, and stops `down`", async () => {
+  await using box = await trusted({ "sandbox.toml": OFFLINE });
+  const LOCKED = /a ref is locked/;
+  await box.ok("up");
+  await box.host("touch .git/refs/heads/side.lock");
+  assert.match(
+    await said(box, "git branch side $(git commit-tree -m Precious -p HEAD HEAD^{tree})"),
+    LOCKED,
+  );
+  await box.fails("down", 1, LOCKED);
+  await box.ok("stop");
+  await box.fails("down", 1, LOCKED);
+  await box.host("rm .git/refs/heads/side.lock");
+  await box.inside("git merge -q --no-ff --no-commit side; touch .git/refs/heads/other.lock");
+  assert.equal(await box.host("git log -1 --format=%s side"), "Precious");
+
+  await box.host("git branch other");
+  await box.fails("down", 1, LOCKED);
+  await box.inside("rm .git/refs/heads/other.lock; git commit -qm Merged");
+  await box.ok("down");
+});
+
 testOn(["docker-root"], "the remedy for a repository made in a filtered copy works", async () => {
   await using _ = globalSettings();
   await using box = await trusted({ "sandbox.toml": COPY });

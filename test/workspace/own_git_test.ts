@@ -346,7 +346,9 @@ Deno.test("what the user's git overlooks, the agent's does too, but not the othe
 
   await it.inside('touch "$GIT_DIR/index.lock"');
   await it.host("git update-index --no-assume-unchanged b");
-  assert.ok((await it.sync()).needsRetry);
+  const held = await it.sync();
+  assert.ok(held.needsRetry);
+  assert.match(`${held.waiting}`, /marks have not reached the sandbox/);
   await it.inside('rm "$GIT_DIR/index.lock"');
   assert.match(await after(":"), /^ M b$/m);
 });

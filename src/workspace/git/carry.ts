@@ -60,6 +60,18 @@ export const NOTHING: Carried = {
   isUnsettled: false,
 };
 
+/** A pass that was cut short cannot say what the host has, so it counts as having nothing new. */
+const CUT_SHORT: Carried = {
+  ...NOTHING,
+  refused: [
+    "all that is new, because a ref is locked or keeps moving " +
+    "(if no git is running, delete the .lock file in .git, here or inside)",
+  ],
+  isUnsettled: true,
+};
+
+const MARKS_WAIT = "your sparse checkout or other index marks have not reached the sandbox";
+
 /** Long enough for an `rm -rf .git` that we saw half done to reach our token. */
 const SECOND_LOOK_MS = 250;
 
@@ -172,7 +184,6 @@ async function cross(
   states: Record<SideName, State>,
   chosen: ReadonlyMap<Bytes, SideName>,
 ): Promise<Carried> {
-  const unsettled = { ...NOTHING, isUnsettled: true };
   await followSettings(pair, host, ledger);
   const crossing = await planCrossing(pair, host, ledger, states, chosen);
   const { moves, staging, conflicts, ownRefs } = crossing;
@@ -182,7 +193,7 @@ async function cross(
   if (deleted.length) {
     await sleep(SECOND_LOOK_MS);
     const again = await pair.inner.read();
-    if (typeof again === "string" || again.token !== ledger.token) return unsettled;
+    if (typeof again === "string" || again.token !== ledger.token) return CUT_SHORT;
   }
   const hasWork =
     moves.length + staging.host.length + staging.inner.length + ownRefs.host.length > 0;
@@ -190,7 +201,7 @@ async function cross(
     ? await carryLfs(pair, host)
     : [];
   pair.memory.hasCarriedLfs = !lfs.length;
-  if (!await apply(pair, host, ledger, crossing)) return unsettled;
+  if (!await apply(pair, host, ledger, crossing)) return CUT_SHORT;
   await followGc(pair, ledger, crossing);
   const hasMarks = await carryMarks(pair, host, ledger, crossing);
   const newlyKept = ownRefs.host.filter(({ name }) => name.startsWith(KEPT)).map(({ name }) =>
@@ -206,7 +217,7 @@ async function cross(
         pin: toText(nameFor(pinsOf(pair.id), ref, inner)),
       };
     }),
-    waiting: crossing.waiting,
+    waiting: [...crossing.waiting, ...hasMarks ? [] : [MARKS_WAIT]],
     refused: [...crossing.refused, ...lfs],
     kept: [...new Set([...namesUnder(states.host, KEPT), ...newlyKept])],
     operation: states.inner.operation,
