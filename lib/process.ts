@@ -5,6 +5,7 @@ import { Failure } from "./errors.ts";
 import { stat } from "./files.ts";
 import { debug, isQuiet, writeAll } from "./report.ts";
 import { commandLine } from "./text.ts";
+import { waitingFor } from "./waiting.ts";
 
 export type Argv = readonly string[];
 
@@ -77,6 +78,19 @@ export function signal(child: Deno.ChildProcess, name: Deno.Signal): void {
   } catch { /* It has ended. */ }
 }
 
+/** Runs `argv` if this process ends, however that happens, before the result is disposed. */
+export function ifWeDie(argv: Argv): Disposable {
+  const child = start(["/bin/sh", "-c", 'read -r _ || exec "$@"', "sh", ...argv], {
+    stdin: "piped",
+    stdout: "null",
+    stderr: "null",
+    cwd: "/",
+    detached: true,
+  });
+  child.unref();
+  return { [Symbol.dispose]: () => void feed(child, "\n") };
+}
+
 export function isAlive(pid: number): boolean {
   try {
     Deno.kill(pid, 0);
@@ -136,13 +150,16 @@ export async function attempt(argv: Argv, options: RunOptions = {}): Promise<Out
   const timer = timeoutMs === undefined ? undefined : AbortSignal.timeout(timeoutMs);
   timer?.addEventListener("abort", giveUp);
   try {
-    const [{ code, stdout: bytes, stderr: errors }] = await Promise.race([
-      late.promise,
-      Promise.all([
-        outputOf(child, maxBytes),
-        input === undefined ? undefined : feed(child, input),
+    const [{ code, stdout: bytes, stderr: errors }] = await awaited(
+      argv,
+      Promise.race([
+        late.promise,
+        Promise.all([
+          outputOf(child, maxBytes),
+          input === undefined ? undefined : feed(child, input),
+        ]),
       ]),
-    ]);
+    );
     return outcomeOf(code, bytes, errors);
   } catch (error) {
     signal(child, "SIGKILL");
@@ -152,7 +169,8 @@ export async function attempt(argv: Argv, options: RunOptions = {}): Promise<Out
   }
 }
 
-export function failed(argv: Argv, code: number, stderr = ""): Failure {
+/** Such as "podman run". */
+function nameOf(argv: Argv): string {
   const isSetting = (word: string, index: number) =>
     argv[0] === "env" &&
     (!index || word === "-u" || argv[index - 1] === "-u" || word.includes("="));
@@ -161,7 +179,15 @@ export function failed(argv: Argv, code: number, stderr = ""): Failure {
   const verb = words.slice(1).find((word, index) =>
     /^[a-z][a-z-]*$/.test(word) && !/^-c$/i.test(words[index]!)
   );
-  const name = verb ? `${program} ${verb}` : program;
+  return verb ? `${program} ${verb}` : `${program}`;
+}
+
+function awaited<T>(argv: Argv, work: Promise<T>): Promise<T> {
+  return waitingFor(nameOf(argv), work, true);
+}
+
+export function failed(argv: Argv, code: number, stderr = ""): Failure {
+  const name = nameOf(argv);
   return new Failure(`${name} failed with status ${code}${stderr && `: ${stderr.slice(-2000)}`}`);
 }
 
@@ -187,7 +213,7 @@ export async function runStreaming(
     }
     await writer.close().catch(() => {});
   };
-  await Promise.all([input && give(), read(child.stdout)]).catch((error) => {
+  await awaited(argv, Promise.all([input && give(), read(child.stdout)])).catch((error) => {
     signal(child, "SIGKILL");
     throw error;
   });

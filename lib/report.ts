@@ -8,6 +8,10 @@ const COLOURS = { red: 31, green: 32, yellow: 33, dim: 2 };
 type Stream = typeof Deno.stdout;
 
 let verbosity: Verbosity = "normal";
+let shownAt = 0;
+
+/** When anything was last written to stderr. */
+export const lastShownAt = (): number => shownAt;
 
 export function setVerbosity(level: Verbosity): void {
   verbosity = level;
@@ -29,6 +33,7 @@ export async function quietly<T>(work: () => Promise<T>): Promise<T> {
 }
 
 export function writeAll(stream: Pick<Stream, "writeSync">, bytes: Uint8Array): void {
+  if (stream === Deno.stderr) shownAt = performance.now();
   try {
     for (let done = 0; done < bytes.length;) done += stream.writeSync(bytes.subarray(done));
   } catch (error) {

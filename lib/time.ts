@@ -59,3 +59,19 @@ export class Queue {
     return result;
   }
 }
+
+/** For long work that never waits: lets the rest of the process have a turn now and then. */
+export class Pacer {
+  #restedAt = performance.now();
+  #asked = 0;
+
+  /** Even the clock is too dear to ask for each of many small steps. */
+  isDueAfter(steps = 1): boolean {
+    return ++this.#asked % steps === 0 && performance.now() - this.#restedAt > 20;
+  }
+
+  async rest(): Promise<void> {
+    await sleep(0);
+    this.#restedAt = performance.now();
+  }
+}

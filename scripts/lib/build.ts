@@ -15,8 +15,12 @@ import { BUNDLE, bundle } from "./bundle.ts";
 const OUTPUT = "dist/sandbox";
 const deno = Deno.execPath();
 
-/** A short command ends before a first garbage collection or a baseline compile would pay off. */
-const V8_FLAGS = "--v8-flags=--min-semi-space-size=4,--no-sparkplug";
+/**
+ * A short command ends before a first garbage collection or a baseline compile would pay off. A
+ * process that stays must be small, and gives memory back (lib/memory.ts).
+ */
+const V8_FLAGS =
+  "--v8-flags=--min-semi-space-size=4,--max-semi-space-size=4,--no-sparkplug,--expose-gc";
 
 function compileArgv(output: string, target?: string): string[] {
   const isolated = ["--no-config", "--no-lock", "--no-npm", "--no-remote", "--no-check"];

@@ -106,6 +106,16 @@ make_agents() {
   echo "$stamp" >"$fixtures/agents.done"
 }
 
+# A large node_modules, as real projects have it.
+make_installed() {
+  [ ! -d "$fixtures/installed" ] || return 0
+  say "Installing Next.js and MUI from npm into $fixtures"
+  rm -rf "$fixtures/installed.part"
+  with_npm install --ignore-scripts --prefix "$fixtures/installed.part" next@16.5.3 \
+    {react,react-dom}@19.3.1 @mui/{material,icons-material}@9.6.0 @emotion/{react,styled}@11.14.0
+  mv "$fixtures/installed.part" "$fixtures/installed"
+}
+
 # The reference CLI for dev containers, and Debian 13's Docker Compose.
 make_devcontainer_tools() {
   local tools=$fixtures/devcontainer-0.89.0

@@ -1,6 +1,7 @@
 /** Questions. They are put on stderr, and only where there is a terminal to answer from. */
 
 import { Failure } from "../../lib/errors.ts";
+import { showWaits } from "../../lib/waiting.ts";
 
 let mayAsk = true;
 
@@ -16,7 +17,8 @@ export function canAsk(): boolean {
 async function prompts() {
   const [clack, { stderr }] = await Promise.all([import("@clack/prompts"), import("node:process")]);
   const answer = async <T>(asked: Promise<T | symbol>): Promise<T> => {
-    const value = await asked;
+    showWaits(false);
+    const value = await asked.finally(() => showWaits(true));
     if (clack.isCancel(value)) throw new Failure("cancelled");
     return value as T;
   };

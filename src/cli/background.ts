@@ -19,7 +19,6 @@ export const companion: Handler = async (_, [socket]) => {
   await (await import("../network/companion/companion.ts")).runCompanion(socket);
 };
 
-export const copy: Handler = async (_, [root = "", cookies = "", settings = ""]) => {
-  const { serveCopy } = await import("../workspace/mirror/remote.ts");
-  await serveCopy(root, cookies, JSON.parse(settings));
+export const copy: Handler = async (_, [root = ""]) => {
+  await (await import("../workspace/copy/remote.ts")).serveCopy(root);
 };

@@ -1,6 +1,7 @@
 /** Each command's handler, loaded only when it is called unless it is `run`, and the role that it runs in. */
 
 import { setVerbosity } from "../../lib/report.ts";
+import { showWaits } from "../../lib/waiting.ts";
 import { assumeRole, type Role } from "../host/permissions.ts";
 import type { Handler, Options } from "./options.ts";
 import { run, shell } from "./lifecycle/run.ts";
@@ -77,5 +78,6 @@ export async function execute({ command, options, operands }: Call): Promise<num
   // That format is read with the help of Compose and of the engine.
   assumeRole(role === "offline" && options.from === "devcontainer" ? "command" : role);
   setVerbosity(options.verbose ? "verbose" : options.quiet ? "quiet" : "normal");
+  showWaits(!command.startsWith("__"));
   return await handler(options, operands) ?? 0;
 }

@@ -4,8 +4,9 @@ import { Failure } from "../../lib/errors.ts";
 import { Disconnected } from "../../lib/messages.ts";
 import { warn } from "../../lib/report.ts";
 import { count, printableLine } from "../../lib/text.ts";
-import type { Conflict } from "../workspace/mirror/mirror.ts";
-import { some } from "../workspace/wording.ts";
+import { waitingFor } from "../../lib/waiting.ts";
+import type { Conflict } from "../workspace/copy/conflict.ts";
+import { fromFolder, some } from "../workspace/wording.ts";
 import type { Sandbox } from "./sandbox.ts";
 import { ask, isUp, tryConnecting } from "./supervisor/client.ts";
 import { type Flush, type Flushed, STOPPED } from "./supervisor/protocol.ts";
@@ -34,13 +35,15 @@ export async function filesThenGit(
 }
 
 async function flushAlone(sandbox: Sandbox, request: Flush): Promise<Flushed> {
-  const copies = hasMirrors(sandbox) ? await import("./copies/mirroring.ts") : undefined;
+  await using copies = hasMirrors(sandbox)
+    ? await (await import("./copies/copies.ts")).Copies.open(sandbox)
+    : undefined;
   const git = hasGit(sandbox) && await sandbox.hasProject()
     ? await import("./git/stopped.ts")
     : undefined;
-  return filesThenGit(
-    copies?.answerAlone(sandbox, request),
-    () => git?.carryAlone(sandbox, request),
+  return await filesThenGit(
+    copies?.flush(request),
+    () => git?.carryAlone(sandbox, request, copies && ((...asked) => copies.bring(...asked))),
   );
 }
 
@@ -60,8 +63,17 @@ export async function flushAll(sandbox: Sandbox, request: Flush = {}): Promise<F
   if (hasMirrors(sandbox) && !await sandbox.hasProject()) {
     throw new Failure(`the filtered copy has no project at ${sandbox.record.project} any more`);
   }
-  const asked = await askFlush(sandbox, request);
-  const answer = asked && asked.error !== STOPPED ? asked : await flushAlone(sandbox, request);
+  const flushing = async () => {
+    let asked = await askFlush(sandbox, request);
+    // An earlier release's supervisor says "in step" of what it has not checked.
+    const isUnchecked = asked && !asked.error && hasMirrors(sandbox) && !asked.apart;
+    if (isUnchecked && await (await import("./supervisor/renewal.ts")).renewSupervisor(sandbox)) {
+      asked = await askFlush(sandbox, request);
+    }
+    return asked && asked.error !== STOPPED ? asked : await flushAlone(sandbox, request);
+  };
+  const what = hasMirrors(sandbox) ? "your files and the sandbox's" : "your git and the sandbox's";
+  const answer = await waitingFor(`${what} to be in step`, flushing());
   answer.git?.news.forEach((line) => warn(printableLine(line)));
   if (!answer.error) return answer;
   throw new Failure(
@@ -76,11 +88,12 @@ export async function flush(sandbox: Sandbox, request: Flush = {}): Promise<Conf
 }
 
 /** Says what is not in step. */
-export function mention({ conflicts, git }: Flushed): void {
+export function mention({ record: { project } }: Sandbox, { conflicts, git }: Flushed): void {
   const refs = conflicts.flatMap(({ ref }) => ref?.replace(/^refs\/(heads\/)?/, "") ?? []);
-  const files = conflicts.length - refs.length;
+  const files = conflicts.filter(({ ref }) => !ref)
+    .map(({ path, reason }) => `${fromFolder(project, path)} (${reason})`);
   const see = "See `sandbox conflicts`.";
-  if (files) warn(`${count(files, "file")} changed on both sides, or could not be written. ${see}`);
+  if (files.length) warn(`${count(files.length, "file")} did not cross: ${some(files, 3)}. ${see}`);
   if (refs.length) warn(`you and the agent both moved ${some(refs)}. Both tips are kept. ${see}`);
   if (git?.waiting.length) {
     warn(`git is not yet in step: ${printableLine(git.waiting.join("; "))}.`);

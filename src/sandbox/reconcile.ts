@@ -7,11 +7,12 @@
 import { changedAt, realPath } from "../../lib/files.ts";
 import type { Channel } from "../../lib/messages.ts";
 import { warn } from "../../lib/report.ts";
+import { buildId } from "../../lib/self.ts";
 import type { Config, Flags } from "../config/model.ts";
 import type { Unbound } from "../network/gateway/protocol.ts";
 import { proxyNotices } from "../network/proxy_notice.ts";
 import { reportUnbound, updateNetwork } from "./network/apply.ts";
-import { flush, hasExcludes, hasMirrors } from "./flush.ts";
+import { flush, hasExcludes } from "./flush.ts";
 import { giveHostSettings, hasHostSettings } from "./settings/host_settings.ts";
 import { staleFolders } from "../toolchains/freshness.ts";
 import { hashesOf, keysFor, variableKeys } from "./network/keys.ts";
@@ -44,7 +45,9 @@ export function look(slot: Slot): Seen | undefined {
   if (!sandbox?.record.running) return undefined;
   const connecting = tryConnecting(slot);
   const health = askHealth(connecting);
-  const isCarried = health.then(async (it) => !!it?.isSound && !!await flush(sandbox));
+  const isCarried = health.then(async (it) =>
+    !!it?.isSound && it.build === buildId() && !!await flush(sandbox)
+  );
   return { sandbox, asked: connecting, health, isCarried: isCarried.catch(() => false) };
 }
 
@@ -177,7 +180,7 @@ const PROVIDING: Part[] = [PARTS.toolchains, PARTS.agents, PARTS.services];
 async function isAsPlanned(seen: Seen, request: StartRequest): Promise<boolean> {
   const [{ sandbox }, { config }] = [seen, request.resolved];
   const health = (await drift(sandbox.record, config)).length ? undefined : await seen.health;
-  if (!health?.isSound) return false;
+  if (!health?.isSound || health.build !== buildId()) return false;
   const parts = Object.values<Part>(PARTS).map(({ holds }) =>
     holds(sandbox, config, health, request)
   );
@@ -186,8 +189,12 @@ async function isAsPlanned(seen: Seen, request: StartRequest): Promise<boolean> 
 
 async function applyAll(request: StartRequest, discard: boolean): Promise<Sandbox> {
   const { slot, resolved: { config: asked } } = request;
+  const before = slot.load();
+  if (before?.record.running) {
+    await (await import("./supervisor/renewal.ts")).renewSupervisor(before);
+  }
   // A key that is missing is said before anything is started or stopped.
-  const record = slot.load()?.record;
+  const record = before?.record;
   const isChanged = !!record && (await drift(record, asked)).length > 0;
   await keysFor(asked, slot, request.checkImage || request.rebuild || isChanged);
   const [{ ensureContainers }, { failClosed }, { setUp }] = await Promise.all([
@@ -229,8 +236,6 @@ export async function reconcile(
 ): Promise<Sandbox> {
   const holds = seen && !request.rebuild && await isAsPlanned(seen, request);
   const sandbox = holds ? seen.sandbox : await applyAll(request, discard);
-  // `up` runs no command, so it need not wait for the copies.
-  if (request.checkImage && hasMirrors(sandbox)) return sandbox;
   if (!holds || !await seen.isCarried) await flush(sandbox);
   if (hasExcludes(sandbox)) await (await import("./guards/exposure.ts")).mentionExposed(sandbox);
   return sandbox;

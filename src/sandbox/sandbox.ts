@@ -6,6 +6,7 @@ import { lock } from "../../lib/lock.ts";
 import { join } from "node:path";
 import { type Argv, run } from "../../lib/process.ts";
 import { progress } from "../../lib/report.ts";
+import type { Stamps } from "../../lib/stamps.ts";
 import { readStored, type StoredFormat, writeStored } from "../../lib/stored.ts";
 import type { BrokeredSecret } from "../config/resolve/tools.ts";
 import type { Config, Flags, Mount, Recipe } from "../config/model.ts";
@@ -60,7 +61,7 @@ export interface Running {
   /** The host's paths that the agent cannot change. */
   guardedPaths?: string[];
   /** When one of these changes, there may be more to guard. */
-  signs?: string[];
+  seen?: Stamps;
   /** The files and folders that the mounts and guards were worked out from. */
   basis: string;
   /** Whether the start-up commands have all succeeded. */

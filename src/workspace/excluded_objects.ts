@@ -13,7 +13,7 @@ import {
   submodulesOf,
 } from "./host_runs/repositories.ts";
 import { openInert } from "../host/inert_git.ts";
-import { Filter } from "./mirror/filter.ts";
+import { Filter } from "./copy/filter.ts";
 
 /** What one repository holds. */
 export interface Scan {

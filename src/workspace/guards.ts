@@ -5,6 +5,7 @@ import { ancestry, ifReadable, isWithin, linkTarget, lstat, realPath } from "../
 import { deepestAbove } from "../../lib/mountinfo.ts";
 import { join, relative } from "node:path";
 import { selfFootprint } from "../../lib/self.ts";
+import { type Stamps, stampsOf } from "../../lib/stamps.ts";
 import type { Config } from "../config/model.ts";
 import { PROJECT_FILES } from "../config/names.ts";
 import type { Bind } from "../engine/container.ts";
@@ -24,7 +25,7 @@ export interface Guarded {
   /** Hooks folders that are missing. Each is made before the start, or the agent could make it. */
   folders: string[];
   /** When one of these changes, there may be more to guard. */
-  signs: string[];
+  seen: Stamps;
   /** The repositories that the sandbox has its own in place of. */
   places: Place[];
   notices: string[];
@@ -59,6 +60,7 @@ export async function findGuards(
   asked: readonly AskedBind[],
   home: string,
 ): Promise<Guarded> {
+  const began = Date.now();
   const writable = asked.filter(({ readonly, source }) => !readonly && lstat(source)?.isDirectory);
   const sources = writable.map(({ source }) => source);
   const places = findPlaces(asked);
@@ -119,7 +121,7 @@ export async function findGuards(
     guards: mounted,
     paths,
     folders: hooks.filter((path) => !isPresent(path) && mounted.some((it) => it.source === path)),
-    signs: [...signs, ...places.map(({ gitDir }) => join(gitDir, "modules"))],
+    seen: stampsOf([...signs, ...places.map(({ gitDir }) => join(gitDir, "modules"))], began),
     places,
     notices: [...new Set(notices)],
   };

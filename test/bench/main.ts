@@ -2,6 +2,7 @@ import { checkpoint } from "./checkpoint.ts";
 import { cluster } from "./cluster.ts";
 import { gateway, pasta, remote } from "./gateway.ts";
 import { git } from "./git.ts";
+import { installed } from "./installed.ts";
 import { lifecycle } from "./lifecycle.ts";
 import { mcp } from "./mcp.ts";
 import { mirror } from "./mirror.ts";
@@ -18,6 +19,7 @@ const PARTS = {
   pasta,
   remote,
   mirror,
+  installed,
   mcp,
   git,
   checkpoint,

@@ -59,18 +59,26 @@ export function reportRatio(what, ours, baseline, theirs, limit) {
   );
 }
 
-/** Percent of one core used by all of the user's processes, and by the children that they reap. */
+/** The processor time of all of the user's processes, and of the children that they have reaped. */
+export async function cpuMs() {
+  const stats = await asRoot(
+    `for pid in $(ps -eo uid=,pid= | awk '$1 >= ${UID} { print $2 }'); do cat /proc/$pid/stat || true; done`,
+  );
+  return stats.split("\n").flatMap((line) => line.split(") ").at(-1).split(" ").slice(11, 15))
+    .reduce((sum, ticks) => sum + 10 * ticks, 0);
+}
+
+/** The same, as a percentage of one core. */
 export async function idleLoad(seconds) {
-  const ticks = async () => {
-    const stats = await asRoot(
-      `for pid in $(ps -eo uid=,pid= | awk '$1 >= ${UID} { print $2 }'); do cat /proc/$pid/stat || true; done`,
-    );
-    return stats.split("\n").flatMap((line) => line.split(") ").at(-1).split(" ").slice(11, 15))
-      .reduce((sum, it) => sum + Number(it), 0);
-  };
   const pause = (length) => new Promise((resolve) => setTimeout(resolve, length * 1000));
   await pause(10);
-  const before = await ticks();
+  const before = await cpuMs();
   await pause(seconds);
-  return (await ticks() - before) / seconds;
+  return (await cpuMs() - before) / seconds / 10;
+}
+
+/** What our background processes hold. Pages that they share count once for each. */
+export async function ownMegabytes() {
+  const sizes = await asRoot("ps -o rss= -p $(pgrep -d, -f 'main.js __[a-z]')");
+  return sizes.split("\n").reduce((sum, it) => sum + it / 1024, 0);
 }

@@ -1,6 +1,6 @@
 import { writeFiles } from "../support.ts";
 import { asRoot, project, UID } from "../lab/mod.ts";
-import { idleLoad, median, medians, report, reportRatio, timed } from "./measure.ts";
+import { idleLoad, median, medians, ownMegabytes, report, reportRatio, timed } from "./measure.ts";
 
 async function withFiles(count) {
   const box = await project({ "sandbox.toml": 'workspace.exclude = [".env*", "secrets/"]' }, {
@@ -63,8 +63,7 @@ export async function mirror() {
 
   await small.ok("down");
   const load = await idleLoad(20);
-  const megabytes = (await asRoot("ps -o rss= -p $(pgrep -d, -f 'main.js __[a-z]')")).split("\n")
-    .reduce((sum, it) => sum + it / 1024, 0);
+  const megabytes = await ownMegabytes();
   report("memory with 50,000 files", `${megabytes.toFixed(0)} MB`, megabytes < 300, "under 300 MB");
   report("an idle filtered copy", `${load.toFixed(2)}% of a core`, load < 1, "under 1%");
 }

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { PROJECT_FILES } from "../../src/config/names.ts";
-import { neverFlowsBack } from "../../src/workspace/mirror/filter.ts";
+import { neverFlowsBack } from "../../src/workspace/copy/filter.ts";
 import { leftOut, needsReview } from "../../src/workspace/snapshot/paths.ts";
 
 Deno.test("our config stays out of a snapshot under each of its names, loaded or not", () => {

@@ -7,7 +7,7 @@ import { flushAll } from "../../sandbox/flush.ts";
 import type { Sandbox } from "../../sandbox/sandbox.ts";
 import { lookAtUnguarded, TOO_MANY } from "../../sandbox/guards/unguarded.ts";
 import type { GitStatus } from "../../sandbox/supervisor/protocol.ts";
-import type { Conflict } from "../../workspace/mirror/mirror.ts";
+import type { Conflict } from "../../workspace/copy/conflict.ts";
 import { fromFolder, some } from "../../workspace/wording.ts";
 import { again, type Context } from "../context.ts";
 
@@ -17,6 +17,8 @@ export type Row = [string, string | null | undefined | false];
 /** Each is null where it could not be found out. */
 export interface WorkspaceStatus {
   conflicts: Conflict[] | null;
+  /** What never crosses in a filtered copy, and holds no work. */
+  apart: Conflict[] | null;
   git: Omit<GitStatus, "news"> | null;
   /** What this machine may run unasked and the agent can write. `changed` is since the creation. */
   unguarded: { path: string; changed: boolean }[] | null;
@@ -38,6 +40,7 @@ export async function workspaceStatus(sandbox: Sandbox): Promise<WorkspaceStatus
   }
   return {
     conflicts: flushed && flushed.conflicts,
+    apart: flushed && (flushed.apart ?? []),
     git: flushed && { waiting, refused, kept },
     unguarded: look === null ? null : look?.files ?? [],
     excludedInGit: inGit && inGit.readable,
@@ -45,7 +48,7 @@ export async function workspaceStatus(sandbox: Sandbox): Promise<WorkspaceStatus
 }
 
 export function workspaceRows(context: Context, status: WorkspaceStatus): Row[] {
-  const { conflicts, git, unguarded, excludedInGit } = status;
+  const { conflicts, apart, git, unguarded, excludedInGit } = status;
   const row = (title: string, paths: string[] | null | undefined, meaning: string): Row => {
     const names = paths?.map((path) => fromFolder(context.project.root, path));
     return [
@@ -55,12 +58,17 @@ export function workspaceRows(context: Context, status: WorkspaceStatus): Row[] 
   };
   const where = (changed: boolean) =>
     unguarded?.filter((it) => it.changed === changed).map(({ path }) => path);
+  const withReasons = (all: Conflict[]) =>
+    some(all.map((it) => `${fromFolder(context.project.root, it.path)} (${it.reason})`));
   return [
     [
       "Conflicts",
       conflicts?.length !== 0 &&
-      `${conflicts?.length ?? "unknown"}; see \`${again(context, "conflicts")}\``,
+      `${conflicts ? `${conflicts.length}: ${withReasons(conflicts)}` : "unknown"}; see \`${
+        again(context, "conflicts")
+      }\``,
     ],
+    ["Never cross", apart && withReasons(apart)],
     ["Git waits", git?.waiting.join("; ")],
     ["Only inside", git && some(git.refused, MOST_NAMED)],
     [

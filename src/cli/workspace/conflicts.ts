@@ -2,9 +2,10 @@ import { Failure, UsageError } from "../../../lib/errors.ts";
 import { relative, resolve as resolvePath } from "node:path";
 import { print, printJson } from "../../../lib/report.ts";
 import { printableLine, table } from "../../../lib/text.ts";
-import { flush } from "../../sandbox/flush.ts";
-import type { Side } from "../../workspace/mirror/agreement.ts";
-import type { Conflict } from "../../workspace/mirror/mirror.ts";
+import { flushAll } from "../../sandbox/flush.ts";
+import type { Flushed } from "../../sandbox/supervisor/protocol.ts";
+import type { Side } from "../../workspace/copy/end.ts";
+import type { Conflict } from "../../workspace/copy/conflict.ts";
 import { canAsk, choose } from "../ask.ts";
 import { again, type Context, openProject } from "../context.ts";
 import type { Handler } from "../options.ts";
@@ -13,17 +14,20 @@ function sidesOf({ host, sandbox, pin }: Conflict): [string, string] {
   return pin ? [host.slice(0, 8), `${sandbox.slice(0, 8)}, here as ${pin}`] : [host, sandbox];
 }
 
-function show(context: Context, conflicts: Conflict[]): void {
-  if (context.options.json) return printJson({ conflicts });
+function tableOf({ project }: Context, conflicts: Conflict[]): string {
+  return table([
+    ["PATH", "HOST", "SANDBOX", "WHY"],
+    ...conflicts.map((it) => [relative(project.cwd, it.path), ...sidesOf(it), it.reason]),
+  ]);
+}
+
+function show(context: Context, { conflicts, apart = [] }: Flushed): void {
+  if (context.options.json) return printJson({ conflicts, ...apart.length && { apart } });
+  if (apart.length) print(`These never cross, and hold no work:\n${tableOf(context, apart)}\n`);
   if (!conflicts.length) return print("There are no conflicts.");
+  print(tableOf(context, conflicts));
   print(
-    table([
-      ["PATH", "HOST", "SANDBOX"],
-      ...conflicts.map((it) => [relative(context.project.cwd, it.path), ...sidesOf(it)]),
-    ]),
-  );
-  print(
-    `\nEach side still has its own version. To settle: ${
+    `\nEach side still has its own version. What is in use crosses once it is closed. To settle the rest: ${
       again(context, "conflicts resolve")
     } [--keep host|sandbox] [PATH...]`,
   );
@@ -37,13 +41,14 @@ function show(context: Context, conflicts: Conflict[]): void {
 export const list: Handler = async (options) => {
   const context = await openProject(options);
   const sandbox = context.slot.load();
-  show(context, sandbox ? await flush(sandbox) : []);
+  show(context, sandbox ? await flushAll(sandbox) : { conflicts: [] });
 };
 
 export const resolve: Handler = async (options, named) => {
   const context = await openProject(options);
   const sandbox = context.slot.load();
-  let conflicts = sandbox ? await flush(sandbox) : [];
+  let flushed: Flushed = sandbox ? await flushAll(sandbox) : { conflicts: [] };
+  const { conflicts } = flushed;
   const known = conflicts.map(({ path }) => path);
   const pathOf = (name: string) =>
     conflicts.find(({ ref }) =>
@@ -70,17 +75,17 @@ export const resolve: Handler = async (options, named) => {
   }
   for (const winner of ["host", "copy"] as const) {
     if (chosen[winner].length) {
-      conflicts = await flush(sandbox!, { resolve: { paths: chosen[winner], winner } });
+      flushed = await flushAll(sandbox!, { resolve: { paths: chosen[winner], winner } });
     }
   }
-  show(context, conflicts);
-  const stuck = conflicts.find(({ path }) =>
+  show(context, flushed);
+  const stuck = flushed.conflicts.find(({ path }) =>
     chosen.host.includes(path) || chosen.copy.includes(path)
   );
   if (stuck) {
     throw new Failure(
-      `${stuck.path} could not be replaced`,
-      "Look at its permissions, and for hidden files in it.",
+      `${stuck.path} is still not in step: ${stuck.reason}`,
+      `Close what has it open, or move or remove it here or in \`${again(context, "shell")}\`.`,
     );
   }
 };

@@ -18,6 +18,7 @@ import { promote } from "../../workspace/snapshot/promote.ts";
 import * as reviewing from "../../workspace/snapshot/review.ts";
 import { offer } from "../../workspace/snapshot/seed.ts";
 import { describeBacklog, type PromotionStatus } from "../../workspace/snapshot/status.ts";
+import { fromFolder, some } from "../../workspace/wording.ts";
 import { again, openProject } from "../context.ts";
 import type { Handler, Options } from "../options.ts";
 
@@ -106,13 +107,16 @@ async function conclude(
 export const sync: Handler = async (options) => {
   const context = await openProject(options);
   const sandbox = context.slot.load();
-  const { conflicts, git } = sandbox ? await flushAll(sandbox) : { conflicts: [] };
+  const { conflicts, git, apart = [] } = sandbox ? await flushAll(sandbox) : { conflicts: [] };
   if (conflicts.length) {
     if (options.json) printJson({ conflicts });
+    const named = conflicts.map((it) =>
+      `${fromFolder(context.project.root, it.path)}: ${it.reason}`
+    );
     throw new Failure(
       `${
         count(conflicts.length, conflicts.every(({ ref }) => ref) ? "ref" : "file")
-      } could not be brought in step`,
+      } could not be brought in step:\n${bullets(named.slice(0, 10))}`,
       `\`${again(context, "conflicts")}\` lists them.`,
     );
   }
@@ -123,9 +127,14 @@ export const sync: Handler = async (options) => {
   }
   const opened = await openSnapshot(options);
   if (!opened && !options.fromHost) {
+    const names = some(apart.map(({ path }) => fromFolder(context.project.root, path)), 3);
     return options.json
-      ? printJson({ state: "idle", pending: 0 })
-      : print("Your files and the sandbox's are in step.");
+      ? printJson({ state: "idle", pending: 0, ...apart.length && { apart } })
+      : print(
+        `Your files and the sandbox's are in step${
+          names && `, but for what never crosses: ${names}`
+        }.`,
+      );
   }
   const { snapshot, inner } = opened ?? requireSnapshot();
   const status = await promote(snapshot, inner);

@@ -48,7 +48,7 @@ export async function reclaimFiles(sandbox: Sandbox): Promise<void> {
 /** `since` is when the command began, if that was before this process did. */
 export async function afterCommand(sandbox: Sandbox, since?: number): Promise<void> {
   await reclaimFiles(sandbox);
-  const flushing = flushAll(sandbox).then(mention);
+  const flushing = flushAll(sandbox).then((it) => mention(sandbox, it));
   // Only a copy's edits, and a repository that was made meanwhile, have yet to arrive.
   if (hasMirrors(sandbox) || !Object.keys(sandbox.record.gitVolumes ?? {}).length) await flushing;
   if (hasExcludes(sandbox)) await (await import("../guards/exposure.ts")).mentionExposed(sandbox);

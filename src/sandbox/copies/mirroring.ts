@@ -1,207 +1,95 @@
-/** Runs a sandbox's mirrors: in its supervisor, or for a moment in a command while it is stopped. */
+/** In the supervisor: keeps the filtered copies in step, and answers each flush between two passes. */
 
-import { describeError } from "../../../lib/errors.ts";
-import { changedAt, isWithin, makePrivateFolder } from "../../../lib/files.ts";
-import { lock } from "../../../lib/lock.ts";
+import { describeError, Failure } from "../../../lib/errors.ts";
 import { appendLog } from "../../../lib/log.ts";
-import { join, relative } from "node:path";
-import { Bell, sleep } from "../../../lib/time.ts";
-import { helperContainer } from "../../image/helper.ts";
-import { ownProgram } from "../../image/own_program.ts";
-import { findGuards } from "../../workspace/guards.ts";
-import { Agreement } from "../../workspace/mirror/agreement.ts";
-import { Filter, neverFlowsBack } from "../../workspace/mirror/filter.ts";
-import { makeFirstCopy } from "../../workspace/mirror/first_copy.ts";
-import { CLOCK_TICK_MS, FolderEnd } from "../../workspace/mirror/folder_end.ts";
-import { Mirror } from "../../workspace/mirror/mirror.ts";
-import { RemoteEnd } from "../../workspace/mirror/remote.ts";
-import { Tree } from "../../workspace/mirror/tree.ts";
-import { keeperView, userNamespace } from "../plan/containers.ts";
-import type { MirrorRecord, Sandbox } from "../sandbox.ts";
+import { MemoryTrimmer } from "../../../lib/memory.ts";
+import { Bell, Queue } from "../../../lib/time.ts";
+import type { Sandbox } from "../sandbox.ts";
 import { type Flush, type Flushed, STOPPED } from "../supervisor/protocol.ts";
-import { claimVolume } from "../start/volumes.ts";
-import { traitsOf } from "../../engine/traits.ts";
+import { Copies } from "./copies.ts";
 
-/** Who owns the copy: the user, as in a live workspace, unless the agent is root. */
-function keeperOf(
-  { record: { account, engine }, slot: { host } }: Sandbox,
-): { uid: number; gid: number } {
-  return account.uid === 0 || !traitsOf(engine).sharesFiles ? account : host;
-}
+/** A stream of changes gets a tenth of the time, after a burst that goes at full speed. */
+const DUTY = { share: 0.1, burstMs: 2000, longestPauseMs: 1000 };
+const CHECKOUT_POLL_MS = 100;
 
-export async function claimCopies(sandbox: Sandbox, labels: Record<string, string>): Promise<void> {
-  for (const { volume } of sandbox.record.mirrors ?? []) {
-    await claimVolume(sandbox, volume, keeperOf(sandbox), labels);
-  }
-}
-
-async function keeperArgv(
-  sandbox: Sandbox,
-  { volume }: MirrorRecord,
-  commandFor: (self: string[]) => string[],
-): Promise<string[]> {
-  const { engine, record } = sandbox;
-  const view = keeperView(volume, keeperOf(sandbox));
-  const helper = helperContainer(engine.facts, "helper-host");
-  const { image, binds, command, env } = await ownProgram(engine, helper);
-  return engine.throwawayArgv({
-    ...view,
-    image,
-    command: commandFor(command),
-    userns: userNamespace(record.engine, record.account),
-    binds: [...binds, ...view.binds!],
-    extra: Object.entries(env).map(([name, value]) => `--env=${name}=${value}`),
-  });
-}
-
-function openTree({ slot }: Sandbox, spec: MirrorRecord, onChange: () => void): Tree {
-  const cookies = slot.path(`cookies-${spec.volume}`);
-  makePrivateFolder(cookies);
-  return new Tree(spec.source, new Filter(spec), cookies, onChange);
-}
-
-const agreementOf = ({ slot }: Sandbox, { volume }: MirrorRecord): Agreement =>
-  new Agreement(slot.path(`${volume}.jsonl`));
-
-export async function fillCopies(sandbox: Sandbox): Promise<void> {
-  for (const spec of sandbox.record.mirrors!) {
-    const unpack = await keeperArgv(
-      sandbox,
-      spec,
-      () => ["tar", "-x", "--no-same-owner", "-C", "/copy"],
-    );
-    using tree = openTree(sandbox, spec, () => {});
-    await makeFirstCopy(tree, agreementOf(sandbox, spec), unpack);
-  }
-}
-
-class Session implements AsyncDisposable {
-  readonly #stack = new AsyncDisposableStack();
-  readonly #mirrors: [MirrorRecord, Mirror][] = [];
-  #signs: string[] = [];
-  #guardedAt = -1;
-
-  constructor(readonly sandbox: Sandbox) {}
-
-  async open(onChange: () => void): Promise<void> {
-    const { slot, record } = this.sandbox;
-    this.#stack.use(await lock(slot.path("mirror.lock")));
-    for (const spec of record.mirrors!) {
-      const settings = JSON.stringify({ exclude: spec.exclude, covered: spec.covered });
-      const keeper = await keeperArgv(this.sandbox, spec, (self) => [
-        ...self,
-        "__copy",
-        "/copy",
-        "/tmp/cookies",
-        settings,
-      ]);
-      const copy = this.#stack.use(new RemoteEnd(keeper, onChange));
-      const host = new FolderEnd(this.#stack.use(openTree(this.sandbox, spec, onChange)));
-      this.#mirrors.push([
-        spec,
-        new Mirror({ host, copy }, agreementOf(this.sandbox, spec), () => true),
-      ]);
-    }
-  }
-
-  /** The hooks path and the config's files may change while we run. */
-  async #followGuards(): Promise<void> {
-    // Nothing may be written to a folder that has taken the project's place.
-    if (!await this.sandbox.hasProject()) throw new Error("the project is no longer at its path");
-    const { slot } = this.sandbox;
-    const began = Date.now() - CLOCK_TICK_MS;
-    if ([slot.path("record.json"), ...this.#signs].every((it) => changedAt(it) < this.#guardedAt)) {
-      return;
-    }
-    const { project, configFiles: files, askedBinds } = (slot.load() ?? this.sandbox).record;
-    const { paths, signs } = await findGuards({ project, files }, askedBinds, slot.host.home);
-    for (const [{ source, readonly }, mirror] of this.#mirrors) {
-      const guarded = paths.filter((path) => isWithin(path, source)).map((path) =>
-        relative(source, path)
-      );
-      mirror.isOneWay = readonly || paths.some((path) => isWithin(source, path))
-        ? () => true
-        : neverFlowsBack(guarded);
-    }
-    [this.#signs, this.#guardedAt] = [signs, began];
-  }
-
-  /** Says whether another round is needed. */
-  async round(): Promise<boolean> {
-    await this.#followGuards();
-    return (await Promise.all(this.#mirrors.map(([, mirror]) => mirror.round(false)))).includes(
-      true,
-    );
-  }
-
-  async answer({ resolve }: Flush): Promise<Flushed> {
-    await this.#followGuards();
-    const conflicts = await Promise.all(this.#mirrors.map(async ([{ source }, mirror]) => {
-      let found = await mirror.flush();
-      const chosen = found.filter(({ path }) => resolve?.paths.includes(join(source, path)));
-      for (const { path } of chosen) mirror.choose(path, resolve!.winner);
-      if (chosen.length) found = await mirror.flush();
-      return found.map((conflict) => ({ ...conflict, path: join(source, conflict.path) }));
-    }));
-    return { conflicts: conflicts.flat() };
-  }
-
-  [Symbol.asyncDispose](): Promise<void> {
-    return this.#stack.disposeAsync();
-  }
-}
-
-export async function answerAlone(sandbox: Sandbox, ask: Flush): Promise<Flushed> {
-  await using session = new Session(sandbox);
-  await session.open(() => {});
-  return await session.answer(ask);
-}
-
-/** In the supervisor: keeps the copies in step, and answers each flush between two rounds. */
 export class Mirroring {
   readonly #bell = new Bell();
-  readonly #waiting: [Flush, (answer: Flushed) => void][] = [];
+  readonly #queue = new Queue();
+  readonly #trimmer = new MemoryTrimmer();
+  #copies?: Copies;
   #hasEnded = false;
 
   constructor(readonly sandbox: Sandbox) {}
 
-  flush(request: Flush): Promise<Flushed> {
-    if (this.#hasEnded) return Promise.resolve({ conflicts: [], error: STOPPED });
-    this.#bell.ring();
-    return new Promise((resolve) => this.#waiting.push([request, resolve]));
+  async #close(): Promise<void> {
+    const copies = this.#copies;
+    this.#copies = undefined;
+    await copies?.[Symbol.asyncDispose]();
   }
 
-  #failAll(error: string): void {
-    for (const [, reply] of this.#waiting.splice(0)) reply({ conflicts: [], error });
-  }
-
-  async #keepInStep(ending: AbortSignal, onRound: () => void): Promise<void> {
-    await using session = new Session(this.sandbox);
-    await session.open(() => this.#bell.ring());
-    while (!ending.aborted) {
-      const hasAnswered = this.#waiting.length > 0;
-      for (let next; (next = this.#waiting[0]); this.#waiting.shift()) {
-        next[1](await session.answer(next[0]));
+  /** The first failure may only be a container that was killed, so a new one is tried at once. */
+  #use<T>(work: (copies: Copies) => Promise<T>): Promise<T> {
+    return this.#queue.run(async () => {
+      using _ = this.#trimmer.work();
+      for (let tries = 1;; tries++) {
+        if (this.#hasEnded) throw new Failure(STOPPED);
+        try {
+          return await work(
+            this.#copies ??= await Copies.open(this.sandbox, () => this.#bell.ring()),
+          );
+        } catch (error) {
+          appendLog(this.sandbox.slot.path("supervisor.log"), `mirror: ${describeError(error)}`);
+          await this.#close();
+          if (tries > 1) throw error;
+        }
       }
-      // An edit is left to age, so that its time can be relied on and a burst is taken as one.
-      if (!hasAnswered) await sleep(CLOCK_TICK_MS);
-      if (hasAnswered || !await session.round()) await this.#bell.wait();
-      onRound();
-    }
+    });
   }
 
-  async run(ending: AbortSignal): Promise<void> {
-    ending.addEventListener("abort", () => this.#bell.ring());
-    for (let failures = 0; !ending.aborted;) {
-      await this.#keepInStep(ending, () => failures = 0).catch(async (error) => {
-        appendLog(this.sandbox.slot.path("supervisor.log"), `mirror: ${describeError(error)}`);
-        // The first failure may only be a container that was killed, and a new one is tried at once.
-        if (failures++ === 0) return;
-        this.#failAll(describeError(error));
-        await this.#bell.wait(Math.min(2 ** failures, 15) * 1000);
-      });
+  flush(request: Flush): Promise<Flushed> {
+    return this.#use((copies) => copies.flush(request))
+      .catch((error) => ({ conflicts: [], error: describeError(error) }))
+      .finally(() => this.#bell.ring());
+  }
+
+  readonly bring: Copies["bring"] = (...request) => this.#use((copies) => copies.bring(...request));
+
+  /** Gives the time until the next is due, if no change comes first. */
+  async #pass(isCheckingOut: () => Promise<boolean>): Promise<number | undefined> {
+    if (await this.#use((copies) => copies.look())) {
+      // Half of a switch of branch is of no use, and git's keeper carries a whole one under a lock.
+      if (await isCheckingOut()) return CHECKOUT_POLL_MS;
+      if (await this.#use((copies) => copies.carry())) return 0;
+    }
+    return this.#copies?.restMs;
+  }
+
+  async run(ending: AbortSignal, isCheckingOut: () => Promise<boolean>): Promise<void> {
+    const pause = new Bell();
+    ending.addEventListener(
+      "abort",
+      () => (this.#hasEnded = true, this.#bell.ring(), pause.ring()),
+    );
+    const { share, burstMs, longestPauseMs } = DUTY;
+    for (let failures = 0, paidAt = 0; !ending.aborted;) {
+      const began = performance.now();
+      try {
+        const dueMs = await this.#pass(isCheckingOut);
+        const now = performance.now();
+        paidAt = Math.min(
+          Math.max(paidAt, began) + (now - began) / share,
+          now + burstMs + longestPauseMs,
+        );
+        if (paidAt > now + burstMs) await pause.wait(paidAt - now - burstMs);
+        failures = 0;
+        await this.#bell.wait(dueMs);
+      } catch {
+        // It is in the log, and the next flush meets it too.
+        await pause.wait(Math.min(2 ** ++failures, 15) * 1000);
+      }
     }
     this.#hasEnded = true;
-    this.#failAll(STOPPED);
+    await this.#queue.run(() => this.#close());
+    this.#trimmer[Symbol.dispose]();
   }
 }

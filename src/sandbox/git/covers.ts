@@ -54,7 +54,7 @@ function bare({ points, folder, kind }: Site, mounts: readonly MountEntry[]): st
 export async function cover(
   sandbox: Sandbox,
   site: Site,
-  fill: () => Promise<void>,
+  fill: () => Promise<unknown>,
 ): Promise<void> {
   const { account, binds } = sandbox.record;
   const mounts = site.kind === "copy" ? undefined : await mountsOf(sandbox);

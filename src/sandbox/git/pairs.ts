@@ -9,7 +9,7 @@ import type { Pair } from "../../workspace/git/pair.ts";
 import { findPlaces, gitMounts, insidePath, type Place } from "../../workspace/git/places.ts";
 import { shellInside, Side } from "../../workspace/git/side.ts";
 import type { Repository } from "../../workspace/host_runs/repositories.ts";
-import { Filter } from "../../workspace/mirror/filter.ts";
+import { Filter } from "../../workspace/copy/filter.ts";
 import { endpointsOf, routesFor } from "../../workspace/remotes/endpoints.ts";
 import type { Runner } from "../../workspace/snapshot/inner.ts";
 import { maxTransfer } from "../../workspace/snapshot/quarantine.ts";

@@ -6,12 +6,14 @@ import { isWithin, lstat, realPath, writeAtomic } from "../../../lib/files.ts";
 import { parseMountinfo } from "../../../lib/mountinfo.ts";
 import { lock } from "../../../lib/lock.ts";
 import { join, relative } from "node:path";
+import type { Stamps } from "../../../lib/stamps.ts";
 import { placeOfModule, setAsideAgentSettings } from "../../workspace/git/adoption.ts";
 import { type Carried, carry, NOTHING } from "../../workspace/git/carry.ts";
 import { readLedger } from "../../workspace/git/ledger.ts";
 import type { SideName } from "../../workspace/git/merge.ts";
 import type { Pair } from "../../workspace/git/pair.ts";
 import { insidePath, modulesOf } from "../../workspace/git/places.ts";
+import { seenOnHost } from "../../workspace/git/signs.ts";
 import { type Repository, repositoryAt } from "../../workspace/host_runs/repositories.ts";
 import type { Runner } from "../../workspace/snapshot/inner.ts";
 import { fromFolder, some } from "../../workspace/wording.ts";
@@ -27,6 +29,8 @@ interface Known {
   result: Carried;
   /** When the last pass began. */
   at: number;
+  /** The host's git folder, as it was then. */
+  seen: Stamps;
   memory: Pair["memory"];
   maxBytes: number;
   /** Whether the sandbox could use its remotes then. */
@@ -50,7 +54,9 @@ export class Rounds {
   #news: string[] = [];
 
   constructor(
-    readonly runner: Runner,
+    readonly runnerFor: (sandbox: Sandbox) => Runner,
+    /** Given if there are filtered copies. */
+    readonly bringFiles?: Pair["bringFiles"],
     /** Only while the sandbox runs. Makes a new submodule's pointer read-only. */
     readonly guard?: (sandbox: Sandbox) => Promise<void>,
   ) {}
@@ -98,6 +104,8 @@ export class Rounds {
     const fresh = result.modules.filter((name) =>
       !present.includes(join(parent.gitDir, toText(name)))
     );
+    // A submodule's place is judged by its worktree on the host.
+    if (fresh.length && site.mount.copy) await this.bringFiles?.("all", async () => {});
     const left = fresh.slice(MAX_NEW_MODULES);
     for (const name of fresh.slice(0, MAX_NEW_MODULES)) {
       const gitDir = join(parent.gitDir, toText(name));
@@ -105,7 +113,7 @@ export class Rounds {
         sandbox,
         site,
         { worktree: gitDir, gitDir, common: gitDir },
-        this.runner,
+        this.runnerFor(sandbox),
       );
       const inside = join(site.points[0]!, relative(site.gitDir, parent.gitDir));
       const found = await placeOfModule(
@@ -117,7 +125,7 @@ export class Rounds {
       if (readLedger(unplaced) && !lstat(gitDir)) await carry(unplaced);
       else if (!found || !isWithin(found.worktree, site.mount.source)) left.push(name);
       else {
-        const pair = await pairOf(sandbox, site, found, this.runner);
+        const pair = await pairOf(sandbox, site, found, this.runnerFor(sandbox));
         await carry(pair);
         await this.#point(site, found, pair);
         await this.guard?.(sandbox);
@@ -136,23 +144,23 @@ export class Rounds {
     repository: Repository,
     request: Flush = {},
   ): Promise<void> {
-    const at = Date.now();
-    const fresh = await pairOf(sandbox, site, repository, this.runner);
+    const [at, seen] = [Date.now(), seenOnHost(repository)];
+    const fresh = await pairOf(sandbox, site, repository, this.runnerFor(sandbox));
     const { maxBytes } = fresh;
     const before = this.known.get(repository.gitDir);
     const memory = before?.maxBytes === maxBytes ? before.memory : fresh.memory;
     const hasRoutes = !!sandbox.record.gitRemote;
-    const known: Known = { repository, result: NOTHING, at, memory, maxBytes, hasRoutes };
+    const known: Known = { repository, result: NOTHING, at, seen, memory, maxBytes, hasRoutes };
     const fixPointer = (worktree: string) => this.#fixPointer(sandbox, site, worktree);
     const shown = (path: string) => fromFolder(sandbox.record.project, path);
     try {
-      using _ = await lock(sandbox.slot.path("git.lock"));
+      using _ = await lock(`${fresh.folder}.lock`);
       if (await setAsideAgentSettings(repository)) {
         this.#news.push(setAside(shown(repository.gitDir)));
       }
       const result = {
         ...await carry(
-          { ...fresh, memory, fixPointer },
+          { ...fresh, memory, fixPointer, bringFiles: site.mount.copy && this.bringFiles },
           this.#chosen(repository, request),
           !!this.guard,
         ),
@@ -184,7 +192,15 @@ export class Rounds {
     return {
       conflicts: all.flatMap(({ repository, result }) =>
         result.conflicts.map(({ ref, host, inner, pin }) => (
-          { path: conflictPath(repository, ref), ref: toText(ref), pin, host, sandbox: inner }
+          {
+            path: conflictPath(repository, ref),
+            ref: toText(ref),
+            pin,
+            host,
+            sandbox: inner,
+            reason: "moved on both sides",
+            onlyInside: false,
+          }
         ))
       ),
       git: {

@@ -6,6 +6,7 @@ import { describeError } from "../../../lib/errors.ts";
 import { run } from "../../../lib/process.ts";
 import { HostRepository, isRepository } from "../../workspace/git/host.ts";
 import { unpin } from "../../workspace/git/keeping.ts";
+import type { Pair } from "../../workspace/git/pair.ts";
 import { fromFolder, some } from "../../workspace/wording.ts";
 import { userNamespace } from "../plan/containers.ts";
 import { layerImage } from "../removal/layer.ts";
@@ -18,7 +19,11 @@ import { Rounds } from "./round.ts";
 
 const MAX_TRIES = 3;
 
-export async function carryAlone(sandbox: Sandbox, request: Flush): Promise<Flushed> {
+export async function carryAlone(
+  sandbox: Sandbox,
+  request: Flush,
+  bringFiles?: Pair["bringFiles"],
+): Promise<Flushed> {
   const { engine, slot, record: { account, binds, containers, runsc } } = sandbox;
   const sites = await sitesOf(sandbox);
   const late = sites.filter(({ kind }) => kind === "late");
@@ -40,8 +45,10 @@ export async function carryAlone(sandbox: Sandbox, request: Flush): Promise<Flus
     network: "none",
     runsc,
   };
-  const rounds = new Rounds(async (command, options) =>
-    run(await engine.throwawayArgv({ ...view, command }), options)
+  const rounds = new Rounds(
+    () => async (command, options) =>
+      run(await engine.throwawayArgv({ ...view, command }), options),
+    bringFiles,
   );
   for (const site of sites) {
     for (const repository of Rounds.repositoriesOf(site)) {

@@ -18,7 +18,7 @@ export async function applyGuards(sandbox: Sandbox, config: Config): Promise<voi
       ...running,
       guards: guarded.guards,
       guardedPaths: guarded.paths,
-      signs: guarded.signs,
+      seen: guarded.seen,
       basis: basisOf(config),
     },
   });

@@ -15,7 +15,7 @@ import type { AskedBind } from "../../workspace/asked_bind.ts";
 import { holdsPackages } from "../../workspace/host_runs/names.ts";
 import { openInert } from "../../host/inert_git.ts";
 import { hasSecretName, holdsSecret } from "../../workspace/likely_secrets.ts";
-import { Filter } from "../../workspace/mirror/filter.ts";
+import { Filter } from "../../workspace/copy/filter.ts";
 import { leftOut } from "../../workspace/snapshot/paths.ts";
 import { fromFolder, some } from "../../workspace/wording.ts";
 import type { MirrorRecord, Sandbox } from "../sandbox.ts";

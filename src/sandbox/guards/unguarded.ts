@@ -39,7 +39,7 @@ export async function lookAtUnguarded(sandbox: Sandbox): Promise<Look | undefine
     !writable.some(({ source }) => source !== path && isWithin(path, source))
   );
   if (!roots.length) return undefined;
-  const filters = mirrors.length ? await import("../../workspace/mirror/filter.ts") : undefined;
+  const filters = mirrors.length ? await import("../../workspace/copy/filter.ts") : undefined;
   const copies = new Map(mirrors.map((it) => [it.volume, new filters!.Filter(it)]));
   // On a share, a mount over a lone file is passed by with another spelling, or dropped unseen.
   const frail = record.engine.remote || roots.some(foldsCase)

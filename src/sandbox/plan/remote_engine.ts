@@ -11,7 +11,7 @@ import { hostNetworks } from "../../host/networks.ts";
 import { ensureHelper, helperImage, installedHelper } from "../../image/helper.ts";
 import { beyondClosed, closedRanges } from "../../network/rules.ts";
 import type { AskedBind } from "../../workspace/asked_bind.ts";
-import { TEMPORARY } from "../../workspace/mirror/entry.ts";
+import { TEMPORARY } from "../../workspace/copy/end.ts";
 import { fromFolder, some } from "../../workspace/wording.ts";
 import { askedBinds, userNamespace } from "./containers.ts";
 import type { Unshared } from "./facts.ts";

@@ -73,7 +73,7 @@ export async function removeContainers(sandbox: Sandbox): Promise<void> {
   );
   for (const { volume } of record.mirrors ?? []) {
     await removeVolume(sandbox, volume);
-    [`${volume}.jsonl`, `cookies-${volume}`].forEach((name) => remove(slot.path(name)));
+    [`${volume}.jsonl`, `${volume}.drafts`].forEach((name) => remove(slot.path(name)));
   }
 }
 

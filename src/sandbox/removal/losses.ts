@@ -44,9 +44,8 @@ async function unsyncedEdits(sandbox: Sandbox, removal: Removal): Promise<Loss[]
   const remedy = `Settle the edits with \`${sandbox.command("conflicts resolve")}\`.`;
   const { conflicts, git, unfinished = [] } = await flushAll(sandbox);
   return [
-    // Both tips of a ref are on the host.
-    ...conflicts.filter(({ ref }) => !ref).map(({ path }) => ({
-      what: `its version of ${path}`,
+    ...conflicts.filter(({ onlyInside }) => onlyInside).map(({ path, reason }) => ({
+      what: `its version of ${path} (${reason})`,
       remedy,
     })),
     ...git?.refused.map((what) => ({ what: `in its git, ${what}` })) ?? [],

@@ -36,7 +36,7 @@ export async function stop(slot: Slot): Promise<boolean> {
   );
   await stopContainers(sandbox, found);
   if (sandbox.isSnapshot && wasRunning) await drain(sandbox);
-  if (wasRunning) mention(await flushAll(sandbox));
+  if (wasRunning) mention(sandbox, await flushAll(sandbox));
   return wasRunning;
 }
 

@@ -228,14 +228,15 @@ export async function create(
   try {
     const labels = plan.main.labels!;
     if (facts.volume) await claimVolume(sandbox, facts.volume, facts.account, labels);
-    const mirrors = facts.mirrors.length ? await import("../copies/mirroring.ts") : undefined;
-    await mirrors?.claimCopies(sandbox, labels);
+    if (facts.mirrors.length) {
+      await (await import("../copies/keeper.ts")).claimCopies(sandbox, labels);
+    }
     const starting = startContainers(sandbox, config, found, existing);
     const fillable = traitsOf(engine.facts).startsAsOne ? starting : Promise.resolve();
-    const fillings = [fill, mirrors?.fillCopies].map((it) => fillable.then(() => it?.(sandbox)));
-    // None may still be at work when another's failure is cleaned up.
-    await Promise.allSettled([starting, ...fillings]);
-    const [running] = await Promise.all([starting, ...fillings] as const);
+    const filling = fillable.then(() => fill?.(sandbox));
+    // Neither may still be at work when the other's failure is cleaned up.
+    await Promise.allSettled([starting, filling]);
+    const [running] = await Promise.all([starting, filling]);
     sandbox.update({
       stage: "created",
       running,

@@ -3,7 +3,7 @@
 import { run } from "../../../lib/process.ts";
 import type { Access } from "../../engine/sidecar.ts";
 import { hostBinds } from "../../image/host_image.ts";
-import { TEMPORARY } from "../../workspace/mirror/entry.ts";
+import { CLAIM } from "../../workspace/copy/end.ts";
 import { userNamespace } from "../plan/containers.ts";
 import type { Sandbox, SandboxRecord } from "../sandbox.ts";
 import type { Owner } from "../../engine/container.ts";
@@ -62,8 +62,7 @@ export async function claimVolume(
   const { image, binds } = imageOf(sandbox);
   if (await makeVolume(sandbox, volume, owner, labels)) return;
   // The engines treat an empty volume as theirs to fill and to own. Whoever fills it sweeps this up.
-  const script =
-    `[ -n "$(ls -A "$0")" ] || touch -t 200001010000 "$0/${TEMPORARY}claim"; chown -hR "$1" "$0"`;
+  const script = `[ -n "$(ls -A "$0")" ] || touch "$0/${CLAIM}"; chown -hR "$1" "$0"`;
   await run(
     await engine.throwawayArgv({
       image,

@@ -1,9 +1,10 @@
 /** The supervisor's answers. */
 
 import { describeError } from "../../../lib/errors.ts";
-import { changedAt } from "../../../lib/files.ts";
 import type { Channel } from "../../../lib/messages.ts";
 import { isAlive } from "../../../lib/process.ts";
+import { buildId } from "../../../lib/self.ts";
+import { isAsSeen } from "../../../lib/stamps.ts";
 import { lapsedGuards } from "../../workspace/guard_repair.ts";
 import { hashesOf } from "../network/keys.ts";
 import { poolOf } from "../command/mod.ts";
@@ -21,16 +22,11 @@ export interface Parts {
   wake(): void;
 }
 
-/** Whether git's hooks or config have changed since the guards were worked out from them. */
-function mayRunMore({ record, slot }: Sandbox): boolean {
-  const recorded = changedAt(slot.path("record.json"));
-  return record.running!.signs?.some((path) => changedAt(path) > recorded) ?? false;
-}
-
 /** Asks the kernel whether the containers are the ones that we started, with each guard in place. */
 async function isGuarded(sandbox: Sandbox, keeper: GuardKeeper): Promise<boolean> {
-  const { main, holder, guards, access } = sandbox.record.running!;
-  if (mayRunMore(sandbox)) return false;
+  const { main, holder, guards, access, seen = {} } = sandbox.record.running!;
+  // Git's hooks or config have changed since the guards were worked out from them.
+  if (!isAsSeen(seen)) return false;
   // Another kernel's mount table costs a container, so there the keeper's word is taken.
   if (!access.isLocal) {
     return keeper.isSettled(sandbox) &&
@@ -58,6 +54,7 @@ async function check({ network, guards }: Parts, sandbox?: Sandbox): Promise<Hea
   const isSound = !!running?.isReady && !!isWhole && isCarrying && !isBehind &&
     (firewall ?? "loaded") === "loaded";
   return {
+    build: buildId(),
     isSound,
     firewall,
     isCarrying,

@@ -4,6 +4,7 @@ import { endDaemon } from "../../../lib/daemon.ts";
 import { Failure } from "../../../lib/errors.ts";
 import { readText, remove } from "../../../lib/files.ts";
 import { isLocked } from "../../../lib/lock.ts";
+import { TRIMMING } from "../../../lib/memory.ts";
 import { Channel, Disconnected } from "../../../lib/messages.ts";
 import { isAlive, start } from "../../../lib/process.ts";
 import { selfCommand } from "../../../lib/self.ts";
@@ -64,6 +65,7 @@ export async function connect(slot: Slot): Promise<Channel> {
   const child = start([...selfCommand(), "__supervise", slot.id], {
     ...quiet,
     cwd: "/",
+    env: TRIMMING,
     detached: true,
   });
   let hasEnded = false;

@@ -1,37 +1,39 @@
 /** Keeps a live workspace's guards in place as the host replaces and moves things. */
 
-import { ancestry, isWithin, lstat } from "../../../lib/files.ts";
-import { dirname } from "node:path";
+import { ifReadable, isWithin, lstat } from "../../../lib/files.ts";
 import { Queue } from "../../../lib/time.ts";
 import { markOf } from "../../config/project/folder_mark.ts";
+import type { Bind } from "../../engine/container.ts";
 import { restoreGuards } from "../../workspace/guard_repair.ts";
 import { findGuards } from "../../workspace/guards.ts";
 import type { Sandbox } from "../sandbox.ts";
 import { PROJECT_LEFT } from "./client.ts";
 
-/** A folder that the user may enter but not list cannot be watched, and is left to the tick. */
-function canWatch(folder: string): boolean {
-  try {
-    Deno.openSync(folder).close();
-    return true;
-  } catch {
-    return false;
-  }
+/** While a guarded file is missing there is nothing to watch, and the agent could be first to its return. */
+const PAUSE_MS = { usual: 500, missing: 25 };
+
+/** One that the user may not read cannot be watched, and is left to the next look. */
+function canWatch(path: string): boolean {
+  const info = ifReadable(() => lstat(path));
+  return !!(info?.isFile || info?.isDirectory) &&
+    !!ifReadable(() => (Deno.openSync(path).close(), true));
 }
 
 function mountedFolders({ record }: Sandbox): string[] {
   return record.askedBinds.map(({ source }) => source);
 }
 
-function identities({ record }: Sandbox): string {
-  return JSON.stringify(record.running!.guards.map(({ source }) => {
-    const found = lstat(source);
+function identities(guards: readonly Bind[]): string {
+  return JSON.stringify(guards.map(({ source }) => {
+    const found = ifReadable(() => lstat(source));
     return [source, found?.ino, found?.birthtime];
   }));
 }
 
 export class GuardKeeper {
-  #watcher?: { paths: Set<string>; events: Deno.FsWatcher };
+  #watcher?: Deno.FsWatcher;
+  /** The guards that the config and the repositories asked for at the last look. */
+  #found: Bind[] = [];
   readonly #queue = new Queue();
   #guardsNeedLook = true;
   /** The guards that the record had at the last look. */
@@ -40,33 +42,42 @@ export class GuardKeeper {
   readonly #guardedFolders = new Map<string, string | undefined>();
 
   /** The host's files that the guards were last seen to cover. */
-  #covered?: string;
+  #covered?: { recorded: string; found: string };
 
   constructor(readonly log: (message: string) => void, readonly onChange: () => void) {}
 
   /** Whether no guarded file has been replaced since each guard was last seen in place. */
   isSettled(sandbox: Sandbox): boolean {
-    if (identities(sandbox) === this.#covered) return true;
-    this.#guardsNeedLook = true;
-    this.onChange();
-    return false;
+    const isSettled = identities(sandbox.record.running!.guards) === this.#covered?.recorded &&
+      identities(this.#found) === this.#covered.found;
+    if (!isSettled) this.#hear();
+    return isSettled;
   }
 
-  #watch(wanted: readonly string[]): void {
-    const paths = new Set(wanted);
-    if (this.#watcher && !paths.symmetricDifference(this.#watcher.paths).size) return;
-    const folders = [...new Set(wanted.map((path) => dirname(path)))].filter(canWatch);
-    const events = Deno.watchFs(folders, { recursive: false });
-    this.#watcher?.events.close();
-    this.#watcher = { paths, events };
+  /** How long until `isSettled` should be asked again. The watcher only makes us quicker than that. */
+  pauseMs({ record }: Sandbox): number {
+    const isMissing = [...record.running!.guards, ...this.#found]
+      .some(({ source }) => !ifReadable(() => lstat(source)));
+    return isMissing ? PAUSE_MS.missing : PAUSE_MS.usual;
+  }
+
+  #hear(): void {
+    this.#guardsNeedLook = true;
+    this.onChange();
+  }
+
+  /**
+   * Only what the agent cannot write is watched, and never the folder around it. Deno opens the path
+   * of each event, so a named pipe there would stop the watcher, and at our next call this process.
+   */
+  #watch(paths: readonly string[]): void {
+    // A watch stays with the file that has been replaced, so each is made anew.
+    this.#watcher?.close();
+    const watchable = [...new Set(paths)].filter(canWatch);
+    const events = this.#watcher = ifReadable(() => Deno.watchFs(watchable, { recursive: false }));
     (async () => {
-      for await (const event of events) {
-        const isOurs = event.kind !== "access" && event.paths.some((path) => paths.has(path));
-        if (!isOurs && event.flag !== "rescan") continue;
-        this.#guardsNeedLook = true;
-        this.onChange();
-      }
-    })();
+      for await (const { kind } of events ?? []) if (kind !== "access") this.#hear();
+    })().catch((error) => this.log(`the watch over the guards has ended: ${error}`));
   }
 
   /** Guards are kept by their paths on the host, so none can be kept in a folder that has moved. */
@@ -95,8 +106,10 @@ export class GuardKeeper {
     const recorded = JSON.stringify(running!.guards);
     if (!this.#guardsNeedLook && recorded === this.#recorded) return;
     [this.#guardsNeedLook, this.#recorded] = [false, recorded];
-    const before = identities(sandbox);
-    if (!askedBinds.length) return void (this.#covered = before);
+    const before = identities(running!.guards);
+    if (!askedBinds.length) {
+      return void (this.#covered = { recorded: before, found: identities([]) });
+    }
     // The known guards come first: while one is down, every millisecond is the agent's.
     const restored = await restoreGuards(sandbox.sidecar("main"), running!.guards);
     const { guards, places: repositories } = await findGuards(
@@ -104,12 +117,14 @@ export class GuardKeeper {
       askedBinds,
       sandbox.slot.host.home,
     );
-    const sources = [...running!.guards, ...guards].map(({ source }) => source);
-    const places = [project, ...mountedFolders(sandbox)].flatMap(ancestry)
-      .filter((path) => dirname(path) !== "/");
-    this.#watch([...sources, ...places, ...repositories.map(({ common }) => `${common}/config`)]);
+    const fixed = [...running!.guards, ...guards].filter(({ readonly }) => readonly);
+    this.#watch([
+      ...fixed.map(({ source }) => source),
+      ...repositories.map(({ common }) => `${common}/config`),
+    ]);
+    const found = identities(guards);
     restored.push(...await restoreGuards(sandbox.sidecar("main"), guards));
-    this.#covered = before;
+    [this.#found, this.#covered] = [guards, { recorded: before, found }];
     for (const path of restored) this.log(`guarded ${path} again`);
   }
 }

@@ -3,8 +3,8 @@
 import type { Port } from "../../config/schema/network_rules.ts";
 import type { Firewall } from "../../network/firewall.ts";
 import type { Unbound } from "../../network/gateway/protocol.ts";
-import type { Side } from "../../workspace/mirror/agreement.ts";
-import type { Conflict } from "../../workspace/mirror/mirror.ts";
+import type { Side } from "../../workspace/copy/end.ts";
+import type { Conflict } from "../../workspace/copy/conflict.ts";
 import type { RunRequest } from "../command/request.ts";
 import type { NetworkPlan, Place } from "../sandbox.ts";
 
@@ -35,6 +35,8 @@ export interface GitStatus {
 
 export interface Flushed {
   conflicts: Conflict[];
+  /** What never crosses in a filtered copy, and holds no work. */
+  apart?: Conflict[];
   git?: GitStatus;
   /** Merges and the like that are under way inside. One in a volume outlasts the container. */
   unfinished?: { what: string; isInVolume: boolean }[];
@@ -42,6 +44,8 @@ export interface Flushed {
 }
 
 export interface Health {
+  /** Of the executable that the supervisor was started from. */
+  build: string;
   /** Whether all that the record says is in force. If not, the long way round finds out why. */
   isSound: boolean;
   /** Absent without a firewall. */

@@ -40,6 +40,7 @@ class Supervisor implements Parts {
   #remotes?: Promise<RemoteServer>;
   /** That of the container that we look after, once there is one. */
   #pid?: number;
+  #halting?: Promise<void>;
 
   constructor(readonly slot: Slot, first: Sandbox) {
     this.network = new Network(first, () => this.#linkBell.ring());
@@ -78,6 +79,8 @@ class Supervisor implements Parts {
     if (!this.#git) this.wake();
     await this.#started.promise;
     if (!this.current()) return { conflicts: [], error: STOPPED };
+    // A switch of branch crosses as one thing, with its files.
+    if (this.#copies) await this.#git?.catchUp(true);
     return await filesThenGit(this.#copies?.flush(request), () => this.#git?.flush(request));
   }
 
@@ -86,7 +89,9 @@ class Supervisor implements Parts {
     this.#remotes ??= import("../remotes/serve.ts").then(({ remoteServer }) =>
       remoteServer({
         current: () => this.current(),
-        sites: async (sandbox) => (await this.#started.promise, this.#git?.sites(sandbox) ?? []),
+        sites: async (
+          sandbox,
+        ) => (await this.#started.promise, this.#git?.covers.sites(sandbox) ?? []),
         log: (message) => this.log(message),
       })
     );
@@ -123,7 +128,11 @@ class Supervisor implements Parts {
     }
   }
 
-  async #halt(sandbox: Sandbox, error: unknown): Promise<void> {
+  #halt(sandbox: Sandbox, error: unknown): Promise<void> {
+    return this.#halting ??= this.#stopFor(sandbox, error);
+  }
+
+  async #stopFor(sandbox: Sandbox, error: unknown): Promise<void> {
     const reason = describeError(error).split("\n")[0]!;
     // From here on, nothing more of the agent's is written to the project's path.
     this.end();
@@ -136,18 +145,45 @@ class Supervisor implements Parts {
     }
   }
 
-  async #keepWatch(): Promise<void> {
-    for (let sandbox; (sandbox = this.current()); await this.#bell.wait(TICK_MS)) {
+  /** Any failure stops the sandbox. Each check has a loop of its own, so that none waits for another. */
+  async #keepChecking(check: (sandbox: Sandbox) => Promise<void>): Promise<void> {
+    for (let sandbox; (sandbox = this.current());) {
       try {
-        await this.guards.checkPlace(sandbox);
-        await this.guards.keep(sandbox);
-        await this.#followHost(sandbox);
-        await this.#followLogins();
+        await check(sandbox);
       } catch (error) {
         if (this.current()) await this.#halt(sandbox, error);
         break;
       }
     }
+  }
+
+  async #checkGuards(sandbox: Sandbox): Promise<void> {
+    await this.guards.checkPlace(sandbox);
+    await this.guards.keep(sandbox);
+    for (const until = performance.now() + TICK_MS; performance.now() < until;) {
+      if (await this.#bell.wait(this.guards.pauseMs(sandbox))) return;
+      if (!this.guards.isSettled(sandbox)) return;
+      await this.guards.checkPlace(sandbox);
+    }
+  }
+
+  #everyTick(work: (sandbox: Sandbox) => Promise<void>): Promise<void> {
+    const bell = new Bell();
+    this.#ending.signal.addEventListener("abort", () => bell.ring());
+    return this.#keepChecking(async (sandbox) => {
+      await work(sandbox);
+      await bell.wait(TICK_MS);
+    });
+  }
+
+  /** Returns when one of them has ended, and any stop that it began is complete. */
+  async #keepWatch(): Promise<void> {
+    await Promise.race([
+      this.#keepChecking((sandbox) => this.#checkGuards(sandbox)),
+      this.#everyTick((sandbox) => this.#followHost(sandbox)),
+      this.#everyTick(() => this.#followLogins()),
+      this.#git?.covers.run(this.#ending.signal) ?? new Promise(() => {}),
+    ]).finally(() => this.#halting);
   }
 
   /** A broken link closes nothing less: the rules stay, and the gateway's side is shut. */
@@ -192,24 +228,25 @@ class Supervisor implements Parts {
       this.#git = new (await import("../git/keeper.ts")).GitKeeper({
         current: () => this.current(),
         guard: (sandbox) => this.guards.keep(sandbox, true),
+        log: (message) => this.log(message),
         end: () => this.end(),
         halt: (sandbox, error) => this.#halt(sandbox, error),
-      });
+      }, this.#copies?.bring);
     }
     this.#started.resolve();
     // Selftest promotes from its throwaways itself, so that it knows when a pass is over.
     const promoting = first.isSnapshot && !first.record.ownerPid &&
       (await import("../promotion/promoting.ts")).promoteContinually(first, signal)
         .catch((error) => error instanceof DamagedFile ? this.wake() : Promise.reject(error));
-    const syncing = [this.#copies?.run(signal), this.#git?.run(signal)];
+    const isCheckingOut = async () => await this.#git?.catchUp() ?? false;
+    const syncing = [this.#copies?.run(signal, isCheckingOut), this.#git?.run(signal)];
     this.#keepLinked(first);
     this.#keepCollecting(first);
     try {
       await this.#keepWatch();
     } catch (error) {
-      // Without its record the guards cannot be kept, and the agent must not go on unguarded.
-      if (!(error instanceof DamagedFile)) throw error;
-      await this.#halt(first, error);
+      // As when its record is damaged. The agent must not go on with nobody to check on it.
+      if (!signal.aborted) await this.#halt(first, error);
     }
     this.end();
     await Promise.all([promoting, ...syncing]);

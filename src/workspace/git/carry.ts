@@ -6,6 +6,7 @@ import { list, remove } from "../../../lib/files.ts";
 import { isOid } from "../../../lib/git.ts";
 import { join } from "node:path";
 import { sleep } from "../../../lib/time.ts";
+import { fromFolder, some } from "../wording.ts";
 import { createOnHost } from "./adoption.ts";
 import { HostRepository, isRepository } from "./host.ts";
 import { KEPT, nameFor, namesUnder, pinsOf } from "./keeping.ts";
@@ -22,6 +23,7 @@ import type { Side } from "./side.ts";
 import { absentOn, stuckFiles } from "./staging.ts";
 import { withChanges } from "./index_changes.ts";
 import type { State } from "./state.ts";
+import { bringFilesOf, clearOwnLocks } from "./working_files.ts";
 
 export interface RefConflict {
   ref: Bytes;
@@ -48,6 +50,8 @@ export interface Carried {
   isUnsettled: boolean;
   /** Whether one is needed in a while, though neither git folder changes. */
   needsRetry?: boolean;
+  /** Whether a git command holds the index of either side. */
+  isLocked?: boolean;
 }
 
 export const NOTHING: Carried = {
@@ -185,7 +189,14 @@ async function cross(
   chosen: ReadonlyMap<Bytes, SideName>,
 ): Promise<Carried> {
   await followSettings(pair, host, ledger);
-  const crossing = await planCrossing(pair, host, ledger, states, chosen);
+  const isLocked = states.host.isLocked || states.inner.isLocked;
+  if (isLocked && pair.bringFiles && await clearOwnLocks(pair, host)) return CUT_SHORT;
+  const whole = await planCrossing(pair, host, ledger, states, chosen);
+  await using files = await bringFilesOf(pair, host, whole);
+  const late = files.late.map((it) => fromFolder(pair.repository.worktree, it));
+  const crossing = late.length
+    ? await planCrossing(pair, host, ledger, states, chosen, true)
+    : whole;
   const { moves, staging, conflicts, ownRefs } = crossing;
   const deleted = moves.filter(({ side, key, to }) =>
     side === "host" && !to && key.startsWith("refs/")
@@ -217,14 +228,19 @@ async function cross(
         pin: toText(nameFor(pinsOf(pair.id), ref, inner)),
       };
     }),
-    waiting: [...crossing.waiting, ...hasMarks ? [] : [MARKS_WAIT]],
+    waiting: [
+      ...crossing.waiting,
+      ...late.length ? [`HEAD and the index wait until ${some(late, 3)} has crossed`] : [],
+      ...hasMarks ? [] : [MARKS_WAIT],
+    ],
     refused: [...crossing.refused, ...lfs],
     kept: [...new Set([...namesUnder(states.host, KEPT), ...newlyKept])],
     operation: states.inner.operation,
     stuck: await stuckFiles(pair, host, staging.host),
     modules: states.inner.modules,
     isUnsettled: crossing.isLockedOut,
-    needsRetry: !hasMarks,
+    needsRetry: !hasMarks || late.length > 0,
+    isLocked,
   };
 }
 
@@ -273,6 +289,7 @@ export async function carry(
   }
   if (typeof inner === "string") {
     if (!outer || !maySeed) return NOTHING;
+    await pair.bringFiles?.("all", async () => {});
     writeLedger(pair, await seed(pair, outer.host, outer.state));
     const refused = outer.host.usesLfs ? await carryLfs(pair, outer.host) : [];
     return { ...NOTHING, refused, kept: namesUnder(outer.state, KEPT) };

@@ -99,6 +99,8 @@ export async function planCrossing(
   ledger: Ledger,
   states: Crossing["states"],
   chosen: ReadonlyMap<Bytes, SideName>,
+  /** Keeps HEAD and the index as they are on both sides. */
+  hold = false,
 ): Promise<Crossing> {
   const agreed = settle(ledger, states);
   const tips = newTips(states, agreed);
@@ -117,7 +119,7 @@ export async function planCrossing(
   const touches = (side: SideName, { moves }: Merge) =>
     moves.some((it) => it.side === side && ["HEAD", states[side].head].includes(it.key));
 
-  let merged = await merge(situation, blobsOf(inside?.staged ?? []).some(isRefused));
+  let merged = await merge(situation, hold || blobsOf(inside?.staged ?? []).some(isRefused));
   let staging = merged.isHeld || host.isBare || !outside ? NO_STAGING : inside && ledger.index &&
     await planStaging(
       pair,

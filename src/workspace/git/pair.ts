@@ -31,6 +31,11 @@ export interface Pair {
   isFixed(path: Bytes): boolean;
   /** Makes the `.git` file of a submodule's worktree read-only, and says whether it now is. */
   fixPointer?(worktree: string): Promise<boolean>;
+  /**
+   * Set in a filtered copy. Makes these files of the host's the same on both sides, after a call of
+   * `beforeCarrying` if any is not yet. Gives those that it could not.
+   */
+  bringFiles?(paths: string[] | "all", beforeCarrying: () => Promise<void>): Promise<string[]>;
   /** What saves work from one pass to the next. */
   memory: {
     /** By object, why the host did not take it. */

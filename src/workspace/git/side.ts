@@ -51,7 +51,8 @@ export interface Update {
 }
 
 /**
- * Arguments: HEAD and the index's checksum as they were read, the new HEAD, and the working tree.
+ * Arguments: HEAD and the index's checksum as they were read, the new HEAD, the working tree, and
+ * whether we hold the lock already.
  * With those, all happens under git's own lock on the index, which is held only while the prepared
  * parts go in.
  */
@@ -70,8 +71,10 @@ if grep -q '^i ' "$work.in"; then
       -c core.hooksPath=/dev/null update-index -q --ignore-submodules --refresh) >/dev/null 2>&1 || :)
 fi
 if [ -n "$1" ]; then
-  (set -C; : >"$GIT_DIR/index.lock") 2>/dev/null || raced
-  lock=$GIT_DIR/index.lock
+  if [ -z "$5" ]; then
+    (set -C; : >"$GIT_DIR/index.lock") 2>/dev/null || raced
+    lock=$GIT_DIR/index.lock
+  fi
   ${LOOK}
   [ "$head" = "$(printf "$1")" ] && [ "$sum" = "$2" ] || raced
 fi
@@ -85,6 +88,11 @@ case $3 in
   *) git update-ref -m "sandbox: from the other side" --no-deref HEAD "$3" ;;
 esac
 [ ! -e "$work.index" ] || mv -f "$work.index" "$GIT_DIR/index"`;
+
+/** Argument: the sandbox's id, by which we know the lock for our own. */
+const LOCK_INDEX = '(set -C; echo "sandbox $1" >"$GIT_DIR/index.lock") 2>/dev/null || echo raced';
+export const RELEASE_INDEX = `! grep -qsx "sandbox $1" "$GIT_DIR/index.lock" ||
+  { rm -f "$GIT_DIR/index.lock"; echo released; }`;
 
 /** Arguments: the position and the commit of the entry to drop, and whether it is the last. */
 const DROP_STASH =
@@ -110,6 +118,8 @@ function escaped(name: Bytes): string {
 }
 
 export class Side {
+  #holdsLock = false;
+
   constructor(
     readonly shell: Shell,
     /** For a linked worktree, the main one's git folder. */
@@ -159,6 +169,7 @@ export class Side {
       seen.indexSum,
       escaped(head ?? ""),
       this.worktree,
+      this.#holdsLock ? "held" : "",
     ];
     try {
       return (await this.run(UPDATE, args, rows.map((row) => `${row}\n`).join(""))).stdout === "";
@@ -166,6 +177,18 @@ export class Side {
       if (/cannot lock ref.*(but expected|exists|unable to resolve)/.test(`${error}`)) return false;
       throw error;
     }
+  }
+
+  /** If git has the lock just now we go without, and `update` finds that out. */
+  async lockIndex(owner: string): Promise<AsyncDisposable> {
+    this.#holdsLock = (await this.run(LOCK_INDEX, [owner])).stdout === "";
+    return { [Symbol.asyncDispose]: async () => void await this.releaseIndex(owner) };
+  }
+
+  /** Says whether `owner` had the lock. */
+  async releaseIndex(owner: string): Promise<boolean> {
+    this.#holdsLock = false;
+    return (await this.run(RELEASE_INDEX, [owner])).stdout !== "";
   }
 
   async pushStash(oid: string, message: Bytes): Promise<void> {

@@ -7,6 +7,7 @@ import { encode } from "../../../lib/bytes.ts";
 import { changedAt, ifReadable } from "../../../lib/files.ts";
 import { join } from "node:path";
 import { type Argv, signal, start } from "../../../lib/process.ts";
+import { type Stamps, stampsOf } from "../../../lib/stamps.ts";
 import { shellQuote } from "../../../lib/text.ts";
 import { within } from "../../../lib/time.ts";
 import type { Repository } from "../host_runs/repositories.ts";
@@ -24,8 +25,7 @@ function foldersIn(folder: string, depth: number): string[] {
   ];
 }
 
-/** When the host's side last changed. */
-export function changedOnHost({ gitDir, common }: Repository): number {
+function tellingPaths({ gitDir, common }: Repository): string[] {
   return [
     gitDir,
     common,
@@ -34,7 +34,17 @@ export function changedOnHost({ gitDir, common }: Repository): number {
     ),
     ...foldersIn(join(common, "refs"), 20),
     ...foldersIn(join(common, "worktrees"), 1),
-  ].reduce((latest, path) => Math.max(latest, changedAt(path)), 0);
+  ];
+}
+
+/** When the host's side last changed. */
+export function changedOnHost(repository: Repository): number {
+  return tellingPaths(repository).reduce((latest, path) => Math.max(latest, changedAt(path)), 0);
+}
+
+/** To be taken before the host's side is read. */
+export function seenOnHost(repository: Repository): Stamps {
+  return stampsOf(tellingPaths(repository), Date.now());
 }
 
 /** For each line of folders, prints a 1 for each that has changed since the line before. */

@@ -1,11 +1,11 @@
 /** The copy's end, reached over the standard streams of a container that has nothing else of the user's. */
 
 import { describeError, Failure } from "../../../lib/errors.ts";
-import { makePrivateFolder } from "../../../lib/files.ts";
+import { MemoryTrimmer } from "../../../lib/memory.ts";
 import { Channel } from "../../../lib/messages.ts";
 import { signal, start } from "../../../lib/process.ts";
 import { pipeStream } from "../../../lib/sockets.ts";
-import type { End, Operation, Outcome, Piece } from "./entry.ts";
+import type { End, Listings, Operation, Piece, Scope, Setback, Written } from "./end.ts";
 import { Filter, type FilterSettings } from "./filter.ts";
 import { FolderEnd } from "./folder_end.ts";
 import { Tree } from "./tree.ts";
@@ -13,48 +13,54 @@ import { Tree } from "./tree.ts";
 const MAX_MESSAGE_BYTES = 128 * 1024 * 1024;
 const NO_BYTES = new Uint8Array();
 
+/** The first message. A long list of patterns would not fit in an argument. */
+interface Opening {
+  filter: FilterSettings;
+  isWatched: boolean;
+}
+
 type Request =
-  | { call: "changes"; settle: boolean }
-  | { call: "read"; pieces: Piece[] }
+  | { call: "list"; scope: Scope }
+  | { call: "read" | "digests"; pieces: Piece[] }
   | { call: "write"; operations: Operation[] }
-  | { call: "digests"; paths: string[] };
+  | { call: "discard"; path: string };
 
 interface Reply {
   value?: unknown;
   error?: string;
-  /** Sent unasked: something has changed. */
+  /** Sent unasked: something may have changed. */
   isNews?: boolean;
 }
 
 /** The container's program. Returns when its input ends. */
-export async function serveCopy(
-  root: string,
-  cookieFolder: string,
-  settings: FilterSettings,
-): Promise<void> {
+export async function serveCopy(root: string): Promise<void> {
   const channel = new Channel(
     pipeStream(Deno.stdin.readable, Deno.stdout.writable),
     MAX_MESSAGE_BYTES,
   );
+  // If the other side has gone, our input ends too.
   const reply = (head: Reply, bytes?: Uint8Array) => void channel.send(head, bytes).catch(() => {});
+  const [opening] = await channel.receive<Opening>() ?? [];
+  if (!opening) return;
   let hasTold = false;
-  makePrivateFolder(cookieFolder);
-  using tree = new Tree(root, new Filter(settings), cookieFolder, () => {
-    if (!hasTold) reply({ isNews: hasTold = true });
-  });
-  const end = new FolderEnd(tree);
+  const tell = () => void (hasTold || reply({ isNews: hasTold = true }));
+  const tree = new Tree(root, new Filter(opening.filter), opening.isWatched ? tell : undefined);
+  using end = new FolderEnd(tree);
+  using trimmer = new MemoryTrimmer();
   for (let message; (message = await channel.receive<Request>());) {
+    using _ = trimmer.work();
     const [request, bytes] = message;
     try {
-      if (request.call === "read") {
-        const read = await end.read(request.pieces);
-        reply({ value: read.states }, read.bytes);
+      if (request.call === "list") {
+        hasTold = false;
+        reply({ value: await end.list(request.scope) });
       } else if (request.call === "write") {
         reply({ value: await end.write(request.operations, bytes) });
-      } else if (request.call === "digests") reply({ value: await end.digests(request.paths) });
+      } else if (request.call === "digests") reply({ value: await end.digests(request.pieces) });
+      else if (request.call === "discard") reply({ value: await end.discard(request.path) });
       else {
-        reply({ value: await end.changes(request.settle) });
-        hasTold = false;
+        const read = await end.read(request.pieces);
+        reply({ value: read.setbacks }, read.bytes);
       }
     } catch (error) {
       reply({ error: describeError(error) });
@@ -70,20 +76,27 @@ export class RemoteEnd implements End, AsyncDisposable {
   readonly #ended: Promise<void>;
   #error?: string;
 
-  constructor(argv: string[], onChange: () => void) {
+  /** Without `onChange`, nothing is watched. */
+  constructor(argv: string[], { exclude, covered }: FilterSettings, onChange?: () => void) {
     this.#child = start(argv, { stdin: "piped", stdout: "piped", stderr: "piped", detached: true });
     this.#channel = new Channel(
       pipeStream(this.#child.stdout, this.#child.stdin),
       MAX_MESSAGE_BYTES,
     );
+    this.#send({ filter: { exclude, covered }, isWatched: !!onChange });
     this.#ended = this.#listen(onChange);
   }
 
-  async #listen(onChange: () => void): Promise<void> {
+  /** A container that has gone is noticed by the listener, which has its last words. */
+  #send(head: Opening | Request, body?: Uint8Array): void {
+    this.#channel.send(head, body).catch(() => {});
+  }
+
+  async #listen(onChange?: () => void): Promise<void> {
     const complaint = new Response(this.#child.stderr).text();
     try {
       for (let message; (message = await this.#channel.receive<Reply>());) {
-        if (message[0].isNews) onChange();
+        if (message[0].isNews) onChange?.();
         else this.#waiting.shift()?.(message);
       }
     } catch { /* It is ended below. */ }
@@ -92,36 +105,37 @@ export class RemoteEnd implements End, AsyncDisposable {
     const said = (await complaint).trim().slice(-500);
     this.#error = `the container that keeps the copy has ended${said && `: ${said}`}`;
     for (const answer of this.#waiting.splice(0)) answer([{ error: this.#error }, NO_BYTES]);
-    onChange();
+    onChange?.();
   }
 
   async #call<T>(request: Request, body?: Uint8Array): Promise<[T, Uint8Array]> {
     if (this.#error) throw new Failure(this.#error);
     const answer = new Promise<[Reply, Uint8Array]>((resolve) => this.#waiting.push(resolve));
-    this.#channel.send(request, body).catch(() => {});
+    this.#send(request, body);
     const [{ value, error }, bytes] = await answer;
     if (error) throw new Failure(error);
     return [value as T, bytes];
   }
 
-  async changes(settle: boolean): ReturnType<End["changes"]> {
-    return (await this.#call<Awaited<ReturnType<End["changes"]>>>({ call: "changes", settle }))[0];
+  async list(scope: Scope): Promise<Listings> {
+    return (await this.#call<Listings>({ call: "list", scope }))[0];
   }
 
   async read(pieces: Piece[]): ReturnType<End["read"]> {
-    const [states, bytes] = await this.#call<Awaited<ReturnType<End["read"]>>["states"]>({
-      call: "read",
-      pieces,
-    });
-    return { states, bytes };
+    const [setbacks, bytes] = await this.#call<(Setback | null)[]>({ call: "read", pieces });
+    return { setbacks, bytes };
   }
 
-  async write(operations: Operation[], bytes: Uint8Array): Promise<Outcome[]> {
-    return (await this.#call<Outcome[]>({ call: "write", operations }, bytes))[0];
+  async digests(pieces: Piece[]): Promise<(string | Setback)[]> {
+    return (await this.#call<(string | Setback)[]>({ call: "digests", pieces }))[0];
   }
 
-  async digests(paths: string[]): Promise<(string | null)[]> {
-    return (await this.#call<(string | null)[]>({ call: "digests", paths }))[0];
+  async write(operations: Operation[], bytes: Uint8Array): Promise<Written[]> {
+    return (await this.#call<Written[]>({ call: "write", operations }, bytes))[0];
+  }
+
+  async discard(path: string): Promise<void> {
+    await this.#call({ call: "discard", path });
   }
 
   async [Symbol.asyncDispose](): Promise<void> {

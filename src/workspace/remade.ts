@@ -1,0 +1,15 @@
+/** What an install, a build or a cache makes, and can make again. It is known by its name. */
+
+export const REMADE: readonly string[] = `
+  node_modules bower_components .pnpm-store .npm .turbo .next .nuxt .svelte-kit .parcel-cache .vite
+  .angular .nyc_output node-compile-cache v8-compile-cache-* tsx-*[0-9] jest_* *.tsbuildinfo .eslintcache
+  .venv venv site-packages __pycache__ *.pyc *.egg-info .tox .nox .mypy_cache .ruff_cache
+  .pytest_cache pytest-of-* .gradle hsperfdata_* go-build[0-9]* .terraform .zig-cache .dart_tool
+  .cache target dist build _build cmake-build-*`.trim().split(/\s+/);
+
+const ANY = new RegExp(
+  `(^|/)(${REMADE.join("|").replaceAll(".", "\\.").replaceAll("*", "[^/]*")})(/|$)`,
+);
+
+/** Whether a relative path is such a thing, or lies in one. */
+export const isRemade = (path: string): boolean => ANY.test(path);
