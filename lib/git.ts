@@ -1,7 +1,7 @@
 /** Git plumbing. Paths and messages are byte strings, since git's need not be UTF-8. */
 
 import { type Bytes, fromByteString, toByteString } from "./bytes.ts";
-import { attempt, type Outcome, run } from "./process.ts";
+import { attempt, type Outcome, run, type RunOptions } from "./process.ts";
 import { shellQuote } from "./text.ts";
 
 /** A tree entry as "MODE OID". A path that is absent has none. */
@@ -49,7 +49,9 @@ export const NO_USER_CONFIG = { GIT_CONFIG_GLOBAL: "/dev/null", GIT_CONFIG_NOSYS
 const MAX_OUTPUT_BYTES = 256 * 1024 * 1024;
 const TIMEOUT_MS = 600_000;
 
-type Input = Bytes | Uint8Array;
+type Input = Bytes | Uint8Array | AsyncIterable<Uint8Array>;
+
+export type Output = Pick<RunOptions, "maxBytes" | "onOutput">;
 
 /** Our environment, less what would point git at another repository when we run from a hook. */
 function baseEnvironment(): Record<string, string> {
@@ -83,7 +85,7 @@ export class Git {
     runner: typeof run,
     argv: readonly string[],
     input?: Input,
-    maxBytes = MAX_OUTPUT_BYTES,
+    { maxBytes = MAX_OUTPUT_BYTES, onOutput }: Output = {},
   ): Promise<Outcome> {
     using scope = this.during?.();
     return await runner(argv, {
@@ -91,12 +93,13 @@ export class Git {
       env: { ...baseEnvironment(), ...scope?.env, ...this.env },
       clearEnv: true,
       maxBytes,
+      onOutput,
       timeoutMs: this.timeoutMs,
     });
   }
 
   run(args: readonly string[], input?: Input, maxBytes?: number): Promise<Outcome> {
-    return this.#call(run, this.#argv(args), input, maxBytes);
+    return this.#call(run, this.#argv(args), input, { maxBytes });
   }
 
   /** Runs shell text of ours, in which `git` is this one. */
@@ -104,10 +107,10 @@ export class Git {
     text: string,
     args: readonly string[],
     input?: Input,
-    maxBytes?: number,
+    output?: Output,
   ): Promise<Outcome> {
     const git = `git() { command ${this.#argv([]).map(shellQuote).join(" ")} "$@"; }`;
-    return this.#call(run, ["/bin/sh", "-ec", `${git}\n${text}`, "sh", ...args], input, maxBytes);
+    return this.#call(run, ["/bin/sh", "-ec", `${git}\n${text}`, "sh", ...args], input, output);
   }
 
   attempt(args: readonly string[], input?: Input): Promise<Outcome> {

@@ -2,6 +2,7 @@
 
 import { ifPresent, makePrivateFolder, stat } from "./files.ts";
 import { dirname } from "node:path";
+import { waitingFor } from "./waiting.ts";
 
 export function tryLock(path: string): Deno.FsFile | undefined {
   const file = ifPresent(() => Deno.openSync(path, { create: true, write: true, mode: 0o600 }));
@@ -14,19 +15,17 @@ export function isLocked(path: string): boolean {
   return file !== undefined && !file.tryLockSync(false);
 }
 
-/** Waits for the lock, calling `onWait` if that takes more than a moment. */
-export async function lock(path: string, onWait?: () => void): Promise<Disposable> {
-  const timer = setTimeout(() => onWait?.(), 1500);
-  try {
-    while (true) {
-      makePrivateFolder(dirname(path));
-      const file = Deno.openSync(path, { create: true, write: true, mode: 0o600 });
-      if (!file.tryLockSync(true)) await file.lock(true);
-      // The last holder may have deleted the file, and a lock on a deleted file keeps nobody out.
-      if (stat(path)?.ino === file.statSync().ino) return file;
-      file.close();
-    }
-  } finally {
-    clearTimeout(timer);
+/** Waits for the lock. `holder` says what we are waiting for, should that take long. */
+export async function lock(
+  path: string,
+  holder = "another sandbox command to finish",
+): Promise<Disposable> {
+  while (true) {
+    makePrivateFolder(dirname(path));
+    const file = Deno.openSync(path, { create: true, write: true, mode: 0o600 });
+    if (!file.tryLockSync(true)) await waitingFor(holder, file.lock(true));
+    // The last holder may have deleted the file, and a lock on a deleted file keeps nobody out.
+    if (stat(path)?.ino === file.statSync().ino) return file;
+    file.close();
   }
 }

@@ -1,5 +1,6 @@
 /** The one place where programs are started. They get argument arrays, never a shell line. */
 
+import { checkVariableSizes, tooLongToStart } from "./argument_limits.ts";
 import { concat, encode } from "./bytes.ts";
 import { Failure } from "./errors.ts";
 import { stat } from "./files.ts";
@@ -12,8 +13,18 @@ export type Argv = readonly string[];
 /** A command line whose program cannot be trusted with the streams as they are, and how to start it. */
 export type Adapted = string[] & { start(options: Deno.CommandOptions): Deno.ChildProcess };
 
+export type Input = string | Uint8Array | AsyncIterable<Uint8Array>;
+
+export class OverLimit extends Failure {
+  constructor(what: string, limit: number) {
+    super(`${what} is more than the limit of ${limit} bytes`);
+  }
+}
+
 export interface RunOptions {
-  input?: string | Uint8Array;
+  input?: Input;
+  /** Gets the output as it comes, so that none of it is held. The program waits while this does. */
+  onOutput?: (chunk: Uint8Array) => unknown;
   /** Added to our own environment, or all of it with `clearEnv`. */
   env?: Record<string, string>;
   clearEnv?: boolean;
@@ -66,9 +77,15 @@ export function start(argv: Argv, options: Deno.CommandOptions): Deno.ChildProce
   debug(commandLine(argv));
   // Deno's own way to detach forks our whole process, which takes ten times as long.
   const setsid = options.detached && which("setsid");
-  return setsid
-    ? new Deno.Command(setsid, { ...options, detached: false, args: [program, ...args] }).spawn()
-    : new Deno.Command(program, { ...options, args }).spawn();
+  try {
+    return setsid
+      ? new Deno.Command(setsid, { ...options, detached: false, args: [program, ...args] }).spawn()
+      : new Deno.Command(program, { ...options, args }).spawn();
+  } catch (error) {
+    if (!/os error 7\b/.test(`${error}`)) throw error;
+    checkVariableSizes(options.env ?? {});
+    throw tooLongToStart(argv);
+  }
 }
 
 /** Signals a child that may have ended already. */
@@ -88,7 +105,7 @@ export function ifWeDie(argv: Argv): Disposable {
     detached: true,
   });
   child.unref();
-  return { [Symbol.dispose]: () => void feed(child, "\n") };
+  return { [Symbol.dispose]: () => void feed(child, chunksOf("\n")) };
 }
 
 export function isAlive(pid: number): boolean {
@@ -100,39 +117,68 @@ export function isAlive(pid: number): boolean {
   }
 }
 
+export function chunksOf(input: Input): Iterable<Uint8Array> | AsyncIterable<Uint8Array> {
+  return typeof input === "string"
+    ? [encode(input)]
+    : input instanceof Uint8Array
+    ? [input]
+    : input;
+}
+
 /** Writes all of a child's input. A child that stops reading says why in its exit status. */
-async function feed(child: Deno.ChildProcess, input: string | Uint8Array): Promise<void> {
+async function feed(
+  child: Deno.ChildProcess,
+  chunks: ReturnType<typeof chunksOf>,
+): Promise<void> {
   const writer = child.stdin.getWriter();
-  try {
-    await writer.write(typeof input === "string" ? encode(input) : input);
-    await writer.close();
-  } catch { /* See above. */ }
+  for await (const chunk of chunks) {
+    if (await writer.write(chunk).catch(() => "unread")) return;
+  }
+  await writer.close().catch(() => "unread");
+}
+
+/** One program's output as another's input. If `produce` fails, so does whoever reads. */
+export function streamed(
+  produce: (pass: (chunk: Uint8Array) => Promise<void>) => Promise<unknown>,
+): ReadableStream<Uint8Array> {
+  const { readable, writable } = new TransformStream<Uint8Array, Uint8Array>();
+  const writer = writable.getWriter();
+  // Once the reader has gone, there is nobody to tell.
+  produce((chunk) => writer.write(chunk.slice())).then(
+    () => writer.close(),
+    (it) => writer.abort(it),
+  )
+    .catch(() => {});
+  return readable;
 }
 
 export async function collect(
   stream: ReadableStream<Uint8Array>,
   limit: number,
   what = "a program's output",
+  onChunk?: RunOptions["onOutput"],
 ): Promise<Uint8Array> {
   const chunks: Uint8Array[] = [];
   let size = 0;
   for await (const chunk of stream) {
     size += chunk.length;
-    if (size > limit) throw new Failure(`${what} is more than the limit of ${limit} bytes`);
-    chunks.push(chunk.length < chunk.buffer.byteLength / 2 ? chunk.slice() : chunk);
+    if (size > limit) throw new OverLimit(what, limit);
+    if (onChunk) await onChunk(chunk);
+    else chunks.push(chunk.length < chunk.buffer.byteLength / 2 ? chunk.slice() : chunk);
   }
   return concat(chunks);
 }
 
 async function outputOf(
   child: Deno.ChildProcess,
-  limit?: number,
+  { maxBytes, onOutput }: RunOptions,
 ): Promise<{ code: number; stdout: Uint8Array; stderr: Uint8Array }> {
   // This reads without a trip through JavaScript for each write, and nft writes word by word.
-  if (limit === undefined) return child.output();
+  if (maxBytes === undefined && !onOutput) return child.output();
+  const limit = maxBytes ?? Infinity;
   const [{ code }, stdout, stderr] = await Promise.all([
     child.status,
-    collect(child.stdout, limit),
+    collect(child.stdout, limit, undefined, onOutput),
     collect(child.stderr, limit),
   ]);
   return { code, stdout, stderr };
@@ -140,9 +186,17 @@ async function outputOf(
 
 /** Runs a program for which a failing status is an answer. Everything else uses `run`. */
 export async function attempt(argv: Argv, options: RunOptions = {}): Promise<Outcome> {
-  const { input, timeoutMs, maxBytes, ...rest } = options;
+  const { input, timeoutMs, env, clearEnv, cwd, detached } = options;
   const stdin = input === undefined ? "null" : "piped";
-  const child = start(argv, { ...rest, stdin, stdout: "piped", stderr: "piped" });
+  const child = start(argv, {
+    env,
+    clearEnv,
+    cwd,
+    detached,
+    stdin,
+    stdout: "piped",
+    stderr: "piped",
+  });
   const late = Promise.withResolvers<never>();
   const giveUp = () =>
     late.reject(new Failure(`${argv[0]} gave no answer in ${timeoutMs! / 1000} s`));
@@ -155,8 +209,8 @@ export async function attempt(argv: Argv, options: RunOptions = {}): Promise<Out
       Promise.race([
         late.promise,
         Promise.all([
-          outputOf(child, maxBytes),
-          input === undefined ? undefined : feed(child, input),
+          outputOf(child, options),
+          input === undefined ? undefined : feed(child, chunksOf(input)),
         ]),
       ]),
     );
@@ -206,17 +260,12 @@ export async function runStreaming(
 ): Promise<void> {
   const child = start(argv, { stdin: input ? "piped" : "null", stdout: "piped", stderr: "piped" });
   const words = new Response(child.stderr).text();
-  const give = async () => {
-    const writer = child.stdin.getWriter();
-    for await (const chunk of input!) {
-      if (await writer.write(chunk).catch(() => "unread")) return;
-    }
-    await writer.close().catch(() => {});
-  };
-  await awaited(argv, Promise.all([input && give(), read(child.stdout)])).catch((error) => {
-    signal(child, "SIGKILL");
-    throw error;
-  });
+  await awaited(argv, Promise.all([input && feed(child, input), read(child.stdout)])).catch(
+    (error) => {
+      signal(child, "SIGKILL");
+      throw error;
+    },
+  );
   const { code } = await child.status;
   if (code !== 0) throw failed(argv, code, (await words).trim());
 }

@@ -117,17 +117,27 @@ function sizeOf(header: Bytes): number {
   throw new Error("that is no tar archive");
 }
 
+export interface Member {
+  path: Bytes;
+  size: number;
+  kind: "file" | "hard link" | "other";
+  /** For a hard link, the earlier member that has its content. */
+  twin?: Bytes;
+}
+
 /**
- * The members of an archive, each put under `folder` and given to `owner`. The
+ * The members of an archive that `takes` accepts, each put under `folder` and given to `owner`. The
  * end is left off, so that more can follow.
  */
 export async function* refiled(
   archive: AsyncIterable<Uint8Array>,
   folder: string,
   { uid, gid }: { uid: number; gid: number },
+  takes: (member: Member) => boolean = () => true,
 ): AsyncGenerator<Uint8Array> {
   const input = new Input(archive[Symbol.asyncIterator]());
-  const refile = (name: Bytes) => `${toByteString(folder)}/${name.replace(/^(\.?\/|\.$)+/, "")}`;
+  const refile = (name: Bytes) =>
+    `${folder && `${toByteString(folder)}/`}${name.replace(/^(\.?\/|\.$)+/, "")}`;
   const padded = (size: number) => Math.ceil(size / BLOCK) * BLOCK;
   let given: Record<string, Bytes> = {};
   while (await input.hasMore()) {
@@ -145,9 +155,18 @@ export async function* refiled(
     const link = given.linkpath ?? untilNul(header.slice(157, 257));
     const size = given.size ? Number(given.size) : sizeOf(header);
     const linkpath = type === "1" ? refile(link) : link;
-    const fields = { path: refile(path), size, uid, gid, uname: "", gname: "" };
-    yield concat([...paxHeader({ ...fields, ...link && { linkpath } }), fromByteString(header)]);
-    yield* input.pieces(padded(size));
+    const fields = { path: refile(path) || ".", size, uid, gid, uname: "", gname: "" };
+    const kind = type === "1" ? "hard link" : "07\0".includes(type) ? "file" : "other";
+    const isTaken = takes({
+      path: fields.path,
+      size,
+      kind,
+      twin: type === "1" ? linkpath : undefined,
+    });
+    if (isTaken) {
+      yield concat([...paxHeader({ ...fields, ...link && { linkpath } }), fromByteString(header)]);
+    }
+    for await (const piece of input.pieces(padded(size))) if (isTaken) yield piece;
     given = {};
   }
 }

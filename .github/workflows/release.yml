@@ -37,7 +37,7 @@ jobs:
         if: runner.os == 'Linux'
         run: |
           sudo apt-get update
-          sudo apt-get install -y --no-install-recommends nftables
+          sudo apt-get install -y --no-remove --no-install-recommends nftables
           "dist/sandbox-$TARGET" selftest --runtime docker
       - uses: actions/upload-artifact@v5
         with:
@@ -75,7 +75,7 @@ jobs:
       - name: Make a Debian 12 system
         run: |
           sudo apt-get update
-          sudo apt-get install -y --no-install-recommends mmdebstrap debian-archive-keyring
+          sudo apt-get install -y --no-remove --no-install-recommends mmdebstrap debian-archive-keyring
           sudo mmdebstrap --include=ca-certificates,git bookworm /mnt/debian http://deb.debian.org/debian
           sudo cp -r . /mnt/debian/clone
       - name: Run the tests in it

@@ -106,6 +106,14 @@ make_agents() {
   echo "$stamp" >"$fixtures/agents.done"
 }
 
+make_pnpm() {
+  fetch_npm pnpm 10.34.10 \
+    0/VP2B0ZRYbSINWus5ieYnqjzQrYomFiuuKkpuCkF41emQVtjTP2MDSwYz2pQsf1n4Q7q6Nxapg3qCbJqqAeSg== \
+    "$fixtures/pnpm"
+  chmod -R a+rX "$fixtures/pnpm"
+  chmod a+x "$fixtures/pnpm/bin/pnpm.cjs"
+}
+
 # A large node_modules, as real projects have it.
 make_installed() {
   [ ! -d "$fixtures/installed" ] || return 0
@@ -149,9 +157,9 @@ make_more_agents() {
   mv "$folder.part" "$folder"
 }
 
-# The last release's executable, built from git history, for the tests of upgrades.
+# make_released COMMIT: a release's executable, built from git history, for the tests of upgrades.
 make_released() {
-  local commit=0265ed5 work
+  local commit=$1 work
   [ ! -x "$fixtures/released-$commit/sandbox" ] || return 0
   say "Building the release at $commit in $fixtures"
   work=$(mktemp -d)

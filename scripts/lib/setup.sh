@@ -26,21 +26,35 @@ as_root() {
 
 has() { PATH="$PATH:/usr/sbin:/sbin" command -v "$1" >/dev/null; }
 
-# Standard input and output belong to the command that the user asked for, so apt gets neither.
+# Whether the package is installed, or another maker's has brought its program. Docker's own
+# containerd.io has runc, and conflicts with Debian's.
+is_there() {
+  [ "$(dpkg-query -W -f '${db:Status-Status}' "$1" 2>/dev/null)" != installed ] || return 0
+  case $1 in
+    docker.io) has dockerd ;;
+    runc | containerd) has "$1" ;;
+    *) return 1 ;;
+  esac
+}
+
+# It never removes a package. Standard input and output belong to the command that the user asked
+# for, so apt gets neither.
 install_packages() {
   has apt-get || die "install these with your package manager, then run this again: $*"
-  local package missing=() log
-  for package in "$@"; do
-    [ "$(dpkg-query -W -f '${db:Status-Status}' "$package" 2>/dev/null)" = installed ] ||
-      missing+=("$package")
-  done
+  local package missing=() install log
+  for package in "$@"; do is_there "$package" || missing+=("$package"); done
   [ ${#missing[@]} -gt 0 ] || return 0
   say "Installing with apt: ${missing[*]}"
-  log=$({
-    as_root apt-get update &&
-      as_root env DEBIAN_FRONTEND=noninteractive apt-get install -y --no-install-recommends \
-        "${missing[@]}"
-  } </dev/null 2>&1) || die "apt failed:"$'\n'"$log"
+  log=$(as_root apt-get update </dev/null 2>&1) || die "apt failed:"$'\n'"$log"
+  install=(apt-get install --no-install-recommends "${missing[@]}")
+  log=$(LC_ALL=C "${install[@]}" --simulate </dev/null 2>&1) || die "apt failed:"$'\n'"$log"
+  if grep -q '^Remv ' <<<"$log"; then
+    die "apt would remove $(awk '$1 == "Remv" { print $2 }' <<<"$log" | xargs) to make room, so nothing was installed.
+Install what is missing in a way that suits this machine, then run this again."
+  fi
+  say "With what they need, that is: $(awk '$1 == "Inst" { print $2 }' <<<"$log" | xargs)"
+  log=$(as_root env DEBIAN_FRONTEND=noninteractive "${install[@]}" --yes --no-remove </dev/null 2>&1) ||
+    die "apt failed:"$'\n'"$log"
 }
 
 # shellcheck disable=SC2034 # For the scripts that read this file.

@@ -64,7 +64,7 @@ export async function makeOnce(
   const isThere = async () => (await engine.images([reference])).some(isUsable);
   if (await isThere()) return;
   const path = join(currentHost().cacheDir, `${basename(reference).split(":")[0]}.lock`);
-  using _ = await lock(path, () => progress(`Waiting for another command to build ${reference}`));
+  using _ = await lock(path, `another command to build ${reference}`);
   if (await isThere()) return;
   progress(saying);
   await make();

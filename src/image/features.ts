@@ -11,7 +11,6 @@ import { sha256 } from "../../lib/hash.ts";
 import { lock } from "../../lib/lock.ts";
 import { dirname, join, normalize, relative } from "node:path";
 import { runShowing, which } from "../../lib/process.ts";
-import { progress } from "../../lib/report.ts";
 import { shellQuote } from "../../lib/text.ts";
 import type { WithFeatures } from "../config/model.ts";
 import type { Builder, Engine } from "../engine/engine.ts";
@@ -120,7 +119,7 @@ async function addFeatures(
 ): Promise<void> {
   const folder = join(cacheDir, "features");
   // Without BuildKit, the CLI gives every build's features the same image name.
-  using _ = await lock(`${folder}.lock`, () => progress("Waiting for another build of features"));
+  using _ = await lock(`${folder}.lock`, "another build of features");
   remove(folder);
   makePrivateFolder(folder);
   try {

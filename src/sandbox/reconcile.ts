@@ -8,6 +8,7 @@ import { changedAt, realPath } from "../../lib/files.ts";
 import type { Channel } from "../../lib/messages.ts";
 import { warn } from "../../lib/report.ts";
 import { buildId } from "../../lib/self.ts";
+import { waitingFor } from "../../lib/waiting.ts";
 import type { Config, Flags } from "../config/model.ts";
 import type { Unbound } from "../network/gateway/protocol.ts";
 import { proxyNotices } from "../network/proxy_notice.ts";
@@ -36,7 +37,8 @@ export interface Seen {
 
 async function askHealth(connecting: Promise<Channel | undefined>): Promise<Health | undefined> {
   using channel = await connecting;
-  return await channel?.ask<Health>({ call: "check" }).catch(() => undefined);
+  const asking = channel?.ask<Health>({ call: "check" }).catch(() => undefined);
+  return asking && await waitingFor("the supervisor", asking);
 }
 
 /** A sandbox as its record has it, and in a moment whether the kernel agrees. */

@@ -5,7 +5,6 @@ import { sha256 } from "../../lib/hash.ts";
 import { lock } from "../../lib/lock.ts";
 import { join } from "node:path";
 import { type Argv, run } from "../../lib/process.ts";
-import { progress } from "../../lib/report.ts";
 import type { Stamps } from "../../lib/stamps.ts";
 import { readStored, type StoredFormat, writeStored } from "../../lib/stored.ts";
 import type { BrokeredSecret } from "../config/resolve/tools.ts";
@@ -258,7 +257,7 @@ export class Slot {
 
   /** Held for every change to the record or the containers. */
   lock(): Promise<Disposable> {
-    return lock(this.path("lock"), () => progress("Waiting for another sandbox command to finish"));
+    return lock(this.path("lock"));
   }
 
   erase(): void {

@@ -156,6 +156,7 @@ Deno.test("of two processes, one downloads and shows progress while the other wa
   const script = `import { fetchWeights } from "${
     import.meta.resolve("../../src/agent/local/hub.ts")
   }";
+    (await import("${import.meta.resolve("../../lib/waiting.ts")}")).showWaits(true);
     console.log(await fetchWeights(${JSON.stringify(hub.source)}));`;
   let said = "";
   const both = Promise.all([1, 2].map(async () => {

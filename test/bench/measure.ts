@@ -77,8 +77,15 @@ export async function idleLoad(seconds) {
   return (await cpuMs() - before) / seconds / 10;
 }
 
-/** What our background processes hold. Pages that they share count once for each. */
+/** What our background processes hold, with the pages that they share counted `once`, or for `each`. */
 export async function ownMegabytes() {
-  const sizes = await asRoot("ps -o rss= -p $(pgrep -d, -f 'main.js __[a-z]')");
-  return sizes.split("\n").reduce((sum, it) => sum + it / 1024, 0);
+  const all = await asRoot(
+    "for pid in $(pgrep -f 'main.js __[a-z]'); do cat /proc/$pid/smaps_rollup; done",
+  );
+  const sum = (name) =>
+    [...all.matchAll(new RegExp(`^${name}: +(\\d+)`, "gm"))].reduce(
+      (sum, it) => sum + it[1] / 1024,
+      0,
+    );
+  return { once: sum("Pss"), each: sum("Rss") };
 }

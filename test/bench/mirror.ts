@@ -63,7 +63,7 @@ export async function mirror() {
 
   await small.ok("down");
   const load = await idleLoad(20);
-  const megabytes = await ownMegabytes();
+  const megabytes = (await ownMegabytes()).each;
   report("memory with 50,000 files", `${megabytes.toFixed(0)} MB`, megabytes < 300, "under 300 MB");
   report("an idle filtered copy", `${load.toFixed(2)}% of a core`, load < 1, "under 1%");
 }

@@ -278,3 +278,36 @@ Deno.test("unasked, edits cross behind links, beside a pipe, after a flood and w
   }
   await crosses("host", "echo far >../far", "near", "far");
 });
+
+Deno.test("thousands of files go in as one, whatever either side does to some meanwhile", async () => {
+  const deeds = {
+    nothing: () => {},
+    "the agent, after": (it, when) => when === "after" && it.copy("echo own >d/1; rm d/2"),
+    "the agent, before": (it, when) => when === "before" && it.copy("echo own >d/1"),
+    "the user, before": (it, when) => when === "before" && it.host("echo new >d/1; rm d/2"),
+    "a kill": (_, when) => when === "after" && Promise.reject(new Error("killed")),
+  };
+  for (const [name, deed] of Object.entries(deeds)) {
+    using it = mirrored({ keep: "", "d/x": "secret" });
+    it.host(`for n in $(seq 1100); do echo $n >d/$n; done; chmod 600 d/5; chmod 4755 d/6
+      ln d/7 d/twin; mkdir fixed; echo >fixed/f; chmod 555 fixed; touch -d 2001-01-01 d d/8`);
+    const [before, send, results] = [it.details("host"), it.sides.sendInBulk, []];
+    it.sides.sendInBulk = async (paths) => {
+      await deed(it, "before");
+      results.push(await send(paths));
+      await deed(it, "after");
+      return results.at(-1);
+    };
+    await it.flush().catch(() => it.restart());
+    assert.deepEqual(results, [!name.includes("before")], name);
+    assert.deepEqual(await it.flush(), name === "the agent, before" ? { "d/1": BOTH } : {}, name);
+    const expected = { "the agent, after": "own", "the user, before": "new" }[name] ?? "1";
+    assert.equal(it.host("cat d/1"), expected, name);
+    assert.equal(
+      it.copy("stat -c %a.%h d/5 d/6 d/7 | xargs; cat d/x 2>/dev/null || :"),
+      "600.1 755.1 644.2",
+    );
+    if (name === "nothing") assert.deepEqual(it.details("host"), before);
+    if (name !== "the agent, before") it.host("diff -r -x x . ../copy");
+  }
+});

@@ -2,6 +2,7 @@
 
 import { list, lstat } from "../../lib/files.ts";
 import { Agreement } from "../../src/workspace/copy/agreement.ts";
+import { sendByTar, UNPACK } from "../../src/workspace/copy/bulk.ts";
 import { Filter, isHarmlessLink, neverFlowsBack } from "../../src/workspace/copy/filter.ts";
 import { FolderEnd } from "../../src/workspace/copy/folder_end.ts";
 import { Mirror } from "../../src/workspace/copy/mirror.ts";
@@ -68,6 +69,7 @@ export function mirrored(files, exclude = ["x"], onChange = undefined) {
         isHarmlessLink: (path, target) => isHarmlessLink(path, target, []),
       };
       it.sides = { ends: it.ends, policy, openFiles: (side) => openOnHost(roots[side]) };
+      it.sides.sendInBulk = (paths) => sendByTar(roots.host, paths, [...UNPACK, roots.copy]);
       it.mirror = new Mirror(it.sides, new Agreement(it.stored));
     },
     /** By path, why it has not crossed. */

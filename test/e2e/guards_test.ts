@@ -183,3 +183,38 @@ testOn(["podman-rootless"], "a worktree that cannot be read does not stop a star
   await box.host("git worktree add -q .trees/one; chmod 000 .trees");
   assert.equal(await box.inside("git log --format=%s"), "First commit");
 });
+
+testOn(["docker-root"], "a guard is not skipped after another command, or for a pipe", async () => {
+  await using box = await project({ "sandbox.toml": "", "scripts/two": "#!/bin/sh\n" });
+  await box.inside("echo >>scripts/two; mkfifo pipe");
+  await box.host("ln -s ../../scripts/two .git/hooks/pre-push");
+  await box.ok("port add 3000");
+  assert.deepEqual(await box.succeeding(["echo >>scripts/two"]), []);
+
+  const isWritable = () => box.directly("true >>sandbox.toml").then(() => true, () => false);
+  for (
+    const save of ["mv ../new sandbox.toml", "rm sandbox.toml; sleep 1; cp ../new sandbox.toml"]
+  ) {
+    await box.host(`cp sandbox.toml ../new; ${save}`);
+    await eventually("it is guarded", async () => !await isWritable());
+  }
+});
+
+testOn(
+  ["podman-root"],
+  "a replaced .git stops the sandbox, though a pass of git hangs",
+  async () => {
+    await using box = await project({ "sandbox.toml": 'network.mode = "none"' });
+    const hang = `[ ! -e ${box.folder}/hang ] || [[ "$*" != *for-each-ref* ]] ||
+    { touch ${box.folder}/hanging; while [ -e ${box.folder}/hang ]; do sleep 0.2; done; }`;
+    await box.ok("up", { env: box.shim("git", `${hang}\nexec $real "$@"`) });
+    await box.host("touch ../hang; git branch more");
+    await eventually("the pass hangs", () => box.has("../hanging"));
+    await box.host("mv .git ../old; git init -q");
+    const { main } = box.record().containers;
+    await eventually(
+      "it is stopped",
+      async () => await box.engine("inspect", "--format={{.State.Running}}", main) === "false",
+    );
+  },
+);

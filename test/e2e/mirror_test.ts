@@ -33,6 +33,13 @@ testOn(["docker-member"], "excluded files stay out while the rest is live", asyn
       false,
     ]);
     assert.match(box.read("sandbox.toml"), /^network/);
+    const { conflicts, apart } = await box.json("conflicts");
+    assert.deepEqual(
+      [conflicts, apart].map((all) => all.map(({ path }) => path)),
+      [[box.path(".env"), box.path("sandbox.toml")], [box.path("node_modules")]],
+    );
+    await box.ok("conflicts resolve --keep host");
+    assert.match(await box.inside("cat sandbox.toml"), /^network/);
     assert.equal(Deno.statSync(box.path("made/file")).uid, UID);
     await box.directly("echo alone >unasked");
     await eventually("it crosses with no command", () => box.has("unasked"));
@@ -59,17 +66,23 @@ testOn(["docker-member"], "excluded files stay out while the rest is live", asyn
         false,
         false,
       ]);
-      assert.match(stderr, /1 file changed on both sides/);
+      assert.match(
+        stderr,
+        /2 files did not cross: README \(changed on both sides\), out \(a link out/,
+      );
       await box.fails("down", 1, /would lose:\n {2}- its version of .*README/);
+      await box.inside("rm out");
       await box.ok("stop");
       assert.deepEqual((await box.json("status")).conflicts, [{
         path: box.path("README"),
         host: "file",
         sandbox: "file",
+        reason: "changed on both sides",
+        onlyInside: true,
       }]);
       await box.ok("conflicts resolve --keep sandbox README");
       assert.equal(box.read("README"), "sandbox");
-      assert.equal(await box.inside("cat node_modules/m .env"), "own\nown");
+      assert.equal(await box.inside("cat node_modules/m"), "own");
     },
   );
   await t.step("a copy that has vanished deletes nothing, and down flushes", async () => {
@@ -131,6 +144,8 @@ testOn(
     assert.equal(first.match(/old\.pem: excluded, but once committed.*--snapshot/g).length, 1);
     assert.match(first, /read what changed in \.envrc:/);
     assert.equal(box.read("scripts/hook"), "#!/bin/sh\n");
+    assert.match(first, /did not cross: scripts\/hook \(protected/);
+    await box.ok("conflicts resolve --keep host");
     await box.host("echo newer >new.pem; git stash -qu");
     assert.match(await said("true"), /^warning: new\.pem: excluded, but [^\n]*$/m);
     assert.equal(await said("true"), "");

@@ -37,7 +37,9 @@ async function finished(child, input) {
   clearTimeout(timer);
   await written;
   const text = (data) => new TextDecoder().decode(data).trimEnd();
-  return { code, bytes: stdout, stdout: text(stdout), stderr: text(stderr) };
+  // Whether a step takes long enough to be named depends on the machine's load.
+  const said = text(stderr).replace(/^Waiting for .*\.\.\.$\n?/gm, "").trimEnd();
+  return { code, bytes: stdout, stdout: text(stdout), stderr: said };
 }
 
 function spawn([program, ...args], cwd) {

@@ -5,7 +5,6 @@ import { remove, stat } from "../../../lib/files.ts";
 import { sha256 } from "../../../lib/hash.ts";
 import { lock } from "../../../lib/lock.ts";
 import { dirname, join } from "node:path";
-import { progress } from "../../../lib/report.ts";
 import type { Weights } from "../model.ts";
 import { download } from "./download.ts";
 
@@ -62,7 +61,7 @@ export async function fetchWeights(source: Source): Promise<string> {
     const url = new URL(`${endpoint()}/${path}`);
     const work = join(cacheRoot, ".partial", (await sha256(path)).slice(0, 32));
     Deno.mkdirSync(dirname(work), { recursive: true });
-    using _ = await lock(`${work}.lock`, () => progress(`Waiting for another download of ${file}`));
+    using _ = await lock(`${work}.lock`, `another download of ${file}`);
     if (!stat(target)) {
       const whole = await download(url, file, work);
       Deno.mkdirSync(dirname(target), { recursive: true });

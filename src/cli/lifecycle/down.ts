@@ -5,6 +5,7 @@ import { print, printJson, progress } from "../../../lib/report.ts";
 import { purgeConversations } from "../../sandbox/home/conversations.ts";
 import * as moves from "../../sandbox/moves.ts";
 import { Slot } from "../../sandbox/sandbox.ts";
+import { purgeKeptFiles } from "../../sandbox/removal/kept_files.ts";
 import * as lifecycle from "../../sandbox/removal/stop_and_down.ts";
 import { again, type Context, openMachine, openProject } from "../context.ts";
 import type { Handler, Options } from "../options.ts";
@@ -60,6 +61,7 @@ export const down: Handler = async (options, [id]) => {
     purge: options.purge,
   });
   const purged = !!options.purge && purgeConversations(slot);
+  const purgedFiles = !!options.purge && purgeKeptFiles(slot);
   if (!removed && id !== undefined) throw noSuchId(id);
   const saved = removed && save && lstat(save) ? save : null;
   if (saved) {
@@ -67,6 +69,7 @@ export const down: Handler = async (options, [id]) => {
   }
   progress(removed ? "Removed the sandbox." : NONE);
   if (purged) progress("Deleted the agents' conversations.");
+  if (purgedFiles) progress("Deleted the files that were kept of its earlier sandboxes.");
   if (options.json) printJson({ removed, ...save ? { saved } : {} });
 };
 

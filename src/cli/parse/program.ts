@@ -46,7 +46,7 @@ function addLifecycle(program: Command): void {
   leaf(program, "stop", "stop the sandbox, and keep everything in it", [dryRun(), json()]);
   leaf(program, "down", "remove the sandbox, and keep its image", [
     new Option("--save <file>", "first keep its work in this tar file"),
-    new Option("--purge", "also delete the agents' conversations"),
+    new Option("--purge", "keep neither the agents' conversations nor their loose files"),
     discard(),
     dryRun(),
     json(),
@@ -60,11 +60,12 @@ function addLifecycle(program: Command): void {
   leaf(
     program,
     "clean",
-    "remove sandboxes whose projects are gone, spare images, old sessions and checkpoints",
+    "remove sandboxes whose projects are gone, spare images, old sessions, checkpoints and kept files",
     [
-      new Option("--older-than <days>", "the age at which a session goes (default: 30)").argParser(
-        wholeNumber([0, 36_500]),
-      ),
+      new Option("--older-than <days>", "the age at which sessions and kept files go (default: 30)")
+        .argParser(
+          wholeNumber([0, 36_500]),
+        ),
       discard(),
       dryRun(),
       json(),

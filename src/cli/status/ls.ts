@@ -1,7 +1,9 @@
+import { remove } from "../../../lib/files.ts";
 import { print, printJson, warn } from "../../../lib/report.ts";
 import { table } from "../../../lib/text.ts";
 import { type Activity, withActivity } from "../../sandbox/activity.ts";
 import * as cleaning from "../../sandbox/removal/clean.ts";
+import { KEPT_DAYS, keptBefore } from "../../sandbox/removal/kept_files.ts";
 import { takeInventory } from "../../sandbox/inventory.ts";
 import { defaultRoot } from "../../sessions/record.ts";
 import { listSessions } from "../../sessions/store.ts";
@@ -49,7 +51,11 @@ export const clean: Handler = async (options) => {
   const { dryRun = false, discardPending: discard = false } = options;
   const host = await openMachine(options);
   const { removed, kept } = await cleaning.clean(host, { dryRun, discard });
-  const before = Date.now() - (options.olderThan ?? 30) * 86_400_000;
+  const before = Date.now() - (options.olderThan ?? KEPT_DAYS) * 86_400_000;
+  for (const { folder, what } of keptBefore(host, before)) {
+    if (!dryRun) remove(folder);
+    removed.push(what);
+  }
   // A broken config must not keep anything else from being cleaned.
   const roots = await sessionRoots(options).catch(() => [defaultRoot(host)]);
   for (const session of listSessions(roots)) {

@@ -2,7 +2,7 @@
 
 import { describeError } from "../../../lib/errors.ts";
 import { isWithin, realPath, stat } from "../../../lib/files.ts";
-import { resolve } from "node:path";
+import { basename, resolve } from "node:path";
 import { type Host, ownFolderUnder } from "../../host/user.ts";
 import type { Findings } from "./findings.ts";
 import type { Sources } from "../read/layers.ts";
@@ -86,6 +86,25 @@ function resolveSource(sources: Sources, path: string, mustBe?: "present" | "fol
   return source;
 }
 
+const FILE_NAME = new RegExp(
+  [
+    // An extension, but for those that folders have.
+    "[^.]\\.(?!(d|cache|git|tmp|data|com|org|io)$)[a-z]\\w{0,9}$",
+    "^\\.(\\w*rc|env|envrc|gitconfig|git-credentials|pgpass|\\w*profile|\\w*history)$",
+    "^(config|credentials|auth|token|hosts|known_hosts|kubeconfig|id_\\w+|\\w+file)$",
+  ].join("|"),
+  "i",
+);
+
+/** A source that is missing is made as a folder, which would stand in the way of the tool's file. */
+function checkNotFile(written: string, { source, target }: Mount): void {
+  const isFileName = [source, target].some((it) => FILE_NAME.test(basename(it)));
+  if (!isFileName || written.endsWith("/") || stat(source)) return;
+  throw new Error(
+    `${source} does not exist, and looks like a file; create it, or end it with / to have a folder made`,
+  );
+}
+
 /** A pattern that starts with the folder's own path, outside or inside, would hide nothing. */
 function checkAnchors({ source, target, exclude }: Mount): void {
   for (const folder of [source, target]) {
@@ -166,6 +185,7 @@ export function resolveMounts(
         ? "present"
         : undefined;
       const mount = { ...value, source: resolveSource(sources, value.source, mustBe) };
+      checkNotFile(value.source, mount);
       checkAnchors(mount);
       for (const pattern of mount.exclude) {
         const slip = patternSlip(pattern, mount.source);

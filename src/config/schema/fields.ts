@@ -1,6 +1,7 @@
 /** Value types that our schema and the other tools' schemas share. Each gives one canonical form. */
 
 import * as z from "zod";
+import { isTooLong, WORD_LIMIT } from "../../../lib/argument_limits.ts";
 import { describeError } from "../../../lib/errors.ts";
 import { isWithin } from "../../../lib/files.ts";
 import { resolve } from "node:path";
@@ -13,7 +14,9 @@ import { parsePattern } from "./patterns.ts";
 import { pastingSlip } from "../read/slips.ts";
 import { referencedVariable } from "./variables.ts";
 
-export const text = z.string().refine((value) => !value.includes("\0"), "must not contain NUL");
+/** Most of these become a program's argument or variable. */
+export const text = z.string().refine((value) => !value.includes("\0"), "must not contain NUL")
+  .refine((value) => !isTooLong(value), `is longer than ${WORD_LIMIT}`);
 export const filled = text.min(1, "must not be empty");
 export const line = filled.refine((value) => !/\p{Cc}/u.test(value), "must be one plain line");
 export const name = z.string().regex(NAME_PATTERN, NAME_RULE);
@@ -96,7 +99,14 @@ export const workspacePath = parsed((value) => {
   return parseContainerPath(value);
 });
 export const absolutePath = line.regex(/^\//, "must be an absolute path");
-export const patterns = z.array(readBy(line, parsePattern)).transform((lists) => lists.flat());
+/** Each is tried on every path. */
+const MAX_PATTERNS = 10_000;
+
+export const patterns = z.array(readBy(line, parsePattern)).transform((lists) => lists.flat())
+  .refine(
+    (all) => all.length <= MAX_PATTERNS,
+    `has more than the limit of ${MAX_PATTERNS} patterns; use * or name their folders`,
+  );
 
 export const mount = z.union([
   parsed((value) => {

@@ -1,5 +1,6 @@
 /** A program to run inside, as the workers and the supervisor's `run` request both take it. */
 
+import { isTooLong, tooLongToStart } from "../../../lib/argument_limits.ts";
 import { Failure } from "../../../lib/errors.ts";
 import type { Argv } from "../../../lib/process.ts";
 
@@ -21,6 +22,7 @@ export function checkJob({ argv, env }: Job): void {
   if ([...argv, ...Object.entries(env).flat()].some((word) => word.includes("\0"))) {
     throw new Failure("a command's arguments and variables cannot hold a NUL");
   }
+  if (argv.some(isTooLong)) throw tooLongToStart(argv);
 }
 
 /** The command waits while this does. If it throws, the command is ended. */

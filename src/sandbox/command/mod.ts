@@ -1,9 +1,20 @@
 /** What a command is, and how one without a terminal is run in a running sandbox. */
 
+import { isTooLong } from "../../../lib/argument_limits.ts";
 import { concat, encode } from "../../../lib/bytes.ts";
 import { Failure } from "../../../lib/errors.ts";
-import { type Argv, failed, type Outcome, outcomeOf } from "../../../lib/process.ts";
-import { shellQuote } from "../../../lib/text.ts";
+import {
+  type Argv,
+  chunksOf,
+  failed,
+  type Input,
+  type Outcome,
+  outcomeOf,
+  OverLimit,
+  type RunOptions,
+} from "../../../lib/process.ts";
+import { count, shellQuote } from "../../../lib/text.ts";
+import { waitingFor } from "../../../lib/waiting.ts";
 import { PROXY_VARIABLES } from "../../engine/container.ts";
 import { traitsOf } from "../../engine/traits.ts";
 import { LAUNCHERS } from "../../tools/places.ts";
@@ -89,8 +100,18 @@ function script(sandbox: Sandbox, command: Command): string {
 
 export function jobOf(sandbox: Sandbox, command: Command): Job {
   const args = command.enter === undefined ? command.argv : [];
+  const text = script(sandbox, command);
+  if (isTooLong(text)) {
+    const names = sandbox.record.fixedEnv.length + Object.keys(command.variables).length;
+    throw new Failure(
+      `${count(names, "variable")}${
+        command.enter ? " and commands.enter with the command" : ""
+      } are over the limit for one command`,
+      "There is room for about 400 variables, or for 100 KiB of commands.enter.",
+    );
+  }
   return {
-    argv: ["/bin/sh", "-c", script(sandbox, command), "sh", ...args],
+    argv: ["/bin/sh", "-c", text, "sh", ...args],
     env: carried(command.variables),
   };
 }
@@ -116,7 +137,7 @@ export async function startJob(sandbox: Sandbox, job: Job, sink: Sink): Promise<
 }
 
 interface Piping {
-  input?: string | Uint8Array;
+  input?: Input;
   abort?: AbortSignal;
 }
 
@@ -129,14 +150,25 @@ export async function runPiped(
 ): Promise<number> {
   abort?.throwIfAborted();
   const bytes = typeof input === "string" ? encode(input) : input;
-  const isShort = bytes.length <= MAX_SHORT_INPUT;
+  const isShort = bytes instanceof Uint8Array && bytes.length <= MAX_SHORT_INPUT;
   const started = await startJob(sandbox, isShort ? { ...job, input: bytes } : job, sink);
   const end = () => started.end();
   if (abort?.aborted) end();
   abort?.addEventListener("abort", end);
-  if (!isShort) started.write(bytes).then(started.closeInput);
+  let hasExited = false;
+  const feed = async () => {
+    for await (const chunk of chunksOf(bytes)) {
+      if (hasExited) return;
+      await started.write(chunk);
+    }
+    started.closeInput();
+  };
+  // Input that fails must not look to the job like input that has ended.
+  const feeding = isShort
+    ? undefined
+    : feed().catch((error) => end().then(() => Promise.reject(error)));
   try {
-    const code = await started.exited;
+    const [code] = await Promise.all([started.exited.finally(() => hasExited = true), feeding]);
     abort?.throwIfAborted();
     return code;
   } finally {
@@ -148,21 +180,24 @@ export async function runPiped(
 export async function capture(
   sandbox: Sandbox,
   job: Job,
-  options: { input?: string | Uint8Array; maxBytes: number; timeoutMs: number },
+  options: Pick<RunOptions, "input" | "onOutput"> & { maxBytes: number; timeoutMs: number },
 ): Promise<Outcome> {
-  const { input, maxBytes, timeoutMs } = options;
+  const { input, maxBytes, timeoutMs, onOutput } = options;
   const chunks = { stdout: [] as Uint8Array[], stderr: [] as Uint8Array[] };
   const sizes = { stdout: 0, stderr: 0 };
   const limits = new AbortController();
   const late = AbortSignal.timeout(timeoutMs);
   const giveUp = () => limits.abort(new Failure(`there was no answer in ${timeoutMs / 1000} s`));
   const keep: Sink = (chunk, stream) => {
-    if ((sizes[stream] += chunk.length) <= maxBytes) return chunks[stream].push(chunk.slice());
-    limits.abort(new Failure(`a program's output is more than the limit of ${maxBytes} bytes`));
+    if ((sizes[stream] += chunk.length) > maxBytes) {
+      return limits.abort(new OverLimit("a program's output", maxBytes));
+    }
+    return onOutput && stream === "stdout" ? onOutput(chunk) : chunks[stream].push(chunk.slice());
   };
   late.addEventListener("abort", giveUp);
   try {
-    const code = await runPiped(sandbox, job, keep, { input, abort: limits.signal });
+    const running = runPiped(sandbox, job, keep, { input, abort: limits.signal });
+    const code = await waitingFor("an answer from the sandbox", running, true);
     const outcome = outcomeOf(code, concat(chunks.stdout), concat(chunks.stderr));
     if (code !== 0) throw failed(["sh"], code, outcome.stderr);
     return outcome;

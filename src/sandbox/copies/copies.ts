@@ -7,6 +7,7 @@ import { join, relative } from "node:path";
 import { ifWeDie } from "../../../lib/process.ts";
 import { isAsSeen, stampOf, type Stamps } from "../../../lib/stamps.ts";
 import { Agreement } from "../../workspace/copy/agreement.ts";
+import { sendByTar, UNPACK } from "../../workspace/copy/bulk.ts";
 import type { Conflict } from "../../workspace/copy/conflict.ts";
 import type { Side } from "../../workspace/copy/end.ts";
 import { Filter, isHarmlessLink, neverFlowsBack } from "../../workspace/copy/filter.ts";
@@ -75,7 +76,9 @@ export class Copies implements AsyncDisposable {
       isHarmlessLink: (path, target) => isHarmlessLink(path, target, shown),
     };
     const openFiles = (side: Side) => this.#openFiles(spec, side);
-    const mirror = new Mirror({ ends: { host, copy }, openFiles, policy }, agreement);
+    const sendInBulk = async (paths: string[]) =>
+      sendByTar(spec.source, paths, await keeperArgv(this.sandbox, spec, [...UNPACK, "/copy"]));
+    const mirror = new Mirror({ ends: { host, copy }, openFiles, policy, sendInBulk }, agreement);
     this.#copies.push({ spec, policy, mirror });
   }
 

@@ -15,13 +15,18 @@ export const CACHES = new RegExp(`/(${
   ].join("|")
 })/`);
 
-/** The outermost folders with a repository or a worktree, from what an engine's `diff` prints. */
-export function repositoriesIn(diff: string, mountPoints: readonly string[] = []): string[] {
+/** The paths that were added or changed, from what an engine's `diff` prints. */
+export function writtenIn(diff: string): Set<string> {
   // A line that starts otherwise is the rest of a name with a line break in it.
-  const written = new Set(
+  return new Set(
     diff.replace(/\n$/, "").split(/\n(?=[ACD] \/)/).filter((row) => /^[AC]/.test(row))
       .map((row) => row.slice(2)),
   );
+}
+
+/** The outermost folders with a repository or a worktree, from the same. */
+export function repositoriesIn(diff: string, mountPoints: readonly string[] = []): string[] {
+  const written = writtenIn(diff);
   const isBare = (path: string) =>
     /\/objects$/.test(path) && written.has(`${dirname(path)}/refs`) &&
     written.has(`${dirname(path)}/HEAD`);

@@ -150,7 +150,7 @@ async function workInGit(
   }));
 }
 
-function refusal(removal: Removal, losses: Loss[], ways: string): Failure {
+export function refusal(removal: Removal, losses: Loss[], ways: string): Failure {
   const all = [...new Set(losses.map(({ what }) => what))];
   const more = all.length > MAX_SHOWN ? [`and ${all.length - MAX_SHOWN} more`] : [];
   return new Failure(
@@ -159,8 +159,14 @@ function refusal(removal: Removal, losses: Loss[], ways: string): Failure {
   );
 }
 
-function waysOut(down: string, discard = "add --discard-pending"): string {
+export function waysOut(down: string, discard = "add --discard-pending"): string {
   return `\`${down} --save FILE\` keeps it all as an archive. To give it up, ${discard}.`;
+}
+
+export async function waysOutOf(sandbox: Sandbox, removal: Removal): Promise<string> {
+  if (!await sandbox.hasProject()) return waysOut(`sandbox down ${sandbox.slot.id}`);
+  const rebuild = `run \`${sandbox.command("up --rebuild --discard-pending")}\``;
+  return waysOut(sandbox.command("down"), removal === "container" ? rebuild : undefined);
 }
 
 /** Stops nothing. Says whether the sandbox runs, and so may yet add to what was searched. */
@@ -188,14 +194,11 @@ export async function refuseLossNow(sandbox: Sandbox, removal: Removal): Promise
     return !!main?.isRunning &&
       (searches.length > 0 || hasMirrors(sandbox) || (await carriedFolders(sandbox)).length > 0);
   }
-  if (!await sandbox.hasProject()) {
-    const back = `Where its project is now, \`sandbox adopt ${slot.id}\` takes the sandbox back.`;
-    const bare = losses.map(({ what }) => ({ what, remedy: back }));
-    throw refusal(removal, bare, waysOut(`sandbox down ${slot.id}`));
-  }
-  const rebuild = `run \`${sandbox.command("up --rebuild --discard-pending")}\``;
-  const ways = waysOut(sandbox.command("down"), removal === "container" ? rebuild : undefined);
-  throw refusal(removal, losses, ways);
+  const back = `Where its project is now, \`sandbox adopt ${slot.id}\` takes the sandbox back.`;
+  const told = await sandbox.hasProject()
+    ? losses
+    : losses.map(({ what }) => ({ what, remedy: back }));
+  throw refusal(removal, told, await waysOutOf(sandbox, removal));
 }
 
 /** Brings over what can be, and throws if anything would still be lost. */

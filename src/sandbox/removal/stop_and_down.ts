@@ -11,7 +11,8 @@ import { checkArchivePath, type Holdings, saveArchive } from "./archive.ts";
 import { flushAll, mention } from "../flush.ts";
 import { keepConversations } from "../home/conversations.ts";
 import { endOldGateway } from "../network/apply.ts";
-import { bringOver, refuseLoss, refuseUnrecordedLoss } from "./losses.ts";
+import { keepFiles, keepLooseFiles } from "./kept_files.ts";
+import { bringOver, refusal, refuseLoss, refuseUnrecordedLoss, waysOut } from "./losses.ts";
 import { checkEngine } from "../own_engine.ts";
 import { LABELS, type Sandbox, type Slot } from "../sandbox.ts";
 import { drain } from "../promotion/promoting.ts";
@@ -50,12 +51,12 @@ export interface DownOptions {
   discard?: boolean;
   /** The file to keep it in instead. */
   save?: string;
-  /** Do not keep the agents' conversations. */
+  /** Keep neither the agents' conversations nor the files that no commit holds. */
   purge?: boolean;
 }
 
 /** Without a record, labels are all there is to go by, and nothing shows what a volume holds. */
-async function removeByLabel(slot: Slot, { discard, save }: DownOptions): Promise<boolean> {
+async function removeByLabel(slot: Slot, { discard, save, purge }: DownOptions): Promise<boolean> {
   const label = `${LABELS.id}=${slot.id}`;
   const engines = await allEngines(slot.host);
   if (!engines.length && lstat(slot.path("record.json"))) {
@@ -82,6 +83,14 @@ async function removeByLabel(slot: Slot, { discard, save }: DownOptions): Promis
   await endSupervisor(slot);
   if (!found.some(({ containers, volumes }) => containers.length || volumes.length)) return false;
   if (save) await saveArchive(slot.host, save, found);
+  else if (!purge && !discard) {
+    await keepFiles(slot, undefined, async (archive) => {
+      for (const holdings of found) await archive.add({ ...holdings, volumes: [] });
+    }).catch((error) => {
+      const what = `files that no commit holds, which could not be kept (${describeError(error)})`;
+      throw refusal("sandbox", [{ what }], waysOut(`sandbox down ${slot.id}`));
+    });
+  }
   for (const { engine, containers, volumes } of found) {
     await engine.removeContainers(containers);
     for (const { source } of volumes) {
@@ -112,6 +121,9 @@ async function remove(sandbox: Sandbox, { discard, save, purge }: DownOptions): 
   if (ownerPid === undefined && (discard || save)) await bringOver(sandbox);
   if (save) await saveArchive(sandbox.slot.host, save, [await holdingsOf(sandbox)]);
   else if (!discard) await refuseLoss(sandbox, "sandbox");
+  if (ownerPid === undefined && !save && !purge) {
+    await keepLooseFiles(sandbox, "sandbox", !!discard);
+  }
   await removeContainers(sandbox);
   if (ownerPid === undefined && !purge && await keepConversations(sandbox)) {
     progress(

@@ -4,6 +4,7 @@
  * nor a PATH the container's own root process. The command's shell gives them their real names.
  */
 
+import { checkVariableSizes } from "../../../lib/argument_limits.ts";
 import { describeError, UsageError } from "../../../lib/errors.ts";
 import { lstat } from "../../../lib/files.ts";
 import type { Config } from "../../config/model.ts";
@@ -24,6 +25,7 @@ const REGIONAL = [
 export const CARRIER = "_ENV_";
 
 export function carried(variables: Variables): Variables {
+  checkVariableSizes(variables);
   return Object.fromEntries(
     Object.entries(variables).map(([name, value]) => [CARRIER + name, value]),
   );

@@ -11,6 +11,12 @@ export function hasHostPath({ record: { workspace, shape } }: Sandbox): boolean 
   return workspace.mode === "live" && shape.user !== "phantom";
 }
 
+/** Where those links may be. */
+export function placeLinks(sandbox: Sandbox): string[] {
+  const { source, target } = sandbox.record.workspace;
+  return hasHostPath(sandbox) ? [source, target, USUAL_WORKSPACE] : [target];
+}
+
 /** What the image or the agent has at that place stays, and so does a read-only /usr. */
 function linking(path: string, to: string): string {
   const [link, folder] = [path, dirname(path)].map(shellQuote);

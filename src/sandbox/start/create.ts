@@ -20,6 +20,7 @@ import { boot } from "./start_containers.ts";
 import { forgottenPrograms, requireInstalled } from "../agents/programs.ts";
 import { moveHome, prepareHome, rescueHome } from "../home/volume.ts";
 import { flush } from "../flush.ts";
+import { keepLooseFiles } from "../removal/kept_files.ts";
 import { bringOver, refuseLoss, refuseUnrecordedLoss } from "../removal/losses.ts";
 import { TAKE_OVER_ACCOUNT } from "./image_account.ts";
 import { prepareMounts } from "./mount_points.ts";
@@ -142,8 +143,10 @@ async function makeWay(
   const isLeaving = old.isSnapshot && !facts.volume;
   const isMoving = !isEngineOf(engine.facts, old.record.engine);
   const isLosing = isMoving && old.record.temporaryVolumes;
+  const removal = isLosing ? "sandbox" : isLeaving ? "snapshot" : "container";
   if (discard) await (isLeaving ? bringOver(old) : flush(old).catch(() => {}));
-  else await refuseLoss(old, isLosing ? "sandbox" : isLeaving ? "snapshot" : "container");
+  else await refuseLoss(old, removal);
+  if (!old.record.ownerPid) await keepLooseFiles(old, removal, discard);
   await rescueHome(old, facts.homeVolume!, plan.main.labels!);
   await removeContainers(old);
   if (isMoving) {

@@ -10,6 +10,7 @@ import { isAlive, start } from "../../../lib/process.ts";
 import { selfCommand } from "../../../lib/self.ts";
 import { atSocket } from "../../../lib/sockets.ts";
 import { waitFor } from "../../../lib/time.ts";
+import { waitingFor } from "../../../lib/waiting.ts";
 import type { Sandbox, Slot } from "../sandbox.ts";
 import { type Calls, MAX_MESSAGE_BYTES, SOCKET } from "./protocol.ts";
 
@@ -70,7 +71,10 @@ export async function connect(slot: Slot): Promise<Channel> {
   });
   let hasEnded = false;
   child.status.then(() => hasEnded = true);
-  await listens(() => hasEnded && !isSupervised(slot), 300_000);
+  await waitingFor(
+    "the supervisor to start",
+    listens(() => hasEnded && !isSupervised(slot), 300_000),
+  );
   child.unref();
   if (channel) return channel;
   throw failure(slot, "the supervisor did not start");
@@ -85,7 +89,7 @@ export async function ask<Name extends keyof Calls>(
   for (let tries = 1;; tries++) {
     try {
       using channel = await connect(slot);
-      return await channel.ask({ ...request, call });
+      return await waitingFor("the supervisor", channel.ask({ ...request, call }));
     } catch (error) {
       if (!(error instanceof Disconnected)) throw error;
       if (tries < 3) continue;
@@ -100,7 +104,7 @@ export async function revive(sandbox: Sandbox): Promise<void> {
 }
 
 export function endSupervisor(slot: Slot): Promise<void> {
-  return endDaemon(pidFile(slot));
+  return waitingFor("the supervisor to end", endDaemon(pidFile(slot)));
 }
 
 /** Returns the reason once. */

@@ -8,7 +8,6 @@ import { list, lstat, makePrivateFolder, remove, writeAtomic } from "../../../li
 import { type Change, Git, NO_USER_CONFIG } from "../../../lib/git.ts";
 import { lock } from "../../../lib/lock.ts";
 import { join } from "node:path";
-import { progress } from "../../../lib/report.ts";
 import { readStored, type StoredFormat, writeStored } from "../../../lib/stored.ts";
 
 /** Which files count, and how their names compare. */
@@ -87,7 +86,7 @@ export class Store {
 
   /** Held for all that reads or writes the git directory. */
   async lock(): Promise<Disposable> {
-    const held = await lock(this.path("lock"), () => progress("Waiting for another checkpoint"));
+    const held = await lock(this.path("lock"), "another checkpoint");
     if (!lstat(this.path("git/HEAD"))) {
       for (const name of ["objects", "refs", "info"]) makePrivateFolder(this.path(`git/${name}`));
       writeAtomic(this.path("git/config"), "[core]\nbare = true\n");

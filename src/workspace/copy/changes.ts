@@ -2,7 +2,15 @@
 
 import type { Agreement } from "./agreement.ts";
 import { type Listings, nameOf, type Pair, parentOf, pathIn, type Side, SIDES } from "./end.ts";
-import { fileFacts, isFile, isOpaque, isRelinked, type Signature, UNSETTLED } from "./signature.ts";
+import {
+  fileFacts,
+  isFile,
+  isMadeOf,
+  isOpaque,
+  isRelinked,
+  type Signature,
+  UNSETTLED,
+} from "./signature.ts";
 import { UNSEEN, upgradeRows } from "./upgrade.ts";
 
 /** What a side's report brought. */
@@ -61,6 +69,13 @@ export class Changes {
     const note = (name: string, signature?: Signature) => {
       const before = this.#differing.get(folder)?.get(name) ?? agreed.get(name) ?? {};
       if (before[side] === signature) return;
+      if (isMadeOf(before[side], signature)) {
+        const path = pathIn(folder, name);
+        return this.agree(path, { ...agreed.get(name), copy: signature }, {
+          ...before,
+          copy: signature,
+        });
+      }
       if (!signature && !isOpaque(before[side])) novelty.deletedIn.push(folder);
       novelty.hasTwins ||= isFile(signature) &&
         fileFacts(signature!).links > 1 && !isRelinked(before[side], signature);

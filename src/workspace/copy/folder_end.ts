@@ -275,6 +275,7 @@ export class FolderEnd implements End, Disposable {
       ifReadable(() => this.#setMode(path, Deno.lstatSync(full), mode!));
     } else if (!this.tree.isRealFolder(path, checked)) throw new Stale();
     else this.#setMode(path, Deno.lstatSync(full), mode!);
+    this.tree.distrust(path);
     // A colleague's folder refuses this, and nothing is lost by that.
     ifReadable(() => Deno.utimeSync(full, new Date(), new Date(folderFacts(wanted!).mtime)));
   }

@@ -4,6 +4,7 @@ import { createHash } from "node:crypto";
 import { describeError } from "../../../lib/errors.ts";
 import { isWithin } from "../../../lib/files.ts";
 import { foldersAbove } from "../../../lib/git.ts";
+import { BULK_FILES, suitsTar } from "./bulk.ts";
 import type { Changes } from "./changes.ts";
 import { databasesIn } from "./databases.ts";
 import {
@@ -16,7 +17,15 @@ import {
   SIDES,
 } from "./end.ts";
 import type { OpenFiles } from "./open_files.ts";
-import { fileFacts, isFile, isFolder, modeOf, UNSETTLED } from "./signature.ts";
+import {
+  fileFacts,
+  isFile,
+  isFolder,
+  madeOf,
+  modeOf,
+  type Signature,
+  UNSETTLED,
+} from "./signature.ts";
 import { type Ending, transfer } from "./transfer.ts";
 import {
   BOTH_CHANGED,
@@ -41,6 +50,8 @@ export interface Sides {
   ends: Record<Side, End>;
   openFiles(side: Side): Promise<OpenFiles>;
   policy: Policy;
+  /** Makes these new files in the copy, and says whether it has made all. */
+  sendInBulk?(paths: string[]): Promise<boolean>;
 }
 
 /** What a pass tells the mirror, and asks of it. */
@@ -259,6 +270,28 @@ export class Pass {
     }
   }
 
+  /** Gives the operations that are left. */
+  async #afterBulk(all: Operation[]): Promise<Operation[]> {
+    const { changes, sides: { sendInBulk, ends } } = this;
+    if (!sendInBulk || all.filter(suitsTar).length < BULK_FILES) return all;
+    await this.#send("host", all.filter(({ wanted }) => isFolder(wanted)));
+    const isOpen = (folder?: Signature) => isFolder(folder) && (modeOf(folder!) & 0o700) === 0o700;
+    const files = all.filter((it) => suitsTar(it) && isOpen(changes.now(parentOf(it.path)).copy));
+    const sent = new Set(await sendInBulk(files.map(({ path }) => path)) ? files : []);
+    // Each folder gets its time back, and is read at the next look.
+    await ends.copy.write(
+      [...new Set(files.map(({ path }) => parentOf(path)))].map((path) => {
+        const { copy } = changes.now(path);
+        return { path, expected: copy, wanted: copy, mode: modeOf(copy!) };
+      }),
+      NO_BYTES,
+    );
+    for (const { path, wanted } of sent) {
+      changes.agree(path, { host: changes.now(path).host, copy: madeOf(wanted!) });
+    }
+    return all.filter((it) => !isFolder(it.wanted) && !sent.has(it));
+  }
+
   /** Gives both sides of each folder its attributes, and agrees on whatever they then have. */
   async #align(): Promise<void> {
     const all = [...this.#cases.values()].flatMap(({ path, now, verdict }) =>
@@ -296,7 +329,8 @@ export class Pass {
         removed.map(({ path, now }) => ({ path, expected: now[other(from)] })),
       );
     }
-    for (const from of SIDES) await this.#send(from, this.#writes(from));
+    await this.#send("host", await this.#afterBulk([...this.#writes("host")]));
+    await this.#send("copy", this.#writes("copy"));
     await this.#align();
   }
 }

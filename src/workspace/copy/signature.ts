@@ -19,6 +19,15 @@ export const UNNAMEABLE = "? unnameable";
 /** In an agreement, for what may have changed unseen. It equals nothing that a side reports. */
 export const UNSETTLED = "!";
 
+/** In an agreement, for a file that tar has made of this one, until the copy's own signature is known. */
+export const madeOf = (source: Signature): Signature => `~${source}`;
+
+export function isMadeOf(promised?: Signature, found?: Signature): boolean {
+  if (promised?.[0] !== "~") return false;
+  const [a, b] = [fileFacts(promised.slice(1)), fileFacts(found ?? "")];
+  return a.size === b.size && a.mtime === b.mtime && a.mode === b.mode;
+}
+
 export const isFile = (it?: Signature): boolean => it?.[0] === "f";
 export const isFolder = (it?: Signature): boolean => it?.[0] === "d";
 export const isLink = (it?: Signature): boolean => it?.[0] === "l";

@@ -107,7 +107,6 @@ export class Tree implements Disposable {
     this.#folders.set(folder, { identity: identityOf(info), count: 0, subfolders: [] });
     this.#folders.get(parentOf(folder))!.subfolders.push(folder);
     this.#hasMadeFolders = true;
-    this.distrust(folder);
   }
 
   #forget(path: string, reading: Reading): void {

@@ -4,7 +4,8 @@ import { describeError } from "../../../lib/errors.ts";
 import { lstat } from "../../../lib/files.ts";
 import type { Git } from "../../../lib/git.ts";
 import { join } from "node:path";
-import { indexChecked, Quarantine, refusalOf } from "../snapshot/quarantine.ts";
+import { OverLimit } from "../../../lib/process.ts";
+import { indexChecked, overTransferLimit, Quarantine, refusalOf } from "../snapshot/quarantine.ts";
 import type { HostRepository } from "./host.ts";
 import type { Pair } from "./pair.ts";
 
@@ -72,11 +73,16 @@ export async function admit(
 ): Promise<string | undefined> {
   let pack: Uint8Array;
   try {
-    pack = await pair.inner.pack([...wanted.keys()], known, pair.maxBytes, !!pair.lender);
+    pack = await pair.inner.pack(
+      [...wanted.keys()],
+      known,
+      { maxBytes: pair.maxBytes },
+      !!pair.lender,
+    );
   } catch (error) {
     if (/status 128/.test(describeError(error))) return refusalOf(error);
-    if (!/more than the limit/.test(describeError(error))) throw error;
-    return `it holds more than promotion.max-size-mb, which is ${pair.maxBytes / 1024 ** 2}`;
+    if (!(error instanceof OverLimit)) throw error;
+    return overTransferLimit(pair.maxBytes);
   }
   const reason = await refusal(pair, host, pack, wanted, known);
   if (reason || !countOf(pack)) return reason;

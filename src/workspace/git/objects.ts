@@ -1,6 +1,7 @@
 /** Objects cross as packs. The agent's go through the quarantine. */
 
 import { type Change, GITLINK, modeOf, oidOf } from "../../../lib/git.ts";
+import { streamed } from "../../../lib/process.ts";
 import type { HostRepository } from "./host.ts";
 import type { Pair } from "./pair.ts";
 import type { State } from "./state.ts";
@@ -49,8 +50,17 @@ export async function give(
   known: Iterable<string>,
 ): Promise<void> {
   if (pair.lender || !wanted.length) return;
-  const pack = await host.side.pack(wanted, known, Infinity);
-  if (!countOf(pack)) return;
+  // A whole history may go, so none of it is held.
+  const pack = streamed((onOutput) =>
+    host.side.pack(wanted, known, { maxBytes: Infinity, onOutput })
+  )
+    .values();
+  const { value: head } = await pack.next();
+  if (countOf(head!) === 0) return void await Array.fromAsync(pack);
+  const whole = async function* () {
+    yield head!;
+    yield* pack;
+  };
   const flags = host.isPartial ? ["--promisor"] : [];
-  await pair.inner.run('git index-pack --stdin "$@" >/dev/null', flags, pack);
+  await pair.inner.run('git index-pack --stdin "$@" >/dev/null', flags, whole());
 }

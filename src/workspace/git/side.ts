@@ -1,7 +1,7 @@
 /** One of the two repositories. The same scripts read and write both, each run on its own side. */
 
 import { type Bytes, fromByteString, toByteString, toText } from "../../../lib/bytes.ts";
-import { type Change, oidOf, quotedPath } from "../../../lib/git.ts";
+import { type Change, oidOf, type Output, quotedPath } from "../../../lib/git.ts";
 import type { Outcome } from "../../../lib/process.ts";
 import type { Runner } from "../snapshot/inner.ts";
 import { LOOK, READ } from "./report.ts";
@@ -11,8 +11,8 @@ import { parseState, type State } from "./state.ts";
 export type Shell = (
   script: string,
   args: readonly string[],
-  input: Uint8Array,
-  maxBytes: number,
+  input: Uint8Array | AsyncIterable<Uint8Array>,
+  output: Output & { maxBytes: number },
 ) => Promise<Outcome>;
 
 const MAX_REPORT_BYTES = 64 * 1024 * 1024;
@@ -26,10 +26,10 @@ git() { command git -c core.hooksPath=/dev/null -c core.fsmonitor=false -c core.
   -c sparse.expectFilesOutsideOfPatterns=true "$@"; }`;
 
 export function shellInside(runner: Runner, gitDir: string): Shell {
-  return (script, args, input, maxBytes) =>
+  return (script, args, input, output) =>
     runner(["/bin/sh", "-ec", `${INSIDE}\n${script}`, gitDir, ...args], {
       input,
-      maxBytes,
+      ...output,
       timeoutMs: script === READ ? READ_TIMEOUT_MS : TIMEOUT_MS,
     });
 }
@@ -107,10 +107,13 @@ else
   for key in remote merge; do git config --file "$COMMON/config" --unset-all "$branch.$key" || [ $? = 5 ]; done
 fi`;
 
-/** Input: the objects that are wanted, and with a caret those that the other side has. */
-const PACK = `list=$(git rev-list --objects --ignore-missing --missing=allow-any --stdin)
-printf '%s' "\${list:+$list
-}" | git pack-objects --stdout --quiet --delta-base-offset "$@"`;
+/**
+ * Input: the objects that are wanted, and with a caret those that the other side has. A line that
+ * names no object makes the second git fail where the first has.
+ */
+const PACK =
+  `{ git rev-list --objects --ignore-missing --missing=allow-any --stdin || echo failed; } |
+  git pack-objects --stdout --quiet --delta-base-offset "$@"`;
 
 /** An argument cannot hold bytes that are not UTF-8, so names travel in the form of printf. */
 function escaped(name: Bytes): string {
@@ -131,14 +134,14 @@ export class Side {
   run(
     script: string,
     args: readonly string[] = [],
-    input: Bytes | Uint8Array = "",
-    maxBytes = MAX_REPORT_BYTES,
+    input: Bytes | Uint8Array | AsyncIterable<Uint8Array> = "",
+    output: Output = {},
   ): Promise<Outcome> {
     return this.shell(
       script,
       args,
       typeof input === "string" ? fromByteString(input) : input,
-      maxBytes,
+      { maxBytes: MAX_REPORT_BYTES, ...output },
     );
   }
 
@@ -208,10 +211,10 @@ export class Side {
   async pack(
     wanted: readonly string[],
     known: Iterable<string>,
-    maxBytes: number,
+    output: Output,
     isLocalOnly = false,
   ): Promise<Uint8Array> {
     const input = [...wanted, ...[...known].map((it) => `^${it}`), ""].join("\n");
-    return (await this.run(PACK, isLocalOnly ? ["--local"] : [], input, maxBytes)).bytes;
+    return (await this.run(PACK, isLocalOnly ? ["--local"] : [], input, output)).bytes;
   }
 }

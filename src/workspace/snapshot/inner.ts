@@ -2,7 +2,7 @@
 
 import { describeError, Failure } from "../../../lib/errors.ts";
 import { isOid } from "../../../lib/git.ts";
-import { type Argv, type Outcome, run } from "../../../lib/process.ts";
+import { type Argv, type Outcome, OverLimit, run, type RunOptions } from "../../../lib/process.ts";
 import type { Identity } from "./identity.ts";
 
 /** The command line that runs `argv` beside the workspace, with our standard input. */
@@ -11,7 +11,7 @@ export type Reach = (argv: Argv) => Promise<string[]>;
 /** Runs `argv` beside the workspace, and fails unless it exits with 0. */
 export type Runner = (
   argv: Argv,
-  options: { input: Uint8Array | string; maxBytes: number; timeoutMs: number },
+  options: Pick<RunOptions, "input" | "onOutput"> & { maxBytes: number; timeoutMs: number },
 ) => Promise<Outcome>;
 
 export const OFFER_BRANCH = "upstream";
@@ -86,6 +86,7 @@ export class InnerRepository {
     try {
       return await this.runner(this.#argv(script, args), { input, maxBytes, timeoutMs });
     } catch (error) {
+      if (error instanceof OverLimit) throw error;
       throw new Failure(
         `git failed inside the sandbox: ${describeError(error).replace(/^.*? status \d+: /, "")}`,
       );
@@ -117,7 +118,7 @@ export class InnerRepository {
     try {
       return (await this.run(PACK, [tip, ...known], "", { maxBytes })).bytes;
     } catch (error) {
-      throw /more than the limit/.test(describeError(error)) ? tooLarge(maxBytes) : error;
+      throw error instanceof OverLimit ? tooLarge(maxBytes) : error;
     }
   }
 

@@ -18,6 +18,10 @@ export function maxTransfer(settings: { "max-size-mb"?: number }): number {
   return (settings["max-size-mb"] ?? DEFAULT_MAX_MB) * 1024 ** 2;
 }
 
+export function overTransferLimit(maxBytes: number, what = "it holds"): string {
+  return `${what} more than promotion.max-size-mb, which is ${maxBytes / 1024 ** 2}`;
+}
+
 /** `check` makes git refuse broken objects, and names such as `.git` and `..`. */
 export async function indexChecked(
   git: Git,
@@ -26,7 +30,11 @@ export async function indexChecked(
   check = "--strict",
 ): Promise<void> {
   const limited = git.with({ GIT_ALLOC_LIMIT: `${maxBytes + 1024 * 1024}` });
-  await limited.run(["index-pack", "--stdin", check], pack);
+  await limited.run(["index-pack", "--stdin", check], pack).catch((error) => {
+    // A file that packs well passes the limit on the pack, and git's words are all that tell of it.
+    if (!/attempting to allocate \d+ over limit/.test(describeError(error))) throw error;
+    throw new Failure(overTransferLimit(maxBytes, "a file in it has"));
+  });
 }
 
 /** Git's reason for refusing objects. A full disk is no fault of theirs, and is thrown on. */
