@@ -18,7 +18,6 @@ export class MemoryTrimmer implements Disposable {
 
   #trim(): void {
     this.#busySince = undefined;
-    this.#size = Math.min(this.#size, Deno.memoryUsage().rss);
     if (Deno.memoryUsage().rss < this.#size + GROWTH_BYTES) return;
     // Only this kind hands V8's pages back to the system.
     gc?.({ type: "major", execution: "sync", flavor: "last-resort" });
@@ -30,6 +29,8 @@ export class MemoryTrimmer implements Disposable {
   /** For as long as a piece of work lasts. */
   work(): Disposable {
     clearTimeout(this.#timer);
+    // The last trim went on after it had been measured.
+    if (!this.#busySince) this.#size = Math.min(this.#size, Deno.memoryUsage().rss);
     const since = this.#busySince ??= performance.now();
     return {
       [Symbol.dispose]: () => {

@@ -20,7 +20,7 @@ const deno = Deno.execPath();
  * process that stays must be small, and gives memory back (lib/memory.ts).
  */
 const V8_FLAGS =
-  "--v8-flags=--min-semi-space-size=4,--max-semi-space-size=4,--no-sparkplug,--expose-gc";
+  "--v8-flags=--min-semi-space-size=4,--max-semi-space-size=4,--no-sparkplug,--heap-growing-percent=50,--expose-gc";
 
 function compileArgv(output: string, target?: string): string[] {
   const isolated = ["--no-config", "--no-lock", "--no-npm", "--no-remote", "--no-check"];

@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { asRoot, FIXTURES, project, UID } from "../lab/mod.ts";
 import { cpuMs, median, ownMegabytes, report, reportRatio, timed } from "./measure.ts";
 
-const TURNS = 1;
+const TURNS = 3;
 
 const pause = (seconds) => new Promise((resolve) => setTimeout(resolve, seconds * 1000));
 
@@ -29,7 +29,7 @@ export async function installed() {
     const timing = `TIMEFORMAT='%U %S'; { time ${command}; } 2>&1`;
     const said = await box[side](`bash -ec "${timing}"`);
     await box.ok("sync");
-    await pause(5);
+    await pause(10);
     const plain = said.split(" ").reduce((sum, it) => sum + it * 1000, 0);
     // Inside, it is one of the user's own processes that reaps the command.
     const ours = await cpuMs() - before - (side === "directly" ? plain : 0);

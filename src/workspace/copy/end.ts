@@ -19,8 +19,8 @@ export const TEMPORARY = ".sync-tmp-";
 /** Keeps a new volume from being empty, which an engine takes as leave to fill it and to own it. */
 export const CLAIM = `${TEMPORARY}claim`;
 
-/** Which folders to read, besides those that a watcher has reported. */
-export type Scope = "all" | readonly string[];
+/** Which folders to read, besides those that a watcher has reported. With calm, none is gaining or losing entries. */
+export type Scope = "all" | "all when calm" | readonly string[];
 
 export interface Listings {
   /** Of the top folder. Another means that the volume was made anew. */

@@ -33,6 +33,8 @@ import {
 } from "./signature.ts";
 import type { Tree } from "./tree.ts";
 
+const MANY_WRITES = 100;
+
 /** The path is not as the request expects. */
 class Stale extends Error {}
 
@@ -326,6 +328,8 @@ export class FolderEnd implements End, Disposable {
   }
 
   async write(operations: Operation[], bytes: Uint8Array): Promise<Written[]> {
+    const isFlood = operations.length > MANY_WRITES;
+    if (isFlood) this.tree.expectFlood();
     const drafted = operations.filter(({ wanted }) => wanted && !isFolder(wanted));
     if (drafted.length) this.onDrafts([...new Set(drafted.map((it) => this.#draftFor(it.path)))]);
     const [checked, pacer, outcomes] = [new Set<string>(), new Pacer(), [] as Written[]];
@@ -350,6 +354,7 @@ export class FolderEnd implements End, Disposable {
       }
     }
     entered?.scope[Symbol.dispose]();
+    if (isFlood) this.tree.expectFlood();
     return outcomes;
   }
 

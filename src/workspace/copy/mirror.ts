@@ -66,7 +66,7 @@ export class Mirror {
     while (found.deletedIn.length && performance.now() < deadline) {
       await sleep(DELETIONS.quietMs);
       const isMany = found.deletedIn.length >= DELETIONS.many;
-      found = await this.#list(isMany ? "all" : ["", ...found.deletedIn], ["copy"]);
+      found = await this.#list(isMany ? "all when calm" : ["", ...found.deletedIn], ["copy"]);
     }
     this.#changes.checkCopy(found.identity, hasDeleted);
     await this.#recent.check(this.sides.ends, this.#changes);

@@ -2,7 +2,7 @@
 
 import { Failure } from "../../../lib/errors.ts";
 import { ifPresent, ifReadable } from "../../../lib/files.ts";
-import { Pacer } from "../../../lib/time.ts";
+import { Pacer, sleep } from "../../../lib/time.ts";
 import { CLAIM, type Listings, nameOf, parentOf, pathIn, type Scope, TEMPORARY } from "./end.ts";
 import type { Filter } from "./filter.ts";
 import { Fingerprint } from "./fingerprint.ts";
@@ -15,9 +15,10 @@ import {
   UNNAMEABLE,
   UNREADABLE,
 } from "./signature.ts";
-import { Watcher } from "./watcher.ts";
+import { type Watched, Watcher } from "./watcher.ts";
 
 const MAX_ENTRIES = 500_000;
+const CALM = { pollMs: 200, patienceMs: 10_000 };
 const STALE_TEMPORARY_MS = 600_000;
 
 /** What Deno puts in a name for bytes that are not UTF-8. */
@@ -47,7 +48,7 @@ interface Reading {
 
 const identityOf = ({ ino, birthtime }: Deno.FileInfo): string => `${ino} ${birthtime?.getTime()}`;
 
-export class Tree implements Disposable {
+export class Tree implements Watched, Disposable {
   readonly #folders = new Map<string, Folder>();
   readonly #watcher?: Watcher;
   readonly #toRead = new Set<string>();
@@ -55,11 +56,35 @@ export class Tree implements Disposable {
 
   /** Without `onChange`, nothing is watched. */
   constructor(readonly root: string, readonly filter: Filter, onChange?: () => void) {
-    const watchable = () =>
-      [...this.#folders].filter(([, it]) => !it.hasPipe).map((
-        [path, it],
-      ): [string, number] => [path, it.count]);
-    this.#watcher = onChange && new Watcher(root, watchable, onChange);
+    this.#watcher = onChange && new Watcher(this, onChange);
+  }
+
+  watchable(): [string, number][] {
+    return [...this.#folders].filter(([, it]) => !it.hasPipe).map(([path, it]) => [path, it.count]);
+  }
+
+  folderTimes(): string {
+    const fingerprint = new Fingerprint();
+    const ahead = [""];
+    for (const path of ahead) {
+      const [, info] = this.look(path);
+      fingerprint.add("", info);
+      for (const inner of info && this.#folders.get(path)?.subfolders || []) ahead.push(inner);
+    }
+    return fingerprint.value;
+  }
+
+  /** Before many writes of our own, whose events would cost more than a look at everything. */
+  expectFlood(): void {
+    this.#watcher?.yieldToFlood();
+  }
+
+  async #awaitCalm(): Promise<void> {
+    const deadline = performance.now() + CALM.patienceMs;
+    for (let before, now; (now = this.folderTimes()) !== before; before = now) {
+      if (performance.now() > deadline) return;
+      await sleep(CALM.pollMs);
+    }
   }
 
   full(path: string): string {
@@ -227,10 +252,11 @@ export class Tree implements Disposable {
   }
 
   async list(scope: Scope): Promise<Listings> {
+    if (scope === "all when calm") await this.#awaitCalm();
     const began = performance.now();
     const dirty = this.#watcher?.takeDirty() ?? [];
     const identity = identityOf(Deno.statSync(this.root));
-    const isFull = scope === "all" || dirty === "all" || !this.#folders.has("");
+    const isFull = typeof scope === "string" || dirty === "all" || !this.#folders.has("");
     const reading: Reading = {
       isFull,
       done: new Set(),
@@ -241,7 +267,6 @@ export class Tree implements Disposable {
     };
     if (!this.#folders.has("")) this.#folders.set("", { identity, count: 0, subfolders: [] });
     const asked = isFull ? [""] : [...new Set([...scope, ...dirty, ...this.#toRead])].sort();
-    const written = new Set(this.#toRead);
     this.#toRead.clear();
     this.#hasMadeFolders = false;
     for (const path of asked) await this.#readNearest(path, reading);
@@ -253,7 +278,7 @@ export class Tree implements Disposable {
     }
     const { changed, hasOtherFolders, gone } = reading;
     const fullMs = isFull ? performance.now() - began : undefined;
-    const hasChanges = changed.keys().some((it) => !written.has(it) && this.#folders.has(it));
+    const hasChanges = changed.size > 0;
     this.#watcher?.afterLook({ fullMs, hasChanges, hasOtherFolders }, gone);
     return { identity, folders: [...changed] };
   }

@@ -17,8 +17,8 @@ const USUAL_FOLDERS = 512;
 
 /** A burst of new folders is taken as one. */
 const REARM_MS = 100;
-/** What is read in the middle of an install must be read again. */
-const AFTER_FLOOD_MS = 1000;
+/** What is read in the middle of an install must be read again, so its end is waited for. */
+const CALM = { pollMs: 400, polls: 50 };
 
 /** The time to the next look at everything, in multiples of what the last one took. */
 const PACE = {
@@ -62,11 +62,18 @@ function worthWatching(folders: readonly [string, number][]): string[] {
   return [...own, ...small].slice(0, most).map(({ path }) => path);
 }
 
+export interface Watched {
+  root: string;
+  /** The folders that may be watched, each with the number of its entries. */
+  watchable(): [string, number][];
+  /** Changes whenever an entry comes or goes in a folder that is known. */
+  folderTimes(): string;
+}
+
 /** What a look at the tree came to. */
 export interface Look {
   /** Set if it read everything: how long that took. */
   fullMs?: number;
-  /** Whether others have changed something. */
   hasChanges: boolean;
   /** Whether folders have come, gone or been replaced. */
   hasOtherFolders: boolean;
@@ -83,9 +90,7 @@ export class Watcher implements Disposable {
   #looks = Infinity;
 
   constructor(
-    readonly root: string,
-    /** Those that may be watched, each with the number of its entries. */
-    readonly folders: () => [string, number][],
+    readonly tree: Watched,
     readonly onChange: () => void,
   ) {}
 
@@ -100,27 +105,35 @@ export class Watcher implements Disposable {
     return dirty;
   }
 
-  #lookIn(milliseconds: number): void {
+  /** With `polls`, it waits up to that many times more for calm. */
+  #lookIn(milliseconds: number, polls = 0, before?: string): void {
     clearTimeout(this.#timers.look);
     this.#timers.look = setTimeout(() => {
+      const times = polls ? this.tree.folderTimes() : before;
+      if (times !== before) return this.#lookIn(CALM.pollMs, polls - 1, times);
       this.#isAllDirty = true;
       this.onChange();
     }, milliseconds);
   }
 
   #stop(): void {
+    clearTimeout(this.#timers.rearm);
+    this.#timers.rearm = undefined;
     this.#workers.splice(0).forEach((worker) => worker.terminate());
     this.#watched = new Set();
   }
 
+  /** Stops listening until a look at everything finds calm. */
+  yieldToFlood(): void {
+    this.#stop();
+    this.#looks = 0;
+    this.#lookIn(CALM.pollMs, CALM.polls);
+  }
+
   #hear(news: Exclude<News, "ready">): void {
-    if (news === "flood") {
-      this.#stop();
-      this.#looks = 0;
-      return this.#lookIn(AFTER_FLOOD_MS);
-    }
-    for (const full of news.paths.filter((it) => it.startsWith(`${this.root}/`))) {
-      const folder = parentOf(full.slice(this.root.length + 1));
+    if (news === "flood") return this.yieldToFlood();
+    for (const full of news.paths.filter((it) => it.startsWith(`${this.tree.root}/`))) {
+      const folder = parentOf(full.slice(this.tree.root.length + 1));
       this.mark(folder);
       // The folder's own time is among the entries of the one above it.
       if (news.isNewOrGone) this.mark(parentOf(folder));
@@ -131,7 +144,7 @@ export class Watcher implements Disposable {
   /** The old worker listens until the new one does. What neither watched till then is read again. */
   #arm(): void {
     this.#timers.rearm = undefined;
-    const folders = worthWatching(this.folders());
+    const folders = worthWatching(this.tree.watchable());
     const worker = new Worker(PROGRAM, { type: "module" });
     this.#workers.splice(1, 1, worker).forEach((starting) => starting.terminate());
     worker.onmessage = ({ data }: MessageEvent<News>) => {
@@ -142,7 +155,7 @@ export class Watcher implements Disposable {
       this.#watched = new Set(folders);
       this.onChange();
     };
-    worker.postMessage(folders.map((it) => it ? `${this.root}/${it}` : this.root));
+    worker.postMessage(folders.map((it) => it ? `${this.tree.root}/${it}` : this.tree.root));
   }
 
   /** `replaced` are folders that have left their paths, and taken their watches with them. */
@@ -158,11 +171,12 @@ export class Watcher implements Disposable {
     if (!isFull) return;
     const { first, last, leastMs } = PACE[isWatching || needsArming ? "watched" : "unwatched"];
     if (needsArming) this.#looks = 0;
-    this.#lookIn(Math.max(leastMs, fullMs * Math.min(first * 2 ** this.#looks++, last)));
+    const wait = Math.max(leastMs, fullMs * Math.min(first * 2 ** this.#looks++, last));
+    this.#lookIn(wait, isWatching || needsArming ? 0 : CALM.polls);
   }
 
   [Symbol.dispose](): void {
-    Object.values(this.#timers).forEach(clearTimeout);
+    clearTimeout(this.#timers.look);
     this.#stop();
   }
 }
