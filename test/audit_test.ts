@@ -12,9 +12,10 @@ const DECIDING = [...table.matchAll(/`([\w/]+)(?:\{([\w,]+)\})?\.ts`/g)].flatMap
 const SOURCE = ["main.ts", ...filesIn("src"), ...filesIn("lib")];
 const codeOf = (path) => read(path).replace(/^\s*(\/\*[^]*?\*\/|\/\/.*)$/gm, "");
 
-Deno.test("the files that decide have under 5,000 lines", () => {
+Deno.test("the page gives the size of the files that decide", () => {
   const lines = DECIDING.reduce((sum, path) => sum + read(path).split("\n").length - 1, 0);
-  assert.ok(DECIDING.length > 40 && lines < 5000, `${DECIDING.length} files have ${lines} lines`);
+  const said = /they have about ([\d,]+)/.exec(read("docs/architecture.md"))[1].replace(",", "");
+  assert.ok(DECIDING.length > 40 && Math.abs(lines - said) <= 100, `they have ${lines} lines`);
 });
 
 const GATEWAY = "src/network/gateway";

@@ -1,60 +1,75 @@
 import assert from "node:assert/strict";
 import { asRoot, FIXTURES, project, UID } from "../lab/mod.ts";
-import { cpuMs, median, ownMegabytes, report, reportRatio, timed } from "./measure.ts";
+import { median, ownMegabytes, report, reportRatio, timed } from "./measure.ts";
 
 const TURNS = 3;
+const REMOVE = "rm -rf node_modules";
+const PUT_BACK = "cp -a ../saved node_modules";
 
 const pause = (seconds) => new Promise((resolve) => setTimeout(resolve, seconds * 1000));
+
+/** The whole machine's, so that short-lived containers and the kernel's own threads count. */
+function busyMs() {
+  const [, user, nice, system, , , irq, softirq] = Deno.readTextFileSync("/proc/stat").split(/\s+/);
+  return [user, nice, system, irq, softirq].reduce((sum, ticks) => sum + 10 * ticks, 0);
+}
+
+/** The processor time until all is on the disk, and whatever the work set off has ended. */
+async function cost(work) {
+  const before = busyMs();
+  await work();
+  await asRoot("sync");
+  await pause(5);
+  return busyMs() - before;
+}
 
 /** A filtered copy of a project that has Next.js and MUI installed. */
 export async function installed() {
   await using box = await project({
     "sandbox.toml": 'workspace.exclude = [".env"]\nmounts = ["../saved:/saved:ro"]',
+    ".gitignore": "node_modules\n",
   });
   await asRoot(
     `cp -a ${FIXTURES}/installed/node_modules "$1/saved"; chown -R ${UID}:${UID} "$1/saved"`,
     box.folder,
   );
-  await box.host("echo node_modules >.gitignore; cp -a ../saved node_modules; sync");
-  await box.ok("trust --yes");
-  const count = () => box.inside("find node_modules -type f 2>/dev/null | wc -l").then(Number);
-  const files = await count();
-  const sizes = [];
-
-  /** The command's own processor time, and that of all else of the user's until the copy is calm. */
-  const cost = async (side, command, expected) => {
-    await box.host("sync");
-    await pause(5);
-    const before = await cpuMs();
-    const timing = `TIMEFORMAT='%U %S'; { time ${command}; } 2>&1`;
-    const said = await box[side](`bash -ec "${timing}"`);
-    await box.ok("sync");
-    await pause(10);
-    const plain = said.split(" ").reduce((sum, it) => sum + it * 1000, 0);
-    // Inside, it is one of the user's own processes that reaps the command.
-    const ours = await cpuMs() - before - (side === "directly" ? plain : 0);
-    sizes.push(await ownMegabytes());
-    assert.equal(await count(), expected);
-    return { ours, plain };
-  };
-  const row = (what, costs, plain) => {
-    const of = (key) => median(costs.map((it) => it[key]));
-    reportRatio(`processor time for ${what}`, of("ours"), plain, of("plain"), 4);
-  };
-  for (const [side, where] of [["host", "on the host"], ["directly", "inside"]]) {
-    const [removals, returns] = [[], []];
-    for (let turn = 0; turn < TURNS; turn++) {
-      removals.push(await cost(side, "rm -rf node_modules", 0));
-      returns.push(await cost(side, "cp -a ../saved node_modules", files));
-    }
-    row(`removing ${files} installed files ${where}`, removals, "rm");
-    row(`putting them back ${where}`, returns, "cp -a");
+  await box.host(`${PUT_BACK}; sync`);
+  const bare = { [REMOVE]: [], [PUT_BACK]: [] };
+  for (let turn = 0; turn < TURNS; turn++) {
+    for (const command in bare) bare[command].push(await cost(() => box.host(command)));
   }
-  const most = (key) => Math.max(...sizes.map((it) => it[key]));
+
+  await box.ok("trust --yes");
+  await cost(() => box.ok("up"));
+  const count = (side) => box[side]("find node_modules -type f 2>/dev/null | wc -l").then(Number);
+  const files = await count("host");
+  const sizes = [];
+  for (
+    const [side, other, where] of [["host", "directly", "on the host"], [
+      "directly",
+      "host",
+      "inside",
+    ]]
+  ) {
+    const added = { [REMOVE]: [], [PUT_BACK]: [] };
+    for (let turn = 0; turn < TURNS; turn++) {
+      for (const command in added) {
+        const both = await cost(() => box[side](command).then(() => box.ok("sync")));
+        added[command].push(both - median(bare[command]));
+        assert.equal(await count(other), command === REMOVE ? 0 : files);
+      }
+      sizes.push(await ownMegabytes());
+    }
+    for (const command in added) {
+      const what = `processor time to follow \`${command}\` ${where}, ${files} files`;
+      reportRatio(what, median(added[command]), "the command", median(bare[command]), 4);
+    }
+  }
+  const [each, once] = ["each", "once"].map((key) => median(sizes.map((it) => it[key])).toFixed(0));
   report(
-    "memory with them, shared pages counted once",
-    `${most("once").toFixed(0)} MB (${most("each").toFixed(0)} MB counted for each process)`,
-    most("once") <= 250,
+    "memory with them",
+    `${each} MB, or ${once} with shared pages counted once`,
+    each <= 250,
     "250 MB",
   );
   const runs = [];

@@ -60,7 +60,7 @@ export function reportRatio(what, ours, baseline, theirs, limit) {
 }
 
 /** The processor time of all of the user's processes, and of the children that they have reaped. */
-export async function cpuMs() {
+async function cpuMs() {
   const stats = await asRoot(
     `for pid in $(ps -eo uid=,pid= | awk '$1 >= ${UID} { print $2 }'); do cat /proc/$pid/stat || true; done`,
   );

@@ -128,9 +128,9 @@ export class Mirror {
     if (!this.#lookedAt) return new Set();
     const pass = new Pass(this.sides, this.#changes, this.#memory(isAsked));
     const young = this.#lookedAt + CLOCK_TICK_MS - performance.now();
-    if (young > 0 && this.#changes.paths().some((it) => !this.#standing(it))) await sleep(young);
+    const isNew = young > 0 && this.#changes.paths().some((it) => !this.#standing(it));
     try {
-      await pass.run();
+      await pass.run(isNew ? sleep(young) : Promise.resolve());
       this.#remember(pass);
     } finally {
       this.#changes.agreement.save();

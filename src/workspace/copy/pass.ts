@@ -31,6 +31,7 @@ import {
   BOTH_CHANGED,
   type Case,
   crossable,
+  hasChanged,
   hasNewMode,
   held,
   type Hold,
@@ -165,7 +166,7 @@ export class Pass {
     });
   }
 
-  async #judgeAll(): Promise<void> {
+  async #judgeAll(isRipe: Promise<void>): Promise<void> {
     const [heldFolders, databaseOf] = [new Map<string, Hold>(), databasesIn(this.changes)];
     const databases = new Map<string, Judged[]>();
     for (const path of this.changes.paths()) {
@@ -176,6 +177,13 @@ export class Pass {
       const database = isContent && databaseOf(path);
       if (database) databases.get(database)?.push(it) ?? databases.set(database, [it]);
     }
+    // The lists of open files take as long as the wait, so they are asked for first.
+    for (const it of this.#cases.values()) {
+      if (it.verdict.is !== "compared" && it.verdict.is !== "carried") continue;
+      const from = SIDES.find((side) => hasChanged(it, side))!;
+      if (isFile(it.now[other(from)])) this.#openFiles(other(from));
+    }
+    await isRipe;
     for (const [database, members] of databases) await this.#holdIfInUse(database, members);
     const compared = [...this.#cases.values().filter(({ verdict }) => verdict.is === "compared")];
     for (let at = 0; at < compared.length; at += COMPARED_AT_ONCE) {
@@ -316,8 +324,9 @@ export class Pass {
     for (const { path, now } of all) if (!this.holds.has(path)) this.changes.agree(path, now);
   }
 
-  async run(): Promise<void> {
-    await this.#judgeAll();
+  /** No file is read before `isRipe`. */
+  async run(isRipe: Promise<void>): Promise<void> {
+    await this.#judgeAll(isRipe);
     for (const { path, now, verdict } of this.#cases.values()) {
       if (verdict.is === "settled") this.changes.agree(path, now);
       else if (verdict.is === "held") this.holds.set(path, verdict);

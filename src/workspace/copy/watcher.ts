@@ -22,7 +22,7 @@ const CALM = { pollMs: 400, polls: 50 };
 
 /** The time to the next look at everything, in multiples of what the last one took. */
 const PACE = {
-  watched: { first: 30, last: 400, leastMs: 3000 },
+  watched: { first: 60, last: 400, leastMs: 3000 },
   unwatched: { first: 4, last: 16, leastMs: 500 },
 };
 
