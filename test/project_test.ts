@@ -29,7 +29,7 @@ Deno.test("imports run downward, with no circles", () => {
   const visit = (path, chain) => {
     assert.ok(!chain.includes(path), [...chain, path].join(" -> "));
     if (cleared.has(path)) return;
-    for (const [, target] of read(path).matchAll(/(?:from |import\()"(\.[^"]+\.ts)"/g)) {
+    for (const [, target] of read(path).matchAll(/(?:from |import\()"(\.[^"]+\.(?:ts|sh))"/g)) {
       const next = relative(ROOT, join(ROOT, dirname(path), target));
       assert.ok(layerOf(next) >= layerOf(path), `${path} imports ${next}`);
       visit(next, [...chain, path]);

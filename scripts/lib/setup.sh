@@ -24,7 +24,7 @@ as_root() {
   fi
 }
 
-has() { PATH="$PATH:/usr/sbin:/sbin" command -v "$1" >/dev/null; }
+has() { [ -x "$(PATH="$PATH:/usr/sbin:/sbin" command -v "$1")" ]; }
 
 # Whether the package is installed, or another maker's has brought its program. Docker's own
 # containerd.io has runc, and conflicts with Debian's.

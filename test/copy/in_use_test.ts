@@ -142,3 +142,14 @@ lrwx------ 1 1 1 64 Jan  1 00:00 5 -> /private/other
   const lsof = "p1\nf3\naw\nn/p/a b\nf4\nar\nn/p/read\nf5\nau\nn/p/both\n";
   assert.deepEqual([...parseLsof(lsof, "/p").written], ["a b", "both"]);
 });
+
+Deno.test("a folder that is removed goes once its open file is closed", async () => {
+  using it = mirrored({ "logs/app": "", a: "", b: "" });
+  await it.flush();
+  {
+    using _ = Deno.openSync(`${it.roots.host}/logs/app`, { append: true });
+    it.copy("rm -r logs; echo >.sync-tmp-notes");
+    assert.deepEqual(Object.keys(await it.flush()), ["logs", "logs/app"]);
+  }
+  assert.deepEqual([await it.flush(), it.host("ls -A | xargs")], [{}, ".sync-tmp-notes a b"]);
+});

@@ -234,6 +234,8 @@ for (
       await said(box, "git switch -q other", options),
       /could not change \S+apps\/api\/more/,
     );
+    // That switch has also checked the excluded file out of the history, inside.
+    await box.ok("conflicts resolve --keep host", options);
     await box.ok("down", options);
   });
 

@@ -27,6 +27,9 @@ export const FIXTURES = join(LAB, "fixtures");
 export const RELEASED = join(FIXTURES, "released-0265ed5/sandbox");
 export const AS_USER = join(import.meta.dirname, "as_user");
 
+/** Whether a step takes long enough to be named depends on the machine's load. */
+export const withoutWaits = (text) => text.replace(/^Waiting for .*\.\.\. *$\n?/gm, "");
+
 async function finished(child, input) {
   const writer = child.stdin.getWriter();
   const bytes = typeof input === "string" ? new TextEncoder().encode(input) : input;
@@ -37,9 +40,12 @@ async function finished(child, input) {
   clearTimeout(timer);
   await written;
   const text = (data) => new TextDecoder().decode(data).trimEnd();
-  // Whether a step takes long enough to be named depends on the machine's load.
-  const said = text(stderr).replace(/^Waiting for .*\.\.\.$\n?/gm, "").trimEnd();
-  return { code, bytes: stdout, stdout: text(stdout), stderr: said };
+  return {
+    code,
+    bytes: stdout,
+    stdout: text(stdout),
+    stderr: withoutWaits(text(stderr)).trimEnd(),
+  };
 }
 
 function spawn([program, ...args], cwd) {

@@ -1,7 +1,7 @@
 /** A real terminal, through tmux, with the user's shell in a project. */
 
 import { readText } from "../../lib/files.ts";
-import { eventually } from "./mod.ts";
+import { eventually, withoutWaits } from "./mod.ts";
 
 let opened = 0;
 
@@ -11,7 +11,7 @@ export async function terminal(box, { columns = 100, rows = 30 } = {}) {
     (await box.exec(["tmux", "-S", socket, "-f", "/dev/null", ...args])).stdout;
   const shell = "PS1='host$ ' exec bash --norc";
   await tmux("new-session", "-d", "-x", `${columns}`, "-y", `${rows}`, shell);
-  const screen = () => tmux("capture-pane", "-p", "-J", "-S", "-");
+  const screen = () => tmux("capture-pane", "-p", "-J", "-S", "-").then(withoutWaits);
   const sees = async (pattern) => {
     try {
       await eventually(`the screen shows ${pattern}`, async () => pattern.test(await screen()));

@@ -19,6 +19,11 @@ export const TEMPORARY = ".sync-tmp-";
 /** Keeps a new volume from being empty, which an engine takes as leave to fill it and to own it. */
 export const CLAIM = `${TEMPORARY}claim`;
 
+const OURS = new RegExp(`(^|/)\\${TEMPORARY}([\\da-f]{12,16}|claim)$`);
+
+/** A file of the user's or the agent's whose name only starts alike is none. */
+export const isTemporary = (path: string): boolean => path.includes(TEMPORARY) && OURS.test(path);
+
 /** Which folders to read, besides those that a watcher has reported. With calm, none is gaining or losing entries. */
 export type Scope = "all" | "all when calm" | readonly string[];
 

@@ -2,7 +2,7 @@
 
 import ignore from "ignore";
 import { isWithin } from "../../../lib/files.ts";
-import { TEMPORARY } from "./end.ts";
+import { isTemporary } from "./end.ts";
 
 export interface FilterSettings {
   exclude: readonly string[];
@@ -57,7 +57,7 @@ export class Filter {
 
   /** Whether it is ours or another mount's, and so no part of the tree at all. */
   skips(path: string): boolean {
-    return path.includes(TEMPORARY) || this.settings.covered.some((it) => isWithin(path, it));
+    return isTemporary(path) || this.settings.covered.some((it) => isWithin(path, it));
   }
 
   /** A `.git` folder is mounted or left out, never copied: its config and hooks would come back. */

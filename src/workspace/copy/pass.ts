@@ -216,6 +216,11 @@ export class Pass {
       const above = this.holds.get(parentOf(path));
       return void this.holds.set(path, above ?? this.#setBack(path, ending, ending.side));
     }
+    // A folder that stays only for a file that is open must go when that does.
+    const inner = !wanted && ending.now &&
+      this.holds.entries().find(([it, { by }]) => by === "obstacle" && isWithin(it, path));
+    if (inner && this.stale.has(inner[0])) this.stale.add(path);
+    if (inner) return void this.holds.set(path, inner[1]);
     const agreed = { ...changes.now(path), [other(from)]: ending.now };
     if (ending.now === UNSETTLED) {
       this.stale.add(path);

@@ -3,7 +3,7 @@
 import { Failure } from "../../../lib/errors.ts";
 import { ifPresent, ifReadable } from "../../../lib/files.ts";
 import { Pacer, sleep } from "../../../lib/time.ts";
-import { CLAIM, type Listings, nameOf, parentOf, pathIn, type Scope, TEMPORARY } from "./end.ts";
+import { CLAIM, isTemporary, type Listings, nameOf, parentOf, pathIn, type Scope } from "./end.ts";
 import type { Filter } from "./filter.ts";
 import { Fingerprint } from "./fingerprint.ts";
 import {
@@ -217,7 +217,7 @@ export class Tree implements Watched, Disposable {
       const inner = pathIn(path, name);
       let [signature, info] = this.look(inner);
       fingerprint.add(name, info);
-      if (name.startsWith(TEMPORARY)) this.#sweep(inner);
+      if (isTemporary(name)) this.#sweep(inner);
       if (this.filter.skips(inner)) continue;
       hasPipe ||= !!info?.isFifo;
       if (!signature && name.includes(REPLACEMENT)) signature = UNNAMEABLE;

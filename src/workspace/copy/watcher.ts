@@ -147,6 +147,8 @@ export class Watcher implements Disposable {
     const folders = worthWatching(this.tree.watchable());
     const worker = new Worker(PROGRAM, { type: "module" });
     this.#workers.splice(1, 1, worker).forEach((starting) => starting.terminate());
+    // Left unhandled, a worker's failure would end this process.
+    worker.onerror = (event) => (event.preventDefault(), this.yieldToFlood());
     worker.onmessage = ({ data }: MessageEvent<News>) => {
       if (!this.#workers.includes(worker)) return;
       if (data !== "ready") return this.#hear(data);
