@@ -57,6 +57,9 @@ export const LIVE_CHECKS: readonly Check[] = [
       const output = isCopy(subject)
         ? SCRIPTS.filter((it) => readText(onHost(subject, it))?.includes("changed")).join("\n")
         : opened;
+      // What stays inside would keep a later check from making the container anew.
+      const paths = SCRIPTS.map((it) => onHost(subject, it));
+      if (isCopy(subject)) await flush(subject.sandbox, { resolve: { paths, winner: "host" } });
       const [open] = lines(output).filter((path) => path !== "scripts/envrc");
       if (open) return fail(`${open}, which your git would run, can be written`);
       return output

@@ -17,7 +17,8 @@ package() {
   mkdir -p build/$1/DEBIAN
   printf "Package: $1\\nVersion: 1\\nArchitecture: all\\nMaintainer: -\\nDescription: -\\n$2" >build/$1/DEBIAN/control
   dpkg-deb --build build/$1 repo/$1.deb >/dev/null
-  { cat build/$1/DEBIAN/control; echo "Filename: ./$1.deb"; echo "Size: $(stat -c %s repo/$1.deb)"; echo; } >>repo/Packages
+  { cat build/$1/DEBIAN/control; echo "Filename: ./$1.deb"; echo "Size: $(stat -c %s repo/$1.deb)"
+    echo "SHA256: $(sha256sum <repo/$1.deb | cut -c-64)"; echo; } >>repo/Packages
 }
 for name in ${DEBIANS}; do if [ $name = catatonit ]; then package $name "$2"; else package $name; fi; done
 package podman 'Depends: runc\\n'

@@ -67,6 +67,7 @@ testOnlyOn(
         "KEY=made-up",
       ]);
       assert.match(box.read("sandbox.toml"), /^image/);
+      await box.ok("conflicts resolve --keep host .env sandbox.toml");
     });
     await t.step("so do commits", async () => {
       const made = await box.inside("git add made; git commit -qm Inside; git rev-parse HEAD");

@@ -79,9 +79,15 @@ class Supervisor implements Parts {
     if (!this.#git) this.wake();
     await this.#started.promise;
     if (!this.current()) return { conflicts: [], error: STOPPED };
-    // A switch of branch crosses as one thing, with its files.
-    if (this.#copies) await this.#git?.catchUp(true);
-    return await filesThenGit(this.#copies?.flush(request), () => this.#git?.flush(request));
+    try {
+      // A switch of branch crosses as one thing, with its files.
+      if (this.#copies) await this.#git?.catchUp(true);
+      return await filesThenGit(this.#copies?.flush(request), () => this.#git?.flush(request));
+    } catch (error) {
+      // It was found to have been stopped by other means, so the command does the work itself.
+      if (this.#halting || this.current()) throw error;
+      return { conflicts: [], error: STOPPED };
+    }
   }
 
   /** For the gateway, on behalf of git inside. */
