@@ -153,3 +153,16 @@ Deno.test("a folder that is removed goes once its open file is closed", async ()
   }
   assert.deepEqual([await it.flush(), it.host("ls -A | xargs")], [{}, ".sync-tmp-notes a b"]);
 });
+
+Deno.test("choosing the sandbox's side for all never deletes what only waited to go in", async () => {
+  using it = mirrored({ a: "", b: "" });
+  {
+    using app = opened(it, "host");
+    app.add(5);
+    await it.mirror.choose(Object.keys(await it.flush()), "copy");
+    // As if the app had been killed, and had left its files as they are.
+    it.sides.openFiles = () => Promise.resolve({ written: new Set(), locked: new Set() });
+    assert.deepEqual([await it.flush(), it.host("ls dev.db*").split("\n").length], [{}, 3]);
+  }
+  assert.equal(count(it, "copy"), 5);
+});

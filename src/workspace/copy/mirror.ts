@@ -13,7 +13,7 @@ import { type Pair, type Scope, type Side, SIDES } from "./end.ts";
 import { CHANGING, type Memory, Pass, type Sides } from "./pass.ts";
 import { Recent } from "./recent.ts";
 import { EXCLUDED, SPECIAL } from "./signature.ts";
-import { BOTH_CHANGED, type Hold } from "./verdict.ts";
+import { BOTH_CHANGED, type Case, hasChanged, type Hold } from "./verdict.ts";
 
 /** File times come from a coarse clock. Within this of a change, another could leave no trace. */
 const CLOCK_TICK_MS = 10;
@@ -72,6 +72,10 @@ export class Mirror {
     await this.#recent.check(this.sides.ends, this.#changes);
     this.#lookedAt = performance.now();
     return this.#changes.paths().some((path) => !this.#isResting(path) && !this.#standing(path));
+  }
+
+  #caseOf(path: string): Case {
+    return { path, agreed: this.#changes.agreement.get(path), now: this.#changes.now(path) };
   }
 
   #isResting(path: string): boolean {
@@ -156,8 +160,8 @@ export class Mirror {
     await this.look("all");
     await this.#finish();
     const listed: Unsynced = { conflicts: [], apart: [] };
-    for (const [path, { hold, now }] of [...this.#holds].sort(([a], [b]) => a < b ? -1 : 1)) {
-      const conflict = conflictOf({ path, agreed: this.#changes.agreement.get(path), now }, hold);
+    for (const [path, { hold }] of [...this.#holds].sort(([a], [b]) => a < b ? -1 : 1)) {
+      const conflict = conflictOf(this.#caseOf(path), hold);
       listed[hold.by === "apart" ? "apart" : "conflicts"].push(conflict);
     }
     return listed;
@@ -186,8 +190,14 @@ export class Mirror {
   }
 
   /** Makes `winner`'s version the only change at a path, beneath it, and in the rest of its database. */
-  async choose(paths: readonly string[], winner: Side): Promise<void> {
+  async choose(asked: readonly string[], winner: Side): Promise<void> {
     const [changes, databaseOf] = [this.#changes, databasesIn(this.#changes)];
+    // What only waits to go in is no version of the sandbox's. Choosing that would delete the user's.
+    const touched = new Set(
+      changes.paths().filter((path) => hasChanged(this.#caseOf(path), "copy"))
+        .flatMap((path) => [path, databaseOf(path) ?? path, ...foldersAbove(path)]),
+    );
+    const paths = asked.filter((it) => winner === "host" || touched.has(databaseOf(it) ?? it));
     const [chosen, databases] = [new Set(paths), new Set(paths.map(databaseOf))];
     const isChosen = (path: string) =>
       [path, ...foldersAbove(path)].some((it) => chosen.has(it)) ||
