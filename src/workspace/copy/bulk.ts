@@ -10,7 +10,7 @@ import { fileFacts, isFile } from "./signature.ts";
 
 /** Fewer are sent in less time than tar's container takes to start. */
 export const BULK_FILES = 1000;
-/** tar writes no draft, so a file that would be seen half-written goes the usual way. */
+/** tar writes no draft, so a larger file goes the usual way, unless its whole folder is new. */
 const MAX_FILE_BYTES = 1024 * 1024;
 
 const PACK = "--create --format=pax --pax-option=delete=atime,delete=ctime --mode=ug-s,-t " +
@@ -20,9 +20,9 @@ const PACK = "--create --format=pax --pax-option=delete=atime,delete=ctime --mod
 export const UNPACK = "tar --extract --keep-old-files --preserve-permissions --no-same-owner -C"
   .split(" ");
 
-export function suitsTar({ path, expected, wanted, twin }: Operation): boolean {
-  return !expected && !twin && isFile(wanted) && fileFacts(wanted!).size <= MAX_FILE_BYTES &&
-    parentOf(path) !== "";
+export function suitsTar({ path, expected, wanted, twin, isInNewFolder }: Operation): boolean {
+  return !expected && !twin && isFile(wanted) && parentOf(path) !== "" &&
+    (isInNewFolder || fileFacts(wanted!).size <= MAX_FILE_BYTES);
 }
 
 /** macOS's own tar can neither set the modes nor part hard links. */

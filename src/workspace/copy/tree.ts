@@ -279,7 +279,10 @@ export class Tree implements Watched, Disposable {
     const { changed, hasOtherFolders, gone } = reading;
     const fullMs = isFull ? performance.now() - began : undefined;
     const hasChanges = changed.size > 0;
-    this.#watcher?.afterLook({ fullMs, hasChanges, hasOtherFolders }, gone);
+    this.#watcher?.afterLook(
+      { fullMs, hasChanges, isAsked: scope === "all", hasOtherFolders },
+      gone,
+    );
     return { identity, folders: [...changed] };
   }
 

@@ -75,6 +75,8 @@ export interface Look {
   /** Set if it read everything: how long that took. */
   fullMs?: number;
   hasChanges: boolean;
+  /** Whether a command asked for it, as one does when its work is over. */
+  isAsked: boolean;
   /** Whether folders have come, gone or been replaced. */
   hasOtherFolders: boolean;
 }
@@ -161,14 +163,17 @@ export class Watcher implements Disposable {
   }
 
   /** `replaced` are folders that have left their paths, and taken their watches with them. */
-  afterLook({ fullMs, hasChanges, hasOtherFolders }: Look, replaced: readonly string[]): void {
+  afterLook(
+    { fullMs, hasChanges, isAsked, hasOtherFolders }: Look,
+    replaced: readonly string[],
+  ): void {
     replaced.forEach((it) => this.#watched.delete(it));
     const isFull = fullMs !== undefined;
     const isWatching = this.#workers.length > 0;
     // After a flood we wait for calm. A change that only a full look found may mean a dead watcher.
     const needsArming = isWatching
       ? hasOtherFolders || isFull && hasChanges
-      : isFull && (!hasChanges || this.#looks > 4);
+      : isFull && (!hasChanges || isAsked || this.#looks > 4);
     if (needsArming) this.#timers.rearm ??= setTimeout(() => this.#arm(), REARM_MS);
     if (!isFull) return;
     const { first, last, leastMs } = PACE[isWatching || needsArming ? "watched" : "unwatched"];
