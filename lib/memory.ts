@@ -12,16 +12,17 @@ const GROWTH_BYTES = 12e6;
 const { gc } = globalThis as { gc?: (options: object) => void };
 
 export class MemoryTrimmer implements Disposable {
+  /** At rest. What a trim leaves in the middle of the work is no measure of that. */
   #size = Deno.memoryUsage().rss;
   #busySince?: number;
   #timer?: ReturnType<typeof setTimeout>;
 
-  #trim(): void {
+  #trim(isCalm: boolean): void {
     this.#busySince = undefined;
     if (Deno.memoryUsage().rss < this.#size + GROWTH_BYTES) return;
     // Only this kind hands V8's pages back to the system.
     gc?.({ type: "major", execution: "sync", flavor: "last-resort" });
-    this.#size = Deno.memoryUsage().rss;
+    if (isCalm) this.#size = Deno.memoryUsage().rss;
     const isHeard = Deno.build.os === "linux" && Deno.env.has("DENO_USR2_MEMORY_TRIM");
     if (isHeard) Deno.kill(Deno.pid, "SIGUSR2");
   }
@@ -34,8 +35,8 @@ export class MemoryTrimmer implements Disposable {
     const since = this.#busySince ??= performance.now();
     return {
       [Symbol.dispose]: () => {
-        this.#timer = setTimeout(() => this.#trim(), CALM_MS);
-        if (performance.now() - since > BUSY_MS) this.#trim();
+        this.#timer = setTimeout(() => this.#trim(true), CALM_MS);
+        if (performance.now() - since > BUSY_MS) this.#trim(false);
       },
     };
   }
