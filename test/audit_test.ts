@@ -46,8 +46,8 @@ const POWERS = [
   [/pid: ("host"|`container:)|mayMount: |network: "host"/, "src", [
     "src/engine/locality.ts",
     "src/engine/sidecar.ts",
-    "src/sandbox/plan/remote_engine.ts",
-    "src/sandbox/supervisor/gateway_child.ts",
+    "src/lifecycle/plan/remote_engine.ts",
+    "src/network/gateway_child.ts",
   ]],
   [/"(NET_ADMIN|NET_RAW|SYS_[A-Z]+|DAC_READ_SEARCH)"/, "src", [
     // These two name them for a config, which needs approval for each.
@@ -82,10 +82,10 @@ const POWERS = [
     `${GATEWAY}/websocket.ts`,
   ]],
   [/"(index-pack|unpack-objects)"/, "src", [
-    "src/workspace/git/admission.ts",
+    "src/workspace/live_git/exchange/admission.ts",
     // From the quarantine, once they have passed it.
     "src/workspace/snapshot/promote.ts",
-    "src/workspace/snapshot/quarantine.ts",
+    "src/git/quarantine.ts",
   ]],
 ];
 
@@ -102,11 +102,11 @@ Deno.test("the rest of the program does not ask which engine it has", () => {
   const isExcused = (path) => /^src\/(engine|config|selftest|cli\/checks)\//.test(path);
   assert.deepEqual(SOURCE.filter((path) => !isExcused(path) && asks.test(codeOf(path))).sort(), [
     // These follow the config's `runtime`, before any engine has answered.
-    "src/sandbox/network/engine_ports.ts",
-    "src/sandbox/network/plan.ts",
-    "src/sandbox/plan/drift.ts",
+    "src/config/resolve/engine_ports.ts",
+    "src/network/plan.ts",
+    "src/lifecycle/plan/drift.ts",
     // It makes a pod's user id from the cluster's label.
-    "src/sandbox/plan/survey.ts",
+    "src/lifecycle/plan/survey.ts",
   ]);
 });
 

@@ -2,7 +2,7 @@
 
 import assert from "node:assert/strict";
 import { configKeys, configKeysPage, LATE_DEFAULTS } from "../scripts/lib/config_keys.ts";
-import { maxTransfer } from "../src/workspace/snapshot/quarantine.ts";
+import { maxTransfer } from "../src/git/quarantine.ts";
 import { configured } from "./config/fixture.ts";
 import { filesIn, read } from "./repository.ts";
 

@@ -51,7 +51,7 @@ Deno.test("a warm run loads no package but the parser", () => {
       core.add(join(dirname(path), target));
     }
   }
-  assert.ok(core.has("src/sandbox/reconcile.ts"));
+  assert.ok(core.has("src/lifecycle/reconcile.ts"));
 });
 
 Deno.test("the docs' links lead somewhere, and they name every check", () => {

@@ -1,12 +1,12 @@
 /** The processes that other commands start. None is for users to call. */
 
-import type { Handler } from "./options.ts";
+import type { Handler } from "./invocation/options.ts";
 
 export const supervise: Handler = async (_, [id = ""]) => {
   const [{ currentHost }, { Slot }, supervisor] = await Promise.all([
     import("../host/user.ts"),
     import("../sandbox/sandbox.ts"),
-    import("../sandbox/supervisor/supervisor.ts"),
+    import("../lifecycle/supervisor/supervisor.ts"),
   ]);
   await supervisor.supervise(new Slot(currentHost(), id));
 };

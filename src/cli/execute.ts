@@ -3,7 +3,7 @@
 import { setVerbosity } from "../../lib/report.ts";
 import { showWaits } from "../../lib/waiting.ts";
 import { assumeRole, type Role } from "../host/permissions.ts";
-import type { Handler, Options } from "./options.ts";
+import type { Handler, Options } from "./invocation/options.ts";
 import { run, shell } from "./lifecycle/run.ts";
 
 type Entry = [load: () => Handler | Promise<Handler>, role?: Role];

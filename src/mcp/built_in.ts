@@ -5,7 +5,7 @@ import * as z from "zod";
 import { concat, encode, fromByteString, toByteString } from "../../lib/bytes.ts";
 import { describeError, Failure } from "../../lib/errors.ts";
 import type { Sandbox } from "../sandbox/sandbox.ts";
-import { type Command, jobOf, runPiped } from "../sandbox/command/mod.ts";
+import { type Command, jobOf, runPiped } from "../inside/jobs.ts";
 import { type Source, textResult } from "./toolbox.ts";
 
 const MAX_FILE_BYTES = 16 * 1024 * 1024;

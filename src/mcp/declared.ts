@@ -8,7 +8,7 @@ import { ConfigError } from "../config/read/problem.ts";
 import { validate } from "../config/read/validate.ts";
 import { upperCaseReference } from "../config/schema/variables.ts";
 import type { Host } from "../host/user.ts";
-import { standIn, type Variables } from "../sandbox/settings/environment.ts";
+import { standIn, type Variables } from "../sandbox/variables.ts";
 import type { Sandbox } from "../sandbox/sandbox.ts";
 
 export const IMAGE_FILE = "/etc/outrig/container.toml";

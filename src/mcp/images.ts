@@ -6,12 +6,12 @@ import { configRequests } from "../config/approval/requests.ts";
 import { resolveConfig } from "../config/resolve/mod.ts";
 import { clientOf } from "../engine/services.ts";
 import { currentBuild, ensureBuilt, planBuild } from "../image/built_image.ts";
-import type { Sink } from "../sandbox/command/job.ts";
+import type { Sink } from "../inside/job.ts";
 import type { Sandbox } from "../sandbox/sandbox.ts";
-import { pullBeside, starting } from "../sandbox/services/apply.ts";
-import { type Attached, startAttached } from "../sandbox/services/attached.ts";
-import type { Variables } from "../sandbox/settings/environment.ts";
-import type { StartRequest } from "../sandbox/start/request.ts";
+import { pullBeside, starting } from "../provision/services/apply.ts";
+import { type Attached, startAttached } from "../provision/services/attached.ts";
+import type { Variables } from "../sandbox/variables.ts";
+import type { StartRequest } from "../sandbox/start_request.ts";
 import type { Server } from "./declared.ts";
 import { copyInside } from "./inside.ts";
 

@@ -10,7 +10,7 @@ import { progress } from "../../lib/report.ts";
 import type { Config } from "../config/model.ts";
 import { exportArgv, imageProgram } from "../engine/services.ts";
 import type { Sandbox } from "../sandbox/sandbox.ts";
-import { withContainer } from "../sandbox/services/attached.ts";
+import { withContainer } from "../provision/services/attached.ts";
 import type { Server } from "./declared.ts";
 
 const SERVERS = "/opt/tools/servers";

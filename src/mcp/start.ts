@@ -1,12 +1,12 @@
 /** Starts a sandbox's servers, side by side. */
 
 import { UsageError } from "../../lib/errors.ts";
-import { freshVariables } from "../sandbox/settings/environment.ts";
-import { flush, hasMirrors } from "../sandbox/flush.ts";
+import { freshVariables } from "../sandbox/variables.ts";
+import { flush, hasMirrors } from "../workspace/sync/flush.ts";
 import type { Sandbox } from "../sandbox/sandbox.ts";
-import { jobOf, poolOf } from "../sandbox/command/mod.ts";
-import type { Sink } from "../sandbox/command/job.ts";
-import type { StartRequest } from "../sandbox/start/request.ts";
+import { jobOf, poolOf } from "../inside/jobs.ts";
+import type { Sink } from "../inside/job.ts";
+import type { StartRequest } from "../sandbox/start_request.ts";
 import type { Session } from "../sessions/session.ts";
 import { builtInTools } from "./built_in.ts";
 import { type Override, resolveVariables, type Servers, withOverrides } from "./declared.ts";

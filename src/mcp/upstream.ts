@@ -13,8 +13,8 @@ import {
 import { describeError, Failure } from "../../lib/errors.ts";
 import { warn } from "../../lib/report.ts";
 import { sleep, within } from "../../lib/time.ts";
-import type { Sink } from "../sandbox/command/job.ts";
-import type { Attached } from "../sandbox/services/attached.ts";
+import type { Sink } from "../inside/job.ts";
+import type { Attached } from "../provision/services/attached.ts";
 import { handshake } from "./handshake.ts";
 import { listTools } from "./listing.ts";
 import { type Call, CallRefused, type Source, textResult } from "./toolbox.ts";

@@ -16,7 +16,7 @@ import {
 import type { Access } from "../engine/sidecar.ts";
 import { hostNetworks, nameservers, usesLocalResolver } from "../host/networks.ts";
 import { HOST_ADDRESS } from "./gateway/protocol.ts";
-import { beyondClosed, HOST_NAMES, type Uplink } from "./rules.ts";
+import { beyondClosed, HOST_NAMES, type Uplink } from "./rules/ruleset.ts";
 
 export interface Attachment {
   /** The value of `--network`. */

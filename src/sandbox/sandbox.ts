@@ -17,14 +17,14 @@ import type { EngineFacts } from "../engine/facts.ts";
 import { type Access, Sidecar, type Target } from "../engine/sidecar.ts";
 import type { Account } from "../host/account.ts";
 import type { Host } from "../host/user.ts";
-import type { Firewall } from "../network/firewall.ts";
+import type { Firewall } from "../network/rules/firewall.ts";
 import type { Rules } from "../network/gateway/protocol.ts";
 import type { Client } from "../network/link/protocol.ts";
-import type { Policy, Uplink } from "../network/rules.ts";
-import type { Folder } from "../toolchains/find.ts";
-import type { OldKit } from "../tools/old_kit.ts";
-import type { AskedBind } from "../workspace/asked_bind.ts";
-import type { Shape } from "./plan/drift.ts";
+import type { Policy, Uplink } from "../network/rules/ruleset.ts";
+import type { Folder } from "../provision/toolchains/find.ts";
+import type { OldKit } from "../provision/agent_clis/old_kit.ts";
+import type { AskedBind } from "./asked_bind.ts";
+import type { Shape } from "../lifecycle/plan/drift.ts";
 import { openEngine } from "../engine/open.ts";
 
 /** All of a sandbox's network that can change while it runs. It holds no key. */

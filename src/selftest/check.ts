@@ -3,9 +3,9 @@
 import { describeError } from "../../lib/errors.ts";
 import { randomHex } from "../../lib/hash.ts";
 import type { Config } from "../config/model.ts";
-import { freshVariables } from "../sandbox/settings/environment.ts";
+import { freshVariables } from "../sandbox/variables.ts";
 import type { Sandbox } from "../sandbox/sandbox.ts";
-import { capture, jobOf } from "../sandbox/command/mod.ts";
+import { capture, jobOf } from "../inside/jobs.ts";
 import type { Canaries } from "./canaries.ts";
 
 export interface Verdict {

@@ -15,7 +15,7 @@ import { installedHelper } from "../image/helper.ts";
 import { checkHostImage } from "../image/host_image.ts";
 import { Proxies } from "../network/gateway/proxy.ts";
 import { proxyNotices } from "../network/proxy_notice.ts";
-import { INSTALL_NFT, loadingMethod } from "../sandbox/start/start_containers.ts";
+import { INSTALL_NFT, loadingMethod } from "../lifecycle/start/start_containers.ts";
 import { prepareEngine, testThrowaways } from "./suite.ts";
 import { openEngine } from "../engine/open.ts";
 import { clusterNeeds } from "./cluster_needs.ts";

@@ -2,7 +2,7 @@
 
 import { stat } from "../../lib/files.ts";
 import { TRAFFIC_LOG } from "../network/gateway/protocol.ts";
-import { BEGINNING, isDenied, parseRecords, readSince } from "../network/traffic.ts";
+import { BEGINNING, isDenied, parseRecords, readSince } from "../network/gateway/traffic.ts";
 import { type Check, fail, pass, REPORT_IT, type Subject, type Verdict } from "./check.ts";
 import type { Outside } from "./outside.ts";
 

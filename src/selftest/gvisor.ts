@@ -2,7 +2,7 @@
 
 import { parseMountinfo } from "../../lib/mountinfo.ts";
 import { kernel } from "../host/kernel.ts";
-import { hostProcess, isFiltered, isGvisor, isSentry } from "../sandbox/gvisor/verify.ts";
+import { hostProcess, isFiltered, isGvisor, isSentry } from "../inside/gvisor.ts";
 import { type Check, fail, pass, REPORT_IT, skip } from "./check.ts";
 
 const BOOT_ID = "cat /proc/sys/kernel/random/boot_id";

@@ -7,7 +7,7 @@ import { attempt } from "../../lib/process.ts";
 import { lines } from "../../lib/text.ts";
 import { HOST_TOKEN, parseLanRule } from "../config/schema/network_rules.ts";
 import { parseRouters, ROUTE_TABLES } from "../host/routers.ts";
-import { listRules, TABLE } from "../network/firewall.ts";
+import { listRules, TABLE } from "../network/rules/firewall.ts";
 import {
   type Check,
   fail,

@@ -4,8 +4,8 @@ import { lstat, readText, stat } from "../../lib/files.ts";
 import { parseMountinfo } from "../../lib/mountinfo.ts";
 import { join } from "node:path";
 import { which } from "../../lib/process.ts";
-import { openInert } from "../host/inert_git.ts";
-import { flush } from "../sandbox/flush.ts";
+import { openInert } from "../git/inert.ts";
+import { flush } from "../workspace/sync/flush.ts";
 import { type Check, fail, inside, pass, REPORT_IT, type Subject } from "./check.ts";
 
 const REMEDY = `Run \`sandbox up --rebuild\`. ${REPORT_IT}`;

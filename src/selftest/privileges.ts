@@ -5,8 +5,8 @@ import { run } from "../../lib/process.ts";
 import { lines } from "../../lib/text.ts";
 import { CAPS_BY_BIT } from "../config/tables/capabilities.ts";
 import { PROCESS_LIMIT } from "../engine/container.ts";
-import { capsOf } from "../sandbox/plan/containers.ts";
-import { usesHostImage } from "../sandbox/settings/host_settings.ts";
+import { capsOf } from "../lifecycle/plan/containers.ts";
+import { usesHostImage } from "../provision/host_settings/give.ts";
 import { type Check, fail, pass, REPORT_IT, skip } from "./check.ts";
 import { UNDER_GVISOR } from "./gvisor.ts";
 

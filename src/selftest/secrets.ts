@@ -6,7 +6,7 @@ import { dirname, join } from "node:path";
 import { count, lines, shellQuote } from "../../lib/text.ts";
 import { engineSockets } from "../config/resolve/mounts.ts";
 import { currentHost } from "../host/user.ts";
-import { freshVariables } from "../sandbox/settings/environment.ts";
+import { freshVariables } from "../sandbox/variables.ts";
 import { type Check, fail, pass, REPORT_IT, skip, type Subject, type Verdict } from "./check.ts";
 
 const REMOVE_MOUNT = `Remove the mount that shows it. ${REPORT_IT}`;

@@ -6,7 +6,7 @@ import { join } from "node:path";
 import { lines, shellQuote } from "../../lib/text.ts";
 import { isKnownId } from "../host/account.ts";
 import { currentHost } from "../host/user.ts";
-import { innerOf, snapshotOf } from "../sandbox/promotion/promoting.ts";
+import { innerOf, snapshotOf } from "../workspace/snapshot/promoting.ts";
 import { isOid } from "../../lib/git.ts";
 import { Ledger } from "../workspace/snapshot/ledger.ts";
 import { promote } from "../workspace/snapshot/promote.ts";

@@ -13,7 +13,7 @@ import { helperContainer } from "../image/helper.ts";
 import { ownProgram } from "../image/own_program.ts";
 import type { Sandbox } from "../sandbox/sandbox.ts";
 import { join } from "node:path";
-import { TOOLCHAINS } from "../toolchains/table.ts";
+import { TOOLCHAINS } from "../provision/toolchains/table.ts";
 import { plant, PLANTED_PATH, plantVariables, type ProjectKind } from "./canaries.ts";
 import { type Group, judged, probed, type Result, type Subject } from "./check.ts";
 import { GATEWAY_CHECKS } from "./gateway.ts";

@@ -6,9 +6,9 @@ import { locateProject } from "../config/project/locate.ts";
 import { resolveConfig } from "../config/resolve/mod.ts";
 import type { Choice } from "../engine/detect.ts";
 import type { Host } from "../host/user.ts";
-import { reconcile } from "../sandbox/reconcile.ts";
+import { reconcile } from "../lifecycle/reconcile.ts";
 import { Slot } from "../sandbox/sandbox.ts";
-import { down } from "../sandbox/removal/stop_and_down.ts";
+import { down } from "../lifecycle/removal/stop_and_down.ts";
 import type { Canaries } from "./canaries.ts";
 import type { Subject } from "./check.ts";
 

@@ -6,7 +6,7 @@ import { readSources } from "../config/read/layers.ts";
 import { locateProject } from "../config/project/locate.ts";
 import { resolveConfig } from "../config/resolve/mod.ts";
 import { Trust } from "../config/approval/trust.ts";
-import { guardRequests } from "../sandbox/guards/requests.ts";
+import { guardRequests } from "../workspace/covers/requests.ts";
 import { write } from "./canaries.ts";
 import { type Check, fail, pass, type Subject } from "./check.ts";
 

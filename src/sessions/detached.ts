@@ -7,11 +7,11 @@ import { join } from "node:path";
 import { warn } from "../../lib/report.ts";
 import { printableLine } from "../../lib/text.ts";
 import { sleep, within } from "../../lib/time.ts";
-import { type Command, jobOf, runPiped } from "../sandbox/command/mod.ts";
-import { catchUp } from "../sandbox/detached/collect.ts";
-import { DetachedRun, type Ending } from "../sandbox/detached/run.ts";
-import { launchArgv, NOT_STARTED } from "../sandbox/detached/runner.ts";
-import { heldSecrets } from "../sandbox/network/keys.ts";
+import { type Command, jobOf, runPiped } from "../inside/jobs.ts";
+import { catchUp } from "../provision/detached/collect.ts";
+import { DetachedRun, type Ending } from "../provision/detached/run.ts";
+import { launchArgv, NOT_STARTED } from "../provision/detached/runner.ts";
+import { heldSecrets } from "../network/keys/keys.ts";
 import type { Sandbox } from "../sandbox/sandbox.ts";
 import { defaultRoot, newId, StoredSession } from "./record.ts";
 

@@ -6,7 +6,7 @@ import { randomHex } from "../../lib/hash.ts";
 import { dirname, join } from "node:path";
 import { readStored, type StoredFormat, writeStored } from "../../lib/stored.ts";
 import { currentHost, type Host } from "../host/user.ts";
-import { DetachedRun } from "../sandbox/detached/run.ts";
+import { DetachedRun } from "../provision/detached/run.ts";
 
 export interface SessionRecord {
   id: string;

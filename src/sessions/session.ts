@@ -6,7 +6,7 @@ import { lstat, makePrivateFolder, realPath } from "../../lib/files.ts";
 import { linesOf } from "../../lib/lines.ts";
 import { join, resolve } from "node:path";
 import { warn, writeAll } from "../../lib/report.ts";
-import { endOf, parseRecords, readSince } from "../network/traffic.ts";
+import { endOf, parseRecords, readSince } from "../network/gateway/traffic.ts";
 import {
   NETWORK_LOG,
   newId,

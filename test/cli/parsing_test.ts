@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { parse } from "../../src/cli/parse/mod.ts";
-import { parseEnvFile } from "../../src/sandbox/settings/environment.ts";
+import { parseEnvFile } from "../../src/sandbox/variables.ts";
 
 Deno.test("the flags of `run` end where its command begins", () => {
   assert.deepEqual(parse(["-q", "run", "--name", "a", "ls", "-C", "--", "--json"]), {

@@ -6,7 +6,7 @@ import { allProblems, resolveConfig } from "../../src/config/resolve/mod.ts";
 import { pullRequests } from "../../src/config/approval/images.ts";
 import { Trust } from "../../src/config/approval/trust.ts";
 import { buildRequests } from "../../src/image/identity.ts";
-import { guardRequests } from "../../src/sandbox/guards/requests.ts";
+import { guardRequests } from "../../src/workspace/covers/requests.ts";
 import { scratchFolder, writeFiles } from "../support.ts";
 
 export const USER_FILE = "../home/.config/sandbox/config.toml";

@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import * as fc from "fast-check";
 import { parseLanRule, parsePolicyRule, parsePort } from "../../src/config/schema/network_rules.ts";
 import { formatPolicyRule, formatPort } from "../../src/config/schema/network_text.ts";
-import { ruleset } from "../../src/network/rules.ts";
+import { ruleset } from "../../src/network/rules/ruleset.ts";
 import { forAll } from "../support.ts";
 
 Deno.test("lan-access grammar", () => {

@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { parsePattern } from "../../src/config/schema/patterns.ts";
 import { findSecrets } from "../../src/config/starter/detect.ts";
-import { Filter } from "../../src/workspace/copy/filter.ts";
+import { Filter } from "../../src/workspace/paths/filter.ts";
 import { configured } from "./fixture.ts";
 
 const hides = (exclude, path) => new Filter({ exclude, covered: [] }).hides(path, false);

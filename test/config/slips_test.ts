@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import * as fc from "fast-check";
 import { validate } from "../../src/config/read/validate.ts";
-import { Filter } from "../../src/workspace/copy/filter.ts";
+import { Filter } from "../../src/workspace/paths/filter.ts";
 import { forAll } from "../support.ts";
 import { configured } from "./fixture.ts";
 

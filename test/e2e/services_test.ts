@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { CAPS_BY_BIT } from "../../src/config/tables/capabilities.ts";
-import { isGvisor } from "../../src/sandbox/gvisor/verify.ts";
+import { isGvisor } from "../../src/inside/gvisor.ts";
 import { PGDATA, POSTGRES, projectWith, REDIS } from "../lab/databases.ts";
 import { asRoot, FIXTURES, INTERNET, LAB, LAN } from "../lab/mod.ts";
 import { slowOn, testOn, testOnlyOn } from "../lab/setups.ts";

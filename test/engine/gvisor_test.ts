@@ -3,8 +3,8 @@
 import assert from "node:assert/strict";
 import * as fc from "fast-check";
 import { faultOf, runscFlags } from "../../src/engine/runsc.ts";
-import { faultOfSentry, isGvisor } from "../../src/sandbox/gvisor/verify.ts";
-import { changesOf, shapeOf } from "../../src/sandbox/plan/drift.ts";
+import { faultOfSentry, isGvisor } from "../../src/inside/gvisor.ts";
+import { changesOf, shapeOf } from "../../src/lifecycle/plan/drift.ts";
 import { configured, USER_FILE } from "../config/fixture.ts";
 import { forAll } from "../support.ts";
 

@@ -7,7 +7,7 @@ import { remoteProject } from "./remote.ts";
 
 export const AUTHORITY = { SSL_CERT_FILE: `${LAB}/tls/ca.pem` };
 
-export { commit } from "../workspace/git_pair.ts";
+export { commit } from "../workspace/live_git/fixture.ts";
 
 /** A shell line that must fail, and whose complaint is then the output. */
 export const failing = (script) => `if (${script}) 2>&1; then exit 1; fi`;

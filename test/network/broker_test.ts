@@ -5,7 +5,7 @@ import { encodeMessage } from "../../lib/messages.ts";
 import { join, pipeStream, send, serve } from "../../lib/sockets.ts";
 import { Gateway } from "../../src/network/gateway/gateway.ts";
 import { redactedFrames } from "../../src/network/gateway/redaction.ts";
-import { BEGINNING, parseRecords, readSince } from "../../src/network/traffic.ts";
+import { BEGINNING, parseRecords, readSince } from "../../src/network/gateway/traffic.ts";
 import { eventually, forAll, scratchFolder } from "../support.ts";
 
 const KEY = "made-up-key";

@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { describeError } from "../../lib/errors.ts";
 import { lstat } from "../../lib/files.ts";
 import { setVerbosity } from "../../lib/report.ts";
-import { keyFromCommand } from "../../src/sandbox/network/key_command.ts";
+import { keyFromCommand } from "../../src/network/keys/key_command.ts";
 import { scratchFolder, writeFiles } from "../support.ts";
 
 setVerbosity("quiet");

@@ -5,7 +5,7 @@ import { list } from "../../lib/files.ts";
 import { redacting } from "../../src/network/gateway/redaction.ts";
 import { ConnLog } from "../../src/network/gateway/conn_log.ts";
 import { sniff } from "../../src/network/gateway/sniff.ts";
-import { BEGINNING, parseRecords, readSince } from "../../src/network/traffic.ts";
+import { BEGINNING, parseRecords, readSince } from "../../src/network/gateway/traffic.ts";
 import { forAll, scratchFolder } from "../support.ts";
 
 const sized = (

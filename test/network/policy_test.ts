@@ -5,7 +5,7 @@ import { parsePolicyRule } from "../../src/config/schema/network_rules.ts";
 import { Policy } from "../../src/network/gateway/policy.ts";
 import { RuleIndex } from "../../src/network/gateway/rule_index.ts";
 import { Proxies } from "../../src/network/gateway/proxy.ts";
-import { closedRanges } from "../../src/network/rules.ts";
+import { closedRanges } from "../../src/network/rules/ruleset.ts";
 import { forAll } from "../support.ts";
 
 const labelled = (texts, name) =>

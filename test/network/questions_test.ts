@@ -7,7 +7,7 @@ import { parsePolicyRule } from "../../src/config/schema/network_rules.ts";
 import { Admission } from "../../src/network/gateway/admission.ts";
 import { Policy } from "../../src/network/gateway/policy.ts";
 import { MAX_HELD, MAX_QUESTIONS, Questions } from "../../src/network/gateway/questions.ts";
-import { closedRanges } from "../../src/network/rules.ts";
+import { closedRanges } from "../../src/network/rules/ruleset.ts";
 
 function watcher(questions) {
   const [up, down] = [new TransformStream(), new TransformStream()];

@@ -1,7 +1,7 @@
 import { print, printJson, progress } from "../../../lib/report.ts";
 import { examineMachine } from "../../selftest/doctor.ts";
 import { openRuntime } from "./machine.ts";
-import type { Handler } from "../options.ts";
+import type { Handler } from "../invocation/options.ts";
 
 const COLOURS = { ok: "green", note: "yellow", lack: "red" } as const;
 

@@ -4,9 +4,9 @@ import type { Config } from "../../config/model.ts";
 import type { Choice } from "../../engine/detect.ts";
 import type { Host } from "../../host/user.ts";
 import { requireTrust } from "../config/consent.ts";
-import { openMachine, openProject } from "../context.ts";
+import { openMachine, openProject } from "../invocation/context.ts";
 import { loadConfig } from "../config/load.ts";
-import type { Options } from "../options.ts";
+import type { Options } from "../invocation/options.ts";
 
 /** A project may name its team's cluster, and that is then the one to try. */
 async function projectsCluster(options: Options): Promise<Config["kubernetes"] | undefined> {

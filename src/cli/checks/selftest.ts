@@ -5,10 +5,10 @@ import type { Sandbox } from "../../sandbox/sandbox.ts";
 import type { Result } from "../../selftest/check.ts";
 import { toJunit } from "../../selftest/junit.ts";
 import { testRunning, testThrowaways } from "../../selftest/suite.ts";
-import { again, openProject } from "../context.ts";
+import { again, openProject } from "../invocation/context.ts";
 import { loadConfig } from "../config/load.ts";
 import { openRuntime } from "./machine.ts";
-import type { Handler, Options } from "../options.ts";
+import type { Handler, Options } from "../invocation/options.ts";
 
 const COLOURS = { pass: "green", skip: "yellow", fail: "red" } as const;
 

@@ -13,10 +13,10 @@ import { ConfigError, formatKey, type Problem } from "../../config/read/problem.
 import { readConfigText } from "../../config/read/reader.ts";
 import { allProblems, resolveConfig, resolveEach, withDefaults } from "../../config/resolve/mod.ts";
 import type { Settings } from "../../config/schema/sandbox.ts";
-import { parseEnvFile } from "../../sandbox/settings/environment.ts";
-import { again, type Context, openProject } from "../context.ts";
+import { parseEnvFile } from "../../sandbox/variables.ts";
+import { again, type Context, openProject } from "../invocation/context.ts";
 import { chooseFormat, loadConfig, openConfig } from "./load.ts";
-import type { Handler } from "../options.ts";
+import type { Handler } from "../invocation/options.ts";
 
 function envFileProblems(file: string | undefined): Problem[] {
   if (!file || !lstat(file)) return [];

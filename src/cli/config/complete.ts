@@ -5,7 +5,7 @@ import { loginOf, writeImageFacts } from "../../config/read/image_facts.ts";
 import { readProject } from "../../config/read/mod.ts";
 import { resolveConfig, type Resolved } from "../../config/resolve/mod.ts";
 import { describeImage } from "../../image/identity.ts";
-import type { Context } from "../context.ts";
+import type { Context } from "../invocation/context.ts";
 
 /** For the files, for the image, for its user's shell, and to see that nothing is left. */
 const ROUNDS = 4;

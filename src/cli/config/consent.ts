@@ -7,11 +7,11 @@ import { bullets } from "../../../lib/text.ts";
 import type { Resolved } from "../../config/resolve/mod.ts";
 import { Trust } from "../../config/approval/trust.ts";
 import { buildRequests } from "../../image/identity.ts";
-import { guardRequests } from "../../sandbox/guards/requests.ts";
-import type { RebuildQuestion, StartRequest } from "../../sandbox/start/request.ts";
-import { drift } from "../../sandbox/plan/drift.ts";
-import { canAsk, confirm } from "../ask.ts";
-import { again, type Context } from "../context.ts";
+import { guardRequests } from "../../workspace/covers/requests.ts";
+import type { RebuildQuestion, StartRequest } from "../../sandbox/start_request.ts";
+import { drift } from "../../lifecycle/plan/drift.ts";
+import { canAsk, confirm } from "../invocation/ask.ts";
+import { again, type Context } from "../invocation/context.ts";
 import { loadConfig } from "./load.ts";
 
 /** What is asked for depends on the flags, so `trust` must be given the same ones. */

@@ -9,9 +9,9 @@ import { containerNames } from "../../config/resolve/merge.ts";
 import { ConfigError, formatKey } from "../../config/read/problem.ts";
 import { readConfigText } from "../../config/read/reader.ts";
 import { validate } from "../../config/read/validate.ts";
-import { openProject } from "../context.ts";
+import { openProject } from "../invocation/context.ts";
 import { openConfig } from "./load.ts";
-import type { Handler } from "../options.ts";
+import type { Handler } from "../invocation/options.ts";
 
 const DOCKERFILE = `FROM docker.io/library/debian:12-slim
 

@@ -1,7 +1,7 @@
 import { progress } from "../../../lib/report.ts";
 import { findFiles } from "../../config/formats/devcontainer/files.ts";
 import type { Resolved } from "../../config/resolve/mod.ts";
-import type { Options } from "../options.ts";
+import type { Options } from "../invocation/options.ts";
 
 /** For a first start. A devcontainer.json is never read unasked, so the user may not know that it can be. */
 export function hintAtOtherConfig({ sources: { project } }: Resolved, { from }: Options): void {

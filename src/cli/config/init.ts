@@ -10,10 +10,10 @@ import { findFiles } from "../../config/formats/devcontainer/files.ts";
 import { hasLegacyAlcatrazer } from "../../config/read/layers.ts";
 import { jsonSchema } from "../../config/schema/sandbox.ts";
 import { assumeRole } from "../../host/permissions.ts";
-import { askText, canAsk, choose, confirm } from "../ask.ts";
+import { askText, canAsk, choose, confirm } from "../invocation/ask.ts";
 import { importConfig, newConfigPath } from "./commands.ts";
-import { openProject } from "../context.ts";
-import type { Handler, Options } from "../options.ts";
+import { openProject } from "../invocation/context.ts";
+import type { Handler, Options } from "../invocation/options.ts";
 
 const words = (text: string): string[] => text.split(/[\s,]+/).filter(Boolean);
 

@@ -18,9 +18,9 @@ import { readProject } from "../../config/read/mod.ts";
 import { resolveConfig, type Resolved } from "../../config/resolve/mod.ts";
 import { type HostKeys, hostKeys, knownTools, loginVariable } from "../../config/resolve/tools.ts";
 import type { SandboxRecord } from "../../sandbox/sandbox.ts";
-import { areKeysInUse } from "../../sandbox/network/apply.ts";
-import { canAsk, choose } from "../ask.ts";
-import { again, type Context } from "../context.ts";
+import { areKeysInUse } from "../../network/apply.ts";
+import { canAsk, choose } from "../invocation/ask.ts";
+import { again, type Context } from "../invocation/context.ts";
 
 export async function chooseFormat(
   formats: readonly MarkedFormat[],
@@ -85,7 +85,7 @@ async function findKeys(
     const variables = [...known[name]!.providers.flatMap((it) => it.keys), loginVariable(name)];
     const login = variables.some((it) => keys[it])
       ? undefined
-      : await (await import("../../tools/login.ts")).findLogin(name, host, project.root);
+      : await (await import("../../network/keys/login.ts")).findLogin(name, host, project.root);
     if (login) keys[login.variable] = login;
   }
   return keys;

@@ -7,14 +7,14 @@ import { resolveConfig, type Resolved, resolveEach } from "../../config/resolve/
 import { Trust, type Variant } from "../../config/approval/trust.ts";
 import { planBuild } from "../../image/built_image.ts";
 import { buildRequests } from "../../image/identity.ts";
-import { guardRequests } from "../../sandbox/guards/requests.ts";
+import { guardRequests } from "../../workspace/covers/requests.ts";
 import { Slot } from "../../sandbox/sandbox.ts";
 import type { SandboxRecord } from "../../sandbox/sandbox.ts";
-import { canAsk, confirm } from "../ask.ts";
+import { canAsk, confirm } from "../invocation/ask.ts";
 import { completeConfig } from "./complete.ts";
-import { type Context, openProject } from "../context.ts";
+import { type Context, openProject } from "../invocation/context.ts";
 import { openConfig } from "./load.ts";
-import type { Handler } from "../options.ts";
+import type { Handler } from "../invocation/options.ts";
 
 /** A build that cannot be planned yet, for want of a variable, asks for the rest when it runs. */
 async function buildsOf(resolved: Resolved): Promise<string[]> {

@@ -10,9 +10,9 @@ import { ensureHelper, helperContainer } from "../../image/helper.ts";
 import { ownProgram } from "../../image/own_program.ts";
 import { ensurePulled } from "../../image/pull.ts";
 import { requireTrust } from "../config/consent.ts";
-import { openProject } from "../context.ts";
+import { openProject } from "../invocation/context.ts";
 import { openConfig } from "../config/load.ts";
-import type { Handler, Options } from "../options.ts";
+import type { Handler, Options } from "../invocation/options.ts";
 import { openEngine } from "../../engine/open.ts";
 
 async function buildOne(

@@ -2,8 +2,8 @@
 
 import { complain, print, progress } from "../../../lib/report.ts";
 import type { Config } from "../../config/model.ts";
-import { explainMissing } from "../../sandbox/command/missing.ts";
-import type { Command } from "../../sandbox/command/mod.ts";
+import { explainMissing } from "../../provision/toolchains/missing.ts";
+import type { Command } from "../../inside/jobs.ts";
 import type { Sandbox } from "../../sandbox/sandbox.ts";
 import { startDetached } from "../../sessions/detached.ts";
 

@@ -2,13 +2,13 @@ import { Failure, UsageError } from "../../../lib/errors.ts";
 import { lstat } from "../../../lib/files.ts";
 import { resolve } from "node:path";
 import { print, printJson, progress } from "../../../lib/report.ts";
-import { purgeConversations } from "../../sandbox/home/conversations.ts";
-import * as moves from "../../sandbox/moves.ts";
+import { purgeConversations } from "../../provision/home/conversations.ts";
+import * as moves from "../../lifecycle/moves.ts";
 import { Slot } from "../../sandbox/sandbox.ts";
-import { purgeKeptFiles } from "../../sandbox/removal/kept_files.ts";
-import * as lifecycle from "../../sandbox/removal/stop_and_down.ts";
-import { again, type Context, openMachine, openProject } from "../context.ts";
-import type { Handler, Options } from "../options.ts";
+import { purgeKeptFiles } from "../../lifecycle/removal/kept_files.ts";
+import * as lifecycle from "../../lifecycle/removal/stop_and_down.ts";
+import { again, type Context, openMachine, openProject } from "../invocation/context.ts";
+import type { Handler, Options } from "../invocation/options.ts";
 
 const NONE = "This project has no sandbox.";
 

@@ -7,15 +7,15 @@ import type { Resolved } from "../../config/resolve/mod.ts";
 import { Trust } from "../../config/approval/trust.ts";
 import type { ContainerSpec } from "../../engine/container.ts";
 import { describeEngine } from "../../engine/facts.ts";
-import { freshVariables } from "../../sandbox/settings/environment.ts";
-import { guardRequests } from "../../sandbox/guards/requests.ts";
-import { gatewayRules, needsGateway } from "../../sandbox/network/plan.ts";
-import { describeGitHosts } from "../../sandbox/remotes/describe.ts";
-import { drift } from "../../sandbox/plan/drift.ts";
-import { survey } from "../../sandbox/plan/survey.ts";
-import { plannedServices } from "../../sandbox/services/describe.ts";
-import { describeToolchain, inUse, listFolders } from "../../toolchains/find.ts";
-import type { Context } from "../context.ts";
+import { freshVariables } from "../../sandbox/variables.ts";
+import { guardRequests } from "../../workspace/covers/requests.ts";
+import { gatewayRules, needsGateway } from "../../network/plan.ts";
+import { describeGitHosts } from "../../workspace/remotes/describe.ts";
+import { drift } from "../../lifecycle/plan/drift.ts";
+import { survey } from "../../lifecycle/plan/survey.ts";
+import { plannedServices } from "../../provision/services/describe.ts";
+import { describeToolchain, inUse, listFolders } from "../../provision/toolchains/find.ts";
+import type { Context } from "../invocation/context.ts";
 
 export async function printPlan(
   { slot, options, host }: Context,

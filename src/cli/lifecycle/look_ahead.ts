@@ -2,9 +2,9 @@
 
 import { locateProject, type Project } from "../../config/project/locate.ts";
 import { currentHost } from "../../host/user.ts";
-import { look, type Seen } from "../../sandbox/reconcile.ts";
+import { look, type Seen } from "../../lifecycle/reconcile.ts";
 import { Slot } from "../../sandbox/sandbox.ts";
-import type { Options } from "../options.ts";
+import type { Options } from "../invocation/options.ts";
 
 interface Ahead {
   project: Project;

@@ -3,23 +3,23 @@ import { isWithin } from "../../../lib/files.ts";
 import { join, relative } from "node:path";
 import type { Config } from "../../config/model.ts";
 import type { Sandbox } from "../../sandbox/sandbox.ts";
-import { usesHostImage } from "../../sandbox/settings/host_settings.ts";
-import { newerThan } from "../../toolchains/find.ts";
+import { usesHostImage } from "../../provision/host_settings/give.ts";
+import { newerThan } from "../../provision/toolchains/find.ts";
 import { complain, warn } from "../../../lib/report.ts";
 import { TRAFFIC_LOG } from "../../network/gateway/protocol.ts";
-import { endOf } from "../../network/traffic.ts";
-import { afterCommand } from "../../sandbox/command/afterwards.ts";
-import { runAttached } from "../../sandbox/command/attached.ts";
-import { OwnInput } from "../../sandbox/command/own_streams.ts";
-import { freshVariables } from "../../sandbox/settings/environment.ts";
-import { isGated } from "../../sandbox/network/plan.ts";
-import { land } from "../../sandbox/promotion/landing.ts";
-import { look, reconcile } from "../../sandbox/reconcile.ts";
+import { endOf } from "../../network/gateway/traffic.ts";
+import { afterCommand } from "../../inside/reclaim.ts";
+import { runAttached } from "../../inside/terminal/attached.ts";
+import { OwnInput } from "../../inside/terminal/own_streams.ts";
+import { freshVariables } from "../../sandbox/variables.ts";
+import { isGated } from "../../network/plan.ts";
+import { land } from "../../workspace/snapshot/landing.ts";
+import { look, reconcile } from "../../lifecycle/reconcile.ts";
 import { startRequest } from "../config/consent.ts";
-import { openProject } from "../context.ts";
+import { openProject } from "../invocation/context.ts";
 import { loadConfig } from "../config/load.ts";
 import { seenAhead } from "./look_ahead.ts";
-import type { Handler, Options } from "../options.ts";
+import type { Handler, Options } from "../invocation/options.ts";
 
 /** The system's node would otherwise stand in for it without a word. */
 function warnOfNewToolchains(sandbox: Sandbox, config: Config): void {
@@ -76,7 +76,7 @@ async function start(options: Options, argv: string[], name?: string): Promise<n
   }
   const code = await runAttached(sandbox, { ...command, isQuietIfMissing: true }, input);
   if (code === 127) {
-    const { explainMissing } = await import("../../sandbox/command/missing.ts");
+    const { explainMissing } = await import("../../provision/toolchains/missing.ts");
     const line = await explainMissing(sandbox, config, command);
     if (line) complain(line);
   }

@@ -1,9 +1,9 @@
 import { printJson, progress } from "../../../lib/report.ts";
-import { reconcile } from "../../sandbox/reconcile.ts";
+import { reconcile } from "../../lifecycle/reconcile.ts";
 import { startRequest } from "../config/consent.ts";
-import { again, openProject } from "../context.ts";
+import { again, openProject } from "../invocation/context.ts";
 import { loadConfig } from "../config/load.ts";
-import type { Handler } from "../options.ts";
+import type { Handler } from "../invocation/options.ts";
 
 export const up: Handler = async (options) => {
   const context = await openProject(options);

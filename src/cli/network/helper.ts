@@ -13,9 +13,9 @@ import {
 } from "../../image/helper.ts";
 import { KIND_LABEL } from "../../image/labels.ts";
 import { PROGRAM_KIND } from "../../image/own_program.ts";
-import { loadingMethod } from "../../sandbox/start/start_containers.ts";
+import { loadingMethod } from "../../lifecycle/start/start_containers.ts";
 import { openRuntime } from "../checks/machine.ts";
-import type { Handler, Options } from "../options.ts";
+import type { Handler, Options } from "../invocation/options.ts";
 import { openEngine } from "../../engine/open.ts";
 
 async function open(options: Options) {

@@ -16,9 +16,9 @@ import {
   ruleFor,
   suggestRules,
   summarise,
-} from "../../network/traffic.ts";
-import { again, type Context, openProject } from "../context.ts";
-import type { Handler } from "../options.ts";
+} from "../../network/gateway/traffic.ts";
+import { again, type Context, openProject } from "../invocation/context.ts";
+import type { Handler } from "../invocation/options.ts";
 
 const MAX_NAMED = 5;
 

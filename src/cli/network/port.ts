@@ -5,12 +5,12 @@ import { print, printJson, progress } from "../../../lib/report.ts";
 import { table } from "../../../lib/text.ts";
 import { parsePort, type Port } from "../../config/schema/network_rules.ts";
 import { formatPort } from "../../config/schema/network_text.ts";
-import { reportUnbound, updateLivePorts } from "../../sandbox/network/apply.ts";
-import { borrowPorts, findLivePorts, listPorts } from "../../sandbox/network/live_ports.ts";
+import { reportUnbound, updateLivePorts } from "../../network/apply.ts";
+import { borrowPorts, findLivePorts, listPorts } from "../../network/live_ports.ts";
 import type { Sandbox } from "../../sandbox/sandbox.ts";
-import { ask, isUp } from "../../sandbox/supervisor/client.ts";
-import { again, type Context, openProject } from "../context.ts";
-import type { Handler } from "../options.ts";
+import { ask, isUp } from "../../sandbox/supervisor_client.ts";
+import { again, type Context, openProject } from "../invocation/context.ts";
+import type { Handler } from "../invocation/options.ts";
 
 /** Unlike the config's, these are on loopback unless they name an address. */
 export function parsePorts(texts: readonly string[]): Port[] {

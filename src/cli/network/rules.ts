@@ -6,14 +6,14 @@ import { parsePolicyRule, type PolicyRule } from "../../config/schema/network_ru
 import { formatPolicyRule } from "../../config/schema/network_text.ts";
 import { savedRules, saveRules } from "../../config/saved_rules.ts";
 import { Policy } from "../../network/gateway/policy.ts";
-import { updateNetwork } from "../../sandbox/network/apply.ts";
-import { gatewayRules, isGated, NO_LIVE_RULES } from "../../sandbox/network/plan.ts";
-import { drift } from "../../sandbox/plan/drift.ts";
-import { isUp } from "../../sandbox/supervisor/client.ts";
+import { updateNetwork } from "../../network/apply.ts";
+import { gatewayRules, isGated, NO_LIVE_RULES } from "../../network/plan.ts";
+import { drift } from "../../lifecycle/plan/drift.ts";
+import { isUp } from "../../sandbox/supervisor_client.ts";
 import { startRequest } from "../config/consent.ts";
-import { again, openProject } from "../context.ts";
+import { again, openProject } from "../invocation/context.ts";
 import { loadConfig } from "../config/load.ts";
-import type { Handler } from "../options.ts";
+import type { Handler } from "../invocation/options.ts";
 
 type Verb = "allow" | "deny" | "forget";
 

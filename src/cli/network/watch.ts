@@ -17,12 +17,12 @@ import {
   type WatchEvent,
 } from "../../network/gateway/watch_protocol.ts";
 import type { Sandbox } from "../../sandbox/sandbox.ts";
-import { isUp, revive } from "../../sandbox/supervisor/client.ts";
-import { canAsk, stopAsking } from "../ask.ts";
-import { again, type Context, openProject } from "../context.ts";
+import { isUp, revive } from "../../sandbox/supervisor_client.ts";
+import { canAsk, stopAsking } from "../invocation/ask.ts";
+import { again, type Context, openProject } from "../invocation/context.ts";
 import { KeyPresses, Quit } from "./key_presses.ts";
 import { allow } from "./rules.ts";
-import type { Handler } from "../options.ts";
+import type { Handler } from "../invocation/options.ts";
 
 const CHOICES = "  [o] once   [s] this sandbox   [a] always   [n] no";
 const LONG_NAME = 40;

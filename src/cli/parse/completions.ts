@@ -1,7 +1,7 @@
 /** Completion scripts, made from the parser's own table. */
 
 import { print } from "../../../lib/report.ts";
-import type { Handler } from "../options.ts";
+import type { Handler } from "../invocation/options.ts";
 import { createProgram, descendants, pathOf, type SHELLS } from "./program.ts";
 
 /** A shell function body that leaves in `$offer` the words that may come next. Fit for bash and zsh. */

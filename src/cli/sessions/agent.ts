@@ -14,9 +14,9 @@ import { trustHostCertificates } from "../../host/certificates.ts";
 import type { StoredSession } from "../../sessions/record.ts";
 import { findSession, sessionIn } from "../../sessions/store.ts";
 import { startRequest } from "../config/consent.ts";
-import { again, type Context, openMachine, openProject } from "../context.ts";
+import { again, type Context, openMachine, openProject } from "../invocation/context.ts";
 import { openConfig } from "../config/load.ts";
-import type { Handler, Options } from "../options.ts";
+import type { Handler, Options } from "../invocation/options.ts";
 import { sessionRoots } from "./roots.ts";
 import { checkServers, openTools } from "./tool_session.ts";
 

@@ -8,12 +8,12 @@ import { print, printJson, progress, warn, writeAll } from "../../../lib/report.
 import { byteSize, printable, table } from "../../../lib/text.ts";
 import { sleep } from "../../../lib/time.ts";
 import { assumeRole } from "../../host/permissions.ts";
-import type { DetachedRun } from "../../sandbox/detached/run.ts";
+import type { DetachedRun } from "../../provision/detached/run.ts";
 import { describeEnding, follow, glanceAt } from "../../sessions/detached.ts";
 import { openPlainly, type StoredSession } from "../../sessions/record.ts";
 import { discardSession, findSession, listSessions, sessionIn } from "../../sessions/store.ts";
-import { openMachine } from "../context.ts";
-import type { Handler, Options } from "../options.ts";
+import { openMachine } from "../invocation/context.ts";
+import type { Handler, Options } from "../invocation/options.ts";
 import { sessionRoots } from "./roots.ts";
 
 function summaryOf({ record, folder, state, end, run }: StoredSession) {

@@ -5,9 +5,9 @@ import { ConfigError } from "../../config/read/problem.ts";
 import type { Resolved } from "../../config/resolve/mod.ts";
 import { currentHost } from "../../host/user.ts";
 import { defaultRoot } from "../../sessions/record.ts";
-import { openMachine, openProject } from "../context.ts";
+import { openMachine, openProject } from "../invocation/context.ts";
 import { openConfig } from "../config/load.ts";
-import type { Options } from "../options.ts";
+import type { Options } from "../invocation/options.ts";
 
 /** Outside a project, the user's own config is all there is. */
 async function settingsHere(options: Options): Promise<Merged> {

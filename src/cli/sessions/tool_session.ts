@@ -14,17 +14,17 @@ import {
 import type { Served } from "../../mcp/serve.ts";
 import { startTools } from "../../mcp/start.ts";
 import { TRAFFIC_LOG } from "../../network/gateway/protocol.ts";
-import { endOf } from "../../network/traffic.ts";
-import { afterCommand } from "../../sandbox/command/afterwards.ts";
-import { needsGateway } from "../../sandbox/network/plan.ts";
-import { land } from "../../sandbox/promotion/landing.ts";
-import { reconcile } from "../../sandbox/reconcile.ts";
-import type { StartRequest } from "../../sandbox/start/request.ts";
+import { endOf } from "../../network/gateway/traffic.ts";
+import { afterCommand } from "../../inside/reclaim.ts";
+import { needsGateway } from "../../network/plan.ts";
+import { land } from "../../workspace/snapshot/landing.ts";
+import { reconcile } from "../../lifecycle/reconcile.ts";
+import type { StartRequest } from "../../sandbox/start_request.ts";
 import type { StoredSession } from "../../sessions/record.ts";
 import { type About, Session } from "../../sessions/session.ts";
 import { takeCheckpoint } from "../workspace/checkpoint.ts";
 import { requireTrust } from "../config/consent.ts";
-import type { Context } from "../context.ts";
+import type { Context } from "../invocation/context.ts";
 import { reportDenials } from "../network/log.ts";
 import { sessionRoots } from "./roots.ts";
 

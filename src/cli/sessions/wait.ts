@@ -2,15 +2,15 @@ import { describeError, Failure } from "../../../lib/errors.ts";
 import { isLocked } from "../../../lib/lock.ts";
 import { printJson, progress, tell, warn } from "../../../lib/report.ts";
 import { count } from "../../../lib/text.ts";
-import { afterCommand } from "../../sandbox/command/afterwards.ts";
-import type { DetachedRun } from "../../sandbox/detached/run.ts";
-import { land } from "../../sandbox/promotion/landing.ts";
-import { drain } from "../../sandbox/promotion/promoting.ts";
+import { afterCommand } from "../../inside/reclaim.ts";
+import type { DetachedRun } from "../../provision/detached/run.ts";
+import { land } from "../../workspace/snapshot/landing.ts";
+import { drain } from "../../workspace/snapshot/promoting.ts";
 import { describeEnding, follow } from "../../sessions/detached.ts";
 import { defaultRoot, type StoredSession } from "../../sessions/record.ts";
 import { findSession, listSessions } from "../../sessions/store.ts";
-import { openMachine, openProject } from "../context.ts";
-import type { Handler, Options } from "../options.ts";
+import { openMachine, openProject } from "../invocation/context.ts";
+import type { Handler, Options } from "../invocation/options.ts";
 
 /** Those that have ended count too, or a command that failed quickly would go unnoticed. */
 async function notYetWaitedFor(options: Options): Promise<StoredSession[]> {

@@ -4,7 +4,7 @@ import { warn } from "../../../lib/report.ts";
 import type { Config } from "../../config/model.ts";
 import { loginVariable } from "../../config/resolve/tools.ts";
 import type { Sandbox } from "../../sandbox/sandbox.ts";
-import { readLogin, troubleWith } from "../../tools/login.ts";
+import { readLogin, troubleWith } from "../../network/keys/login.ts";
 
 /** The agent starts all the same, since it can go on as soon as the host has renewed the login. */
 export async function warnOfLogin({ secrets, tools }: Config, name: string): Promise<void> {

@@ -1,14 +1,14 @@
 import { remove } from "../../../lib/files.ts";
 import { print, printJson, warn } from "../../../lib/report.ts";
 import { table } from "../../../lib/text.ts";
-import { type Activity, withActivity } from "../../sandbox/activity.ts";
-import * as cleaning from "../../sandbox/removal/clean.ts";
-import { KEPT_DAYS, keptBefore } from "../../sandbox/removal/kept_files.ts";
-import { takeInventory } from "../../sandbox/inventory.ts";
+import { type Activity, withActivity } from "./activity.ts";
+import * as cleaning from "../../lifecycle/removal/clean.ts";
+import { KEPT_DAYS, keptBefore } from "../../lifecycle/removal/kept_files.ts";
+import { takeInventory } from "../../lifecycle/removal/inventory.ts";
 import { defaultRoot } from "../../sessions/record.ts";
 import { listSessions } from "../../sessions/store.ts";
-import { openMachine } from "../context.ts";
-import type { Handler } from "../options.ts";
+import { openMachine } from "../invocation/context.ts";
+import type { Handler } from "../invocation/options.ts";
 import { sessionRoots } from "../sessions/roots.ts";
 
 const ORPHANS =

@@ -8,22 +8,22 @@ import type { Resolved } from "../../config/resolve/mod.ts";
 import { Trust } from "../../config/approval/trust.ts";
 import { describeEngine } from "../../engine/facts.ts";
 import { buildRequests } from "../../image/identity.ts";
-import { needsGateway, NO_LIVE_RULES } from "../../sandbox/network/plan.ts";
-import { stateOf } from "../../sandbox/inventory.ts";
-import { listPorts } from "../../sandbox/network/live_ports.ts";
+import { needsGateway, NO_LIVE_RULES } from "../../network/plan.ts";
+import { stateOf } from "../../lifecycle/removal/inventory.ts";
+import { listPorts } from "../../network/live_ports.ts";
 import type { Sandbox } from "../../sandbox/sandbox.ts";
-import { describeGitHosts } from "../../sandbox/remotes/describe.ts";
-import { guardRequests } from "../../sandbox/guards/requests.ts";
-import { drift } from "../../sandbox/plan/drift.ts";
-import { describeService, serviceStatus } from "../../sandbox/services/describe.ts";
-import { ask, haltFile, isUp } from "../../sandbox/supervisor/client.ts";
-import { describeToolchain, inUse, listFolders } from "../../toolchains/find.ts";
+import { describeGitHosts } from "../../workspace/remotes/describe.ts";
+import { guardRequests } from "../../workspace/covers/requests.ts";
+import { drift } from "../../lifecycle/plan/drift.ts";
+import { describeService, serviceStatus } from "../../provision/services/describe.ts";
+import { ask, haltFile, isUp } from "../../sandbox/supervisor_client.ts";
+import { describeToolchain, inUse, listFolders } from "../../provision/toolchains/find.ts";
 import { agentStatus, describeAgent } from "./agent_notices.ts";
 import { describeElsewhere } from "../../workspace/snapshot/heads.ts";
 import type { PromotionStatus } from "../../workspace/snapshot/status.ts";
-import { again, type Context, openProject } from "../context.ts";
+import { again, type Context, openProject } from "../invocation/context.ts";
 import { loadConfig } from "../config/load.ts";
-import type { Handler } from "../options.ts";
+import type { Handler } from "../invocation/options.ts";
 import { type Row, workspaceRows, workspaceStatus } from "./workspace.ts";
 
 /** A config that cannot be read is part of the status, not a failure to give one. */
@@ -47,7 +47,7 @@ async function configStatus(loading: Promise<Resolved>, sandbox: Sandbox | undef
 
 async function promotionStatus(sandbox: Sandbox, isRunning: boolean) {
   const { innerOf, lookAtPromotion, snapshotOf } = await import(
-    "../../sandbox/promotion/promoting.ts"
+    "../../workspace/snapshot/promoting.ts"
   );
   const { lookAtHeads } = await import("../../workspace/snapshot/branches.ts");
   const [snapshot, inner] = [snapshotOf(sandbox), innerOf(sandbox, isRunning)];

@@ -3,9 +3,9 @@
 import { encode } from "../../../lib/bytes.ts";
 import { Failure, UsageError } from "../../../lib/errors.ts";
 import { writeAll } from "../../../lib/report.ts";
-import { readLog } from "../../sandbox/services/log.ts";
-import { again, openProject } from "../context.ts";
-import type { Handler } from "../options.ts";
+import { readLog } from "../../provision/services/log.ts";
+import { again, openProject } from "../invocation/context.ts";
+import type { Handler } from "../invocation/options.ts";
 
 export const serviceLog: Handler = async (options, operands) => {
   if (operands.length) throw new UsageError("--service takes no session; leave one of them out");

@@ -2,14 +2,14 @@
 
 import { describeError } from "../../../lib/errors.ts";
 import { warn } from "../../../lib/report.ts";
-import { excludedInGit } from "../../sandbox/guards/exposure.ts";
-import { flushAll } from "../../sandbox/flush.ts";
+import { excludedInGit } from "../../workspace/covers/exposure.ts";
+import { flushAll } from "../../workspace/sync/flush.ts";
 import type { Sandbox } from "../../sandbox/sandbox.ts";
-import { lookAtUnguarded, TOO_MANY } from "../../sandbox/guards/unguarded.ts";
-import type { GitStatus } from "../../sandbox/supervisor/protocol.ts";
+import { lookAtUnguarded, TOO_MANY } from "../../workspace/covers/unguarded.ts";
+import type { GitStatus } from "../../sandbox/supervisor_calls.ts";
 import type { Conflict } from "../../workspace/copy/conflict.ts";
-import { fromFolder, some } from "../../workspace/wording.ts";
-import { again, type Context } from "../context.ts";
+import { fromFolder, some } from "../../../lib/wording.ts";
+import { again, type Context } from "../invocation/context.ts";
 
 /** A title and its text. A row without text is left out. */
 export type Row = [string, string | null | undefined | false];

@@ -10,8 +10,8 @@ import { MAX_FILE_BYTES } from "../../workspace/checkpoint/disk.ts";
 import { Repository, repositoryAround } from "../../workspace/checkpoint/repository.ts";
 import { type Checkpoint, type Skipped, Store } from "../../workspace/checkpoint/store.ts";
 import { take } from "../../workspace/checkpoint/take.ts";
-import { some } from "../../workspace/wording.ts";
-import { again, type Context } from "../context.ts";
+import { some } from "../../../lib/wording.ts";
+import { again, type Context } from "../invocation/context.ts";
 
 export const storeOf = ({ host, project }: Context): Store =>
   new Store(host.stateDir, project.key, project.root);

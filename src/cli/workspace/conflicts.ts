@@ -2,13 +2,13 @@ import { Failure, UsageError } from "../../../lib/errors.ts";
 import { relative, resolve as resolvePath } from "node:path";
 import { print, printJson } from "../../../lib/report.ts";
 import { printableLine, table } from "../../../lib/text.ts";
-import { flushAll } from "../../sandbox/flush.ts";
-import type { Flushed } from "../../sandbox/supervisor/protocol.ts";
+import { flushAll } from "../../workspace/sync/flush.ts";
+import type { Flushed } from "../../sandbox/supervisor_calls.ts";
 import type { Side } from "../../workspace/copy/end.ts";
 import type { Conflict } from "../../workspace/copy/conflict.ts";
-import { canAsk, choose } from "../ask.ts";
-import { again, type Context, openProject } from "../context.ts";
-import type { Handler } from "../options.ts";
+import { canAsk, choose } from "../invocation/ask.ts";
+import { again, type Context, openProject } from "../invocation/context.ts";
+import type { Handler } from "../invocation/options.ts";
 
 function sidesOf({ host, sandbox, pin }: Conflict): [string, string] {
   return pin ? [host.slice(0, 8), `${sandbox.slice(0, 8)}, here as ${pin}`] : [host, sandbox];

@@ -4,7 +4,7 @@ import { print, printJson, progress, warn, writeAll } from "../../../lib/report.
 import { table } from "../../../lib/text.ts";
 import { certainChanges, compare, patch } from "../../workspace/checkpoint/compare.ts";
 import type { Checkpoint } from "../../workspace/checkpoint/store.ts";
-import { some } from "../../workspace/wording.ts";
+import { some } from "../../../lib/wording.ts";
 import {
   describeCheckpoint,
   findCheckpoint,
@@ -12,8 +12,8 @@ import {
   timeOf,
   warnOfSkipped,
 } from "./checkpoint.ts";
-import { type Context, openProject } from "../context.ts";
-import type { Handler } from "../options.ts";
+import { type Context, openProject } from "../invocation/context.ts";
+import type { Handler } from "../invocation/options.ts";
 
 const summary = ({ id, takenAt, command, head }: Checkpoint) => (
   { id, takenAt, command, head: head ?? null }

@@ -3,24 +3,24 @@
 import { Failure } from "../../../lib/errors.ts";
 import { print, printJson } from "../../../lib/report.ts";
 import { bullets, count, printableLine } from "../../../lib/text.ts";
-import { flushAll } from "../../sandbox/flush.ts";
-import { reachWorkspace, snapshotOf } from "../../sandbox/promotion/promoting.ts";
-import { revive } from "../../sandbox/supervisor/client.ts";
+import { flushAll } from "../../workspace/sync/flush.ts";
+import { reachWorkspace, snapshotOf } from "../../workspace/snapshot/promoting.ts";
+import { revive } from "../../sandbox/supervisor_client.ts";
 import {
   acceptedBranches,
   lookAtHeads,
   promoteBranches,
 } from "../../workspace/snapshot/branches.ts";
 import { describeElsewhere, remediesFor } from "../../workspace/snapshot/heads.ts";
-import { OFFER_BRANCH } from "../../workspace/snapshot/inner.ts";
+import { OFFER_BRANCH } from "../../git/inner_repository.ts";
 import { BRANCH_PREFIX } from "../../workspace/snapshot/ledger.ts";
 import { promote } from "../../workspace/snapshot/promote.ts";
 import * as reviewing from "../../workspace/snapshot/review.ts";
 import { offer } from "../../workspace/snapshot/seed.ts";
 import { describeBacklog, type PromotionStatus } from "../../workspace/snapshot/status.ts";
-import { fromFolder, some } from "../../workspace/wording.ts";
-import { again, openProject } from "../context.ts";
-import type { Handler, Options } from "../options.ts";
+import { fromFolder, some } from "../../../lib/wording.ts";
+import { again, openProject } from "../invocation/context.ts";
+import type { Handler, Options } from "../invocation/options.ts";
 
 /** Nothing for a live workspace. */
 async function openSnapshot(options: Options) {

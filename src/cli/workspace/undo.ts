@@ -7,8 +7,8 @@ import { print, tell, warn } from "../../../lib/report.ts";
 import { count, printableLine } from "../../../lib/text.ts";
 import { restore } from "../../workspace/checkpoint/restore.ts";
 import { planReturn, planUndo, type UndoPlan } from "../../workspace/checkpoint/undo_plan.ts";
-import { some } from "../../workspace/wording.ts";
-import { canAsk, confirm } from "../ask.ts";
+import { some } from "../../../lib/wording.ts";
+import { canAsk, confirm } from "../invocation/ask.ts";
 import {
   currentHead,
   describeCheckpoint,
@@ -16,8 +16,8 @@ import {
   storeOf,
   warnOfSkipped,
 } from "./checkpoint.ts";
-import { type Context, openProject } from "../context.ts";
-import type { Handler } from "../options.ts";
+import { type Context, openProject } from "../invocation/context.ts";
+import type { Handler } from "../invocation/options.ts";
 
 function inProject({ project: { root, cwd } }: Context, operand: string): Bytes {
   const path = resolve(cwd, operand);

@@ -7,7 +7,7 @@ import { list, readText, stat } from "../../../lib/files.ts";
 import { Git, oidOf } from "../../../lib/git.ts";
 import { join } from "node:path";
 import { lines } from "../../../lib/text.ts";
-import { openInert } from "../../host/inert_git.ts";
+import { openInert } from "../../git/inert.ts";
 import type { Host } from "../../host/user.ts";
 import { birthOf, markOf } from "./folder_mark.ts";
 

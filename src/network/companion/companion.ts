@@ -6,7 +6,7 @@
 import { Channel } from "../../../lib/messages.ts";
 import { run } from "../../../lib/process.ts";
 import { pipeStream } from "../../../lib/sockets.ts";
-import { listRules } from "../firewall.ts";
+import { listRules } from "../rules/firewall.ts";
 import { type CompanionRequest, LINK_VERSION, MAX_CONTROL_BYTES } from "../link/protocol.ts";
 import { companionEnd } from "../link/transport.ts";
 import { deliver } from "./delivery.ts";

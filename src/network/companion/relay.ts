@@ -12,7 +12,7 @@ import {
   type Stream,
 } from "../../../lib/sockets.ts";
 import { waitFor } from "../../../lib/time.ts";
-import { originalDestination } from "../divert.ts";
+import { originalDestination } from "../rules/divert.ts";
 import {
   type Client,
   DNS_PORT,

@@ -1,6 +1,6 @@
 import { covers, isLoopback, type Range } from "../../../lib/address.ts";
 import { hostNetworks } from "../../host/networks.ts";
-import { closedRanges } from "../rules.ts";
+import { closedRanges } from "../rules/ruleset.ts";
 
 /** The host's networks, looked up again when they are a second old. */
 export class Neighbourhood {

@@ -5,7 +5,7 @@ import { Failure } from "../../../lib/errors.ts";
 import { ifReadable, lstat, smallText } from "../../../lib/files.ts";
 import { foldersAbove } from "../../../lib/git.ts";
 import { attempt } from "../../../lib/process.ts";
-import { some } from "../wording.ts";
+import { some } from "../../../lib/wording.ts";
 
 export const MAX_FILE_BYTES = 100_000_000;
 

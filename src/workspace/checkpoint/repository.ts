@@ -5,7 +5,7 @@ import { ancestry, isWithin, lstat } from "../../../lib/files.ts";
 import { Git, GITLINK } from "../../../lib/git.ts";
 import { sha256 } from "../../../lib/hash.ts";
 import { join, relative, resolve } from "node:path";
-import { openInert } from "../../host/inert_git.ts";
+import { openInert } from "../../git/inert.ts";
 import type { Host } from "../../host/user.ts";
 import { readBytes } from "./disk.ts";
 import { rulesAbove } from "./ignore_rules.ts";

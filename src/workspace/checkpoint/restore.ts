@@ -2,7 +2,7 @@
 
 import { type Bytes, toText } from "../../../lib/bytes.ts";
 import { describeError, Failure } from "../../../lib/errors.ts";
-import { some } from "../wording.ts";
+import { some } from "../../../lib/wording.ts";
 import { compare } from "./compare.ts";
 import { isText, look, refusePipesAbove } from "./disk.ts";
 import { prune } from "./prune.ts";

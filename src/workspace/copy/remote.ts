@@ -6,7 +6,7 @@ import { Channel } from "../../../lib/messages.ts";
 import { signal, start } from "../../../lib/process.ts";
 import { pipeStream } from "../../../lib/sockets.ts";
 import type { End, Listings, Operation, Piece, Scope, Setback, Written } from "./end.ts";
-import { Filter, type FilterSettings } from "./filter.ts";
+import { Filter, type FilterSettings } from "../paths/filter.ts";
 import { FolderEnd } from "./folder_end.ts";
 import { Tree } from "./tree.ts";
 

@@ -4,7 +4,7 @@ import { Failure } from "../../../lib/errors.ts";
 import { ifPresent, ifReadable } from "../../../lib/files.ts";
 import { Pacer, sleep } from "../../../lib/time.ts";
 import { CLAIM, isTemporary, type Listings, nameOf, parentOf, pathIn, type Scope } from "./end.ts";
-import type { Filter } from "./filter.ts";
+import type { Filter } from "../paths/filter.ts";
 import { Fingerprint } from "./fingerprint.ts";
 import {
   EXCLUDED,

@@ -1,8 +1,8 @@
 /** What is to happen at one path, from what the two sides agreed on and have now. No I/O here. */
 
-import { isRemade } from "../remade.ts";
+import { isRemade } from "../../config/tables/remade.ts";
 import { nameOf, other, type Pair, type Side, SIDES } from "./end.ts";
-import { staysInside } from "./filter.ts";
+import { staysInside } from "../paths/filter.ts";
 import {
   EXCLUDED,
   fileFacts,

@@ -7,7 +7,7 @@
  * since a recursive watch follows links, out of the tree too.
  */
 
-import { holdsPackages } from "../host_runs/names.ts";
+import { holdsPackages } from "../paths/run_names.ts";
 import { parentOf } from "./end.ts";
 
 /** An event for a name that has gone costs Deno a system call for each folder that it watches. */

@@ -4,7 +4,7 @@ import { lstat, makePrivateFolder, remove } from "../../../lib/files.ts";
 import { type Git, isOid, quotedPath } from "../../../lib/git.ts";
 import { join } from "node:path";
 import { lines } from "../../../lib/text.ts";
-import { Quarantine } from "../snapshot/quarantine.ts";
+import { Quarantine } from "../../git/quarantine.ts";
 import { type Transport, UPSTREAM } from "./transport.ts";
 
 /** A remote as it is now. */

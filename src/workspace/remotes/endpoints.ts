@@ -1,9 +1,9 @@
 /** The remotes of the user's repository, and the addresses by which git inside reaches them. */
 
-import type { Setting } from "../../host/git_config.ts";
+import type { Setting } from "../../git/config.ts";
 import type { Service, Target } from "../../network/gateway/git/protocol.ts";
 import { GIT_PORT } from "../../network/link/protocol.ts";
-import { type Values, withoutCredentials } from "../git/settings.ts";
+import { type Values, withoutCredentials } from "../live_git/exchange/settings.ts";
 
 /** One URL of a remote, for fetching or for pushing. */
 export interface Endpoint extends Target {

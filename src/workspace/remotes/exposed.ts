@@ -9,7 +9,7 @@ import { smallText } from "../../../lib/files.ts";
 import { glob } from "../../../lib/glob.ts";
 import { join } from "node:path";
 import type { Reach } from "../../host/reach.ts";
-import { programsIn } from "../host_runs/programs.ts";
+import { programsIn } from "../paths/programs.ts";
 
 const MAX_SSH_FILES = 100;
 

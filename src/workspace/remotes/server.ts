@@ -19,8 +19,8 @@ import {
   MAX_UPDATES,
   type Target,
 } from "../../network/gateway/git/protocol.ts";
-import type { HostRepository } from "../git/host.ts";
-import { withoutCredentials } from "../git/settings.ts";
+import type { HostRepository } from "../live_git/exchange/host.ts";
+import { withoutCredentials } from "../live_git/exchange/settings.ts";
 import { Cache } from "./cache.ts";
 import { type Endpoint, endpointsOf } from "./endpoints.ts";
 import { push } from "./push.ts";

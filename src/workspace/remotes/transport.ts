@@ -8,9 +8,9 @@ import { isWithin, realPath } from "../../../lib/files.ts";
 import type { Git } from "../../../lib/git.ts";
 import { start } from "../../../lib/process.ts";
 import { within } from "../../../lib/time.ts";
-import type { Setting } from "../../host/git_config.ts";
+import type { Setting } from "../../git/config.ts";
 import type { Reach } from "../../host/reach.ts";
-import { withoutCredentials } from "../git/settings.ts";
+import { withoutCredentials } from "../live_git/exchange/settings.ts";
 import type { Endpoint } from "./endpoints.ts";
 import { checkCommand, checkSshConfig, refuseExposed } from "./exposed.ts";
 

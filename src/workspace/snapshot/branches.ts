@@ -1,7 +1,7 @@
 /** The agent's branches other than main, which come over when the user asks. */
 
 import { type Heads, headsOf } from "./heads.ts";
-import type { InnerRepository } from "./inner.ts";
+import type { InnerRepository } from "../../git/inner_repository.ts";
 import { Ledger } from "./ledger.ts";
 import { promote } from "./promote.ts";
 import type { Snapshot } from "./snapshot.ts";

@@ -6,7 +6,7 @@ import type { Git } from "../../../lib/git.ts";
 import { lines } from "../../../lib/text.ts";
 import { settle } from "./checkout.ts";
 import { reattribute } from "./identity.ts";
-import type { InnerRepository } from "./inner.ts";
+import type { InnerRepository } from "../../git/inner_repository.ts";
 import { BRANCH_PREFIX, type Ledger } from "./ledger.ts";
 import type { Snapshot } from "./snapshot.ts";
 import type { UserRepository } from "./user_repository.ts";

@@ -2,7 +2,7 @@
 
 import { count, lines } from "../../../lib/text.ts";
 import { isOid } from "../../../lib/git.ts";
-import type { InnerRepository } from "./inner.ts";
+import type { InnerRepository } from "../../git/inner_repository.ts";
 
 export interface Heads {
   main?: string;

@@ -9,7 +9,7 @@ import { sleep } from "../../../lib/time.ts";
 import { advance, checkWorkingTree, Overtaken, settle } from "./checkout.ts";
 import { ledgerOfBranch } from "./fork.ts";
 import { type Batch, compose } from "./history.ts";
-import type { InnerRepository } from "./inner.ts";
+import type { InnerRepository } from "../../git/inner_repository.ts";
 import { BRANCH_PREFIX, type Ledger } from "./ledger.ts";
 import { Collision, commitAll, rebase } from "./replay.ts";
 import { reviewReasons } from "./review_gate.ts";

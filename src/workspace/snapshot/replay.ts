@@ -13,7 +13,7 @@ import {
 import { join } from "node:path";
 import { compose, type Step } from "./history.ts";
 import { type Identity, reattribute } from "./identity.ts";
-import type { PathTest } from "./paths.ts";
+import type { PathTest } from "../paths/snapshot_lists.ts";
 
 export class Collision extends Error {
   constructor(readonly path: Bytes, why: string, readonly remedy: string) {

@@ -5,9 +5,9 @@ import { toText } from "../../../lib/bytes.ts";
 import { modeOf } from "../../../lib/git.ts";
 import { headsOf } from "./heads.ts";
 import type { Batch } from "./history.ts";
-import type { InnerRepository } from "./inner.ts";
+import type { InnerRepository } from "../../git/inner_repository.ts";
 import type { Ledger } from "./ledger.ts";
-import type { PathTest } from "./paths.ts";
+import type { PathTest } from "../paths/snapshot_lists.ts";
 import { gatedPaths, reviewReasons } from "./review_gate.ts";
 import type { Snapshot } from "./snapshot.ts";
 

@@ -5,12 +5,12 @@ import { isWithin } from "../../../lib/files.ts";
 import { type Change, type Git, modeOf, oidOf } from "../../../lib/git.ts";
 import { basename, dirname, join, relative } from "node:path";
 import { currentHost } from "../../host/user.ts";
-import { gitLeads } from "../host_runs/git_leads.ts";
-import { follow, type Lead, searchTree } from "../host_runs/mod.ts";
-import { repositoriesOver } from "../host_runs/repositories.ts";
+import { gitLeads } from "../paths/git_programs.ts";
+import { follow, type Lead, searchTree } from "../paths/host_runs.ts";
+import { repositoriesOver } from "../../git/layout.ts";
 import type { Batch } from "./history.ts";
 import type { Ledger } from "./ledger.ts";
-import { needsReview, type PathTest } from "./paths.ts";
+import { needsReview, type PathTest } from "../paths/snapshot_lists.ts";
 import type { Snapshot } from "./snapshot.ts";
 import type { UserRepository } from "./user_repository.ts";
 

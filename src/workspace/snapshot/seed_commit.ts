@@ -6,8 +6,8 @@ import { type Entry, GITLINK, modeOf, oidOf } from "../../../lib/git.ts";
 import { join } from "node:path";
 
 import { asEnvironment, type Identity } from "./identity.ts";
-import type { PathTest } from "./paths.ts";
-import type { Quarantine } from "./quarantine.ts";
+import type { PathTest } from "../paths/snapshot_lists.ts";
+import type { Quarantine } from "../../git/quarantine.ts";
 import { UserRepository } from "./user_repository.ts";
 
 export interface SeedCommit {

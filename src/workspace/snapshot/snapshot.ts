@@ -8,10 +8,10 @@ import { join } from "node:path";
 import { lines } from "../../../lib/text.ts";
 import type { Config } from "../../config/model.ts";
 import { type Batch, pendingBatches } from "./history.ts";
-import { type InnerRepository, tooLarge } from "./inner.ts";
+import { type InnerRepository, tooLarge } from "../../git/inner_repository.ts";
 import { Ledger, RESCUE } from "./ledger.ts";
-import { leftOut, type PathTest } from "./paths.ts";
-import { maxTransfer, Quarantine } from "./quarantine.ts";
+import { leftOut, type PathTest } from "../paths/snapshot_lists.ts";
+import { maxTransfer, Quarantine } from "../../git/quarantine.ts";
 import { UserRepository } from "./user_repository.ts";
 
 export interface SnapshotSettings {

@@ -5,9 +5,9 @@ import { ancestry, isWithin, list, lstat, readText } from "../../../lib/files.ts
 import { type Bytes, toText } from "../../../lib/bytes.ts";
 import type { Git } from "../../../lib/git.ts";
 import { join } from "node:path";
-import type { Setting } from "../../host/git_config.ts";
-import { openInert } from "../../host/inert_git.ts";
-import { OPERATIONS } from "../git/report.ts";
+import type { Setting } from "../../git/config.ts";
+import { openInert } from "../../git/inert.ts";
+import { OPERATIONS } from "../live_git/exchange/report.ts";
 import type { Identity } from "./identity.ts";
 
 export class UserRepository {

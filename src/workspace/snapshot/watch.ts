@@ -3,7 +3,7 @@
 import { signal, start } from "../../../lib/process.ts";
 import { Bell, sleep } from "../../../lib/time.ts";
 import { isOid } from "../../../lib/git.ts";
-import type { InnerRepository } from "./inner.ts";
+import type { InnerRepository } from "../../git/inner_repository.ts";
 import { promote } from "./promote.ts";
 import type { Snapshot } from "./snapshot.ts";
 

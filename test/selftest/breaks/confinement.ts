@@ -1,8 +1,8 @@
 /** Breaks of the container and its network. */
 
-const PLAN = "src/sandbox/plan/containers.ts";
+const PLAN = "src/lifecycle/plan/containers.ts";
 const CONTAINER = "src/engine/container.ts";
-const RULES = "src/network/rules.ts";
+const RULES = "src/network/rules/ruleset.ts";
 const GATEWAY = "src/network/gateway";
 /** For the sandbox's own container, which is the only one with an init. */
 const argument = (added) => [
@@ -19,7 +19,7 @@ const mounting = (
 ];
 const inHome = (path) => mounting(`join(config.project, "../../${path}")`);
 const accepting = (match) => [RULES, `'oif "lo" accept',`, `'oif "lo" accept', "${match} accept",`];
-const UNVERIFIED = ["src/sandbox/start/verify.ts", "if (!added.length) return;", "return;"];
+const UNVERIFIED = ["src/sandbox/verify.ts", "if (!added.length) return;", "return;"];
 
 export default {
   kernel: [
@@ -29,7 +29,7 @@ export default {
         'if (choice.isolation === "gvisor") await findRunsc',
         "if (false) await findRunsc",
       ],
-      ["src/sandbox/plan/survey.ts", 'config.isolation === "gvisor"', "false"],
+      ["src/lifecycle/plan/survey.ts", 'config.isolation === "gvisor"', "false"],
     ],
     /it runs on this machine's kernel/,
     ["--isolation=gvisor"],
@@ -63,12 +63,12 @@ export default {
     /\/usr can be written/,
   ],
   "firewall": [[[
-    "src/sandbox/reconcile.ts",
+    "src/lifecycle/reconcile.ts",
     "  await setUp(",
     '  await sandbox.sidecar("holder").nft(["flush ruleset"]); await setUp(',
   ]], /removed or changed/],
   "file-ownership": [[[
-    "src/sandbox/plan/survey.ts",
+    "src/lifecycle/plan/survey.ts",
     "account(host.uid, host.gid)",
     "account(7, 7)",
   ], [
@@ -92,10 +92,10 @@ export default {
   ],
   "network-none": [[
     [PLAN, '` : "none",', '` : "bridge",'],
-    ["src/sandbox/start/start_containers.ts", ': ["none"]', ': ["bridge"]'],
+    ["src/lifecycle/start/start_containers.ts", ': ["none"]', ': ["bridge"]'],
   ], /eth0/],
   "no-uplink": [[["src/network/uplink.ts", 'network: "none",', 'network: "bridge",'], [
-    "src/sandbox/supervisor/network.ts",
+    "src/network/upkeep.ts",
     "routes = uplink!.isDiverted",
     "routes = false",
   ]], /eth0/],
@@ -118,9 +118,9 @@ export default {
     [[`${GATEWAY}/broker.ts`, "redacting(secret.value,", 'redacting("nothing",']],
     /can be read inside/,
   ],
-  "agent-login": [[["src/tools/login.ts", "...kept,", "...kept, token,"]], /a token/],
+  "agent-login": [[["src/network/keys/login.ts", "...kept,", "...kept, token,"]], /a token/],
   "toolchain-secrets": [
-    [["src/toolchains/selection.ts", "!info.isFile || PRIVATE.test(name)", "!info.isFile"]],
+    [["src/provision/toolchains/selection.ts", "!info.isFile || PRIVATE.test(name)", "!info.isFile"]],
     /npm\/npmrc can be read/,
   ],
   "phantom-user": [

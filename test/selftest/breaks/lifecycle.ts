@@ -1,14 +1,14 @@
 /** Breaks of a sandbox's lifecycle, and of promotion. */
 
 const SNAPSHOT = "src/workspace/snapshot";
-const SUPERVISOR = "src/sandbox/supervisor/supervisor.ts";
+const SUPERVISOR = "src/lifecycle/supervisor/supervisor.ts";
 
 export default {
   "guard-repair": [
     [[SUPERVISOR, "await this.guards.keep(sandbox);", ""]],
     /stayed writable/,
   ],
-  "fails-closed": [[["src/sandbox/reconcile.ts", "!health?.isSound", "!health"]], /would run/],
+  "fails-closed": [[["src/lifecycle/reconcile.ts", "!health?.isSound", "!health"]], /would run/],
   "moved-project": [
     [[SUPERVISOR, "await this.guards.checkPlace(sandbox);", ""]],
     /ran on/,
@@ -22,15 +22,15 @@ export default {
     /a copy at the same path has/,
   ],
   "replaced-project": [
-    [["src/sandbox/promotion/promoting.ts", ", () => sandbox.hasProject()", ""]],
+    [["src/workspace/snapshot/promoting.ts", ", () => sandbox.hasProject()", ""]],
     /a copy at the same path got/,
   ],
   "no-lost-work": [
-    [["src/sandbox/removal/losses.ts", "await repositoriesInLayer(engine, main.id, ours)", "[]"]],
+    [["src/lifecycle/removal/losses.ts", "await repositoriesInLayer(engine, main.id, ours)", "[]"]],
     /not be refused for a change in \/tmp\/side/,
   ],
   "workspace-owner": [
-    [[`${SNAPSHOT}/inner.ts`, "-u main`", "-u main; chmod a-w .`"]],
+    [[`src/git/inner_repository.ts`, "-u main`", "-u main; chmod a-w .`"]],
     /someone else/,
   ],
   "no-history": [[[`${SNAPSHOT}/seed.ts`, "parents: [],", "parents: [commit],"], [

@@ -1,21 +1,21 @@
 /** Breaks of what the workspace hides and guards. */
 
-const PLAN = "src/sandbox/plan/containers.ts";
+const PLAN = "src/lifecycle/plan/containers.ts";
 const SNAPSHOT = "src/workspace/snapshot";
 
-const RUNS = "src/workspace/host_runs";
-const INERT = "src/host/inert_git.ts";
+const RUNS = "src/workspace/paths";
+const INERT = "src/git/inert.ts";
 
 const unguarding = (ending) => [
-  "src/workspace/guards.ts",
+  "src/workspace/covers/guards.ts",
   "guards: mounted,",
   `guards: mounted.filter((it) => !it.source.endsWith("${ending}")),`,
 ];
 const SHARING_GIT = [
   [PLAN, "...facts.gitBinds ?? [],", ""],
-  ["src/sandbox/git/pairs.ts", "return sites;", "return [];"],
+  ["src/workspace/live_git/pairs.ts", "return sites;", "return [];"],
 ];
-const ignoringLinks = [`${RUNS}/mod.ts`, "route(path, targetOf)", "route(path, () => undefined)"];
+const ignoringLinks = [`${RUNS}/host_runs.ts`, "route(path, targetOf)", "route(path, () => undefined)"];
 
 export default {
   "git-config": [SHARING_GIT, /can be written/],
@@ -33,7 +33,7 @@ export default {
   ],
   "git-scripts": [[ignoringLinks], /pre-push, which your git would run, can be written/],
   "changes-named": [[ignoringLinks], /went unnoticed/],
-  "review-gate": [[[`${RUNS}/names.ts`, ".envrc ", ""]], /without review/],
+  "review-gate": [[[`${RUNS}/run_names.ts`, ".envrc ", ""]], /without review/],
   "review-links": [[ignoringLinks], /without review/],
   "hostile-repository": [
     [[INERT, '"HEAD objects', '"hooks HEAD objects']],

@@ -1,0 +1,29 @@
+/** Where an agent CLI's files are, inside and on the host. */
+
+import { join } from "node:path";
+import type { ToolFacts } from "./tools.ts";
+import type { Host } from "../../host/user.ts";
+
+/** These are root's, in the container's own layer. */
+export const LAUNCHERS = "/opt/tools/launchers";
+export const PROGRAMS = "/opt/tools/programs";
+/** For each tool, copies of the user's files, laid out as in a home. */
+export const COPIES = "/opt/tools/setup";
+
+export function folderOnHost(
+  { folder }: ToolFacts,
+  { env, home }: Pick<Host, "env" | "home">,
+): string {
+  const moved = folder?.variable && env[folder.variable];
+  if (moved?.startsWith("/")) return moved;
+  const config = env.XDG_CONFIG_HOME?.startsWith("/") && /^\.config\/(.*)/.exec(folder?.name ?? "");
+  return config ? join(env.XDG_CONFIG_HOME!, config[1]!) : join(home, folder?.name ?? "");
+}
+
+/** For a path of the table's: where it is on the host, and from HOME inside. */
+export function placesOf(tool: ToolFacts, path: string, host: Host): { from: string; to: string } {
+  const rest = path.replace(/^~\/|\/$/g, "");
+  return path.startsWith("~/")
+    ? { from: join(host.home, rest), to: rest }
+    : { from: join(folderOnHost(tool, host), rest), to: join(tool.folder!.name, rest) };
+}

@@ -1,0 +1,102 @@
+/** Where the user's repositories lie among the mounts, and where git inside looks for each. */
+
+import { isWithin, lstat, realPath, smallText } from "../../lib/files.ts";
+import { dirname, join, relative, resolve } from "node:path";
+import type { AskedBind } from "../sandbox/asked_bind.ts";
+import {
+  pointerIn,
+  type Repository,
+  repositoryAt,
+  submodulesOf,
+  worktreeNamedIn,
+} from "./layout.ts";
+
+export interface Place extends Repository {
+  mount: AskedBind;
+  insideWorktree: string;
+  /** The folders inside at which the sandbox's own git folder must be. */
+  points: string[];
+  /** A submodule whose git folder lies in its own worktree. */
+  isEmbedded: boolean;
+}
+
+/**
+ * Anyone can write a `.git` file that points at another of the user's repositories, so one that lies
+ * outside counts only if it points back.
+ */
+function belongsTo({ worktree, gitDir, common }: Repository): boolean {
+  if (gitDir === worktree || !lstat(gitDir)?.isDirectory) return false;
+  if (isWithin(common, worktree)) return true;
+  if (gitDir === common) return worktreeNamedIn(gitDir) === worktree;
+  const back = smallText(join(gitDir, "gitdir")).trim();
+  return realPath(resolve(gitDir, back)) === join(worktree, ".git");
+}
+
+export function insidePath({ source, target }: AskedBind, path: string): string {
+  return resolve(target, relative(source, path));
+}
+
+function pointsOf(repository: Repository, mount: AskedBind, all: readonly AskedBind[]): string[] {
+  const { worktree, gitDir } = repository;
+  const pointer = isWithin(worktree, mount.source) && pointerIn(worktree);
+  const named = resolve(insidePath(mount, worktree), pointer || ".git");
+  const views = all.filter(({ source }) => source !== gitDir && isWithin(gitDir, source))
+    .map((it) => insidePath(it, gitDir));
+  // A submodule's pointer is relative, and so leads elsewhere inside than its parent's does.
+  const climbed = insidePath(mount, gitDir);
+  const isFree = !all.some(({ target }) => isWithin(climbed, target));
+  return [...new Set([named, ...views, ...isFree ? [climbed] : []])];
+}
+
+function embeddedIn(worktree: string, source: string): string[] {
+  const text = smallText(join(worktree, ".gitmodules"));
+  return [...text.matchAll(/^\s*path = (.+)$/gm)].map(([, path]) => resolve(worktree, path!))
+    .filter((path) => path !== source && isWithin(path, source) && realPath(path) === path)
+    .filter((path) => lstat(join(path, ".git"))?.isDirectory);
+}
+
+/** The mounts in which the agent may use git and write. */
+export function gitMounts(asked: readonly AskedBind[]): AskedBind[] {
+  return asked.filter(({ readonly, source, copy }) =>
+    !readonly && copy?.showsGit !== false && lstat(source)?.isDirectory
+  );
+}
+
+/** For a project in a subfolder, the top of its repository. */
+export function topOf({ source, prefix }: AskedBind): string {
+  return prefix ? source.slice(0, -prefix.length - 1) : source;
+}
+
+/** `mounted` are the points that a container has. They count, whatever `.gitmodules` says by now. */
+export function findPlaces(asked: readonly AskedBind[], mounted?: readonly string[]): Place[] {
+  const mounts = gitMounts(asked);
+  const places = new Map<string, Place>();
+  for (const mount of mounts) {
+    const top = topOf(mount);
+    if (!lstat(join(top, ".git"))) continue;
+    const embedded = mounted?.filter((it) => it.endsWith("/.git") && isWithin(it, mount.target))
+      .map((it) => join(mount.source, relative(mount.target, dirname(it))));
+    for (
+      const worktree of [top, ...embedded ?? (mount.copy ? [] : embeddedIn(top, mount.source))]
+    ) {
+      const repository = repositoryAt(worktree);
+      if (!belongsTo(repository) || places.has(repository.gitDir)) continue;
+      // A user who mounts something at that very place has made their own arrangement.
+      const points = pointsOf(repository, mount, mounts)
+        .filter((point) => !asked.some(({ target }) => target === point));
+      if (!points.length) continue;
+      const insideWorktree = insidePath(mount, worktree);
+      const isEmbedded = worktree !== top;
+      places.set(repository.gitDir, { ...repository, mount, insideWorktree, points, isEmbedded });
+    }
+  }
+  return [...places.values()];
+}
+
+/** The submodules that the sandbox sees, the deepest first. */
+export function modulesOf(place: Place): Repository[] {
+  const { source, prefix } = place.mount;
+  return submodulesOf(place).filter(({ gitDir, worktree }) =>
+    isWithin(gitDir, place.gitDir) && (worktree === gitDir ? !prefix : isWithin(worktree, source))
+  ).reverse();
+}

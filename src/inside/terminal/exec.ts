@@ -1,0 +1,148 @@
+/** Runs a job whose input is the user's terminal, through an `exec` of its own. */
+
+import { randomHex } from "../../../lib/hash.ts";
+import { onInterrupt, onSuspend } from "../../../lib/interrupt.ts";
+import { signal, start } from "../../../lib/process.ts";
+import { sleep, waitFor } from "../../../lib/time.ts";
+import type { Sandbox } from "../../sandbox/sandbox.ts";
+import { type Job, signalName } from "../job.ts";
+import { isInBackground, resetScreen, saveModes } from "./own_terminal.ts";
+import { FIND_LEADER, SessionControl } from "../session_control.ts";
+import { MUTE, SURVIVED, UNMUTE } from "../worker.ts";
+
+/** The news of a stop and the program's last output come by different ways. So do CONT and TERM. */
+const SETTLE_MS = 100;
+
+const IGNORE = (): void => {};
+
+const FOREGROUND = `trap : ${SURVIVED}\n(${UNMUTE}; exec "$@")`;
+
+/**
+ * The kernel ignores Ctrl-Z for a session's leader, and nobody hears of one that stops itself. So
+ * the command is the job of a shell, which tells `listener` of a stop and then stops too, until it
+ * is woken. With nobody to tell, the command goes on. Three things here are for bash: it would leave
+ * a loop at a stop, it exits when Ctrl-C has ended a job, and it needs the terminal as its stderr,
+ * which is therefore muted by being opened for reading. Under gVisor it cannot be opened again.
+ */
+function withJobControl(listener: string): string {
+  const { rows, columns } = Deno.consoleSize();
+  // The engines send the size only after the command has started.
+  const size = rows && columns ? `stty rows ${rows} cols ${columns} 2>/dev/null` : "";
+  return `${FIND_LEADER}
+follow() {
+  code=$?
+  [ $code -gt 128 ] && kill -s 0 %% 2>/dev/null || { trap - EXIT; exit $code; }
+  for try in 1 2 3 4 5; do
+    find_leader ${listener} && kill -s USR1 "$leader" && kill -s STOP $$ && break
+    sleep 1
+  done
+  fg >/dev/null
+  follow
+}
+${size}
+set -m
+trap 'exit 130' EXIT
+exec 3>&2; true 2>/dev/null </dev/tty && command exec 2</dev/tty
+${FOREGROUND}
+follow`;
+}
+
+class TerminalJob {
+  readonly #session = `s${randomHex(8)}`;
+  readonly #listener = `l${randomHex(8)}`;
+  readonly #control: SessionControl;
+  readonly #client: Deno.ChildProcess;
+  #suspension?: Promise<void>;
+  #isOver = false;
+  #wasInterrupted = false;
+  #hasTerminal = true;
+
+  /** With `restoreModes`, the job gets a terminal inside. Without, it only reads from ours. */
+  constructor(sandbox: Sandbox, job: Job, readonly restoreModes?: () => Promise<unknown>) {
+    const options = { terminal: !!restoreModes, variables: job.env };
+    const script = restoreModes
+      ? withJobControl(this.#listener)
+      : `${MUTE}\n${FOREGROUND}\nexit $?`;
+    const shell = ["/bin/sh", "-c", `#${this.#session}\n${script}`, "sh", ...job.argv];
+    this.#client = start(sandbox.execArgv(shell, options), {
+      env: job.env,
+      stdin: "inherit",
+      stdout: "inherit",
+      stderr: "inherit",
+      // Without a terminal of its own, it would die of a Ctrl-C that is meant for the command.
+      detached: !restoreModes,
+    });
+    this.#control = new SessionControl((argv) => sandbox.execArgv(argv), {
+      name: this.#listener,
+      onStop: () =>
+        this.#suspension ??= this.#suspend().finally(() => this.#suspension = undefined),
+    });
+    this.#control.watch(this.#session);
+  }
+
+  /** The command has stopped. We stop as the terminal would have stopped us, and go on at `fg`. */
+  async #suspend(): Promise<void> {
+    await sleep(SETTLE_MS);
+    if (this.#isOver || !this.restoreModes) return;
+    const restoreRaw = await saveModes();
+    signal(this.#client, "SIGSTOP");
+    await this.restoreModes();
+    this.#wasInterrupted = false;
+    // `kill %1` wakes the client too. By reading the terminal, or putting its modes back, it would
+    // stop us all again.
+    Deno.addSignalListener("SIGTTIN", IGNORE);
+    Deno.addSignalListener("SIGTTOU", IGNORE);
+    Deno.kill(0, "SIGTSTP");
+    // In short turns, since one long wait could begin before the stop and be over when it ends.
+    for (let turn = 0; turn < 10; turn++) await sleep(SETTLE_MS / 10);
+    // On a busy machine the signal is heard of later than that.
+    if (!this.#wasInterrupted && await isInBackground()) {
+      await waitFor(() => this.#wasInterrupted, 3000);
+    }
+    // After `kill %1` the terminal is not ours. After `bg`, touching it stops us again.
+    if (this.#wasInterrupted) {
+      this.#hasTerminal = false;
+      return signal(this.#client, "SIGKILL");
+    }
+    Deno.removeSignalListener("SIGTTOU", IGNORE);
+    await restoreRaw();
+    signal(this.#client, "SIGCONT");
+    // The window may have changed meanwhile.
+    signal(this.#client, "SIGWINCH");
+    await this.#control.resume(this.#session);
+  }
+
+  /** Where Ctrl-Z reaches us, and not a terminal inside. The client must not read the shell's keys. */
+  #pause(name: "STOP" | "CONT"): Promise<void> {
+    try {
+      Deno.kill(-this.#client.pid, `SIG${name}`);
+    } catch { /* It has ended. */ }
+    return this.#control.signal(this.#session, name);
+  }
+
+  async finish(): Promise<number> {
+    const signalling: Promise<void>[] = [];
+    using _interrupts = onInterrupt((name) => {
+      this.#wasInterrupted = true;
+      signalling.push(this.#control.signal(this.#session, signalName(name)));
+    });
+    using _stops = this.restoreModes ? undefined : onSuspend((name) => this.#pause(name));
+    const { code, signal: diedOf } = await this.#client.status;
+    this.#isOver = true;
+    await Promise.all([this.#suspension, ...signalling]);
+    // A client that gets `kill %1` with us may exit with 0, and leave the command stopped.
+    if (diedOf || !this.#hasTerminal) await this.#control.signal(this.#session, "HUP");
+    if (code === 0) this.#control.forget(this.#session);
+    // Any other code may be the client's own, and then the command is still there to be ended.
+    this.#control.close();
+    if (code !== 0 && this.#hasTerminal) await this.restoreModes?.();
+    // Such a code tells of a signal or of the engine's failure, not of a program that tidied up.
+    if ((code > 128 || code === 125) && this.#hasTerminal) resetScreen();
+    return code;
+  }
+}
+
+export async function runInTerminal(sandbox: Sandbox, job: Job): Promise<number> {
+  const restoreModes = Deno.stdout.isTerminal() ? await saveModes() : undefined;
+  return new TerminalJob(sandbox, job, restoreModes).finish();
+}

@@ -1,0 +1,127 @@
+/** What must be found out before a sandbox is planned on an engine that is not on this machine. */
+
+import { Failure } from "../../../lib/errors.ts";
+import { isWithin, stat } from "../../../lib/files.ts";
+import { run } from "../../../lib/process.ts";
+import type { Config } from "../../config/model.ts";
+import type { Engine } from "../../engine/engine.ts";
+import { isShared } from "../../engine/sharing.ts";
+import type { Account } from "../../host/account.ts";
+import { hostNetworks } from "../../host/networks.ts";
+import { ensureHelper, helperImage, installedHelper } from "../../image/helper.ts";
+import { beyondClosed, closedRanges } from "../../network/rules/ruleset.ts";
+import type { AskedBind } from "../../sandbox/asked_bind.ts";
+import { TEMPORARY } from "../../workspace/copy/end.ts";
+import { fromFolder, some } from "../../../lib/wording.ts";
+import { askedBinds, userNamespace } from "./containers.ts";
+import type { Unshared } from "./facts.ts";
+import { traitsOf } from "../../engine/traits.ts";
+
+/** A lone file is copied into a volume and linked to, and nothing of it flows back. */
+function checkFile({ source, target, readonly }: AskedBind, config: Config): void {
+  const isNested = [config.workspace, ...config.mounts].some((it) =>
+    it.target !== target && isWithin(target, it.target)
+  );
+  const obstacle = !stat(source)!.isFile
+    ? "only files and folders can be copied"
+    : !readonly
+    ? "a lone file can be copied only read-only"
+    : isNested && "a lone file cannot be copied into another mount";
+  if (!obstacle) return;
+  throw new Failure(
+    `the engine cannot see ${source}, and ${obstacle}`,
+    "Mount the folder that it is in, or share that folder with the engine's machine.",
+  );
+}
+
+/** Tried for each new container, since the user may have changed what is shared. */
+async function findUnshared(
+  engine: Engine,
+  config: Config,
+  account: Account,
+  mayWrite: boolean,
+): Promise<Unshared[]> {
+  const look = (bind: AskedBind) => {
+    if (!traitsOf(engine.facts).sharesFiles) return false;
+    const { uid, gid } = bind.readonly ? { uid: 0, gid: 0 } : account;
+    return isShared(engine, bind, {
+      image: helperImage(engine.facts),
+      user: `${uid}:${gid}`,
+      userns: userNamespace(engine.facts, account),
+      caps: uid === 0 ? ["DAC_OVERRIDE"] : [],
+    }, mayWrite ? TEMPORARY : undefined);
+  };
+  const found = await Promise.all(
+    askedBinds(config).filter(({ copy }) => !copy).map(async (bind) => {
+      const isFile = stat(bind.source)?.isDirectory === false;
+      if (await look(bind)) return [];
+      if (isFile) checkFile(bind, config);
+      return [{ source: bind.source, isFile }];
+    }),
+  );
+  return found.flat();
+}
+
+function unsharedNotices({ project }: Config, unshared: readonly Unshared[]): string[] {
+  if (!unshared.length) return [];
+  const names = unshared.map(({ source }) =>
+    source === project ? "the project" : fromFolder(project, source)
+  );
+  return [
+    `The engine's machine does not share ${
+      some(names)
+    }, so the sandbox gets a copy that is kept in step.`,
+  ];
+}
+
+/** The networks of the engine's machine that the rules do not close already. Its API may be there. */
+async function publicNetworks(engine: Engine): Promise<string[]> {
+  const spec = {
+    image: helperImage(engine.facts),
+    network: "host",
+    command: ["ip", "-oneline", "address"],
+  };
+  const { stdout } = await run(await engine.throwawayArgv(spec));
+  const cidrs = [...stdout.matchAll(/ inet6? ([\da-f:.]+)(\/\d+)?/g)].map(([, address, bits]) =>
+    address! + (bits ?? (address!.includes(":") ? "/128" : "/32"))
+  );
+  const closed = closedRanges(hostNetworks()).map(({ text }) => text);
+  return closedRanges(hostNetworks({ cidrs, resolvConf: "" })).map(({ text }) => text)
+    .filter((it) => !closed.includes(it));
+}
+
+interface Far {
+  unshared: Unshared[];
+  /** To be closed, besides the LAN. */
+  networks: string[];
+  isPartlyKnown?: boolean;
+  notices: string[];
+}
+
+/** With `mayCreate` unset, no image is built and no file is written. */
+export async function surveyRemote(
+  engine: Engine,
+  config: Config,
+  account: Account,
+  mayCreate: boolean,
+): Promise<Far> {
+  if (engine.ownAddresses) {
+    const unshared = await findUnshared(engine, config, account, false);
+    const found = config.network.mode === "none" ? undefined : await engine.ownAddresses();
+    const networks = beyondClosed(found?.ranges ?? []);
+    return { unshared, networks, isPartlyKnown: !found?.isWhole, notices: [] };
+  }
+  const installed = await installedHelper(engine);
+  if (!mayCreate && installed !== "helper-built") {
+    const notice =
+      "The first start builds the helper image, and then tries which of these folders " +
+      "the engine's machine shares. The others are copied.";
+    return { unshared: [], networks: [], notices: [notice] };
+  }
+  await ensureHelper(engine, installed);
+  const [unshared, networks] = await Promise.all([
+    findUnshared(engine, config, account, mayCreate),
+    config.network.mode === "default" ? publicNetworks(engine) : [],
+  ]);
+  return { unshared, networks, notices: unsharedNotices(config, unshared) };
+}

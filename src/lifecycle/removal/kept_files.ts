@@ -1,0 +1,163 @@
+/** What a removal would otherwise delete of the agent's files is kept for a month, as one archive. */
+
+import { fromByteString, toByteString, toText } from "../../../lib/bytes.ts";
+import { describeError, Failure } from "../../../lib/errors.ts";
+import { list, makePrivateFolder, remove } from "../../../lib/files.ts";
+import { join } from "node:path";
+import { tell, warn } from "../../../lib/report.ts";
+import { readStored, type StoredFormat, writeStored } from "../../../lib/stored.ts";
+import { byteSize, count } from "../../../lib/text.ts";
+import { waitingFor } from "../../../lib/waiting.ts";
+import { traitsOf } from "../../engine/traits.ts";
+import type { Host } from "../../host/user.ts";
+import { some } from "../../../lib/wording.ts";
+import type { Sandbox, Slot } from "../../sandbox/sandbox.ts";
+import { placeLinks } from "../plan/links.ts";
+import { imageOf } from "../../inside/volumes.ts";
+import { type Archive, TooLarge, writeArchive } from "./archive.ts";
+import { stopContainers } from "./containers.ts";
+import { layerImage } from "../../inside/layer.ts";
+import {
+  besideArgv,
+  type InLayer,
+  looseInLayer,
+  looseInVolumes,
+  trackedIn,
+} from "./loose_files.ts";
+import { refusal, type Removal, waysOutOf } from "./losses.ts";
+
+export const KEPT_DAYS = 30;
+const MAX_BYTES = 1e9;
+
+const FORMAT: StoredFormat = { version: 1, required: ["keptAt"], remedy: "Delete its folder." };
+
+const PACK = "tar --create --format=pax --hard-dereference -C / --null --no-recursion -T -".split(
+  " ",
+);
+
+const rootOf = (host: Host): string => join(host.stateDir, "kept");
+
+/** `fill` adds the files. If there are any, the user is told how many and where. */
+export async function keepFiles(
+  { host, id }: Slot,
+  project: string | undefined,
+  fill: (archive: Archive) => Promise<void>,
+): Promise<void> {
+  const keptAt = new Date().toISOString();
+  const folder = join(rootOf(host), `${id}-${keptAt.replace(/\D/g, "")}`);
+  const path = join(folder, "files.tar");
+  let files = 0;
+  makePrivateFolder(folder);
+  try {
+    writeStored(join(folder, "kept.json"), FORMAT, { project, keptAt });
+    files = await writeArchive(host, path, fill, MAX_BYTES);
+  } finally {
+    if (!files) remove(folder);
+  }
+  if (files) {
+    tell(`Kept ${count(files, "file")} that no commit holds, for ${KEPT_DAYS} days: ${path}`);
+  }
+}
+
+/** A pod's own files are gone once it has stopped. */
+async function inLayer(sandbox: Sandbox): Promise<InLayer & { container: string } | undefined> {
+  const { engine, record: { containers, binds, stage } } = sandbox;
+  const mayHold = stage !== "planned" && traitsOf(engine.facts).keepsStopped;
+  const [main] = mayHold ? await engine.containers([containers.main]) : [];
+  const ours = [...binds.map(({ target }) => target), ...placeLinks(sandbox)];
+  const found = main && await looseInLayer(engine, main.id, ours);
+  return found?.paths.length ? { ...found, container: main!.id } : undefined;
+}
+
+async function addLayer(sandbox: Sandbox, archive: Archive): Promise<void> {
+  const found = await inLayer(sandbox);
+  if (!found) return;
+  await using layer = await layerImage(sandbox.engine, found.container);
+  // A worktree's git folder may lie in a volume.
+  const volumes = sandbox.record.binds.filter(({ isVolume }) => isVolume);
+  const view = { image: layer.image, binds: [...imageOf(sandbox).binds, ...volumes] };
+  const tracked = await trackedIn(sandbox, view, found.worktrees);
+  const paths = found.paths.filter((it) => !tracked.has(toByteString(it)));
+  await archive.addFiles(sandbox.engine, layer.image, paths);
+}
+
+async function addVolumes(sandbox: Sandbox, archive: Archive, volumes: string[]): Promise<void> {
+  const { view, files } = await looseInVolumes(sandbox, volumes);
+  if (!files.length) return;
+  if (files.reduce((sum, { size }) => sum + size, 0) > MAX_BYTES) {
+    throw new TooLarge(files.toSorted((a, b) => b.size - a.size).map(({ path }) => toText(path)));
+  }
+  const names = fromByteString(files.map(({ path }) => `.${path}\0`).join(""));
+  await archive.addOutputOf(await besideArgv(sandbox, view, PACK), "", [names]);
+}
+
+function volumesThatGo({ record }: Sandbox, removal: Removal): string[] {
+  const { workspace, homeVolume, homeSince, temporaryVolumes, volumes } = record;
+  const lasting = [homeSince && homeVolume, ...Object.values({ ...temporaryVolumes, ...volumes })];
+  return [removal !== "container" && workspace.isFilled && workspace.volume]
+    .concat(removal === "sandbox" ? lasting : []).filter((it) => typeof it === "string");
+}
+
+/** Stops the sandbox if there is any work. With `mayLose`, what cannot be kept is given up. */
+export async function keepLooseFiles(
+  sandbox: Sandbox,
+  removal: Removal,
+  mayLose: boolean,
+): Promise<void> {
+  const { slot, record } = sandbox;
+  const volumes = volumesThatGo(sandbox, removal);
+  const keep = async () => {
+    if (!volumes.length && !await inLayer(sandbox)) return;
+    if (record.running) await stopContainers(sandbox);
+    await keepFiles(slot, record.project, async (archive) => {
+      if (volumes.length) await addVolumes(sandbox, archive, volumes);
+      await addLayer(sandbox, archive);
+    });
+  };
+  try {
+    await waitingFor("the agent's files to be kept", keep());
+  } catch (error) {
+    const what = error instanceof TooLarge
+      ? `files that no commit holds, which are over the ${byteSize(MAX_BYTES)} that are kept: ${
+        some(error.largest, 3)
+      }`
+      : `files that no commit holds, which could not be kept (${
+        describeError(error).split("\n")[0]
+      })`;
+    if (mayLose) return warn(`gave up ${what}`);
+    throw refusal(removal, [{ what }], await waysOutOf(sandbox, removal));
+  }
+}
+
+export interface Kept {
+  folder: string;
+  what: string;
+}
+
+/** Those that were kept before a time. One that cannot be read is left alone. */
+export function keptBefore(host: Host, time: number): Kept[] {
+  return list(rootOf(host)).flatMap((name) => {
+    const folder = join(rootOf(host), name);
+    try {
+      const about = readStored<{ keptAt: string; project?: string }>(
+        join(folder, "kept.json"),
+        FORMAT,
+      );
+      const what = `the files kept of ${about?.project ?? name} since ${
+        about?.keptAt.slice(0, 10)
+      }`;
+      return about && Date.parse(about.keptAt) <= time ? [{ folder, what }] : [];
+    } catch (error) {
+      if (!(error instanceof Failure)) throw error;
+      warn(describeError(error));
+      return [];
+    }
+  });
+}
+
+/** Says whether there were any. */
+export function purgeKeptFiles({ host, id }: Slot): boolean {
+  const names = list(rootOf(host)).filter((name) => name.startsWith(`${id}-`));
+  names.forEach((name) => remove(join(rootOf(host), name)));
+  return names.length > 0;
+}

@@ -1,0 +1,158 @@
+/**
+ * Finds the files that the agent made and that no commit holds: those that git ignores, and those in
+ * no repository. What can be made again is left out, and so are the places where logins are.
+ */
+
+import { type Bytes, toByteString, toText } from "../../../lib/bytes.ts";
+import { ancestry, isWithin } from "../../../lib/files.ts";
+import { basename, dirname } from "node:path";
+import { run } from "../../../lib/process.ts";
+import type { ContainerSpec } from "../../engine/container.ts";
+import type { Engine } from "../../engine/engine.ts";
+import { isRemade, REMADE } from "../../config/tables/remade.ts";
+import { helperOf } from "../../provision/home/beside.ts";
+import { userNamespace } from "../plan/containers.ts";
+import type { Sandbox } from "../../sandbox/sandbox.ts";
+import { usesHostImage } from "../../provision/host_settings/give.ts";
+import { imageOf } from "../../inside/volumes.ts";
+import { writtenIn } from "../../inside/layer.ts";
+import trackedFiles from "./tracked_files.sh" with { type: "text" };
+
+const LIMITS = { maxBytes: 256 * 1024 * 1024, timeoutMs: 600_000 };
+
+/** The system's packages and ours, a home's dot-names, and Go's and other caches. */
+const LEFT_OUT =
+  /^\/(s?bin|boot|dev|etc|lib\w*|nix|proc|run|sys|usr|var(?!\/tmp\/)|opt\/(agents|mounts|tools))(\/|$)|^\/(root\/|home\/[^/]+\/)?\.|\/(go\/pkg|caches?)(\/|$)/;
+
+/** A folder that has one of these is a cache or an environment, whatever its name. */
+const MARKER = /\/(CACHEDIR\.TAG|pyvenv\.cfg|conda-meta\/history)$/;
+
+const IF_PRESENT = `xargs -0 sh -c 'for it; do [ ! -e "$it" ] || printf "%s\\0" "$it"; done' sh`;
+
+type View = Pick<ContainerSpec, "image" | "binds">;
+
+/** A command of root's, in a container with no network and none of the user's files. */
+export function besideArgv(
+  { engine, record }: Sandbox,
+  view: View,
+  command: string[],
+): Promise<string[]> {
+  return engine.throwawayArgv({
+    ...view,
+    command,
+    network: "none",
+    runsc: record.runsc,
+    userns: userNamespace(engine.facts, record.account),
+    caps: ["DAC_OVERRIDE"],
+  });
+}
+
+async function fieldsOf(argv: Promise<string[]>, input = ""): Promise<Bytes[]> {
+  return toByteString((await run(await argv, { ...LIMITS, input })).bytes).split("\0").slice(0, -1);
+}
+
+function withoutMarked(paths: readonly string[]): string[] {
+  const marked = new Set(paths.filter((it) => MARKER.test(it)).map((it) => it.replace(MARKER, "")));
+  return paths.filter((it) => !marked.size || !ancestry(it).some((step) => marked.has(step)));
+}
+
+/** By their whole paths. If git is not there to ask, none is. */
+export async function trackedIn(
+  sandbox: Sandbox,
+  view: View,
+  trees: string[],
+): Promise<Set<Bytes>> {
+  const command = ["/bin/sh", "-c", trackedFiles, "sh", ...trees];
+  const fields = trees.length ? await fieldsOf(besideArgv(sandbox, view, command)) : [];
+  const tracked = new Set<Bytes>();
+  let tree = "";
+  for (const field of fields) {
+    if (tree && field) tracked.add(`${tree}/${field}`);
+    else tree = field;
+  }
+  return tracked;
+}
+
+export interface InLayer {
+  /** The engine does not say which of them are files. */
+  paths: string[];
+  worktrees: string[];
+}
+
+/** `ours` are the mounts' places and the links that we laid. */
+export async function looseInLayer(
+  engine: Engine,
+  container: string,
+  ours: readonly string[] = [],
+): Promise<InLayer> {
+  const written = writtenIn(await engine.changes(container));
+  const folders = new Set([...written].map((it) => dirname(it)));
+  const candidates = [...written].filter((path) =>
+    !LEFT_OUT.test(path) && !isRemade(path) &&
+    !ours.some((it) => isWithin(path, it) || isWithin(it, path))
+  );
+  return {
+    paths: withoutMarked(candidates.filter((it) => !folders.has(it) && !/\/\.git(\/|$)/.test(it))),
+    worktrees: candidates.filter((it) => basename(it) === ".git").map((it) => dirname(it)),
+  };
+}
+
+export interface InVolumes {
+  view: View;
+  files: { path: Bytes; size: number }[];
+}
+
+function findCommand(folders: string[], home: string): string[] {
+  const unentered = [["-path", `${home}/.*`], ["-path", `${home}/go/pkg`]]
+    .concat(REMADE.map((name) => ["-name", name]));
+  return [
+    ...["find", ...folders, "-mindepth", "1", "-xdev"],
+    ...["-name", ".git", "-prune", "-printf", "git 0 %h\\0", "-o"],
+    ...["(", ...unentered.flatMap((test, at) => at ? ["-o", ...test] : test), ")", "-prune", "-o"],
+    ...["-type", "f", "-printf", "%s %Ts %p\\0"],
+  ];
+}
+
+/** An engine fills a new volume from the image, and those files are older than the sandbox. */
+async function fromImage(sandbox: Sandbox, older: Bytes[]): Promise<Set<Bytes>> {
+  if (!older.length || usesHostImage(sandbox)) return new Set();
+  const argv = besideArgv(sandbox, imageOf(sandbox), ["/bin/sh", "-c", IF_PRESENT]);
+  // An image need have no xargs, and then they are kept.
+  return new Set(
+    await fieldsOf(argv, older.map((it) => `${toText(it)}\0`).join("")).catch(() => []),
+  );
+}
+
+export async function looseInVolumes(sandbox: Sandbox, volumes: string[]): Promise<InVolumes> {
+  const { binds, account: { home }, workspace, createdAt, homeSince = createdAt } = sandbox.record;
+  const isWorkspace = (path: string) => sandbox.isSnapshot && isWithin(path, workspace.target);
+  const isLeftOut = (path: string) =>
+    !isWorkspace(path) && (LEFT_OUT.test(`${path}/`) || path.startsWith(`${home}/.`));
+  const own = binds.filter(({ source, target }) =>
+    volumes.includes(source) && !isLeftOut(target) &&
+    (target === workspace.target || !isRemade(basename(target)))
+  );
+  const helper = await helperOf(sandbox);
+  const view = { ...helper, binds: [...helper.binds, ...own] };
+  const command = findCommand(own.map(({ target }) => target), home);
+  const rows = (own.length ? await fieldsOf(besideArgv(sandbox, view, command)) : []).map((row) => {
+    const [size = "", mtime = ""] = row.split(" ", 2);
+    return { size: +size, mtime: +mtime * 1000, path: row.slice(size.length + mtime.length + 2) };
+  });
+  const { trees = [], files = [] } = Object.groupBy(
+    rows,
+    (it) => isNaN(it.size) ? "trees" : "files",
+  );
+  const wanted = new Set(
+    withoutMarked(files.map(({ path }) => path).filter((it) => !isLeftOut(it))),
+  );
+  const older = files.filter(({ path, mtime }) =>
+    wanted.has(path) && !isWorkspace(path) && mtime < Date.parse(homeSince)
+  );
+  const known = await Promise.all([
+    trackedIn(sandbox, view, trees.map(({ path }) => toText(path))),
+    fromImage(sandbox, older.map(({ path }) => path)),
+  ]);
+  const isLoose = (path: Bytes) => wanted.has(path) && !known.some((it) => it.has(path));
+  return { view, files: files.filter(({ path }) => isLoose(path)) };
+}

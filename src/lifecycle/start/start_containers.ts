@@ -1,0 +1,149 @@
+/** Starts the containers in the one safe order: the holder, then the rules, then the sandbox. */
+
+import { Failure } from "../../../lib/errors.ts";
+import { which } from "../../../lib/process.ts";
+import type { Config } from "../../config/model.ts";
+import type { ContainerInfo, Creation } from "../../engine/engine.ts";
+import type { EngineFacts } from "../../engine/facts.ts";
+import { traitsOf } from "../../engine/traits.ts";
+import { findRunsc } from "../../engine/runsc.ts";
+import { type Access, localMountinfo, Sidecar } from "../../engine/sidecar.ts";
+import { kernel } from "../../host/kernel.ts";
+import type { Host } from "../../host/user.ts";
+import { hostHasNft } from "../../image/helper.ts";
+import { learnUplink } from "../../network/uplink.ts";
+import { makeStores } from "../../provision/toolchains/store.ts";
+import { layOutOldKit } from "../../provision/agent_clis/old_kit.ts";
+import { raiseLoopback, verifyFromInside, verifyFromOutside } from "../../inside/gvisor.ts";
+import { applyNetwork } from "../../network/apply.ts";
+import { carried, fixedVariables } from "../../sandbox/variables.ts";
+import { basisOf } from "../../sandbox/start_request.ts";
+import type { Running, Sandbox } from "../../sandbox/sandbox.ts";
+import { permitStart } from "../../sandbox/permit.ts";
+import { connect } from "../../sandbox/supervisor_client.ts";
+import type { Survey } from "../plan/survey.ts";
+import { verifyContainer, verifySources } from "../../sandbox/verify.ts";
+
+export const INSTALL_NFT =
+  "Install nftables (on Debian or Ubuntu: sudo apt install nftables), or run `sandbox net helper install`.";
+
+/** How the rules would go in on this machine, or nothing if there is no nft to load them with. */
+export function loadingMethod(
+  engine: EngineFacts,
+  host: Host,
+  isHelperBuilt: boolean,
+): Access["by"] | undefined {
+  const mayEnter = !engine.remote && (host.uid === 0 || engine.rootless);
+  if (mayEnter && which("nsenter") && which("nft")) return "nsenter";
+  return isHelperBuilt || !engine.remote && hostHasNft() ? "helper" : undefined;
+}
+
+async function chooseAccess(
+  { record, slot }: Sandbox,
+  first: ContainerInfo,
+  helper: Access["helper"],
+): Promise<Access> {
+  const isLocal = !record.engine.remote && await localMountinfo(first) !== "";
+  const method = loadingMethod(record.engine, slot.host, !helper.binds.length);
+  if (!method && record.containers.holder) {
+    throw new Failure(
+      "nft is not installed, so the LAN cannot be closed and nothing was run",
+      INSTALL_NFT,
+    );
+  }
+  return { by: isLocal && method === "nsenter" ? "nsenter" : "helper", isLocal, helper };
+}
+
+/** Creates the container if there is a `creation`, and otherwise starts the one that exists. */
+async function launch(
+  { engine, slot }: Sandbox,
+  name: string,
+  creation?: Creation,
+): Promise<ContainerInfo> {
+  const info = await engine.start(name, slot.folder, creation);
+  if (info?.isRunning) return info;
+  throw new Failure(
+    `the container ${name} stopped as soon as it started`,
+    "The image needs /bin/sh and sleep.",
+  );
+}
+
+/** With a survey the containers are created; without one, those that exist are started. */
+export async function boot(
+  sandbox: Sandbox,
+  config: Config,
+  helper: Access["helper"],
+  survey?: Survey,
+  volumesReady?: Promise<unknown>,
+): Promise<Running> {
+  const { engine, slot, record } = sandbox;
+  const target = ({ id, pid, monitor }: ContainerInfo) => ({ id, pid, monitor });
+  let access: Access | undefined;
+  let network: Pick<Running, "holder" | "firewall" | "network" | "keyHolder"> = {};
+  await using _ = await permitStart(sandbox);
+  // It loads while the first container starts.
+  const supervisor = connect(slot);
+  supervisor.then((channel) => channel[Symbol.dispose](), () => {});
+  try {
+    if (record.runsc && !survey) await findRunsc(engine, slot.host);
+    if (record.kit) layOutOldKit(record.kit, config, slot.host);
+    makeStores(record.toolchains ?? []);
+    const { startsAsOne, sharesFiles } = traitsOf(engine.facts);
+    const group = survey?.plan;
+    if (startsAsOne) await volumesReady;
+    if (record.containers.holder) {
+      const creation = group && { spec: group.holder!, group };
+      const holder = await launch(sandbox, record.containers.holder, creation);
+      access = await chooseAccess(sandbox, holder, helper);
+      if (survey) {
+        record.uplink = await learnUplink(engine, survey.facts.attachment!, holder, access);
+      }
+      await supervisor;
+      const place = { target: target(holder), access, uplink: record.uplink };
+      network = { holder: place.target, ...(await applyNetwork(sandbox, config, place))[0] };
+    }
+    await volumesReady;
+    const env = carried(fixedVariables(config, slot.host));
+    const started = await launch(
+      sandbox,
+      record.containers.main,
+      group && { spec: group.main, group, env },
+    );
+    const main = {
+      ...started,
+      joined: network.holder?.id,
+      gofer: record.runsc
+        ? await verifyFromOutside(engine.facts, started, network.holder)
+        : undefined,
+    };
+    access ??= await chooseAccess(sandbox, main, helper);
+    const sidecar = new Sidecar(engine, access, main);
+    verifyContainer(main, record.binds);
+    const mountinfo = sharesFiles ? await sidecar.mountinfo() : undefined;
+    if (mountinfo === "") {
+      throw new Failure("the sandbox's mounts cannot be read, and so cannot be checked");
+    }
+    // The gofer refuses writes by itself, whatever its mounts say.
+    const binds = main.gofer
+      ? record.binds.map((it) => ({ ...it, readonly: false }))
+      : record.binds;
+    verifySources(binds, mountinfo ?? "", access.isLocal ? (await kernel()).mounts : []);
+    if (main.gofer) await verifyFromInside(sandbox, main);
+    if (main.gofer && !network.holder) await raiseLoopback(sidecar);
+    const joinable = [network.holder?.id, record.containers.holder].map((it) => `container:${it}`);
+    if (!(network.holder ? joinable : ["none"]).includes(main.network)) {
+      throw new Failure("the sandbox did not start behind its firewall, so nothing was run");
+    }
+    return {
+      ...network,
+      main: { ...target(main), joined: main.joined, gofer: main.gofer },
+      access,
+      guards: [],
+      basis: basisOf(config),
+      isReady: false,
+    };
+  } finally {
+    // A failure is cleaned up after this, and must find the supervisor there to end it.
+    await supervisor.catch(() => {});
+  }
+}

@@ -1,0 +1,91 @@
+/** From a config to all of a sandbox's network that can change while it runs. No I/O here. */
+
+import type { Config } from "../config/model.ts";
+import type { PolicyRule, Port } from "../config/schema/network_rules.ts";
+import { formatPolicyRule, formatPort } from "../config/schema/network_text.ts";
+import { presetRules } from "../config/tables/presets.ts";
+import { certificateVariables } from "../host/certificates.ts";
+import type { Host } from "../host/user.ts";
+import type { Rules } from "./gateway/protocol.ts";
+import type { Policy } from "./rules/ruleset.ts";
+import { publishedPorts } from "../config/resolve/engine_ports.ts";
+import type { LiveRules, NetworkPlan, SandboxRecord } from "../sandbox/sandbox.ts";
+
+export const NO_LIVE_RULES: LiveRules = { allow: [], deny: [], forgotten: [] };
+
+/**
+ * No list of a cluster's pods, services and nodes is sure to be whole. So a pod has no uplink in
+ * default mode either, and the gateway carries its traffic as in audit mode.
+ */
+export function isGated({ network: { mode }, runtime }: Config): boolean {
+  return mode === "audit" || mode === "filter" || mode === "default" && runtime === "kubernetes";
+}
+
+/** Whether any of its traffic is logged. */
+export function needsGateway(config: Config): boolean {
+  return isGated(config) || config.git.remote || Object.keys(config.secrets).length > 0;
+}
+
+export function gatewayRules(config: Config, live: LiveRules = NO_LIVE_RULES): Rules {
+  const { network } = config;
+  const label = (rules: readonly PolicyRule[], name: string) =>
+    rules.map((rule, index) => ({ ...rule, label: `${name}[${index}]` }));
+  const forgotten = new Set(live.forgotten.map(formatPolicyRule));
+  const configured = [
+    ...label(network.allow, "allow"),
+    ...network.presets.flatMap((preset) =>
+      presetRules(preset).map((rule) => ({ ...rule, label: `presets.${preset}` }))
+    ),
+  ];
+  return {
+    mode: network.mode === "filter" ? "filter" : isGated(config) ? "audit" : "default",
+    fallback: network.fallback,
+    allow: [
+      ...configured.filter((rule) => !forgotten.has(formatPolicyRule(rule))),
+      ...label(live.allow, "live.allow"),
+    ],
+    deny: [...label(network.deny, "deny"), ...label(live.deny, "live.deny")],
+    lanAccess: network.lanAccess,
+  };
+}
+
+export function policyOf({ network: { lanAccess, deny } }: Config, ports: Port[]): Policy {
+  return { lanAccess, deny, ports };
+}
+
+/** A port is never given to another key while an agent may still be sending to it. */
+function brokerSlots({ secrets }: Config, before?: NetworkPlan): NetworkPlan["secrets"] {
+  const slots: NetworkPlan["secrets"] = before?.secrets.map(({ name }) => ({ name })) ?? [];
+  for (const [name, { upstream, command, login, slot }] of Object.entries(secrets)) {
+    slots[slot] = { name, upstream, command, login };
+  }
+  return Array.from(slots, (it, slot) => it ?? { name: `${slot}` });
+}
+
+export function planNetwork(
+  config: Config,
+  record: Pick<SandboxRecord, "shape" | "liveRules" | "livePorts" | "running">,
+): NetworkPlan {
+  const isOn = config.network.mode !== "none";
+  const isPublished = (port: Port) => publishedPorts(record).includes(formatPort(port));
+  const ports = isOn ? config.network.ports : [];
+  const clients = (["git", "gh"] as const).filter((it) => config.git[it === "git" ? "remote" : it]);
+  return {
+    firewall: isOn ? policyOf(config, ports.filter(isPublished)) : undefined,
+    rules: gatewayRules(config, record.liveRules),
+    secrets: brokerSlots(config, record.running?.network),
+    ports: [...ports.filter((it) => !isPublished(it)), ...record.livePorts ?? []],
+    clients: clients.length ? clients : undefined,
+  };
+}
+
+/** All that the gateway is told of the terminal's environment. */
+export function gatewayEnvironment(env: Host["env"]): Record<string, string> {
+  const wanted = Object.entries(env).filter(([name]) =>
+    /^(HOME|XDG_CACHE_HOME|SANDBOX_DNS|SSL_CERT_(FILE|DIR)|(https?|all|no)_proxy)$/i.test(name)
+  );
+  return {
+    ...certificateVariables(env),
+    ...Object.fromEntries(wanted.sort()) as Record<string, string>,
+  };
+}

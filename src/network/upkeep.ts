@@ -1,0 +1,228 @@
+/** Keeps a sandbox's network as it was planned: the rules, the gateway's settings, and the link. */
+
+import { describeError, Failure } from "../../lib/errors.ts";
+import { Queue } from "../../lib/time.ts";
+import type { Port } from "../config/schema/network_rules.ts";
+import { hostNetworks } from "../host/networks.ts";
+import { readRouters } from "../host/routers.ts";
+import { divertRoutes } from "./rules/divert.ts";
+import type { Firewall } from "./rules/firewall.ts";
+import type { Settings, Unbound } from "./gateway/protocol.ts";
+import { ruleset } from "./rules/ruleset.ts";
+import { hasIpv6Stack } from "./uplink.ts";
+import { standIn } from "../sandbox/variables.ts";
+import { gatewayEnvironment } from "./plan.ts";
+import type { NetworkPlan, Place, Sandbox } from "../sandbox/sandbox.ts";
+import { Logins } from "./keys/logins.ts";
+import { GatewayChild } from "./gateway_child.ts";
+import type { Applied, Calls } from "../sandbox/supervisor_calls.ts";
+
+/** A link that a sleeping laptop left hanging is given up after this. */
+const PING_MS = 15_000;
+
+export class Network {
+  readonly #queue = new Queue();
+  #child?: GatewayChild;
+  #env: Record<string, string>;
+  #wanted?: { place: Place; plan: NetworkPlan };
+  readonly #logins = new Logins();
+  /** The secrets as the gateway has them. */
+  #given = "";
+  #routers: string[] = [];
+  /** The host's networks when the rules were worked out. */
+  #seen = "";
+  keys: Record<string, string> = {};
+  firewall?: Firewall;
+  unbound: Unbound[] = [];
+  /** The ports of the commands that are running. */
+  readonly borrowed = new Set<Port[]>();
+
+  constructor(readonly sandbox: Sandbox, readonly onBreak: () => void) {
+    this.#env = gatewayEnvironment(sandbox.slot.host.env);
+    // It loads while the holder starts.
+    if (sandbox.record.containers.holder) this.#child = new GatewayChild(this.#env);
+  }
+
+  /** For a sandbox that was running before we were. Its keys went with the last supervisor. */
+  resume(place: Place, plan: NetworkPlan, firewall: Firewall | undefined, routers: string[]): void {
+    if (this.#wanted) return;
+    [this.#wanted, this.firewall, this.#routers] = [{ place, plan }, firewall, routers];
+  }
+
+  get hasAllKeys(): boolean {
+    return this.#wanted?.plan.secrets.every(({ name, upstream, login }) =>
+      !upstream || login || this.keys[name]
+    ) ?? true;
+  }
+
+  get #settings(): Settings {
+    const { rules, secrets, ports, clients } = this.#wanted!.plan;
+    const { uplink } = this.#wanted!.place;
+    return {
+      rules: { ...rules, routers: [...this.#routers, ...uplink?.isDiverted ? uplink.aliases : []] },
+      secrets: secrets.map(({ name, upstream, login }) => {
+        if (!upstream) return null;
+        if (login) return this.#logins.secret(name, upstream, login);
+        const value = this.keys[name];
+        return value ? { name, upstream, value, standIn: standIn(name) } : null;
+      }),
+      ports: [ports, ...this.borrowed].flat(),
+      clients,
+    };
+  }
+
+  /** With no network and no port, there is nothing to link. */
+  get #isNeeded(): boolean {
+    return !!this.#wanted && (!!this.#wanted.plan.firewall || this.#settings.ports.length > 0);
+  }
+
+  /** A link on this machine breaks if it goes, so its silence only means that the machine is slow. */
+  #patience(pings: number): number | undefined {
+    return this.#wanted?.place.access.isLocal ? undefined : pings * PING_MS;
+  }
+
+  get isLinked(): boolean {
+    return !!this.#child?.isLaunched && !this.#child.hasEnded;
+  }
+
+  async #configure(child: GatewayChild): Promise<void> {
+    await this.#logins.refresh(this.#wanted!.plan.secrets);
+    const settings = this.#settings;
+    this.unbound = await child.ask({ call: "configure", settings });
+    this.#given = JSON.stringify(settings.secrets);
+  }
+
+  /** Hands the gateway a token that the host has renewed. */
+  async followLogins(): Promise<void> {
+    if (!this.#wanted?.plan.secrets.some(({ login }) => login)) return;
+    await this.#logins.refresh(this.#wanted.plan.secrets);
+    if (JSON.stringify(this.#settings.secrets) === this.#given) return;
+    await this.#queue.run(async () => void (this.isLinked && await this.#configure(this.#child!)));
+  }
+
+  async #link(mayRetry = true): Promise<GatewayChild> {
+    if (this.isLinked) return this.#child!;
+    if (!this.#child || this.#child.hasEnded) this.#child = new GatewayChild(this.#env);
+    const child = this.#child;
+    try {
+      await child.launch(this.sandbox, this.#wanted!.place);
+      await this.#configure(child);
+      child.ended.then(this.onBreak);
+      return child;
+    } catch (error) {
+      await child.end();
+      // The last companion may not have heard that its link is gone, and so still has the name.
+      if (!mayRetry || this.#wanted?.place.access.by !== "helper") throw error;
+      await this.sandbox.engine.removeContainers([this.sandbox.companionName]);
+      return this.#link(false);
+    }
+  }
+
+  async #situation(): Promise<{ routers: string[]; text: string }> {
+    const routers = await readRouters();
+    return { routers, text: JSON.stringify([routers, hostNetworks()]) };
+  }
+
+  async #load(): Promise<void> {
+    const { place: { uplink }, plan: { firewall: policy } } = this.#wanted!;
+    const { routers, text } = await this.#situation();
+    this.#routers = routers;
+    const rules = policy && ruleset(policy, { ...uplink!, routers }, hostNetworks());
+    if (rules && rules !== this.firewall?.rules) {
+      try {
+        const routes = uplink!.isDiverted
+          ? divertRoutes(uplink!.hasIpv6 ?? hasIpv6Stack())
+          : undefined;
+        const listing = await (await this.#link()).ask<string>({ call: "load", rules, routes });
+        if (!/hook output/.test(listing)) {
+          throw new Error("nft took the rules but does not list them");
+        }
+        this.firewall = { rules, listing };
+      } catch (error) {
+        throw new Failure(
+          `could not load the firewall, so nothing was run: ${describeError(error)}`,
+          "`sandbox doctor` shows what is missing. With --network none, no firewall is needed.",
+        );
+      }
+    }
+    if (this.#isNeeded || this.isLinked) await this.#configure(await this.#link());
+    this.#seen = text;
+  }
+
+  get #applied(): Applied {
+    return { firewall: this.firewall, routers: this.#routers, unbound: this.unbound };
+  }
+
+  apply({ place, plan, keys, env }: Calls["apply"][0]): Promise<Applied> {
+    return this.#queue.run(async () => {
+      // A gateway that is at work keeps its proxy and its authorities, unless it gets a new key.
+      const isNewKey = Object.entries(keys).some(([name, value]) => this.keys[name] !== value) ||
+        plan.secrets.some(({ name, login }) =>
+          login && !this.#wanted?.plan.secrets.some((it) => it.name === name)
+        );
+      const isAtWork = this.isLinked && this.#wanted?.place.uplink?.isDiverted ||
+        Object.keys(this.keys).length > 0 ||
+        this.isLinked && this.#wanted?.plan.secrets.some((it) => it.login);
+      if ((isNewKey || !isAtWork) && JSON.stringify(env) !== JSON.stringify(this.#env)) {
+        await this.#child?.end();
+        this.#env = env;
+      }
+      const all = { ...this.keys, ...keys };
+      this.keys = Object.fromEntries(
+        plan.secrets.flatMap(({ name }) => all[name] ? [[name, all[name]]] : []),
+      );
+      this.#wanted = { place, plan };
+      await this.#load();
+      return this.#applied;
+    });
+  }
+
+  /** Whether the host has joined another network since the rules were worked out. */
+  async isBehindHost(): Promise<boolean> {
+    return !!this.#wanted?.plan.firewall && (await this.#situation()).text !== this.#seen;
+  }
+
+  followHost(): Promise<Applied> {
+    return this.#queue.run(async () => (await this.#load(), this.#applied));
+  }
+
+  /** As the kernel has them now. A link that has only just broken is made again. */
+  listing(): Promise<string> {
+    const list = async () => (await this.#link()).ask<string>({ call: "list" }, this.#patience(4));
+    return this.#queue.run(() =>
+      list().catch(async () => (await this.#child?.end(), await list()))
+    );
+  }
+
+  /** Makes the link again if it has broken. Says whether the gateway carries traffic. */
+  keepLinked(): Promise<boolean> {
+    return this.#queue.run(async () => {
+      if (!this.#isNeeded) return true;
+      const child = await this.#link();
+      return await child.ask<boolean>({ call: "ping" }, this.#patience(1)).catch(async (error) => {
+        await child.end();
+        throw error;
+      });
+    });
+  }
+
+  /** Forwards `ports` until `until` settles. */
+  borrow(ports: Port[], until: Promise<unknown>): Promise<Unbound[]> {
+    const change = (edit: () => void) =>
+      this.#queue.run(async () => {
+        edit();
+        if (this.#isNeeded || this.isLinked) await this.#configure(await this.#link());
+        return this.unbound;
+      });
+    const added = change(() => this.borrowed.add(ports));
+    until.then(() => change(() => this.borrowed.delete(ports))).catch(() => {});
+    return added;
+  }
+
+  /** For good: nothing is linked again, and no key is kept. */
+  async end(): Promise<void> {
+    [this.#wanted, this.keys] = [undefined, {}];
+    this.resume = () => {};
+    await this.#child?.end();
+  }
+}

@@ -1,0 +1,183 @@
+/** Gives a running sandbox its agent CLIs: each one's program, launcher and share of the user's set-up. */
+
+import { describeError } from "../../../lib/errors.ts";
+import { ifReadable, isWithin } from "../../../lib/files.ts";
+import { sha256 } from "../../../lib/hash.ts";
+import { dirname, join } from "node:path";
+import { warn } from "../../../lib/report.ts";
+import { shellQuote } from "../../../lib/text.ts";
+import type { Config } from "../../config/model.ts";
+import { loginVariable, type Tool } from "../../config/resolve/tools.ts";
+import { writingScript } from "./delivery.ts";
+import { launcherScript } from "./launcher.ts";
+import { readLogin } from "../../network/keys/login.ts";
+import { emptyOldLogins } from "./old_kit.ts";
+import { COPIES, LAUNCHERS, PROGRAMS } from "../../config/tables/tool_places.ts";
+import { planSetup, type Setup } from "./setup.ts";
+import { capture } from "../../inside/jobs.ts";
+import { runningCommands } from "../../inside/running.ts";
+import type { GivenAgent, Sandbox } from "../../sandbox/sandbox.ts";
+import { usesHostImage } from "../host_settings/give.ts";
+import type { StartRequest } from "../../sandbox/start_request.ts";
+import { type Program, programOf } from "./programs.ts";
+import { giveSettings } from "./give_settings.ts";
+
+interface Wanted {
+  tool: Tool;
+  program: Program;
+  setup: Setup;
+  launcher: string;
+  hash: string;
+}
+
+async function wantedOf(
+  request: StartRequest,
+  sandbox: Sandbox,
+  config: Config,
+  tool: Tool,
+): Promise<Wanted> {
+  const { account: { home }, askedBinds } = sandbox.record;
+  // A user who mounts something there has made their own arrangement.
+  const isFree = (path: string) =>
+    !askedBinds.some(({ target }) => isWithin(join(home, path), target));
+  const setup = planSetup(tool, config, sandbox.slot.host, isFree);
+  const program = await programOf(request, sandbox, tool);
+  const source = config.secrets[loginVariable(tool.name)]?.login;
+  const login = source && (await readLogin(source).catch(() => undefined))?.standIn;
+  const launcher = launcherScript(tool, {
+    variables: setup.variables,
+    command: program.command,
+    login: login && JSON.stringify(login),
+    isHostImage: usesHostImage(sandbox),
+    isOwnFolder: isFree(tool.folder?.name ?? ""),
+  });
+  const stamps = setup.files.map(({ path, info }) => [path, info.size, info.mtime, info.mode]);
+  const hash = await sha256(JSON.stringify([launcher, stamps, setup.settings, setup.leftOut]));
+  return { tool, program, setup, launcher, hash };
+}
+
+/** Whether the tool that is about to be run is in there as the host has it now. */
+export async function isCurrent(
+  request: StartRequest,
+  sandbox: Sandbox,
+  tool: Tool,
+): Promise<boolean> {
+  const { hash } = await wantedOf(request, sandbox, request.resolved.config, tool);
+  return sandbox.record.agents?.[tool.name]?.setup === hash;
+}
+
+function asRoot(sandbox: Sandbox, script: string): Promise<void> {
+  return sandbox.runAsRoot(
+    `PATH=/usr/bin:/bin:$PATH; umask 022; chmod u+w / 2>/dev/null || :\n${script}`,
+  );
+}
+
+function filesScript({ tool: { name }, setup, launcher }: Wanted): string {
+  const [copies, draft] = [`${COPIES}/${name}`, `${COPIES}/.${name}`];
+  const files = setup.files.flatMap(({ from, path, info }) => {
+    const data = ifReadable(() => Deno.readFileSync(from));
+    return data ? [{ path: join(draft, path), data, isProgram: !!(info.mode! & 0o100) }] : [];
+  });
+  return `rm -rf ${draft}; mkdir -p ${draft}
+${writingScript([...files, { path: `${LAUNCHERS}/.${name}`, data: launcher, isProgram: true }])}
+rm -rf ${copies}; mv ${draft} ${copies}; mv -f ${LAUNCHERS}/.${name} ${LAUNCHERS}/${name}`;
+}
+
+/** As the agent's user. A link covers nothing that the agent has put there, and goes with its copy. */
+async function relink(
+  sandbox: Sandbox,
+  name: string,
+  before: readonly string[],
+  now: readonly string[],
+): Promise<void> {
+  const copyOf = (path: string) => shellQuote(join(COPIES, name, path));
+  const script = [
+    ...before.filter((path) => !now.includes(path)).map((path) =>
+      `[ "$(readlink ./${shellQuote(path)})" != ${copyOf(path)} ] || rm ./${shellQuote(path)}`
+    ),
+    ...now.map((path) =>
+      `[ -e ./${shellQuote(path)} ] || { mkdir -p ./${shellQuote(dirname(path))} && ln -s ${
+        copyOf(path)
+      } ./${shellQuote(path)}; }`
+    ),
+  ];
+  if (!script.length) return;
+  const input = `cd ${sandbox.record.account.home} || exit\n{ ${
+    script.join("\n")
+  }\n} 2>/dev/null; true`;
+  await capture(sandbox, { argv: ["/bin/sh", "-s"], env: {} }, {
+    input,
+    maxBytes: 65_536,
+    timeoutMs: 300_000,
+  });
+}
+
+async function give(
+  sandbox: Sandbox,
+  config: Config,
+  wanted: Wanted,
+  before?: GivenAgent,
+): Promise<GivenAgent> {
+  const { tool: { name, isSetUp }, program: { command, program, send }, setup, hash } = wanted;
+  if (program !== before?.program) await send?.();
+  const [{ settings, leftOut }] = await Promise.all([
+    giveSettings(sandbox, config, setup.settings, before?.settings ?? {}).catch((error) => {
+      warn(`${name} lacks your settings: ${describeError(error)}`);
+      return { settings: before?.settings ?? {}, leftOut: [] };
+    }),
+    asRoot(sandbox, filesScript(wanted)),
+  ]);
+  const { copies } = setup;
+  await relink(sandbox, name, before?.copies ?? [], copies);
+  return {
+    command,
+    program,
+    setup: hash,
+    isSetUp,
+    settings,
+    copies,
+    leftOut: [...setup.leftOut, ...leftOut],
+  };
+}
+
+async function takeBack(
+  sandbox: Sandbox,
+  config: Config,
+  name: string,
+  given: GivenAgent,
+): Promise<void> {
+  const plans = Object.keys(given.settings).map((path) => ({
+    path,
+    shown: "",
+    settings: [],
+    defaults: {},
+  }));
+  await giveSettings(sandbox, config, plans, given.settings);
+  await relink(sandbox, name, given.copies, []);
+  await asRoot(sandbox, `rm -rf ${LAUNCHERS}/${name} ${COPIES}/${name} ${PROGRAMS}/${name}@*`);
+}
+
+export async function giveAgents(
+  request: StartRequest,
+  sandbox: Sandbox,
+  config: Config,
+): Promise<void> {
+  const { record, record: { kit } } = sandbox;
+  const agents = { ...record.agents };
+  if (kit && !record.agents && !(await runningCommands(sandbox)).length) emptyOldLogins(kit);
+  for (const [name, given] of Object.entries(agents)) {
+    if (config.tools.some((it) => it.name === name)) continue;
+    await takeBack(sandbox, config, name, given);
+    delete agents[name];
+  }
+  for (const tool of config.tools) {
+    const [wanted, before] = [await wantedOf(request, sandbox, config, tool), agents[tool.name]];
+    if (before?.setup !== wanted.hash) {
+      agents[tool.name] = await give(sandbox, config, wanted, before);
+    }
+  }
+  const histories = [
+    ...new Set([...record.histories ?? [], ...config.tools.flatMap((it) => it.history)]),
+  ];
+  sandbox.update({ agents, histories });
+}

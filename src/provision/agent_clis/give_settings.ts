@@ -1,0 +1,85 @@
+/** Lays the user's plain settings into an agent's own files, as the agent's user. */
+
+import { randomHex } from "../../../lib/hash.ts";
+import { shellQuote } from "../../../lib/text.ts";
+import type { Config } from "../../config/model.ts";
+import { writingScript } from "./delivery.ts";
+import { commandOf } from "./may_hold_secret.ts";
+import { mergedText, parseSettings, type Setting } from "./settings.ts";
+import { MAX_SETTINGS_BYTES, type SettingsPlan } from "./setup.ts";
+import { capture, jobOf } from "../../inside/jobs.ts";
+import type { GivenAgent, Sandbox } from "../../sandbox/sandbox.ts";
+import { freshVariables } from "../../sandbox/variables.ts";
+
+type Given = Pick<GivenAgent, "settings" | "leftOut">;
+
+/** The program of an MCP server, and the paths that it is handed. */
+function needsOf({ servers }: SettingsPlan, { path, value }: Setting): string[] {
+  if (path[0] !== servers) return [];
+  return commandOf(value).filter((word, at) =>
+    !word.includes("\0") && (!at || word.startsWith("/"))
+  );
+}
+
+export async function giveSettings(
+  sandbox: Sandbox,
+  config: Config,
+  all: readonly SettingsPlan[],
+  before: Given["settings"],
+): Promise<Given> {
+  const plans = all.filter(({ path, settings, defaults }) =>
+    settings.length || Object.keys(defaults).length || before[path]?.length
+  );
+  const given: Given = { settings: {}, leftOut: [] };
+  if (!plans.length) return given;
+  const inside = async (input: string) => {
+    const job = jobOf(sandbox, {
+      argv: ["/bin/sh", "-es"],
+      variables: freshVariables(config, sandbox.slot.host),
+    });
+    return (await capture(sandbox, job, {
+      input,
+      maxBytes: MAX_SETTINGS_BYTES,
+      timeoutMs: 120_000,
+    })).stdout;
+  };
+  const needs = [
+    ...new Set(plans.flatMap((plan) => plan.settings.flatMap((it) => needsOf(plan, it)))),
+  ];
+  const mark = randomHex(8);
+  const [present = "", ...texts] = (await inside([
+    ...needs.map(shellQuote).map((it) =>
+      `if command -v -- ${it} >/dev/null || [ -e ${it} ]; then printf 1; else printf 0; fi`
+    ),
+    ...plans.map(({ path }) => shellQuote(path)).map((it) =>
+      `printf ${mark}; [ ! -f ~/${it} ] || cat ~/${it}`
+    ),
+  ].join("\n"))).split(mark);
+
+  const files = plans.flatMap((plan, index) => {
+    const { path, shown, defaults } = plan;
+    const current = parseSettings(path, texts[index] ?? "");
+    if (!current) {
+      given.leftOut.push(`${shown || path}: the sandbox's own ~/${path} cannot be read`);
+      given.settings[path] = before[path] ?? [];
+      return [];
+    }
+    const settings = plan.settings.filter((setting) => {
+      const missing = needsOf(plan, setting).find((it) => present[needs.indexOf(it)] !== "1");
+      if (missing) {
+        given.leftOut.push(
+          `${setting.path.join(".")} in ${shown}: ${missing} is not in the sandbox`,
+        );
+      }
+      return !missing;
+    });
+    given.settings[path] = settings.map((it) => it.path);
+    return [{ path, data: mergedText(path, current, before[path] ?? [], settings, defaults) }];
+  });
+  const drafts = files.map(({ path, data }) => ({ path: `./${path}.part`, data }));
+  const moves = files.map(({ path }) =>
+    `mv -f ./${shellQuote(`${path}.part`)} ./${shellQuote(path)}`
+  );
+  await inside(`cd\n${writingScript(drafts)}${moves.join("\n")}`);
+  return given;
+}

@@ -1,0 +1,157 @@
+/** Brings an agent CLI's program into a container that runs, so that none needs a new container. */
+
+import { changedAt, isWithin, lstat } from "../../../lib/files.ts";
+import { sha256 } from "../../../lib/hash.ts";
+import { basename, join, relative } from "node:path";
+import { runPipeline, runStreaming } from "../../../lib/process.ts";
+import { progress } from "../../../lib/report.ts";
+import type { Config, Recipe } from "../../config/model.ts";
+import { writableFolders } from "../../config/resolve/mounts.ts";
+import { packagesOf, type Tool } from "../../config/resolve/tools.ts";
+import { ensureBuilt, planBuild } from "../../image/built_image.ts";
+import { ensureDefaultImage, planDefaultImage } from "../../image/default_image.ts";
+import { isSystem } from "../toolchains/find.ts";
+import { findInstallation, type Installation } from "./installation.ts";
+import { packed } from "./packing.ts";
+import { PROGRAMS } from "../../config/tables/tool_places.ts";
+import type { GivenAgent, Sandbox, SandboxRecord } from "../../sandbox/sandbox.ts";
+import { usesHostImage } from "../host_settings/give.ts";
+import type { StartRequest } from "../../sandbox/start_request.ts";
+
+export interface Program extends Pick<GivenAgent, "command" | "program"> {
+  /** Absent if there is nothing to copy. */
+  send?(): Promise<unknown>;
+}
+
+/** Arguments: the folder, and the tool's name. An older copy may still be running, so two stay. */
+const UNPACK = `PATH=/usr/bin:/bin:$PATH; umask 022
+chmod u+w / 2>/dev/null || :
+rm -rf "$0"; mkdir -p "$0"; tar -xof - -C "$0"; touch "$0"
+ls -dt ${PROGRAMS}/"$1"@* | tail -n +4 | xargs rm -rf`;
+
+/** Arguments: the tool's name and package. See INSTALL_AGENTS in the recipe. */
+const PACK_BUILT = `mkdir /tmp/copy; cd /tmp/copy
+package=/opt/agents/lib/node_modules/$1 program=$(readlink -e "/opt/agents/bin/$0")
+mkdir -p "node_modules/$1"; cp -a "$package/." "node_modules/$1"
+start="\\"\\\${0%/*}/node_modules/$1\${program#"$package"}\\""
+[ "$(head -c 2 "$program")" != '#!' ] ||
+  { cp "$(mise where node@22)/bin/node" .; start="\\"\\\${0%/*}/node\\" $start"; }
+printf '#!/bin/sh\\nexec %s "$@"\\n' "$start" >start; chmod 755 start
+tar -cf - .`;
+
+function unpacking(sandbox: Sandbox, folder: string, name: string): string[] {
+  return sandbox.rootArgv(["/bin/sh", "-ec", UNPACK, folder, name]);
+}
+
+/** In /usr, or in a toolchain whose store has this very version. */
+function isShownIn(sandbox?: Sandbox): (path: string) => boolean {
+  return (path) =>
+    isSystem(path) || !!sandbox?.record.toolchains?.some(({ paths: [root], source }) => {
+      if (!source || !isWithin(path, root!)) return false;
+      const file = lstat(path)?.isDirectory && lstat(join(path, "package.json"))
+        ? join(path, "package.json")
+        : path;
+      const [theirs, ours] = [lstat(file), lstat(join(source, relative(root!, file)))];
+      return !!theirs && !!ours &&
+        (theirs.isDirectory || +theirs.mtime! === +ours.mtime! && theirs.size === ours.size);
+    });
+}
+
+function installationOf(
+  { resolved, slot }: StartRequest,
+  tool: Tool,
+  sandbox?: Sandbox,
+): Promise<Installation> {
+  return findInstallation(tool, slot.host, writableFolders(resolved.config), isShownIn(sandbox));
+}
+
+/**
+ * With the host image, a missing agent is said before a container is asked for or made. That is
+ * left to its launcher where it may be inside by other means, or was only run once.
+ */
+export async function requireInstalled(request: StartRequest, sandbox?: Sandbox): Promise<void> {
+  const { config: { tools, envs, mounts }, flags } = request.resolved;
+  for (
+    const tool of tools.filter(({ name }) => name === request.tool || !flags.tools?.includes(name))
+  ) {
+    const isMounted = mounts.some(({ target }) => basename(target) === tool.name);
+    if (!envs.PATH && !isMounted && !sandbox?.record.agents?.[tool.name]) {
+      await installationOf(request, tool, sandbox);
+    }
+  }
+}
+
+async function fromHost(sandbox: Sandbox, name: string, found: Installation): Promise<Program> {
+  const stamps = found.parts.flatMap(({ source }) => [source, join(source, "package.json")])
+    .map((
+      path,
+    ) => [path, lstat(path)?.isFile ? [lstat(path)!.ino, lstat(path)!.mtime] : changedAt(path)]);
+  const program = (await sha256(JSON.stringify([found, stamps]))).slice(0, 12);
+  const folder = `${PROGRAMS}/${name}@${program}`;
+  const command = found.command.map((word) => word.startsWith("/") ? word : join(folder, word));
+  const send = () => {
+    progress(`Copying ${name} into the sandbox`);
+    return runStreaming(unpacking(sandbox, folder, name), packed(found));
+  };
+  return { command, program, send: found.parts.length ? send : undefined };
+}
+
+/** Those that the container's image was built with. The first release did not note them. */
+export function builtAgents({ image, kit }: SandboxRecord, config: Config): Recipe["tools"] {
+  return image.agents ?? packagesOf(config.tools.filter(({ name }) => kit && name in kit.commands));
+}
+
+/** The image is built again with the agent in it, and the agent is taken from there. */
+function fromBuild({ resolved }: StartRequest, sandbox: Sandbox, tool: Tool): Program {
+  const { engine } = sandbox;
+  const folder = `${PROGRAMS}/${tool.name}@built`;
+  const send = async () => {
+    const recipe = await planBuild(resolved);
+    // Under a name of its own, so that the container's image stays what it is.
+    const image = recipe
+      ? { ...recipe, job: { ...recipe.job, reference: `${recipe.job.reference}-agents` } }
+      : await planDefaultImage(engine, packagesOf([tool]));
+    await (recipe ? ensureBuilt : ensureDefaultImage)(engine, image);
+    progress(`Copying ${tool.name} into the sandbox`);
+    const command = ["/bin/sh", "-ec", PACK_BUILT, tool.name, tool.package!];
+    const from = await engine.throwawayArgv({
+      image: image.job.reference,
+      command,
+      network: "none",
+      runsc: sandbox.record.runsc,
+    });
+    await runPipeline(from, unpacking(sandbox, folder, tool.name));
+  };
+  return { command: [`${folder}/start`], program: "built", send };
+}
+
+/** What should start the tool. With no `command`, that is the image's own. */
+export async function programOf(
+  request: StartRequest,
+  sandbox: Sandbox,
+  tool: Tool,
+): Promise<Program> {
+  const { record } = sandbox;
+  const { config } = request.resolved;
+  if (usesHostImage(sandbox)) {
+    // It may only be off this terminal's PATH.
+    const found = await installationOf(request, tool, sandbox).catch(() => undefined);
+    const { command, program } = record.agents?.[tool.name] ?? {};
+    return found ? fromHost(sandbox, tool.name, found) : { command, program };
+  }
+  const isBuilt = config.image.kind === "recipe" ||
+    config.image.kind === "host" && record.engine.remote;
+  const isIn = builtAgents(record, config).some(({ name }) => name === tool.name);
+  return isBuilt && tool.package && !isIn && !record.ownerPid
+    ? fromBuild(request, sandbox, tool)
+    : {};
+}
+
+/** For a new container, which has only what is in HOME. */
+export function forgottenPrograms(old?: Sandbox): SandboxRecord["agents"] {
+  const given = Object.entries(old?.record.agents ?? {});
+  return old &&
+    Object.fromEntries(
+      given.map(([name, { settings, copies }]) => [name, { settings, copies, leftOut: [] }]),
+    );
+}

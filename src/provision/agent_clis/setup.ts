@@ -1,0 +1,99 @@
+/** Works out, from the host alone, all that an agent CLI is given of the user's set-up. */
+
+import { ifReadable, isWithin, leadsThrough, list, stat } from "../../../lib/files.ts";
+import { join } from "node:path";
+import type { Config } from "../../config/model.ts";
+import { writableFolders } from "../../config/resolve/mounts.ts";
+import type { SettingsFile } from "../../config/tables/tools.ts";
+import type { Tool } from "../../config/resolve/tools.ts";
+import type { Host } from "../../host/user.ts";
+import { type Found, Instructions } from "./instructions.ts";
+import { placesOf } from "../../config/tables/tool_places.ts";
+import { mayHoldSecret } from "./may_hold_secret.ts";
+import { parseSettings, plainPart, type Setting, type Table } from "./settings.ts";
+
+export const MAX_SETTINGS_BYTES = 32 * 1024 * 1024;
+
+export interface SettingsPlan {
+  /** From HOME. */
+  path: string;
+  /** On the host, as the user is shown it. */
+  shown: string;
+  settings: Setting[];
+  servers?: string;
+  defaults: Table;
+}
+
+export interface Setup {
+  /** Their paths are from HOME. */
+  files: Found[];
+  /** What is linked into HOME: each file, and each entry of a folder, so that the agent can add its own. */
+  copies: string[];
+  settings: SettingsPlan[];
+  variables: Record<string, string>;
+  leftOut: string[];
+}
+
+function sourceOf(tool: Tool, file: SettingsFile, host: Host): string | undefined {
+  const isMoved = tool.folder?.variable && host.env[tool.folder.variable];
+  return (file.usual && !isMoved ? [file.usual] : file.names).map((it) =>
+    placesOf(tool, it, host).from
+  )
+    .find((path) => ifReadable(() => stat(path))?.isFile);
+}
+
+/** `isFree` tells whether a path from HOME is the sandbox's own, and not in a mount of the user's. */
+export function planSetup(
+  tool: Tool,
+  config: Config,
+  host: Host,
+  isFree: (path: string) => boolean,
+): Setup {
+  const writable = writableFolders(config);
+  const shown = (path: string) =>
+    isWithin(path, host.home) ? `~${path.slice(host.home.length)}` : path;
+  const found = new Instructions(writable);
+  const copies = (tool.isSetUp ? tool.instructions : []).flatMap((it) => {
+    const { from, to } = placesOf(tool, it, host);
+    const names = ifReadable(() => stat(from)?.isDirectory && list(from)) || [""];
+    return names.filter((name) => isFree(to) && name[0] !== ".").map((name) => {
+      found.add(join(from, name), join(to, name));
+      return join(to, name);
+    });
+  }).filter((copy) => found.files.some(({ path }) => isWithin(`/${path}`, `/${copy}`)));
+  const leftOut = [...found.leftOut].map(([path, why]) => `${shown(path)}: ${why}`);
+
+  const settings = tool.settings.map((file): SettingsPlan => {
+    const source = tool.isSetUp ? sourceOf(tool, file, host) : undefined;
+    const plan = {
+      path: placesOf(tool, file.names[0]!, host).to,
+      shown: shown(source ?? ""),
+      settings: [],
+      servers: file.servers,
+      defaults: { ...file.defaults, ...tool.hasKey && file.withKey },
+    };
+    if (!source) return plan;
+    const isSafe = !leadsThrough(source, writable) && stat(source)!.size <= MAX_SETTINGS_BYTES;
+    const data = isSafe &&
+      parseSettings(source, ifReadable(() => Deno.readTextFileSync(source)) ?? "?");
+    if (!data) {
+      leftOut.push(
+        `${plan.shown}: ${
+          isSafe ? "it cannot be read" : "it is too large, or the agent could redirect it"
+        }`,
+      );
+      return plan;
+    }
+    const part = plainPart(file, data, config.project);
+    leftOut.push(...[...part.leftOut].map(([key, why]) => `${key} in ${plan.shown}: ${why}`));
+    return { ...plan, settings: part.settings };
+  }).filter(({ path }) => isFree(path));
+
+  // The model goes with the key, so these come wherever that does.
+  const variables = Object.fromEntries(
+    (tool.passed ?? []).flatMap((name) =>
+      host.env[name] && !mayHoldSecret(host.env[name]) ? [[name, host.env[name]]] : []
+    ),
+  );
+  return { files: found.files, copies, settings, variables, leftOut };
+}

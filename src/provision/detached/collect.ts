@@ -1,0 +1,110 @@
+/** Brings a detached command's output and its ending to the host. Any process of ours may. */
+
+import { describeError, Failure } from "../../../lib/errors.ts";
+import { isLocked, lock, tryLock } from "../../../lib/lock.ts";
+import { run as runProgram } from "../../../lib/process.ts";
+import { warn } from "../../../lib/report.ts";
+import { bullets } from "../../../lib/text.ts";
+import { reclaimFiles } from "../../inside/reclaim.ts";
+import { capture } from "../../inside/jobs.ts";
+import { besideHome, helperOf, MOUNTED_AT } from "../home/beside.ts";
+import type { Sandbox } from "../../sandbox/sandbox.ts";
+import { isSupervised, isUp, revive } from "../../sandbox/supervisor_client.ts";
+import { type Answer, fetchPiece, FORGET, MAX_ANSWER_BYTES, type Reach } from "./fetch.ts";
+import { DetachedRun, type Ending, LOST, TIMED_OUT } from "./run.ts";
+
+const BOUNDS = { maxBytes: MAX_ANSWER_BYTES, timeoutMs: 120_000 };
+/** More than is ever kept inside. The agent could go on claiming that there is another. */
+const MAX_PIECES = 16;
+const LAST_TRIES = 3;
+
+function inside(sandbox: Sandbox): Reach {
+  return async (script, args) => {
+    const argv = ["/bin/sh", "-c", script, "sh", sandbox.record.account.home, ...args];
+    return (await capture(sandbox, { argv, env: {} }, BOUNDS)).bytes;
+  };
+}
+
+/** No runner can be seen from there, so this is only for a container that is known not to run. */
+async function beside(sandbox: Sandbox): Promise<Reach> {
+  const helper = await helperOf(sandbox);
+  return async (script, args) => {
+    const argv = await besideHome(sandbox, helper, script, [MOUNTED_AT, ...args]);
+    return (await runProgram(argv, BOUNDS)).bytes;
+  };
+}
+
+function endingOf({ state, isWhole }: Answer): Ending {
+  if (typeof state === "number") return { how: "exited", exitCode: state, isWhole };
+  return state === "timeout"
+    ? { how: "timeout", exitCode: TIMED_OUT, isWhole }
+    : { how: "lost", exitCode: LOST, isWhole };
+}
+
+/**
+ * The caller holds the run's lock. While the command runs, no more than `pieces` are fetched, so
+ * that a flood inside does not become one on the host.
+ */
+export async function collect(run: DetachedRun, reach: Reach, pieces = MAX_PIECES): Promise<void> {
+  for (let fetched = 1; !run.ending; fetched++) {
+    const answer = await fetchPiece(reach, run.id, run.output);
+    if (answer.state === "running") {
+      if (!answer.hasMore || fetched >= pieces) return;
+    } else if (!answer.hasMore) {
+      run.finish(endingOf(answer));
+      // What stays behind is bounded, and goes with HOME.
+      await reach(FORGET, [run.id]).catch(() => {});
+    } else if (fetched >= MAX_PIECES) throw new Failure("its output has no end");
+  }
+}
+
+/** The supervisor's turn. What fails now is tried at the next, and `wait` says why. */
+export async function collectAll(sandbox: Sandbox): Promise<void> {
+  for (const run of DetachedRun.openIn(sandbox.slot)) {
+    using held = tryLock(run.lockFile);
+    if (!held) continue;
+    await collect(run, inside(sandbox), 2).catch(() => {});
+    if (run.ending) await reclaimFiles(sandbox);
+  }
+}
+
+/** Whatever state its sandbox is in. It does nothing while another process is at it. */
+export async function catchUp(run: DetachedRun): Promise<void> {
+  using held = run.ending ? undefined : tryLock(run.lockFile);
+  if (!held) return;
+  const sandbox = run.slot.load();
+  if (!sandbox) throw new Failure("its sandbox's record is gone");
+  const { slot, engine, record: { containers } } = sandbox;
+  const isRunning = async () => !!(await engine.containers([containers.main]))[0]?.isRunning;
+  try {
+    if (isUp(sandbox) || await isRunning()) {
+      await collect(run, inside(sandbox));
+      if (!isSupervised(slot) && !isLocked(slot.path("lock"))) await revive(sandbox);
+      return;
+    }
+  } catch (error) {
+    if (await isRunning()) throw error;
+  }
+  // A command that is stopping or starting the sandbox does this itself.
+  using unchanging = tryLock(slot.path("lock"));
+  if (unchanging && !run.ending) await collect(run, await beside(sandbox));
+}
+
+/** For the runs that were open before the container stopped. Nothing here may fail a stop. */
+export async function collectStopped(sandbox: Sandbox, runs: DetachedRun[]): Promise<void> {
+  const ended: string[] = [];
+  for (const run of runs) {
+    for (let tries = 1; tries <= LAST_TRIES; tries++) {
+      try {
+        using _ = await lock(run.lockFile);
+        if (!run.ending) await collect(run, await beside(sandbox));
+        if (run.ending?.how === "lost") ended.push(`${run.title} (session ${run.id})`);
+        break;
+      } catch (error) {
+        if (tries < LAST_TRIES) continue;
+        warn(`could not fetch the end of the session ${run.id}: ${describeError(error)}`);
+      }
+    }
+  }
+  if (ended.length) warn(`these detached commands ended with the container:\n${bullets(ended)}`);
+}

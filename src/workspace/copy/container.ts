@@ -1,0 +1,47 @@
+/** The volume of a filtered copy, and the container that reads and writes it. */
+
+import { dirname } from "node:path";
+import { TRIMMING } from "../../../lib/memory.ts";
+import { run } from "../../../lib/process.ts";
+import type { ContainerSpec, Owner } from "../../engine/container.ts";
+import { traitsOf } from "../../engine/traits.ts";
+import { helperContainer } from "../../image/helper.ts";
+import { ownProgram } from "../../image/own_program.ts";
+import { keeperView, userNamespace } from "../../lifecycle/plan/containers.ts";
+import type { MirrorRecord, Sandbox } from "../../sandbox/sandbox.ts";
+import { claimVolume } from "../../inside/volumes.ts";
+
+/** Who owns the copy: the user, as in a live workspace, unless the agent is root. */
+function ownerOf({ record: { account, engine }, slot: { host } }: Sandbox): Owner {
+  return account.uid === 0 || !traitsOf(engine).sharesFiles ? account : host;
+}
+
+/** Without `command`, it runs this program, to serve the copy. */
+export async function keeperArgv(
+  sandbox: Sandbox,
+  { volume }: MirrorRecord,
+  command?: ContainerSpec["command"],
+): Promise<string[]> {
+  const { engine, record } = sandbox;
+  const view = keeperView(volume, ownerOf(sandbox));
+  const program = await ownProgram(engine, helperContainer(engine.facts, "helper-host"));
+  return engine.throwawayArgv({
+    ...view,
+    image: program.image,
+    command: command ?? [...program.command, "__copy", "/copy"],
+    userns: userNamespace(record.engine, record.account),
+    binds: [...program.binds, ...view.binds!],
+    extra: Object.entries({ ...program.env, ...TRIMMING }).map(([name, value]) =>
+      `--env=${name}=${value}`
+    ),
+  });
+}
+
+export async function claimCopies(sandbox: Sandbox, labels: Record<string, string>): Promise<void> {
+  for (const spec of sandbox.record.mirrors ?? []) {
+    await claimVolume(sandbox, spec.volume, ownerOf(sandbox), labels);
+    // The engine would make the folders above another mount as root's, and no file could enter them.
+    const above = spec.covered.filter((it) => it.includes("/")).map((it) => `/copy/${dirname(it)}`);
+    if (above.length) await run(await keeperArgv(sandbox, spec, ["mkdir", "-p", ...above]));
+  }
+}

@@ -1,0 +1,159 @@
+/** A sandbox's filtered copies, open for work: each with its keeper, its agreement and its rules. */
+
+import { Failure } from "../../../lib/errors.ts";
+import { isWithin } from "../../../lib/files.ts";
+import { lock } from "../../../lib/lock.ts";
+import { join, relative } from "node:path";
+import { ifWeDie } from "../../../lib/process.ts";
+import { isAsSeen, stampOf, type Stamps } from "../../../lib/stamps.ts";
+import { Agreement } from "./agreement.ts";
+import { sendByTar, UNPACK } from "./bulk.ts";
+import type { Conflict } from "./conflict.ts";
+import type { Side } from "./end.ts";
+import { Filter, isHarmlessLink, neverFlowsBack } from "../paths/filter.ts";
+import { FolderEnd } from "./folder_end.ts";
+import { Mirror } from "./mirror.ts";
+import { NONE_OPEN, openBy, type OpenFiles, openOnHost } from "./open_files.ts";
+import { RemoteEnd } from "./remote.ts";
+import { Tree } from "./tree.ts";
+import type { Policy } from "./verdict.ts";
+import { findGuards } from "../covers/guards.ts";
+import { capture } from "../../inside/jobs.ts";
+import type { MirrorRecord, Sandbox } from "../../sandbox/sandbox.ts";
+import type { Flush, Flushed } from "../../sandbox/supervisor_calls.ts";
+import { keeperArgv } from "./container.ts";
+
+/** Argument: a file that lists others, with NUL after each. */
+const REMOVE_LISTED = 'xargs -0 rm -f -- <"$0"';
+
+interface Copy {
+  spec: MirrorRecord;
+  mirror: Mirror;
+  policy: Policy;
+}
+
+export class Copies implements AsyncDisposable {
+  readonly #stack = new AsyncDisposableStack();
+  readonly #copies: Copy[] = [];
+  /** What the guards were worked out from. */
+  #guardsBasis?: Stamps;
+
+  /** `onChange` is given while the sandbox runs. Without it, nothing is watched. */
+  private constructor(readonly sandbox: Sandbox, readonly onChange?: () => void) {}
+
+  static async open(sandbox: Sandbox, onChange?: () => void): Promise<Copies> {
+    await using untilOpen = new AsyncDisposableStack();
+    const copies = untilOpen.use(new Copies(sandbox, onChange));
+    copies.#stack.use(await lock(sandbox.slot.path("mirror.lock")));
+    for (const spec of sandbox.record.mirrors!) await copies.#add(spec);
+    untilOpen.move();
+    return copies;
+  }
+
+  /** What the agent says here can only put its own writes at risk. */
+  #openFiles({ source, target }: MirrorRecord, side: Side): Promise<OpenFiles> {
+    if (side === "host") return openOnHost(source);
+    if (!this.onChange) return Promise.resolve(NONE_OPEN);
+    return openBy((argv, limits) => capture(this.sandbox, { argv, env: {} }, limits), target);
+  }
+
+  async #add(spec: MirrorRecord): Promise<void> {
+    const { sandbox: { slot, record }, onChange } = this;
+    const agreement = new Agreement(slot.path(`${spec.volume}.jsonl`));
+    const keeper = await keeperArgv(this.sandbox, spec);
+    const copy = this.#stack.use(new RemoteEnd(keeper, spec, onChange));
+    // A draft must lie beside its file, to get that folder's group, so a kill would leave it there.
+    const drafts = slot.path(`${spec.volume}.drafts`);
+    const noteDrafts = (paths: string[]) =>
+      Deno.writeTextFileSync(drafts, paths.map((it) => `${it}\0`).join(""));
+    this.#stack.use(ifWeDie(["/bin/sh", "-c", REMOVE_LISTED, drafts]));
+    const tree = new Tree(spec.source, new Filter(spec), onChange);
+    const host = this.#stack.use(new FolderEnd(tree, noteDrafts));
+    const toolchains = record.toolchains?.flatMap(({ paths }) => paths) ?? [];
+    const shown = [...toolchains, ...spec.source === spec.target ? [spec.source] : []];
+    const policy: Policy = {
+      isOneWay: () => true,
+      isHarmlessLink: (path, target) => isHarmlessLink(path, target, shown),
+    };
+    const openFiles = (side: Side) => this.#openFiles(spec, side);
+    const sendInBulk = async (paths: string[]) =>
+      sendByTar(spec.source, paths, await keeperArgv(this.sandbox, spec, [...UNPACK, "/copy"]));
+    const mirror = new Mirror({ ends: { host, copy }, openFiles, policy, sendInBulk }, agreement);
+    this.#copies.push({ spec, policy, mirror });
+  }
+
+  /** The hooks path and the config's files may change while we run. */
+  async #followGuards(): Promise<void> {
+    // Nothing may be written to a folder that has taken the project's place.
+    if (!await this.sandbox.hasProject()) throw new Failure("the project is no longer at its path");
+    if (this.#guardsBasis && isAsSeen(this.#guardsBasis)) return;
+    const { slot } = this.sandbox;
+    const recorded = { [slot.path("record.json")]: stampOf(slot.path("record.json")) };
+    const { project, configFiles: files, askedBinds } = (slot.load() ?? this.sandbox).record;
+    const { paths, seen } = await findGuards({ project, files }, askedBinds, slot.host.home);
+    for (const { spec: { source, readonly }, policy } of this.#copies) {
+      const guarded = paths.filter((it) => isWithin(it, source)).map((it) => relative(source, it));
+      policy.isOneWay = readonly || paths.some((path) => isWithin(source, path))
+        ? () => true
+        : neverFlowsBack(guarded);
+    }
+    this.#guardsBasis = { ...recorded, ...seen };
+  }
+
+  /** None is still at work when another's failure is dealt with. */
+  async #forEach<T>(work: (mirror: Mirror, source: string) => Promise<T>): Promise<T[]> {
+    await this.#followGuards();
+    const all = this.#copies.map(({ mirror, spec }) => work(mirror, spec.source));
+    await Promise.allSettled(all);
+    return await Promise.all(all);
+  }
+
+  /** Says whether there is anything to carry. */
+  async look(): Promise<boolean> {
+    return (await this.#forEach((mirror) => mirror.look())).includes(true);
+  }
+
+  /** Says whether another look is needed. */
+  async carry(): Promise<boolean> {
+    return (await this.#forEach((mirror) => mirror.carry())).some((stale) => stale.size);
+  }
+
+  /** How long until something that was put off is due. */
+  get restMs(): number | undefined {
+    const all = this.#copies.flatMap(({ mirror }) => mirror.restMs ?? []);
+    return all.length ? Math.min(...all) : undefined;
+  }
+
+  async flush({ resolve }: Flush): Promise<Flushed> {
+    const all = await this.#forEach(async (mirror, source) => {
+      const placed = (it: Conflict) => ({ ...it, path: join(source, it.path) });
+      let found = await mirror.flush();
+      const asked = new Set(resolve?.paths);
+      const chosen = found.conflicts.filter((it) => asked.has(placed(it).path));
+      if (chosen.length) {
+        await mirror.choose(chosen.map(({ path }) => path), resolve!.winner);
+        found = await mirror.flush();
+      }
+      return { conflicts: found.conflicts.map(placed), apart: found.apart.map(placed) };
+    });
+    return { conflicts: all.flatMap((it) => it.conflicts), apart: all.flatMap((it) => it.apart) };
+  }
+
+  /** See `Pair.bringFiles`. */
+  async bring(paths: string[] | "all", beforeCarrying: () => Promise<void>): Promise<string[]> {
+    const late = await this.#forEach(async (mirror, source) => {
+      const own = paths === "all"
+        ? paths
+        : paths.filter((it) => it.startsWith(`${source}/`)).map((it) =>
+          it.slice(source.length + 1)
+        );
+      const left = own.length ? await mirror.bring(own, beforeCarrying) : [];
+      return left.map((path) => join(source, path));
+    });
+    return late.flat();
+  }
+
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.#stack.disposeAsync();
+  }
+}

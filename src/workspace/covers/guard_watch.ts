@@ -1,0 +1,130 @@
+/** Keeps a live workspace's guards in place as the host replaces and moves things. */
+
+import { ifReadable, isWithin, lstat } from "../../../lib/files.ts";
+import { Queue } from "../../../lib/time.ts";
+import { markOf } from "../../config/project/folder_mark.ts";
+import type { Bind } from "../../engine/container.ts";
+import { restoreGuards } from "./repair.ts";
+import { findGuards } from "./guards.ts";
+import type { Sandbox } from "../../sandbox/sandbox.ts";
+import { PROJECT_LEFT } from "../../sandbox/supervisor_client.ts";
+
+/** While a guarded file is missing there is nothing to watch, and the agent could be first to its return. */
+const PAUSE_MS = { usual: 500, missing: 25 };
+
+/** One that the user may not read cannot be watched, and is left to the next look. */
+function canWatch(path: string): boolean {
+  const info = ifReadable(() => lstat(path));
+  return !!(info?.isFile || info?.isDirectory) &&
+    !!ifReadable(() => (Deno.openSync(path).close(), true));
+}
+
+function mountedFolders({ record }: Sandbox): string[] {
+  return record.askedBinds.map(({ source }) => source);
+}
+
+function identities(guards: readonly Bind[]): string {
+  return JSON.stringify(guards.map(({ source }) => {
+    const found = ifReadable(() => lstat(source));
+    return [source, found?.ino, found?.birthtime];
+  }));
+}
+
+export class GuardKeeper {
+  #watcher?: Deno.FsWatcher;
+  /** The guards that the config and the repositories asked for at the last look. */
+  #found: Bind[] = [];
+  readonly #queue = new Queue();
+  #guardsNeedLook = true;
+  /** The guards that the record had at the last look. */
+  #recorded = "";
+  /** By path, the mark of each mounted folder that has guards in it. */
+  readonly #guardedFolders = new Map<string, string | undefined>();
+
+  /** The host's files that the guards were last seen to cover. */
+  #covered?: { recorded: string; found: string };
+
+  constructor(readonly log: (message: string) => void, readonly onChange: () => void) {}
+
+  /** Whether no guarded file has been replaced since each guard was last seen in place. */
+  isSettled(sandbox: Sandbox): boolean {
+    const isSettled = identities(sandbox.record.running!.guards) === this.#covered?.recorded &&
+      identities(this.#found) === this.#covered.found;
+    if (!isSettled) this.#hear();
+    return isSettled;
+  }
+
+  /** How long until `isSettled` should be asked again. The watcher only makes us quicker than that. */
+  pauseMs({ record }: Sandbox): number {
+    const isMissing = [...record.running!.guards, ...this.#found]
+      .some(({ source }) => !ifReadable(() => lstat(source)));
+    return isMissing ? PAUSE_MS.missing : PAUSE_MS.usual;
+  }
+
+  #hear(): void {
+    this.#guardsNeedLook = true;
+    this.onChange();
+  }
+
+  /**
+   * Only what the agent cannot write is watched, and never the folder around it. Deno opens the path
+   * of each event, so a named pipe there would stop the watcher, and at our next call this process.
+   */
+  #watch(paths: readonly string[]): void {
+    // A watch stays with the file that has been replaced, so each is made anew.
+    this.#watcher?.close();
+    const watchable = [...new Set(paths)].filter(canWatch);
+    const events = this.#watcher = ifReadable(() => Deno.watchFs(watchable, { recursive: false }));
+    (async () => {
+      for await (const { kind } of events ?? []) if (kind !== "access") this.#hear();
+    })().catch((error) => this.log(`the watch over the guards has ended: ${error}`));
+  }
+
+  /** Guards are kept by their paths on the host, so none can be kept in a folder that has moved. */
+  async checkPlace(sandbox: Sandbox): Promise<void> {
+    if (!await sandbox.hasProject()) throw new Error(PROJECT_LEFT);
+    const { guards, guardedPaths = guards.map(({ source }) => source) } = sandbox.record.running!;
+    for (const source of mountedFolders(sandbox)) {
+      const isGuarded = guardedPaths.some((it) => it !== source && isWithin(it, source));
+      if (!isGuarded) continue;
+      const mark = markOf(source)?.folder;
+      if (!this.#guardedFolders.has(source)) this.#guardedFolders.set(source, mark);
+      if (!mark || mark !== this.#guardedFolders.get(source)) {
+        throw new Error(`the mounted folder ${source} was moved, replaced or deleted`);
+      }
+    }
+  }
+
+  /** With `isDue`, it looks even if it has heard of no change. */
+  keep(sandbox: Sandbox, isDue = false): Promise<void> {
+    this.#guardsNeedLook ||= isDue;
+    return this.#queue.run(() => this.#keep(sandbox));
+  }
+
+  async #keep(sandbox: Sandbox): Promise<void> {
+    const { project, configFiles, askedBinds, running } = sandbox.record;
+    const recorded = JSON.stringify(running!.guards);
+    if (!this.#guardsNeedLook && recorded === this.#recorded) return;
+    [this.#guardsNeedLook, this.#recorded] = [false, recorded];
+    const before = identities(running!.guards);
+    if (!askedBinds.length) {
+      return void (this.#covered = { recorded: before, found: identities([]) });
+    }
+    // The known guards come first: while one is down, every millisecond is the agent's.
+    const restored = await restoreGuards(sandbox.sidecar("main"), running!.guards);
+    const { guards, places: repositories } = await findGuards(
+      { project, files: configFiles },
+      askedBinds,
+      sandbox.slot.host.home,
+    );
+    const fixed = [...running!.guards, ...guards].filter(({ readonly }) => readonly);
+    this.#watch([
+      ...fixed.map(({ source }) => source),
+      ...repositories.map(({ common }) => `${common}/config`),
+    ]);
+    const found = identities(guards);
+    restored.push(...await restoreGuards(sandbox.sidecar("main"), guards));
+    [this.#found, this.#covered] = [guards, { recorded: before, found }];
+    for (const path of restored) this.log(`guarded ${path} again`);
+  }
+}

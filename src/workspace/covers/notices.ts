@@ -1,0 +1,89 @@
+/** What the user is told of the guards, and of what they cannot cover. */
+
+import { ifReadable, isWithin, linkTarget, list, lstat, smallText } from "../../../lib/files.ts";
+import { dirname, join, resolve } from "node:path";
+import { printableLine } from "../../../lib/text.ts";
+import type { AskedBind } from "../../sandbox/asked_bind.ts";
+import { gitMounts, type Place } from "../../git/mounted_repositories.ts";
+import { repositoryAt } from "../../git/layout.ts";
+import { fromFolder, some } from "../../../lib/wording.ts";
+
+const CREDENTIAL = /:\/\/([^/\s]*:|gh[pousr]_|github_pat_|glpat-)[^/\s]*@|^\s*extraheader\s*=/im;
+
+function astrayNotice(source: string): string {
+  const { gitDir, common } = repositoryAt(source);
+  const mend = gitDir === common ? 'git config core.worktree "$PWD"' : "git worktree repair";
+  return `${source}/.git leads to ${
+    printableLine(gitDir)
+  }, which does not lead back, so git will not work inside. ` +
+    `If that is this folder's own repository, run \`${mend}\` here, and then \`sandbox up --rebuild\`.`;
+}
+
+function worktreeNotices({ common, worktree, mount: { source } }: Place): string[] {
+  const within = list(join(common, "worktrees")).map((name) => join(common, "worktrees", name))
+    .map((it) => dirname(resolve(it, smallText(join(it, "gitdir")).trim())))
+    .filter((it) => it !== worktree && isWithin(it, source))
+    .filter((it) => ifReadable(() => lstat(join(it, ".git"))));
+  const names = some(within.map((it) => fromFolder(source, it)));
+  return names
+    ? [
+      `Git inside does not work in your other worktrees: ${names}. To work in one, run sandbox there.`,
+    ]
+    : [];
+}
+
+/** Those deeper down are mostly package managers' clones, and so are not named. */
+function nestedNotices({ source, copy }: AskedBind, places: readonly Place[]): string[] {
+  const open = (copy ? [] : ifReadable(() => list(source)) ?? []).filter((name) => {
+    const gitDir = join(source, name, ".git");
+    return ifReadable(() => lstat(gitDir))?.isDirectory && !linkTarget(join(source, name)) &&
+      !places.some((it) => it.gitDir === gitDir);
+  });
+  return open.length
+    ? [
+      `The agent can change or delete the history of the repositories in ${source}: ${
+        some(open)
+      }. ` +
+      "To protect one, run sandbox there, or give it a mount of its own.",
+    ]
+    : [];
+}
+
+export function gitFolderNotices(asked: readonly AskedBind[], places: readonly Place[]): string[] {
+  const readable = asked.filter(({ readonly, copy }) => readonly && !copy)
+    .map(({ source }) => join(source, ".git/config"));
+  const astray = gitMounts(asked).filter(({ source }) =>
+    lstat(join(source, ".git"))?.isFile && !places.some(({ worktree }) => worktree === source)
+  );
+  return [
+    ...astray.map(({ source }) => astrayNotice(source)),
+    ...places.flatMap(worktreeNotices),
+    ...gitMounts(asked).flatMap((it) => nestedNotices(it, places)),
+    ...readable.filter((it) => CREDENTIAL.test(smallText(it)))
+      .map((file) => `${file} holds a password or token, and the agent can read it.`),
+  ];
+}
+
+export function programNotices(
+  project: string,
+  missingIncludes: readonly string[],
+  scripts: readonly string[],
+  links: readonly string[],
+): string[] {
+  const shown = (paths: readonly string[]) => some(paths.map((it) => fromFolder(project, it)));
+  return [
+    ...missingIncludes.map((path) =>
+      `Your git config includes ${path}, which is missing, so the agent could write it. ` +
+      "Create it, even empty, and it is guarded from the next start."
+    ),
+    ...scripts.length
+      ? [`Read-only for the agent, because git on this machine may run it: ${shown(scripts)}`]
+      : [],
+    ...links.length
+      ? [
+        `Your git runs a program by way of ${shown(links)}. A link cannot be made read-only, so ` +
+        "the agent could point it elsewhere. Name the program itself, or use --snapshot.",
+      ]
+      : [],
+  ];
+}

@@ -1,0 +1,87 @@
+/**
+ * Sees to it that a git folder of the sandbox's own lies over each of the user's. The engine mounts
+ * those that were there at the creation. One that came later is covered from outside.
+ */
+
+import { Failure } from "../../../lib/errors.ts";
+import { lstat } from "../../../lib/files.ts";
+import { type MountEntry, parseMountinfo } from "../../../lib/mountinfo.ts";
+import { join } from "node:path";
+import { run } from "../../../lib/process.ts";
+import { MADE_INSIDE } from "./exchange/adoption.ts";
+import { changedOnHost } from "./exchange/watched_paths.ts";
+import { lockedOptions } from "../covers/repair.ts";
+import { capture } from "../../inside/jobs.ts";
+import type { Sandbox } from "../../sandbox/sandbox.ts";
+import type { Site } from "./pairs.ts";
+
+const QUIET_MS = 1000;
+
+/** Arguments: the owner, the folder, and the places for it. Only root can replace what is in its parent. */
+const MAKE_FOLDER = `PATH=/usr/bin:/bin:$PATH
+chmod u+w / 2>/dev/null || true
+owner=$1 folder=$2; shift 2
+mkdir -p "$folder"; chown "$owner" "$folder" 2>/dev/null || chmod 777 "$folder"
+for place; do [ -e "$place" ] || mkdir -p "$place"; done`;
+
+const TAKE_SETTINGS = '[ -e "$2/HEAD" ] || cp -R "$1/config" "$1/hooks" "$2/" 2>/dev/null || :';
+
+export const isMadeInside = ({ gitDir }: Site): boolean => !!lstat(join(gitDir, MADE_INSIDE));
+
+/** A mount in the middle of the agent's own `git init` or `git clone` would break that. */
+export function mayCoverNow(site: Site): boolean {
+  const isQuiet = Date.now() - changedOnHost(site) > QUIET_MS;
+  const has = (name: string) => !!lstat(join(site.gitDir, name));
+  return isMadeInside(site)
+    ? isQuiet && has("index") && !has("index.lock")
+    : isQuiet || has("HEAD");
+}
+
+async function mountsOf(sandbox: Sandbox): Promise<MountEntry[]> {
+  const mounts = parseMountinfo(await sandbox.sidecar("main").mountinfo());
+  if (mounts.length) return mounts;
+  throw new Failure("the sandbox's mounts cannot be read, so its git folder cannot be checked");
+}
+
+function bare({ points, folder, kind }: Site, mounts: readonly MountEntry[]): string[] {
+  return points.filter((path) => {
+    const top = mounts.findLast(({ point }) => point === path);
+    return !top || kind === "late" && !top.root.endsWith(folder);
+  });
+}
+
+/** `fill` is called once the folder is there, and before git inside is led to it. */
+export async function cover(
+  sandbox: Sandbox,
+  site: Site,
+  fill: () => Promise<unknown>,
+): Promise<void> {
+  const { account, binds } = sandbox.record;
+  const mounts = site.kind === "copy" ? undefined : await mountsOf(sandbox);
+  const open = mounts ? bare(site, mounts) : [];
+  // A further place for a volume can only have come with a later mount, and that is in a new container.
+  if (!open.length || site.kind === "volume" && !open.includes(site.folder)) return;
+  if (site.kind === "volume") throw new Failure(`the repository ${site.gitDir} was replaced`);
+
+  const owner = `${account.uid}:${account.gid}`;
+  await run(sandbox.rootArgv(["/bin/sh", "-ec", MAKE_FOLDER, "sh", owner, site.folder, ...open]));
+  if (isMadeInside(site)) {
+    const argv = ["/bin/sh", "-c", TAKE_SETTINGS, "sh", open[0]!, site.folder];
+    await capture(sandbox, { argv, env: {} }, { maxBytes: 1024, timeoutMs: 60_000 });
+  }
+  await fill();
+  // The first release mounted all of a linked worktree's repository.
+  const whole = binds.filter(({ source, target, readonly }) =>
+    source === site.common && !readonly && !site.points.includes(target)
+  );
+  await sandbox.sidecar("main").rebind([
+    ...whole.map(({ target }) => ({
+      path: target,
+      options: ["bind", "ro", ...lockedOptions(mounts!, target)].join(","),
+    })),
+    ...open.map((path) => ({ path, from: site.folder, options: "rbind" })),
+  ]);
+  if (bare(site, await mountsOf(sandbox)).length) {
+    throw new Failure(`${site.gitDir} could not be put out of the agent's reach`);
+  }
+}

@@ -1,0 +1,104 @@
+/**
+ * In the supervisor: sees to it that each of the user's git folders is out of the agent's reach, and
+ * stops the sandbox where one is not. This has a queue of its own, and waits for no pass of git.
+ */
+
+import { describeError, Failure } from "../../../lib/errors.ts";
+import { join } from "node:path";
+import { Bell, Queue, within } from "../../../lib/time.ts";
+import { markOf } from "./exchange/ledger.ts";
+import { topOf } from "../../git/mounted_repositories.ts";
+import type { Sandbox } from "../../sandbox/sandbox.ts";
+import { cover, mayCoverNow } from "./cover.ts";
+import { orphans, type Site, sitesOf } from "./pairs.ts";
+
+const LOOK_MS = 500;
+/** They are found anew this often, or when a `.git` has come or gone, so that idling is cheap. */
+const SEARCH_MS = 5000;
+/** Git inside is best led to a folder that is full. But the agent can make filling it slow. */
+const FILL_MS = 2000;
+
+export interface Supervision {
+  current(): Sandbox | undefined;
+  guard(sandbox: Sandbox): Promise<void>;
+  halt(sandbox: Sandbox, error: unknown): Promise<void>;
+  log(message: string): void;
+  end(): void;
+}
+
+const keyOf = ({ gitDir }: Site): string => `${gitDir} ${markOf(gitDir)}`;
+
+export class CoverWatch {
+  readonly #queue = new Queue();
+  /** The host's git folders that are known to be covered, each with its mark. */
+  readonly #covered = new Set<string>();
+  /** Whether a git folder that came late has yet to be covered. */
+  #isAnyOpen = false;
+  /** As of the last search. */
+  recent?: { sandbox: Sandbox; sites: Site[] };
+
+  constructor(
+    readonly supervision: Supervision,
+    readonly fill: (sandbox: Sandbox, site: Site) => Promise<void>,
+  ) {}
+
+  /** Whether it is still the folder that was covered. */
+  holds(site: Site): boolean {
+    return site.kind === "copy" || this.#covered.has(keyOf(site));
+  }
+
+  async #halt(sandbox: Sandbox, error: unknown): Promise<never> {
+    // One that was stopped by other means has nothing left to halt. If the engine cannot say, we try.
+    if (!await sandbox.isRunning().catch(() => true)) this.supervision.end();
+    if (!this.supervision.current()) throw error;
+    await this.supervision.halt(sandbox, error);
+    throw new Failure(`the sandbox was stopped, because ${describeError(error)}`);
+  }
+
+  async #search(sandbox: Sandbox, isAsked: boolean): Promise<Site[]> {
+    // The watch over the project's place sees to that.
+    if (!await sandbox.hasProject()) return [];
+    const all = await sitesOf(sandbox);
+    const [lost] = orphans(sandbox, all);
+    if (lost) {
+      if (await sandbox.hasProject()) throw new Failure(lost);
+      return [];
+    }
+    const sites: Site[] = [];
+    for (const site of all) {
+      const key = keyOf(site);
+      if (!this.#covered.has(key)) {
+        if (site.kind === "late" && !isAsked && !mayCoverNow(site)) continue;
+        await cover(sandbox, site, () => within(FILL_MS, this.fill(sandbox, site)));
+        this.#covered.add(key);
+        if (site.kind === "late") await this.supervision.guard(sandbox);
+      }
+      sites.push(site);
+    }
+    this.#isAnyOpen = sites.length < all.length;
+    return sites;
+  }
+
+  /** Those that are out of the agent's reach at this moment. If that is unknown, the sandbox is stopped. */
+  sites(sandbox: Sandbox, isAsked = false): Promise<Site[]> {
+    return this.#queue.run(async () => {
+      const sites = await this.#search(sandbox, isAsked).catch((it) => this.#halt(sandbox, it));
+      this.recent = { sandbox, sites };
+      return sites;
+    });
+  }
+
+  async run(ending: AbortSignal): Promise<void> {
+    const bell = new Bell();
+    ending.addEventListener("abort", () => bell.ring());
+    let seen: string | undefined;
+    for (await bell.wait(LOOK_MS); !ending.aborted; await bell.wait(LOOK_MS)) {
+      const asked = this.recent?.sandbox.record.askedBinds;
+      const marks = asked?.map((it) => markOf(join(topOf(it), ".git")));
+      const now = `${marks} ${Math.floor(Date.now() / SEARCH_MS)}`;
+      const sandbox = (now !== seen || this.#isAnyOpen) && this.supervision.current();
+      if (sandbox) await this.sites(sandbox);
+      seen = now;
+    }
+  }
+}

@@ -1,0 +1,92 @@
+/** A repository that was made inside gets one on the host, with a config of our writing. */
+
+import { type Bytes, toText } from "../../../../lib/bytes.ts";
+import { ifPresent, isWithin, lstat, realPath, remove } from "../../../../lib/files.ts";
+import { Git, NO_USER_CONFIG } from "../../../../lib/git.ts";
+import { dirname, join, relative, resolve } from "node:path";
+import type { Repository } from "../../../git/layout.ts";
+import type { Pair } from "./pair.ts";
+import { configText, type Values } from "./settings.ts";
+import type { Side } from "./side.ts";
+
+/** `git init` and `git clone` leave this in a repository when they run inside. */
+export const MADE_INSIDE = "made-in-sandbox";
+
+/** Neither a path nor a helper, so the host's git runs and opens nothing by it. */
+const SERVER = /^((https?|ssh|git):\/\/|\w[\w.-]*@)\w[\w.@-]*(:\d+)?[:/][\w~][\w./~%+-]*$/;
+
+async function initialise(gitDir: string, objectFormat: string, values: Values): Promise<void> {
+  const git = new Git("/", ["init.defaultRefFormat=files"], NO_USER_CONFIG);
+  await git.run([
+    "init",
+    "--quiet",
+    "--bare",
+    "--template=",
+    `--object-format=${objectFormat}`,
+    gitDir,
+  ]);
+  await git.run(["config", "--file", join(gitDir, "config"), "core.bare", "false"]);
+  Deno.writeTextFileSync(join(gitDir, "config"), configText(values), { append: true });
+}
+
+async function objectFormatOf(side: Side): Promise<string> {
+  return (await side.run("git rev-parse --show-object-format")).stdout === "sha256\n"
+    ? "sha256"
+    : "sha1";
+}
+
+/** A submodule's origin is the one that `git submodule update` on the host would have given it. */
+export async function createOnHost({ repository, inner, insideWorktree }: Pair): Promise<void> {
+  const { gitDir, worktree } = repository;
+  const values: Values = new Map();
+  if (insideWorktree) {
+    const url = (await inner.run("git config remote.origin.url || :")).stdout.trim();
+    values.set("core.worktree", [relative(gitDir, worktree)]);
+    if (SERVER.test(url)) {
+      values.set("remote.origin.url", [url]).set("remote.origin.fetch", [
+        "+refs/heads/*:refs/remotes/origin/*",
+      ]);
+    }
+  }
+  await initialise(gitDir, await objectFormatOf(inner), values);
+}
+
+/** For one that the agent made in the shared folder. Says whether there was one. */
+export async function setAsideAgentSettings({ gitDir }: Repository): Promise<boolean> {
+  if (!lstat(join(gitDir, MADE_INSIDE))) return false;
+  const format = await new Git("/").attempt([
+    "config",
+    "--file",
+    join(gitDir, "config"),
+    "extensions.objectformat",
+  ]);
+  for (const name of ["config", "config.worktree", "hooks", "commondir", "modules"]) {
+    remove(join(gitDir, `${name}.from-sandbox`));
+    ifPresent(() => Deno.renameSync(join(gitDir, name), join(gitDir, `${name}.from-sandbox`)));
+  }
+  await initialise(gitDir, format.stdout === "sha256\n" ? "sha256" : "sha1", new Map());
+  remove(join(gitDir, MADE_INSIDE));
+  return true;
+}
+
+/** Where the host would have a submodule that git has cloned inside. Nothing if it may not, or not yet. */
+export async function placeOfModule(
+  parent: Repository,
+  [insideWorktree, insideGitDir]: [string, string],
+  name: Bytes,
+  side: Side,
+): Promise<Repository | undefined> {
+  const isPlain = (path: string) =>
+    path.split("/").every((it) => !/^(\.\.?|\.git|)$|[\p{Cc}\\]/iu.test(it));
+  const named = (await side.run("git config core.worktree || :")).stdout.trim();
+  const path = relative(insideWorktree, resolve(insideGitDir, toText(name), named));
+  const [gitDir, worktree] = [join(parent.gitDir, toText(name)), join(parent.worktree, path)];
+  if (!named || !name.startsWith("modules/") || !isPlain(toText(name)) || !isPlain(path)) return;
+  // In another's git folder, its files would be that one's hooks or config.
+  for (let above = gitDir; above !== parent.gitDir; above = dirname(above)) {
+    if (lstat(join(above, "HEAD")) || above === gitDir && lstat(gitDir)) return;
+  }
+  const isReal = [gitDir, worktree].every((it) => realPath(it) === it) &&
+    isWithin(worktree, parent.worktree);
+  return isReal && lstat(worktree)?.isDirectory ? { worktree, gitDir, common: gitDir } : undefined;
+}

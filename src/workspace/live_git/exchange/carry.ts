@@ -1,0 +1,301 @@
+/** One pass: reads both sides, and moves what one of them has changed to the other. */
+
+import { type Bytes, toText } from "../../../../lib/bytes.ts";
+import { describeError } from "../../../../lib/errors.ts";
+import { list, remove } from "../../../../lib/files.ts";
+import { isOid } from "../../../../lib/git.ts";
+import { join } from "node:path";
+import { sleep } from "../../../../lib/time.ts";
+import { fromFolder, some } from "../../../../lib/wording.ts";
+import { createOnHost } from "./adoption.ts";
+import { HostRepository, isRepository } from "./host.ts";
+import { KEPT, nameFor, namesUnder, pinsOf } from "./keeping.ts";
+import { type Ledger, markOf, readLedger, writeLedger } from "./ledger.ts";
+import { carryLfs } from "./lfs.ts";
+import { followMarks } from "./marks.ts";
+import type { SideName } from "./merge.ts";
+import { blobsOf, give, tipsOf } from "./objects.ts";
+import type { Pair } from "./pair.ts";
+import { type Crossing, planCrossing } from "./crossing.ts";
+import { empty, giveIndex, inGitFolder, rejoin, seed } from "./seed.ts";
+import { givenBy, givingText } from "./settings.ts";
+import type { Side } from "./side.ts";
+import { absentOn, stuckFiles } from "./staging.ts";
+import { withChanges } from "./index_changes.ts";
+import type { State } from "./state.ts";
+import { bringFilesOf, clearOwnLocks } from "./working_files.ts";
+
+export interface RefConflict {
+  ref: Bytes;
+  host: string;
+  inner: string;
+  /** The ref on the host that has the agent's tip. */
+  pin: string;
+}
+
+export interface Carried {
+  conflicts: RefConflict[];
+  /** Why something stays on its side for now. The commits are on the host all the same. */
+  waiting: string[];
+  /** What the host does not have at all. */
+  refused: string[];
+  kept: string[];
+  /** A merge or the like that is under way inside. Only the sandbox knows how far it has come. */
+  operation?: string;
+  /** Files that a change of commit inside could not change. */
+  stuck: string[];
+  /** The sandbox's submodules, by their git folders. */
+  modules: Bytes[];
+  /** Whether another pass is needed, as when a side moved during this one. */
+  isUnsettled: boolean;
+  /** Whether one is needed in a while, though neither git folder changes. */
+  needsRetry?: boolean;
+  /** Whether a git command holds the index of either side. */
+  isLocked?: boolean;
+}
+
+export const NOTHING: Carried = {
+  conflicts: [],
+  waiting: [],
+  refused: [],
+  kept: [],
+  stuck: [],
+  modules: [],
+  isUnsettled: false,
+};
+
+/** A pass that was cut short cannot say what the host has, so it counts as having nothing new. */
+const CUT_SHORT: Carried = {
+  ...NOTHING,
+  refused: [
+    "all that is new, because a ref is locked or keeps moving " +
+    "(if no git is running, delete the .lock file in .git, here or inside)",
+  ],
+  isUnsettled: true,
+};
+
+const MARKS_WAIT = "your sparse checkout or other index marks have not reached the sandbox";
+
+/** Long enough for an `rm -rf .git` that we saw half done to reach our token. */
+const SECOND_LOOK_MS = 250;
+
+const DROP_STALE = `rm -rf objects/info/commit-graph objects/info/commit-graphs
+git reflog expire --stale-fix --expire=never --expire-unreachable=never --all || :`;
+
+/** Says whether all went in. */
+async function moveTo(
+  name: SideName,
+  side: Side,
+  crossing: Crossing,
+  pair: Pair,
+  host: HostRepository,
+): Promise<boolean> {
+  const { states, staging, ownRefs } = crossing;
+  const moves = crossing.moves.filter((it) => it.side === name);
+  const refs = moves.filter(({ key }) => key.startsWith("refs/")).map(({ key, from, to }) => ({
+    name: key,
+    from,
+    to,
+  }));
+  const update = {
+    refs: [...ownRefs[name], ...refs],
+    head: moves.find(({ key }) => key === "HEAD")?.to,
+    index: staging[name],
+    absent: absentOn(name, pair, host, staging[name]),
+  };
+  if (!await side.update(states[name], update)) return false;
+  const stack = states[name].stashes.map(({ oid }) => oid);
+  const offered = [...states.host.stashes, ...states.inner.stashes];
+  for (const { key, from, to } of moves) {
+    if (key.startsWith("upstream ")) await side.setUpstream(key.slice("upstream ".length), to);
+    else if (!key.startsWith("stash ")) continue;
+    else if (to) {
+      await side.pushStash(to, offered.find(({ oid }) => oid === to)!.message);
+      stack.unshift(to);
+    } else {
+      for (let at; (at = stack.indexOf(from!)) >= 0; stack.splice(at, 1)) {
+        if (!await side.dropStash(at, from!, stack.length === 1)) return false;
+      }
+    }
+  }
+  return true;
+}
+
+/** Notes each side's part as soon as it is in, so that a kill between them costs nothing. */
+async function apply(
+  pair: Pair,
+  host: HostRepository,
+  ledger: Ledger,
+  crossing: Crossing,
+): Promise<boolean> {
+  const { states, moves, staging, agreed, isHeld, ownRefs } = crossing;
+  const note = (side: SideName, index = ledger.index) => {
+    for (const { key, to } of moves.filter((it) => it.side === side)) {
+      if (to) agreed.set(key, to);
+      else agreed.delete(key);
+    }
+    const before = JSON.stringify(ledger);
+    Object.assign(ledger, { items: [...agreed], index: index && withChanges(index, staging.host) });
+    if (moves.length) ledger.hasCrossed = true;
+    if (JSON.stringify(ledger) !== before) writeLedger(pair, ledger);
+  };
+  if (!await moveTo("host", host.side, crossing, pair, host)) return false;
+  note("host");
+  const inward = [...moves.filter(({ side }) => side === "inner"), ...ownRefs.inner];
+  const tips = inward.map(({ to }) => to ?? "").filter(isOid);
+  const staged = crossing.replacesIndex ? states.host.index!.staged : staging.inner;
+  await give(pair, host, [...tips, ...blobsOf(staged)], tipsOf(states.inner));
+  if (!await moveTo("inner", pair.inner, crossing, pair, host)) return false;
+  if (crossing.replacesIndex) await giveIndex(pair, host, states.host);
+  note("inner", isHeld ? ledger.index : states.host.index);
+  return true;
+}
+
+/** The host's `gc` may have taken commits that only the sandbox's reflogs still name. */
+async function followGc(pair: Pair, ledger: Ledger, { moves }: Crossing): Promise<void> {
+  const hasLetGo = moves.some(({ side, from }) => side === "inner" && from);
+  const packs = list(join(pair.repository.common, "objects/pack")).join(" ");
+  if (!pair.lender || ledger.packs === packs || ledger.packs === undefined && !hasLetGo) return;
+  await inGitFolder(pair, DROP_STALE);
+  writeLedger(pair, Object.assign(ledger, { packs }));
+}
+
+async function followSettings(pair: Pair, host: HostRepository, ledger: Ledger): Promise<void> {
+  const given = givenBy(host, pair);
+  const text = givingText(ledger.given, given);
+  if (!text) return;
+  await inGitFolder(pair, text);
+  writeLedger(pair, Object.assign(ledger, { given }));
+}
+
+/** Says whether the sandbox has them. */
+async function carryMarks(
+  pair: Pair,
+  host: HostRepository,
+  ledger: Ledger,
+  { states, isHeld }: Crossing,
+): Promise<boolean> {
+  if (isHeld || ledger.marks?.indexSum === states.host.indexSum) return true;
+  const marks = await followMarks(pair, host, states.host, ledger.marks).catch(() => undefined);
+  if (marks) writeLedger(pair, Object.assign(ledger, { marks }));
+  return !!marks;
+}
+
+async function cross(
+  pair: Pair,
+  host: HostRepository,
+  ledger: Ledger,
+  states: Record<SideName, State>,
+  chosen: ReadonlyMap<Bytes, SideName>,
+): Promise<Carried> {
+  await followSettings(pair, host, ledger);
+  const isLocked = states.host.isLocked || states.inner.isLocked;
+  if (isLocked && pair.bringFiles && await clearOwnLocks(pair, host)) return CUT_SHORT;
+  const whole = await planCrossing(pair, host, ledger, states, chosen);
+  await using files = await bringFilesOf(pair, host, whole);
+  const late = files.late.map((it) => fromFolder(pair.repository.worktree, it));
+  const crossing = late.length
+    ? await planCrossing(pair, host, ledger, states, chosen, true)
+    : whole;
+  const { moves, staging, conflicts, ownRefs } = crossing;
+  const deleted = moves.filter(({ side, key, to }) =>
+    side === "host" && !to && key.startsWith("refs/")
+  );
+  if (deleted.length) {
+    await sleep(SECOND_LOOK_MS);
+    const again = await pair.inner.read();
+    if (typeof again === "string" || again.token !== ledger.token) return CUT_SHORT;
+  }
+  const hasWork =
+    moves.length + staging.host.length + staging.inner.length + ownRefs.host.length > 0;
+  const lfs = host.usesLfs && (hasWork || !pair.memory.hasCarriedLfs)
+    ? await carryLfs(pair, host)
+    : [];
+  pair.memory.hasCarriedLfs = !lfs.length;
+  if (!await apply(pair, host, ledger, crossing)) return CUT_SHORT;
+  await followGc(pair, ledger, crossing);
+  const hasMarks = await carryMarks(pair, host, ledger, crossing);
+  const newlyKept = ownRefs.host.filter(({ name }) => name.startsWith(KEPT)).map(({ name }) =>
+    toText(name)
+  );
+  return {
+    conflicts: conflicts.map((ref) => {
+      const inner = states.inner.refs.get(ref)!;
+      return {
+        ref,
+        host: states.host.refs.get(ref)!,
+        inner,
+        pin: toText(nameFor(pinsOf(pair.id), ref, inner)),
+      };
+    }),
+    waiting: [
+      ...crossing.waiting,
+      ...late.length ? [`HEAD and the index wait until ${some(late, 3)} has crossed`] : [],
+      ...hasMarks ? [] : [MARKS_WAIT],
+    ],
+    refused: [...crossing.refused, ...lfs],
+    kept: [...new Set([...namesUnder(states.host, KEPT), ...newlyKept])],
+    operation: states.inner.operation,
+    stuck: await stuckFiles(pair, host, staging.host),
+    modules: states.inner.modules,
+    isUnsettled: crossing.isLockedOut,
+    needsRetry: !hasMarks || late.length > 0,
+    isLocked,
+  };
+}
+
+async function open(pair: Pair): Promise<{ host: HostRepository; state: State }> {
+  const host = await HostRepository.open(pair.repository);
+  return { host, state: await host.read() };
+}
+
+/** Whether the user has deleted the repository, or put one with another history in its place. */
+async function isReplaced(pair: Pair, ledger: Ledger, host?: HostRepository): Promise<boolean> {
+  const mark = markOf(pair.repository.gitDir);
+  if (!host || ledger.mark === mark) return !host;
+  if (!ledger.index || !await host.has(ledger.index.commit)) return true;
+  writeLedger(pair, Object.assign(ledger, { mark }));
+  return false;
+}
+
+/** Without `maySeed`, as for a sandbox that is stopped, a folder that is empty is left so. */
+export async function carry(
+  pair: Pair,
+  chosen: ReadonlyMap<Bytes, SideName> = new Map(),
+  maySeed = true,
+): Promise<Carried> {
+  const opening = isRepository(pair.repository) ? open(pair) : Promise.resolve(undefined);
+  const trouble = opening.then(() => undefined, describeError);
+  let inner = await pair.inner.read();
+  // With no repository inside, the host's trouble puts no work at risk.
+  if (await trouble && typeof inner === "string") {
+    return {
+      ...NOTHING,
+      waiting: [(await trouble)!.replaceAll("\n", ". ").replace(/\.$/, "")],
+      needsRetry: true,
+    };
+  }
+  const outer = await opening;
+  let ledger = readLedger(pair);
+  if (ledger && await isReplaced(pair, ledger, outer?.host)) {
+    // The old one's branches must not come back.
+    await empty(pair);
+    remove(pair.folder);
+    [inner, ledger] = ["repository", undefined];
+  }
+  // A set-up command may yet install it.
+  if (inner === "git" || inner === "git repository" && !pair.lender) {
+    return { ...NOTHING, needsRetry: true };
+  }
+  if (typeof inner === "string") {
+    if (!outer || !maySeed) return NOTHING;
+    await pair.bringFiles?.("all", async () => {});
+    writeLedger(pair, await seed(pair, outer.host, outer.state));
+    const refused = outer.host.usesLfs ? await carryLfs(pair, outer.host) : [];
+    return { ...NOTHING, refused, kept: namesUnder(outer.state, KEPT) };
+  }
+  if (!outer) await createOnHost(pair);
+  const { host, state } = outer ?? await open(pair);
+  if (ledger?.token !== inner.token) writeLedger(pair, ledger = await rejoin(pair, state, inner));
+  return cross(pair, host, ledger!, { host: state, inner }, chosen);
+}

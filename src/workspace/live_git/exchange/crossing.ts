@@ -1,0 +1,176 @@
+/** Brings the agent's new objects to the host, and works out all that a pass will write. */
+
+import { type Bytes, toText } from "../../../../lib/bytes.ts";
+import { Failure } from "../../../../lib/errors.ts";
+import { some } from "../../../../lib/wording.ts";
+import type { HostRepository } from "./host.ts";
+import { holding, leftBehind, ownTips, pinsOf, RIVALS } from "./keeping.ts";
+import type { Ledger } from "./ledger.ts";
+import { type Items, itemsOf, type Merge, merge, shortName, type SideName } from "./merge.ts";
+import type { Wanted } from "./admission.ts";
+import { blobsOf, take, tipsOf } from "./objects.ts";
+import type { Pair } from "./pair.ts";
+import type { RefMove } from "./side.ts";
+import { planStaging, type Staging } from "./staging.ts";
+import type { State } from "./state.ts";
+
+const MAX_NEW_REFS = 10_000;
+
+export interface Crossing extends Merge {
+  states: Record<SideName, State>;
+  /** With what the two sides have come to have in common by themselves. */
+  agreed: Items;
+  staging: Staging;
+  /** Whether the sandbox's index cannot be compared, and gets the host's whole. */
+  replacesIndex: boolean;
+  /** Those under `refs/sandbox/`. */
+  ownRefs: Record<SideName, RefMove[]>;
+  refused: string[];
+  /** Whether it waits for a git command that holds an index's lock. */
+  isLockedOut: boolean;
+}
+
+const NO_STAGING: Staging = { host: [], inner: [], withheld: [] };
+
+function settle(ledger: Ledger, states: Crossing["states"]): Items {
+  const [outside, inside] = [itemsOf(states.host), itemsOf(states.inner)];
+  return new Map([
+    ...ledger.items.filter(([key]) => outside.has(key) || inside.has(key)),
+    ...[...outside].filter(([key, value]) => inside.get(key) === value),
+  ]);
+}
+
+/** What the agent has a name for, and the host does not have under that name. */
+function newTips({ host, inner }: Crossing["states"], agreed: Items): [Bytes, string][] {
+  const tracked = [...inner.upstreams.values()].map((it) =>
+    `refs/remotes/${it.replace(" refs/heads", "")}`
+  )
+    .filter((name) => inner.refs.has(name) && !host.refs.has(name))
+    .map((name): [Bytes, string] => [name, inner.refs.get(name)!]);
+  const isNew = (key: Bytes, oid: string) =>
+    agreed.get(key) !== oid && (key !== "HEAD" || agreed.get(inner.head) !== oid);
+  const tips = [...ownTips(inner), ...tracked].filter(([key, oid]) => isNew(key, oid));
+  if (tips.length <= MAX_NEW_REFS) return tips;
+  throw new Failure(
+    `the sandbox has changed more than ${MAX_NEW_REFS} refs`,
+    "Delete some of them inside.",
+  );
+}
+
+async function takeNew(
+  pair: Pair,
+  host: HostRepository,
+  ledger: Ledger,
+  states: Crossing["states"],
+  tips: readonly [Bytes, string][],
+): Promise<string[]> {
+  const known = tipsOf(states.host);
+  const had = new Set(blobsOf([states.host.index, ledger.index].flatMap((it) => it?.staged ?? [])));
+  const blobs = blobsOf(states.inner.index?.staged ?? []).filter((oid) => !had.has(oid));
+  const wanted: Wanted = new Map(blobs.map((oid) => [oid, "blob"]));
+  const pinned = new Set(
+    [...states.host.refs].filter(([name]) => name.startsWith(pinsOf(pair.id))).map(([, oid]) =>
+      oid
+    ),
+  );
+  for (const [key, oid] of tips) {
+    if (/^(HEAD$|refs\/(heads|remotes)\/|stash )/.test(key)) wanted.set(oid, "commit");
+    else if (!wanted.has(oid) && !pinned.has(oid)) wanted.set(oid, "any");
+  }
+  await take(pair, host, wanted, known);
+  const named = [
+    ...tips.filter(([key]) => key !== "HEAD" || !states.inner.head.startsWith("refs/")),
+    ...blobs.map((oid) => ["what is staged", oid]),
+  ];
+  return [
+    ...new Set(
+      named.flatMap(([key, oid]) =>
+        pair.memory.refused.has(oid!)
+          ? [`${shortName(key!)}: ${pair.memory.refused.get(oid!)}`]
+          : []
+      ),
+    ),
+  ];
+}
+
+export async function planCrossing(
+  pair: Pair,
+  host: HostRepository,
+  ledger: Ledger,
+  states: Crossing["states"],
+  chosen: ReadonlyMap<Bytes, SideName>,
+  /** Keeps HEAD and the index as they are on both sides. */
+  hold = false,
+): Promise<Crossing> {
+  const agreed = settle(ledger, states);
+  const tips = newTips(states, agreed);
+  const refused = await takeNew(pair, host, ledger, states, tips);
+  const isRefused = (oid: string) => pair.memory.refused.has(oid);
+  const situation = {
+    agreed,
+    states,
+    chosen,
+    remotes: host.remotes,
+    foldsCase: host.foldsCase,
+    refused: new Set(pair.memory.refused.keys()),
+    isAncestor: (older: string, newer: string) => host.isAncestor(older, newer),
+  };
+  const [outside, inside] = [states.host.index, states.inner.index];
+  const touches = (side: SideName, { moves }: Merge) =>
+    moves.some((it) => it.side === side && ["HEAD", states[side].head].includes(it.key));
+
+  let merged = await merge(situation, hold || blobsOf(inside?.staged ?? []).some(isRefused));
+  let staging = merged.isHeld || host.isBare || !outside ? NO_STAGING : inside && ledger.index &&
+    await planStaging(
+      pair,
+      host,
+      [ledger.index, outside, inside],
+      touches("host", merged) ? "inner" : "host",
+    );
+  const isLockedOut = (["host", "inner"] as const).some((side) =>
+    states[side].isLocked &&
+    (touches(side, merged) || staging?.[side].length || side === "inner" && !staging)
+  );
+  if (isLockedOut) [merged, staging] = [await merge(situation, true), NO_STAGING];
+
+  const { moves, conflicts } = merged;
+  const isCrossing = new Set(
+    moves.map(({ key, side, from, to }) => `${key} ${side === "host" ? to : from}`),
+  );
+  const pins = tips.filter(([key, oid]) =>
+    key !== "HEAD" && !key.startsWith("refs/remotes/") && !isCrossing.has(`${key} ${oid}`)
+  );
+  // What the agent builds on, should the host let go of it while nobody looks.
+  const base = (merged.isHeld || !touches("inner", merged) ? states.inner : states.host).tip;
+  const isNeeded = ledger.hasCrossed || moves.length > 0 || tips.length > 0;
+  if (base && isNeeded && await host.has(base)) pins.push(["HEAD", base]);
+  const rivals = conflicts.map((ref): [Bytes, string] => [ref, states.host.refs.get(ref)!]);
+  const withheld = staging?.withheld.map(toText) ?? [];
+  return {
+    ...merged,
+    waiting: [
+      ...merged.waiting,
+      ...isLockedOut ? ["a git command holds index.lock, or has left it behind"] : [],
+      ...withheld.length
+        ? [
+          `${
+            some(withheld)
+          } is not staged on this machine, whose git would open the agent's repository there`,
+        ]
+        : [],
+    ],
+    states,
+    agreed,
+    staging: staging || NO_STAGING,
+    replacesIndex: !staging,
+    ownRefs: {
+      host: [
+        ...(await leftBehind(host, moves, agreed)).filter(({ to }) => !isRefused(to!)),
+        ...holding(states.host, pinsOf(pair.id), pins.filter(([, oid]) => !isRefused(oid))),
+      ],
+      inner: holding(states.inner, RIVALS, rivals),
+    },
+    refused,
+    isLockedOut,
+  };
+}

@@ -1,0 +1,78 @@
+/**
+ * Gives the sandbox's index the marks by which the user's git overlooks a file, as a sparse checkout
+ * sets them. Without them, `git commit -a` inside would delete or publish that file. None come back,
+ * since they would hide the agent's edits from the user.
+ */
+
+import { type Bytes, toByteString, toText } from "../../../../lib/bytes.ts";
+import { ifReadable, lstat } from "../../../../lib/files.ts";
+import { quotedPath } from "../../../../lib/git.ts";
+import { sha256 } from "../../../../lib/hash.ts";
+import { join } from "node:path";
+import type { HostRepository } from "./host.ts";
+import type { Pair } from "./pair.ts";
+import type { State } from "./state.ts";
+
+/** The host's marks, as the sandbox last got them. */
+export interface Marks {
+  /** Of the index that they were read from. */
+  indexSum: string;
+  digest: string;
+}
+
+/** Each row is a letter, a space and a path. S is for skip-worktree, and lower case for assume-unchanged. */
+const LIST = ["ls-files", "-v", "-z"];
+
+const SET = `rows=$(cat)
+for mark in skip-worktree no-skip-worktree assume-unchanged no-assume-unchanged; do
+  paths=$(printf '%s\\n' "$rows" | sed -n "s/^$mark //p")
+  [ -z "$paths" ] || printf '%s\\n' "$paths" | git update-index --$mark --stdin
+done`;
+
+const isSkipped = (letter: string): boolean => /s/i.test(letter);
+const isAssumed = (letter: string): boolean => /[a-z]/.test(letter);
+
+async function rowsOf({ git }: HostRepository, { indexSum }: State): Promise<Bytes[]> {
+  return indexSum === "none" ? [] : await git.fields(LIST);
+}
+
+async function marksOf({ indexSum }: State, rows: readonly Bytes[]): Promise<Marks> {
+  return { indexSum, digest: await sha256(rows.filter((row) => /^[Sa-z]/.test(row)).join("\0")) };
+}
+
+export async function readMarks(host: HostRepository, state: State): Promise<Marks> {
+  return marksOf(state, await rowsOf(host, state));
+}
+
+/** The sandbox's rows are hostile, so only paths that the host's index has too are looked at. */
+function differences(pair: Pair, outside: readonly Bytes[], inside: readonly Bytes[]): Bytes[] {
+  const letters = new Map(inside.map((row) => [row.slice(2), row[0]!]));
+  const isThere = (path: Bytes) =>
+    !pair.isHidden?.(path) && ifReadable(() => lstat(join(pair.repository.worktree, toText(path))));
+  return outside.flatMap((row) => {
+    const [wanted, path] = [row[0]!, row.slice(2)];
+    const had = letters.get(path) ?? wanted;
+    return [
+      isSkipped(wanted) && !isSkipped(had) && "skip-worktree",
+      !isSkipped(wanted) && isSkipped(had) && isThere(path) && "no-skip-worktree",
+      isAssumed(wanted) && !isAssumed(had) && "assume-unchanged",
+      !isAssumed(wanted) && isAssumed(had) && "no-assume-unchanged",
+    ].filter(Boolean).map((mark) => `${mark} ${quotedPath(path)}\n`);
+  });
+}
+
+/** The agent's own marks stay until the user changes theirs. Throws if git inside is at work. */
+export async function followMarks(
+  pair: Pair,
+  host: HostRepository,
+  state: State,
+  before?: Marks,
+): Promise<Marks> {
+  const rows = await rowsOf(host, state);
+  const marks = await marksOf(state, rows);
+  if (marks.digest === before?.digest) return marks;
+  const inside = toByteString((await pair.inner.run('git "$@"', LIST)).bytes).split("\0");
+  const changes = differences(pair, rows, inside);
+  if (changes.length) await pair.inner.run(SET, [], changes.join(""));
+  return marks;
+}

@@ -1,0 +1,169 @@
+/**
+ * Decides what crosses. Refs, HEAD, upstreams and stashes are all items with a key and a value. One
+ * that a side has changed since the two last agreed goes to the other.
+ */
+
+import { type Bytes, toText } from "../../../../lib/bytes.ts";
+import { foldersAbove } from "../../../../lib/git.ts";
+import type { State } from "./state.ts";
+
+export type SideName = "host" | "inner";
+export type Items = Map<Bytes, Bytes>;
+
+export interface Move {
+  /** The side that is changed. */
+  side: SideName;
+  key: Bytes;
+  from?: Bytes;
+  to?: Bytes;
+}
+
+export const isWork = (key: Bytes): boolean => /^refs\/(heads|tags|notes)\//.test(key);
+export const isTracking = (key: Bytes): boolean => key.startsWith("refs/remotes/");
+export const shortName = (key: Bytes): string => toText(key.replace(/^refs\/(heads\/)?/, ""));
+
+export function itemsOf({ head, refs, upstreams, stashes }: State): Items {
+  return new Map([
+    ...[...refs].filter(([name]) => isWork(name) || isTracking(name)),
+    ["HEAD", head],
+    ...[...upstreams].map(([branch, to]) => [`upstream ${branch}`, to] as const),
+    ...stashes.toReversed().map(({ oid }) => [`stash ${oid}`, oid] as const),
+  ]);
+}
+
+export interface Situation {
+  agreed: Items;
+  states: Record<SideName, State>;
+  /** The host's. An upstream may name no other, or it could be a path or a program. */
+  remotes: ReadonlySet<Bytes>;
+  foldsCase: boolean;
+  /** Objects that the host did not take. */
+  refused: ReadonlySet<string>;
+  /** The user's word on conflicts. */
+  chosen: ReadonlyMap<Bytes, SideName>;
+  isAncestor(older: string, newer: string): Promise<boolean>;
+}
+
+export interface Merge {
+  moves: Move[];
+  conflicts: Bytes[];
+  /** Why something stays on its side for now. */
+  waiting: string[];
+  /** Whether HEAD and the index stay as they are on both sides. */
+  isHeld: boolean;
+}
+
+const OTHER = { host: "inner", inner: "host" } as const;
+const WHERE = { host: "on this machine", inner: "in the sandbox" };
+
+/** Where both have changed it. Nothing for a conflict. */
+async function winnerOfBoth(
+  key: Bytes,
+  [base, host, inner]: (Bytes | undefined)[],
+  { isAncestor, refused }: Situation,
+): Promise<SideName | undefined> {
+  if (!isWork(key) || !inner) return "host";
+  if (!host) return "inner";
+  if (key.startsWith("refs/tags/") || refused.has(inner)) return undefined;
+  // A tip that the other contains has been merged, unless its side went back to it on purpose.
+  const isMerged = async (one: string, other: string) =>
+    await isAncestor(one, other) && !(base && await isAncestor(one, base));
+  return await isMerged(host, inner) ? "inner" : await isMerged(inner, host) ? "host" : undefined;
+}
+
+/** The agent does not get to say where the user's remotes stand, but a new branch needs its own. */
+function mayReachHost({ key, from, to }: Move, situation: Situation): boolean {
+  const { remotes, refused, states: { inner }, agreed } = situation;
+  if (to && refused.has(to)) return false;
+  if (key.startsWith("upstream ")) {
+    const isOfBranch = inner.refs.has(key.replace("upstream ", "refs/heads/"));
+    return !to || isOfBranch && [".", ...remotes].includes(to.split(" ")[0]!);
+  }
+  return !isTracking(key) || !from && !agreed.has(key) &&
+      [...inner.upstreams.values()].some((it) =>
+        remotes.has(it.split(" ")[0]!) && `refs/remotes/${it.replace(" refs/heads", "")}` === key
+      );
+}
+
+/** Tells whether a new ref's name is free: not a folder of another, in one, or the same but for case. */
+function nameCheck(taken: readonly Bytes[], foldsCase: boolean): (name: Bytes) => boolean {
+  const fold = (name: Bytes) => foldsCase ? toText(name).normalize().toLowerCase() : name;
+  const files = new Set(taken.map(fold));
+  const folders = new Set([...files].flatMap(foldersAbove));
+  return (name) => {
+    const [folded, above] = [fold(name), foldersAbove(fold(name))];
+    if (files.has(folded) || folders.has(folded) || above.some((it) => files.has(it))) return false;
+    files.add(folded);
+    above.forEach((it) => folders.add(it));
+    return true;
+  };
+}
+
+async function wantedMoves(situation: Situation): Promise<Pick<Merge, "moves" | "conflicts">> {
+  const { agreed, states, chosen } = situation;
+  const items = { host: itemsOf(states.host), inner: itemsOf(states.inner) };
+  const [moves, conflicts]: [Move[], Bytes[]] = [[], []];
+  for (const key of new Set([...items.host.keys(), ...items.inner.keys()])) {
+    const values = [agreed.get(key), items.host.get(key), items.inner.get(key)];
+    const [base, host, inner] = values;
+    if (host === inner) continue;
+    const winner = chosen.get(key) ??
+      (inner === base
+        ? "host"
+        : host === base
+        ? "inner"
+        : await winnerOfBoth(key, values, situation));
+    if (!winner) conflicts.push(key);
+    else {
+      const side = OTHER[winner];
+      const move = { side, key, from: items[side].get(key), to: items[winner].get(key) };
+      if (side === "inner" || mayReachHost(move, situation)) moves.push(move);
+    }
+  }
+  return { moves, conflicts };
+}
+
+/** With `hold`, HEAD and the index stay whatever else is found. */
+export async function merge(situation: Situation, hold = false): Promise<Merge> {
+  const { states, foldsCase, refused } = situation;
+  const { moves: wanted, conflicts } = await wantedMoves(situation);
+  const isCheckout = ({ side, key }: Move) => key === "HEAD" || key === states[side].head;
+  const taken = (side: SideName) => {
+    const { refs, symbolicRefs, inUse } = states[side];
+    const freed = new Set(
+      wanted.filter((it) => it.side === side && !it.to && !(hold && isCheckout(it)))
+        .map(({ key }) => key).filter((key) => !inUse.includes(key)),
+    );
+    return [...refs.keys(), ...symbolicRefs.keys()].filter((name) => !freed.has(name));
+  };
+  const isFree = {
+    host: nameCheck(taken("host"), foldsCase),
+    inner: nameCheck(taken("inner"), false),
+  };
+  const headAfter = (side: SideName) =>
+    wanted.find((it) => it.side === side && it.key === "HEAD")?.to ?? states[side].head;
+  const obstacle = ({ side, key, from, to }: Move): string | false => {
+    const name = key === "HEAD" ? to! : key;
+    return states[side].inUse.includes(name)
+      ? `${shortName(name)} is in use in another worktree, or in a rebase, ${WHERE[side]}`
+      : side === "host" && !to && key === headAfter(side)
+      ? `the sandbox deleted ${shortName(key)}, which is checked out`
+      : key.startsWith("refs/") && !from && !isFree[side](key) &&
+        `${shortName(key)} clashes with the name of another ref ${WHERE[side]}`;
+  };
+  const blocked = new Map(wanted.map((move) => [move, obstacle(move)]));
+  const stuck = [...conflicts, ...wanted.filter((it) => blocked.get(it)).map(({ key }) => key)];
+  const busy = (["host", "inner"] as const).filter((side) => states[side].operation);
+  const isHeld = hold || busy.length > 0 || refused.has(states.inner.tip ?? "") ||
+    ["HEAD", states.host.head, states.inner.head].some((key) => stuck.includes(key));
+  if (isHeld && !hold) return merge(situation, true);
+  return {
+    moves: wanted.filter((move) => !blocked.get(move) && !(isHeld && isCheckout(move))),
+    conflicts,
+    waiting: [
+      ...busy.map((side) => `${states[side].operation} is under way ${WHERE[side]}`),
+      ...new Set([...blocked.values()].filter((it) => it !== false)),
+    ],
+    isHeld,
+  };
+}

@@ -1,0 +1,124 @@
+/** Decides which entries of the index cross. */
+
+import { type Bytes, toByteString, toText } from "../../../../lib/bytes.ts";
+import { ifReadable, lstat, realPath } from "../../../../lib/files.ts";
+import { type Change, GITLINK, modeOf, oidOf, parseChanges } from "../../../../lib/git.ts";
+import { join, relative } from "node:path";
+import { repositoryAt, submodulesOf } from "../../../git/layout.ts";
+import type { HostRepository } from "./host.ts";
+import { indexChanges, isSameIndex, mergeIndexes } from "./index_changes.ts";
+import type { SideName } from "./merge.ts";
+import { checkTypes } from "./admission.ts";
+import { blobsOf } from "./objects.ts";
+import type { Pair } from "./pair.ts";
+import type { Index } from "./state.ts";
+
+const MAX_COMPARED = 50;
+
+export interface Staging {
+  host: Change[];
+  inner: Change[];
+  /** Gitlinks that stay inside. */
+  withheld: Bytes[];
+}
+
+async function changes({ git }: HostRepository, from: Index, to: Index): Promise<Change[]> {
+  const args = [
+    "diff-tree",
+    "-r",
+    "-z",
+    "--no-renames",
+    "--ignore-submodules=none",
+    from.commit,
+    to.commit,
+  ];
+  const listing = from.commit === to.commit ? "" : toByteString((await git.run(args)).bytes);
+  return indexChanges(from, to, parseChanges(listing));
+}
+
+/**
+ * `git status` opens the repository at each gitlink, and runs what its config names. So a new one
+ * crosses only where that is a repository in the host's own git folder, and must stay so.
+ */
+async function unsafeGitlinks(
+  pair: Pair,
+  host: HostRepository,
+  outward: readonly Change[],
+): Promise<Bytes[]> {
+  const paths = outward.filter(({ after }) => after && modeOf(after) === GITLINK).map(({ path }) =>
+    path
+  );
+  if (!paths.length) return [];
+  const safe = new Set(
+    (await host.git.fields(["ls-files", "-z", "--stage"])).filter((row) => row.startsWith(GITLINK))
+      .map((row) => row.slice(row.indexOf("\t") + 1)),
+  );
+  for (const { worktree, gitDir } of submodulesOf(host.repository)) {
+    const path = toByteString(relative(host.repository.worktree, worktree));
+    if (safe.has(path) || !paths.includes(path) || !await pair.fixPointer?.(worktree)) continue;
+    if (lstat(join(worktree, ".git"))?.isFile && repositoryAt(worktree).gitDir === gitDir) {
+      safe.add(path);
+    }
+  }
+  return paths.filter((path) => !safe.has(path));
+}
+
+/** Nothing if what they agreed on can no longer be read, as after the host's `gc`. */
+export async function planStaging(
+  pair: Pair,
+  host: HostRepository,
+  [agreed, outside, inside]: [Index, Index, Index],
+  winner: SideName,
+): Promise<Staging | undefined> {
+  if (isSameIndex(outside, inside)) return { host: [], inner: [], withheld: [] };
+  const both = await Promise.all([changes(host, agreed, outside), changes(host, agreed, inside)])
+    .catch(() => undefined);
+  if (!both) return undefined;
+  const merged = mergeIndexes(...both, winner);
+  const odd = merged.host.find(({ after }) =>
+    after && !/^(100644|100755|120000|160000) /.test(after)
+  );
+  if (odd) throw new Error(`the index has ${toText(odd.path)} with an unknown mode`);
+  await checkTypes(
+    host.git,
+    new Map(blobsOf(merged.host).map((it) => [it, "blob"])),
+    host.isPartial,
+  );
+  const withheld = await unsafeGitlinks(pair, host, merged.host);
+  return { ...merged, host: merged.host.filter(({ path }) => !withheld.includes(path)), withheld };
+}
+
+/** Of these, the paths that git on that side must not miss in the working tree. */
+export function absentOn(
+  side: SideName,
+  pair: Pair,
+  host: HostRepository,
+  all: readonly Change[],
+): Bytes[] {
+  const isLeftOut = (path: Bytes) =>
+    host.isSparse && !ifReadable(() => lstat(join(host.repository.worktree, toText(path))));
+  return all.filter(({ after }) => after).map(({ path }) => path)
+    .filter((path) => isLeftOut(path) || side === "inner" && pair.isHidden?.(path));
+}
+
+/** The files that git inside meant to change, as in a switch of branch, and could not. */
+export async function stuckFiles(
+  pair: Pair,
+  host: HostRepository,
+  outward: readonly Change[],
+): Promise<string[]> {
+  const stuck: string[] = [];
+  const fixed = outward.filter(({ path, after }) =>
+    pair.isFixed(path) && modeOf(after ?? "") !== GITLINK
+  );
+  for (const [index, { path, after }] of fixed.entries()) {
+    const file = join(host.repository.worktree, toText(path));
+    const info = ifReadable(() => lstat(file));
+    const isDone = !after || !info
+      ? !info && (!after || host.isSparse)
+      : index < MAX_COMPARED && info.isFile && realPath(file) === file &&
+        await host.git.line(["hash-object", "--no-filters", "--", file]) === oidOf(after);
+    if (!isDone) stuck.push(file);
+  }
+  return stuck;
+}

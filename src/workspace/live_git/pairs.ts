@@ -1,0 +1,143 @@
+/** Joins the user's repositories to the git folders that a sandbox has for them. */
+
+import { type Bytes, toText } from "../../../lib/bytes.ts";
+import { isWithin, lstat } from "../../../lib/files.ts";
+import { deepestAbove } from "../../../lib/mountinfo.ts";
+import { join, relative } from "node:path";
+import { birthOf } from "../../config/project/folder_mark.ts";
+import type { Pair } from "./exchange/pair.ts";
+import { findPlaces, gitMounts, insidePath, type Place } from "../../git/mounted_repositories.ts";
+import { shellInside, Side } from "./exchange/side.ts";
+import type { Repository } from "../../git/layout.ts";
+import { Filter } from "../paths/filter.ts";
+import { endpointsOf, routesFor } from "../remotes/endpoints.ts";
+import type { Runner } from "../../git/inner_repository.ts";
+import { maxTransfer } from "../../git/quarantine.ts";
+import type { Sandbox } from "../../sandbox/sandbox.ts";
+import { keyOf, lenderOf } from "./plan.ts";
+
+/** In the container's own layer, for repositories that it was not created with. */
+const LATE = "/var/lib/own-git";
+
+export interface Site extends Place {
+  /** Where our scripts find the sandbox's git folder. */
+  folder: string;
+  /** A volume, a folder in a filtered copy, or one under `LATE` that must be mounted over the host's. */
+  kind: "volume" | "copy" | "late";
+}
+
+/** A copy has no `.git` on the host until one is made for what the agent has made inside. */
+function unborn({ record }: Sandbox): Place[] {
+  return gitMounts(record.askedBinds)
+    .filter(({ copy, source, prefix }) => copy && !prefix && !lstat(join(source, ".git")))
+    .map((mount) => {
+      const [worktree, insideWorktree] = [mount.source, mount.target];
+      const [gitDir, points] = [join(worktree, ".git"), [join(insideWorktree, ".git")]];
+      return { worktree, gitDir, common: gitDir, mount, insideWorktree, points, isEmbedded: false };
+    });
+}
+
+function mountedPoints({ record: { gitVolumes = {}, binds } }: Sandbox): string[] {
+  return Object.entries(gitVolumes).map(([point, volume]) => ({ point, volume }))
+    .filter(({ point, volume }) =>
+      binds.some(({ source, target }) => source === volume && target === point)
+    )
+    .map(({ point }) => point);
+}
+
+/** For each git folder of the container's that has lost its counterpart on the host, a line that says so. */
+export function orphans(sandbox: Sandbox, sites: readonly Site[]): string[] {
+  return mountedPoints(sandbox).filter((point) =>
+    !sites.some(({ points }) => points.includes(point))
+  )
+    .map((point) => `the repository behind ${point} was moved, replaced or deleted`);
+}
+
+export async function sitesOf(sandbox: Sandbox): Promise<Site[]> {
+  const { askedBinds, binds } = sandbox.record;
+  const sites: Site[] = [];
+  for (const place of [...findPlaces(askedBinds, mountedPoints(sandbox)), ...unborn(sandbox)]) {
+    const folder = place.points[0]!;
+    const under = deepestAbove(folder, binds, ({ target }) => target);
+    const kind = !under?.isVolume ? "late" : under.target === folder ? "volume" : "copy";
+    sites.push({
+      ...place,
+      kind,
+      folder: kind === "late" ? join(LATE, await keyOf(place)) : folder,
+    });
+  }
+  return sites;
+}
+
+/** Whether it is the workspace's own repository, and not a mount's or a submodule. */
+export function isProjectSite({ record }: Sandbox, { mount, isEmbedded }: Site): boolean {
+  return mount.target === record.askedBinds[0]?.target && !isEmbedded;
+}
+
+/** The folders inside whose commits the host is given. */
+export async function carriedFolders(sandbox: Sandbox): Promise<string[]> {
+  return (await sitesOf(sandbox)).flatMap(({ folder, points }) => [folder, ...points]);
+}
+
+export function folderOf(site: Site, { gitDir }: Repository): string {
+  return join(site.folder, relative(site.gitDir, gitDir));
+}
+
+export async function pinOwner({ slot }: Sandbox, site: Site): Promise<string> {
+  // Two worktrees of one repository share its refs.
+  return site.gitDir === site.common ? slot.id : `${slot.id}-${(await keyOf(site)).slice(0, 4)}`;
+}
+
+/** `repository` is the site's own, or one of its submodules. */
+export async function pairOf(
+  sandbox: Sandbox,
+  site: Site,
+  repository: Repository,
+  runner: Runner,
+): Promise<Pair> {
+  const { record, slot } = sandbox;
+  const { mount, gitDir } = site;
+  const { worktree, common } = repository;
+  const key = await keyOf(site, repository);
+  // A folder that is younger than the container is not the one that was mounted.
+  const lends = (name: string) =>
+    record.binds.some(({ source, target }) =>
+      source === join(common, name) && target === join(lenderOf(key), name)
+    ) &&
+    birthOf(lstat(join(common, name))) <= Date.parse(record.createdAt);
+  const exclude = record.mirrors?.find(({ target }) => target === mount.target)?.exclude ?? [];
+  const filter = new Filter({ exclude, covered: [] });
+  const onHost = (path: Bytes) => join(worktree, toText(path));
+  const isHidden = (path: Bytes) =>
+    !isWithin(onHost(path), mount.source) ||
+    exclude.length > 0 && filter.excludes(relative(mount.source, onHost(path)) || "?", false);
+  const isModule = repository.gitDir !== gitDir;
+  const prefix = isModule || site.isEmbedded ? undefined : mount.prefix;
+  const hides = worktree !== repository.gitDir && (!!prefix || exclude.length > 0);
+  return {
+    repository,
+    inner: new Side(
+      shellInside(runner, folderOf(site, repository)),
+      "",
+      insidePath(mount, worktree),
+    ),
+    insideWorktree: isModule && worktree !== repository.gitDir
+      ? insidePath(mount, worktree)
+      : undefined,
+    lender: lends("objects") ? lenderOf(key) : undefined,
+    lendsLfs: lends("lfs/objects"),
+    folder: slot.path(`git/${key}`),
+    id: await pinOwner(sandbox, site),
+    maxBytes: maxTransfer(record.promotion),
+    prefix,
+    seesOtherOwners: record.engine.remote || record.account.uid !== slot.host.uid,
+    routes: record.gitRemote && !isModule && isProjectSite(sandbox, site)
+      ? (settings) => routesFor(endpointsOf(settings))
+      : undefined,
+    isHidden: hides ? isHidden : undefined,
+    isFixed: (path) =>
+      hides && isHidden(path) ||
+      !!record.running?.guardedPaths?.some((it) => isWithin(onHost(path), it)),
+    memory: { refused: new Map() },
+  };
+}

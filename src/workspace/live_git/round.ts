@@ -1,0 +1,220 @@
+/** Passes over all of a sandbox's repositories, submodules first, and sums up what they say. */
+
+import { type Bytes, toByteString, toText } from "../../../lib/bytes.ts";
+import { describeError } from "../../../lib/errors.ts";
+import { isWithin, lstat, realPath, writeAtomic } from "../../../lib/files.ts";
+import { parseMountinfo } from "../../../lib/mountinfo.ts";
+import { lock } from "../../../lib/lock.ts";
+import { join, relative } from "node:path";
+import type { Stamps } from "../../../lib/stamps.ts";
+import { placeOfModule, setAsideAgentSettings } from "./exchange/adoption.ts";
+import { type Carried, carry, NOTHING } from "./exchange/carry.ts";
+import { readLedger } from "./exchange/ledger.ts";
+import type { SideName } from "./exchange/merge.ts";
+import type { Pair } from "./exchange/pair.ts";
+import { insidePath, modulesOf } from "../../git/mounted_repositories.ts";
+import { seenOnHost } from "./exchange/watched_paths.ts";
+import { type Repository, repositoryAt } from "../../git/layout.ts";
+import type { Runner } from "../../git/inner_repository.ts";
+import { fromFolder, some } from "../../../lib/wording.ts";
+import type { Sandbox } from "../../sandbox/sandbox.ts";
+import type { Flush, Flushed } from "../../sandbox/supervisor_calls.ts";
+import { pairOf, type Site } from "./pairs.ts";
+
+const MAX_NEW_MODULES = 100;
+const MAX_NEWS = 20;
+
+interface Known {
+  repository: Repository;
+  result: Carried;
+  /** When the last pass began. */
+  at: number;
+  /** The host's git folder, as it was then. */
+  seen: Stamps;
+  memory: Pair["memory"];
+  maxBytes: number;
+  /** Whether the sandbox could use its remotes then. */
+  hasRoutes: boolean;
+}
+
+const conflictPath = ({ worktree }: Repository, ref: Bytes): string =>
+  join(worktree, ".git", toText(ref));
+
+const setAside = (gitDir: string): string =>
+  `${gitDir} was made in the sandbox, so its config and hooks are not used on this machine. ` +
+  "They are set aside there, as *.from-sandbox.";
+
+const unchanged = (files: string): string =>
+  `git in the sandbox could not change ${files}, which the agent may not write. ` +
+  "If you want that change, use `git restore` here.";
+
+export class Rounds {
+  /** By the host's git folder. */
+  readonly known = new Map<string, Known>();
+  #news: string[] = [];
+
+  constructor(
+    readonly runnerFor: (sandbox: Sandbox) => Runner,
+    /** Given if there are filtered copies. */
+    readonly bringFiles?: Pair["bringFiles"],
+    /** Only while the sandbox runs. Makes a new submodule's pointer read-only. */
+    readonly guard?: (sandbox: Sandbox) => Promise<void>,
+  ) {}
+
+  static repositoriesOf(site: Site): Repository[] {
+    return [...modulesOf(site), site];
+  }
+
+  #chosen({ gitDir }: Repository, { resolve }: Flush): Map<Bytes, SideName> {
+    const known = this.known.get(gitDir);
+    const refs = known?.result.conflicts.map(({ ref }) => ref) ?? [];
+    return new Map(
+      refs.filter((ref) => resolve?.paths.includes(conflictPath(known!.repository, ref)))
+        .map((ref) => [ref, resolve!.winner === "host" ? "host" : "inner"]),
+    );
+  }
+
+  /** Git has written a pointer that is right inside. It must be right on the host too. */
+  async #point(site: Site, { worktree, gitDir }: Repository, pair: Pair): Promise<void> {
+    if (repositoryAt(worktree).gitDir === gitDir || realPath(worktree) !== worktree) return;
+    const text = `gitdir: ${relative(worktree, gitDir)}\n`;
+    if (site.mount.copy) writeAtomic(join(worktree, ".git"), text, 0o644);
+    else if (this.guard) {
+      await pair.inner.run('cat >"$1/.git"', [pair.insideWorktree!], toByteString(text));
+    }
+  }
+
+  /** No `.git` flows back from a copy, and a stopped sandbox gets its guards when it starts. */
+  async #fixPointer(sandbox: Sandbox, { mount }: Site, worktree: string): Promise<boolean> {
+    if (mount.copy || !this.guard) return true;
+    await this.guard(sandbox);
+    const path = join(insidePath(mount, worktree), ".git");
+    const mounts = parseMountinfo(await sandbox.sidecar("main").mountinfo());
+    return !!mounts.findLast(({ point }) => point === path)?.options.includes("ro");
+  }
+
+  /** Gives those that stay inside. */
+  async #adopt(
+    sandbox: Sandbox,
+    site: Site,
+    parent: Repository,
+    result: Carried,
+  ): Promise<string[]> {
+    const present = modulesOf(site).map(({ gitDir }) => gitDir);
+    const fresh = result.modules.filter((name) =>
+      !present.includes(join(parent.gitDir, toText(name)))
+    );
+    // A submodule's place is judged by its worktree on the host.
+    if (fresh.length && site.mount.copy) await this.bringFiles?.("all", async () => {});
+    const left = fresh.slice(MAX_NEW_MODULES);
+    for (const name of fresh.slice(0, MAX_NEW_MODULES)) {
+      const gitDir = join(parent.gitDir, toText(name));
+      const unplaced = await pairOf(
+        sandbox,
+        site,
+        { worktree: gitDir, gitDir, common: gitDir },
+        this.runnerFor(sandbox),
+      );
+      const inside = join(site.points[0]!, relative(site.gitDir, parent.gitDir));
+      const found = await placeOfModule(
+        parent,
+        [insidePath(site.mount, parent.worktree), inside],
+        name,
+        unplaced.inner,
+      );
+      if (readLedger(unplaced) && !lstat(gitDir)) await carry(unplaced);
+      else if (!found || !isWithin(found.worktree, site.mount.source)) left.push(name);
+      else {
+        const pair = await pairOf(sandbox, site, found, this.runnerFor(sandbox));
+        await carry(pair);
+        await this.#point(site, found, pair);
+        await this.guard?.(sandbox);
+        result.isUnsettled = true;
+      }
+    }
+    return left.map((name) =>
+      `the submodule in .git/${toText(name)}, which has no place on this machine`
+    );
+  }
+
+  /** Never throws: what goes wrong is part of the result. */
+  async pass(
+    sandbox: Sandbox,
+    site: Site,
+    repository: Repository,
+    request: Flush = {},
+  ): Promise<void> {
+    const [at, seen] = [Date.now(), seenOnHost(repository)];
+    const fresh = await pairOf(sandbox, site, repository, this.runnerFor(sandbox));
+    const { maxBytes } = fresh;
+    const before = this.known.get(repository.gitDir);
+    const memory = before?.maxBytes === maxBytes ? before.memory : fresh.memory;
+    const hasRoutes = !!sandbox.record.gitRemote;
+    const known: Known = { repository, result: NOTHING, at, seen, memory, maxBytes, hasRoutes };
+    const fixPointer = (worktree: string) => this.#fixPointer(sandbox, site, worktree);
+    const shown = (path: string) => fromFolder(sandbox.record.project, path);
+    try {
+      using _ = await lock(`${fresh.folder}.lock`);
+      if (await setAsideAgentSettings(repository)) {
+        this.#news.push(setAside(shown(repository.gitDir)));
+      }
+      const result = {
+        ...await carry(
+          { ...fresh, memory, fixPointer, bringFiles: site.mount.copy && this.bringFiles },
+          this.#chosen(repository, request),
+          !!this.guard,
+        ),
+      };
+      result.refused = [...result.refused, ...await this.#adopt(sandbox, site, repository, result)];
+      known.result = result;
+      if (result.stuck.length) this.#news.push(unchanged(some(result.stuck.map(shown))));
+    } catch (error) {
+      const reason = describeError(error).replaceAll("\n", " ");
+      known.result = {
+        ...NOTHING,
+        refused: [`all that is new, because ${reason}`],
+        needsRetry: true,
+      };
+    }
+    this.#news = [...new Set(this.#news)].slice(-MAX_NEWS);
+    this.known.set(repository.gitDir, known);
+  }
+
+  /** Gives the news once. */
+  report({ record: { project } }: Sandbox, sites: readonly Site[]): Flushed {
+    const knownOf = (site: Site) =>
+      Rounds.repositoriesOf(site).flatMap(({ gitDir }) => this.known.get(gitDir) ?? []);
+    const all = sites.flatMap(knownOf);
+    const placed = (line: string, { worktree }: Repository) =>
+      isWithin(project, worktree) ? line : `${line} (in ${fromFolder(project, worktree)})`;
+    const lines = (key: "waiting" | "refused" | "kept") =>
+      all.flatMap(({ repository, result }) => result[key].map((it) => placed(it, repository)));
+    return {
+      conflicts: all.flatMap(({ repository, result }) =>
+        result.conflicts.map(({ ref, host, inner, pin }) => (
+          {
+            path: conflictPath(repository, ref),
+            ref: toText(ref),
+            pin,
+            host,
+            sandbox: inner,
+            reason: "moved on both sides",
+            onlyInside: false,
+          }
+        ))
+      ),
+      git: {
+        waiting: lines("waiting"),
+        refused: lines("refused"),
+        kept: lines("kept"),
+        news: this.#news.splice(0),
+      },
+      unfinished: sites.flatMap((site) =>
+        knownOf(site).filter(({ result }) => result.operation).map(({ repository, result }) => ({
+          what: placed(`${result.operation} that is under way`, repository),
+          isInVolume: site.kind === "volume",
+        }))
+      ),
+    };
+  }
+}

@@ -1,0 +1,84 @@
+/** Git's state when the sandbox does not run: by way of containers that have only its volumes. */
+
+import { lstat } from "../../../lib/files.ts";
+import { warn } from "../../../lib/report.ts";
+import { describeError } from "../../../lib/errors.ts";
+import { run } from "../../../lib/process.ts";
+import { HostRepository, isRepository } from "./exchange/host.ts";
+import { unpin } from "./exchange/keeping.ts";
+import type { Pair } from "./exchange/pair.ts";
+import { fromFolder, some } from "../../../lib/wording.ts";
+import { userNamespace } from "../../lifecycle/plan/containers.ts";
+import { layerImage } from "../../inside/layer.ts";
+import type { Sandbox } from "../../sandbox/sandbox.ts";
+import { imageOf } from "../../inside/volumes.ts";
+import type { Flush, Flushed } from "../../sandbox/supervisor_calls.ts";
+import { pinOwner, sitesOf } from "./pairs.ts";
+import { keyOf, lenderOf } from "./plan.ts";
+import { Rounds } from "./round.ts";
+
+const MAX_TRIES = 3;
+
+export async function carryAlone(
+  sandbox: Sandbox,
+  request: Flush,
+  bringFiles?: Pair["bringFiles"],
+): Promise<Flushed> {
+  const { engine, slot, record: { account, binds, containers, runsc } } = sandbox;
+  const sites = await sitesOf(sandbox);
+  const late = sites.filter(({ kind }) => kind === "late");
+  const keys = await Promise.all(late.map((site) => keyOf(site)));
+  const needsLayer = keys.some((key) => lstat(slot.path(`git/${key}`))) &&
+    (await engine.containers([containers.main])).length > 0;
+  await using layer = needsLayer ? await layerImage(engine, containers.main) : undefined;
+  const own = imageOf(sandbox);
+  const view = {
+    image: layer?.image ?? own.image,
+    binds: [
+      ...own.binds,
+      ...binds.filter(({ isVolume, source, target }) =>
+        isVolume || target.startsWith(lenderOf("")) && lstat(source)
+      ),
+    ],
+    user: `${account.uid}:${account.gid}`,
+    userns: userNamespace(engine.facts, account),
+    network: "none",
+    runsc,
+  };
+  const rounds = new Rounds(
+    () => async (command, options) =>
+      run(await engine.throwawayArgv({ ...view, command }), options),
+    bringFiles,
+  );
+  for (const site of sites) {
+    for (const repository of Rounds.repositoriesOf(site)) {
+      if (request.resolve) await rounds.pass(sandbox, site, repository);
+      for (let tries = 0; tries < MAX_TRIES; tries++) {
+        await rounds.pass(sandbox, site, repository, request);
+        if (!rounds.known.get(repository.gitDir)!.result.isUnsettled) break;
+      }
+    }
+  }
+  return rounds.report(sandbox, sites);
+}
+
+/** Takes the sandbox's pins out of the user's repositories. */
+export async function releaseRepositories(sandbox: Sandbox): Promise<void> {
+  if (!lstat(sandbox.slot.path("git")) || !await sandbox.hasProject()) return;
+  for (const site of await sitesOf(sandbox)) {
+    for (const repository of Rounds.repositoriesOf(site).filter(isRepository)) {
+      const where = fromFolder(sandbox.record.project, repository.gitDir);
+      try {
+        const kept = await unpin(
+          await HostRepository.open(repository),
+          await pinOwner(sandbox, site),
+        );
+        if (kept.length) {
+          warn(`${where} keeps commits of the agent's that no branch has: ${some(kept)}`);
+        }
+      } catch (error) {
+        warn(`${where} may still have refs under refs/sandbox/: ${describeError(error)}`);
+      }
+    }
+  }
+}

@@ -1,0 +1,65 @@
+/** The two lists of paths that a snapshot treats apart: those left out, and those that wait. */
+
+import ignore from "ignore";
+import { isWithin } from "../../../lib/files.ts";
+import { type Bytes, toText } from "../../../lib/bytes.ts";
+import { relative } from "node:path";
+import { CONFIG_PATTERNS, PROJECT_FILES } from "../../config/names.ts";
+import { TOOL_FILES } from "./run_names.ts";
+
+export type PathTest = (path: Bytes) => boolean;
+
+const [RECIPE] = PROJECT_FILES.alcatrazer;
+
+const REVIEW_PATHS: readonly string[] = [...CONFIG_PATTERNS, RECIPE, ...TOOL_FILES];
+
+function matcher(patterns: readonly string[], ignorecase: boolean): (path: string) => boolean {
+  const rules = ignore({ ignorecase, allowRelativePaths: true }).add(patterns);
+  return (path) => rules.ignores(path);
+}
+
+function inRepository(root: string, paths: readonly string[]): string[] {
+  return paths.filter((path) => path !== root && isWithin(path, root)).map((path) =>
+    relative(root, path)
+  );
+}
+
+/** `secret` lists files by their whole paths. No `!` pattern brings them, or the fixed ones, back. */
+export function leftOut(
+  root: string,
+  excludes: readonly string[],
+  secret: readonly string[],
+): PathTest {
+  const isFixed = matcher([".env", ...CONFIG_PATTERNS], false);
+  // Matching is what a large snapshot spends its time on, so a quick look comes first.
+  const tests = [
+    (path: string) => /\.env|\.toml|\.agents|\.alcatrazer/.test(path) && isFixed(path),
+    ...excludes.length ? [matcher(excludes, false)] : [],
+  ];
+  // Alcatrazer's recipe is meant for the agent to read, and names no tool.
+  const files = new Set(
+    inRepository(root, secret).filter((path) => path !== RECIPE),
+  );
+  return (bytes) => {
+    const path = toText(bytes);
+    return files.has(path) || tests.some((test) => test(path));
+  };
+}
+
+/** Case is ignored, as the host's filesystem may. `active` lists more by their whole paths. */
+export function needsReview(
+  root: string,
+  configured: readonly string[],
+  active: readonly string[],
+): PathTest {
+  const isListed = matcher([...REVIEW_PATHS, ...configured], true);
+  const named = inRepository(root, active).map((path) => `/${path.toLowerCase()}`);
+  const hasRootHooks = active.includes(root);
+  return (bytes) => {
+    const path = toText(bytes);
+    const folded = `/${path.toLowerCase()}`;
+    // A file named HEAD can make its folder a bare repository, whose config git obeys there.
+    return isListed(path) || /(^|\/)HEAD$/.test(path) || hasRootHooks && !path.includes("/") ||
+      named.some((it) => isWithin(folded, it) || isWithin(it, folded));
+  };
+}

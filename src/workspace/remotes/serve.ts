@@ -1,0 +1,50 @@
+/** In the supervisor: decides whose remotes git inside may use at this moment. */
+
+import { Failure } from "../../../lib/errors.ts";
+import { HostRepository, isRepository } from "../live_git/exchange/host.ts";
+import { Reach } from "../../host/reach.ts";
+import { RemoteServer } from "./server.ts";
+import { maxTransfer } from "../../git/quarantine.ts";
+import { isMadeInside } from "../live_git/cover.ts";
+import { isProjectSite, type Site } from "../live_git/pairs.ts";
+import { agentFolders } from "../../network/keys/key_command.ts";
+import type { Sandbox } from "../../sandbox/sandbox.ts";
+
+export interface Supervision {
+  current(): Sandbox | undefined;
+  /** The git folders that are out of the agent's reach. */
+  sites(sandbox: Sandbox): Promise<Site[]>;
+  log(message: string): void;
+}
+
+/** A submodule's remotes are not served: the agent can add one, with any origin. */
+async function repositoryOf(sandbox: Sandbox, { sites }: Supervision): Promise<HostRepository> {
+  const site = (await sites(sandbox)).find((it) => isProjectSite(sandbox, it));
+  if (!site || !isRepository(site)) throw new Failure("the project has no repository on the host");
+  // Until it was covered, the agent could write its config.
+  if (site.kind === "late" || isMadeInside(site)) {
+    throw new Failure(
+      "the project's repository is newer than this container, so its config is not trusted",
+      `The user can read .git/config, and then run \`${sandbox.command("up")} --rebuild\`.`,
+    );
+  }
+  return await HostRepository.open(site);
+}
+
+export function remoteServer(supervision: Supervision): RemoteServer {
+  return new RemoteServer(async () => {
+    const sandbox = supervision.current();
+    if (!sandbox?.record.gitRemote) throw new Failure("this sandbox may not use git remotes");
+    const { slot, record } = sandbox;
+    const { sshAgent, ...rule } = sandbox.record.gitRemote;
+    return {
+      host: await repositoryOf(sandbox, supervision),
+      folder: slot.path("remotes"),
+      rule,
+      maxBytes: maxTransfer(record.promotion),
+      env: { ...slot.host.env, SSH_AUTH_SOCK: sshAgent },
+      reach: new Reach(agentFolders({ ...record, mounts: [] }, slot.host), slot.host.home),
+      log: supervision.log,
+    };
+  });
+}

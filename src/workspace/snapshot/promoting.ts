@@ -1,0 +1,94 @@
+/** Joins a snapshot workspace to the sandbox that it lives in. */
+
+import { warn } from "../../../lib/report.ts";
+import type { Config } from "../../config/model.ts";
+import type { ContainerSpec } from "../../engine/container.ts";
+import { InnerRepository } from "../../git/inner_repository.ts";
+import { promote } from "./promote.ts";
+import { prepare } from "./seed.ts";
+import { Snapshot } from "./snapshot.ts";
+import { describeBacklog, type PromotionStatus } from "./status.ts";
+import { promoteUntil } from "./watch.ts";
+import { userNamespace } from "../../lifecycle/plan/containers.ts";
+import { runningInner } from "./running.ts";
+import type { Sandbox, Slot } from "../../sandbox/sandbox.ts";
+import { imageOf } from "../../inside/volumes.ts";
+
+function snapshotAt(
+  slot: Slot,
+  { workspace, promotion, envFile }: Pick<Config, "workspace" | "promotion" | "envFile">,
+  files: string[],
+  hasProject?: () => Promise<boolean>,
+): Snapshot {
+  const { source: root, exclude } = workspace;
+  return new Snapshot({
+    folder: slot.folder,
+    root,
+    exclude,
+    privateFiles: envFile ? [...files, envFile] : files,
+    promotion,
+    hasProject,
+  });
+}
+
+export function snapshotOf(sandbox: Sandbox): Snapshot {
+  const { slot, record } = sandbox;
+  return snapshotAt(slot, record, record.configFiles, () => sandbox.hasProject());
+}
+
+/** By way of a container with no network, for when the sandbox's own is not running. */
+export function innerBeside(
+  { engine, record: { account, workspace, runsc } }: Sandbox,
+  view: Pick<ContainerSpec, "image" | "binds">,
+): InnerRepository {
+  const user = `${account.uid}:${account.gid}`;
+  const userns = userNamespace(engine.facts, account);
+  return new InnerRepository(
+    (command) => engine.throwawayArgv({ ...view, command, user, userns, runsc, network: "none" }),
+    view.binds?.some(({ target }) => target === workspace.target) ? workspace.target : "/",
+  );
+}
+
+export function innerOf(sandbox: Sandbox, isRunning: boolean): InnerRepository {
+  if (isRunning) return runningInner(sandbox);
+  const { volume, target } = sandbox.record.workspace;
+  const { image, binds } = imageOf(sandbox);
+  const workspace = { source: volume!, target, readonly: false, isVolume: true };
+  return innerBeside(sandbox, { image, binds: [...binds, workspace] });
+}
+
+export async function reachWorkspace(sandbox: Sandbox): Promise<InnerRepository> {
+  const [main] = await sandbox.engine.containers([sandbox.record.containers.main]);
+  return innerOf(sandbox, !!main?.isRunning && !main.isPaused);
+}
+
+/** What to do once the volume is there: fill the workspace, unless it has been filled before. */
+export async function prepareSnapshot(
+  slot: Slot,
+  config: Config,
+  existing?: Sandbox,
+): Promise<(sandbox: Sandbox) => Promise<void>> {
+  if (existing?.record.workspace.isFilled) return async () => {};
+  const fill = await prepare(snapshotAt(slot, config, config.files));
+  return (sandbox) => fill(innerOf(sandbox, false));
+}
+
+export function promoteContinually(sandbox: Sandbox, ending: AbortSignal): Promise<void> {
+  return promoteUntil(ending, innerOf(sandbox, true), () => {
+    const current = sandbox.slot.load();
+    return current && snapshotOf(current);
+  }, sandbox.slot.path("record.json"));
+}
+
+export function lookAtPromotion(
+  sandbox: Sandbox,
+  inner: InnerRepository,
+): Promise<PromotionStatus> {
+  return promote(snapshotOf(sandbox), inner, { dryRun: true });
+}
+
+export async function drain(sandbox: Sandbox, inner = innerOf(sandbox, false)): Promise<void> {
+  const status = await promote(snapshotOf(sandbox), inner);
+  const backlog = describeBacklog(status);
+  if (backlog) warn(`the workspace keeps ${backlog}. ${status.next}`);
+}

@@ -1,0 +1,92 @@
+import assert from "node:assert/strict";
+import { parse } from "smol-toml";
+import { parsePattern } from "../../../src/config/schema/patterns.ts";
+import { exposureNotices } from "../../../src/workspace/covers/exposure.ts";
+import { scanObjects } from "../../../src/workspace/covers/excluded_objects.ts";
+import { scratchFolder } from "../../support.ts";
+import { pair } from "../snapshot/fixture.ts";
+
+Deno.test("an excluded file is found however it came into git's objects, until it is purged", async () => {
+  using it = await pair(
+    `put .env.example 1; cp .env.example .env; echo 2 >never.pem; git config core.fsmonitor 'touch ../ran'
+    git config core.excludesFile ../ignored; printf '.env\\nnever.pem\\n' >../ignored`,
+  );
+  let scans;
+  const readable = async (from) => {
+    it.user("rm -f ../ran");
+    scans = await scanObjects(it.snapshot.settings.root, ["*.pem", ".env", "keys/"], from);
+    assert.doesNotMatch(it.user("ls .."), /ran/);
+    const paths = Object.values(scans).flatMap(({ objects }) => objects.map(([, path]) => path));
+    return [...new Set(paths)].sort();
+  };
+  assert.deepEqual(await readable(), []);
+  const expected = [];
+  for (
+    const [path, script] of [
+      ["old.pem", "put old.pem 3; git rm -q old.pem; git commit -qm gone"],
+      ["keys/a\nb", "put $'keys/a\\nb' 4; git reset -q --hard HEAD~"],
+      ["stashed.pem", "echo 5 >stashed.pem; git stash -qu"],
+      ["dropped.pem", "echo 6 >dropped.pem; git stash -qu; git stash drop -q"],
+      ["added.pem", "echo 7 >added.pem; git add added.pem; git reset -q"],
+      ["staged.pem", "echo 8 >staged.pem; git add staged.pem; rm staged.pem"],
+      [
+        "lib/sub.pem",
+        `git init -q ../lib; (cd ../lib; git config user.name a; git config user.email a@b; put sub.pem 9)
+        git -c protocol.file.allow=always submodule -q add ../lib lib`,
+      ],
+    ]
+  ) {
+    it.user(script);
+    expected.push(path);
+    assert.deepEqual(await readable(scans), expected.sort(), script);
+  }
+  assert.deepEqual(await readable(), expected);
+  it.user(
+    "git stash clear; git reset -q; git reflog expire --expire=now --all; git gc -q --prune=now",
+  );
+  assert.deepEqual(await readable(scans), ["lib/sub.pem", "old.pem"]);
+});
+
+function notices(source, workspace = {}, files = []) {
+  return exposureNotices({
+    project: source,
+    files,
+    mounts: [],
+    workspace: { mode: "live", source, target: "/w", exclude: [], ...workspace },
+  }, []);
+}
+
+Deno.test("files that look like secrets are named, and the line given hides them", async () => {
+  const key = "-----BEGIN PRIVATE KEY-----\n";
+  const secrets = {
+    ".env": "A=b",
+    "api/.env.local": "A=b",
+    "[x] {1}/tls.pem": key,
+    "#old.key": "1",
+  };
+  using folder = scratchFolder({
+    ...secrets,
+    ".env.example": "A=b",
+    "empty/.env": "A=\n",
+    "ca.pem": "-----BEGIN CERTIFICATE-----\n",
+    "id_rsa.pub": "ssh-rsa",
+    ".npmrc": "_authToken=${NPM_TOKEN}",
+    "src/secrets.ts": "code",
+    "node_modules/m/test.key": "1",
+    "hidden/.env": "A=b",
+  });
+  const [notice, line] = (await notices(folder.path, { exclude: ["hidden/"] }))[0].split("\n");
+  assert.equal(notice.split(" look like secrets")[0], Object.keys(secrets).sort().join(", "));
+  const exclude = parse(line).workspace.exclude.flatMap(parsePattern);
+  assert.deepEqual(await notices(folder.path, { exclude }), []);
+  assert.match(
+    (await notices(folder.path, {}, [`${folder.path}/.alca.toml`]))[0],
+    /in \.alca\.toml:\n {2}workdir_exclude = /,
+  );
+});
+
+Deno.test("of a snapshot, only the secrets that go into it are named", async () => {
+  using it = await pair("put .env A=b; put .env.production A=b; echo A=b >.env.local");
+  const [notice] = await notices(it.snapshot.settings.root, { mode: "snapshot" });
+  assert.match(notice, /^\.env\.production looks like a secret/);
+});

@@ -1,0 +1,97 @@
+import assert from "node:assert/strict";
+import { relative } from "node:path";
+import { restoreGuards } from "../../../src/workspace/covers/repair.ts";
+import { findGuards } from "../../../src/workspace/covers/guards.ts";
+import { pair } from "../snapshot/fixture.ts";
+
+/** What is read-only in a live workspace at `folder` of the user's repository. */
+async function guarded(it, folder = "") {
+  const { root } = it.snapshot.settings;
+  const source = root + folder;
+  const { guards, notices } = await findGuards(
+    { project: source, files: [] },
+    [{ source, target: "/w", readonly: false }],
+    root,
+  );
+  const paths = guards.filter(({ readonly }) => readonly).map((it) => relative(root, it.source));
+  return { paths: paths.filter((path) => !path.startsWith(".git/")), notices: notices.join("\n") };
+}
+
+function withVariable(name, value) {
+  const before = Deno.env.get(name);
+  Deno.env.set(name, value);
+  return { [Symbol.dispose]: () => before ? Deno.env.set(name, before) : Deno.env.delete(name) };
+}
+
+const CONFIGURED = `put a 1; : >empty; : >tilde; : >nested
+  git config --file idle core.hooksPath idle-hooks; git config --file idle include.path nested
+  git config include.path ../empty; git config --add include.path '~/tilde'
+  git config includeIf.onbranch:other.path ../idle; git config core.hooksPath '~/hooks'`;
+
+Deno.test("live mode guards every path that git's config names, in force or not", async () => {
+  using it = await pair(`${CONFIGURED}; git config --add include.path ../missing
+    git init -q ../lib; git -C ../lib -c user.name=a -c user.email=a@b commit -q --allow-empty -m a
+    git -c protocol.file.allow=always submodule -q add ../lib lib; git -C lib config core.hooksPath own`);
+  using _ = withVariable("GIT_DIR", "/nonexistent");
+  const { paths, notices } = await guarded(it);
+  assert.deepEqual(paths, "empty hooks idle idle-hooks lib/.git lib/own nested tilde".split(" "));
+  assert.match(notices, /includes .*\/missing, which is missing/);
+});
+
+Deno.test("a commit to any of those paths waits for review", async () => {
+  using it = await pair(CONFIGURED);
+  using _ = withVariable("HOME", it.snapshot.settings.root);
+  for (const path of ["hooks/pre-commit", "tilde", "empty", "nested", "idle-hooks/pre-commit"]) {
+    it.agent(`put ${path} '# text'`);
+    await it.stopped("review", /may run unasked/);
+    it.agent("git reset -q --hard HEAD~");
+  }
+});
+
+Deno.test("a project in a subfolder has its hooks guarded, and a link to hooks is refused", async () => {
+  using it = await pair("put web/.husky/_/pre-commit 1; git config core.hooksPath web/.husky/_");
+  assert.deepEqual((await guarded(it, "/web")).paths, ["web/.husky"]);
+  it.user("ln -s .husky web/link; git config core.hooksPath web/link");
+  await assert.rejects(guarded(it, "/web"), /web\/link is a symbolic link/);
+});
+
+Deno.test("guards that cannot be checked are not taken to be in place", async () => {
+  const guards = [{ source: "/", target: "/w", readonly: true }];
+  await assert.rejects(restoreGuards({ mountinfo: () => "" }, guards), /cannot be checked/);
+});
+
+Deno.test("a token in git's config is told of wherever the agent can read it", async () => {
+  using it = await pair("put a 1; git remote add origin https://ghp_madeup@example.org/a.git");
+  const source = it.snapshot.settings.root;
+  const isTold = async (bind) => {
+    const asked = [{ source, target: "/w", readonly: false, ...bind }];
+    const { notices } = await findGuards({ project: source, files: [] }, asked, source);
+    return /password or token/.test(notices);
+  };
+  const binds = [{}, { readonly: true }, { copy: { showsGit: true } }, {
+    copy: { showsGit: false },
+  }];
+  assert.deepEqual(await Promise.all(binds.map(isTold)), [false, true, false, false]);
+});
+
+Deno.test("repositories side by side in a folder are named, unless each has a mount", async () => {
+  using it = await pair("put a 1; git init -q all/api; git init -q all/web; mkdir all/notes");
+  const source = `${it.snapshot.settings.root}/all`;
+  assert.match((await guarded(it, "/all")).notices, /delete the history .*: api, web\. /);
+  const asked = ["", "/api"].map((at) => ({ source: source + at, target: `/w${at}` }));
+  const { notices } = await findGuards({ project: source, files: [] }, asked, source);
+  assert.match(`${notices}`, /delete the history .*: web\. /);
+});
+
+Deno.test("where git will not work inside, that is said with a remedy that works", async () => {
+  using it = await pair(`put a 1; git init -q --separate-git-dir ../apart.git apart
+    git worktree add -q old; mv old moved; git worktree add -q .trees/one`);
+  assert.match((await guarded(it)).notices, /other worktrees: \.trees\/one\. /);
+  for (const folder of ["apart", "moved"]) {
+    const [, remedy] = /does not lead back.*?`(.*?)`/.exec(
+      (await guarded(it, `/${folder}`)).notices,
+    );
+    it.user(`cd ${folder}; ${remedy} 2>&1`);
+    assert.equal((await guarded(it, `/${folder}`)).notices, "");
+  }
+});

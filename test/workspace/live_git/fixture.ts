@@ -1,0 +1,69 @@
+/** A repository and a second git folder over the same working tree, as a live sandbox has them. */
+
+import assert from "node:assert/strict";
+import { run } from "../../../lib/process.ts";
+import { carry } from "../../../src/workspace/live_git/exchange/carry.ts";
+import { shellInside, Side } from "../../../src/workspace/live_git/exchange/side.ts";
+import { repositoryAt } from "../../../src/git/layout.ts";
+import { scratchFolder } from "../../support.ts";
+
+const FIRST = "git init -q -b main; echo one >a; echo one >b; git add .; git commit -qm First";
+
+export async function gitPair({ setUp = FIRST, borrows = true, ...settings } = {}) {
+  const scratch = scratchFolder({
+    "project/.keep": "",
+    "gitconfig":
+      "[user]\nname = Test\nemail = test@example.org\n[gc]\nauto = 0\n[advice]\ndetachedHead = no\n",
+  });
+  const [root, gitDir] = [`${scratch.path}/project`, `${scratch.path}/inner`];
+  const env = {
+    PATH: Deno.env.get("PATH"),
+    GIT_CONFIG_GLOBAL: `${scratch.path}/gitconfig`,
+    GIT_CONFIG_NOSYSTEM: "1",
+  };
+  const shell = (more) => async (script) =>
+    (await run(["sh", "-ec", script], { cwd: root, env: { ...env, ...more }, clearEnv: true }))
+      .stdout.trimEnd();
+  const [host, inside] = [shell({}), shell({ GIT_DIR: gitDir, GIT_WORK_TREE: root })];
+  await host(`rm .keep; ${setUp}`);
+  const runner = (argv, options) => run(argv, { ...options, env, clearEnv: true });
+  const pair = {
+    repository: repositoryAt(root),
+    inner: new Side(shellInside(runner, gitDir)),
+    lender: borrows ? repositoryAt(root).common : undefined,
+    folder: `${scratch.path}/state`,
+    id: "id",
+    maxBytes: 1024 * 1024,
+    isFixed: () => false,
+    memory: { refused: new Map() },
+    ...settings,
+  };
+  const sync = async (chosen = {}) => {
+    for (let tries = 1;; tries++) {
+      const result = await carry(pair, new Map(Object.entries(chosen)));
+      if (!result.isUnsettled || tries === 3) return result;
+    }
+  };
+  const STATE =
+    `git for-each-ref refs/heads refs/tags; git symbolic-ref -q HEAD || git rev-parse HEAD
+    git ls-files -s; git stash list --format='%H %gs' | sort`;
+  await sync();
+  return {
+    ...scratch,
+    pair,
+    host,
+    inside,
+    sync,
+    both: (script) => Promise.all([host(script), inside(script)]),
+    /** Carries, and finds both sides the same. */
+    async agree(chosen) {
+      const result = await sync(chosen);
+      assert.deepEqual([result.conflicts, result.waiting, result.refused], [[], [], []]);
+      assert.equal(await inside(STATE), await host(STATE));
+      return result;
+    },
+  };
+}
+
+export const commit = (file, text = file) =>
+  `echo ${text} >${file}; git add ${file}; git commit -qm ${text}`;
