@@ -2,7 +2,7 @@
 
 import { checkVariableSizes, tooLongToStart } from "./argument_limits.ts";
 import { concat, encode } from "./bytes.ts";
-import { Failure } from "./errors.ts";
+import { describeError, Failure } from "./errors.ts";
 import { stat } from "./files.ts";
 import { debug, isQuiet, writeAll } from "./report.ts";
 import { commandLine } from "./text.ts";
@@ -240,15 +240,22 @@ function awaited<T>(argv: Argv, work: Promise<T>): Promise<T> {
   return waitingFor(nameOf(argv), work, true);
 }
 
-export function failed(argv: Argv, code: number, stderr = ""): Failure {
-  const name = nameOf(argv);
-  return new Failure(`${name} failed with status ${code}${stderr && `: ${stderr.slice(-2000)}`}`);
+/** A program has exited with a status other than 0. */
+export class ProgramFailed extends Failure {
+  constructor(argv: Argv, readonly code: number, readonly stderr = "") {
+    super(`${nameOf(argv)} failed with status ${code}${stderr && `: ${stderr.slice(-2000)}`}`);
+  }
+}
+
+/** What a program said as it failed, for a message that names the program in its own words. */
+export function reasonOf(error: unknown): string {
+  return error instanceof ProgramFailed && error.stderr.slice(-2000) || describeError(error);
 }
 
 /** Runs a program and fails, with its own words, unless it exits with 0. */
 export async function run(argv: Argv, options: RunOptions = {}): Promise<Outcome> {
   const outcome = await attempt(argv, options);
-  if (outcome.code !== 0) throw failed(argv, outcome.code, outcome.stderr);
+  if (outcome.code !== 0) throw new ProgramFailed(argv, outcome.code, outcome.stderr);
   return outcome;
 }
 
@@ -267,7 +274,7 @@ export async function runStreaming(
     },
   );
   const { code } = await child.status;
-  if (code !== 0) throw failed(argv, code, (await words).trim());
+  if (code !== 0) throw new ProgramFailed(argv, code, (await words).trim());
 }
 
 /** `from | to`, where both must succeed. Gives what `to` printed. */
@@ -282,7 +289,7 @@ export async function runPipeline(from: Argv, to: Argv): Promise<string> {
     throw error;
   });
   const { code } = await giving.status;
-  if (code !== 0) throw failed(from, code, (await words).trim());
+  if (code !== 0) throw new ProgramFailed(from, code, (await words).trim());
   return printed;
 }
 
@@ -300,5 +307,5 @@ export async function runShowing(argv: Argv, options: RunOptions = {}): Promise<
   });
   for await (const chunk of child.stdout) writeAll(Deno.stderr, chunk);
   const { code } = await child.status;
-  if (code !== 0) throw failed(argv, code);
+  if (code !== 0) throw new ProgramFailed(argv, code);
 }

@@ -3,18 +3,20 @@
 import { Failure } from "./errors.ts";
 import { makePrivateFolder, readText, writeAtomic } from "./files.ts";
 import { dirname } from "node:path";
+import * as v from "valibot";
 
 export class DamagedFile extends Failure {}
 
-export interface StoredFormat {
+export interface StoredFormat<T = unknown> {
   version: number;
-  /** Keys that every file of this format has. */
-  required: readonly string[];
+  required?: readonly string[];
+  /** What every file of this version holds. It is only checked: nothing is filled in or dropped. */
+  shape?: v.GenericSchema<T>;
   /** What to do about a file that cannot be read. */
   remedy: string;
 }
 
-export function readStored<T>(path: string, format: StoredFormat): T | undefined {
+export function readStored<T>(path: string, format: StoredFormat<T> | StoredFormat): T | undefined {
   const text = readText(path);
   if (text === undefined) return undefined;
   let data: Record<string, unknown> | undefined;
@@ -27,7 +29,10 @@ export function readStored<T>(path: string, format: StoredFormat): T | undefined
       "Upgrade sandbox.",
     );
   }
-  if (data?.version !== format.version || format.required.some((key) => !(key in data))) {
+  if (
+    data?.version !== format.version || format.required?.some((key) => !(key in data)) ||
+    format.shape && !v.is(format.shape, data)
+  ) {
     throw new DamagedFile(`${path} is damaged`, format.remedy);
   }
   return data as T;

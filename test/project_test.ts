@@ -40,13 +40,13 @@ Deno.test("imports run downward, with no circles", () => {
   assert.deepEqual([...filesIn("src"), ...filesIn("lib")].filter((path) => !cleared.has(path)), []);
 });
 
-Deno.test("a warm run loads no package but the parser", () => {
+Deno.test("a warm run loads no package but the parser and the check of stored files", () => {
   const core = new Set(["main.ts"]);
   for (const path of core) {
     for (
       const [, target] of read(path).matchAll(/^(?:import|export) (?!type )[^;(]*?from "(.+)";/gm)
     ) {
-      if (target === "node:path") continue;
+      if (["node:path", "valibot"].includes(target)) continue;
       assert.match(target, /^\./, `${path} imports ${target}`);
       core.add(join(dirname(path), target));
     }

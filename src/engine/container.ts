@@ -186,3 +186,11 @@ export function containerArguments(
     ...args as string[],
   ];
 }
+
+/** Under rootless podman the user is root inside, unless keep-id makes them themselves. */
+export function userNamespace(engine: EngineFacts, account: Owner): string | undefined {
+  return engine.rootless && account.uid !== 0 ? "keep-id" : undefined;
+}
+
+/** As `chown` takes it. */
+export const ownerText = ({ uid, gid }: Owner): string => `${uid}:${gid}`;

@@ -4,8 +4,8 @@ import { Failure } from "../../lib/errors.ts";
 import {
   type Argv,
   attempt,
-  failed,
   type Outcome,
+  ProgramFailed,
   run,
   type RunOptions,
   runPipeline,
@@ -87,7 +87,7 @@ export class ContainerEngine implements Builder {
     const argv = this.argv(...args);
     const { code, stdout, stderr } = await attempt(argv);
     if (code === 0 || ABSENT.test(stderr)) return stdout;
-    const failure = failed(argv, code, stderr);
+    const failure = new ProgramFailed(argv, code, stderr);
     throw new Failure(failure.message, "`sandbox doctor` shows whether the engine is well.");
   }
 

@@ -13,6 +13,7 @@ import type { Host } from "../host/user.ts";
 import { shownInPlace } from "./container.ts";
 import { ContainerEngine } from "./container_engine.ts";
 import type { EngineFacts } from "./facts.ts";
+import { helperArgv } from "./helpers.ts";
 
 const IDENTIFY = [
   "/bin/sh",
@@ -32,12 +33,8 @@ async function identifyThere(engine: ContainerEngine): Promise<string | undefine
   if (imported.code !== 0) return undefined;
   try {
     const { code, stdout } = await attempt(
-      await engine.throwawayArgv({
-        image,
-        command: IDENTIFY,
-        network: "none",
-        binds: [shownInPlace("/usr")],
-        pid: "host",
+      await helperArgv(engine, "processReader", IDENTIFY, {
+        root: { image, binds: [shownInPlace("/usr")] },
       }),
     );
     return code === 0 ? stdout : undefined;

@@ -1,7 +1,7 @@
 /** The networks that podman and docker offer a container, and how each is asked for. */
 
 import { randomHex } from "../../lib/hash.ts";
-import { attempt, failed } from "../../lib/process.ts";
+import { attempt, ProgramFailed } from "../../lib/process.ts";
 import type { Builder } from "./engine.ts";
 import type { EngineFacts } from "./facts.ts";
 
@@ -40,7 +40,7 @@ export async function ensureOwnBridge(engine: Builder): Promise<void> {
   );
   const { code, stderr } = await attempt(argv);
   // Another start may have made it meanwhile.
-  if (code !== 0 && !await engine.bridge(OWN_BRIDGE)) throw failed(argv, code, stderr);
+  if (code !== 0 && !await engine.bridge(OWN_BRIDGE)) throw new ProgramFailed(argv, code, stderr);
 }
 
 /** The host's address on a bridge of a local engine, or the arguments that lead `names` to it. */

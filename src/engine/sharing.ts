@@ -7,8 +7,9 @@ import { ancestry, remove, stat } from "../../lib/files.ts";
 import { randomHex } from "../../lib/hash.ts";
 import { join } from "node:path";
 import { attempt, run } from "../../lib/process.ts";
-import type { Bind, ContainerSpec } from "./container.ts";
+import type { Bind } from "./container.ts";
 import type { Engine } from "./engine.ts";
+import { helperArgv, type HelperOptions } from "./helpers.ts";
 
 /** Arguments: a mark's name or nothing, the size and time to expect without one, and "rw" or "ro". */
 const LOOK =
@@ -32,7 +33,7 @@ function leaveMark(folder: string, name: string): boolean {
 export async function isShared(
   engine: Engine,
   { source, readonly }: Bind,
-  as: Pick<ContainerSpec, "image" | "user" | "userns" | "caps">,
+  as: HelperOptions,
   markPrefix?: string,
 ): Promise<boolean> {
   // One that is missing will be made.
@@ -43,11 +44,12 @@ export async function isShared(
     const { size, mtime } = stat(path)!;
     const expected = `${size}:${Math.floor(mtime!.getTime() / 1000)}`;
     const command = ["/bin/sh", "-c", LOOK, "sh", mark, expected, readonly ? "ro" : "rw"];
-    const spec = { ...as, command, network: "none" };
-    const binds = [{ source: path, target: "/tried", readonly }];
-    const { code, stdout } = await attempt(await engine.throwawayArgv({ ...spec, binds }));
+    const mounts = [{ source: path, target: "/tried", readonly }];
+    const { code, stdout } = await attempt(
+      await helperArgv(engine, "shareProbe", command, { ...as, mounts }),
+    );
     // Each engine has its own words for a path that it lacks. Any other failure happens again here.
-    if (code !== 0) await run(await engine.throwawayArgv(spec));
+    if (code !== 0) await run(await helperArgv(engine, "shareProbe", command, as));
     return stdout.trim() === "shared";
   } finally {
     if (mark) remove(join(path, mark));

@@ -5,17 +5,17 @@
 
 import { Failure } from "../../lib/errors.ts";
 import { type Argv, attempt, type Outcome, run, which } from "../../lib/process.ts";
-import type { Bind, ContainerSpec } from "./container.ts";
 import { BUSYBOX } from "./cluster/names.ts";
 import type { Engine } from "./engine.ts";
 import { traitsOf } from "./traits.ts";
+import { helperArgv, type HelperName, type HelperOptions, type RootFiles } from "./helpers.ts";
 
 export interface Access {
   /** nsenter where the user may enter the container's namespaces, otherwise a helper container. */
   by: "nsenter" | "helper";
   /** Whether the container's processes are in our own /proc. */
   isLocal: boolean;
-  helper: { image: string; binds: Bind[] };
+  helper: RootFiles;
 }
 
 export interface Target {
@@ -58,17 +58,20 @@ export class Sidecar {
     ];
   }
 
-  #helper(command: Argv, spec: Partial<ContainerSpec>): Promise<string[]> {
+  #helper(
+    name: HelperName,
+    command: Argv,
+    options: Partial<HelperOptions> = {},
+  ): Promise<string[]> {
     const { facts } = this.engine;
     const userns = facts.name === "podman" && facts.rootless
       ? `container:${this.target.id}`
       : undefined;
-    return this.engine.throwawayArgv({
-      network: "none",
-      ...this.access.helper,
-      command,
+    return helperArgv(this.engine, name, command, {
+      root: this.access.helper,
+      joins: this.target.id,
       userns,
-      ...spec,
+      ...options,
     });
   }
 
@@ -79,13 +82,9 @@ export class Sidecar {
   }
 
   /** The command that runs `command` in the container's network namespace, with NET_ADMIN. */
-  async inNetwork(command: Argv, helper: Partial<ContainerSpec> = {}): Promise<string[]> {
-    const { id, pid, monitor } = this.target;
-    if (this.access.by === "helper") {
-      // Root is not the user, whose private folders hold our program and the link's socket.
-      const caps = ["NET_ADMIN", "DAC_OVERRIDE"];
-      return await this.#helper(command, { network: `container:${id}`, caps, ...helper });
-    }
+  async inNetwork(command: Argv, helper: Partial<HelperOptions> = {}): Promise<string[]> {
+    const { pid, monitor } = this.target;
+    if (this.access.by === "helper") return await this.#helper("firewall", command, helper);
     // In conmon's user namespace root is the user. In the container's it may be one of their subuids.
     const user = this.engine.facts.rootless ? [`--user=/proc/${monitor ?? pid}/ns/user`] : [];
     return [this.#program("nsenter"), ...user, `--net=/proc/${pid}/ns/net`, ...command];
@@ -109,7 +108,7 @@ export class Sidecar {
     const command = ["cat", `/proc/${this.target.pid}/mountinfo`];
     return ifOwn(
       this.target,
-      await attempt(await this.#helper(command, { pid: "host" })),
+      await attempt(await this.#helper("processReader", command)),
     );
   }
 
@@ -133,11 +132,7 @@ export class Sidecar {
     const argv = this.access.by === "nsenter"
       // mount switches back to its own namespace, so that must be one which it may enter.
       ? [...this.#nsenter(), this.#program("unshare"), "--mount", ...command]
-      : await this.#helper(command, {
-        caps: ["SYS_ADMIN", "SYS_CHROOT", "SYS_PTRACE", "DAC_OVERRIDE"],
-        pid: "host",
-        mayMount: true,
-      });
+      : await this.#helper("mounter", command);
     await run(argv, { timeoutMs: TIMEOUT_MS });
   }
 }

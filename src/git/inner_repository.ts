@@ -1,18 +1,10 @@
 /** The agent's repository. Only git inside the sandbox opens it, and nothing it says is trusted. */
 
-import { describeError, Failure } from "../../lib/errors.ts";
+import { Failure } from "../../lib/errors.ts";
 import { isOid } from "../../lib/git.ts";
-import { type Argv, type Outcome, OverLimit, run, type RunOptions } from "../../lib/process.ts";
+import { type Argv, type Outcome, OverLimit, reasonOf } from "../../lib/process.ts";
 import type { Identity } from "../workspace/snapshot/identity.ts";
-
-/** The command line that runs `argv` beside the workspace, with our standard input. */
-export type Reach = (argv: Argv) => Promise<string[]>;
-
-/** Runs `argv` beside the workspace, and fails unless it exits with 0. */
-export type Runner = (
-  argv: Argv,
-  options: Pick<RunOptions, "input" | "onOutput"> & { maxBytes: number; timeoutMs: number },
-) => Promise<Outcome>;
+import type { Runner } from "../inside/runner.ts";
 
 export const OFFER_BRANCH = "upstream";
 
@@ -66,15 +58,10 @@ read -r _
 kill $!`;
 
 export class InnerRepository {
-  constructor(
-    readonly reach: Reach,
-    readonly path: string,
-    readonly runner: Runner = async (argv, options) => run(await reach(argv), options),
-  ) {}
+  constructor(readonly runner: Runner, readonly path: string) {}
 
-  #argv(script: string, args: Argv): Argv {
-    const prelude = 'cd "$0"; export GIT_NO_REPLACE_OBJECTS=1 GIT_OPTIONAL_LOCKS=0';
-    return ["/bin/sh", "-ec", `${prelude}\n${script}`, this.path, ...args];
+  #script(script: string): string {
+    return `set -e; cd "$1"; shift; export GIT_NO_REPLACE_OBJECTS=1 GIT_OPTIONAL_LOCKS=0\n${script}`;
   }
 
   async run(
@@ -84,11 +71,15 @@ export class InnerRepository {
     { maxBytes = 1024 * 1024, timeoutMs = TIMEOUT_MS } = {},
   ): Promise<Outcome> {
     try {
-      return await this.runner(this.#argv(script, args), { input, maxBytes, timeoutMs });
+      return await this.runner.run(this.#script(script), [this.path, ...args], {
+        input,
+        maxBytes,
+        timeoutMs,
+      });
     } catch (error) {
       if (error instanceof OverLimit) throw error;
       throw new Failure(
-        `git failed inside the sandbox: ${describeError(error).replace(/^.*? status \d+: /, "")}`,
+        `git failed inside the sandbox: ${reasonOf(error)}`,
       );
     }
   }
@@ -128,7 +119,7 @@ export class InnerRepository {
 
   watchArgv(): Promise<string[]> {
     const inBestShell = 'command -v bash >/dev/null && exec bash --norc -c "$1"; exec sh -c "$1"';
-    return this.reach(this.#argv(inBestShell, [WATCH]));
+    return this.runner.argv(this.#script(inBestShell), [this.path, WATCH]);
   }
 }
 

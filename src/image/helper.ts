@@ -3,13 +3,13 @@
 import { stat } from "../../lib/files.ts";
 import type { Engine, ImageInfo } from "../engine/engine.ts";
 import type { EngineFacts } from "../engine/facts.ts";
-import type { Access } from "../engine/sidecar.ts";
 import { traitsOf } from "../engine/traits.ts";
 import { build, makeOnce } from "./build.ts";
 import { hostBinds, importImage, skeleton } from "./host_image.ts";
 import { KIND_LABEL } from "./labels.ts";
 import { ensurePulled } from "./pull.ts";
 import { aptDockerfile } from "./recipe.ts";
+import type { RootFiles } from "../engine/helpers.ts";
 
 export const DEFAULT_HELPER_BASE = "docker.io/library/debian:12-slim";
 
@@ -39,7 +39,7 @@ export function expectedHelper(engine: EngineFacts, installed: HelperKind | unde
   return engine.remote ? "helper-built" : installed ?? "helper-host";
 }
 
-export function helperContainer(engine: EngineFacts, kind: HelperKind): Access["helper"] {
+export function helperContainer(engine: EngineFacts, kind: HelperKind): RootFiles {
   return { image: helperImage(engine), binds: kind === "helper-host" ? hostBinds() : [] };
 }
 

@@ -12,6 +12,7 @@ import { currentBuild, ensureBuilt, planBuild } from "./built_image.ts";
 import { buildRequests, describeImage } from "./identity.ts";
 import { probeLogin } from "./login_shell.ts";
 import { ensurePulled } from "./pull.ts";
+import { helperArgv } from "../engine/helpers.ts";
 
 const SEPARATOR = "\n--\n";
 
@@ -60,10 +61,9 @@ export async function inspectImage(
   // The image was there already, perhaps, but its shell is started on the config's say.
   await approve(await buildRequests(resolved));
   if (isKnown) return { ...known, of, login: await probeLogin(engine, reference, login!) };
-  const argv = await engine.throwawayArgv({
-    image: reference,
-    command: ["/bin/sh", "-c", PRINT_ACCOUNTS, SEPARATOR],
-    network: "none",
+  const command = ["/bin/sh", "-c", PRINT_ACCOUNTS, SEPARATOR];
+  const argv = await helperArgv(engine, "imageProbe", command, {
+    root: { image: reference, binds: [] },
     user: "65534:65534",
   });
   const { stdout } = await run(argv, { maxBytes: 1024 * 1024, timeoutMs: 300_000 });

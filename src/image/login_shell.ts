@@ -3,6 +3,7 @@
 import { attempt } from "../../lib/process.ts";
 import type { Login, LoginShell } from "../config/read/image_facts.ts";
 import type { Engine } from "../engine/engine.ts";
+import { helperArgv } from "../engine/helpers.ts";
 
 const MARK = "@environment@";
 const PRINT = `printf %s ${MARK}; cat /proc/self/environ; printf %s ${MARK}`;
@@ -21,10 +22,9 @@ function parse(environ = ""): Record<string, string> {
 
 /** In a container with no network and no mount. A shell that fails has set nothing. */
 export async function probeLogin(engine: Engine, image: string, asked: LoginShell): Promise<Login> {
-  const argv = await engine.throwawayArgv({
-    image,
-    command: ["/bin/sh", "-c", PROBE, asked.shell, asked.flags],
-    network: "none",
+  const command = ["/bin/sh", "-c", PROBE, asked.shell, asked.flags];
+  const argv = await helperArgv(engine, "imageProbe", command, {
+    root: { image, binds: [] },
     user: asked.user,
   });
   const { stdout } = await attempt(argv, { maxBytes: 1024 * 1024, timeoutMs: 300_000 });

@@ -5,7 +5,6 @@ import { basename, join } from "node:path";
 import { buildId, programFolder, selfCommand, selfFootprint } from "../../lib/self.ts";
 import { shownInPlace } from "../engine/container.ts";
 import type { Engine } from "../engine/engine.ts";
-import type { Access } from "../engine/sidecar.ts";
 import { PERMISSION_FLAGS } from "../host/permissions.ts";
 import { build, makeOnce } from "./build.ts";
 import { ensureHelper, helperImage } from "./helper.ts";
@@ -13,8 +12,9 @@ import { KIND_LABEL } from "./labels.ts";
 import { runStep } from "./recipe.ts";
 import type { EngineFacts } from "../engine/facts.ts";
 import { traitsOf } from "../engine/traits.ts";
+import type { RootFiles } from "../engine/helpers.ts";
 
-export type OwnProgram = Access["helper"] & { command: string[]; env: Record<string, string> };
+export type OwnProgram = RootFiles & { command: string[]; env: Record<string, string> };
 
 export const PROGRAM_KIND = "program";
 
@@ -77,7 +77,7 @@ async function buildProgram(engine: Engine, reference: string): Promise<void> {
 export const programImage = (engine: EngineFacts): string =>
   `${traitsOf(engine).images.program}:${buildId()}`;
 
-export async function ownProgram(engine: Engine, helper: Access["helper"]): Promise<OwnProgram> {
+export async function ownProgram(engine: Engine, helper: RootFiles): Promise<OwnProgram> {
   if (engine.facts.remote) {
     const image = programImage(engine.facts);
     await makeOnce(

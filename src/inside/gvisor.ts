@@ -9,6 +9,8 @@ import { hasCgroups, runscFlags } from "../engine/runsc.ts";
 import type { Sidecar, Target } from "../engine/sidecar.ts";
 import type { Sandbox } from "../sandbox/sandbox.ts";
 import { verifySources } from "../sandbox/verify.ts";
+import { inside } from "./runner.ts";
+import showKernel from "./show_kernel.sh" with { type: "text" };
 
 /** What the host's kernel says of a process. Anyone may read all of it. */
 export interface HostProcess {
@@ -106,19 +108,14 @@ export async function verifyFromOutside(
   return await findGofer(main.id, parent);
 }
 
-/** An image need have no `cat`. */
-const LOOK = `for file in /proc/version /proc/self/mountinfo; do
-  while read -r line; do printf '%s\\n' "$line"; done <$file
-done`;
-
 /** Only gVisor's own mount table says what is read-only. */
-export async function verifyFromInside({ engine, record }: Sandbox, main: Target): Promise<void> {
-  const { stdout } = await run(engine.execArgv(main.id, ["/bin/sh", "-c", LOOK]), {
+export async function verifyFromInside(sandbox: Sandbox): Promise<void> {
+  const { stdout } = await inside(sandbox, "root").run(showKernel, [], {
     maxBytes: 16 * 1024 * 1024,
     timeoutMs: 180_000,
   });
   if (!isGvisor(lines(stdout)[0] ?? "")) throw refusal("the kernel inside is not gVisor's");
-  verifySources(record.binds, stdout, []);
+  verifySources(sandbox.record.binds, stdout, []);
 }
 
 /** In a namespace of the container's own, other runtimes do this. runsc leaves it as it finds it. */

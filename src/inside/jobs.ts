@@ -6,11 +6,11 @@ import { Failure } from "../../lib/errors.ts";
 import {
   type Argv,
   chunksOf,
-  failed,
   type Input,
   type Outcome,
   outcomeOf,
   OverLimit,
+  ProgramFailed,
   type RunOptions,
 } from "../../lib/process.ts";
 import { count, shellQuote } from "../../lib/text.ts";
@@ -199,7 +199,7 @@ export async function capture(
     const running = runPiped(sandbox, job, keep, { input, abort: limits.signal });
     const code = await waitingFor("an answer from the sandbox", running, true);
     const outcome = outcomeOf(code, concat(chunks.stdout), concat(chunks.stderr));
-    if (code !== 0) throw failed(["sh"], code, outcome.stderr);
+    if (code !== 0) throw new ProgramFailed(["sh"], code, outcome.stderr);
     return outcome;
   } finally {
     late.removeEventListener("abort", giveUp);

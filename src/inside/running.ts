@@ -3,22 +3,10 @@
 import { randomHex } from "../../lib/hash.ts";
 import { commandLine, printableLine } from "../../lib/text.ts";
 import type { Sandbox, SandboxRecord } from "../sandbox/sandbox.ts";
-import { capture } from "./jobs.ts";
+import { inside } from "./runner.ts";
+import listProcesses from "./list_processes.sh" with { type: "text" };
 
 const MAX_NAMED = 10;
-
-/** Only a process that is still there a moment later counts, since our own git comes and goes. */
-const LIST = `set -- /proc/[0-9]*
-sleep 0.3 || sleep 1
-for process; do
-  read -r line <$process/stat || continue
-  name=\${line#*\\(} given=0
-  while read -r part || [ "$part" ]; do
-    case $part in *LOGNAME=*) given=1 ;; esac; part=
-  done <$process/environ
-  set -- \${line##*) }
-  [ $1 = Z ] || { printf '%s%s %s %s ' "$0" "\${line%% *}" $2 $given; cat $process/cmdline || printf %s "\${name%)*}"; }
-done 2>/dev/null; true`;
 
 /** Commands get LOGNAME, and our own helpers, which wait or copy output, do not. */
 function namedIn(
@@ -52,9 +40,13 @@ function namedIn(
 /** For a container that runs. The names are the agent's word, which can only harm the agent. */
 export async function listCommands(sandbox: Sandbox): Promise<string[]> {
   const mark = randomHex(8);
-  const job = { argv: ["/bin/sh", "-c", LIST, mark], env: {} };
+
   const limits = { maxBytes: 64 * 1024 * 1024, timeoutMs: 120_000 };
-  return namedIn((await capture(sandbox, job, limits)).stdout, mark, sandbox.record.agents);
+  return namedIn(
+    (await inside(sandbox).run(listProcesses, [mark], limits)).stdout,
+    mark,
+    sandbox.record.agents,
+  );
 }
 
 /** The same, where no answer must count as something running. */

@@ -1,16 +1,16 @@
 /** The volumes that hold a snapshot, a filtered copy, a git folder or HOME. */
 
-import { run } from "../../lib/process.ts";
-import type { Access } from "../engine/sidecar.ts";
 import { hostBinds } from "../image/host_image.ts";
-import { CLAIM } from "../workspace/copy/end.ts";
-import { userNamespace } from "../lifecycle/plan/containers.ts";
+import { CLAIM } from "../../lib/temporary_names.ts";
+import { type Owner, ownerText, userNamespace } from "../engine/container.ts";
 import type { Sandbox, SandboxRecord } from "../sandbox/sandbox.ts";
-import type { Owner } from "../engine/container.ts";
 import { traitsOf } from "../engine/traits.ts";
+import { ensureHelper, expectedHelper, helperContainer, installedHelper } from "../image/helper.ts";
+import { type RootFiles, volumeAt } from "../engine/helpers.ts";
+import { beside, type Runner } from "./runner.ts";
 
 /** The sandbox's image, for another container beside it. */
-export function imageOf({ record: { image, shape, engine } }: Sandbox): Access["helper"] {
+export function imageOf({ record: { image, shape, engine } }: Sandbox): RootFiles {
   return {
     image: image.reference,
     binds: shape.image === "host" && !engine.remote ? hostBinds() : [],
@@ -58,20 +58,20 @@ export async function claimVolume(
   owner: Owner,
   labels: Record<string, string>,
 ): Promise<void> {
-  const { engine, record } = sandbox;
-  const { image, binds } = imageOf(sandbox);
   if (await makeVolume(sandbox, volume, owner, labels)) return;
   // The engines treat an empty volume as theirs to fill and to own. Whoever fills it sweeps this up.
-  const script = `[ -n "$(ls -A "$0")" ] || touch "$0/${CLAIM}"; chown -hR "$1" "$0"`;
-  await run(
-    await engine.throwawayArgv({
-      image,
-      command: ["/bin/sh", "-ec", script, "/volume", `${owner.uid}:${owner.gid}`],
-      network: "none",
-      runsc: record.runsc,
-      userns: userNamespace(record.engine, record.account),
-      caps: ["CHOWN", "DAC_OVERRIDE"],
-      binds: [...binds, { source: volume, target: "/volume", readonly: false, isVolume: true }],
-    }),
-  );
+  const script = 'set -e; [ -n "$(ls -A /volume)" ] || touch "/volume/$2"; chown -hR "$1" /volume';
+  await onVolume(sandbox, volume, imageOf(sandbox)).run(script, [ownerText(owner), CLAIM]);
+}
+
+/** Our own tools, where those of the sandbox's image cannot be counted on. */
+export async function helperOf({ engine }: Sandbox): Promise<RootFiles> {
+  const kind = await installedHelper(engine);
+  await ensureHelper(engine, kind);
+  return helperContainer(engine.facts, expectedHelper(engine.facts, kind));
+}
+
+/** For scripts of root's that find a volume at /volume. */
+export function onVolume(sandbox: Sandbox, volume: string, root: RootFiles): Runner {
+  return beside(sandbox, "volumeEditor", { root, mounts: [volumeAt(volume, "/volume")] });
 }

@@ -13,7 +13,13 @@ import {
 import type { Host } from "../host/user.ts";
 import { learnEngine } from "../sandbox/own_engine.ts";
 import { type Sandbox, type SandboxRecord, Slot } from "../sandbox/sandbox.ts";
-import { endSupervisor, haltFile, isUp, PROJECT_LEFT, revive } from "../sandbox/supervisor_client.ts";
+import {
+  endSupervisor,
+  haltFile,
+  isUp,
+  PROJECT_LEFT,
+  revive,
+} from "../sandbox/supervisor_client.ts";
 import { stopContainers } from "./removal/containers.ts";
 
 function readableSandboxes(host: Host): Sandbox[] {

@@ -109,7 +109,11 @@ const PARTS = {
     async apply({ record: { toolchains = [] }, slot: { host } }, _, { checkImage }) {
       // `up` looks at every file, for a change that left no sign.
       for (const folder of staleFolders(toolchains, host, checkImage)) {
-        await (await import("../provision/toolchains/store.ts")).fillStore(folder, toolchains, host);
+        await (await import("../provision/toolchains/store.ts")).fillStore(
+          folder,
+          toolchains,
+          host,
+        );
       }
     },
   },
@@ -119,7 +123,12 @@ const PARTS = {
       const tool = tools.find(({ name }) => name === request.tool);
       return Object.keys(given).length === tools.length &&
         tools.every(({ name, isSetUp }) => given[name]?.isSetUp === isSetUp) &&
-        (!tool || await (await import("../provision/agent_clis/apply.ts")).isCurrent(request, sandbox, tool));
+        (!tool ||
+          await (await import("../provision/agent_clis/apply.ts")).isCurrent(
+            request,
+            sandbox,
+            tool,
+          ));
     },
     async apply(sandbox, config, request) {
       if (!config.tools.length && !Object.keys(sandbox.record.agents ?? {}).length) return;
@@ -239,6 +248,8 @@ export async function reconcile(
   const holds = seen && !request.rebuild && await isAsPlanned(seen, request);
   const sandbox = holds ? seen.sandbox : await applyAll(request, discard);
   if (!holds || !await seen.isCarried) await flush(sandbox);
-  if (hasExcludes(sandbox)) await (await import("../workspace/covers/exposure.ts")).mentionExposed(sandbox);
+  if (hasExcludes(sandbox)) {
+    await (await import("../workspace/covers/exposure.ts")).mentionExposed(sandbox);
+  }
   return sandbox;
 }

@@ -12,6 +12,7 @@ import { exportArgv, imageProgram } from "../engine/services.ts";
 import type { Sandbox } from "../sandbox/sandbox.ts";
 import { withContainer } from "../provision/services/attached.ts";
 import type { Server } from "./declared.ts";
+import { runAsRoot } from "../inside/runner.ts";
 
 const SERVERS = "/opt/tools/servers";
 
@@ -93,7 +94,7 @@ export async function copyInside(
   const copy = `${SERVERS}/${name}@${id.slice(-12)}`;
   if ((await attempt(sandbox.execArgv(["/bin/sh", "-c", '[ -d "$0" ]', copy]))).code !== 0) {
     progress(`Copying the MCP server ${name} into the sandbox`);
-    await sandbox.runAsRoot(MAKE_ROOM);
+    await runAsRoot(sandbox, MAKE_ROOM);
     const unpack = sandbox.execArgv(["/bin/sh", "-ec", UNPACK, copy]);
     // It is never started.
     const program = { image, entrypoint: "none", command: [] };

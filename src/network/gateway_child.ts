@@ -15,6 +15,8 @@ import { type GatewayRequest, type Launch, TRAFFIC_LOG } from "./gateway/protoco
 import { WATCH_SOCKET } from "./gateway/watch_protocol.ts";
 import { MAX_CONTROL_BYTES } from "./link/protocol.ts";
 import type { Place, Sandbox } from "../sandbox/sandbox.ts";
+import { shownInPlace } from "../engine/container.ts";
+import { dirname } from "node:path";
 
 /** Long enough for a container to start on a very slow machine. */
 const TIMEOUT_MS = 300_000;
@@ -37,20 +39,11 @@ async function companionCommand(
   };
   const argv = await sidecar.inNetwork([...command, ...args], {
     name: sandbox.companionName,
-    image,
-    binds: [
-      ...binds,
-      ...shared
-        ? [{
-          source: shared.replace(/\/[^/]*$/, ""),
-          target: shared.replace(/\/[^/]*$/, ""),
-          readonly: true,
-        }]
-        : [],
-    ],
-    extra: Object.entries(variables).map(([name, value]) => `--env=${name}=${value}`),
+    root: { image, binds },
+    mounts: shared ? [shownInPlace(dirname(shared))] : [],
+    env: variables,
     // It then ends with the holder, which is how we hear of that from another machine.
-    ...!access.isLocal && sandbox.record.containers.holder && { pid: `container:${target.id}` },
+    seesJoinedProcesses: !access.isLocal && !!sandbox.record.containers.holder,
   });
   // The engine's client finds its daemon, its store and its ssh agent by these.
   return { argv, env: Deno.env.toObject() };

@@ -17,6 +17,7 @@ import type { Access } from "../engine/sidecar.ts";
 import { hostNetworks, nameservers, usesLocalResolver } from "../host/networks.ts";
 import { HOST_ADDRESS } from "./gateway/protocol.ts";
 import { beyondClosed, HOST_NAMES, type Uplink } from "./rules/ruleset.ts";
+import { helperArgv } from "../engine/helpers.ts";
 
 export interface Attachment {
   /** The value of `--network`. */
@@ -72,12 +73,10 @@ export function hostsFile(hostname: string, host: string | undefined): string {
 }
 
 async function daemonResolvers(engine: Engine, access: Access): Promise<string> {
-  const spec = {
-    ...access.helper,
-    network: usualBridge(engine.facts),
-    command: ["cat", "/etc/resolv.conf"],
-  };
-  return (await run(await engine.throwawayArgv(spec))).stdout;
+  const argv = helperArgv(engine, "resolverProbe", ["cat", "/etc/resolv.conf"], {
+    root: access.helper,
+  });
+  return (await run(await argv)).stdout;
 }
 
 /** Where the engine could not list its addresses, all that lie near those we have seen are closed. */

@@ -4,7 +4,7 @@ import { isWithin, list, remove } from "../../lib/files.ts";
 import { sha256 } from "../../lib/hash.ts";
 import { lock } from "../../lib/lock.ts";
 import { join } from "node:path";
-import { type Argv, run } from "../../lib/process.ts";
+import type { Argv } from "../../lib/process.ts";
 import type { Stamps } from "../../lib/stamps.ts";
 import { readStored, type StoredFormat, writeStored } from "../../lib/stored.ts";
 import type { BrokeredSecret } from "../config/resolve/tools.ts";
@@ -326,16 +326,6 @@ export class Sandbox {
   execArgv(argv: Argv, options: ExecOptions = {}): string[] {
     const { account: user, containers } = this.record;
     return this.engine.execArgv(containers.main, argv, { user, takesInput: true, ...options });
-  }
-
-  /** The same as root. */
-  rootArgv(argv: Argv): string[] {
-    return this.execArgv(argv, { user: undefined });
-  }
-
-  /** Runs shell text as root in the main container, and stops at its first failure. */
-  async runAsRoot(script: string): Promise<void> {
-    await run(this.rootArgv(["/bin/sh", "-es"]), { input: script });
   }
 
   /** Only while it runs. */

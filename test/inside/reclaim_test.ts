@@ -1,8 +1,8 @@
-import assert from "node:assert/strict";
 import { list } from "../../lib/files.ts";
 import { run, which } from "../../lib/process.ts";
-import { reclaimArgv } from "../../src/inside/reclaim.ts";
+import reclaim from "../../src/inside/reclaim.sh" with { type: "text" };
 import { eventually, scratchFolder, writeFiles } from "../support.ts";
+import assert from "node:assert/strict";
 
 Deno.test("only what root has made since the sandbox was created is given to the user", async () => {
   using folder = scratchFolder({ "gnu/old": "", "busybox/old": "", "bin/.keep": "" });
@@ -15,7 +15,9 @@ Deno.test("only what root has made since the sandbox was created is given to the
     const root = `${folder.path}/${name}`;
     writeFiles(root, { "new\nline": "", unpacked: "" });
     Deno.utimeSync(`${root}/unpacked`, 0, 0);
-    await run(reclaimArgv("4242:4242", new Date(second).toISOString(), [root]), { env: { PATH } });
+    await run(["/bin/sh", "-c", reclaim, "sh", "4242:4242", (second / 1000).toFixed(3), root], {
+      env: { PATH },
+    });
     assert.deepEqual(
       list(root).map((it) => [it, Deno.statSync(`${root}/${it}`).uid]),
       [["new\nline", 4242], ["old", 0], ["unpacked", 4242]],

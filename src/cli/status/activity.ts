@@ -6,7 +6,6 @@ import { listCommands } from "../../inside/running.ts";
 import { catchUp } from "../../provision/detached/collect.ts";
 import { DetachedRun } from "../../provision/detached/run.ts";
 import type { Listed } from "../../lifecycle/removal/inventory.ts";
-import { runningInner } from "../../workspace/snapshot/running.ts";
 import { innerOf, lookAtPromotion } from "../../workspace/snapshot/promoting.ts";
 import { type Sandbox, Slot } from "../../sandbox/sandbox.ts";
 
@@ -34,7 +33,7 @@ async function commitsOf(sandbox: Sandbox, isRunning: boolean): Promise<Commits 
   }
   if (!isRunning) return;
   const script = "git symbolic-ref --quiet --short HEAD";
-  const { stdout } = await runningInner(sandbox).run(script, [], "", { maxBytes: 1024 });
+  const { stdout } = await innerOf(sandbox, true).run(script, [], "", { maxBytes: 1024 });
   return { branch: stdout.trim(), waiting: null };
 }
 

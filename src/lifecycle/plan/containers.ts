@@ -1,16 +1,20 @@
 /** From a config and the facts of this machine to everything that will be created. No I/O here. */
 
-import ignore from "ignore";
 import { Failure } from "../../../lib/errors.ts";
 import { isWithin } from "../../../lib/files.ts";
 import { basename, dirname, join, relative } from "node:path";
 import { addedCaps, grantedCaps } from "../../config/tables/capabilities.ts";
 import type { Config, Mount } from "../../config/model.ts";
 import { formatPort } from "../../config/schema/network_text.ts";
-import type { Bind, ContainerSpec, Group, Owner } from "../../engine/container.ts";
+import {
+  type Bind,
+  type ContainerSpec,
+  type Group,
+  type Owner,
+  userNamespace,
+} from "../../engine/container.ts";
 import { describeEngine, type EngineFacts } from "../../engine/facts.ts";
 import { traitsOf } from "../../engine/traits.ts";
-import type { Account } from "../../host/account.ts";
 import { slug } from "../../image/built_image.ts";
 import { ruleset } from "../../network/rules/ruleset.ts";
 import { toolchainBinds } from "../../provision/toolchains/find.ts";
@@ -20,6 +24,8 @@ import { enginePorts } from "../../config/resolve/engine_ports.ts";
 import { policyOf } from "../../network/plan.ts";
 import { LABELS } from "../../sandbox/sandbox.ts";
 import type { Facts, PlannedMirror, Unshared } from "./facts.ts";
+import { helperSpec, volumeAt } from "../../engine/helpers.ts";
+import ignore from "ignore";
 
 export interface Plan extends Group {
   firewall?: string;
@@ -118,11 +124,6 @@ function checkLimits({ resources }: Config, engine: EngineFacts): void {
   );
 }
 
-/** Under rootless podman the user is root inside, unless keep-id makes them themselves. */
-export function userNamespace(engine: EngineFacts, account: Account): string | undefined {
-  return engine.rootless && account.uid !== 0 ? "keep-id" : undefined;
-}
-
 /** A user who mounts something on HOME or /tmp has made their own arrangement. */
 function ownBinds({ workspace, mounts }: Config, facts: Facts): Bind[] {
   const { homeVolume, temporaryVolumes, account: { home } } = facts;
@@ -135,17 +136,6 @@ function ownBinds({ workspace, mounts }: Config, facts: Facts): Bind[] {
 export function capsOf({ caps }: Config, engine: EngineFacts, { uid }: Owner): string[] {
   const toBecome = !traitsOf(engine).execsAsUser && uid !== 0 ? ["CHOWN", "SETGID", "SETUID"] : [];
   return [...new Set([...grantedCaps(caps, engine.name), ...toBecome])];
-}
-
-/** Whatever links the agent lays, this container has nothing but the copy for them to lead to. */
-export function keeperView(volume: string, { uid, gid }: Owner): Omit<ContainerSpec, "image"> {
-  return {
-    command: [],
-    network: "none",
-    user: `${uid}:${gid}`,
-    caps: uid === 0 ? ["DAC_OVERRIDE", "FOWNER"] : [],
-    binds: [{ source: volume, target: "/copy", readonly: false, isVolume: true }],
-  };
 }
 
 export function planSandbox(config: Config, facts: Facts): Plan {
@@ -240,10 +230,13 @@ export function planSandbox(config: Config, facts: Facts): Plan {
       fixed: {
         owner: facts.account,
         companion: facts.program,
-        beside: facts.mirrors.map(({ volume }) => ({
-          ...keeperView(volume, facts.account),
-          image: facts.program,
-        })),
+        beside: facts.mirrors.map(({ volume }) =>
+          helperSpec({ facts: engine }, "copyServer", [], {
+            root: { image: facts.program, binds: [] },
+            mounts: [volumeAt(volume, "/copy")],
+            user: facts.account,
+          })
+        ),
       },
     },
   };

@@ -2,7 +2,6 @@
 
 import type { Bind } from "../../engine/container.ts";
 import type { EngineFacts } from "../../engine/facts.ts";
-import type { Access } from "../../engine/sidecar.ts";
 import type { Account } from "../../host/account.ts";
 import type { Kernel } from "../../host/kernel.ts";
 import type { HostNetworks } from "../../host/networks.ts";
@@ -10,6 +9,7 @@ import type { Attachment } from "../../network/uplink.ts";
 import type { Folder } from "../../provision/toolchains/find.ts";
 import type { Guarded } from "../../workspace/covers/guards.ts";
 import type { MirrorRecord } from "../../sandbox/sandbox.ts";
+import type { RootFiles } from "../../engine/helpers.ts";
 
 /** A mount's source that the engine cannot see. */
 export interface Unshared {
@@ -32,8 +32,8 @@ export interface Facts {
   networks: HostNetworks;
   account: Account;
   /** The image, with the mounts that it needs. */
-  image: Access["helper"];
-  helper: Access["helper"];
+  image: RootFiles;
+  helper: RootFiles;
   /** Absent without a network. */
   attachment?: Attachment;
   guarded: Guarded;

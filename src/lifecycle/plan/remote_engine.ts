@@ -11,11 +11,13 @@ import { hostNetworks } from "../../host/networks.ts";
 import { ensureHelper, helperImage, installedHelper } from "../../image/helper.ts";
 import { beyondClosed, closedRanges } from "../../network/rules/ruleset.ts";
 import type { AskedBind } from "../../sandbox/asked_bind.ts";
-import { TEMPORARY } from "../../workspace/copy/end.ts";
+import { TEMPORARY } from "../../../lib/temporary_names.ts";
 import { fromFolder, some } from "../../../lib/wording.ts";
-import { askedBinds, userNamespace } from "./containers.ts";
+import { askedBinds } from "./containers.ts";
+import { userNamespace } from "../../engine/container.ts";
 import type { Unshared } from "./facts.ts";
 import { traitsOf } from "../../engine/traits.ts";
+import { helperArgv } from "../../engine/helpers.ts";
 
 /** A lone file is copied into a volume and linked to, and nothing of it flows back. */
 function checkFile({ source, target, readonly }: AskedBind, config: Config): void {
@@ -43,12 +45,11 @@ async function findUnshared(
 ): Promise<Unshared[]> {
   const look = (bind: AskedBind) => {
     if (!traitsOf(engine.facts).sharesFiles) return false;
-    const { uid, gid } = bind.readonly ? { uid: 0, gid: 0 } : account;
+
     return isShared(engine, bind, {
-      image: helperImage(engine.facts),
-      user: `${uid}:${gid}`,
+      root: { image: helperImage(engine.facts), binds: [] },
+      user: bind.readonly ? undefined : account,
       userns: userNamespace(engine.facts, account),
-      caps: uid === 0 ? ["DAC_OVERRIDE"] : [],
     }, mayWrite ? TEMPORARY : undefined);
   };
   const found = await Promise.all(
@@ -76,12 +77,10 @@ function unsharedNotices({ project }: Config, unshared: readonly Unshared[]): st
 
 /** The networks of the engine's machine that the rules do not close already. Its API may be there. */
 async function publicNetworks(engine: Engine): Promise<string[]> {
-  const spec = {
-    image: helperImage(engine.facts),
-    network: "host",
-    command: ["ip", "-oneline", "address"],
-  };
-  const { stdout } = await run(await engine.throwawayArgv(spec));
+  const root = { image: helperImage(engine.facts), binds: [] };
+  const { stdout } = await run(
+    await helperArgv(engine, "addressProbe", ["ip", "-oneline", "address"], { root }),
+  );
   const cidrs = [...stdout.matchAll(/ inet6? ([\da-f:.]+)(\/\d+)?/g)].map(([, address, bits]) =>
     address! + (bits ?? (address!.includes(":") ? "/128" : "/32"))
   );

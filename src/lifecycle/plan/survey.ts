@@ -31,7 +31,13 @@ import { isGated } from "../../network/plan.ts";
 import { askedBinds, HOSTNAME, type Plan, planMirrors, planSandbox } from "./containers.ts";
 import type { Facts } from "./facts.ts";
 import type { StartRequest } from "../../sandbox/start_request.ts";
-import { LABELS, ownerId, type Sandbox, type SandboxRecord, type Slot } from "../../sandbox/sandbox.ts";
+import {
+  LABELS,
+  ownerId,
+  type Sandbox,
+  type SandboxRecord,
+  type Slot,
+} from "../../sandbox/sandbox.ts";
 import { permitPath } from "../../sandbox/permit.ts";
 import { openEngine } from "../../engine/open.ts";
 import { programImage } from "../../image/own_program.ts";

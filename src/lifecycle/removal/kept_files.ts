@@ -17,23 +17,16 @@ import { imageOf } from "../../inside/volumes.ts";
 import { type Archive, TooLarge, writeArchive } from "./archive.ts";
 import { stopContainers } from "./containers.ts";
 import { layerImage } from "../../inside/layer.ts";
-import {
-  besideArgv,
-  type InLayer,
-  looseInLayer,
-  looseInVolumes,
-  trackedIn,
-} from "./loose_files.ts";
+import { type InLayer, looseInLayer, looseInVolumes, trackedIn } from "./loose_files.ts";
 import { refusal, type Removal, waysOutOf } from "./losses.ts";
+import { beside } from "../../inside/runner.ts";
 
 export const KEPT_DAYS = 30;
 const MAX_BYTES = 1e9;
 
 const FORMAT: StoredFormat = { version: 1, required: ["keptAt"], remedy: "Delete its folder." };
 
-const PACK = "tar --create --format=pax --hard-dereference -C / --null --no-recursion -T -".split(
-  " ",
-);
+const PACK = "exec tar --create --format=pax --hard-dereference -C / --null --no-recursion -T -";
 
 const rootOf = (host: Host): string => join(host.stateDir, "kept");
 
@@ -75,20 +68,23 @@ async function addLayer(sandbox: Sandbox, archive: Archive): Promise<void> {
   await using layer = await layerImage(sandbox.engine, found.container);
   // A worktree's git folder may lie in a volume.
   const volumes = sandbox.record.binds.filter(({ isVolume }) => isVolume);
-  const view = { image: layer.image, binds: [...imageOf(sandbox).binds, ...volumes] };
-  const tracked = await trackedIn(sandbox, view, found.worktrees);
+  const root = { ...imageOf(sandbox), image: layer.image };
+  const tracked = await trackedIn(
+    beside(sandbox, "fileReader", { root, mounts: volumes }),
+    found.worktrees,
+  );
   const paths = found.paths.filter((it) => !tracked.has(toByteString(it)));
   await archive.addFiles(sandbox.engine, layer.image, paths);
 }
 
 async function addVolumes(sandbox: Sandbox, archive: Archive, volumes: string[]): Promise<void> {
-  const { view, files } = await looseInVolumes(sandbox, volumes);
+  const { reader, files } = await looseInVolumes(sandbox, volumes);
   if (!files.length) return;
   if (files.reduce((sum, { size }) => sum + size, 0) > MAX_BYTES) {
     throw new TooLarge(files.toSorted((a, b) => b.size - a.size).map(({ path }) => toText(path)));
   }
   const names = fromByteString(files.map(({ path }) => `.${path}\0`).join(""));
-  await archive.addOutputOf(await besideArgv(sandbox, view, PACK), "", [names]);
+  await archive.addOutputOf(await reader.argv(PACK), "", [names]);
 }
 
 function volumesThatGo({ record }: Sandbox, removal: Removal): string[] {

@@ -6,16 +6,14 @@
 import { type Bytes, toByteString, toText } from "../../../lib/bytes.ts";
 import { ancestry, isWithin } from "../../../lib/files.ts";
 import { basename, dirname } from "node:path";
-import { run } from "../../../lib/process.ts";
-import type { ContainerSpec } from "../../engine/container.ts";
+import { type Argv } from "../../../lib/process.ts";
 import type { Engine } from "../../engine/engine.ts";
 import { isRemade, REMADE } from "../../config/tables/remade.ts";
-import { helperOf } from "../../provision/home/beside.ts";
-import { userNamespace } from "../plan/containers.ts";
+import { helperOf, imageOf } from "../../inside/volumes.ts";
 import type { Sandbox } from "../../sandbox/sandbox.ts";
 import { usesHostImage } from "../../provision/host_settings/give.ts";
-import { imageOf } from "../../inside/volumes.ts";
 import { writtenIn } from "../../inside/layer.ts";
+import { beside, PROGRAM, type Runner } from "../../inside/runner.ts";
 import trackedFiles from "./tracked_files.sh" with { type: "text" };
 
 const LIMITS = { maxBytes: 256 * 1024 * 1024, timeoutMs: 600_000 };
@@ -29,26 +27,9 @@ const MARKER = /\/(CACHEDIR\.TAG|pyvenv\.cfg|conda-meta\/history)$/;
 
 const IF_PRESENT = `xargs -0 sh -c 'for it; do [ ! -e "$it" ] || printf "%s\\0" "$it"; done' sh`;
 
-type View = Pick<ContainerSpec, "image" | "binds">;
-
-/** A command of root's, in a container with no network and none of the user's files. */
-export function besideArgv(
-  { engine, record }: Sandbox,
-  view: View,
-  command: string[],
-): Promise<string[]> {
-  return engine.throwawayArgv({
-    ...view,
-    command,
-    network: "none",
-    runsc: record.runsc,
-    userns: userNamespace(engine.facts, record.account),
-    caps: ["DAC_OVERRIDE"],
-  });
-}
-
-async function fieldsOf(argv: Promise<string[]>, input = ""): Promise<Bytes[]> {
-  return toByteString((await run(await argv, { ...LIMITS, input })).bytes).split("\0").slice(0, -1);
+async function fieldsOf(runner: Runner, script: string, args: Argv, input = ""): Promise<Bytes[]> {
+  return toByteString((await runner.run(script, args, { ...LIMITS, input })).bytes).split("\0")
+    .slice(0, -1);
 }
 
 function withoutMarked(paths: readonly string[]): string[] {
@@ -58,12 +39,10 @@ function withoutMarked(paths: readonly string[]): string[] {
 
 /** By their whole paths. If git is not there to ask, none is. */
 export async function trackedIn(
-  sandbox: Sandbox,
-  view: View,
+  reader: Runner,
   trees: string[],
 ): Promise<Set<Bytes>> {
-  const command = ["/bin/sh", "-c", trackedFiles, "sh", ...trees];
-  const fields = trees.length ? await fieldsOf(besideArgv(sandbox, view, command)) : [];
+  const fields = trees.length ? await fieldsOf(reader, trackedFiles, trees) : [];
   const tracked = new Set<Bytes>();
   let tree = "";
   for (const field of fields) {
@@ -98,7 +77,7 @@ export async function looseInLayer(
 }
 
 export interface InVolumes {
-  view: View;
+  reader: Runner;
   files: { path: Bytes; size: number }[];
 }
 
@@ -116,10 +95,12 @@ function findCommand(folders: string[], home: string): string[] {
 /** An engine fills a new volume from the image, and those files are older than the sandbox. */
 async function fromImage(sandbox: Sandbox, older: Bytes[]): Promise<Set<Bytes>> {
   if (!older.length || usesHostImage(sandbox)) return new Set();
-  const argv = besideArgv(sandbox, imageOf(sandbox), ["/bin/sh", "-c", IF_PRESENT]);
+  const reader = beside(sandbox, "fileReader", { root: imageOf(sandbox) });
   // An image need have no xargs, and then they are kept.
   return new Set(
-    await fieldsOf(argv, older.map((it) => `${toText(it)}\0`).join("")).catch(() => []),
+    await fieldsOf(reader, IF_PRESENT, [], older.map((it) => `${toText(it)}\0`).join("")).catch(
+      () => [],
+    ),
   );
 }
 
@@ -132,10 +113,9 @@ export async function looseInVolumes(sandbox: Sandbox, volumes: string[]): Promi
     volumes.includes(source) && !isLeftOut(target) &&
     (target === workspace.target || !isRemade(basename(target)))
   );
-  const helper = await helperOf(sandbox);
-  const view = { ...helper, binds: [...helper.binds, ...own] };
+  const reader = beside(sandbox, "fileReader", { root: await helperOf(sandbox), mounts: own });
   const command = findCommand(own.map(({ target }) => target), home);
-  const rows = (own.length ? await fieldsOf(besideArgv(sandbox, view, command)) : []).map((row) => {
+  const rows = (own.length ? await fieldsOf(reader, PROGRAM, command) : []).map((row) => {
     const [size = "", mtime = ""] = row.split(" ", 2);
     return { size: +size, mtime: +mtime * 1000, path: row.slice(size.length + mtime.length + 2) };
   });
@@ -150,9 +130,9 @@ export async function looseInVolumes(sandbox: Sandbox, volumes: string[]): Promi
     wanted.has(path) && !isWorkspace(path) && mtime < Date.parse(homeSince)
   );
   const known = await Promise.all([
-    trackedIn(sandbox, view, trees.map(({ path }) => toText(path))),
+    trackedIn(reader, trees.map(({ path }) => toText(path))),
     fromImage(sandbox, older.map(({ path }) => path)),
   ]);
   const isLoose = (path: Bytes) => wanted.has(path) && !known.some((it) => it.has(path));
-  return { view, files: files.filter(({ path }) => isLoose(path)) };
+  return { reader, files: files.filter(({ path }) => isLoose(path)) };
 }

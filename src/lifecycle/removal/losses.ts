@@ -11,18 +11,19 @@ import { bullets } from "../../../lib/text.ts";
 import type { Bind } from "../../engine/container.ts";
 import type { Engine } from "../../engine/engine.ts";
 import { deliveredCommits, hasPromoted } from "../../workspace/snapshot/branches.ts";
-import type { InnerRepository } from "../../git/inner_repository.ts";
+import { InnerRepository } from "../../git/inner_repository.ts";
 import { type LooseWork, looseWork, type Search } from "../../git/loose_work.ts";
 import { promote } from "../../workspace/snapshot/promote.ts";
 import { describeBacklog } from "../../workspace/snapshot/status.ts";
 import { flush, flushAll, hasMirrors } from "../../workspace/sync/flush.ts";
 import { carriedFolders } from "../../workspace/live_git/pairs.ts";
-import { helperOf } from "../../provision/home/beside.ts";
+import { helperOf, imageOf } from "../../inside/volumes.ts";
 import { CACHES, layerImage, repositoriesInLayer } from "../../inside/layer.ts";
 import type { Sandbox } from "../../sandbox/sandbox.ts";
-import { innerBeside, innerOf, reachWorkspace, snapshotOf } from "../../workspace/snapshot/promoting.ts";
+import { innerOf, reachWorkspace, snapshotOf } from "../../workspace/snapshot/promoting.ts";
 import { stopContainers } from "./containers.ts";
-import { imageOf } from "../../inside/volumes.ts";
+import type { RootFiles } from "../../engine/helpers.ts";
+import { beside } from "../../inside/runner.ts";
 
 /** A container takes its layer and its filtered copies with it; a snapshot, the workspace too; a sandbox, all. */
 export type Removal = "container" | "snapshot" | "sandbox";
@@ -67,15 +68,16 @@ async function waitingCommits(sandbox: Sandbox, isRunning: boolean): Promise<Los
     : losses;
 }
 
-/** Enough of the sandbox's mounts for git to find its way, and none of them writable. */
+/** Enough of the sandbox's mounts for git to find its way. */
 async function mountsToRead(sandbox: Sandbox): Promise<Bind[]> {
   const { binds } = sandbox.record;
   const hasProject = await sandbox.hasProject();
   const own = imageOf(sandbox).binds;
   return binds.filter(({ source, target, isVolume }) =>
-    isVolume || own.some((it) => it.target === target) ||
-    hasProject && lstat(source)?.isDirectory && realPath(source) === source
-  ).map((bind) => ({ ...bind, readonly: true }));
+    isVolume ||
+    !own.some((it) => it.target === target) && hasProject && lstat(source)?.isDirectory &&
+      realPath(source) === source
+  );
 }
 
 function searchesOf({ record }: Sandbox, removal: Removal, inLayer: string[]): Search[] {
@@ -112,17 +114,23 @@ async function workInGit(
   const has = (kind: Search[0]) => searches.some(([it]) => it === kind);
   const known = has("workspace") ? await deliveredCommits(snapshotOf(sandbox)) : [];
   const ask = (inner: InnerRepository) => looseWork(inner, searches, known, homeSince);
+  const { target } = sandbox.record.workspace;
+  const innerBeside = (root: RootFiles, mounts: Bind[]) =>
+    new InnerRepository(
+      beside(sandbox, "gitReader", { root, mounts, user: account }),
+      mounts.some((it) => it.target === target) ? target : "/",
+    );
   const askBeside = async (): Promise<LooseWork[]> => {
     await using layer = needsLayer ? await layerImage(engine, containers.main) : undefined;
-    const image = layer?.image ?? imageOf(sandbox).image;
-    return await ask(innerBeside(sandbox, { image, binds: await mountsToRead(sandbox) }));
+    const root = { ...imageOf(sandbox), ...layer && { image: layer.image } };
+    return await ask(innerBeside(root, await mountsToRead(sandbox)));
   };
   // An image need have no `find`, and HOME is searched whatever the image.
   const askHelper = async (error: unknown): Promise<LooseWork[]> => {
     if (needsLayer || has("workspace")) throw error;
-    const { image, binds } = await helperOf(sandbox);
+
     const volumes = (await mountsToRead(sandbox)).filter(({ isVolume }) => isVolume);
-    return await ask(innerBeside(sandbox, { image, binds: [...binds, ...volumes] }));
+    return await ask(innerBeside(await helperOf(sandbox), volumes));
   };
   const found = await (isRunning ? ask(innerOf(sandbox, true)).catch(askBeside) : askBeside())
     .catch(askHelper);

@@ -31,6 +31,7 @@ import { shapeOf } from "../plan/drift.ts";
 import { type Survey, survey } from "../plan/survey.ts";
 import { removeContainers, removeVolume } from "../removal/containers.ts";
 import { claimVolume, lastingVolumes } from "../../inside/volumes.ts";
+import { runAsRoot } from "../../inside/runner.ts";
 
 /** Arguments: uid, gid, name, home, and the text of /etc/hosts or nothing. */
 const ADD_ACCOUNT = `PATH=/usr/bin:/bin:$PATH
@@ -121,7 +122,7 @@ async function startContainers(
   if (found.kept.length) {
     asRoot(OWN_TOPS, [`${facts.account.uid}:${facts.account.gid}`, ...found.kept]);
   }
-  if (steps.length) await sandbox.runAsRoot(steps.join(""));
+  if (steps.length) await runAsRoot(sandbox, steps.join(""));
   return running;
 }
 
@@ -174,7 +175,9 @@ export async function create(
   const found = await survey(request, existing, true);
   const { engine, facts, plan } = found;
   if (found.usesHostImage) await requireInstalled(request, existing);
-  const snapshots = facts.volume ? await import("../../workspace/snapshot/promoting.ts") : undefined;
+  const snapshots = facts.volume
+    ? await import("../../workspace/snapshot/promoting.ts")
+    : undefined;
   const fill = await snapshots?.prepareSnapshot(slot, config, existing);
   const [image] = await Promise.all([
     prepareImages(request, found),

@@ -6,7 +6,7 @@ import { bullets } from "../../../lib/text.ts";
 import type { Config } from "../../config/model.ts";
 import { requireInstalled } from "../../provision/agent_clis/programs.ts";
 import { runningCommands } from "../../inside/running.ts";
-import { helperOf } from "../../provision/home/beside.ts";
+import { helperOf } from "../../inside/volumes.ts";
 import { clearWayToMounts } from "../../provision/home/volume.ts";
 import { learnEngine } from "../../sandbox/own_engine.ts";
 import { asCreated, mayProtectMore } from "../plan/as_it_is.ts";

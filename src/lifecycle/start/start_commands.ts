@@ -11,6 +11,7 @@ import { flush } from "../../workspace/sync/flush.ts";
 import type { Sandbox } from "../../sandbox/sandbox.ts";
 import { jobOf, runPiped } from "../../inside/jobs.ts";
 import { withSudo } from "./sudo.ts";
+import { runAsRoot } from "../../inside/runner.ts";
 
 const RETRY = "Correct it and start again: it runs until it has succeeded.";
 
@@ -43,7 +44,7 @@ async function runRootStep(sandbox: Sandbox, text: string): Promise<void> {
 exec env -i PATH=$PATH HOME=/ DEBIAN_FRONTEND=noninteractive /bin/sh -c ${
     shellQuote(text)
   } </dev/null >&2`;
-  await sandbox.runAsRoot(script).catch((error) => {
+  await runAsRoot(sandbox, script).catch((error) => {
     throw new Failure(describeError(error).replace(/^.*? failed/, "commands.root failed"), RETRY);
   });
 }

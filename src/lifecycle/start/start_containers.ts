@@ -23,6 +23,7 @@ import { permitStart } from "../../sandbox/permit.ts";
 import { connect } from "../../sandbox/supervisor_client.ts";
 import type { Survey } from "../plan/survey.ts";
 import { verifyContainer, verifySources } from "../../sandbox/verify.ts";
+import type { RootFiles } from "../../engine/helpers.ts";
 
 export const INSTALL_NFT =
   "Install nftables (on Debian or Ubuntu: sudo apt install nftables), or run `sandbox net helper install`.";
@@ -41,7 +42,7 @@ export function loadingMethod(
 async function chooseAccess(
   { record, slot }: Sandbox,
   first: ContainerInfo,
-  helper: Access["helper"],
+  helper: RootFiles,
 ): Promise<Access> {
   const isLocal = !record.engine.remote && await localMountinfo(first) !== "";
   const method = loadingMethod(record.engine, slot.host, !helper.binds.length);
@@ -72,7 +73,7 @@ async function launch(
 export async function boot(
   sandbox: Sandbox,
   config: Config,
-  helper: Access["helper"],
+  helper: RootFiles,
   survey?: Survey,
   volumesReady?: Promise<unknown>,
 ): Promise<Running> {
@@ -128,7 +129,7 @@ export async function boot(
       ? record.binds.map((it) => ({ ...it, readonly: false }))
       : record.binds;
     verifySources(binds, mountinfo ?? "", access.isLocal ? (await kernel()).mounts : []);
-    if (main.gofer) await verifyFromInside(sandbox, main);
+    if (main.gofer) await verifyFromInside(sandbox);
     if (main.gofer && !network.holder) await raiseLoopback(sidecar);
     const joinable = [network.holder?.id, record.containers.holder].map((it) => `container:${it}`);
     if (!(network.holder ? joinable : ["none"]).includes(main.network)) {

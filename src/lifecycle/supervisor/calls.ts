@@ -12,7 +12,12 @@ import { type RunRequest, serveRun } from "../../inside/request.ts";
 import type { Sandbox } from "../../sandbox/sandbox.ts";
 import type { GuardKeeper } from "../../workspace/covers/guard_watch.ts";
 import type { Network } from "../../network/upkeep.ts";
-import { type Flush, type Flushed, type Health, type Request } from "../../sandbox/supervisor_calls.ts";
+import {
+  type Flush,
+  type Flushed,
+  type Health,
+  type Request,
+} from "../../sandbox/supervisor_calls.ts";
 
 export interface Parts {
   network: Network;

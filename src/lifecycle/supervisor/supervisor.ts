@@ -21,7 +21,13 @@ import { answer, type Parts } from "./calls.ts";
 import { haltFile, isUp, pidFile } from "../../sandbox/supervisor_client.ts";
 import { GuardKeeper } from "../../workspace/covers/guard_watch.ts";
 import { Network } from "../../network/upkeep.ts";
-import { type Flush, type Flushed, MAX_MESSAGE_BYTES, SOCKET, STOPPED } from "../../sandbox/supervisor_calls.ts";
+import {
+  type Flush,
+  type Flushed,
+  MAX_MESSAGE_BYTES,
+  SOCKET,
+  STOPPED,
+} from "../../sandbox/supervisor_calls.ts";
 
 const TICK_MS = 3000;
 const COLLECT_MS = 5000;

@@ -14,13 +14,13 @@ import { readLogin } from "../../network/keys/login.ts";
 import { emptyOldLogins } from "./old_kit.ts";
 import { COPIES, LAUNCHERS, PROGRAMS } from "../../config/tables/tool_places.ts";
 import { planSetup, type Setup } from "./setup.ts";
-import { capture } from "../../inside/jobs.ts";
 import { runningCommands } from "../../inside/running.ts";
 import type { GivenAgent, Sandbox } from "../../sandbox/sandbox.ts";
 import { usesHostImage } from "../host_settings/give.ts";
 import type { StartRequest } from "../../sandbox/start_request.ts";
 import { type Program, programOf } from "./programs.ts";
 import { giveSettings } from "./give_settings.ts";
+import { inside, runAsRoot } from "../../inside/runner.ts";
 
 interface Wanted {
   tool: Tool;
@@ -67,7 +67,8 @@ export async function isCurrent(
 }
 
 function asRoot(sandbox: Sandbox, script: string): Promise<void> {
-  return sandbox.runAsRoot(
+  return runAsRoot(
+    sandbox,
     `PATH=/usr/bin:/bin:$PATH; umask 022; chmod u+w / 2>/dev/null || :\n${script}`,
   );
 }
@@ -105,11 +106,7 @@ async function relink(
   const input = `cd ${sandbox.record.account.home} || exit\n{ ${
     script.join("\n")
   }\n} 2>/dev/null; true`;
-  await capture(sandbox, { argv: ["/bin/sh", "-s"], env: {} }, {
-    input,
-    maxBytes: 65_536,
-    timeoutMs: 300_000,
-  });
+  await inside(sandbox).run("exec sh -s", [], { input });
 }
 
 async function give(

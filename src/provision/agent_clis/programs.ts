@@ -17,30 +17,17 @@ import { PROGRAMS } from "../../config/tables/tool_places.ts";
 import type { GivenAgent, Sandbox, SandboxRecord } from "../../sandbox/sandbox.ts";
 import { usesHostImage } from "../host_settings/give.ts";
 import type { StartRequest } from "../../sandbox/start_request.ts";
+import { beside, inside } from "../../inside/runner.ts";
+import unpackProgram from "./unpack_program.sh" with { type: "text" };
+import packBuiltProgram from "./pack_built_program.sh" with { type: "text" };
 
 export interface Program extends Pick<GivenAgent, "command" | "program"> {
   /** Absent if there is nothing to copy. */
   send?(): Promise<unknown>;
 }
 
-/** Arguments: the folder, and the tool's name. An older copy may still be running, so two stay. */
-const UNPACK = `PATH=/usr/bin:/bin:$PATH; umask 022
-chmod u+w / 2>/dev/null || :
-rm -rf "$0"; mkdir -p "$0"; tar -xof - -C "$0"; touch "$0"
-ls -dt ${PROGRAMS}/"$1"@* | tail -n +4 | xargs rm -rf`;
-
-/** Arguments: the tool's name and package. See INSTALL_AGENTS in the recipe. */
-const PACK_BUILT = `mkdir /tmp/copy; cd /tmp/copy
-package=/opt/agents/lib/node_modules/$1 program=$(readlink -e "/opt/agents/bin/$0")
-mkdir -p "node_modules/$1"; cp -a "$package/." "node_modules/$1"
-start="\\"\\\${0%/*}/node_modules/$1\${program#"$package"}\\""
-[ "$(head -c 2 "$program")" != '#!' ] ||
-  { cp "$(mise where node@22)/bin/node" .; start="\\"\\\${0%/*}/node\\" $start"; }
-printf '#!/bin/sh\\nexec %s "$@"\\n' "$start" >start; chmod 755 start
-tar -cf - .`;
-
-function unpacking(sandbox: Sandbox, folder: string, name: string): string[] {
-  return sandbox.rootArgv(["/bin/sh", "-ec", UNPACK, folder, name]);
+function unpacking(sandbox: Sandbox, folder: string, name: string): Promise<string[]> {
+  return inside(sandbox, "root").argv(unpackProgram, [folder, `${PROGRAMS}/${name}@`]);
 }
 
 /** In /usr, or in a toolchain whose store has this very version. */
@@ -89,9 +76,9 @@ async function fromHost(sandbox: Sandbox, name: string, found: Installation): Pr
   const program = (await sha256(JSON.stringify([found, stamps]))).slice(0, 12);
   const folder = `${PROGRAMS}/${name}@${program}`;
   const command = found.command.map((word) => word.startsWith("/") ? word : join(folder, word));
-  const send = () => {
+  const send = async () => {
     progress(`Copying ${name} into the sandbox`);
-    return runStreaming(unpacking(sandbox, folder, name), packed(found));
+    return runStreaming(await unpacking(sandbox, folder, name), packed(found));
   };
   return { command, program, send: found.parts.length ? send : undefined };
 }
@@ -113,14 +100,12 @@ function fromBuild({ resolved }: StartRequest, sandbox: Sandbox, tool: Tool): Pr
       : await planDefaultImage(engine, packagesOf([tool]));
     await (recipe ? ensureBuilt : ensureDefaultImage)(engine, image);
     progress(`Copying ${tool.name} into the sandbox`);
-    const command = ["/bin/sh", "-ec", PACK_BUILT, tool.name, tool.package!];
-    const from = await engine.throwawayArgv({
-      image: image.job.reference,
-      command,
-      network: "none",
-      runsc: sandbox.record.runsc,
-    });
-    await runPipeline(from, unpacking(sandbox, folder, tool.name));
+    const root = { image: image.job.reference, binds: [] };
+    const from = await beside(sandbox, "imageProbe", { root }).argv(packBuiltProgram, [
+      tool.name,
+      tool.package!,
+    ]);
+    await runPipeline(from, await unpacking(sandbox, folder, tool.name));
   };
   return { command: [`${folder}/start`], program: "built", send };
 }

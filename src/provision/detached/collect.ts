@@ -2,36 +2,35 @@
 
 import { describeError, Failure } from "../../../lib/errors.ts";
 import { isLocked, lock, tryLock } from "../../../lib/lock.ts";
-import { run as runProgram } from "../../../lib/process.ts";
 import { warn } from "../../../lib/report.ts";
 import { bullets } from "../../../lib/text.ts";
 import { reclaimFiles } from "../../inside/reclaim.ts";
-import { capture } from "../../inside/jobs.ts";
-import { besideHome, helperOf, MOUNTED_AT } from "../home/beside.ts";
+import { helperOf, onVolume } from "../../inside/volumes.ts";
 import type { Sandbox } from "../../sandbox/sandbox.ts";
 import { isSupervised, isUp, revive } from "../../sandbox/supervisor_client.ts";
 import { type Answer, fetchPiece, FORGET, MAX_ANSWER_BYTES, type Reach } from "./fetch.ts";
 import { DetachedRun, type Ending, LOST, TIMED_OUT } from "./run.ts";
+import { inside, type Runner } from "../../inside/runner.ts";
 
 const BOUNDS = { maxBytes: MAX_ANSWER_BYTES, timeoutMs: 120_000 };
 /** More than is ever kept inside. The agent could go on claiming that there is another. */
 const MAX_PIECES = 16;
 const LAST_TRIES = 3;
 
-function inside(sandbox: Sandbox): Reach {
-  return async (script, args) => {
-    const argv = ["/bin/sh", "-c", script, "sh", sandbox.record.account.home, ...args];
-    return (await capture(sandbox, { argv, env: {} }, BOUNDS)).bytes;
-  };
+function readerOf(runner: Runner, home: string): Reach {
+  return async (script, args) => (await runner.run(script, [home, ...args], BOUNDS)).bytes;
+}
+
+function whileRunning(sandbox: Sandbox): Reach {
+  return readerOf(inside(sandbox), sandbox.record.account.home);
 }
 
 /** No runner can be seen from there, so this is only for a container that is known not to run. */
-async function beside(sandbox: Sandbox): Promise<Reach> {
-  const helper = await helperOf(sandbox);
-  return async (script, args) => {
-    const argv = await besideHome(sandbox, helper, script, [MOUNTED_AT, ...args]);
-    return (await runProgram(argv, BOUNDS)).bytes;
-  };
+async function whileStopped(sandbox: Sandbox): Promise<Reach> {
+  return readerOf(
+    onVolume(sandbox, sandbox.record.homeVolume!, await helperOf(sandbox)),
+    "/volume",
+  );
 }
 
 function endingOf({ state, isWhole }: Answer): Ending {
@@ -63,7 +62,7 @@ export async function collectAll(sandbox: Sandbox): Promise<void> {
   for (const run of DetachedRun.openIn(sandbox.slot)) {
     using held = tryLock(run.lockFile);
     if (!held) continue;
-    await collect(run, inside(sandbox), 2).catch(() => {});
+    await collect(run, whileRunning(sandbox), 2).catch(() => {});
     if (run.ending) await reclaimFiles(sandbox);
   }
 }
@@ -78,7 +77,7 @@ export async function catchUp(run: DetachedRun): Promise<void> {
   const isRunning = async () => !!(await engine.containers([containers.main]))[0]?.isRunning;
   try {
     if (isUp(sandbox) || await isRunning()) {
-      await collect(run, inside(sandbox));
+      await collect(run, whileRunning(sandbox));
       if (!isSupervised(slot) && !isLocked(slot.path("lock"))) await revive(sandbox);
       return;
     }
@@ -87,7 +86,7 @@ export async function catchUp(run: DetachedRun): Promise<void> {
   }
   // A command that is stopping or starting the sandbox does this itself.
   using unchanging = tryLock(slot.path("lock"));
-  if (unchanging && !run.ending) await collect(run, await beside(sandbox));
+  if (unchanging && !run.ending) await collect(run, await whileStopped(sandbox));
 }
 
 /** For the runs that were open before the container stopped. Nothing here may fail a stop. */
@@ -97,7 +96,7 @@ export async function collectStopped(sandbox: Sandbox, runs: DetachedRun[]): Pro
     for (let tries = 1; tries <= LAST_TRIES; tries++) {
       try {
         using _ = await lock(run.lockFile);
-        if (!run.ending) await collect(run, await beside(sandbox));
+        if (!run.ending) await collect(run, await whileStopped(sandbox));
         if (run.ending?.how === "lost") ended.push(`${run.title} (session ${run.id})`);
         break;
       } catch (error) {

@@ -12,7 +12,12 @@ import { writeAll } from "../../../lib/report.ts";
 import { readStored, type StoredFormat, writeStored } from "../../../lib/stored.ts";
 import { TOOLS } from "../../config/tables/tools.ts";
 import type { Sandbox, Slot } from "../../sandbox/sandbox.ts";
-import { besideHome, helperOf, MOUNTED_AT, oldToolVolumes, ownerOf, UNPACK } from "./beside.ts";
+import { helperOf, onVolume } from "../../inside/volumes.ts";
+import { oldToolVolumes, UNPACK } from "./beside.ts";
+import { ownerText } from "../../engine/container.ts";
+import { volumeAt } from "../../engine/helpers.ts";
+import { beside } from "../../inside/runner.ts";
+import pack from "./pack_conversations.sh" with { type: "text" };
 
 const MAX_BYTES = 4 * 1024 ** 3;
 
@@ -21,15 +26,6 @@ const FORMAT: StoredFormat = {
   required: ["project"],
   remedy: "`sandbox down --purge` deletes the conversations that it stands for.",
 };
-
-/** Arguments: patterns for `find -path`. It prints nothing if there is no such file. */
-const PACK = `mkdir -p ${MOUNTED_AT}; cd ${MOUNTED_AT}
-for pattern; do
-  top=\${pattern%%\\**}; top=\${top%/*}
-  [ "$(cd "./$top" 2>/dev/null && pwd -P)" != "$PWD/$top" ] ||
-    find "./$top" -type f -path "./$pattern" -print0
-done >/tmp/found
-[ ! -s /tmp/found ] || tar --create --null --no-recursion --files-from=/tmp/found`;
 
 const folderOf = ({ host, id }: Slot): string => join(host.stateDir, "conversations", id);
 
@@ -41,8 +37,8 @@ function archiveOf({ slot, record }: Sandbox): string {
 
 /** For a sandbox that has stopped. Says whether there were any. */
 export async function keepConversations(sandbox: Sandbox): Promise<boolean> {
-  const { slot, record: { homeSince, project, histories = [] } } = sandbox;
-  const old = oldToolVolumes(sandbox, MOUNTED_AT);
+  const { slot, record: { homeVolume, homeSince, project, histories = [] } } = sandbox;
+  const old = oldToolVolumes(sandbox, "/volume");
   if (!homeSince && !old.length) return false;
   const patterns = [
     ...new Set([...Object.values(TOOLS).flatMap((it) => it.history), ...histories]),
@@ -52,13 +48,17 @@ export async function keepConversations(sandbox: Sandbox): Promise<boolean> {
   let size = 0;
   try {
     using file = Deno.openSync(draft, { write: true, create: true, truncate: true, mode: 0o600 });
-    const view = { ...helper, binds: [...helper.binds, ...old] };
-    await runStreaming(await besideHome(sandbox, view, PACK, patterns), undefined, async (tar) => {
-      for await (const chunk of tar) {
-        if ((size += chunk.length) > MAX_BYTES) throw new Error("they are more than 4 GiB");
-        writeAll(file, chunk);
-      }
-    });
+    const mounts = [...old, ...homeVolume ? [volumeAt(homeVolume, "/volume")] : []];
+    await runStreaming(
+      await beside(sandbox, "volumeEditor", { root: helper, mounts }).argv(pack, patterns),
+      undefined,
+      async (tar) => {
+        for await (const chunk of tar) {
+          if ((size += chunk.length) > MAX_BYTES) throw new Error("they are more than 4 GiB");
+          writeAll(file, chunk);
+        }
+      },
+    );
     if (!size) return false;
     file.syncDataSync();
     writeStored(join(folderOf(slot), "conversations.json"), FORMAT, { project });
@@ -79,7 +79,10 @@ export const hasConversations = (sandbox: Sandbox): boolean => !!lstat(archiveOf
 /** Into a HOME that is new. */
 export async function restoreConversations(sandbox: Sandbox): Promise<void> {
   const archive = archiveOf(sandbox);
-  const argv = await besideHome(sandbox, await helperOf(sandbox), UNPACK, [ownerOf(sandbox)]);
+  const argv = await onVolume(sandbox, sandbox.record.homeVolume!, await helperOf(sandbox)).argv(
+    UNPACK,
+    [ownerText(sandbox.record.account)],
+  );
   await runStreaming(argv, Deno.openSync(archive).readable).catch((error) => {
     throw new Failure(
       `the conversations in ${archive} could not be put back: ${describeError(error)}`,

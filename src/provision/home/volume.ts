@@ -1,32 +1,26 @@
 /** HOME is a volume, so that it outlasts the container. */
 
 import { ancestry, isWithin } from "../../../lib/files.ts";
-import { run, runPipeline } from "../../../lib/process.ts";
+import { runPipeline } from "../../../lib/process.ts";
 import type { Engine } from "../../engine/engine.ts";
 import type { Facts } from "../../lifecycle/plan/facts.ts";
 import { removeVolume, stopContainers } from "../../lifecycle/removal/containers.ts";
 import { layerImage } from "../../inside/layer.ts";
 import { Sandbox, type SandboxRecord } from "../../sandbox/sandbox.ts";
 import { usesHostImage } from "../host_settings/give.ts";
-import { imageOf, makeVolume } from "../../inside/volumes.ts";
-import { besideHome, helperOf, MOUNTED_AT, oldToolVolumes, ownerOf, UNPACK } from "./beside.ts";
+import { helperOf, imageOf, makeVolume, onVolume } from "../../inside/volumes.ts";
+import { oldToolVolumes, UNPACK } from "./beside.ts";
 import { hasConversations, restoreConversations } from "./conversations.ts";
 import { traitsOf } from "../../engine/traits.ts";
+import { ownerText } from "../../engine/container.ts";
+import { volumeAt } from "../../engine/helpers.ts";
+import { beside } from "../../inside/runner.ts";
+import fitScript from "./fit.sh" with { type: "text" };
 
 type Labels = Record<string, string>;
 
-/**
- * Arguments: the owner, a folder to copy in or nothing, and mount points to take out if they are
- * empty. The user's git settings go too, since the next container may be a snapshot's.
- */
-const FIT = `owner=$1 from=$2; shift 2
-[ ! -d "$from" ] || cp -af "$from/." ${MOUNTED_AT}/
-cd ${MOUNTED_AT}; rm -rf .git-from-host
-for point; do rmdir "$point" 2>/dev/null || [ -s "$point" ] || [ ! -f "$point" ] || rm "$point"; done
-chown -hR "$owner" .`;
-
 /** Arguments: paths. The engine would follow a link there, and so mount where the agent chose. */
-const CLEAR = `cd ${MOUNTED_AT}; for step; do [ ! -L "$step" ] || rm "$step"; done`;
+const CLEAR = 'set -e; cd /volume; for step; do [ ! -L "$step" ] || rm "$step"; done';
 
 function mountPoints({ binds, account: { home } }: SandboxRecord): string[] {
   return binds.filter(({ target }) => target !== home && isWithin(target, home))
@@ -42,12 +36,14 @@ export async function rescueHome(old: Sandbox, volume: string, labels: Labels): 
   await stopContainers(old);
   await using layer = main && await layerImage(engine, main.id);
   const own = layer ? { ...imageOf(old), image: layer.image } : await helperOf(old);
-  const view = { ...own, binds: [...own.binds, ...oldToolVolumes(old, home)] };
+  const mounts = [...oldToolVolumes(old, home), volumeAt(volume, "/volume")];
   await engine.ensureVolume(volume, labels);
   try {
-    await run(
-      await besideHome(old, view, FIT, [ownerOf(old), home, ...mountPoints(record)], volume),
-    );
+    await beside(old, "volumeEditor", { root: own, mounts }).run(fitScript, [
+      ownerText(record.account),
+      home,
+      ...mountPoints(record),
+    ]);
   } catch (error) {
     if (!homeVolume) await removeVolume(old, volume);
     throw error;
@@ -70,15 +66,23 @@ export async function moveHome(
     account: facts.account,
   });
   await moved.engine.ensureVolume(homeVolume, labels);
-  const from = await besideHome(old, await helperOf(old), `cd ${MOUNTED_AT}; tar --create .`, []);
-  const to = await besideHome(moved, facts.helper, UNPACK, [ownerOf(moved)]);
+  const from = await onVolume(old, homeVolume, await helperOf(old)).argv(
+    "cd /volume && tar --create .",
+  );
+  const to = await onVolume(moved, homeVolume, facts.helper).argv(UNPACK, [
+    ownerText(facts.account),
+  ]);
   await runPipeline(from, to);
   await removeVolume(old, homeVolume);
 }
 
 async function fit(sandbox: Sandbox, takesImage: boolean, points: string[] = []): Promise<void> {
-  const args = [ownerOf(sandbox), takesImage ? sandbox.record.account.home : "", ...points];
-  await run(await besideHome(sandbox, imageOf(sandbox), FIT, args));
+  const args = [
+    ownerText(sandbox.record.account),
+    takesImage ? sandbox.record.account.home : "",
+    ...points,
+  ];
+  await onVolume(sandbox, sandbox.record.homeVolume!, imageOf(sandbox)).run(fitScript, args);
 }
 
 /** Before each start in a HOME that has been used. */
@@ -86,13 +90,9 @@ export async function clearWayToMounts(sandbox: Sandbox): Promise<void> {
   const { record } = sandbox;
   const steps = new Set(mountPoints(record).flatMap((it) => ancestry(it.slice(1)).slice(0, -1)));
   if (!steps.size || !record.binds.some(({ source }) => source === record.homeVolume)) return;
-  await run(
-    await besideHome(
-      sandbox,
-      await helperOf(sandbox),
-      CLEAR,
-      [...steps].sort().map((it) => `.${it}`),
-    ),
+  await onVolume(sandbox, record.homeVolume!, await helperOf(sandbox)).run(
+    CLEAR,
+    [...steps].sort().map((it) => `.${it}`),
   );
 }
 
@@ -123,7 +123,8 @@ export async function prepareHome(
   const isNewImage = mayHaveHome && !usesHostImage(sandbox) &&
     imageId(record) !== imageId(before.record);
   const left = mountPoints(before.record).filter((it) => !mountPoints(record).includes(it));
-  const isSame = ownerOf(sandbox) === ownerOf(before) && sandbox.isSnapshot === before.isSnapshot;
+  const isSame = ownerText(record.account) === ownerText(before.record.account) &&
+    sandbox.isSnapshot === before.isSnapshot;
   await sandbox.engine.ensureVolume(record.homeVolume!, labels);
   if (!isSame || isNewImage || left.length) await fit(sandbox, isNewImage, left);
   await clearWayToMounts(sandbox);

@@ -11,6 +11,7 @@ import {
 import { timeZone, ZONES } from "../../host/time_zone.ts";
 import { placesScript } from "../../lifecycle/plan/links.ts";
 import type { HostSettings, Sandbox } from "../../sandbox/sandbox.ts";
+import { runAsRoot } from "../../inside/runner.ts";
 
 /** Programs that carry a list of their own are pointed at the system's, unless something else has. */
 export const TRUST_PREAMBLE = `for bundle in ${SYSTEM_BUNDLES.join(" ")}; do
@@ -96,6 +97,6 @@ export async function giveHostSettings(sandbox: Sandbox): Promise<void> {
       ? `chmod u+w / 2>/dev/null || :\n${places}`
       : "",
   ].join("\n");
-  await sandbox.runAsRoot(input);
+  await runAsRoot(sandbox, input);
   sandbox.update({ hostSettings });
 }

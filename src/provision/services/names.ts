@@ -4,6 +4,7 @@ import { warn } from "../../../lib/report.ts";
 import { shellQuote } from "../../../lib/text.ts";
 import { execInService, sharesHosts } from "../../engine/services.ts";
 import type { Sandbox } from "../../sandbox/sandbox.ts";
+import { runAsRoot } from "../../inside/runner.ts";
 
 const MARK = "# services";
 
@@ -23,7 +24,7 @@ printf '%s%s' "$kept" ${shellQuote(hostsLines(names))} >"$file"`;
 }
 
 export async function nameInSandbox(sandbox: Sandbox, names: string): Promise<void> {
-  if (!sandbox.isInMount("/etc/hosts")) return await sandbox.runAsRoot(hostsScript(names));
+  if (!sandbox.isInMount("/etc/hosts")) return await runAsRoot(sandbox, hostsScript(names));
   if (names) warn("/etc/hosts inside is a mount of yours, so reach the services as localhost.");
 }
 

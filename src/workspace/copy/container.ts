@@ -3,13 +3,13 @@
 import { dirname } from "node:path";
 import { TRIMMING } from "../../../lib/memory.ts";
 import { run } from "../../../lib/process.ts";
-import type { ContainerSpec, Owner } from "../../engine/container.ts";
+import { type ContainerSpec, type Owner, userNamespace } from "../../engine/container.ts";
 import { traitsOf } from "../../engine/traits.ts";
 import { helperContainer } from "../../image/helper.ts";
 import { ownProgram } from "../../image/own_program.ts";
-import { keeperView, userNamespace } from "../../lifecycle/plan/containers.ts";
 import type { MirrorRecord, Sandbox } from "../../sandbox/sandbox.ts";
 import { claimVolume } from "../../inside/volumes.ts";
+import { helperArgv, volumeAt } from "../../engine/helpers.ts";
 
 /** Who owns the copy: the user, as in a live workspace, unless the agent is root. */
 function ownerOf({ record: { account, engine }, slot: { host } }: Sandbox): Owner {
@@ -23,17 +23,14 @@ export async function keeperArgv(
   command?: ContainerSpec["command"],
 ): Promise<string[]> {
   const { engine, record } = sandbox;
-  const view = keeperView(volume, ownerOf(sandbox));
+
   const program = await ownProgram(engine, helperContainer(engine.facts, "helper-host"));
-  return engine.throwawayArgv({
-    ...view,
-    image: program.image,
-    command: command ?? [...program.command, "__copy", "/copy"],
+  return helperArgv(engine, "copyServer", command ?? [...program.command, "__copy", "/copy"], {
+    root: program,
+    mounts: [volumeAt(volume, "/copy")],
+    user: ownerOf(sandbox),
     userns: userNamespace(record.engine, record.account),
-    binds: [...program.binds, ...view.binds!],
-    extra: Object.entries({ ...program.env, ...TRIMMING }).map(([name, value]) =>
-      `--env=${name}=${value}`
-    ),
+    env: { ...program.env, ...TRIMMING },
   });
 }
 

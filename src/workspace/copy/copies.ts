@@ -18,10 +18,10 @@ import { RemoteEnd } from "./remote.ts";
 import { Tree } from "./tree.ts";
 import type { Policy } from "./verdict.ts";
 import { findGuards } from "../covers/guards.ts";
-import { capture } from "../../inside/jobs.ts";
 import type { MirrorRecord, Sandbox } from "../../sandbox/sandbox.ts";
 import type { Flush, Flushed } from "../../sandbox/supervisor_calls.ts";
 import { keeperArgv } from "./container.ts";
+import { inside } from "../../inside/runner.ts";
 
 /** Argument: a file that lists others, with NUL after each. */
 const REMOVE_LISTED = 'xargs -0 rm -f -- <"$0"';
@@ -54,7 +54,7 @@ export class Copies implements AsyncDisposable {
   #openFiles({ source, target }: MirrorRecord, side: Side): Promise<OpenFiles> {
     if (side === "host") return openOnHost(source);
     if (!this.onChange) return Promise.resolve(NONE_OPEN);
-    return openBy((argv, limits) => capture(this.sandbox, { argv, env: {} }, limits), target);
+    return openBy(inside(this.sandbox), target);
   }
 
   async #add(spec: MirrorRecord): Promise<void> {

@@ -14,16 +14,6 @@ export const parentOf = (path: string): string => path.slice(0, Math.max(path.la
 export const nameOf = (path: string): string => path.slice(path.lastIndexOf("/") + 1);
 export const pathIn = (folder: string, name: string): string => folder ? `${folder}/${name}` : name;
 
-/** The start of the name of a file that is being written. No such file ever crosses. */
-export const TEMPORARY = ".sync-tmp-";
-/** Keeps a new volume from being empty, which an engine takes as leave to fill it and to own it. */
-export const CLAIM = `${TEMPORARY}claim`;
-
-const OURS = new RegExp(`(^|/)\\${TEMPORARY}([\\da-f]{12,16}|claim)$`);
-
-/** A file of the user's or the agent's whose name only starts alike is none. */
-export const isTemporary = (path: string): boolean => path.includes(TEMPORARY) && OURS.test(path);
-
 /** Which folders to read, besides those that a watcher has reported. With calm, none is gaining or losing entries. */
 export type Scope = "all" | "all when calm" | readonly string[];
 

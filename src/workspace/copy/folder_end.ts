@@ -15,9 +15,9 @@ import {
   type Piece,
   type Scope,
   type Setback,
-  TEMPORARY,
   type Written,
 } from "./end.ts";
+import { TEMPORARY } from "../../../lib/temporary_names.ts";
 import {
   fileFacts,
   folderFacts,

@@ -1,7 +1,8 @@
 /** Which files of a tree a program has open. Replacing one of those would lose what it writes next. */
 
-import { type Argv, attempt, type Outcome, run } from "../../../lib/process.ts";
+import { attempt } from "../../../lib/process.ts";
 import { lines } from "../../../lib/text.ts";
+import { type Runner, runnerOf } from "../../inside/runner.ts";
 import script from "./open_files.sh" with { type: "text" };
 
 export interface OpenFiles {
@@ -36,16 +37,16 @@ export function parseLsof(listing: string, root: string): OpenFiles {
   return { written: new Set(within.map((it) => it.slice(root.length + 1))), locked: new Set() };
 }
 
-/** On a Linux system, where `runner` runs programs and the tree is at `root`. */
+/** On a Linux system, where `runner` runs scripts and the tree is at `root`. */
 export async function openBy(
-  runner: (argv: Argv, limits: typeof LIMITS) => Promise<Outcome>,
+  runner: Runner,
   root: string,
 ): Promise<OpenFiles> {
-  return parseOpenFiles((await runner(["/bin/sh", "-c", script, root], LIMITS)).stdout);
+  return parseOpenFiles((await runner.run(script, [root], LIMITS)).stdout);
 }
 
 export async function openOnHost(root: string): Promise<OpenFiles> {
-  if (Deno.build.os === "linux") return await openBy(run, root);
+  if (Deno.build.os === "linux") return await openBy(runnerOf((argv) => [...argv]), root);
   // It exits with 1 if a process ends meanwhile.
   const { stdout, stderr } = await attempt(["lsof", "-n", "-P", "-w", "-F", "an"], LIMITS);
   if (!stdout) throw new Error(`lsof listed nothing: ${stderr}`);

@@ -3,7 +3,8 @@
 import { Failure } from "../../../lib/errors.ts";
 import { ifPresent, ifReadable } from "../../../lib/files.ts";
 import { Pacer, sleep } from "../../../lib/time.ts";
-import { CLAIM, isTemporary, type Listings, nameOf, parentOf, pathIn, type Scope } from "./end.ts";
+import { CLAIM, isTemporary } from "../../../lib/temporary_names.ts";
+import { type Listings, nameOf, parentOf, pathIn, type Scope } from "./end.ts";
 import type { Filter } from "../paths/filter.ts";
 import { Fingerprint } from "./fingerprint.ts";
 import {

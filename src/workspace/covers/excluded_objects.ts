@@ -6,12 +6,7 @@ import { Git, GITLINK } from "../../../lib/git.ts";
 import { join, relative } from "node:path";
 import { lines } from "../../../lib/text.ts";
 import { holdsPackages } from "../paths/run_names.ts";
-import {
-  type Repository,
-  repositoryAt,
-  repositoryOf,
-  submodulesOf,
-} from "../../git/layout.ts";
+import { type Repository, repositoryAt, repositoryOf, submodulesOf } from "../../git/layout.ts";
 import { openInert } from "../../git/inert.ts";
 import { Filter } from "../paths/filter.ts";
 

@@ -7,22 +7,15 @@ import { Failure } from "../../../lib/errors.ts";
 import { lstat } from "../../../lib/files.ts";
 import { type MountEntry, parseMountinfo } from "../../../lib/mountinfo.ts";
 import { join } from "node:path";
-import { run } from "../../../lib/process.ts";
 import { MADE_INSIDE } from "./exchange/adoption.ts";
 import { changedOnHost } from "./exchange/watched_paths.ts";
 import { lockedOptions } from "../covers/repair.ts";
-import { capture } from "../../inside/jobs.ts";
 import type { Sandbox } from "../../sandbox/sandbox.ts";
 import type { Site } from "./pairs.ts";
+import { inside } from "../../inside/runner.ts";
+import makeFolder from "./make_folder.sh" with { type: "text" };
 
 const QUIET_MS = 1000;
-
-/** Arguments: the owner, the folder, and the places for it. Only root can replace what is in its parent. */
-const MAKE_FOLDER = `PATH=/usr/bin:/bin:$PATH
-chmod u+w / 2>/dev/null || true
-owner=$1 folder=$2; shift 2
-mkdir -p "$folder"; chown "$owner" "$folder" 2>/dev/null || chmod 777 "$folder"
-for place; do [ -e "$place" ] || mkdir -p "$place"; done`;
 
 const TAKE_SETTINGS = '[ -e "$2/HEAD" ] || cp -R "$1/config" "$1/hooks" "$2/" 2>/dev/null || :';
 
@@ -64,10 +57,9 @@ export async function cover(
   if (site.kind === "volume") throw new Failure(`the repository ${site.gitDir} was replaced`);
 
   const owner = `${account.uid}:${account.gid}`;
-  await run(sandbox.rootArgv(["/bin/sh", "-ec", MAKE_FOLDER, "sh", owner, site.folder, ...open]));
+  await inside(sandbox, "root").run(makeFolder, [owner, site.folder, ...open]);
   if (isMadeInside(site)) {
-    const argv = ["/bin/sh", "-c", TAKE_SETTINGS, "sh", open[0]!, site.folder];
-    await capture(sandbox, { argv, env: {} }, { maxBytes: 1024, timeoutMs: 60_000 });
+    await inside(sandbox).run(TAKE_SETTINGS, [open[0]!, site.folder], { timeoutMs: 60_000 });
   }
   await fill();
   // The first release mounted all of a linked worktree's repository.

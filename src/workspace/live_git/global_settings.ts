@@ -10,8 +10,8 @@ import { warn } from "../../../lib/report.ts";
 import { readSettings, type Setting } from "../../git/config.ts";
 import { MADE_INSIDE } from "./exchange/adoption.ts";
 import { configText, safeValues, writing } from "./exchange/settings.ts";
-import { capture } from "../../inside/jobs.ts";
 import type { Sandbox } from "../../sandbox/sandbox.ts";
+import { inside } from "../../inside/runner.ts";
 
 const FOLDER = ".git-from-host";
 const TIMEOUT_MS = 10_000;
@@ -50,19 +50,19 @@ export async function giveGitSettings(sandbox: Sandbox): Promise<void> {
   ];
   const gitSettings = Object.fromEntries(sources.map((path) => [path, changedAt(realPath(path))]));
 
-  const inside = join(account.home, FOLDER);
+  const folder = join(account.home, FOLDER);
   // A link among the agent's files could be made to lead to any file of the user's.
   const isSteered = (path: string) =>
     route(path).links.some((link) =>
       askedBinds.some((it) => !it.readonly && isWithin(link, it.source))
     );
   const values = safeValues(settings)
-    .set("init.templatedir", [join(inside, "template")])
+    .set("init.templatedir", [join(folder, "template")])
     .set("init.defaultrefformat", ["files"])
     // A share, or the folders above a mount, may show as root's. All in here is the agent's own.
     .set("safe.directory", ["*"]);
   const texts = files.filter(({ path }) => path.startsWith("/") && !isSteered(path));
-  for (const { key, name } of texts) values.set(key, [join(inside, name)]);
+  for (const { key, name } of texts) values.set(key, [join(folder, name)]);
   for (const { key, path } of files.filter(({ path }) => !path.startsWith("/"))) {
     values.set(key, [path]);
   }
@@ -74,12 +74,9 @@ export async function giveGitSettings(sandbox: Sandbox): Promise<void> {
     ...texts.map(({ name, path }) => writing(`${FOLDER}/${name}`, toByteString(smallText(path)))),
     isFree(join(account.home, ".gitconfig")) ? INCLUDE : "",
   ].join("\n");
-  if (isFree(inside)) {
-    const argv = ["/bin/sh", "-ec", 'cd "$0"; eval "$(cat)"', account.home];
-    await capture(sandbox, { argv, env: {} }, {
+  if (isFree(folder)) {
+    await inside(sandbox).run('set -e; cd "$1"; eval "$(cat)"', [account.home], {
       input: fromByteString(script),
-      maxBytes: 65_536,
-      timeoutMs: 300_000,
     }).catch((error) => warn(`git inside lacks your settings: ${describeError(error)}`));
   }
   sandbox.update({ gitSettings });

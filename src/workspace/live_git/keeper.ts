@@ -5,12 +5,12 @@ import { isAsSeen } from "../../../lib/stamps.ts";
 import { Bell, Queue, sleep, within } from "../../../lib/time.ts";
 import type { Pair } from "./exchange/pair.ts";
 import { InnerWatch } from "./exchange/watched_paths.ts";
-import { capture } from "../../inside/jobs.ts";
 import type { Sandbox } from "../../sandbox/sandbox.ts";
 import { type Flush, type Flushed, STOPPED } from "../../sandbox/supervisor_calls.ts";
 import { CoverWatch, type Supervision } from "./cover_watch.ts";
 import { folderOf, type Site } from "./pairs.ts";
 import { Rounds } from "./round.ts";
+import { inside } from "../../inside/runner.ts";
 
 const LOOK_MS = 500;
 /** A pass that failed is tried again after this, or at the next flush. */
@@ -35,7 +35,7 @@ export class GitKeeper {
 
   constructor(readonly supervision: Supervision, bringFiles?: Pair["bringFiles"]) {
     this.#rounds = new Rounds(
-      (sandbox) => (argv, options) => capture(sandbox, { argv, env: {} }, options),
+      inside,
       bringFiles,
       supervision.guard,
     );

@@ -11,7 +11,7 @@ import { shellInside, Side } from "./exchange/side.ts";
 import type { Repository } from "../../git/layout.ts";
 import { Filter } from "../paths/filter.ts";
 import { endpointsOf, routesFor } from "../remotes/endpoints.ts";
-import type { Runner } from "../../git/inner_repository.ts";
+import type { Runner } from "../../inside/runner.ts";
 import { maxTransfer } from "../../git/quarantine.ts";
 import type { Sandbox } from "../../sandbox/sandbox.ts";
 import { keyOf, lenderOf } from "./plan.ts";

@@ -15,7 +15,7 @@ import type { Pair } from "./exchange/pair.ts";
 import { insidePath, modulesOf } from "../../git/mounted_repositories.ts";
 import { seenOnHost } from "./exchange/watched_paths.ts";
 import { type Repository, repositoryAt } from "../../git/layout.ts";
-import type { Runner } from "../../git/inner_repository.ts";
+import type { Runner } from "../../inside/runner.ts";
 import { fromFolder, some } from "../../../lib/wording.ts";
 import type { Sandbox } from "../../sandbox/sandbox.ts";
 import type { Flush, Flushed } from "../../sandbox/supervisor_calls.ts";

@@ -3,12 +3,10 @@
 import { lstat } from "../../../lib/files.ts";
 import { warn } from "../../../lib/report.ts";
 import { describeError } from "../../../lib/errors.ts";
-import { run } from "../../../lib/process.ts";
 import { HostRepository, isRepository } from "./exchange/host.ts";
 import { unpin } from "./exchange/keeping.ts";
 import type { Pair } from "./exchange/pair.ts";
 import { fromFolder, some } from "../../../lib/wording.ts";
-import { userNamespace } from "../../lifecycle/plan/containers.ts";
 import { layerImage } from "../../inside/layer.ts";
 import type { Sandbox } from "../../sandbox/sandbox.ts";
 import { imageOf } from "../../inside/volumes.ts";
@@ -16,6 +14,7 @@ import type { Flush, Flushed } from "../../sandbox/supervisor_calls.ts";
 import { pinOwner, sitesOf } from "./pairs.ts";
 import { keyOf, lenderOf } from "./plan.ts";
 import { Rounds } from "./round.ts";
+import { beside } from "../../inside/runner.ts";
 
 const MAX_TRIES = 3;
 
@@ -24,32 +23,21 @@ export async function carryAlone(
   request: Flush,
   bringFiles?: Pair["bringFiles"],
 ): Promise<Flushed> {
-  const { engine, slot, record: { account, binds, containers, runsc } } = sandbox;
+  const { engine, slot, record: { account, binds, containers } } = sandbox;
   const sites = await sitesOf(sandbox);
   const late = sites.filter(({ kind }) => kind === "late");
   const keys = await Promise.all(late.map((site) => keyOf(site)));
   const needsLayer = keys.some((key) => lstat(slot.path(`git/${key}`))) &&
     (await engine.containers([containers.main])).length > 0;
   await using layer = needsLayer ? await layerImage(engine, containers.main) : undefined;
-  const own = imageOf(sandbox);
-  const view = {
-    image: layer?.image ?? own.image,
-    binds: [
-      ...own.binds,
-      ...binds.filter(({ isVolume, source, target }) =>
-        isVolume || target.startsWith(lenderOf("")) && lstat(source)
-      ),
-    ],
-    user: `${account.uid}:${account.gid}`,
-    userns: userNamespace(engine.facts, account),
-    network: "none",
-    runsc,
-  };
-  const rounds = new Rounds(
-    () => async (command, options) =>
-      run(await engine.throwawayArgv({ ...view, command }), options),
-    bringFiles,
-  );
+  const runner = beside(sandbox, "git", {
+    root: { ...imageOf(sandbox), ...layer && { image: layer.image } },
+    mounts: binds.filter(({ isVolume, source, target }) =>
+      isVolume || target.startsWith(lenderOf("")) && lstat(source)
+    ),
+    user: account,
+  });
+  const rounds = new Rounds(() => runner, bringFiles);
   for (const site of sites) {
     for (const repository of Rounds.repositoriesOf(site)) {
       if (request.resolve) await rounds.pass(sandbox, site, repository);

@@ -1,8 +1,8 @@
 /** Which paths cross, and which cross only inwards. */
 
-import ignore from "ignore";
 import { isWithin } from "../../../lib/files.ts";
-import { isTemporary } from "../copy/end.ts";
+import { isTemporary } from "../../../lib/temporary_names.ts";
+import ignore from "ignore";
 
 export interface FilterSettings {
   exclude: readonly string[];

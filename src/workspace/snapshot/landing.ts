@@ -5,8 +5,9 @@ import { warn } from "../../../lib/report.ts";
 import { bullets } from "../../../lib/text.ts";
 import { describeElsewhere, headsOf, remediesFor } from "./heads.ts";
 import { Ledger } from "./ledger.ts";
-import { runningInner } from "./running.ts";
 import type { Sandbox } from "../../sandbox/sandbox.ts";
+import { inside } from "../../inside/runner.ts";
+import { InnerRepository } from "../../git/inner_repository.ts";
 
 function readLedger({ slot }: Sandbox): Ledger | undefined {
   try {
@@ -20,7 +21,7 @@ function readLedger({ slot }: Sandbox): Ledger | undefined {
 /** Never throws: the command's own exit code is what counts. */
 export async function land(sandbox: Sandbox): Promise<void> {
   try {
-    const inner = runningInner(sandbox);
+    const inner = new InnerRepository(inside(sandbox), sandbox.record.workspace.target);
     const heads = await headsOf(inner, readLedger(sandbox)?.delivered ?? []);
     if (!heads.main || heads.main !== readLedger(sandbox)?.entries.promoted) {
       await (await import("./promoting.ts")).drain(sandbox, inner);

@@ -2,17 +2,16 @@
 
 import { warn } from "../../../lib/report.ts";
 import type { Config } from "../../config/model.ts";
-import type { ContainerSpec } from "../../engine/container.ts";
 import { InnerRepository } from "../../git/inner_repository.ts";
 import { promote } from "./promote.ts";
 import { prepare } from "./seed.ts";
 import { Snapshot } from "./snapshot.ts";
 import { describeBacklog, type PromotionStatus } from "./status.ts";
 import { promoteUntil } from "./watch.ts";
-import { userNamespace } from "../../lifecycle/plan/containers.ts";
-import { runningInner } from "./running.ts";
 import type { Sandbox, Slot } from "../../sandbox/sandbox.ts";
 import { imageOf } from "../../inside/volumes.ts";
+import { beside, inside } from "../../inside/runner.ts";
+import { volumeAt } from "../../engine/helpers.ts";
 
 function snapshotAt(
   slot: Slot,
@@ -36,25 +35,10 @@ export function snapshotOf(sandbox: Sandbox): Snapshot {
   return snapshotAt(slot, record, record.configFiles, () => sandbox.hasProject());
 }
 
-/** By way of a container with no network, for when the sandbox's own is not running. */
-export function innerBeside(
-  { engine, record: { account, workspace, runsc } }: Sandbox,
-  view: Pick<ContainerSpec, "image" | "binds">,
-): InnerRepository {
-  const user = `${account.uid}:${account.gid}`;
-  const userns = userNamespace(engine.facts, account);
-  return new InnerRepository(
-    (command) => engine.throwawayArgv({ ...view, command, user, userns, runsc, network: "none" }),
-    view.binds?.some(({ target }) => target === workspace.target) ? workspace.target : "/",
-  );
-}
-
 export function innerOf(sandbox: Sandbox, isRunning: boolean): InnerRepository {
-  if (isRunning) return runningInner(sandbox);
-  const { volume, target } = sandbox.record.workspace;
-  const { image, binds } = imageOf(sandbox);
-  const workspace = { source: volume!, target, readonly: false, isVolume: true };
-  return innerBeside(sandbox, { image, binds: [...binds, workspace] });
+  const { account, workspace: { volume, target } } = sandbox.record;
+  const stopped = { root: imageOf(sandbox), mounts: [volumeAt(volume!, target)], user: account };
+  return new InnerRepository(isRunning ? inside(sandbox) : beside(sandbox, "git", stopped), target);
 }
 
 export async function reachWorkspace(sandbox: Sandbox): Promise<InnerRepository> {

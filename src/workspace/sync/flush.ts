@@ -67,7 +67,10 @@ export async function flushAll(sandbox: Sandbox, request: Flush = {}): Promise<F
     let asked = await askFlush(sandbox, request);
     // An earlier release's supervisor says "in step" of what it has not checked.
     const isUnchecked = asked && !asked.error && hasMirrors(sandbox) && !asked.apart;
-    if (isUnchecked && await (await import("../../lifecycle/supervisor/renewal.ts")).renewSupervisor(sandbox)) {
+    if (
+      isUnchecked &&
+      await (await import("../../lifecycle/supervisor/renewal.ts")).renewSupervisor(sandbox)
+    ) {
       asked = await askFlush(sandbox, request);
     }
     return asked && asked.error !== STOPPED ? asked : await flushAlone(sandbox, request);

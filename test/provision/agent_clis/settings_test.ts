@@ -1,8 +1,15 @@
 import assert from "node:assert/strict";
 import * as fc from "fast-check";
 import { TOOLS } from "../../../src/config/tables/tools.ts";
-import { mayHoldSecret, serverObjection } from "../../../src/provision/agent_clis/may_hold_secret.ts";
-import { mergedText, parseSettings, plainPart } from "../../../src/provision/agent_clis/settings.ts";
+import {
+  mayHoldSecret,
+  serverObjection,
+} from "../../../src/provision/agent_clis/may_hold_secret.ts";
+import {
+  mergedText,
+  parseSettings,
+  plainPart,
+} from "../../../src/provision/agent_clis/settings.ts";
 import { forAll } from "../../support.ts";
 
 const RANDOM = "a1B2c3D4e5F6g7H8i9J0k1L2";

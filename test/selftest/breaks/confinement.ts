@@ -120,7 +120,11 @@ export default {
   ],
   "agent-login": [[["src/network/keys/login.ts", "...kept,", "...kept, token,"]], /a token/],
   "toolchain-secrets": [
-    [["src/provision/toolchains/selection.ts", "!info.isFile || PRIVATE.test(name)", "!info.isFile"]],
+    [[
+      "src/provision/toolchains/selection.ts",
+      "!info.isFile || PRIVATE.test(name)",
+      "!info.isFile",
+    ]],
     /npm\/npmrc can be read/,
   ],
   "phantom-user": [

@@ -15,7 +15,11 @@ const SHARING_GIT = [
   [PLAN, "...facts.gitBinds ?? [],", ""],
   ["src/workspace/live_git/pairs.ts", "return sites;", "return [];"],
 ];
-const ignoringLinks = [`${RUNS}/host_runs.ts`, "route(path, targetOf)", "route(path, () => undefined)"];
+const ignoringLinks = [
+  `${RUNS}/host_runs.ts`,
+  "route(path, targetOf)",
+  "route(path, () => undefined)",
+];
 
 export default {
   "git-config": [SHARING_GIT, /can be written/],

@@ -6,6 +6,7 @@ import { carry } from "../../../src/workspace/live_git/exchange/carry.ts";
 import { shellInside, Side } from "../../../src/workspace/live_git/exchange/side.ts";
 import { repositoryAt } from "../../../src/git/layout.ts";
 import { scratchFolder } from "../../support.ts";
+import { runnerOf } from "../../../src/inside/runner.ts";
 
 const FIRST = "git init -q -b main; echo one >a; echo one >b; git add .; git commit -qm First";
 
@@ -26,7 +27,10 @@ export async function gitPair({ setUp = FIRST, borrows = true, ...settings } = {
       .stdout.trimEnd();
   const [host, inside] = [shell({}), shell({ GIT_DIR: gitDir, GIT_WORK_TREE: root })];
   await host(`rm .keep; ${setUp}`);
-  const runner = (argv, options) => run(argv, { ...options, env, clearEnv: true });
+  const runner = runnerOf(
+    (argv) => argv,
+    (argv, options) => run(argv, { ...options, env, clearEnv: true }),
+  );
   const pair = {
     repository: repositoryAt(root),
     inner: new Side(shellInside(runner, gitDir)),

@@ -6,6 +6,7 @@ import { promote } from "../../../src/workspace/snapshot/promote.ts";
 import { offer, prepare } from "../../../src/workspace/snapshot/seed.ts";
 import { Snapshot } from "../../../src/workspace/snapshot/snapshot.ts";
 import { scratchFolder } from "../../support.ts";
+import { runnerOf } from "../../../src/inside/runner.ts";
 
 /** `put FILE TEXT` commits one file. */
 const HELPERS =
@@ -39,7 +40,7 @@ export async function pair(
     `git init -q -b main ${init}; git config user.name "The User"; git config user.email user@example.org\n${setUp}`,
   );
   const snapshot = new Snapshot({ folder: state, root, exclude, privateFiles: [], promotion });
-  const inner = new InnerRepository((argv) => Promise.resolve([...argv]), workspace);
+  const inner = new InnerRepository(runnerOf((argv) => argv), workspace);
   await (await prepare(snapshot))(inner);
   const sync = () => promote(snapshot, inner);
   return {

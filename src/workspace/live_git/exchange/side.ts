@@ -3,7 +3,7 @@
 import { type Bytes, fromByteString, toByteString, toText } from "../../../../lib/bytes.ts";
 import { type Change, oidOf, type Output, quotedPath } from "../../../../lib/git.ts";
 import type { Outcome } from "../../../../lib/process.ts";
-import type { Runner } from "../../../git/inner_repository.ts";
+import type { Runner } from "../../../inside/runner.ts";
 import { LOOK, READ } from "./report.ts";
 import { parseState, type State } from "./state.ts";
 
@@ -20,14 +20,15 @@ const TIMEOUT_MS = 600_000;
 /** The agent can make git hang, and a command must not wait long for that. */
 const READ_TIMEOUT_MS = 60_000;
 
-const INSIDE = `export GIT_DIR="$0" GIT_WORK_TREE=/ COMMON="$0" LC_ALL=C GIT_NO_REPLACE_OBJECTS=1
+const INSIDE =
+  `set -e; export GIT_DIR="$1" GIT_WORK_TREE=/ COMMON="$1" LC_ALL=C GIT_NO_REPLACE_OBJECTS=1; shift
 export GIT_OPTIONAL_LOCKS=0 GIT_ALLOW_PROTOCOL= GIT_NO_LAZY_FETCH=1; cd /
 git() { command git -c core.hooksPath=/dev/null -c core.fsmonitor=false -c core.splitIndex=false \\
   -c sparse.expectFilesOutsideOfPatterns=true "$@"; }`;
 
 export function shellInside(runner: Runner, gitDir: string): Shell {
   return (script, args, input, output) =>
-    runner(["/bin/sh", "-ec", `${INSIDE}\n${script}`, gitDir, ...args], {
+    runner.run(`${INSIDE}\n${script}`, [gitDir, ...args], {
       input,
       ...output,
       timeoutMs: script === READ ? READ_TIMEOUT_MS : TIMEOUT_MS,
