@@ -15,26 +15,26 @@ export async function waitFor(
   return true;
 }
 
-/** Wakes a loop early. A ring while nobody waits is kept for the next wait. */
-export class Bell {
-  #hasRung = false;
+/** Wakes a loop early. A signal while nobody waits is kept for the next wait. */
+export class Wakeup {
+  #isSignalled = false;
   #wake?: () => void;
 
-  ring(): void {
-    this.#hasRung = true;
+  signal(): void {
+    this.#isSignalled = true;
     this.#wake?.();
   }
 
-  /** Says whether it was the bell, and not the time, that ended the wait. */
+  /** Says whether it was a signal, and not the time, that ended the wait. */
   async wait(timeoutMs?: number): Promise<boolean> {
     const { promise, resolve } = Promise.withResolvers<void>();
     const timer = timeoutMs === undefined ? undefined : setTimeout(resolve, timeoutMs);
     this.#wake = resolve;
-    if (!this.#hasRung) await promise;
+    if (!this.#isSignalled) await promise;
     clearTimeout(timer);
-    const hasRung = this.#hasRung;
-    this.#hasRung = false;
-    return hasRung;
+    const isSignalled = this.#isSignalled;
+    this.#isSignalled = false;
+    return isSignalled;
   }
 }
 

@@ -24,7 +24,7 @@ const GATEWAY = "src/network/gateway";
 const POWERS = [
   [/["`]--(privileged|cap-add|cap-drop|security-opt|device|pid|ipc|userns|mount)\b/, "src", [
     // It reads these in a devcontainer.json, to translate or refuse them.
-    "src/config/formats/devcontainer/run_args.ts",
+    "src/config/devcontainer/run_args.ts",
     "src/engine/container.ts",
     // `unshare --mount`
     "src/engine/sidecar.ts",
@@ -82,7 +82,7 @@ const POWERS = [
     `${GATEWAY}/websocket.ts`,
   ]],
   [/"(index-pack|unpack-objects)"/, "src", [
-    "src/workspace/live_git/exchange/admission.ts",
+    "src/git/admission.ts",
     // From the quarantine, once they have passed it.
     "src/workspace/snapshot/promote.ts",
     "src/git/quarantine.ts",

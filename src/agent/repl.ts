@@ -5,7 +5,7 @@ import { createInterface } from "node:readline";
 import { onInterrupt } from "../../lib/interrupt.ts";
 import { tell } from "../../lib/report.ts";
 import { table } from "../../lib/text.ts";
-import { Bell } from "../../lib/time.ts";
+import { Wakeup } from "../../lib/time.ts";
 import { type Agent, takeTurn } from "./turn.ts";
 
 const HELP = `/help   show this
@@ -30,7 +30,7 @@ function obey({ toolbox, history }: Agent, command: string): void {
 
 export async function converse(agent: Agent): Promise<void> {
   const reader = createInterface({ input: stdin, output: stderr, prompt: "you> " });
-  const bell = new Bell();
+  const wakeup = new Wakeup();
   const typed: string[] = [];
   let turn: AbortController | undefined;
   let [isClosed, wasInterrupted] = [false, false];
@@ -48,16 +48,16 @@ export async function converse(agent: Agent): Promise<void> {
     tell("\nCtrl-C again leaves.");
     reader.prompt();
   };
-  reader.on("line", (line) => (typed.push(line), bell.ring()));
-  reader.on("close", () => (isClosed = true, bell.ring()));
+  reader.on("line", (line) => (typed.push(line), wakeup.signal()));
+  reader.on("close", () => (isClosed = true, wakeup.signal()));
   reader.on("SIGINT", interrupt);
   using _ = onInterrupt((name) => name === "SIGINT" ? interrupt() : leave());
 
   tell("/help lists the commands.");
   while (!isClosed || typed.length) {
     if (!typed.length) reader.prompt();
-    while (!typed.length && !isClosed) await bell.wait();
-    while (await bell.wait(PASTE_MS));
+    while (!typed.length && !isClosed) await wakeup.wait();
+    while (await wakeup.wait(PASTE_MS));
     if (!typed.length) tell("");
     const text = typed.splice(0).join("\n").trim();
     if (!text) continue;

@@ -2,11 +2,17 @@
 
 import type { Caps } from "./tables/capabilities.ts";
 import type { LanguageName } from "./tables/languages.ts";
-import type { ForeignFormat, Isolation, NetworkMode, Runtime, ToolchainName } from "./names.ts";
+import type {
+  ForeignFormat,
+  Isolation,
+  NetworkMode,
+  Runtime,
+  ToolchainName,
+} from "./tables/names.ts";
 import type { PolicyRule, Port } from "./schema/network_rules.ts";
 import type { Preset } from "./tables/presets.ts";
 import type { Settings } from "./schema/sandbox.ts";
-import type { BrokeredSecret, HostKeys, Packaged, Tool } from "./resolve/tools.ts";
+import type { ToolFacts } from "./tables/tools.ts";
 
 /** The command-line flags that shape a sandbox, and that it remembers. */
 export interface Flags {
@@ -124,4 +130,41 @@ export interface Config {
   secrets: Record<string, BrokeredSecret & { slot: number }>;
   services: Record<string, Service>;
   mcp: NonNullable<Settings["mcp"]>;
+}
+
+/** A key that the host has, by its variable, and where the host would send it. */
+export interface HostKey {
+  variable: string;
+  upstream: string;
+  login?: LoginSource;
+}
+
+export type HostKeys = Record<string, HostKey>;
+
+export interface Tool extends ToolFacts {
+  name: string;
+  /** Whether the user's set-up comes along. */
+  isSetUp: boolean;
+  hasKey: boolean;
+}
+
+export interface Packaged {
+  name: string;
+  package: string;
+}
+
+/** A subscription's login on the host. Only the supervisor and the gateway ever hold its token. */
+export interface LoginSource {
+  tool: string;
+  /** The tool's folder, which has the file. */
+  folder: string;
+  /** The item that has it instead, on macOS. */
+  keychain?: string;
+}
+
+export interface BrokeredSecret {
+  upstream: string;
+  "base-url-env": string;
+  command?: string[];
+  login?: LoginSource;
 }

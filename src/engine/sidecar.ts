@@ -5,7 +5,7 @@
 
 import { Failure } from "../../lib/errors.ts";
 import { type Argv, attempt, type Outcome, run, which } from "../../lib/process.ts";
-import { BUSYBOX } from "./cluster/names.ts";
+import { BUSYBOX } from "./pod_names.ts";
 import type { Engine } from "./engine.ts";
 import { traitsOf } from "./traits.ts";
 import { helperArgv, type HelperName, type HelperOptions, type RootFiles } from "./helpers.ts";
@@ -18,7 +18,7 @@ export interface Access {
   helper: RootFiles;
 }
 
-export interface Target {
+export interface RunningContainer {
   monitor?: number;
   id: string;
   pid: number;
@@ -37,18 +37,22 @@ const NO_LOCALE = { LC_ALL: "C" };
  * The engine's own mounts name the container, which shows that a PID is not a stranger's: rules
  * loaded by a stale or foreign PID could land on the host.
  */
-function ifOwn({ id, joined }: Target, { code, stdout }: Outcome): string {
+function ifOwn({ id, joined }: RunningContainer, { code, stdout }: Outcome): string {
   return code === 0 && [id, joined].some((it) => it && stdout.includes(it)) ? stdout : "";
 }
 
 /** Empty if the process has gone. */
-export async function localMountinfo(target: Target): Promise<string> {
+export async function localMountinfo(target: RunningContainer): Promise<string> {
   const path = `/proc/${target.gofer ?? target.pid}/mountinfo`;
   return ifOwn(target, await attempt(["cat", path], { env: NO_LOCALE }));
 }
 
 export class Sidecar {
-  constructor(readonly engine: Engine, readonly access: Access, readonly target: Target) {}
+  constructor(
+    readonly engine: Engine,
+    readonly access: Access,
+    readonly target: RunningContainer,
+  ) {}
 
   #nsenter(): string[] {
     return [

@@ -1,6 +1,6 @@
 /** How back ends differ. The rest of the program asks this, and not which of them it has. */
 
-import { POD_HELPER, POD_HELPER_PACKAGES } from "./cluster/names.ts";
+import { POD_HELPER, POD_HELPER_PACKAGES } from "./pod_names.ts";
 import type { EngineFacts } from "./facts.ts";
 
 export interface Traits {

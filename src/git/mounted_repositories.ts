@@ -11,7 +11,7 @@ import {
   worktreeNamedIn,
 } from "./layout.ts";
 
-export interface Place extends Repository {
+export interface MountedRepository extends Repository {
   mount: AskedBind;
   insideWorktree: string;
   /** The folders inside at which the sandbox's own git folder must be. */
@@ -68,9 +68,12 @@ export function topOf({ source, prefix }: AskedBind): string {
 }
 
 /** `mounted` are the points that a container has. They count, whatever `.gitmodules` says by now. */
-export function findPlaces(asked: readonly AskedBind[], mounted?: readonly string[]): Place[] {
+export function findMountedRepositories(
+  asked: readonly AskedBind[],
+  mounted?: readonly string[],
+): MountedRepository[] {
   const mounts = gitMounts(asked);
-  const places = new Map<string, Place>();
+  const places = new Map<string, MountedRepository>();
   for (const mount of mounts) {
     const top = topOf(mount);
     if (!lstat(join(top, ".git"))) continue;
@@ -94,7 +97,7 @@ export function findPlaces(asked: readonly AskedBind[], mounted?: readonly strin
 }
 
 /** The submodules that the sandbox sees, the deepest first. */
-export function modulesOf(place: Place): Repository[] {
+export function modulesOf(place: MountedRepository): Repository[] {
   const { source, prefix } = place.mount;
   return submodulesOf(place).filter(({ gitDir, worktree }) =>
     isWithin(gitDir, place.gitDir) && (worktree === gitDir ? !prefix : isWithin(worktree, source))

@@ -2,7 +2,7 @@
 
 import { leadsThrough } from "../../lib/files.ts";
 
-export class Reach {
+export class AgentFolders {
   constructor(readonly folders: readonly string[], readonly home: string) {}
 
   has(path: string): boolean {

@@ -6,7 +6,7 @@ import { lines } from "../../lib/text.ts";
 import { CAPS_BY_BIT, FIREWALL_CAPS } from "../config/tables/capabilities.ts";
 import type { EngineFacts } from "../engine/facts.ts";
 import { hasCgroups, runscFlags } from "../engine/runsc.ts";
-import type { Sidecar, Target } from "../engine/sidecar.ts";
+import type { RunningContainer, Sidecar } from "../engine/sidecar.ts";
 import type { Sandbox } from "../sandbox/sandbox.ts";
 import { verifySources } from "../sandbox/verify.ts";
 import { inside } from "./runner.ts";
@@ -89,8 +89,8 @@ async function findGofer(id: string, parent: string | undefined): Promise<number
 /** Gives the gofer: the process that serves the container its files, and so has its mounts. */
 export async function verifyFromOutside(
   engine: EngineFacts,
-  main: Target,
-  holder?: Target,
+  main: RunningContainer,
+  holder?: RunningContainer,
 ): Promise<number> {
   const sentry = await hostProcess(main.pid);
   if (!sentry.status) {

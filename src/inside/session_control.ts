@@ -11,7 +11,7 @@ import { within } from "../../lib/time.ts";
 import type { Exec, SignalName } from "./job.ts";
 
 /** A session's id, or a word that its leader's script has for a first line, after a `#`. */
-export type Session = number | string;
+export type ProcessSession = number | string;
 
 /** Most commands are over by then, and are spared the second `exec`. */
 const DELAY_MS = 500;
@@ -140,7 +140,7 @@ class Shell {
 }
 
 export class SessionControl {
-  readonly #watched = new Set<Session>();
+  readonly #watched = new Set<ProcessSession>();
   #shell?: Shell;
   #asking = 0;
   #restarts = 0;
@@ -169,7 +169,7 @@ export class SessionControl {
     else if (this.#watched.size) this.#open(DELAY_MS);
   }
 
-  async #ask(verb: string, session: Session): Promise<void> {
+  async #ask(verb: string, session: ProcessSession): Promise<void> {
     this.#asking++;
     try {
       const line = `${verb} ${session}`;
@@ -181,28 +181,28 @@ export class SessionControl {
     }
   }
 
-  watch(session: Session): void {
+  watch(session: ProcessSession): void {
     this.#watched.add(session);
     this.#restarts = 0;
     this.#update();
   }
 
   /** Whatever still runs in it stays. */
-  forget(session: Session): void {
+  forget(session: ProcessSession): void {
     if (this.#watched.delete(session)) this.#update();
   }
 
   /** To all but the leader. HUP goes on to TERM, and a second later to KILL. */
-  signal(session: Session, name: SignalName): Promise<void> {
+  signal(session: ProcessSession, name: SignalName): Promise<void> {
     return this.#ask(name, session);
   }
 
   /** Wakes a leader that has stopped itself. */
-  resume(session: Session): Promise<void> {
+  resume(session: ProcessSession): Promise<void> {
     return this.#ask("resume", session);
   }
 
-  killLeader(session: Session): Promise<void> {
+  killLeader(session: ProcessSession): Promise<void> {
     return this.#ask("KILL", session);
   }
 

@@ -4,7 +4,7 @@ import { decodeText } from "../../lib/decode.ts";
 import { UsageError } from "../../lib/errors.ts";
 import { run } from "../../lib/process.ts";
 import type { Config } from "../config/model.ts";
-import { ConfigError } from "../config/read/problem.ts";
+import { ConfigError } from "../config/problems/problem.ts";
 import { validate } from "../config/read/validate.ts";
 import { upperCaseReference } from "../config/schema/variables.ts";
 import type { Host } from "../host/user.ts";

@@ -11,7 +11,7 @@ import { formatPort } from "../config/schema/network_text.ts";
 import type { Unbound } from "./gateway/protocol.ts";
 import { heldSecrets, keysFor } from "./keys/keys.ts";
 import { gatewayEnvironment, planNetwork } from "./plan.ts";
-import type { NetworkPlan, Place, Running, Sandbox, Slot } from "../sandbox/sandbox.ts";
+import type { NetworkNamespace, NetworkPlan, Running, Sandbox, Slot } from "../sandbox/sandbox.ts";
 import { ask, isUp, supervisorPid } from "../sandbox/supervisor_client.ts";
 
 /** The first release's gateway was a daemon of its own, with these files. */
@@ -45,7 +45,7 @@ async function applyPlan(
   { slot, record }: Sandbox,
   plan: NetworkPlan,
   keys: Record<string, string>,
-  place: Place,
+  place: NetworkNamespace,
 ): Promise<Outcome> {
   await endOldGateway(slot);
   const env = gatewayEnvironment(slot.host.env);
@@ -59,7 +59,7 @@ async function applyPlan(
 export async function applyNetwork(
   sandbox: Sandbox,
   config: Config,
-  place: Place,
+  place: NetworkNamespace,
 ): Promise<Outcome> {
   const { slot, record } = sandbox;
   return applyPlan(

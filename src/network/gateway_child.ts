@@ -14,7 +14,7 @@ import { GIT_SOCKET } from "./gateway/git/protocol.ts";
 import { type GatewayRequest, type Launch, TRAFFIC_LOG } from "./gateway/protocol.ts";
 import { WATCH_SOCKET } from "./gateway/watch_protocol.ts";
 import { MAX_CONTROL_BYTES } from "./link/protocol.ts";
-import type { Place, Sandbox } from "../sandbox/sandbox.ts";
+import type { NetworkNamespace, Sandbox } from "../sandbox/sandbox.ts";
 import { shownInPlace } from "../engine/container.ts";
 import { dirname } from "node:path";
 
@@ -23,7 +23,7 @@ const TIMEOUT_MS = 300_000;
 
 async function companionCommand(
   sandbox: Sandbox,
-  { target, access }: Place,
+  { target, access }: NetworkNamespace,
   shared: string | undefined,
 ): Promise<Launch["companion"]> {
   const sidecar = new Sidecar(sandbox.engine, access, target);
@@ -87,7 +87,7 @@ export class GatewayChild {
     throw new Failure("the link to the sandbox has broken");
   }
 
-  async launch(sandbox: Sandbox, place: Place): Promise<void> {
+  async launch(sandbox: Sandbox, place: NetworkNamespace): Promise<void> {
     const { slot, record } = sandbox;
     const sockets = this.#sockets = Deno.makeTempDirSync({
       dir: volatileFolder(slot.host),

@@ -7,7 +7,7 @@ import { presetRules } from "../config/tables/presets.ts";
 import { certificateVariables } from "../host/certificates.ts";
 import type { Host } from "../host/user.ts";
 import type { Rules } from "./gateway/protocol.ts";
-import type { Policy } from "./rules/ruleset.ts";
+import type { FirewallPolicy } from "./rules/ruleset.ts";
 import { publishedPorts } from "../config/resolve/engine_ports.ts";
 import type { LiveRules, NetworkPlan, SandboxRecord } from "../sandbox/sandbox.ts";
 
@@ -49,7 +49,7 @@ export function gatewayRules(config: Config, live: LiveRules = NO_LIVE_RULES): R
   };
 }
 
-export function policyOf({ network: { lanAccess, deny } }: Config, ports: Port[]): Policy {
+export function policyOf({ network: { lanAccess, deny } }: Config, ports: Port[]): FirewallPolicy {
   return { lanAccess, deny, ports };
 }
 

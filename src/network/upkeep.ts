@@ -7,12 +7,12 @@ import { hostNetworks } from "../host/networks.ts";
 import { readRouters } from "../host/routers.ts";
 import { divertRoutes } from "./rules/divert.ts";
 import type { Firewall } from "./rules/firewall.ts";
-import type { Settings, Unbound } from "./gateway/protocol.ts";
+import type { GatewaySettings, Unbound } from "./gateway/protocol.ts";
 import { ruleset } from "./rules/ruleset.ts";
 import { hasIpv6Stack } from "./uplink.ts";
 import { standIn } from "../sandbox/variables.ts";
 import { gatewayEnvironment } from "./plan.ts";
-import type { NetworkPlan, Place, Sandbox } from "../sandbox/sandbox.ts";
+import type { NetworkNamespace, NetworkPlan, Sandbox } from "../sandbox/sandbox.ts";
 import { Logins } from "./keys/logins.ts";
 import { GatewayChild } from "./gateway_child.ts";
 import type { Applied, Calls } from "../sandbox/supervisor_calls.ts";
@@ -24,7 +24,7 @@ export class Network {
   readonly #queue = new Queue();
   #child?: GatewayChild;
   #env: Record<string, string>;
-  #wanted?: { place: Place; plan: NetworkPlan };
+  #wanted?: { place: NetworkNamespace; plan: NetworkPlan };
   readonly #logins = new Logins();
   /** The secrets as the gateway has them. */
   #given = "";
@@ -44,7 +44,12 @@ export class Network {
   }
 
   /** For a sandbox that was running before we were. Its keys went with the last supervisor. */
-  resume(place: Place, plan: NetworkPlan, firewall: Firewall | undefined, routers: string[]): void {
+  resume(
+    place: NetworkNamespace,
+    plan: NetworkPlan,
+    firewall: Firewall | undefined,
+    routers: string[],
+  ): void {
     if (this.#wanted) return;
     [this.#wanted, this.firewall, this.#routers] = [{ place, plan }, firewall, routers];
   }
@@ -55,7 +60,7 @@ export class Network {
     ) ?? true;
   }
 
-  get #settings(): Settings {
+  get #settings(): GatewaySettings {
     const { rules, secrets, ports, clients } = this.#wanted!.plan;
     const { uplink } = this.#wanted!.place;
     return {

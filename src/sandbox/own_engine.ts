@@ -1,7 +1,7 @@
 /** A record of the first release does not say where its engine is, so a terminal may lead to another. */
 
 import { Failure } from "../../lib/errors.ts";
-import { detectEngine } from "../engine/detect.ts";
+import { detectEngine } from "../engine/select/detect.ts";
 import { localMountinfo } from "../engine/sidecar.ts";
 import type { Sandbox } from "./sandbox.ts";
 

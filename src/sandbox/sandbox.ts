@@ -7,30 +7,29 @@ import { join } from "node:path";
 import type { Argv } from "../../lib/process.ts";
 import type { Stamps } from "../../lib/stamps.ts";
 import { readStored, type StoredFormat, writeStored } from "../../lib/stored.ts";
-import type { BrokeredSecret } from "../config/resolve/tools.ts";
-import type { Config, Flags, Mount, Recipe } from "../config/model.ts";
+import type { BrokeredSecret, Config, Flags, Mount, Recipe } from "../config/model.ts";
 import type { PolicyRule, Port } from "../config/schema/network_rules.ts";
 import { isProjectAt } from "../config/project/index.ts";
 import type { Bind } from "../engine/container.ts";
 import type { Engine, ExecOptions } from "../engine/engine.ts";
 import type { EngineFacts } from "../engine/facts.ts";
-import { type Access, Sidecar, type Target } from "../engine/sidecar.ts";
+import { type Access, type RunningContainer, Sidecar } from "../engine/sidecar.ts";
 import type { Account } from "../host/account.ts";
 import type { Host } from "../host/user.ts";
 import type { Firewall } from "../network/rules/firewall.ts";
 import type { Rules } from "../network/gateway/protocol.ts";
 import type { Client } from "../network/link/protocol.ts";
-import type { Policy, Uplink } from "../network/rules/ruleset.ts";
-import type { Folder } from "../provision/toolchains/find.ts";
+import type { FirewallPolicy, Uplink } from "../network/rules/ruleset.ts";
+import type { ToolchainFolder } from "../provision/toolchains/find.ts";
 import type { OldKit } from "../provision/agent_clis/old_kit.ts";
 import type { AskedBind } from "./asked_bind.ts";
 import type { Shape } from "../lifecycle/plan/drift.ts";
-import { openEngine } from "../engine/open.ts";
+import { openEngine } from "../engine/select/open.ts";
 
 /** All of a sandbox's network that can change while it runs. It holds no key. */
 export interface NetworkPlan {
   /** Absent without a network. */
-  firewall?: Policy;
+  firewall?: FirewallPolicy;
   rules: Rules;
   /** In the order of their ports. One that has gone keeps its place, with no upstream. */
   secrets: ({ name: string } & Partial<Pick<BrokeredSecret, "upstream" | "command" | "login">>)[];
@@ -40,18 +39,18 @@ export interface NetworkPlan {
 }
 
 /** The network namespace that the companion joins: the holder's or, with no network, the sandbox's own. */
-export interface Place {
-  target: Target;
+export interface NetworkNamespace {
+  target: RunningContainer;
   access: Access;
   uplink?: Uplink;
 }
 
 /** What holds while the containers run. It is proved again before each command. */
 export interface Running {
-  main: Target;
-  holder?: Target;
+  main: RunningContainer;
+  holder?: RunningContainer;
   access: Access;
-  firewall?: Firewall & { policy: Policy };
+  firewall?: Firewall & { policy: FirewallPolicy };
   /** The first release did not store it. */
   network?: NetworkPlan;
   /** The supervisor that was given the keys. They end with it. */
@@ -163,7 +162,7 @@ export interface SandboxRecord {
   fixedEnv: string[];
   mirrors?: MirrorRecord[];
   /** With the host image. */
-  toolchains?: Folder[];
+  toolchains?: ToolchainFolder[];
   /** It outlives the containers. The first release kept HOME in the container. */
   homeVolume?: string;
   /** By their places, those for /tmp and /var/tmp, where a stop would otherwise empty these. */
@@ -307,7 +306,7 @@ export class Sandbox {
   }
 
   /** Only while it runs. */
-  get place(): Place {
+  get place(): NetworkNamespace {
     const { main, holder, access } = this.record.running!;
     return { target: holder ?? main, access, uplink: this.record.uplink };
   }

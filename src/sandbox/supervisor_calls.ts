@@ -6,7 +6,7 @@ import type { Unbound } from "../network/gateway/protocol.ts";
 import type { Side } from "../workspace/copy/end.ts";
 import type { Conflict } from "../workspace/copy/conflict.ts";
 import type { RunRequest } from "../inside/request.ts";
-import type { NetworkPlan, Place } from "./sandbox.ts";
+import type { NetworkNamespace, NetworkPlan } from "./sandbox.ts";
 
 /** The number is the protocol's. A supervisor that does not answer at this name is replaced. */
 export const SOCKET = "supervisor-1.sock";
@@ -69,7 +69,12 @@ export interface Calls {
   check: [unknown, Health];
   /** Puts a network plan in force. `keys` join those that are held; `env` is for the gateway. */
   apply: [
-    { place: Place; plan: NetworkPlan; keys: Record<string, string>; env: Record<string, string> },
+    {
+      place: NetworkNamespace;
+      plan: NetworkPlan;
+      keys: Record<string, string>;
+      env: Record<string, string>;
+    },
     Applied,
   ];
   /** The containers are about to stop. */

@@ -5,7 +5,7 @@ import { remove } from "../../lib/files.ts";
 import { randomHex } from "../../lib/hash.ts";
 import { progress, quietly } from "../../lib/report.ts";
 import type { Config } from "../config/model.ts";
-import { type Choice, detectEngine } from "../engine/detect.ts";
+import { type Choice, detectEngine } from "../engine/select/detect.ts";
 import { describeEngine, type EngineFacts } from "../engine/facts.ts";
 import { findRunsc } from "../engine/runsc.ts";
 import type { Host } from "../host/user.ts";
@@ -35,7 +35,7 @@ import { SECRET_CHECKS, TOOLCHAIN_CHECK } from "./secrets.ts";
 import { SNAPSHOT_CHECKS, TAMPERING_SNAPSHOT_CHECKS } from "./snapshot.ts";
 import { Throwaways } from "./throwaways.ts";
 import { TRUST_CHECKS } from "./trust.ts";
-import { openEngine } from "../engine/open.ts";
+import { openEngine } from "../engine/select/open.ts";
 import { CLUSTER_CHECKS } from "./cluster.ts";
 
 const PLACES = [

@@ -4,7 +4,7 @@ import { join } from "node:path";
 import { readSources } from "../config/read/layers.ts";
 import { locateProject } from "../config/project/locate.ts";
 import { resolveConfig } from "../config/resolve/mod.ts";
-import type { Choice } from "../engine/detect.ts";
+import type { Choice } from "../engine/select/detect.ts";
 import type { Host } from "../host/user.ts";
 import { reconcile } from "../lifecycle/reconcile.ts";
 import { Slot } from "../sandbox/sandbox.ts";

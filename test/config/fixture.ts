@@ -1,7 +1,7 @@
 import { join } from "node:path";
 import { locateProject } from "../../src/config/project/locate.ts";
-import { formatProblem } from "../../src/config/read/problem.ts";
-import { readProject } from "../../src/config/read/mod.ts";
+import { formatProblem } from "../../src/config/problems/problem.ts";
+import { readProject } from "../../src/config/load/mod.ts";
 import { allProblems, resolveConfig } from "../../src/config/resolve/mod.ts";
 import { pullRequests } from "../../src/config/approval/images.ts";
 import { Trust } from "../../src/config/approval/trust.ts";

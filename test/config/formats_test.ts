@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { grantedCaps } from "../../src/config/tables/capabilities.ts";
-import { importedToml } from "../../src/config/export.ts";
+import { importedToml } from "../../src/config/write/export.ts";
 import { toSettings } from "../../src/config/resolve/merge.ts";
 import { resolveEach } from "../../src/config/resolve/mod.ts";
 import { configured } from "./fixture.ts";

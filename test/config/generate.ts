@@ -1,7 +1,7 @@
 /** Settings made from the published schema, so that a new key is generated without being named here. */
 
 import * as fc from "fast-check";
-import { tomlValue } from "../../src/config/export.ts";
+import { tomlValue } from "../../src/config/write/export.ts";
 import { jsonSchema, schema } from "../../src/config/schema/sandbox.ts";
 
 export const SOURCES = [

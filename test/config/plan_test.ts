@@ -7,7 +7,7 @@ import { UsageError } from "../../lib/errors.ts";
 import { isWithin, lstat } from "../../lib/files.ts";
 import { configRequests } from "../../src/config/approval/requests.ts";
 import { merge } from "../../src/config/resolve/merge.ts";
-import { NETWORK_MODES } from "../../src/config/names.ts";
+import { NETWORK_MODES } from "../../src/config/tables/names.ts";
 import { account } from "../../src/host/account.ts";
 import { hostBinds } from "../../src/image/host_image.ts";
 import { divertedAttachment } from "../../src/network/uplink.ts";

@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { importedToml } from "../../src/config/export.ts";
+import { importedToml } from "../../src/config/write/export.ts";
 import { configured, USER_FILE } from "./fixture.ts";
 
 const OUTRIG = ".agents/outrig/config.toml";

@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { saveRules } from "../../src/config/saved_rules.ts";
+import { saveRules } from "../../src/config/write/saved_rules.ts";
 import { Trust } from "../../src/config/approval/trust.ts";
 import { configured, USER_FILE } from "./fixture.ts";
 

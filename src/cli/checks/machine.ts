@@ -1,7 +1,7 @@
 import { readUserLayers } from "../../config/read/layers.ts";
 import { merge, toSettings } from "../../config/resolve/merge.ts";
 import type { Config } from "../../config/model.ts";
-import type { Choice } from "../../engine/detect.ts";
+import type { Choice } from "../../engine/select/detect.ts";
 import type { Host } from "../../host/user.ts";
 import { requireTrust } from "../config/consent.ts";
 import { openMachine, openProject } from "../invocation/context.ts";

@@ -2,7 +2,7 @@
 
 import { Failure } from "../../../lib/errors.ts";
 import { loginOf, writeImageFacts } from "../../config/read/image_facts.ts";
-import { readProject } from "../../config/read/mod.ts";
+import { readProject } from "../../config/load/mod.ts";
 import { resolveConfig, type Resolved } from "../../config/resolve/mod.ts";
 import { describeImage } from "../../image/identity.ts";
 import type { Context } from "../invocation/context.ts";

@@ -1,5 +1,5 @@
 import { progress } from "../../../lib/report.ts";
-import { findFiles } from "../../config/formats/devcontainer/files.ts";
+import { findFiles } from "../../config/devcontainer/files.ts";
 import type { Resolved } from "../../config/resolve/mod.ts";
 import type { Options } from "../invocation/options.ts";
 

@@ -6,7 +6,7 @@ import { bullets } from "../../../lib/text.ts";
 import { type Answers, starterToml } from "../../config/starter/template.ts";
 import { detectLanguages, findSecrets } from "../../config/starter/detect.ts";
 import { osPackages } from "../../config/schema/fields.ts";
-import { findFiles } from "../../config/formats/devcontainer/files.ts";
+import { findFiles } from "../../config/devcontainer/files.ts";
 import { hasLegacyAlcatrazer } from "../../config/read/layers.ts";
 import { jsonSchema } from "../../config/schema/sandbox.ts";
 import { assumeRole } from "../../host/permissions.ts";

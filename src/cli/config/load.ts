@@ -7,16 +7,16 @@ import { warn } from "../../../lib/report.ts";
 import type { Sources } from "../../config/read/layers.ts";
 import type { Project } from "../../config/project/locate.ts";
 import { layersFor } from "../../config/resolve/merge.ts";
-import type { Flags } from "../../config/model.ts";
+import type { Flags, HostKeys } from "../../config/model.ts";
 import {
   type FormatName,
   type MarkedFormat,
   NETWORK_MODES,
   PROJECT_FILES,
-} from "../../config/names.ts";
-import { readProject } from "../../config/read/mod.ts";
+} from "../../config/tables/names.ts";
+import { readProject } from "../../config/load/mod.ts";
 import { resolveConfig, type Resolved } from "../../config/resolve/mod.ts";
-import { type HostKeys, hostKeys, knownTools, loginVariable } from "../../config/resolve/tools.ts";
+import { hostKeys, knownTools, loginVariable } from "../../config/resolve/tools.ts";
 import type { SandboxRecord } from "../../sandbox/sandbox.ts";
 import { areKeysInUse } from "../../network/apply.ts";
 import { canAsk, choose } from "../invocation/ask.ts";

@@ -1,6 +1,6 @@
 import type { AgentFlags } from "../../agent/plan.ts";
 import type { Flags } from "../../config/model.ts";
-import type { FormatName } from "../../config/names.ts";
+import type { FormatName } from "../../config/tables/names.ts";
 
 /** Every flag of every command, as the parser hands them over. */
 export interface Options extends Omit<Flags, "from">, AgentFlags {

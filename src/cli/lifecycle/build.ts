@@ -2,7 +2,7 @@ import { print, printJson } from "../../../lib/report.ts";
 import { pullRequests } from "../../config/approval/images.ts";
 import { resolveConfig, type Resolved, resolveEach } from "../../config/resolve/mod.ts";
 import { packagesOf } from "../../config/resolve/tools.ts";
-import { detectEngine } from "../../engine/detect.ts";
+import { detectEngine } from "../../engine/select/detect.ts";
 import { traitsOf } from "../../engine/traits.ts";
 import { currentBuild, ensureBuilt, planBuild } from "../../image/built_image.ts";
 import { planDefaultImage } from "../../image/default_image.ts";
@@ -13,7 +13,7 @@ import { requireTrust } from "../config/consent.ts";
 import { openProject } from "../invocation/context.ts";
 import { openConfig } from "../config/load.ts";
 import type { Handler, Options } from "../invocation/options.ts";
-import { openEngine } from "../../engine/open.ts";
+import { openEngine } from "../../engine/select/open.ts";
 
 async function buildOne(
   resolved: Resolved,

@@ -3,7 +3,7 @@
 import { Failure, UsageError } from "../../../lib/errors.ts";
 import { print, printJson, progress } from "../../../lib/report.ts";
 import { imageReference } from "../../config/schema/fields.ts";
-import { detectEngine } from "../../engine/detect.ts";
+import { detectEngine } from "../../engine/select/detect.ts";
 import {
   DEFAULT_HELPER_BASE,
   helperImage,
@@ -16,7 +16,7 @@ import { PROGRAM_KIND } from "../../image/own_program.ts";
 import { loadingMethod } from "../../lifecycle/start/start_containers.ts";
 import { openRuntime } from "../checks/machine.ts";
 import type { Handler, Options } from "../invocation/options.ts";
-import { openEngine } from "../../engine/open.ts";
+import { openEngine } from "../../engine/select/open.ts";
 
 async function open(options: Options) {
   const { host, choice } = await openRuntime(options);

@@ -4,7 +4,7 @@ import { describeError, Failure, UsageError } from "../../../lib/errors.ts";
 import { printJson, progress, warn } from "../../../lib/report.ts";
 import { parsePolicyRule, type PolicyRule } from "../../config/schema/network_rules.ts";
 import { formatPolicyRule } from "../../config/schema/network_text.ts";
-import { savedRules, saveRules } from "../../config/saved_rules.ts";
+import { savedRules, saveRules } from "../../config/write/saved_rules.ts";
 import { Policy } from "../../network/gateway/policy.ts";
 import { updateNetwork } from "../../network/apply.ts";
 import { gatewayRules, isGated, NO_LIVE_RULES } from "../../network/plan.ts";

@@ -8,7 +8,7 @@ import {
   NAME_RULE,
   NETWORK_MODES,
   RUNTIMES,
-} from "../../config/names.ts";
+} from "../../config/tables/names.ts";
 
 export function wholeNumber([least, most]: readonly [number, number]): (text: string) => number {
   return (text) => {

@@ -7,7 +7,7 @@ import {
   DEVICE_RULE,
   TOOL_CALL_RANGE,
   TOOL_RESULT_RANGE,
-} from "../../config/names.ts";
+} from "../../config/tables/names.ts";
 import {
   basicFlags,
   checkName,

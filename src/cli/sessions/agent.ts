@@ -8,7 +8,7 @@ import type { Model } from "../../agent/model.ts";
 import { type AgentPlan, chooseAgent, planAgent } from "../../agent/plan.ts";
 import { type Agent, takeTurn } from "../../agent/turn.ts";
 import { merge, toSettings } from "../../config/resolve/merge.ts";
-import { ConfigError } from "../../config/read/problem.ts";
+import { ConfigError } from "../../config/problems/problem.ts";
 import { resolveConfig, type Resolved } from "../../config/resolve/mod.ts";
 import { trustHostCertificates } from "../../host/certificates.ts";
 import type { StoredSession } from "../../sessions/record.ts";

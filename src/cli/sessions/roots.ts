@@ -1,7 +1,7 @@
 import { resolve } from "node:path";
 import { readUserLayers } from "../../config/read/layers.ts";
 import { merge, type Merged, partsOf } from "../../config/resolve/merge.ts";
-import { ConfigError } from "../../config/read/problem.ts";
+import { ConfigError } from "../../config/problems/problem.ts";
 import type { Resolved } from "../../config/resolve/mod.ts";
 import { currentHost } from "../../host/user.ts";
 import { defaultRoot } from "../../sessions/record.ts";

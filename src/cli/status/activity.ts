@@ -5,7 +5,7 @@ import type { Host } from "../../host/user.ts";
 import { listCommands } from "../../inside/running.ts";
 import { catchUp } from "../../provision/detached/collect.ts";
 import { DetachedRun } from "../../provision/detached/run.ts";
-import type { Listed } from "../../lifecycle/removal/inventory.ts";
+import type { ListedSandbox } from "../../lifecycle/removal/inventory.ts";
 import { innerOf, lookAtPromotion } from "../../workspace/snapshot/promoting.ts";
 import { type Sandbox, Slot } from "../../sandbox/sandbox.ts";
 
@@ -37,7 +37,7 @@ async function commitsOf(sandbox: Sandbox, isRunning: boolean): Promise<Commits 
   return { branch: stdout.trim(), waiting: null };
 }
 
-async function activityOf(host: Host, { id, state }: Listed): Promise<Activity> {
+async function activityOf(host: Host, { id, state }: ListedSandbox): Promise<Activity> {
   const slot = new Slot(host, id);
   const isRunning = state === "running";
   const sandbox = isRunning || state === "stopped" ? slot.loadIfReadable() : undefined;
@@ -55,8 +55,11 @@ async function activityOf(host: Host, { id, state }: Listed): Promise<Activity> 
   };
 }
 
-export async function withActivity(host: Host, all: Listed[]): Promise<(Listed & Activity)[]> {
-  const found: (Listed & Activity)[] = [];
+export async function withActivity(
+  host: Host,
+  all: ListedSandbox[],
+): Promise<(ListedSandbox & Activity)[]> {
+  const found: (ListedSandbox & Activity)[] = [];
   const queue = all.entries();
   await Promise.all(Array.from({ length: AT_ONCE }, async () => {
     for (const [index, it] of queue) found[index] = { ...it, ...await activityOf(host, it) };

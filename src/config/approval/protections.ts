@@ -5,7 +5,7 @@ import { merge, toSettings } from "../resolve/merge.ts";
 import type { Layer } from "../read/layers.ts";
 import type { Config, Mount } from "../model.ts";
 import { targetOf } from "../resolve/mounts.ts";
-import { NETWORK_MODES, type NetworkMode, sizeInBytes, USUAL_WORKSPACE } from "../names.ts";
+import { NETWORK_MODES, type NetworkMode, sizeInBytes, USUAL_WORKSPACE } from "../tables/names.ts";
 import { formatPolicyRule } from "../schema/network_text.ts";
 
 /** A folder of the host, by its real path, and what is hidden of it. */

@@ -8,7 +8,7 @@ import { realPath } from "../../../lib/files.ts";
 import { resolve } from "node:path";
 import { addedCaps, DEFAULT_CAPS, grantedCaps } from "../tables/capabilities.ts";
 import { layersFor, merge, partsOf } from "../resolve/merge.ts";
-import { sizeInBytes } from "../names.ts";
+import { sizeInBytes } from "../tables/names.ts";
 import type { PolicyRule, Port } from "../schema/network_rules.ts";
 import { formatPolicyRule, formatPort } from "../schema/network_text.ts";
 import type { Settings } from "../schema/sandbox.ts";

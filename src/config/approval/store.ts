@@ -3,7 +3,7 @@
 import { join } from "node:path";
 import { DamagedFile, readStored, type StoredFormat, writeStored } from "../../../lib/stored.ts";
 import type { Host } from "../../host/user.ts";
-import type { FormatName } from "../names.ts";
+import type { FormatName } from "../tables/names.ts";
 import { type ProjectIdentity, relocated } from "../project/index.ts";
 import type { Protections } from "./protections.ts";
 

@@ -13,13 +13,13 @@ import { type Approvals, readApprovals, writeApprovals } from "./store.ts";
 /** A config, with the requests that come from outside its own text. */
 export type Variant = readonly [resolved: Resolved, extra: readonly string[]];
 
-type Place = Pick<Sources, "host" | "project">;
+type ProjectOnHost = Pick<Sources, "host" | "project">;
 
 const floorKey = ({ flags }: Resolved): string => `container=${flags.container ?? ""}`;
 
 export class Trust {
   private constructor(
-    private readonly place: Place,
+    private readonly place: ProjectOnHost,
     private stored: Approvals,
     private readonly displaced: readonly Layer[],
   ) {}
@@ -42,7 +42,7 @@ export class Trust {
   }
 
   /** Withdraws every approval, and lists them. What the config protects is still remembered. */
-  static revoke({ host, project }: Place, dryRun = false): string[] {
+  static revoke({ host, project }: ProjectOnHost, dryRun = false): string[] {
     const stored = readApprovals(host, project, true);
     if (stored && !dryRun) {
       writeApprovals(host, project, {
@@ -55,7 +55,7 @@ export class Trust {
   }
 
   /** For a request that must be approved before the config can be read to its end. */
-  static hasApproved({ host, project }: Place, request: string): boolean {
+  static hasApproved({ host, project }: ProjectOnHost, request: string): boolean {
     return !!readApprovals(host, project, true)?.requests.includes(request);
   }
 

@@ -5,7 +5,7 @@ import { deepestAbove } from "../../../lib/mountinfo.ts";
 import { basename, join, relative } from "node:path";
 import type { Config, Mount } from "../model.ts";
 import { hostPath, targetOf } from "../resolve/mounts.ts";
-import { AGENT_HOME } from "../names.ts";
+import { AGENT_HOME } from "../tables/names.ts";
 import { variablesInPath } from "../schema/variables.ts";
 import type { Comparison } from "./baseline.ts";
 import { followLinks } from "./links.ts";

@@ -2,7 +2,7 @@
 
 import * as z from "zod";
 import * as field from "../schema/fields.ts";
-import { RUNTIMES } from "../names.ts";
+import { RUNTIMES } from "../tables/names.ts";
 import type { Settings } from "../schema/sandbox.ts";
 
 const { table, line } = field;

@@ -4,7 +4,7 @@ import { UsageError } from "../../../lib/errors.ts";
 import { ancestry, isWithin, lstat, stat } from "../../../lib/files.ts";
 import { join } from "node:path";
 import { dropFromPath, type Host, ownFolderUnder } from "../../host/user.ts";
-import { type MarkedFormat, PROJECT_FILES } from "../names.ts";
+import { type MarkedFormat, PROJECT_FILES } from "../tables/names.ts";
 import { identify, type ProjectIdentity } from "./index.ts";
 
 export interface Project extends ProjectIdentity {

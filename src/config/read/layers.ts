@@ -7,11 +7,11 @@ import { dirname, join, resolve } from "node:path";
 import type { Host } from "../../host/user.ts";
 import type { ImageFacts, LoginShell } from "./image_facts.ts";
 import type { Project } from "../project/locate.ts";
-import { type FormatName, type MarkedFormat, PROJECT_FILES } from "../names.ts";
-import { ConfigError, type Problem, problemAt } from "./problem.ts";
+import { type FormatName, type MarkedFormat, PROJECT_FILES } from "../tables/names.ts";
+import { ConfigError, type Problem, problemAt } from "../problems/problem.ts";
 import { Reader } from "./reader.ts";
 import type { Settings } from "../schema/sandbox.ts";
-import { pathSlip } from "./slips.ts";
+import { pathSlip } from "../problems/slips.ts";
 import type { Dialect } from "./validate.ts";
 import { expandPath } from "../schema/variables.ts";
 

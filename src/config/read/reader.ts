@@ -5,7 +5,7 @@ import { describeError, Failure } from "../../../lib/errors.ts";
 import { makePrivateFolder, readText, writeAtomic } from "../../../lib/files.ts";
 import { dirname, join } from "node:path";
 import { buildId } from "../../../lib/self.ts";
-import type { Problem } from "./problem.ts";
+import type { Problem } from "../problems/problem.ts";
 import type { Settings } from "../schema/sandbox.ts";
 import type { Dialect } from "./validate.ts";
 

@@ -3,10 +3,10 @@
 import { parse, TomlError } from "smol-toml";
 import * as z from "zod";
 import { closest } from "../../../lib/suggest.ts";
-import { type KeyPath, mayBeSecret, type Problem, problemAt } from "./problem.ts";
+import { type KeyPath, mayBeSecret, type Problem, problemAt } from "../problems/problem.ts";
 import type { Settings } from "../schema/sandbox.ts";
-import { pastingSlip, severalSlip } from "./slips.ts";
-import { syntaxHint } from "./syntax_hints.ts";
+import { pastingSlip, severalSlip } from "../problems/slips.ts";
+import { syntaxHint } from "../problems/syntax_hints.ts";
 
 const DIALECTS = {
   sandbox: async () => (await import("../schema/sandbox.ts")).schema,

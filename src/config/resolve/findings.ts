@@ -2,7 +2,7 @@
 
 import type { Layer } from "../read/layers.ts";
 import type { Merged } from "./merge.ts";
-import { type Problem, problemAt } from "../read/problem.ts";
+import { type Problem, problemAt } from "../problems/problem.ts";
 
 /** Our keys as outrig's files spell them. */
 const OUTRIG_KEYS: Record<string, string> = {

@@ -17,14 +17,14 @@ import { Findings } from "./findings.ts";
 import { checkGit, ghSecret, resolveGit } from "./git_hosts.ts";
 import { type Layer, type Sources, withExposed } from "../read/layers.ts";
 import { containerNames, layersFor, merge, type Merged, partsOf, toSettings } from "./merge.ts";
-import type { Config, Flags, ImageSource } from "../model.ts";
+import type { Config, Flags, ImageSource, Tool } from "../model.ts";
 import { checkedHostPath, resolveMounts, resolveVolumes, writableFolders } from "./mounts.ts";
-import { TOOLCHAIN_NAMES } from "../names.ts";
-import { ConfigError, type Problem } from "../read/problem.ts";
+import { TOOLCHAIN_NAMES } from "../tables/names.ts";
+import { ConfigError, type Problem } from "../problems/problem.ts";
 import { checkReferences, noSuch } from "./references.ts";
 import type { Settings } from "../schema/sandbox.ts";
 import { checkServices, resolveServices } from "./services.ts";
-import { packagesOf, resolveTools, type Tool } from "./tools.ts";
+import { packagesOf, resolveTools } from "./tools.ts";
 
 export interface Resolved {
   sources: Sources;

@@ -8,10 +8,10 @@ import type { Findings } from "./findings.ts";
 import type { Sources } from "../read/layers.ts";
 import { type Part, partsOf } from "./merge.ts";
 import type { Config, Mount } from "../model.ts";
-import { AGENT_HOME, USUAL_WORKSPACE } from "../names.ts";
+import { AGENT_HOME, USUAL_WORKSPACE } from "../tables/names.ts";
 import { patternSlip } from "../schema/patterns.ts";
 import type { Settings } from "../schema/sandbox.ts";
-import { pathSlip } from "../read/slips.ts";
+import { pathSlip } from "../problems/slips.ts";
 import { expandPath } from "../schema/variables.ts";
 
 export function hostPath(

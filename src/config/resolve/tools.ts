@@ -3,43 +3,7 @@
 import type { Preset } from "../tables/presets.ts";
 import type { Settings } from "../schema/sandbox.ts";
 import { type ToolFacts, TOOLS } from "../tables/tools.ts";
-
-/** A subscription's login on the host. Only the supervisor and the gateway ever hold its token. */
-export interface LoginSource {
-  tool: string;
-  /** The tool's folder, which has the file. */
-  folder: string;
-  /** The item that has it instead, on macOS. */
-  keychain?: string;
-}
-
-/** A key that the host has, by its variable, and where the host would send it. */
-export interface HostKey {
-  variable: string;
-  upstream: string;
-  login?: LoginSource;
-}
-
-export type HostKeys = Record<string, HostKey>;
-
-export interface Tool extends ToolFacts {
-  name: string;
-  /** Whether the user's set-up comes along. */
-  isSetUp: boolean;
-  hasKey: boolean;
-}
-
-export interface Packaged {
-  name: string;
-  package: string;
-}
-
-export interface BrokeredSecret {
-  upstream: string;
-  "base-url-env": string;
-  command?: string[];
-  login?: LoginSource;
-}
+import type { BrokeredSecret, HostKey, HostKeys, Packaged, Tool } from "../model.ts";
 
 type Described = NonNullable<Settings["clis"]>[string];
 

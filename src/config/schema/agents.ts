@@ -12,7 +12,12 @@ import {
   text,
   variableName,
 } from "./fields.ts";
-import { DEVICE_PATTERN, DEVICE_RULE, TOOL_CALL_RANGE, TOOL_RESULT_RANGE } from "../names.ts";
+import {
+  DEVICE_PATTERN,
+  DEVICE_RULE,
+  TOOL_CALL_RANGE,
+  TOOL_RESULT_RANGE,
+} from "../tables/names.ts";
 
 export const argv = z.array(text).min(1, "must name a program");
 

@@ -8,10 +8,10 @@ import { resolve } from "node:path";
 import { closest } from "../../../lib/suggest.ts";
 import { KNOWN_CAPS } from "../tables/capabilities.ts";
 import { LANGUAGE_NAMES, type LanguageName, LANGUAGES } from "../tables/languages.ts";
-import { AGENT_HOME, NAME_PATTERN, NAME_RULE, sizeInBytes } from "../names.ts";
+import { AGENT_HOME, NAME_PATTERN, NAME_RULE, sizeInBytes } from "../tables/names.ts";
 import * as rules from "./network_rules.ts";
 import { parsePattern } from "./patterns.ts";
-import { pastingSlip } from "../read/slips.ts";
+import { pastingSlip } from "../problems/slips.ts";
 import { referencedVariable } from "./variables.ts";
 
 /** Most of these become a program's argument or variable. */

@@ -1,7 +1,7 @@
 /** Patterns as people write them, to gitignore's own. One that could match nothing is refused. */
 
 import { glob } from "../../../lib/glob.ts";
-import { pastingSlip, severalSlip } from "../read/slips.ts";
+import { pastingSlip, severalSlip } from "../problems/slips.ts";
 
 const MAX_EXPANSIONS = 256;
 

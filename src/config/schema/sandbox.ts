@@ -4,7 +4,7 @@ import * as z from "zod";
 import { agentKeys, httpUrl, mcpServers } from "./agents.ts";
 import * as field from "./fields.ts";
 import { account, features } from "./image.ts";
-import { ISOLATIONS, NETWORK_MODES, RUNTIMES, TOOLCHAIN_NAMES } from "../names.ts";
+import { ISOLATIONS, NETWORK_MODES, RUNTIMES, TOOLCHAIN_NAMES } from "../tables/names.ts";
 import { parsePolicyHost } from "./network_rules.ts";
 import { PRESETS } from "../tables/presets.ts";
 import { aliases, services } from "./services.ts";

@@ -1,7 +1,7 @@
 /** `[services.NAME]` in `sandbox.toml`. */
 
 import * as z from "zod";
-import { LOCAL_NAME, MAX_ALIASES } from "../names.ts";
+import { LOCAL_NAME, MAX_ALIASES } from "../tables/names.ts";
 import * as field from "./fields.ts";
 
 const localName = (what: string) =>

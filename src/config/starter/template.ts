@@ -1,6 +1,6 @@
 /** The text that `init` writes. */
 
-import { tomlValue } from "../export.ts";
+import { tomlValue } from "../write/export.ts";
 import type { Detected } from "./detect.ts";
 
 export interface Answers {

@@ -15,7 +15,7 @@ import { printable, shellQuote } from "../../../lib/text.ts";
 import type { Owner } from "../container.ts";
 import type { ExecOptions } from "../engine.ts";
 import type { Kubectl } from "./kubectl.ts";
-import { BUSYBOX, NOTES, TOOLS } from "./names.ts";
+import { BUSYBOX, NOTES, TOOLS } from "../pod_names.ts";
 
 export interface Spot {
   pod: string;

@@ -5,7 +5,7 @@ import { type Argv, run } from "../../../lib/process.ts";
 import { printable } from "../../../lib/text.ts";
 import { clientArgv } from "../endpoint.ts";
 import type { Cluster, EngineFacts } from "../facts.ts";
-import { LABEL } from "./names.ts";
+import { LABEL } from "../pod_names.ts";
 import type { Claim, Pod } from "./objects.ts";
 
 const TIMEOUT_MS = 120_000;

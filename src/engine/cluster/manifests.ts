@@ -1,7 +1,7 @@
 /** From a group of containers to a pod. No I/O here. */
 
 import { Failure } from "../../../lib/errors.ts";
-import { sizeInBytes } from "../../config/names.ts";
+import { sizeInBytes } from "../../config/tables/names.ts";
 import type { ContainerSpec, Group, Owner } from "../container.ts";
 import type { Cluster } from "../facts.ts";
 import {
@@ -16,7 +16,7 @@ import {
   POD_HELPER,
   SIDE,
   TOOLS,
-} from "./names.ts";
+} from "../pod_names.ts";
 import type { Container, Metadata, Mount, Pod } from "./objects.ts";
 import { ENTER, HOLD, HOLD_WHILE_USED, PREPARE, SERVICE_VARIABLES } from "./scripts.ts";
 import { metadataOf } from "./metadata.ts";
@@ -183,7 +183,7 @@ export function sandboxPod(cluster: Cluster, group: Group, removed: readonly str
   });
 }
 
-export interface Side {
+export interface SidePod {
   name: string;
   /** The sandbox whose claim it mounts. */
   id?: string;
@@ -191,7 +191,7 @@ export interface Side {
   node?: string;
 }
 
-export function sidePod(cluster: Cluster, spec: ContainerSpec, { name, id, node }: Side): Pod {
+export function sidePod(cluster: Cluster, spec: ContainerSpec, { name, id, node }: SidePod): Pod {
   const there = { matchFields: [{ key: "metadata.name", operator: "In", values: [node] }] };
   const nodeAffinity = {
     requiredDuringSchedulingIgnoredDuringExecution: { nodeSelectorTerms: [there] },

@@ -1,7 +1,7 @@
 /** The labels by which we know our objects, and the claim, which is little else. */
 
 import type { Cluster } from "../facts.ts";
-import { LABEL, objectName, VOLUME_ANNOTATION } from "./names.ts";
+import { LABEL, objectName, VOLUME_ANNOTATION } from "../pod_names.ts";
 import type { Claim, Metadata } from "./objects.ts";
 
 export function metadataOf(

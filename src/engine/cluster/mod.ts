@@ -29,7 +29,7 @@ import {
   NAMES_ANNOTATION,
   objectName,
   POD_HELPER,
-} from "./names.ts";
+} from "../pod_names.ts";
 import { type Claim, hasEnded, isRunningIn, type Pod } from "./objects.ts";
 import type { ClusterAddresses } from "./probe.ts";
 

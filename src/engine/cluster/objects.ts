@@ -27,7 +27,7 @@ export interface Container {
   terminationMessagePolicy?: string;
 }
 
-interface State {
+interface ContainerState {
   running?: object;
   waiting?: { reason?: string; message?: string };
   terminated?: { exitCode: number; reason?: string; message?: string };
@@ -35,7 +35,7 @@ interface State {
 
 export interface ContainerStatus {
   name: string;
-  state?: State;
+  state?: ContainerState;
 }
 
 export interface Pod {

@@ -20,7 +20,7 @@ import {
   objectName,
   SIDE,
   VOLUME_ANNOTATION,
-} from "./names.ts";
+} from "../pod_names.ts";
 import { type Claim, type Container, hasEnded, isRunningIn, type Pod } from "./objects.ts";
 import { withPullable } from "./registry.ts";
 import { notePushed, noteUse, readPushed } from "./state.ts";

@@ -4,7 +4,7 @@ import { parseRanges } from "../../../lib/address.ts";
 import { describeError, Failure } from "../../../lib/errors.ts";
 import { attempt, run, which } from "../../../lib/process.ts";
 import type { Config } from "../../config/model.ts";
-import { sizeInBytes } from "../../config/names.ts";
+import { sizeInBytes } from "../../config/tables/names.ts";
 import type { Host } from "../../host/user.ts";
 import { clientArgv, type Endpoint, steeringVariables } from "../endpoint.ts";
 import type { EngineFacts } from "../facts.ts";

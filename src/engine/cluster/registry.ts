@@ -9,7 +9,7 @@ import { currentHost } from "../../host/user.ts";
 import { ContainerEngine } from "../container_engine.ts";
 import type { Cluster } from "../facts.ts";
 import { findContainerEngine } from "../probe.ts";
-import { isOurImage } from "./names.ts";
+import { isOurImage } from "../pod_names.ts";
 import type { Pod } from "./objects.ts";
 import { notePushed, type Pushed, readPushed } from "./state.ts";
 

@@ -1,7 +1,7 @@
 /** The shell text that runs in a pod. */
 
 import { PROCESS_LIMIT } from "../container.ts";
-import { BUSYBOX, NOTES, TOOLS } from "./names.ts";
+import { BUSYBOX, NOTES, TOOLS } from "../pod_names.ts";
 
 /**
  * Runs before any other container of the pod, each time that its network is made, and they never

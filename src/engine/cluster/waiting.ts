@@ -5,9 +5,9 @@ import { linesOf } from "../../../lib/lines.ts";
 import { signal, start } from "../../../lib/process.ts";
 import { progress } from "../../../lib/report.ts";
 import { printableLine } from "../../../lib/text.ts";
-import { Bell, sleep } from "../../../lib/time.ts";
+import { sleep, Wakeup } from "../../../lib/time.ts";
 import type { Kubectl } from "./kubectl.ts";
-import { AGENT } from "./names.ts";
+import { AGENT } from "../pod_names.ts";
 import { type ClusterEvent, hasEnded, isRunningIn, type Pod } from "./objects.ts";
 
 const LOOK_MS = 3000;
@@ -72,7 +72,7 @@ function unplaced(why: string, events: readonly ClusterEvent[]): Failure {
 
 /** Started before the pod is created, since that takes kubectl a moment too. */
 export class PodWatch implements Disposable {
-  readonly #bell = new Bell();
+  readonly #wakeup = new Wakeup();
   readonly #seen = new Map<string, Pod>();
   #client?: Deno.ChildProcess;
   #isOver = false;
@@ -95,7 +95,7 @@ export class PodWatch implements Disposable {
           const { type, object }: { type: string; object: Pod } = JSON.parse(line);
           if (type === "DELETED") object.metadata.deletionTimestamp ??= "now";
           if (type !== "ERROR") this.#seen.set(object.metadata.uid!, object);
-          this.#bell.ring();
+          this.#wakeup.signal();
         }
       } catch { /* It is started again. */ }
       signal(this.#client, "SIGKILL");
@@ -114,7 +114,7 @@ export class PodWatch implements Disposable {
   async running(made: Pod, claim?: { name: string; uid?: string }): Promise<Pod> {
     const began = performance.now();
     const told = new Set<string>();
-    for (let looked = began;; await this.#bell.wait(1000)) {
+    for (let looked = began;; await this.#wakeup.wait(1000)) {
       const pod = this.#seen.get(made.metadata.uid!) ?? made;
       if (pod.spec.containers.every(({ name }) => isRunningIn(pod, name))) return pod;
       checkHope(pod);

@@ -40,7 +40,7 @@ export const DEFAULT_SHM = "1g";
 export const PERMIT_TARGET = "/run/ticket";
 
 /** The container's own process. On a stop it gives the agent's processes five seconds. */
-const KEEPER = `PATH=/usr/bin:/bin:$PATH
+const MAIN_PROCESS = `PATH=/usr/bin:/bin:$PATH
 finish() {
   kill -s TERM -- -1
   for tick in 1 2 3 4 5 6 7 8 9 10 11 12 13 14 15 16 17 18 19 20; do
@@ -184,7 +184,7 @@ export function planSandbox(config: Config, facts: Facts): Plan {
     name,
     labels,
     image: facts.image.image,
-    command: ["/bin/sh", "-c", KEEPER],
+    command: ["/bin/sh", "-c", MAIN_PROCESS],
     network: holder ? `container:${holder.name}` : "none",
     hostname: holder && traitsOf(engine).handsOnHostname ? undefined : HOSTNAME,
     runsc: facts.runsc,

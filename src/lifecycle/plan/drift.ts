@@ -2,7 +2,7 @@
 
 import { sha256 } from "../../../lib/hash.ts";
 import type { Config, Mount } from "../../config/model.ts";
-import { TOOLCHAIN_NAMES } from "../../config/names.ts";
+import { TOOLCHAIN_NAMES } from "../../config/tables/names.ts";
 import { formatPort } from "../../config/schema/network_text.ts";
 import { referencedVariable } from "../../config/schema/variables.ts";
 import { describeImage } from "../../image/identity.ts";

@@ -6,7 +6,7 @@ import type { Account } from "../../host/account.ts";
 import type { Kernel } from "../../host/kernel.ts";
 import type { HostNetworks } from "../../host/networks.ts";
 import type { Attachment } from "../../network/uplink.ts";
-import type { Folder } from "../../provision/toolchains/find.ts";
+import type { ToolchainFolder } from "../../provision/toolchains/find.ts";
 import type { Guarded } from "../../workspace/covers/guards.ts";
 import type { MirrorRecord } from "../../sandbox/sandbox.ts";
 import type { RootFiles } from "../../engine/helpers.ts";
@@ -41,7 +41,7 @@ export interface Facts {
   /** The sandbox's own git folders, and what they borrow. */
   gitBinds?: Bind[];
   mirrors: PlannedMirror[];
-  toolchains?: Folder[];
+  toolchains?: ToolchainFolder[];
   homeVolume?: string;
   /** By their places. */
   temporaryVolumes?: Record<string, string>;

@@ -3,7 +3,7 @@
 import { ancestry, isWithin } from "../../../lib/files.ts";
 import { dirname } from "node:path";
 import { shellQuote } from "../../../lib/text.ts";
-import { USUAL_WORKSPACE } from "../../config/names.ts";
+import { USUAL_WORKSPACE } from "../../config/tables/names.ts";
 import type { Sandbox } from "../../sandbox/sandbox.ts";
 
 /** Whether the project's path on the host leads to it inside too. That path has the user's name. */

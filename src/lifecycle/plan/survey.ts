@@ -4,11 +4,11 @@ import { randomHex, sha256 } from "../../../lib/hash.ts";
 import { isWithin } from "../../../lib/files.ts";
 import { relative } from "node:path";
 import type { Config } from "../../config/model.ts";
-import { AGENT_HOME } from "../../config/names.ts";
+import { AGENT_HOME } from "../../config/tables/names.ts";
 import { layerNotices, networkNotices } from "../../config/resolve/notices.ts";
 import { packagesOf } from "../../config/resolve/tools.ts";
 import { referencedVariable } from "../../config/schema/variables.ts";
-import { detectEngine } from "../../engine/detect.ts";
+import { detectEngine } from "../../engine/select/detect.ts";
 import type { Engine, ImageInfo } from "../../engine/engine.ts";
 import type { EngineFacts } from "../../engine/facts.ts";
 import { traitsOf } from "../../engine/traits.ts";
@@ -39,7 +39,7 @@ import {
   type Slot,
 } from "../../sandbox/sandbox.ts";
 import { permitPath } from "../../sandbox/permit.ts";
-import { openEngine } from "../../engine/open.ts";
+import { openEngine } from "../../engine/select/open.ts";
 import { programImage } from "../../image/own_program.ts";
 
 export interface Survey {

@@ -4,21 +4,21 @@ import { describeError } from "../../../lib/errors.ts";
 import { isAlive } from "../../../lib/process.ts";
 import { DamagedFile } from "../../../lib/stored.ts";
 import { markOf } from "../../config/project/folder_mark.ts";
-import { allEngines, isEngineOf } from "../../engine/detect.ts";
+import { allEngines, isEngineOf } from "../../engine/select/detect.ts";
 import type { ContainerInfo, Engine } from "../../engine/engine.ts";
 import type { EngineFacts } from "../../engine/facts.ts";
 import { traitsOf } from "../../engine/traits.ts";
 import type { Host } from "../../host/user.ts";
 import { LABELS, ownerId, type Sandbox, Slot } from "../../sandbox/sandbox.ts";
-import { openEngine } from "../../engine/open.ts";
+import { openEngine } from "../../engine/select/open.ts";
 
-export type State = "running" | "stopped" | "incomplete" | "unknown";
+export type SandboxState = "running" | "stopped" | "incomplete" | "unknown";
 
-export interface Listed {
+export interface ListedSandbox {
   id: string;
   name: string | null;
   project: string | null;
-  state: State;
+  state: SandboxState;
   runtime: string | null;
   workspace: string | null;
   network: string | null;
@@ -28,11 +28,11 @@ export interface Listed {
 }
 
 export interface Inventory {
-  sandboxes: Listed[];
+  sandboxes: ListedSandbox[];
   engines: Engine[];
 }
 
-export function stateOf(sandbox: Sandbox, containers: readonly ContainerInfo[]): State {
+export function stateOf(sandbox: Sandbox, containers: readonly ContainerInfo[]): SandboxState {
   const own = containers.filter(({ name }) => sandbox.containerNames.includes(name));
   const { stage, engine } = sandbox.record;
   if (stage !== "planned" && !own.length && !traitsOf(engine).keepsStopped) return "stopped";
@@ -54,7 +54,7 @@ async function whyOrphaned(sandbox: Sandbox): Promise<string | null> {
 async function describe(
   slot: Slot,
   containers: Map<Engine, ContainerInfo[]>,
-): Promise<Listed | undefined> {
+): Promise<ListedSandbox | undefined> {
   let sandbox;
   try {
     sandbox = slot.load();
@@ -82,7 +82,7 @@ async function describe(
   };
 }
 
-function unknown(id: string, container?: ContainerInfo): Omit<Listed, "orphan" | "note"> {
+function unknown(id: string, container?: ContainerInfo): Omit<ListedSandbox, "orphan" | "note"> {
   const project = container?.labels[LABELS.project] ?? null;
   const state = !container ? "unknown" : container.isRunning ? "running" : "stopped";
   return { id, name: null, project, state, runtime: null, workspace: null, network: null };
@@ -120,7 +120,7 @@ export async function takeInventory(host: Host): Promise<Inventory> {
     )
       .map((container) => ({ engine, container }))
   );
-  const unrecorded = new Map(strays.map(({ engine, container }): [string, Listed] => {
+  const unrecorded = new Map(strays.map(({ engine, container }): [string, ListedSandbox] => {
     const id = container.labels[LABELS.id] ?? container.name;
     return [id, {
       ...unknown(id, container),

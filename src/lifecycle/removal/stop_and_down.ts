@@ -4,7 +4,7 @@ import { describeError, Failure } from "../../../lib/errors.ts";
 import { DamagedFile } from "../../../lib/stored.ts";
 import { lstat } from "../../../lib/files.ts";
 import { progress, warn } from "../../../lib/report.ts";
-import { allEngines } from "../../engine/detect.ts";
+import { allEngines } from "../../engine/select/detect.ts";
 import type { Engine } from "../../engine/engine.ts";
 import { helperImage } from "../../image/helper.ts";
 import { checkArchivePath, type Holdings, saveArchive } from "./archive.ts";
@@ -21,7 +21,7 @@ import { lastingVolumes } from "../../inside/volumes.ts";
 import { endSupervisor } from "../../sandbox/supervisor_client.ts";
 import { rescueRepositories } from "./rescue.ts";
 import { removeContainers, removeVolume, stopContainers } from "./containers.ts";
-import { openEngine } from "../../engine/open.ts";
+import { openEngine } from "../../engine/select/open.ts";
 
 /** Says whether it was running. */
 export async function stop(slot: Slot): Promise<boolean> {

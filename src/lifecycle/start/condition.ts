@@ -7,7 +7,7 @@ import type { ContainerInfo } from "../../engine/engine.ts";
 import { currentBuild, planBuild } from "../../image/built_image.ts";
 import { hasStore } from "../../provision/toolchains/freshness.ts";
 import { builtAgents } from "../../provision/agent_clis/programs.ts";
-import { orphans, sitesOf } from "../../workspace/live_git/pairs.ts";
+import { gitFoldersOf, orphans } from "../../workspace/live_git/pairs.ts";
 import { asCreated } from "../plan/as_it_is.ts";
 import { PERMIT_TARGET } from "../plan/containers.ts";
 import type { Sandbox } from "../../sandbox/sandbox.ts";
@@ -92,7 +92,7 @@ export async function conditionOf(
   const gone = isRunning && !isReplaced ? [] : goneMounts(sandbox);
   const stale = [
     ...await hasOldImage(request, sandbox) ? ["image: it, or what goes into it, has changed"] : [],
-    ...gone.length ? gone : orphans(sandbox, await sitesOf(sandbox)),
+    ...gone.length ? gone : orphans(sandbox, await gitFoldersOf(sandbox)),
   ];
   return { isRunning, hasReplacedFolder: isReplaced, stale, broken: damageOf(sandbox, found) };
 }

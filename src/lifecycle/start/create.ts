@@ -7,7 +7,7 @@ import { pullRequests } from "../../config/approval/images.ts";
 import type { Config } from "../../config/model.ts";
 import { remember } from "../../config/project/index.ts";
 import { packagesOf } from "../../config/resolve/tools.ts";
-import { isEngineOf } from "../../engine/detect.ts";
+import { isEngineOf } from "../../engine/select/detect.ts";
 import { describeEngine } from "../../engine/facts.ts";
 import { traitsOf } from "../../engine/traits.ts";
 import { currentBuild, ensureBuilt } from "../../image/built_image.ts";

@@ -10,7 +10,7 @@ import { hashesOf } from "../../network/keys/keys.ts";
 import { poolOf } from "../../inside/jobs.ts";
 import { type RunRequest, serveRun } from "../../inside/request.ts";
 import type { Sandbox } from "../../sandbox/sandbox.ts";
-import type { GuardKeeper } from "../../workspace/covers/guard_watch.ts";
+import type { GuardWatch } from "../../workspace/covers/guard_watch.ts";
 import type { Network } from "../../network/upkeep.ts";
 import {
   type Flush,
@@ -21,14 +21,14 @@ import {
 
 export interface Parts {
   network: Network;
-  guards: GuardKeeper;
+  guards: GuardWatch;
   flush(request: Flush): Promise<Flushed>;
   current(): Sandbox | undefined;
   wake(): void;
 }
 
 /** Asks the kernel whether the containers are the ones that we started, with each guard in place. */
-async function isGuarded(sandbox: Sandbox, keeper: GuardKeeper): Promise<boolean> {
+async function isGuarded(sandbox: Sandbox, keeper: GuardWatch): Promise<boolean> {
   const { main, holder, guards, access, seen = {} } = sandbox.record.running!;
   // Git's hooks or config have changed since the guards were worked out from them.
   if (!isAsSeen(seen)) return false;

@@ -8,18 +8,18 @@ import { appendLog } from "../../../lib/log.ts";
 import { Channel } from "../../../lib/messages.ts";
 import { atSocket, closeQuietly, serve, type Stream } from "../../../lib/sockets.ts";
 import { DamagedFile } from "../../../lib/stored.ts";
-import { Bell, sleep } from "../../../lib/time.ts";
+import { sleep, Wakeup } from "../../../lib/time.ts";
 import { GIT_SOCKET } from "../../network/gateway/git/protocol.ts";
 import type { Rules } from "../../network/gateway/protocol.ts";
 import type { RemoteServer } from "../../workspace/remotes/server.ts";
 import type { Mirroring } from "../../workspace/copy/mirroring.ts";
 import { collectAll } from "../../provision/detached/collect.ts";
 import { filesThenGit, hasGit, hasMirrors } from "../../workspace/sync/flush.ts";
-import type { GitKeeper } from "../../workspace/live_git/keeper.ts";
+import type { GitSync } from "../../workspace/live_git/sync.ts";
 import type { Sandbox, Slot } from "../../sandbox/sandbox.ts";
 import { answer, type Parts } from "./calls.ts";
 import { haltFile, isUp, pidFile } from "../../sandbox/supervisor_client.ts";
-import { GuardKeeper } from "../../workspace/covers/guard_watch.ts";
+import { GuardWatch } from "../../workspace/covers/guard_watch.ts";
 import { Network } from "../../network/upkeep.ts";
 import {
   type Flush,
@@ -35,21 +35,21 @@ const MAX_CLIENTS = 1024;
 const MAX_GIT_REQUESTS = 32;
 
 class Supervisor implements Parts {
-  readonly #bell = new Bell();
-  readonly #linkBell = new Bell();
+  readonly #wakeup = new Wakeup();
+  readonly #linkWakeup = new Wakeup();
   readonly #ending = new AbortController();
   readonly #started = Promise.withResolvers<void>();
-  readonly guards = new GuardKeeper((message) => this.log(message), () => this.wake());
+  readonly guards = new GuardWatch((message) => this.log(message), () => this.wake());
   readonly network: Network;
   #copies?: Mirroring;
-  #git?: GitKeeper;
+  #git?: GitSync;
   #remotes?: Promise<RemoteServer>;
   /** That of the container that we look after, once there is one. */
   #pid?: number;
   #halting?: Promise<void>;
 
   constructor(readonly slot: Slot, first: Sandbox) {
-    this.network = new Network(first, () => this.#linkBell.ring());
+    this.network = new Network(first, () => this.#linkWakeup.signal());
     this.current();
   }
 
@@ -58,13 +58,13 @@ class Supervisor implements Parts {
   }
 
   wake(): void {
-    this.#bell.ring();
+    this.#wakeup.signal();
   }
 
   end(): void {
     this.#ending.abort();
-    this.#bell.ring();
-    this.#linkBell.ring();
+    this.#wakeup.signal();
+    this.#linkWakeup.signal();
   }
 
   /** The sandbox, as long as it is running, and is still the one that we were started for. */
@@ -173,18 +173,18 @@ class Supervisor implements Parts {
     await this.guards.checkPlace(sandbox);
     await this.guards.keep(sandbox);
     for (const until = performance.now() + TICK_MS; performance.now() < until;) {
-      if (await this.#bell.wait(this.guards.pauseMs(sandbox))) return;
+      if (await this.#wakeup.wait(this.guards.pauseMs(sandbox))) return;
       if (!this.guards.isSettled(sandbox)) return;
       await this.guards.checkPlace(sandbox);
     }
   }
 
   #everyTick(work: (sandbox: Sandbox) => Promise<void>): Promise<void> {
-    const bell = new Bell();
-    this.#ending.signal.addEventListener("abort", () => bell.ring());
+    const wakeup = new Wakeup();
+    this.#ending.signal.addEventListener("abort", () => wakeup.signal());
     return this.#keepChecking(async (sandbox) => {
       await work(sandbox);
-      await bell.wait(TICK_MS);
+      await wakeup.wait(TICK_MS);
     });
   }
 
@@ -213,7 +213,7 @@ class Supervisor implements Parts {
       } catch (error) {
         if (!failures++) this.log(`the link is down: ${describeError(error)}`);
       }
-      await this.#linkBell.wait(Math.min(failures ? 250 * 2 ** failures : Infinity, 5000));
+      await this.#linkWakeup.wait(Math.min(failures ? 250 * 2 ** failures : Infinity, 5000));
     }
   }
 
@@ -228,7 +228,7 @@ class Supervisor implements Parts {
     // The command that starts the containers holds the lock, and says when they run.
     while (!this.current() && !this.#pid && !this.#ending.signal.aborted) {
       if (!isLocked(this.slot.path("lock")) && !this.current()) break;
-      await this.#bell.wait(1000);
+      await this.#wakeup.wait(1000);
     }
     const first = this.current();
     if (!first) return this.#started.resolve();
@@ -237,7 +237,7 @@ class Supervisor implements Parts {
       this.#copies = new (await import("../../workspace/copy/mirroring.ts")).Mirroring(first);
     }
     if (hasGit(first)) {
-      this.#git = new (await import("../../workspace/live_git/keeper.ts")).GitKeeper({
+      this.#git = new (await import("../../workspace/live_git/sync.ts")).GitSync({
         current: () => this.current(),
         guard: (sandbox) => this.guards.keep(sandbox, true),
         log: (message) => this.log(message),

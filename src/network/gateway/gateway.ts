@@ -19,7 +19,7 @@ import { ConnLog } from "./conn_log.ts";
 import type { Forwards } from "./forwards.ts";
 import { Neighbourhood } from "./neighbourhood.ts";
 import { Policy, type Verdict } from "./policy.ts";
-import type { Launch, Settings } from "./protocol.ts";
+import type { GatewaySettings, Launch } from "./protocol.ts";
 import { Proxies } from "./proxy.ts";
 import { Questions } from "./questions.ts";
 import { Resolver } from "./resolver.ts";
@@ -39,7 +39,7 @@ export class Gateway implements Surroundings {
   policy!: Policy;
   /** From when it is configured until its log cannot be written. */
   isCarrying = false;
-  #secrets: Settings["secrets"] = [];
+  #secrets: GatewaySettings["secrets"] = [];
   #clients: Client[] = [];
   #isListening = false;
   readonly questions = new Questions();
@@ -65,7 +65,7 @@ export class Gateway implements Surroundings {
   }
 
   /** Whatever the new rules forbid is closed and forgotten before this returns. */
-  configure({ rules, secrets, clients = [] }: Settings): void {
+  configure({ rules, secrets, clients = [] }: GatewaySettings): void {
     // A sandbox that uses neither must not fail to start over a proxy or a resolver.
     if (rules.mode !== "default") {
       this.proxies ??= new Proxies(Deno.env.toObject());
@@ -128,7 +128,7 @@ export class Gateway implements Surroundings {
   async #serve(kind: Client, client: Stream): Promise<void> {
     if (kind === "git") {
       // The supervisor decides whether it is on, and its refusal is logged.
-      const { serveGit } = await import("./git/serve.ts");
+      const { serveGit } = await import("./git_server.ts");
       return serveGit(client, this.launch.git, () => this.isCarrying ? this : undefined);
     }
     const current = () =>

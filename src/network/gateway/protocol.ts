@@ -61,7 +61,7 @@ export interface Launch {
   log: LogSettings;
 }
 
-export interface Settings {
+export interface GatewaySettings {
   rules: Rules;
   /** In the order of their ports. One whose key we do not hold is null. */
   secrets: (Secret | null)[];
@@ -77,7 +77,7 @@ export interface Unbound {
 export type GatewayRequest =
   | { call: "launch"; launch: Launch }
   /** Gives the ports that it could not bind. */
-  | { call: "configure"; settings: Settings }
+  | { call: "configure"; settings: GatewaySettings }
   | { call: "load"; rules: string; routes?: string }
   | { call: "list" }
   /** Says whether it carries traffic. It fails if the link does not answer. */

@@ -8,14 +8,14 @@ export const MAX_QUESTIONS = 16;
 export const MAX_HELD = 512;
 
 /** "ruled": a new rule speaks of it now. */
-export type Outcome = "once" | "ruled" | "refused";
+export type QuestionEnding = "once" | "ruled" | "refused";
 
 interface Open {
   id: number;
   host: string;
   port: number;
   held: number;
-  outcome: PromiseWithResolvers<Outcome>;
+  outcome: PromiseWithResolvers<QuestionEnding>;
   timer: ReturnType<typeof setTimeout>;
 }
 
@@ -46,7 +46,7 @@ export class Questions {
     this.#tell({ kind: "question", question });
   }
 
-  #close(open: Open, outcome: Outcome): void {
+  #close(open: Open, outcome: QuestionEnding): void {
     if (!this.#open.delete(open)) return;
     clearTimeout(open.timer);
     open.outcome.resolve(outcome);
@@ -67,7 +67,7 @@ export class Questions {
     return open;
   }
 
-  ask(host: string, port: number): Promise<Outcome> {
+  ask(host: string, port: number): Promise<QuestionEnding> {
     if (!this.#watcher) return Promise.resolve("refused");
     const all = [...this.#open];
     const same = all.find((it) => it.host === host && it.port === port);

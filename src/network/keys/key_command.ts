@@ -7,7 +7,7 @@ import { progress } from "../../../lib/report.ts";
 import { commandLine, printableLine } from "../../../lib/text.ts";
 import { within } from "../../../lib/time.ts";
 import type { Config } from "../../config/model.ts";
-import { Reach } from "../../host/reach.ts";
+import { AgentFolders } from "../../host/reach.ts";
 import type { Host } from "../../host/user.ts";
 import { isKey } from "../gateway/protocol.ts";
 import { saveModes } from "../../inside/terminal/own_terminal.ts";
@@ -97,7 +97,7 @@ export async function keyFromCommand(
   const shown = `\`${printableLine(commandLine(command))}\``;
   const failure = (fault: string, remedy: string) =>
     new Failure(`the command of [secrets.${name}], ${shown}, ${fault}`, remedy);
-  const reach = new Reach(folders, host.home);
+  const reach = new AgentFolders(folders, host.home);
   const env: Record<string, string> = { ...reach.keepOut(host.env), PWD: "/" };
   const [first = "", ...args] = command;
   const program = locate(first, env.PATH!, host.home);

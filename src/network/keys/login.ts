@@ -9,7 +9,8 @@ import { sha256 } from "../../../lib/hash.ts";
 import { join } from "node:path";
 import { attempt, which } from "../../../lib/process.ts";
 import { TOOLS } from "../../config/tables/tools.ts";
-import { type HostKey, type LoginSource, loginVariable } from "../../config/resolve/tools.ts";
+import type { HostKey, LoginSource } from "../../config/model.ts";
+import { loginVariable } from "../../config/resolve/tools.ts";
 import type { Host } from "../../host/user.ts";
 import { folderOnHost } from "../../config/tables/tool_places.ts";
 

@@ -1,6 +1,6 @@
 /** Follows the host's logins, whose tokens the gateway puts in place of their stand-ins. */
 
-import type { LoginSource } from "../../config/resolve/tools.ts";
+import type { LoginSource } from "../../config/model.ts";
 import type { Secret } from "../gateway/protocol.ts";
 import { type Login, LOGINS, readLogin, troubleWith } from "./login.ts";
 import type { NetworkPlan } from "../../sandbox/sandbox.ts";

@@ -14,7 +14,7 @@ import { DIVERT_CHAINS, divertMaps } from "./divert.ts";
 
 export const HOST_NAMES = ["host.docker.internal", "host.containers.internal"];
 
-export interface Policy {
+export interface FirewallPolicy {
   lanAccess: string[];
   deny: PolicyRule[];
   ports: Port[];
@@ -86,7 +86,7 @@ function service({ protocol, port }: Pick<LanRule, "protocol" | "port">): string
 const rule = (to: Range | undefined, match: string[], verdict: string): string =>
   [...to ? [destination(to)] : [], ...match, verdict].join(" ");
 
-function outputRules(policy: Policy, uplink: Uplink, networks: HostNetworks): string[] {
+function outputRules(policy: FirewallPolicy, uplink: Uplink, networks: HostNetworks): string[] {
   const host = parseRange(uplink.host ?? "");
   const lan = policy.lanAccess.map(parseLanRule);
   const toHost = lan.filter(({ to }) =>
@@ -127,7 +127,7 @@ function reachableAddress({ addresses }: HostNetworks, { aliases }: Uplink): Ran
 }
 
 function defaultChains(
-  policy: Policy,
+  policy: FirewallPolicy,
   uplink: Uplink,
   networks: HostNetworks,
 ): Record<string, string[]> {
@@ -162,7 +162,7 @@ function defaultChains(
   };
 }
 
-export function ruleset(policy: Policy, uplink: Uplink, networks: HostNetworks): string {
+export function ruleset(policy: FirewallPolicy, uplink: Uplink, networks: HostNetworks): string {
   const chains = uplink.isDiverted ? DIVERT_CHAINS : defaultChains(policy, uplink, networks);
   return [
     // One transaction: there is no moment between the old rules and the new.

@@ -4,7 +4,7 @@ import { Failure } from "../../../lib/errors.ts";
 import { ancestry, isWithin, leadsThrough, readText, realPath, stat } from "../../../lib/files.ts";
 import { basename, dirname, join, resolve } from "node:path";
 import { run } from "../../../lib/process.ts";
-import type { Tool } from "../../config/resolve/tools.ts";
+import type { Tool } from "../../config/model.ts";
 import type { Host } from "../../host/user.ts";
 
 export interface Installation {

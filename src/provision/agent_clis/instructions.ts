@@ -8,7 +8,7 @@ const MAX_FILES = 10_000;
 const MAX_BYTES = 64 * 1024 * 1024;
 const MAX_DEPTH = 16;
 
-export interface Found {
+export interface InstructionFile {
   from: string;
   path: string;
   info: Deno.FileInfo;
@@ -17,7 +17,7 @@ export interface Found {
 class TooLarge extends Error {}
 
 export class Instructions {
-  readonly files: Found[] = [];
+  readonly files: InstructionFile[] = [];
   /** By path on the host, why it stays out. */
   readonly leftOut = new Map<string, string>();
   #bytes = 0;

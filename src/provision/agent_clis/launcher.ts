@@ -2,7 +2,8 @@
 
 import { shellQuote } from "../../../lib/text.ts";
 import type { Provider } from "../../config/tables/tools.ts";
-import { loginVariable, type Tool } from "../../config/resolve/tools.ts";
+import { loginVariable } from "../../config/resolve/tools.ts";
+import type { Tool } from "../../config/model.ts";
 import { notInstalled } from "./installation.ts";
 import { LOGINS } from "../../network/keys/login.ts";
 import { LAUNCHERS } from "../../config/tables/tool_places.ts";

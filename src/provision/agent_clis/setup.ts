@@ -2,12 +2,11 @@
 
 import { ifReadable, isWithin, leadsThrough, list, stat } from "../../../lib/files.ts";
 import { join } from "node:path";
-import type { Config } from "../../config/model.ts";
+import type { Config, Tool } from "../../config/model.ts";
 import { writableFolders } from "../../config/resolve/mounts.ts";
 import type { SettingsFile } from "../../config/tables/tools.ts";
-import type { Tool } from "../../config/resolve/tools.ts";
 import type { Host } from "../../host/user.ts";
-import { type Found, Instructions } from "./instructions.ts";
+import { type InstructionFile, Instructions } from "./instructions.ts";
 import { placesOf } from "../../config/tables/tool_places.ts";
 import { mayHoldSecret } from "./may_hold_secret.ts";
 import { parseSettings, plainPart, type Setting, type Table } from "./settings.ts";
@@ -26,7 +25,7 @@ export interface SettingsPlan {
 
 export interface Setup {
   /** Their paths are from HOME. */
-  files: Found[];
+  files: InstructionFile[];
   /** What is linked into HOME: each file, and each entry of a folder, so that the agent can add its own. */
   copies: string[];
   settings: SettingsPlan[];

@@ -8,7 +8,7 @@ import { reclaimFiles } from "../../inside/reclaim.ts";
 import { helperOf, onVolume } from "../../inside/volumes.ts";
 import type { Sandbox } from "../../sandbox/sandbox.ts";
 import { isSupervised, isUp, revive } from "../../sandbox/supervisor_client.ts";
-import { type Answer, fetchPiece, FORGET, MAX_ANSWER_BYTES, type Reach } from "./fetch.ts";
+import { type Answer, fetchPiece, FORGET, MAX_ANSWER_BYTES, type RunFolder } from "./fetch.ts";
 import { DetachedRun, type Ending, LOST, TIMED_OUT } from "./run.ts";
 import { inside, type Runner } from "../../inside/runner.ts";
 
@@ -17,16 +17,16 @@ const BOUNDS = { maxBytes: MAX_ANSWER_BYTES, timeoutMs: 120_000 };
 const MAX_PIECES = 16;
 const LAST_TRIES = 3;
 
-function readerOf(runner: Runner, home: string): Reach {
+function readerOf(runner: Runner, home: string): RunFolder {
   return async (script, args) => (await runner.run(script, [home, ...args], BOUNDS)).bytes;
 }
 
-function whileRunning(sandbox: Sandbox): Reach {
+function whileRunning(sandbox: Sandbox): RunFolder {
   return readerOf(inside(sandbox), sandbox.record.account.home);
 }
 
 /** No runner can be seen from there, so this is only for a container that is known not to run. */
-async function whileStopped(sandbox: Sandbox): Promise<Reach> {
+async function whileStopped(sandbox: Sandbox): Promise<RunFolder> {
   return readerOf(
     onVolume(sandbox, sandbox.record.homeVolume!, await helperOf(sandbox)),
     "/volume",
@@ -44,7 +44,11 @@ function endingOf({ state, isWhole }: Answer): Ending {
  * The caller holds the run's lock. While the command runs, no more than `pieces` are fetched, so
  * that a flood inside does not become one on the host.
  */
-export async function collect(run: DetachedRun, reach: Reach, pieces = MAX_PIECES): Promise<void> {
+export async function collect(
+  run: DetachedRun,
+  reach: RunFolder,
+  pieces = MAX_PIECES,
+): Promise<void> {
   for (let fetched = 1; !run.ending; fetched++) {
     const answer = await fetchPiece(reach, run.id, run.output);
     if (answer.state === "running") {

@@ -7,7 +7,7 @@ import type { Output, Piece } from "./output.ts";
 import { RUNS_FOLDER } from "./runner.ts";
 
 /** Runs a script with HOME's path and then `args` for arguments, and gives what it printed. */
-export type Reach = (script: string, args: string[]) => Promise<Uint8Array>;
+export type RunFolder = (script: string, args: string[]) => Promise<Uint8Array>;
 
 const MAX_PIECE_BYTES = 8 * 1024 * 1024;
 const MAX_HEADER_BYTES = 64;
@@ -73,7 +73,7 @@ export function parseAnswer(answer: Uint8Array, offset: number): Answer {
 }
 
 /** Adds one piece to `output`, or nothing if this fails. */
-export async function fetchPiece(reach: Reach, id: string, output: Output): Promise<Answer> {
+export async function fetchPiece(reach: RunFolder, id: string, output: Output): Promise<Answer> {
   const offset = output.end;
   const answer = parseAnswer(await reach(FETCH, [id, String(offset)]), offset);
   output.append(answer);

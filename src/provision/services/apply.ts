@@ -12,7 +12,13 @@ import type { ContainerInfo } from "../../engine/engine.ts";
 import { clientOf, startService } from "../../engine/services.ts";
 import { ensurePulled } from "../../image/pull.ts";
 import type { RunningServices, Sandbox, ServiceRecord } from "../../sandbox/sandbox.ts";
-import { createBeside, removeBeside, siteOf, verifyBeside, verifyStarted } from "./containers.ts";
+import {
+  createBeside,
+  neighbourOf,
+  removeBeside,
+  verifyBeside,
+  verifyStarted,
+} from "./containers.ts";
 import { endOfLog } from "./log.ts";
 import { nameInSandbox, nameInService } from "./names.ts";
 import { planService, serviceVariables } from "./plan.ts";
@@ -71,7 +77,7 @@ async function create(sandbox: Sandbox, config: Config, name: string): Promise<v
   // A new name each time, so that a volume whose record was lost is never taken for a new one.
   const volumeFor = (key: string) =>
     (record.serviceVolumes ??= {})[key] ??= `ws-${slot.id}-${randomHex(3)}-${name}`;
-  const spec = planService(config, await siteOf(sandbox), name, variables, volumeFor);
+  const spec = planService(config, await neighbourOf(sandbox), name, variables, volumeFor);
   note(sandbox, name, {
     container: spec.name,
     image: service.image,

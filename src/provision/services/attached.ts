@@ -13,13 +13,13 @@ import {
   containersBeside,
   createBeside,
   isService,
+  neighbourOf,
   removeBeside,
-  siteOf,
   verifyStarted,
 } from "./containers.ts";
 import { planBeside } from "./plan.ts";
 
-export type Program = Pick<ServiceSpec, "image" | "entrypoint" | "command">;
+export type ServiceProgram = Pick<ServiceSpec, "image" | "entrypoint" | "command">;
 
 export type Attached = Omit<Started, "signal">;
 
@@ -33,7 +33,7 @@ const turns = new Queue();
 export function withContainer<T>(
   { slot, record: before }: Sandbox,
   config: Config,
-  program: Program,
+  program: ServiceProgram,
   variables: Variables,
   work: (container: string) => Promise<T>,
 ): Promise<T> {
@@ -48,7 +48,7 @@ export function withContainer<T>(
     await removeBeside(sandbox, left.filter((it) => !isService(sandbox, it)));
     sandbox.update({ services: sandbox.record.services ?? {} });
     const spec = {
-      ...planBeside(config, await siteOf(sandbox), `server-${randomHex(4)}`),
+      ...planBeside(config, await neighbourOf(sandbox), `server-${randomHex(4)}`),
       ...program,
       variables: Object.keys(variables),
       isAttached: true,
@@ -90,7 +90,7 @@ function attach({ engine }: Sandbox, container: string, sink: Sink): Attached {
 export function startAttached(
   sandbox: Sandbox,
   config: Config,
-  program: Program,
+  program: ServiceProgram,
   variables: Variables,
   sink: Sink,
 ): Promise<Attached> {

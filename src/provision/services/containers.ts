@@ -8,13 +8,13 @@ import { verifyFromOutside } from "../../inside/gvisor.ts";
 import { ownerId, type Sandbox } from "../../sandbox/sandbox.ts";
 import type { Variables } from "../../sandbox/variables.ts";
 import { verifyContainer } from "../../sandbox/verify.ts";
-import { joinedBy, type Site } from "./plan.ts";
+import { joinedBy, type Neighbour } from "./plan.ts";
 import { SERVICE_LABEL } from "./slices.ts";
 
 /** For a database to write out what it has. */
 const GRACE_SECONDS = 10;
 
-export async function siteOf({ slot, record }: Sandbox): Promise<Site> {
+export async function neighbourOf({ slot, record }: Sandbox): Promise<Neighbour> {
   return { ...record, id: slot.id, owner: await ownerId(slot.host) };
 }
 

@@ -7,7 +7,7 @@ import type { Host } from "../../host/user.ts";
 import type { Plan } from "../../lifecycle/plan/containers.ts";
 import type { Facts } from "../../lifecycle/plan/facts.ts";
 import type { Sandbox } from "../../sandbox/sandbox.ts";
-import { planService, serviceVariables, type Site } from "./plan.ts";
+import { type Neighbour, planService, serviceVariables } from "./plan.ts";
 import { hashOf } from "./slices.ts";
 
 export interface ServiceStatus {
@@ -78,7 +78,7 @@ export function plannedServices(
   host: Host,
   existing?: Sandbox,
 ): Promise<PlannedService[]> {
-  const site: Site = {
+  const site: Neighbour = {
     ...facts,
     project: config.project,
     containers: { main: plan.main.name!, holder: plan.holder?.name },

@@ -14,7 +14,7 @@ import { hostsLines } from "./names.ts";
 import { namesOf, SERVICE_LABEL } from "./slices.ts";
 
 /** The sandbox that they run beside. */
-export interface Site
+export interface Neighbour
   extends
     Pick<SandboxRecord, "containers" | "engine" | "account" | "uplink" | "project" | "runsc"> {
   id: string;
@@ -28,13 +28,13 @@ export interface Site
 const ROOT_CAPS = [...DEFAULT_CAPS, "NET_BIND_SERVICE", "SETPCAP"];
 
 /** With no network there is no holder, and the sandbox's own namespace has only a loopback. */
-export const joinedBy = ({ containers }: Pick<Site, "containers">): string =>
+export const joinedBy = ({ containers }: Pick<Neighbour, "containers">): string =>
   containers.holder ?? containers.main;
 
 /** All that confines a container beside the sandbox. It has no path of the host. */
 export function planBeside(
   config: Config,
-  site: Site,
+  site: Neighbour,
   suffix: string,
 ): Omit<ServiceSpec, "image" | "command" | "variables"> {
   const joined = `container:${joinedBy(site)}`;
@@ -74,7 +74,7 @@ const volumeKey = (name: string, path: string): string => `${name}:${path}`;
 
 export function planService(
   config: Config,
-  site: Site,
+  site: Neighbour,
   name: string,
   variables: Variables,
   volumeFor: (key: string) => string,

@@ -4,13 +4,13 @@ import { isWithin } from "../../../lib/files.ts";
 import { join } from "node:path";
 import { shellQuote } from "../../../lib/text.ts";
 import type { Host } from "../../host/user.ts";
-import { type Folder, inUse, isSystem, namesOf, pathOf, rootOf } from "./find.ts";
+import { inUse, isSystem, namesOf, pathOf, rootOf, type ToolchainFolder } from "./find.ts";
 import { INSTALL_FOLDERS, TOOLCHAINS } from "./table.ts";
 
 export interface Surroundings {
   home: string;
   /** Absent where the sandbox is to learn nothing of the user's PATH. */
-  folders?: readonly Folder[];
+  folders?: readonly ToolchainFolder[];
   /** The project's path on the host, if that leads to it inside too. */
   project?: string;
 }
@@ -34,7 +34,11 @@ function installs({ home, folders = [] }: Surroundings): { lines: string[]; bins
 }
 
 /** In the host's order, the folders on its PATH that are there inside. */
-function shownPath({ folders, project }: Surroundings, used: Folder[], host: Host): string[] {
+function shownPath(
+  { folders, project }: Surroundings,
+  used: ToolchainFolder[],
+  host: Host,
+): string[] {
   const shown = [...used.flatMap(({ paths }) => paths), ...project ? [project] : []];
   const isShown = (path: string) => isSystem(path) || shown.some((it) => isWithin(path, it));
   return (folders ? pathOf(host) : []).filter(({ real }) => isShown(real))

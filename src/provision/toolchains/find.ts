@@ -4,14 +4,14 @@ import { ifReadable, isWithin, leadsThrough, list, realPath, stat } from "../../
 import { matchesName } from "../../../lib/glob.ts";
 import { dirname, join, relative, resolve } from "node:path";
 import type { Config } from "../../config/model.ts";
-import type { ToolchainName } from "../../config/names.ts";
+import type { ToolchainName } from "../../config/tables/names.ts";
 import { writableFolders } from "../../config/resolve/mounts.ts";
 import type { Bind } from "../../engine/container.ts";
 import { type Host, ownFolderUnder } from "../../host/user.ts";
 import { LOCAL_BIN, type Root, TOOLCHAINS } from "./table.ts";
 
 /** A toolchain's folder, as a sandbox has it. */
-export interface Folder {
+export interface ToolchainFolder {
   /** Absent for ~/.local/bin. */
   name?: ToolchainName;
   /** Which of the toolchain's roots it is. */
@@ -22,7 +22,7 @@ export interface Folder {
   source?: string;
 }
 
-export const rootOf = ({ name, index }: Folder): Root | undefined =>
+export const rootOf = ({ name, index }: ToolchainFolder): Root | undefined =>
   name && TOOLCHAINS[name].roots[index];
 
 /** By the name that the user's own scripts have for the home, which may be a link. */
@@ -87,12 +87,12 @@ function sourceOf(host: Host, label: string, real: string): string {
  * All that are installed, on PATH or not, so that using another one later takes no new container.
  * What is mounted is our own store of its programs, which stays empty until it is on some PATH.
  */
-export function findFolders(config: Config, host: Host): Folder[] {
+export function findFolders(config: Config, host: Host): ToolchainFolder[] {
   const writable = writableFolders(config);
   const taken = [config.workspace, ...config.mounts].map(({ target }) => target);
   const onPath = pathOf(host).filter(({ path }) => !leadsThrough(path, writable))
     .map(({ real }) => real);
-  const found: Folder[] = [];
+  const found: ToolchainFolder[] = [];
   const add = (place: string, name: ToolchainName | undefined, index: number, label: string) => {
     const real = realPath(place);
     const paths = [...new Set([real, place])];
@@ -121,17 +121,17 @@ export function findFolders(config: Config, host: Host): Folder[] {
   return found;
 }
 
-export function namesOf(folders: readonly Folder[]): ToolchainName[] {
+export function namesOf(folders: readonly ToolchainFolder[]): ToolchainName[] {
   return [...new Set(folders.flatMap(({ name }) => name ?? []))];
 }
 
 /** Those that this terminal's PATH leads to. */
-export function inUse(folders: readonly Folder[], host: Host): Folder[] {
+export function inUse(folders: readonly ToolchainFolder[], host: Host): ToolchainFolder[] {
   if (!folders.length) return [];
   const onPath = pathOf(host).map(({ real }) => real);
   const hasLocalBin = folders.some(({ name }) => !name);
   const reached = [...onPath, ...hasLocalBin ? localPrograms(host, onPath).map(dirname) : []];
-  const isReached = ({ paths }: Folder) => reached.some((it) => isWithin(it, paths[0]!));
+  const isReached = ({ paths }: ToolchainFolder) => reached.some((it) => isWithin(it, paths[0]!));
   const names = namesOf(folders).filter((name) =>
     folders.some((it) => it.name === name && isReached(it)) || isOnPath(name, onPath)
   );
@@ -144,13 +144,17 @@ export function inUse(folders: readonly Folder[], host: Host): Folder[] {
 }
 
 /** Those on PATH that a container with the folders `mounted` has no place for. */
-export function newerThan(mounted: readonly Folder[], config: Config, host: Host): ToolchainName[] {
-  const isNew = ({ paths, source }: Folder) =>
+export function newerThan(
+  mounted: readonly ToolchainFolder[],
+  config: Config,
+  host: Host,
+): ToolchainName[] {
+  const isNew = ({ paths, source }: ToolchainFolder) =>
     source && !mounted.some((it) => it.paths[0] === paths[0]);
   return namesOf(inUse(findFolders(config, host), host).filter(isNew));
 }
 
-export function toolchainBinds(folders: readonly Folder[]): Bind[] {
+export function toolchainBinds(folders: readonly ToolchainFolder[]): Bind[] {
   return folders.flatMap(({ paths, source }) =>
     source
       ? paths.filter((it) => !isSystem(it)).map((target) => ({ source, target, readonly: true }))
@@ -158,17 +162,17 @@ export function toolchainBinds(folders: readonly Folder[]): Bind[] {
   );
 }
 
-export interface Listed {
+export interface ListedToolchain {
   name: ToolchainName;
   folders: string[];
 }
 
-export function listFolders(folders: readonly Folder[]): Listed[] {
+export function listFolders(folders: readonly ToolchainFolder[]): ListedToolchain[] {
   return namesOf(folders).map((name) => ({
     name,
     folders: folders.filter((it) => it.name === name).map(({ paths }) => paths.at(-1)!),
   }));
 }
 
-export const describeToolchain = ({ name, folders }: Listed): string =>
+export const describeToolchain = ({ name, folders }: ListedToolchain): string =>
   `${name}: ${folders.join(", ")}`;

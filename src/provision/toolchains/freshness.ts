@@ -5,7 +5,7 @@ import { matchesName } from "../../../lib/glob.ts";
 import { relative } from "node:path";
 import { buildId } from "../../../lib/self.ts";
 import type { Host } from "../../host/user.ts";
-import { type Folder, inUse, pathOf, rootOf } from "./find.ts";
+import { inUse, pathOf, rootOf, type ToolchainFolder } from "./find.ts";
 
 /** What a store was last filled from. It is a cache: without it, the store is filled again. */
 export interface Filling {
@@ -17,9 +17,9 @@ export interface Filling {
   signs: Record<string, number>;
 }
 
-export const fillingPath = ({ source }: Folder): string => `${source}.json`;
+export const fillingPath = ({ source }: ToolchainFolder): string => `${source}.json`;
 
-export function readFilling(folder: Folder): Filling | undefined {
+export function readFilling(folder: ToolchainFolder): Filling | undefined {
   try {
     return JSON.parse(readText(fillingPath(folder))!);
   } catch {
@@ -36,7 +36,7 @@ export function timeOf(path: string): number {
 }
 
 /** Those of its folders that come on demand and are on this terminal's PATH. */
-export function demandedNow(folder: Folder, host: Host): string[] {
+export function demandedNow(folder: ToolchainFolder, host: Host): string[] {
   const pattern = rootOf(folder)?.onDemand?.split("/");
   return (pattern ? pathOf(host) : []).filter(({ real }) => isWithin(real, folder.paths[0]!))
     .map(({ real }) => relative(folder.paths[0]!, real).split("/"))
@@ -44,15 +44,20 @@ export function demandedNow(folder: Folder, host: Host): string[] {
     .map((steps) => steps.slice(0, pattern!.length).join("/"));
 }
 
-function isFresh(folder: Folder, host: Host): boolean {
+function isFresh(folder: ToolchainFolder, host: Host): boolean {
   const filling = readFilling(folder);
   return filling?.build === buildId() &&
     demandedNow(folder, host).every((it) => filling.demanded.includes(it)) &&
     Object.entries(filling.signs).every(([path, time]) => timeOf(path) === time);
 }
 
-export const hasStore = (folder: Folder): boolean => !!folder.source && !rootOf(folder)?.isPublic;
+export const hasStore = (folder: ToolchainFolder): boolean =>
+  !!folder.source && !rootOf(folder)?.isPublic;
 
-export function staleFolders(folders: readonly Folder[], host: Host, isAll = false): Folder[] {
+export function staleFolders(
+  folders: readonly ToolchainFolder[],
+  host: Host,
+  isAll = false,
+): ToolchainFolder[] {
   return inUse(folders, host).filter((it) => hasStore(it) && (isAll || !isFresh(it, host)));
 }

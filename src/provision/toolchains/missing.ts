@@ -4,7 +4,7 @@ import { ifReadable, isWithin, realPath, stat } from "../../../lib/files.ts";
 import { dirname, join } from "node:path";
 import { printableLine } from "../../../lib/text.ts";
 import type { Config } from "../../config/model.ts";
-import { TOOLCHAIN_NAMES } from "../../config/names.ts";
+import { TOOLCHAIN_NAMES } from "../../config/tables/names.ts";
 import { findFolders, inUse, isSystem, pathOf } from "./find.ts";
 import type { Sandbox } from "../../sandbox/sandbox.ts";
 import { usesHostImage } from "../host_settings/give.ts";

@@ -22,7 +22,7 @@ import { progress } from "../../../lib/report.ts";
 import { buildId } from "../../../lib/self.ts";
 import { parse, stringify } from "smol-toml";
 import type { Host } from "../../host/user.ts";
-import { type Folder, fromHome, namesOf, rootOf, storeOf } from "./find.ts";
+import { fromHome, namesOf, rootOf, storeOf, type ToolchainFolder } from "./find.ts";
 import { demandedNow, fillingPath, hasStore, readFilling, timeOf } from "./freshness.ts";
 import { type Selection, selectionOf, selectionOfPrograms } from "./selection.ts";
 import { TOOLCHAINS } from "./table.ts";
@@ -127,7 +127,11 @@ function versionsIn(path: string): string {
   }
 }
 
-function selectionFor(folder: Folder, all: readonly Folder[], demanded: string[]): Selection {
+function selectionFor(
+  folder: ToolchainFolder,
+  all: readonly ToolchainFolder[],
+  demanded: string[],
+): Selection {
   const root = rootOf(folder);
   if (root) return selectionOf(root, demanded);
   const linking = all.filter(({ name }) => name && TOOLCHAINS[name].usesLocalBin);
@@ -136,7 +140,7 @@ function selectionFor(folder: Folder, all: readonly Folder[], demanded: string[]
 }
 
 /** Before each start, since the cache may have been deleted. */
-export function makeStores(folders: readonly Folder[]): void {
+export function makeStores(folders: readonly ToolchainFolder[]): void {
   for (const folder of folders.filter((it) => hasStore(it) && !lstat(it.source!))) {
     makePrivateFolder(dirname(folder.source!));
     remove(fillingPath(folder));
@@ -145,7 +149,11 @@ export function makeStores(folders: readonly Folder[]): void {
   }
 }
 
-export async function fillStore(folder: Folder, all: readonly Folder[], host: Host): Promise<void> {
+export async function fillStore(
+  folder: ToolchainFolder,
+  all: readonly ToolchainFolder[],
+  host: Host,
+): Promise<void> {
   const [real, store] = [folder.paths[0]!, folder.source!];
   using _ = await lock(`${store}.lock`);
   const demanded = [
@@ -182,7 +190,7 @@ export async function fillStore(folder: Folder, all: readonly Folder[], host: Ho
 /** The stores that no sandbox has mounted. Their links keep an uninstalled version's disk space in use. */
 export function spareToolchains(
   host: Host,
-  mounted: readonly Folder[],
+  mounted: readonly ToolchainFolder[],
 ): { path: string; remove(): Promise<void> }[] {
   return list(storeOf(host)).map((name) => join(storeOf(host), name))
     .filter((path) => lstat(`${path}.json`) && !mounted.some(({ source }) => source === path))

@@ -2,7 +2,7 @@
 
 import { lstat } from "../../../lib/files.ts";
 import { basename, dirname, join } from "node:path";
-import type { ToolchainName } from "../../config/names.ts";
+import type { ToolchainName } from "../../config/tables/names.ts";
 
 /** A folder that a toolchain is installed in. All patterns are globs from there. */
 export interface Root {

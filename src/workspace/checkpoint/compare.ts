@@ -3,11 +3,11 @@
 import type { Bytes } from "../../../lib/bytes.ts";
 import { type Change, foldersAbove, modeOf } from "../../../lib/git.ts";
 import { scanAs } from "./scan.ts";
-import type { Checkpoint, Skipped, State, Store } from "./store.ts";
+import type { Checkpoint, Skipped, Store, TreeRecord } from "./store.ts";
 
 export interface Comparison {
   then: Checkpoint;
-  now: State;
+  now: TreeRecord;
   /** `before` is the checkpoint's. Where the two are the same, the permissions differ. */
   changes: Change[];
   /** What was left out then, or is now. */
@@ -29,7 +29,7 @@ async function treeChanges(store: Store, from: string, to: string): Promise<Chan
   });
 }
 
-async function modeChanges(store: Store, then: State, now: State, seen: Change[]) {
+async function modeChanges(store: Store, then: TreeRecord, now: TreeRecord, seen: Change[]) {
   const [before, after] = [new Map(then.modes), new Map(now.modes)];
   const paths = [...new Set([...before.keys(), ...after.keys()])
     .difference(new Set(seen.map(({ path }) => path)))]

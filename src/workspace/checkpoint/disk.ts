@@ -9,7 +9,7 @@ import { some } from "../../../lib/wording.ts";
 
 export const MAX_FILE_BYTES = 100_000_000;
 
-export interface Found {
+export interface DiskEntry {
   kind: "file" | "link" | "folder" | "large" | "unreadable" | "special";
   mode?: number;
   changedAt?: number;
@@ -39,9 +39,9 @@ const FIND_TESTS = {
   link: "-type l",
   folder: "-type d",
   special: "! -type f ! -type l ! -type d",
-} satisfies Record<Found["kind"], string>;
+} satisfies Record<DiskEntry["kind"], string>;
 
-function lookAt(path: string, uid: number | null): Found | undefined {
+function lookAt(path: string, uid: number | null): DiskEntry | undefined {
   try {
     const info = lstat(path);
     if (!info) return undefined;
@@ -57,12 +57,12 @@ function lookAt(path: string, uid: number | null): Found | undefined {
 }
 
 /** What is at each path and at each folder above it. Nothing is under a link. */
-export async function look(root: string, paths: Iterable<Bytes>): Promise<Map<Bytes, Found>> {
+export async function look(root: string, paths: Iterable<Bytes>): Promise<Map<Bytes, DiskEntry>> {
   const levels: Set<Bytes>[] = [];
   for (const path of paths) {
     [...foldersAbove(path), path].forEach((step, depth) => (levels[depth] ??= new Set()).add(step));
   }
-  const found = new Map<Bytes, Found>();
+  const found = new Map<Bytes, DiskEntry>();
   const uid = Deno.uid();
   for (const [depth, level] of levels.entries()) {
     const others: Bytes[] = [];
@@ -74,7 +74,7 @@ export async function look(root: string, paths: Iterable<Bytes>): Promise<Map<By
         : void others.push(path);
       if (it) found.set(path, it);
     }
-    for (const [kind, test] of Object.entries(FIND_TESTS) as [Found["kind"], string][]) {
+    for (const [kind, test] of Object.entries(FIND_TESTS) as [DiskEntry["kind"], string][]) {
       for (const path of await find(root, others, `-prune ${test}`)) found.set(path, { kind });
     }
   }

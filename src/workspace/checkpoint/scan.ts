@@ -9,9 +9,9 @@ import { lstat, remove } from "../../../lib/files.ts";
 import { sha256 } from "../../../lib/hash.ts";
 import { progress } from "../../../lib/report.ts";
 import { DamagedFile, readStored, type StoredFormat, writeStored } from "../../../lib/stored.ts";
-import { type Found, look, refusePipes, refusePipesAbove } from "./disk.ts";
+import { type DiskEntry, look, refusePipes, refusePipesAbove } from "./disk.ts";
 import { isIgnoreFile } from "./ignore_rules.ts";
-import type { Scope, Skipped, State, Store } from "./store.ts";
+import type { Scope, Skipped, Store, TreeRecord } from "./store.ts";
 
 /** Paths that count whatever the rules say. They are listed only when `key` has changed. */
 export interface Wanted {
@@ -20,7 +20,7 @@ export interface Wanted {
 }
 
 /** What goes with the index. Without it, the index is made again. */
-interface Cache extends Omit<State, "skipped"> {
+interface Cache extends Omit<TreeRecord, "skipped"> {
   /** Of the rules and the wanted paths. */
   key: string;
   ignoreFiles: Bytes[];
@@ -57,7 +57,7 @@ function usualMode(store: Store): number {
   return file.statSync().mode! & 0o777;
 }
 
-function whySkipped(path: Bytes, kind?: Found["kind"]): Skipped["reason"] | undefined {
+function whySkipped(path: Bytes, kind?: DiskEntry["kind"]): Skipped["reason"] | undefined {
   if (kind === "large" || kind === "unreadable") return kind;
   const isRefused = /(^|\/)\.git(\/|$)/i.test(path) ||
     kind === "link" && /(^|\/)\.gitmodules$/i.test(path);
@@ -155,7 +155,7 @@ export class Scan {
     wanted: Wanted,
     changed: Bytes[],
     others: Awaited<ReturnType<Scan["others"]>>,
-  ): Promise<State> {
+  ): Promise<TreeRecord> {
     const cache = this.#cache;
     const key = `${await sha256(rules)} ${wanted.key}`;
     const { missing, spare } = key === cache.key
@@ -191,7 +191,7 @@ export class Scan {
 }
 
 /** The files now, by an earlier checkpoint's rules. Those that it has count in any case. */
-export async function scanAs(store: Store, then: Scope & State): Promise<State> {
+export async function scanAs(store: Store, then: Scope & TreeRecord): Promise<TreeRecord> {
   const scan = new Scan(store, then.settings);
   const [changed, others] = await Promise.all([scan.changed(), scan.others(then.rules)]);
   const paths = () => store.git.fields(["ls-tree", "-rz", "--name-only", then.tree]);

@@ -25,14 +25,14 @@ export interface Skipped {
 }
 
 /** The project's files at one moment. */
-export interface State {
+export interface TreeRecord {
   tree: string;
   /** Permissions other than those that git would give a file. */
   modes: [Bytes, number][];
   skipped: Skipped[];
 }
 
-export interface Checkpoint extends State, Scope {
+export interface Checkpoint extends TreeRecord, Scope {
   id: number;
   takenAt: string;
   /** What was about to run. */

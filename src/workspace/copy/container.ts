@@ -17,7 +17,7 @@ function ownerOf({ record: { account, engine }, slot: { host } }: Sandbox): Owne
 }
 
 /** Without `command`, it runs this program, to serve the copy. */
-export async function keeperArgv(
+export async function copyServerArgv(
   sandbox: Sandbox,
   { volume }: MirrorRecord,
   command?: ContainerSpec["command"],
@@ -39,6 +39,6 @@ export async function claimCopies(sandbox: Sandbox, labels: Record<string, strin
     await claimVolume(sandbox, spec.volume, ownerOf(sandbox), labels);
     // The engine would make the folders above another mount as root's, and no file could enter them.
     const above = spec.covered.filter((it) => it.includes("/")).map((it) => `/copy/${dirname(it)}`);
-    if (above.length) await run(await keeperArgv(sandbox, spec, ["mkdir", "-p", ...above]));
+    if (above.length) await run(await copyServerArgv(sandbox, spec, ["mkdir", "-p", ...above]));
   }
 }

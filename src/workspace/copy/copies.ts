@@ -20,7 +20,7 @@ import type { Policy } from "./verdict.ts";
 import { findGuards } from "../covers/guards.ts";
 import type { MirrorRecord, Sandbox } from "../../sandbox/sandbox.ts";
 import type { Flush, Flushed } from "../../sandbox/supervisor_calls.ts";
-import { keeperArgv } from "./container.ts";
+import { copyServerArgv } from "./container.ts";
 import { inside } from "../../inside/runner.ts";
 
 /** Argument: a file that lists others, with NUL after each. */
@@ -60,7 +60,7 @@ export class Copies implements AsyncDisposable {
   async #add(spec: MirrorRecord): Promise<void> {
     const { sandbox: { slot, record }, onChange } = this;
     const agreement = new Agreement(slot.path(`${spec.volume}.jsonl`));
-    const keeper = await keeperArgv(this.sandbox, spec);
+    const keeper = await copyServerArgv(this.sandbox, spec);
     const copy = this.#stack.use(new RemoteEnd(keeper, spec, onChange));
     // A draft must lie beside its file, to get that folder's group, so a kill would leave it there.
     const drafts = slot.path(`${spec.volume}.drafts`);
@@ -77,7 +77,7 @@ export class Copies implements AsyncDisposable {
     };
     const openFiles = (side: Side) => this.#openFiles(spec, side);
     const sendInBulk = async (paths: string[]) =>
-      sendByTar(spec.source, paths, await keeperArgv(this.sandbox, spec, [...UNPACK, "/copy"]));
+      sendByTar(spec.source, paths, await copyServerArgv(this.sandbox, spec, [...UNPACK, "/copy"]));
     const mirror = new Mirror({ ends: { host, copy }, openFiles, policy, sendInBulk }, agreement);
     this.#copies.push({ spec, policy, mirror });
   }

@@ -3,7 +3,7 @@
 import { describeError, Failure } from "../../../lib/errors.ts";
 import { appendLog } from "../../../lib/log.ts";
 import { MemoryTrimmer } from "../../../lib/memory.ts";
-import { Bell, Queue } from "../../../lib/time.ts";
+import { Queue, Wakeup } from "../../../lib/time.ts";
 import type { Sandbox } from "../../sandbox/sandbox.ts";
 import { type Flush, type Flushed, STOPPED } from "../../sandbox/supervisor_calls.ts";
 import { Copies } from "./copies.ts";
@@ -13,7 +13,7 @@ const DUTY = { share: 0.1, burstMs: 2000, longestPauseMs: 1000 };
 const CHECKOUT_POLL_MS = 100;
 
 export class Mirroring {
-  readonly #bell = new Bell();
+  readonly #wakeup = new Wakeup();
   readonly #queue = new Queue();
   readonly #trimmer = new MemoryTrimmer();
   #copies?: Copies;
@@ -35,7 +35,7 @@ export class Mirroring {
         if (this.#hasEnded) throw new Failure(STOPPED);
         try {
           return await work(
-            this.#copies ??= await Copies.open(this.sandbox, () => this.#bell.ring()),
+            this.#copies ??= await Copies.open(this.sandbox, () => this.#wakeup.signal()),
           );
         } catch (error) {
           appendLog(this.sandbox.slot.path("supervisor.log"), `mirror: ${describeError(error)}`);
@@ -49,7 +49,7 @@ export class Mirroring {
   flush(request: Flush): Promise<Flushed> {
     return this.#use((copies) => copies.flush(request))
       .catch((error) => ({ conflicts: [], error: describeError(error) }))
-      .finally(() => this.#bell.ring());
+      .finally(() => this.#wakeup.signal());
   }
 
   readonly bring: Copies["bring"] = (...request) => this.#use((copies) => copies.bring(...request));
@@ -65,10 +65,10 @@ export class Mirroring {
   }
 
   async run(ending: AbortSignal, isCheckingOut: () => Promise<boolean>): Promise<void> {
-    const pause = new Bell();
+    const pause = new Wakeup();
     ending.addEventListener(
       "abort",
-      () => (this.#hasEnded = true, this.#bell.ring(), pause.ring()),
+      () => (this.#hasEnded = true, this.#wakeup.signal(), pause.signal()),
     );
     const { share, burstMs, longestPauseMs } = DUTY;
     for (let failures = 0, paidAt = 0; !ending.aborted;) {
@@ -82,7 +82,7 @@ export class Mirroring {
         );
         if (paidAt > now + burstMs) await pause.wait(paidAt - now - burstMs);
         failures = 0;
-        await this.#bell.wait(dueMs);
+        await this.#wakeup.wait(dueMs);
       } catch {
         // It is in the log, and the next flush meets it too.
         await pause.wait(Math.min(2 ** ++failures, 15) * 1000);

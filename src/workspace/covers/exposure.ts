@@ -8,9 +8,9 @@ import { which } from "../../../lib/process.ts";
 import { warn } from "../../../lib/report.ts";
 import { readStored, type StoredFormat, writeStored } from "../../../lib/stored.ts";
 import type { Config } from "../../config/model.ts";
-import { PROJECT_FILES } from "../../config/names.ts";
+import { PROJECT_FILES } from "../../config/tables/names.ts";
 import { type Scan, scanObjects } from "./excluded_objects.ts";
-import { findPlaces } from "../../git/mounted_repositories.ts";
+import { findMountedRepositories } from "../../git/mounted_repositories.ts";
 import type { AskedBind } from "../../sandbox/asked_bind.ts";
 import { holdsPackages } from "../paths/run_names.ts";
 import { openInert } from "../../git/inert.ts";
@@ -75,7 +75,7 @@ async function scanMirrors(
   before: Scans = {},
 ): Promise<Scans> {
   const scans: Scans = {};
-  const places = mirrors.length ? findPlaces(asked) : [];
+  const places = mirrors.length ? findMountedRepositories(asked) : [];
   for (const { target, source, exclude } of mirrors) {
     const showsGit = exclude.length > 0 &&
       places.some(({ mount, gitDir }) => mount.target === target && lstat(join(gitDir, "HEAD")));

@@ -30,7 +30,7 @@ function identities(guards: readonly Bind[]): string {
   }));
 }
 
-export class GuardKeeper {
+export class GuardWatch {
   #watcher?: Deno.FsWatcher;
   /** The guards that the config and the repositories asked for at the last look. */
   #found: Bind[] = [];

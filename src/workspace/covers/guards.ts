@@ -7,10 +7,10 @@ import { join, relative } from "node:path";
 import { selfFootprint } from "../../../lib/self.ts";
 import { type Stamps, stampsOf } from "../../../lib/stamps.ts";
 import type { Config } from "../../config/model.ts";
-import { PROJECT_FILES } from "../../config/names.ts";
+import { PROJECT_FILES } from "../../config/tables/names.ts";
 import type { Bind } from "../../engine/container.ts";
 import type { AskedBind } from "../../sandbox/asked_bind.ts";
-import { findPlaces, type Place } from "../../git/mounted_repositories.ts";
+import { findMountedRepositories, type MountedRepository } from "../../git/mounted_repositories.ts";
 import { gitLeads } from "../paths/git_programs.ts";
 import { follow, type Kind, pathsOf } from "../paths/host_runs.ts";
 import { repositoriesOver } from "../../git/layout.ts";
@@ -27,7 +27,7 @@ export interface Guarded {
   /** When one of these changes, there may be more to guard. */
   seen: Stamps;
   /** The repositories that the sandbox has its own in place of. */
-  places: Place[];
+  places: MountedRepository[];
   notices: string[];
 }
 
@@ -63,7 +63,7 @@ export async function findGuards(
   const began = Date.now();
   const writable = asked.filter(({ readonly, source }) => !readonly && lstat(source)?.isDirectory);
   const sources = writable.map(({ source }) => source);
-  const places = findPlaces(asked);
+  const places = findMountedRepositories(asked);
   const points = places.flatMap(({ points }) => points);
   const isExposed = (path: string) =>
     asked.some((it) => !it.readonly && isWithin(path, it.source)) &&

@@ -4,7 +4,7 @@ import { ifReadable, isWithin, linkTarget, list, lstat, smallText } from "../../
 import { dirname, join, resolve } from "node:path";
 import { printableLine } from "../../../lib/text.ts";
 import type { AskedBind } from "../../sandbox/asked_bind.ts";
-import { gitMounts, type Place } from "../../git/mounted_repositories.ts";
+import { gitMounts, type MountedRepository } from "../../git/mounted_repositories.ts";
 import { repositoryAt } from "../../git/layout.ts";
 import { fromFolder, some } from "../../../lib/wording.ts";
 
@@ -19,7 +19,7 @@ function astrayNotice(source: string): string {
     `If that is this folder's own repository, run \`${mend}\` here, and then \`sandbox up --rebuild\`.`;
 }
 
-function worktreeNotices({ common, worktree, mount: { source } }: Place): string[] {
+function worktreeNotices({ common, worktree, mount: { source } }: MountedRepository): string[] {
   const within = list(join(common, "worktrees")).map((name) => join(common, "worktrees", name))
     .map((it) => dirname(resolve(it, smallText(join(it, "gitdir")).trim())))
     .filter((it) => it !== worktree && isWithin(it, source))
@@ -33,7 +33,10 @@ function worktreeNotices({ common, worktree, mount: { source } }: Place): string
 }
 
 /** Those deeper down are mostly package managers' clones, and so are not named. */
-function nestedNotices({ source, copy }: AskedBind, places: readonly Place[]): string[] {
+function nestedNotices(
+  { source, copy }: AskedBind,
+  places: readonly MountedRepository[],
+): string[] {
   const open = (copy ? [] : ifReadable(() => list(source)) ?? []).filter((name) => {
     const gitDir = join(source, name, ".git");
     return ifReadable(() => lstat(gitDir))?.isDirectory && !linkTarget(join(source, name)) &&
@@ -49,7 +52,10 @@ function nestedNotices({ source, copy }: AskedBind, places: readonly Place[]): s
     : [];
 }
 
-export function gitFolderNotices(asked: readonly AskedBind[], places: readonly Place[]): string[] {
+export function gitFolderNotices(
+  asked: readonly AskedBind[],
+  places: readonly MountedRepository[],
+): string[] {
   const readable = asked.filter(({ readonly, copy }) => readonly && !copy)
     .map(({ source }) => join(source, ".git/config"));
   const astray = gitMounts(asked).filter(({ source }) =>

@@ -11,7 +11,7 @@ import { MADE_INSIDE } from "./exchange/adoption.ts";
 import { changedOnHost } from "./exchange/watched_paths.ts";
 import { lockedOptions } from "../covers/repair.ts";
 import type { Sandbox } from "../../sandbox/sandbox.ts";
-import type { Site } from "./pairs.ts";
+import type { GitFolder } from "./pairs.ts";
 import { inside } from "../../inside/runner.ts";
 import makeFolder from "./make_folder.sh" with { type: "text" };
 
@@ -19,10 +19,10 @@ const QUIET_MS = 1000;
 
 const TAKE_SETTINGS = '[ -e "$2/HEAD" ] || cp -R "$1/config" "$1/hooks" "$2/" 2>/dev/null || :';
 
-export const isMadeInside = ({ gitDir }: Site): boolean => !!lstat(join(gitDir, MADE_INSIDE));
+export const isMadeInside = ({ gitDir }: GitFolder): boolean => !!lstat(join(gitDir, MADE_INSIDE));
 
 /** A mount in the middle of the agent's own `git init` or `git clone` would break that. */
-export function mayCoverNow(site: Site): boolean {
+export function mayCoverNow(site: GitFolder): boolean {
   const isQuiet = Date.now() - changedOnHost(site) > QUIET_MS;
   const has = (name: string) => !!lstat(join(site.gitDir, name));
   return isMadeInside(site)
@@ -36,7 +36,7 @@ async function mountsOf(sandbox: Sandbox): Promise<MountEntry[]> {
   throw new Failure("the sandbox's mounts cannot be read, so its git folder cannot be checked");
 }
 
-function bare({ points, folder, kind }: Site, mounts: readonly MountEntry[]): string[] {
+function bare({ points, folder, kind }: GitFolder, mounts: readonly MountEntry[]): string[] {
   return points.filter((path) => {
     const top = mounts.findLast(({ point }) => point === path);
     return !top || kind === "late" && !top.root.endsWith(folder);
@@ -46,7 +46,7 @@ function bare({ points, folder, kind }: Site, mounts: readonly MountEntry[]): st
 /** `fill` is called once the folder is there, and before git inside is led to it. */
 export async function cover(
   sandbox: Sandbox,
-  site: Site,
+  site: GitFolder,
   fill: () => Promise<unknown>,
 ): Promise<void> {
   const { account, binds } = sandbox.record;

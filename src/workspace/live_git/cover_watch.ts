@@ -5,12 +5,12 @@
 
 import { describeError, Failure } from "../../../lib/errors.ts";
 import { join } from "node:path";
-import { Bell, Queue, within } from "../../../lib/time.ts";
+import { Queue, Wakeup, within } from "../../../lib/time.ts";
 import { markOf } from "./exchange/ledger.ts";
 import { topOf } from "../../git/mounted_repositories.ts";
 import type { Sandbox } from "../../sandbox/sandbox.ts";
 import { cover, mayCoverNow } from "./cover.ts";
-import { orphans, type Site, sitesOf } from "./pairs.ts";
+import { type GitFolder, gitFoldersOf, orphans } from "./pairs.ts";
 
 const LOOK_MS = 500;
 /** They are found anew this often, or when a `.git` has come or gone, so that idling is cheap. */
@@ -26,7 +26,7 @@ export interface Supervision {
   end(): void;
 }
 
-const keyOf = ({ gitDir }: Site): string => `${gitDir} ${markOf(gitDir)}`;
+const keyOf = ({ gitDir }: GitFolder): string => `${gitDir} ${markOf(gitDir)}`;
 
 export class CoverWatch {
   readonly #queue = new Queue();
@@ -35,15 +35,15 @@ export class CoverWatch {
   /** Whether a git folder that came late has yet to be covered. */
   #isAnyOpen = false;
   /** As of the last search. */
-  recent?: { sandbox: Sandbox; sites: Site[] };
+  recent?: { sandbox: Sandbox; sites: GitFolder[] };
 
   constructor(
     readonly supervision: Supervision,
-    readonly fill: (sandbox: Sandbox, site: Site) => Promise<void>,
+    readonly fill: (sandbox: Sandbox, site: GitFolder) => Promise<void>,
   ) {}
 
   /** Whether it is still the folder that was covered. */
-  holds(site: Site): boolean {
+  holds(site: GitFolder): boolean {
     return site.kind === "copy" || this.#covered.has(keyOf(site));
   }
 
@@ -55,16 +55,16 @@ export class CoverWatch {
     throw new Failure(`the sandbox was stopped, because ${describeError(error)}`);
   }
 
-  async #search(sandbox: Sandbox, isAsked: boolean): Promise<Site[]> {
+  async #search(sandbox: Sandbox, isAsked: boolean): Promise<GitFolder[]> {
     // The watch over the project's place sees to that.
     if (!await sandbox.hasProject()) return [];
-    const all = await sitesOf(sandbox);
+    const all = await gitFoldersOf(sandbox);
     const [lost] = orphans(sandbox, all);
     if (lost) {
       if (await sandbox.hasProject()) throw new Failure(lost);
       return [];
     }
-    const sites: Site[] = [];
+    const sites: GitFolder[] = [];
     for (const site of all) {
       const key = keyOf(site);
       if (!this.#covered.has(key)) {
@@ -80,7 +80,7 @@ export class CoverWatch {
   }
 
   /** Those that are out of the agent's reach at this moment. If that is unknown, the sandbox is stopped. */
-  sites(sandbox: Sandbox, isAsked = false): Promise<Site[]> {
+  sites(sandbox: Sandbox, isAsked = false): Promise<GitFolder[]> {
     return this.#queue.run(async () => {
       const sites = await this.#search(sandbox, isAsked).catch((it) => this.#halt(sandbox, it));
       this.recent = { sandbox, sites };
@@ -89,10 +89,10 @@ export class CoverWatch {
   }
 
   async run(ending: AbortSignal): Promise<void> {
-    const bell = new Bell();
-    ending.addEventListener("abort", () => bell.ring());
+    const wakeup = new Wakeup();
+    ending.addEventListener("abort", () => wakeup.signal());
     let seen: string | undefined;
-    for (await bell.wait(LOOK_MS); !ending.aborted; await bell.wait(LOOK_MS)) {
+    for (await wakeup.wait(LOOK_MS); !ending.aborted; await wakeup.wait(LOOK_MS)) {
       const asked = this.recent?.sandbox.record.askedBinds;
       const marks = asked?.map((it) => markOf(join(topOf(it), ".git")));
       const now = `${marks} ${Math.floor(Date.now() / SEARCH_MS)}`;

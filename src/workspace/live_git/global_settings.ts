@@ -9,7 +9,7 @@ import { which } from "../../../lib/process.ts";
 import { warn } from "../../../lib/report.ts";
 import { readSettings, type Setting } from "../../git/config.ts";
 import { MADE_INSIDE } from "./exchange/adoption.ts";
-import { configText, safeValues, writing } from "./exchange/settings.ts";
+import { configText, safeValues, writing } from "../../git/safe_settings.ts";
 import type { Sandbox } from "../../sandbox/sandbox.ts";
 import { inside } from "../../inside/runner.ts";
 

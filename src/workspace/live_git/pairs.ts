@@ -6,11 +6,16 @@ import { deepestAbove } from "../../../lib/mountinfo.ts";
 import { join, relative } from "node:path";
 import { birthOf } from "../../config/project/folder_mark.ts";
 import type { Pair } from "./exchange/pair.ts";
-import { findPlaces, gitMounts, insidePath, type Place } from "../../git/mounted_repositories.ts";
-import { shellInside, Side } from "./exchange/side.ts";
+import {
+  findMountedRepositories,
+  gitMounts,
+  insidePath,
+  type MountedRepository,
+} from "../../git/mounted_repositories.ts";
+import { RepositoryEnd, shellInside } from "./exchange/side.ts";
 import type { Repository } from "../../git/layout.ts";
 import { Filter } from "../paths/filter.ts";
-import { endpointsOf, routesFor } from "../remotes/endpoints.ts";
+import { endpointsOf, routesFor } from "../../git/remote_endpoints.ts";
 import type { Runner } from "../../inside/runner.ts";
 import { maxTransfer } from "../../git/quarantine.ts";
 import type { Sandbox } from "../../sandbox/sandbox.ts";
@@ -19,7 +24,7 @@ import { keyOf, lenderOf } from "./plan.ts";
 /** In the container's own layer, for repositories that it was not created with. */
 const LATE = "/var/lib/own-git";
 
-export interface Site extends Place {
+export interface GitFolder extends MountedRepository {
   /** Where our scripts find the sandbox's git folder. */
   folder: string;
   /** A volume, a folder in a filtered copy, or one under `LATE` that must be mounted over the host's. */
@@ -27,7 +32,7 @@ export interface Site extends Place {
 }
 
 /** A copy has no `.git` on the host until one is made for what the agent has made inside. */
-function unborn({ record }: Sandbox): Place[] {
+function unborn({ record }: Sandbox): MountedRepository[] {
   return gitMounts(record.askedBinds)
     .filter(({ copy, source, prefix }) => copy && !prefix && !lstat(join(source, ".git")))
     .map((mount) => {
@@ -46,17 +51,22 @@ function mountedPoints({ record: { gitVolumes = {}, binds } }: Sandbox): string[
 }
 
 /** For each git folder of the container's that has lost its counterpart on the host, a line that says so. */
-export function orphans(sandbox: Sandbox, sites: readonly Site[]): string[] {
+export function orphans(sandbox: Sandbox, sites: readonly GitFolder[]): string[] {
   return mountedPoints(sandbox).filter((point) =>
     !sites.some(({ points }) => points.includes(point))
   )
     .map((point) => `the repository behind ${point} was moved, replaced or deleted`);
 }
 
-export async function sitesOf(sandbox: Sandbox): Promise<Site[]> {
+export async function gitFoldersOf(sandbox: Sandbox): Promise<GitFolder[]> {
   const { askedBinds, binds } = sandbox.record;
-  const sites: Site[] = [];
-  for (const place of [...findPlaces(askedBinds, mountedPoints(sandbox)), ...unborn(sandbox)]) {
+  const sites: GitFolder[] = [];
+  for (
+    const place of [
+      ...findMountedRepositories(askedBinds, mountedPoints(sandbox)),
+      ...unborn(sandbox),
+    ]
+  ) {
     const folder = place.points[0]!;
     const under = deepestAbove(folder, binds, ({ target }) => target);
     const kind = !under?.isVolume ? "late" : under.target === folder ? "volume" : "copy";
@@ -70,20 +80,20 @@ export async function sitesOf(sandbox: Sandbox): Promise<Site[]> {
 }
 
 /** Whether it is the workspace's own repository, and not a mount's or a submodule. */
-export function isProjectSite({ record }: Sandbox, { mount, isEmbedded }: Site): boolean {
+export function isProjectFolder({ record }: Sandbox, { mount, isEmbedded }: GitFolder): boolean {
   return mount.target === record.askedBinds[0]?.target && !isEmbedded;
 }
 
 /** The folders inside whose commits the host is given. */
 export async function carriedFolders(sandbox: Sandbox): Promise<string[]> {
-  return (await sitesOf(sandbox)).flatMap(({ folder, points }) => [folder, ...points]);
+  return (await gitFoldersOf(sandbox)).flatMap(({ folder, points }) => [folder, ...points]);
 }
 
-export function folderOf(site: Site, { gitDir }: Repository): string {
+export function folderOf(site: GitFolder, { gitDir }: Repository): string {
   return join(site.folder, relative(site.gitDir, gitDir));
 }
 
-export async function pinOwner({ slot }: Sandbox, site: Site): Promise<string> {
+export async function pinOwner({ slot }: Sandbox, site: GitFolder): Promise<string> {
   // Two worktrees of one repository share its refs.
   return site.gitDir === site.common ? slot.id : `${slot.id}-${(await keyOf(site)).slice(0, 4)}`;
 }
@@ -91,7 +101,7 @@ export async function pinOwner({ slot }: Sandbox, site: Site): Promise<string> {
 /** `repository` is the site's own, or one of its submodules. */
 export async function pairOf(
   sandbox: Sandbox,
-  site: Site,
+  site: GitFolder,
   repository: Repository,
   runner: Runner,
 ): Promise<Pair> {
@@ -116,7 +126,7 @@ export async function pairOf(
   const hides = worktree !== repository.gitDir && (!!prefix || exclude.length > 0);
   return {
     repository,
-    inner: new Side(
+    inner: new RepositoryEnd(
       shellInside(runner, folderOf(site, repository)),
       "",
       insidePath(mount, worktree),
@@ -131,7 +141,7 @@ export async function pairOf(
     maxBytes: maxTransfer(record.promotion),
     prefix,
     seesOtherOwners: record.engine.remote || record.account.uid !== slot.host.uid,
-    routes: record.gitRemote && !isModule && isProjectSite(sandbox, site)
+    routes: record.gitRemote && !isModule && isProjectFolder(sandbox, site)
       ? (settings) => routesFor(endpointsOf(settings))
       : undefined,
     isHidden: hides ? isHidden : undefined,

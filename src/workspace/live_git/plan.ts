@@ -8,21 +8,24 @@ import type { Config } from "../../config/model.ts";
 import type { Bind } from "../../engine/container.ts";
 import { openInert } from "../../git/inert.ts";
 import type { Host } from "../../host/user.ts";
-import { isRepository, wayOutOf } from "./exchange/host.ts";
-import { modulesOf, type Place } from "../../git/mounted_repositories.ts";
+import { isRepository, wayOutOf } from "../../git/host_repository.ts";
+import { modulesOf, type MountedRepository } from "../../git/mounted_repositories.ts";
 import { type Repository, repositoryOf } from "../../git/layout.ts";
 
 /** Inside, the top of the repository that the workspace is a subfolder of. */
 const TOP = "/repository";
 
 /** Names one of the sandbox's repositories, by where git inside finds it. */
-export async function keyOf(place: Place, { gitDir }: Repository = place): Promise<string> {
+export async function keyOf(
+  place: MountedRepository,
+  { gitDir }: Repository = place,
+): Promise<string> {
   return (await sha256(join(place.points[0]!, relative(place.gitDir, gitDir)))).slice(0, 12);
 }
 
 export const lenderOf = (key: string): string => `/borrowed/${key}`;
 
-async function borrowing(place: Place, repository: Repository): Promise<Bind[]> {
+async function borrowing(place: MountedRepository, repository: Repository): Promise<Bind[]> {
   if (!isRepository(repository) || wayOutOf(repository)) return [];
   const lender = lenderOf(await keyOf(place, repository));
   // LFS looks for a lender's files beside its objects.
@@ -36,7 +39,7 @@ async function borrowing(place: Place, repository: Repository): Promise<Bind[]> 
 
 /** `volumes` has those from `before` too, so that none is forgotten. */
 export async function planGit(
-  places: readonly Place[],
+  places: readonly MountedRepository[],
   prefix: string,
   mayBorrow: boolean,
   before: Record<string, string> = {},

@@ -19,7 +19,7 @@ import type { Runner } from "../../inside/runner.ts";
 import { fromFolder, some } from "../../../lib/wording.ts";
 import type { Sandbox } from "../../sandbox/sandbox.ts";
 import type { Flush, Flushed } from "../../sandbox/supervisor_calls.ts";
-import { pairOf, type Site } from "./pairs.ts";
+import { type GitFolder, pairOf } from "./pairs.ts";
 
 const MAX_NEW_MODULES = 100;
 const MAX_NEWS = 20;
@@ -61,7 +61,7 @@ export class Rounds {
     readonly guard?: (sandbox: Sandbox) => Promise<void>,
   ) {}
 
-  static repositoriesOf(site: Site): Repository[] {
+  static repositoriesOf(site: GitFolder): Repository[] {
     return [...modulesOf(site), site];
   }
 
@@ -75,7 +75,7 @@ export class Rounds {
   }
 
   /** Git has written a pointer that is right inside. It must be right on the host too. */
-  async #point(site: Site, { worktree, gitDir }: Repository, pair: Pair): Promise<void> {
+  async #point(site: GitFolder, { worktree, gitDir }: Repository, pair: Pair): Promise<void> {
     if (repositoryAt(worktree).gitDir === gitDir || realPath(worktree) !== worktree) return;
     const text = `gitdir: ${relative(worktree, gitDir)}\n`;
     if (site.mount.copy) writeAtomic(join(worktree, ".git"), text, 0o644);
@@ -85,7 +85,7 @@ export class Rounds {
   }
 
   /** No `.git` flows back from a copy, and a stopped sandbox gets its guards when it starts. */
-  async #fixPointer(sandbox: Sandbox, { mount }: Site, worktree: string): Promise<boolean> {
+  async #fixPointer(sandbox: Sandbox, { mount }: GitFolder, worktree: string): Promise<boolean> {
     if (mount.copy || !this.guard) return true;
     await this.guard(sandbox);
     const path = join(insidePath(mount, worktree), ".git");
@@ -96,7 +96,7 @@ export class Rounds {
   /** Gives those that stay inside. */
   async #adopt(
     sandbox: Sandbox,
-    site: Site,
+    site: GitFolder,
     parent: Repository,
     result: Carried,
   ): Promise<string[]> {
@@ -140,7 +140,7 @@ export class Rounds {
   /** Never throws: what goes wrong is part of the result. */
   async pass(
     sandbox: Sandbox,
-    site: Site,
+    site: GitFolder,
     repository: Repository,
     request: Flush = {},
   ): Promise<void> {
@@ -181,8 +181,8 @@ export class Rounds {
   }
 
   /** Gives the news once. */
-  report({ record: { project } }: Sandbox, sites: readonly Site[]): Flushed {
-    const knownOf = (site: Site) =>
+  report({ record: { project } }: Sandbox, sites: readonly GitFolder[]): Flushed {
+    const knownOf = (site: GitFolder) =>
       Rounds.repositoriesOf(site).flatMap(({ gitDir }) => this.known.get(gitDir) ?? []);
     const all = sites.flatMap(knownOf);
     const placed = (line: string, { worktree }: Repository) =>

@@ -3,7 +3,7 @@
 import { lstat } from "../../../lib/files.ts";
 import { warn } from "../../../lib/report.ts";
 import { describeError } from "../../../lib/errors.ts";
-import { HostRepository, isRepository } from "./exchange/host.ts";
+import { HostRepository, isRepository } from "../../git/host_repository.ts";
 import { unpin } from "./exchange/keeping.ts";
 import type { Pair } from "./exchange/pair.ts";
 import { fromFolder, some } from "../../../lib/wording.ts";
@@ -11,7 +11,7 @@ import { layerImage } from "../../inside/layer.ts";
 import type { Sandbox } from "../../sandbox/sandbox.ts";
 import { imageOf } from "../../inside/volumes.ts";
 import type { Flush, Flushed } from "../../sandbox/supervisor_calls.ts";
-import { pinOwner, sitesOf } from "./pairs.ts";
+import { gitFoldersOf, pinOwner } from "./pairs.ts";
 import { keyOf, lenderOf } from "./plan.ts";
 import { Rounds } from "./round.ts";
 import { beside } from "../../inside/runner.ts";
@@ -24,7 +24,7 @@ export async function carryAlone(
   bringFiles?: Pair["bringFiles"],
 ): Promise<Flushed> {
   const { engine, slot, record: { account, binds, containers } } = sandbox;
-  const sites = await sitesOf(sandbox);
+  const sites = await gitFoldersOf(sandbox);
   const late = sites.filter(({ kind }) => kind === "late");
   const keys = await Promise.all(late.map((site) => keyOf(site)));
   const needsLayer = keys.some((key) => lstat(slot.path(`git/${key}`))) &&
@@ -53,7 +53,7 @@ export async function carryAlone(
 /** Takes the sandbox's pins out of the user's repositories. */
 export async function releaseRepositories(sandbox: Sandbox): Promise<void> {
   if (!lstat(sandbox.slot.path("git")) || !await sandbox.hasProject()) return;
-  for (const site of await sitesOf(sandbox)) {
+  for (const site of await gitFoldersOf(sandbox)) {
     for (const repository of Rounds.repositoriesOf(site).filter(isRepository)) {
       const where = fromFolder(sandbox.record.project, repository.gitDir);
       try {

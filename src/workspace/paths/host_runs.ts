@@ -38,7 +38,7 @@ export const pathsOf = (leads: readonly Lead[]): string[] => [
 export const MAX_ENTRIES = 200_000;
 const MAX_LEADS = 20_000;
 
-export interface Found {
+export interface HostRuns {
   /** Files and folders with a tool's name. */
   named: string[];
   links: string[];
@@ -48,8 +48,8 @@ export interface Found {
   isComplete: boolean;
 }
 
-export function searchTree(root: string): Found {
-  const found: Omit<Found, "isComplete"> = { named: [], links: [], repositories: [] };
+export function searchTree(root: string): HostRuns {
+  const found: Omit<HostRuns, "isComplete"> = { named: [], links: [], repositories: [] };
   const isComplete = walk(root, MAX_ENTRIES, ({ name, isSymlink }, folder) => {
     if (name === ".git") {
       if (folder !== root) found.repositories.push(repositoryAt(folder));

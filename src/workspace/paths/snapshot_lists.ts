@@ -4,7 +4,7 @@ import ignore from "ignore";
 import { isWithin } from "../../../lib/files.ts";
 import { type Bytes, toText } from "../../../lib/bytes.ts";
 import { relative } from "node:path";
-import { CONFIG_PATTERNS, PROJECT_FILES } from "../../config/names.ts";
+import { CONFIG_PATTERNS, PROJECT_FILES } from "../../config/tables/names.ts";
 import { TOOL_FILES } from "./run_names.ts";
 
 export type PathTest = (path: Bytes) => boolean;

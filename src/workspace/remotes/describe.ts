@@ -5,9 +5,9 @@ import { Git } from "../../../lib/git.ts";
 import { GH_SECRET } from "../../config/resolve/git_hosts.ts";
 import type { Config } from "../../config/model.ts";
 import { readSettings } from "../../git/config.ts";
-import { withoutCredentials } from "../live_git/exchange/settings.ts";
+import { withoutCredentials } from "../../git/safe_settings.ts";
 import { repositoryOf } from "../../git/layout.ts";
-import { endpointsOf, remoteNames } from "./endpoints.ts";
+import { endpointsOf, remoteNames } from "../../git/remote_endpoints.ts";
 import type { PushRule } from "./push_rule.ts";
 import type { Sandbox } from "../../sandbox/sandbox.ts";
 

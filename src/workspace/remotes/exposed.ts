@@ -8,7 +8,7 @@ import { Failure } from "../../../lib/errors.ts";
 import { smallText } from "../../../lib/files.ts";
 import { glob } from "../../../lib/glob.ts";
 import { join } from "node:path";
-import type { Reach } from "../../host/reach.ts";
+import type { AgentFolders } from "../../host/reach.ts";
 import { programsIn } from "../paths/programs.ts";
 
 const MAX_SSH_FILES = 100;
@@ -26,13 +26,18 @@ export function refuseExposed(what: string): never {
 }
 
 /** `folder` is where it would run. */
-export function checkCommand(reach: Reach, what: string, line: string, folder: string): void {
+export function checkCommand(
+  reach: AgentFolders,
+  what: string,
+  line: string,
+  folder: string,
+): void {
   const programs = programsIn({ scope: "", key: "command", value: `!${line}` }, folder, reach.home);
   if (reach.isNamedIn(line) || programs.some((it) => reach.has(it))) refuseExposed(what);
 }
 
 /** As where the project is the user's dotfiles. */
-export function checkSshConfig(reach: Reach, folder: string): void {
+export function checkSshConfig(reach: AgentFolders, folder: string): void {
   const own = join(reach.home, ".ssh");
   const files = new Set([join(own, "config")]);
   for (const file of files) {

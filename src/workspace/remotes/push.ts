@@ -3,7 +3,7 @@
 import type { Git } from "../../../lib/git.ts";
 import { lines } from "../../../lib/text.ts";
 import { isAbsent, type Pushed, type Update } from "../../network/gateway/git/protocol.ts";
-import { checkTypes, STRICT } from "../live_git/exchange/admission.ts";
+import { checkTypes, STRICT } from "../../git/admission.ts";
 import { indexChecked, refusalOf } from "../../git/quarantine.ts";
 import type { Cache } from "./cache.ts";
 import { readCreated, writeCreated } from "./created.ts";

@@ -1,25 +1,25 @@
 /** In the supervisor: decides whose remotes git inside may use at this moment. */
 
 import { Failure } from "../../../lib/errors.ts";
-import { HostRepository, isRepository } from "../live_git/exchange/host.ts";
-import { Reach } from "../../host/reach.ts";
+import { HostRepository, isRepository } from "../../git/host_repository.ts";
+import { AgentFolders } from "../../host/reach.ts";
 import { RemoteServer } from "./server.ts";
 import { maxTransfer } from "../../git/quarantine.ts";
 import { isMadeInside } from "../live_git/cover.ts";
-import { isProjectSite, type Site } from "../live_git/pairs.ts";
+import { type GitFolder, isProjectFolder } from "../live_git/pairs.ts";
 import { agentFolders } from "../../network/keys/key_command.ts";
 import type { Sandbox } from "../../sandbox/sandbox.ts";
 
 export interface Supervision {
   current(): Sandbox | undefined;
   /** The git folders that are out of the agent's reach. */
-  sites(sandbox: Sandbox): Promise<Site[]>;
+  sites(sandbox: Sandbox): Promise<GitFolder[]>;
   log(message: string): void;
 }
 
 /** A submodule's remotes are not served: the agent can add one, with any origin. */
 async function repositoryOf(sandbox: Sandbox, { sites }: Supervision): Promise<HostRepository> {
-  const site = (await sites(sandbox)).find((it) => isProjectSite(sandbox, it));
+  const site = (await sites(sandbox)).find((it) => isProjectFolder(sandbox, it));
   if (!site || !isRepository(site)) throw new Failure("the project has no repository on the host");
   // Until it was covered, the agent could write its config.
   if (site.kind === "late" || isMadeInside(site)) {
@@ -43,7 +43,7 @@ export function remoteServer(supervision: Supervision): RemoteServer {
       rule,
       maxBytes: maxTransfer(record.promotion),
       env: { ...slot.host.env, SSH_AUTH_SOCK: sshAgent },
-      reach: new Reach(agentFolders({ ...record, mounts: [] }, slot.host), slot.host.home),
+      reach: new AgentFolders(agentFolders({ ...record, mounts: [] }, slot.host), slot.host.home),
       log: supervision.log,
     };
   });

@@ -19,10 +19,10 @@ import {
   MAX_UPDATES,
   type Target,
 } from "../../network/gateway/git/protocol.ts";
-import type { HostRepository } from "../live_git/exchange/host.ts";
-import { withoutCredentials } from "../live_git/exchange/settings.ts";
+import type { HostRepository } from "../../git/host_repository.ts";
+import { withoutCredentials } from "../../git/safe_settings.ts";
 import { Cache } from "./cache.ts";
-import { type Endpoint, endpointsOf } from "./endpoints.ts";
+import { type Endpoint, endpointsOf } from "../../git/remote_endpoints.ts";
 import { push } from "./push.ts";
 import type { PushRule } from "./push_rule.ts";
 import { type Credentials, Transport } from "./transport.ts";

@@ -9,9 +9,9 @@ import type { Git } from "../../../lib/git.ts";
 import { start } from "../../../lib/process.ts";
 import { within } from "../../../lib/time.ts";
 import type { Setting } from "../../git/config.ts";
-import type { Reach } from "../../host/reach.ts";
-import { withoutCredentials } from "../live_git/exchange/settings.ts";
-import type { Endpoint } from "./endpoints.ts";
+import type { AgentFolders } from "../../host/reach.ts";
+import { withoutCredentials } from "../../git/safe_settings.ts";
+import type { Endpoint } from "../../git/remote_endpoints.ts";
 import { checkCommand, checkSshConfig, refuseExposed } from "./exposed.ts";
 
 /** The name under which that git knows the remote. */
@@ -60,7 +60,7 @@ export interface Credentials {
   /** The git folders that those were read for. The sandbox has its own in their place. */
   covered: readonly string[];
   env: Record<string, string | undefined>;
-  reach: Reach;
+  reach: AgentFolders;
   /** For the user's eyes alone. */
   log(line: string): void;
   silenceMs?: number;

@@ -1,7 +1,7 @@
 /** Promotes commits as they are made, and tries again while something stands in the way. */
 
 import { signal, start } from "../../../lib/process.ts";
-import { Bell, sleep } from "../../../lib/time.ts";
+import { sleep, Wakeup } from "../../../lib/time.ts";
 import { isOid } from "../../../lib/git.ts";
 import type { InnerRepository } from "../../git/inner_repository.ts";
 import { promote } from "./promote.ts";
@@ -51,15 +51,15 @@ export async function promoteUntil(
   open: () => Snapshot | undefined,
   settingsFile: string,
 ): Promise<void> {
-  const bell = new Bell();
+  const wakeup = new Wakeup();
   let tip: string | undefined;
-  ending.addEventListener("abort", () => bell.ring());
+  ending.addEventListener("abort", () => wakeup.signal());
   const following = follow(inner, ending, (seen) => {
     tip = seen;
-    bell.ring();
+    wakeup.signal();
   });
   let failures = 0;
-  await bell.wait();
+  await wakeup.wait();
   for (let snapshot; !ending.aborted && (snapshot = open());) {
     const began = Date.now();
     const told = tip;
@@ -71,7 +71,7 @@ export async function promoteUntil(
     // and since no list of signs is complete, so does a wait that doubles each time.
     const retry = Date.now() + Math.min(2 ** failures * 1000, MAX_RETRY_MS);
     const isDue = () => Date.now() > retry || signs.some((path) => hasChanged(path, began));
-    while (!await bell.wait(failures ? LOOK_MS : undefined) && !isDue());
+    while (!await wakeup.wait(failures ? LOOK_MS : undefined) && !isDue());
   }
   await following;
 }

@@ -2,8 +2,8 @@
 
 import assert from "node:assert/strict";
 import * as fc from "fast-check";
-import { importedToml } from "../../../src/config/export.ts";
-import { parseMount } from "../../../src/config/formats/devcontainer/mounts.ts";
+import { importedToml } from "../../../src/config/write/export.ts";
+import { parseMount } from "../../../src/config/devcontainer/mounts.ts";
 import { locateProject } from "../../../src/config/project/locate.ts";
 import { formatPort } from "../../../src/config/schema/network_text.ts";
 import { readSources } from "../../../src/config/read/layers.ts";

@@ -4,7 +4,7 @@ import assert from "node:assert/strict";
 import { dirname, relative } from "node:path";
 import { isWithin, lstat, realPath } from "../../../lib/files.ts";
 import { run } from "../../../lib/process.ts";
-import { TOOLCHAIN_NAMES } from "../../../src/config/names.ts";
+import { TOOLCHAIN_NAMES } from "../../../src/config/tables/names.ts";
 import { toolchainPreamble } from "../../../src/provision/toolchains/environment.ts";
 import { findFolders, inUse, namesOf } from "../../../src/provision/toolchains/find.ts";
 import { staleFolders } from "../../../src/provision/toolchains/freshness.ts";

@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { HostRepository } from "../../../src/workspace/live_git/exchange/host.ts";
+import { HostRepository } from "../../../src/git/host_repository.ts";
 import { unpin } from "../../../src/workspace/live_git/exchange/keeping.ts";
 import { commit, gitPair } from "./fixture.ts";
 

@@ -4,10 +4,10 @@ import assert from "node:assert/strict";
 import { attempt } from "../../../lib/process.ts";
 import { serve } from "../../../lib/sockets.ts";
 import { GIT_PORT } from "../../../src/network/link/protocol.ts";
-import { serveGit } from "../../../src/network/gateway/git/serve.ts";
-import { HostRepository } from "../../../src/workspace/live_git/exchange/host.ts";
-import { endpointsOf, routesFor } from "../../../src/workspace/remotes/endpoints.ts";
-import { Reach } from "../../../src/host/reach.ts";
+import { serveGit } from "../../../src/network/gateway/git_server.ts";
+import { HostRepository } from "../../../src/git/host_repository.ts";
+import { endpointsOf, routesFor } from "../../../src/git/remote_endpoints.ts";
+import { AgentFolders } from "../../../src/host/reach.ts";
 import { RemoteServer } from "../../../src/workspace/remotes/server.ts";
 import { GIT_TOKEN, gitHost } from "../../lab/git_host.ts";
 import { scratchFolder } from "../../support.ts";
@@ -53,7 +53,7 @@ export async function remotes({ setUp = "", init = "" } = {}) {
     rule: { branches: [], force: false },
     maxBytes: 4 * 1024 * 1024,
     env: { PATH: Deno.env.get("PATH"), HOME: home },
-    reach: new Reach([repository.worktree], home),
+    reach: new AgentFolders([repository.worktree], home),
     log: (line) => notes.push(line),
   };
   const server = new RemoteServer(async () => ({

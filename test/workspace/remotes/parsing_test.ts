@@ -5,7 +5,7 @@ import { Failure } from "../../../lib/errors.ts";
 import { attempt } from "../../../lib/process.ts";
 import { pipeStream } from "../../../lib/sockets.ts";
 import { FLUSH, packet, readUpdates } from "../../../src/network/gateway/git/wire.ts";
-import { endpointsOf, routesFor } from "../../../src/workspace/remotes/endpoints.ts";
+import { endpointsOf, routesFor } from "../../../src/git/remote_endpoints.ts";
 import { isPlainName, judge } from "../../../src/workspace/remotes/push_rule.ts";
 import { forAll } from "../../support.ts";
 

@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { PROJECT_FILES } from "../../../src/config/names.ts";
+import { PROJECT_FILES } from "../../../src/config/tables/names.ts";
 import { neverFlowsBack } from "../../../src/workspace/paths/filter.ts";
 import { leftOut, needsReview } from "../../../src/workspace/paths/snapshot_lists.ts";
 

@@ -6,8 +6,8 @@ import { Git, NO_USER_CONFIG } from "../../../../lib/git.ts";
 import { dirname, join, relative, resolve } from "node:path";
 import type { Repository } from "../../../git/layout.ts";
 import type { Pair } from "./pair.ts";
-import { configText, type Values } from "./settings.ts";
-import type { Side } from "./side.ts";
+import { configText, type Values } from "../../../git/safe_settings.ts";
+import type { RepositoryEnd } from "./side.ts";
 
 /** `git init` and `git clone` leave this in a repository when they run inside. */
 export const MADE_INSIDE = "made-in-sandbox";
@@ -29,7 +29,7 @@ async function initialise(gitDir: string, objectFormat: string, values: Values):
   Deno.writeTextFileSync(join(gitDir, "config"), configText(values), { append: true });
 }
 
-async function objectFormatOf(side: Side): Promise<string> {
+async function objectFormatOf(side: RepositoryEnd): Promise<string> {
   return (await side.run("git rev-parse --show-object-format")).stdout === "sha256\n"
     ? "sha256"
     : "sha1";
@@ -74,7 +74,7 @@ export async function placeOfModule(
   parent: Repository,
   [insideWorktree, insideGitDir]: [string, string],
   name: Bytes,
-  side: Side,
+  side: RepositoryEnd,
 ): Promise<Repository | undefined> {
   const isPlain = (path: string) =>
     path.split("/").every((it) => !/^(\.\.?|\.git|)$|[\p{Cc}\\]/iu.test(it));

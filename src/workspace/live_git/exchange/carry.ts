@@ -8,7 +8,7 @@ import { join } from "node:path";
 import { sleep } from "../../../../lib/time.ts";
 import { fromFolder, some } from "../../../../lib/wording.ts";
 import { createOnHost } from "./adoption.ts";
-import { HostRepository, isRepository } from "./host.ts";
+import { HostRepository, isRepository } from "../../../git/host_repository.ts";
 import { KEPT, nameFor, namesUnder, pinsOf } from "./keeping.ts";
 import { type Ledger, markOf, readLedger, writeLedger } from "./ledger.ts";
 import { carryLfs } from "./lfs.ts";
@@ -18,11 +18,11 @@ import { blobsOf, give, tipsOf } from "./objects.ts";
 import type { Pair } from "./pair.ts";
 import { type Crossing, planCrossing } from "./crossing.ts";
 import { empty, giveIndex, inGitFolder, rejoin, seed } from "./seed.ts";
-import { givenBy, givingText } from "./settings.ts";
-import type { Side } from "./side.ts";
+import { givenBy, givingText } from "../../../git/safe_settings.ts";
+import type { RepositoryEnd } from "./side.ts";
 import { absentOn, stuckFiles } from "./staging.ts";
 import { withChanges } from "./index_changes.ts";
-import type { State } from "./state.ts";
+import type { RepositoryState } from "./state.ts";
 import { bringFilesOf, clearOwnLocks } from "./working_files.ts";
 
 export interface RefConflict {
@@ -85,7 +85,7 @@ git reflog expire --stale-fix --expire=never --expire-unreachable=never --all ||
 /** Says whether all went in. */
 async function moveTo(
   name: SideName,
-  side: Side,
+  side: RepositoryEnd,
   crossing: Crossing,
   pair: Pair,
   host: HostRepository,
@@ -185,7 +185,7 @@ async function cross(
   pair: Pair,
   host: HostRepository,
   ledger: Ledger,
-  states: Record<SideName, State>,
+  states: Record<SideName, RepositoryState>,
   chosen: ReadonlyMap<Bytes, SideName>,
 ): Promise<Carried> {
   await followSettings(pair, host, ledger);
@@ -244,7 +244,7 @@ async function cross(
   };
 }
 
-async function open(pair: Pair): Promise<{ host: HostRepository; state: State }> {
+async function open(pair: Pair): Promise<{ host: HostRepository; state: RepositoryState }> {
   const host = await HostRepository.open(pair.repository);
   return { host, state: await host.read() };
 }

@@ -3,21 +3,21 @@
 import { type Bytes, toText } from "../../../../lib/bytes.ts";
 import { Failure } from "../../../../lib/errors.ts";
 import { some } from "../../../../lib/wording.ts";
-import type { HostRepository } from "./host.ts";
+import type { HostRepository } from "../../../git/host_repository.ts";
 import { holding, leftBehind, ownTips, pinsOf, RIVALS } from "./keeping.ts";
 import type { Ledger } from "./ledger.ts";
 import { type Items, itemsOf, type Merge, merge, shortName, type SideName } from "./merge.ts";
-import type { Wanted } from "./admission.ts";
+import type { Wanted } from "../../../git/admission.ts";
 import { blobsOf, take, tipsOf } from "./objects.ts";
 import type { Pair } from "./pair.ts";
 import type { RefMove } from "./side.ts";
 import { planStaging, type Staging } from "./staging.ts";
-import type { State } from "./state.ts";
+import type { RepositoryState } from "./state.ts";
 
 const MAX_NEW_REFS = 10_000;
 
 export interface Crossing extends Merge {
-  states: Record<SideName, State>;
+  states: Record<SideName, RepositoryState>;
   /** With what the two sides have come to have in common by themselves. */
   agreed: Items;
   staging: Staging;

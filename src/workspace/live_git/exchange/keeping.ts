@@ -6,10 +6,10 @@
 
 import { type Bytes, toText } from "../../../../lib/bytes.ts";
 import { isOid } from "../../../../lib/git.ts";
-import type { HostRepository } from "./host.ts";
+import type { HostRepository } from "../../../git/host_repository.ts";
 import { isTracking, isWork, type Items, type Move } from "./merge.ts";
 import type { RefMove } from "./side.ts";
-import type { State } from "./state.ts";
+import type { RepositoryState } from "./state.ts";
 
 export const KEPT = "refs/sandbox/kept/";
 /** Inside, the host's tip of each ref that is in conflict. */
@@ -26,12 +26,16 @@ export function nameFor(folder: string, key: Bytes, oid: string): Bytes {
   return `${folder}${label.slice(0, 150)}-${oid.slice(0, 8)}`;
 }
 
-export function namesUnder({ refs }: State, folder: string): string[] {
+export function namesUnder({ refs }: RepositoryState, folder: string): string[] {
   return [...refs.keys()].filter((name) => name.startsWith(folder)).map(toText);
 }
 
 /** The updates that make `folder` hold just these. */
-export function holding(state: State, folder: string, tips: readonly [Bytes, string][]): RefMove[] {
+export function holding(
+  state: RepositoryState,
+  folder: string,
+  tips: readonly [Bytes, string][],
+): RefMove[] {
   const wanted = new Map(tips.map(([key, oid]) => [nameFor(folder, key, oid), oid]));
   return [
     ...[...state.refs].filter(([name]) => name.startsWith(folder) && !wanted.has(name))
@@ -45,7 +49,7 @@ export function holding(state: State, folder: string, tips: readonly [Bytes, str
 }
 
 /** All that the agent has a name for, but for what it merely tracks. */
-export function ownTips({ refs, tip, stashes, unnamed }: State): [Bytes, string][] {
+export function ownTips({ refs, tip, stashes, unnamed }: RepositoryState): [Bytes, string][] {
   return [
     ...[...refs].filter(([name]) =>
       !isTracking(name) && !/^refs\/(sandbox\/|prefetch\/|stash$)/.test(name)

@@ -7,7 +7,7 @@ import { DamagedFile, readStored, type StoredFormat, writeStored } from "../../.
 import { birthOf } from "../../../config/project/folder_mark.ts";
 import type { Marks } from "./marks.ts";
 import type { Pair } from "./pair.ts";
-import type { Given } from "./settings.ts";
+import type { Given } from "../../../git/safe_settings.ts";
 import type { Index } from "./state.ts";
 
 export interface Ledger {

@@ -6,9 +6,9 @@ import { lstat } from "../../../../lib/files.ts";
 import { join } from "node:path";
 import { OverLimit, streamed } from "../../../../lib/process.ts";
 import { overTransferLimit } from "../../../git/quarantine.ts";
-import type { HostRepository } from "./host.ts";
+import type { HostRepository } from "../../../git/host_repository.ts";
 import type { Pair } from "./pair.ts";
-import type { Side } from "./side.ts";
+import type { RepositoryEnd } from "./side.ts";
 
 /** Where they cannot be borrowed, the sandbox gets the newest up to this much. */
 const MAX_SENT_BYTES = 1024 ** 3;
@@ -18,7 +18,7 @@ const RECEIVE = 'file=$COMMON/$1; mkdir -p "${file%/*}"; cat >"$file.new"; wc -c
 const pathOf = (hash: string): string =>
   `lfs/objects/${hash.slice(0, 2)}/${hash.slice(2, 4)}/${hash}`;
 
-async function listed(side: Side): Promise<Set<string>> {
+async function listed(side: RepositoryEnd): Promise<Set<string>> {
   const { stdout } = await side.run(
     '[ ! -d "$COMMON/lfs/objects" ] || find "$COMMON/lfs/objects" -type f',
   );
@@ -26,7 +26,12 @@ async function listed(side: Side): Promise<Set<string>> {
 }
 
 /** Says whether it was what its name says. Only then does it get that name. */
-async function copy(from: Side, to: Side, hash: string, maxBytes: number): Promise<boolean> {
+async function copy(
+  from: RepositoryEnd,
+  to: RepositoryEnd,
+  hash: string,
+  maxBytes: number,
+): Promise<boolean> {
   const [args, seen] = [[pathOf(hash)], createHash("sha256")];
   let [size, isSound] = [0, false];
   const content = streamed((pass) =>

@@ -9,9 +9,9 @@ import { ifReadable, lstat } from "../../../../lib/files.ts";
 import { quotedPath } from "../../../../lib/git.ts";
 import { sha256 } from "../../../../lib/hash.ts";
 import { join } from "node:path";
-import type { HostRepository } from "./host.ts";
+import type { HostRepository } from "../../../git/host_repository.ts";
 import type { Pair } from "./pair.ts";
-import type { State } from "./state.ts";
+import type { RepositoryState } from "./state.ts";
 
 /** The host's marks, as the sandbox last got them. */
 export interface Marks {
@@ -32,15 +32,15 @@ done`;
 const isSkipped = (letter: string): boolean => /s/i.test(letter);
 const isAssumed = (letter: string): boolean => /[a-z]/.test(letter);
 
-async function rowsOf({ git }: HostRepository, { indexSum }: State): Promise<Bytes[]> {
+async function rowsOf({ git }: HostRepository, { indexSum }: RepositoryState): Promise<Bytes[]> {
   return indexSum === "none" ? [] : await git.fields(LIST);
 }
 
-async function marksOf({ indexSum }: State, rows: readonly Bytes[]): Promise<Marks> {
+async function marksOf({ indexSum }: RepositoryState, rows: readonly Bytes[]): Promise<Marks> {
   return { indexSum, digest: await sha256(rows.filter((row) => /^[Sa-z]/.test(row)).join("\0")) };
 }
 
-export async function readMarks(host: HostRepository, state: State): Promise<Marks> {
+export async function readMarks(host: HostRepository, state: RepositoryState): Promise<Marks> {
   return marksOf(state, await rowsOf(host, state));
 }
 
@@ -65,7 +65,7 @@ function differences(pair: Pair, outside: readonly Bytes[], inside: readonly Byt
 export async function followMarks(
   pair: Pair,
   host: HostRepository,
-  state: State,
+  state: RepositoryState,
   before?: Marks,
 ): Promise<Marks> {
   const rows = await rowsOf(host, state);

@@ -5,7 +5,7 @@
 
 import { type Bytes, toText } from "../../../../lib/bytes.ts";
 import { foldersAbove } from "../../../../lib/git.ts";
-import type { State } from "./state.ts";
+import type { RepositoryState } from "./state.ts";
 
 export type SideName = "host" | "inner";
 export type Items = Map<Bytes, Bytes>;
@@ -22,7 +22,7 @@ export const isWork = (key: Bytes): boolean => /^refs\/(heads|tags|notes)\//.tes
 export const isTracking = (key: Bytes): boolean => key.startsWith("refs/remotes/");
 export const shortName = (key: Bytes): string => toText(key.replace(/^refs\/(heads\/)?/, ""));
 
-export function itemsOf({ head, refs, upstreams, stashes }: State): Items {
+export function itemsOf({ head, refs, upstreams, stashes }: RepositoryState): Items {
   return new Map([
     ...[...refs].filter(([name]) => isWork(name) || isTracking(name)),
     ["HEAD", head],
@@ -33,7 +33,7 @@ export function itemsOf({ head, refs, upstreams, stashes }: State): Items {
 
 export interface Situation {
   agreed: Items;
-  states: Record<SideName, State>;
+  states: Record<SideName, RepositoryState>;
   /** The host's. An upstream may name no other, or it could be a path or a program. */
   remotes: ReadonlySet<Bytes>;
   foldsCase: boolean;

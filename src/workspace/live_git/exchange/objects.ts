@@ -2,14 +2,14 @@
 
 import { type Change, GITLINK, modeOf, oidOf } from "../../../../lib/git.ts";
 import { streamed } from "../../../../lib/process.ts";
-import type { HostRepository } from "./host.ts";
+import type { HostRepository } from "../../../git/host_repository.ts";
 import type { Pair } from "./pair.ts";
-import type { State } from "./state.ts";
-import { admit, countOf, type Wanted } from "./admission.ts";
+import type { RepositoryState } from "./state.ts";
+import { admit, countOf, type Wanted } from "../../../git/admission.ts";
 
 /** After a refusal, this many are tried one by one, so that a bad branch holds up no other. */
 const MAX_SINGLE_TRIES = 20;
-export function tipsOf({ refs, tip, stashes }: State): Set<string> {
+export function tipsOf({ refs, tip, stashes }: RepositoryState): Set<string> {
   return new Set([...refs.values(), ...tip ? [tip] : [], ...stashes.map(({ oid }) => oid)]);
 }
 

@@ -3,11 +3,11 @@
 import type { Bytes } from "../../../../lib/bytes.ts";
 import type { Setting } from "../../../git/config.ts";
 import type { Repository } from "../../../git/layout.ts";
-import type { Side } from "./side.ts";
+import type { RepositoryEnd } from "./side.ts";
 
 export interface Pair {
   repository: Repository;
-  inner: Side;
+  inner: RepositoryEnd;
   /** Set for a submodule, whose git folder names its worktree. */
   insideWorktree?: string;
   /** Inside, the folder that shows the host's `objects`. Without it they are sent. */

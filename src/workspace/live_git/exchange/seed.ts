@@ -5,15 +5,21 @@ import { lstat, makePrivateFolder, remove } from "../../../../lib/files.ts";
 import { isOid } from "../../../../lib/git.ts";
 import { randomHex } from "../../../../lib/hash.ts";
 import { join } from "node:path";
-import type { HostRepository } from "./host.ts";
+import type { HostRepository } from "../../../git/host_repository.ts";
 import { type Ledger, markOf } from "./ledger.ts";
 import { readMarks } from "./marks.ts";
 import { isTracking, isWork, itemsOf } from "./merge.ts";
 import { blobsOf, give, tipsOf } from "./objects.ts";
 import type { Pair } from "./pair.ts";
-import { configText, givenBy, givingText, type Values, writing } from "./settings.ts";
+import {
+  configText,
+  givenBy,
+  givingText,
+  type Values,
+  writing,
+} from "../../../git/safe_settings.ts";
 import { TOKEN_FILE } from "./report.ts";
-import type { Index, State } from "./state.ts";
+import type { Index, RepositoryState } from "./state.ts";
 
 /** Only ever inside, where nothing is trusted anyway. */
 export async function inGitFolder({ inner }: Pair, ...lines: Bytes[]): Promise<void> {
@@ -28,7 +34,7 @@ export function empty(pair: Pair): Promise<void> {
  * What the sandbox gets for the host's index. Conflicts are left out: inside they would count as a
  * merge of the agent's own, which the host's finishing would never end.
  */
-function indexToGive({ index, tip }: State): Index | undefined {
+function indexToGive({ index, tip }: RepositoryState): Index | undefined {
   return index ?? (tip ? { commit: tip, staged: [] } : undefined);
 }
 
@@ -36,7 +42,7 @@ function indexToGive({ index, tip }: State): Index | undefined {
 async function plainIndex(
   pair: Pair,
   host: HostRepository,
-  state: State,
+  state: RepositoryState,
 ): Promise<Uint8Array | undefined> {
   const [real, copy] = [join(host.repository.gitDir, "index"), join(pair.folder, "index")];
   const info = lstat(real);
@@ -62,7 +68,11 @@ async function plainIndex(
 }
 
 /** Replaces the sandbox's index with the host's. */
-export async function giveIndex(pair: Pair, host: HostRepository, state: State): Promise<void> {
+export async function giveIndex(
+  pair: Pair,
+  host: HostRepository,
+  state: RepositoryState,
+): Promise<void> {
   const index = await plainIndex(pair, host, state);
   const script =
     'mkdir -p "$GIT_DIR"; cd "$GIT_DIR"; cat >sandbox-index; mv -f sandbox-index index';
@@ -81,7 +91,7 @@ function formatOf({ insideWorktree }: Pair, host: HostRepository): Values {
 }
 
 /** Written as files, since git would take a process or a file for each of thousands of refs. */
-function refsText({ refs, symbolicRefs, stashes }: State): Bytes[] {
+function refsText({ refs, symbolicRefs, stashes }: RepositoryState): Bytes[] {
   const packed = [...refs].filter(([name]) => isWork(name) || isTracking(name))
     .map(([name, oid]) => `${oid} ${name}\n`);
   const log = stashes.toReversed().map(({ oid, message }, index, all) => {
@@ -100,7 +110,11 @@ function refsText({ refs, symbolicRefs, stashes }: State): Bytes[] {
 }
 
 /** For a folder with no repository in it. The token comes last, so a seed that is cut short is known. */
-export async function seed(pair: Pair, host: HostRepository, state: State): Promise<Ledger> {
+export async function seed(
+  pair: Pair,
+  host: HostRepository,
+  state: RepositoryState,
+): Promise<Ledger> {
   const [token, given] = [randomHex(8), givenBy(host, pair)];
   const config: Values = new Map([...formatOf(pair, host), ...Object.entries(given.config)]);
   const upstreams = [...state.upstreams].map(([branch, to]) =>
@@ -137,7 +151,11 @@ export async function seed(pair: Pair, host: HostRepository, state: State): Prom
  * taken for deleted. The host's HEAD wins if it has a commit, and its index too if the two are not
  * on one line of history.
  */
-export async function rejoin(pair: Pair, host: State, inner: State): Promise<Ledger> {
+export async function rejoin(
+  pair: Pair,
+  host: RepositoryState,
+  inner: RepositoryState,
+): Promise<Ledger> {
   const token = randomHex(8);
   await inGitFolder(pair, writing(TOKEN_FILE, token));
   const tips = host.head === inner.head && host.tip && inner.tip && [host.tip, inner.tip];

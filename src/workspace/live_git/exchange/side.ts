@@ -5,7 +5,7 @@ import { type Change, oidOf, type Output, quotedPath } from "../../../../lib/git
 import type { Outcome } from "../../../../lib/process.ts";
 import type { Runner } from "../../../inside/runner.ts";
 import { LOOK, READ } from "./report.ts";
-import { parseState, type State } from "./state.ts";
+import { parseState, type RepositoryState } from "./state.ts";
 
 /** Runs shell text with `git`, `$GIT_DIR` and `$COMMON` set, and fails unless it exits with 0. */
 export type Shell = (
@@ -121,7 +121,7 @@ function escaped(name: Bytes): string {
   return name.replace(/[^\w/.]/g, (it) => `\\${it.charCodeAt(0).toString(8).padStart(3, "0")}`);
 }
 
-export class Side {
+export class RepositoryEnd {
   #holdsLock = false;
 
   constructor(
@@ -151,7 +151,7 @@ export class Side {
   }
 
   /** Says whether it went in. If not, this side has changed since it was `seen`, and nothing did. */
-  async update(seen: State, { refs, head, index, absent }: Update): Promise<boolean> {
+  async update(seen: RepositoryState, { refs, head, index, absent }: Update): Promise<boolean> {
     if (!refs.length && !head && !index.length) return true;
     const refLine = ({ name, from, to, isForced }: RefMove) => {
       const turn = isForced || !to ? "first" : "next";

@@ -11,7 +11,7 @@ export interface Index {
   staged: Change[];
 }
 
-export interface State {
+export interface RepositoryState {
   /** By this we know the folder that we filled. */
   token: string;
   /** A ref's name or, when detached, a commit. */
@@ -45,7 +45,7 @@ export function isRefName(name: Bytes): boolean {
     name.split("/").every((it) => !/^$|^\.|\.lock$/.test(it) && it.length <= MAX_NAME_BYTES);
 }
 
-function readLine(state: State, line: Bytes, settings: Map<Bytes, Bytes>): void {
+function readLine(state: RepositoryState, line: Bytes, settings: Map<Bytes, Bytes>): void {
   const [word = "", first = "", second = "", third = ""] = line.split(" ", 4);
   const rest = line.slice(word.length + 1);
   if (word === "ref" && isOid(first) && isRefName(second)) {
@@ -74,12 +74,12 @@ function readLine(state: State, line: Bytes, settings: Map<Bytes, Bytes>): void 
 /** What a side lacks, where there is no state to give. */
 export type Lack = "git" | "repository" | "git repository";
 
-export function parseState(report: Bytes): State | Lack {
+export function parseState(report: Bytes): RepositoryState | Lack {
   const lack = /^lacks (git|repository|git repository)\n/.exec(report)?.[1];
   if (lack) return lack as Lack;
   const end = /^index ([\da-f]+)\n/m.exec(report);
   if (!end || !isOid(end[1]!)) throw new Failure("git's state cannot be read");
-  const state: State = {
+  const state: RepositoryState = {
     token: "",
     head: "",
     refs: new Map(),

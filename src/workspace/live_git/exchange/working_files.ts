@@ -8,7 +8,7 @@ import { toText } from "../../../../lib/bytes.ts";
 import { join } from "node:path";
 import { ifWeDie } from "../../../../lib/process.ts";
 import type { Crossing } from "./crossing.ts";
-import type { HostRepository } from "./host.ts";
+import type { HostRepository } from "../../../git/host_repository.ts";
 import type { Pair } from "./pair.ts";
 import { RELEASE_INDEX } from "./side.ts";
 

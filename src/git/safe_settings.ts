@@ -1,0 +1,141 @@
+/** The user's git settings that the sandbox gets. The list is of what is safe: no credential, no program. */
+
+import { type Bytes, toByteString } from "../../lib/bytes.ts";
+import { lstat, realPath } from "../../lib/files.ts";
+import { join } from "node:path";
+import { shellQuote } from "../../lib/text.ts";
+import type { Setting } from "./config.ts";
+import type { HostRepository } from "./host_repository.ts";
+import type { Pair } from "../workspace/live_git/exchange/pair.ts";
+
+const IDENTITY = /^(user|author|committer)\.(name|email)$/;
+
+const HABITS = new Set(
+  `core.autocrlf core.eol core.safecrlf core.ignorecase core.filemode core.symlinks init.defaultbranch
+  pull.rebase pull.ff push.default push.autosetupremote merge.conflictstyle merge.ff rebase.autosquash
+  rebase.autostash fetch.prune lfs.fetchinclude lfs.fetchexclude`.split(/\s+/),
+);
+
+/** The program stays out. If it is required, git inside then refuses the file and does not store it raw. */
+const REQUIRED = /^filter\..+\.required$/s;
+
+const OF_REPOSITORY =
+  /^(remote\..+\.(url|pushurl|fetch|promisor|partialclonefilter|tagopt)|remote\.pushdefault|submodule\.(.+\.)?(url|active|branch)|lfs\.url|core\.sparsecheckout(cone)?)$/s;
+
+/** These count only where they name something in the project. */
+const PATHS = /^core\.(hookspath|excludesfile|attributesfile)$/;
+
+export type Values = Map<string, string[]>;
+
+export function withoutCredentials(url: string): string {
+  return url.replace(/^((?:\w+::)?https?:\/\/)[^/]*@/i, "$1").replace(
+    /^([\w+]+:\/\/[^/:]*):[^/]*@/,
+    "$1@",
+  )
+    .replace(/^(\w+:\/\/[^?]*)\?.*/s, "$1");
+}
+
+/** Of `settings`, those that may cross. `more` lets further keys through. */
+export function safeValues(
+  settings: readonly Setting[],
+  more: (setting: Setting) => boolean = () => false,
+): Values {
+  const values: Values = new Map();
+  for (const setting of settings) {
+    const { key, value } = setting;
+    if (!IDENTITY.test(key) && !HABITS.has(key) && !REQUIRED.test(key) && !more(setting)) continue;
+    const shown = key.endsWith("url") ? withoutCredentials(value) : value;
+    const isList = /\.(fetch|url|pushurl|active)$/.test(key);
+    values.set(key, [...isList && values.get(key) || [], shown]);
+  }
+  const lfs = settings.filter(({ key }) => key.startsWith("filter.lfs."));
+  if (lfs.length) {
+    const skip = lfs.some(({ value }) => value.includes("--skip")) ? " --skip" : "";
+    values.set("filter.lfs.clean", ["git-lfs clean -- %f"]);
+    values.set("filter.lfs.smudge", [`git-lfs smudge${skip} -- %f`]);
+    values.set("filter.lfs.process", [`git-lfs filter-process${skip}`]);
+    values.set("filter.lfs.required", ["true"]);
+  }
+  return values;
+}
+
+export function configText(values: Values): string {
+  const quoted = (text: string) => `"${text.replace(/["\\]/g, "\\$&").replaceAll("\n", "\\n")}"`;
+  return [...values].flatMap(([key, list]) => {
+    const [, section, middle, name] = /^([^.]+)(?:\.(.*))?\.([^.]+)$/s.exec(key)!;
+    const header = middle === undefined ? section : `${section} ${quoted(middle)}`;
+    return list.map((value) => `[${header}]\n\t${name} = ${quoted(value)}\n`);
+  }).join("");
+}
+
+/** Shell text that writes a file, from the current folder. */
+export function writing(path: Bytes, text: Bytes): Bytes {
+  const folder = path.includes("/") ? `mkdir -p ${shellQuote(path.replace(/\/[^/]*$/, ""))}; ` : "";
+  return `${folder}printf %s ${shellQuote(text.replaceAll("\0", ""))} >${shellQuote(path)}`;
+}
+
+/** Never by way of a link, which may be the agent's. */
+function plainFile(path: string): Bytes | undefined {
+  const isPlain = lstat(path)?.isFile && realPath(path) === path;
+  return isPlain ? toByteString(Deno.readFileSync(path)) : undefined;
+}
+
+/** What the sandbox's repository is given, and given again when it changes on the host. */
+export interface Given {
+  config: Record<string, string[]>;
+  files: Record<string, Bytes | undefined>;
+}
+
+export function givenBy(host: HostRepository, pair: Pair): Given {
+  const { prefix, lender, seesOtherOwners, routes } = pair;
+  const { settings, repository: { gitDir, common } } = host;
+  const own = settings.filter(({ scope, key }) =>
+    /^(local|worktree)$/.test(scope) || IDENTITY.test(key)
+  );
+  const config = safeValues(
+    own,
+    ({ key, value }) => OF_REPOSITORY.test(key) || PATHS.test(key) && !/^[/~%]|\.\./.test(value),
+  );
+  routes?.(settings).forEach((values, key) => config.set(key, values));
+  const promisor = own.findLast(({ key }) => key === "extensions.partialclone")?.value;
+  if (promisor) config.set(`remote.${promisor}.promisor`, ["true"]);
+  if (seesOtherOwners) config.set("core.checkstat", ["minimal"]);
+  let sparse = host.isSparse ? plainFile(join(gitDir, "info/sparse-checkout")) : undefined;
+  if (prefix) {
+    // The rest of the repository is not there, and git must know not to look for it.
+    const folder = toByteString(`/${prefix.replace(/[\\*?[]/g, "\\$&")}/`);
+    const within = sparse?.split("\n").filter((it) => it.replace(/^!/, "").startsWith(folder));
+    sparse = `${within?.join("\n") || folder}\n`;
+    config.set("core.sparsecheckout", ["true"]).set("core.sparsecheckoutcone", ["false"]);
+  }
+  const files = ["shallow", "info/exclude", "info/attributes"]
+    .map((name) => [name, plainFile(join(common, name))]);
+  return {
+    config: Object.fromEntries(config),
+    files: {
+      ...Object.fromEntries(files),
+      "info/sparse-checkout": sparse,
+      "objects/info/alternates": lender && `${lender}/objects\n`,
+    },
+  };
+}
+
+/** Shell text, for the sandbox's git folder, that applies what has changed. The agent's own stays. */
+export function givingText(before: Given | undefined, now: Given): Bytes {
+  const changed = <T>(old: Record<string, T> = {}, fresh: Record<string, T>) =>
+    Object.keys({ ...old, ...fresh }).filter((key) =>
+      JSON.stringify(old[key]) !== JSON.stringify(fresh[key])
+    );
+  const word = (text: string) => shellQuote(toByteString(text));
+  return [
+    ...changed(before?.config, now.config).flatMap((key) => [
+      `git config --file config --unset-all ${word(key)} || :`,
+      ...(now.config[key] ?? []).map((it) =>
+        `git config --file config --add ${word(key)} ${word(it)}`
+      ),
+    ]),
+    ...changed(before?.files, now.files).map((name) =>
+      now.files[name] === undefined ? `rm -f ${name}` : writing(name, now.files[name])
+    ),
+  ].join("\n");
+}

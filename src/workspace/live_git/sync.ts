@@ -1,0 +1,149 @@
+/** In the supervisor: carries git's state as it changes, and answers each flush. */
+
+import { describeError } from "../../../lib/errors.ts";
+import { isAsSeen } from "../../../lib/stamps.ts";
+import { Queue, sleep, Wakeup, within } from "../../../lib/time.ts";
+import type { Pair } from "./exchange/pair.ts";
+import { InnerWatch } from "./exchange/watched_paths.ts";
+import type { Sandbox } from "../../sandbox/sandbox.ts";
+import { type Flush, type Flushed, STOPPED } from "../../sandbox/supervisor_calls.ts";
+import { CoverWatch, type Supervision } from "./cover_watch.ts";
+import { folderOf, type GitFolder } from "./pairs.ts";
+import { Rounds } from "./round.ts";
+import { inside } from "../../inside/runner.ts";
+
+const LOOK_MS = 500;
+/** A pass that failed is tried again after this, or at the next flush. */
+const RETRY_MS = 5000;
+/** A start has better uses for the engine than another shell. */
+const WATCH_AFTER_MS = 700;
+const WATCH_START_MS = 60_000;
+/** How long a flush waits for a git command that is at work. */
+const PATIENCE_MS = 2000;
+/** A lock on an index that lasts longer is taken for an open editor's, or one that was left behind. */
+const CHECKOUT_MS = 20_000;
+
+export class GitSync {
+  readonly covers: CoverWatch;
+  readonly #queue = new Queue();
+  readonly #rounds: Rounds;
+  #watch?: InnerWatch;
+  #watchedSince = 0;
+  #isStartingWatch = false;
+  #catchingUp?: Promise<unknown>;
+  #lockedSince?: number;
+
+  constructor(readonly supervision: Supervision, bringFiles?: Pair["bringFiles"]) {
+    this.#rounds = new Rounds(
+      inside,
+      bringFiles,
+      supervision.guard,
+    );
+    this.covers = new CoverWatch(supervision, (sandbox, it) => this.#rounds.pass(sandbox, it, it));
+  }
+
+  async #startWatch(sandbox: Sandbox, ending: AbortSignal): Promise<void> {
+    this.#isStartingWatch = true;
+    const watch = new InnerWatch((argv) => sandbox.execArgv(argv));
+    if (await watch.changed([], WATCH_START_MS) && !ending.aborted) {
+      [this.#watch, this.#watchedSince] = [watch, Date.now()];
+    } else {
+      watch[Symbol.dispose]();
+      await sleep(RETRY_MS);
+    }
+    this.#isStartingWatch = false;
+  }
+
+  /** Says whether another is needed. Without `request`, nobody is waiting for it. */
+  async #round(sandbox: Sandbox, sites: readonly GitFolder[], request?: Flush): Promise<boolean> {
+    const all = sites.flatMap((site) =>
+      Rounds.repositoriesOf(site).map((it) => [site, it] as const)
+    );
+    const watch = all.length ? this.#watch : undefined;
+    const changed = await watch?.changed(all.map(([site, it]) => folderOf(site, it)));
+    if (watch && !changed) {
+      watch[Symbol.dispose]();
+      this.#watch = undefined;
+    }
+    let isUnsettled = false;
+    for (const [index, [site, repository]] of all.entries()) {
+      const known = this.#rounds.known.get(repository.gitDir);
+      const mayRetry = request || Date.now() - (known?.at ?? 0) > RETRY_MS;
+      const isDue = !known || request?.resolve || known.result.isUnsettled ||
+        known.hasRoutes !== !!sandbox.record.gitRemote ||
+        known.result.needsRetry && mayRetry ||
+        // The watch knows nothing of the time before its start.
+        (changed ? changed[index] || known.at <= this.#watchedSince : mayRetry) ||
+        !isAsSeen(known.seen);
+      if (!isDue) continue;
+      // The folder may have gone, or been replaced, since the sites were found.
+      if (!this.covers.holds(site) || !await sandbox.hasProject()) return false;
+      await this.#rounds.pass(sandbox, site, repository, request);
+      isUnsettled ||= this.#rounds.known.get(repository.gitDir)!.result.isUnsettled;
+    }
+    return isUnsettled;
+  }
+
+  /**
+   * Carries what has changed, before the files that may belong to it. Says whether git is at work on
+   * the files of either side. Unless `isAsked`, it waits for no long pass.
+   */
+  async catchUp(isAsked = false): Promise<boolean> {
+    const round = () =>
+      this.#queue.run(async () => {
+        const sandbox = isAsked ? this.supervision.current() : this.covers.recent?.sandbox;
+        if (!sandbox) return;
+        const sites = isAsked ? await this.covers.sites(sandbox, true) : this.covers.recent!.sites;
+        await this.#round(sandbox, sites, isAsked ? {} : undefined);
+      });
+    if (isAsked) await round();
+    else {
+      this.#catchingUp ??= round().catch((error) => this.#log(error))
+        .finally(() => this.#catchingUp = undefined);
+      await within(PATIENCE_MS, this.#catchingUp);
+    }
+    const isLocked = this.#rounds.known.values().some(({ result }) => result.isLocked);
+    this.#lockedSince = isLocked ? this.#lockedSince ?? Date.now() : undefined;
+    return isLocked && Date.now() - this.#lockedSince! < CHECKOUT_MS;
+  }
+
+  #log(error: unknown): void {
+    this.supervision.log(`git: ${describeError(error)}`);
+  }
+
+  async flush(request: Flush): Promise<Flushed> {
+    const sandbox = this.supervision.current();
+    if (!sandbox) return { conflicts: [], error: STOPPED };
+    const sites = await this.covers.sites(sandbox, true);
+    return await this.#queue.run(async () => {
+      if (!this.supervision.current()) return { conflicts: [], error: STOPPED };
+      // A choice is of a conflict that was seen, and this supervisor may be new.
+      if (request.resolve) await this.#round(sandbox, sites, {});
+      for (let deadline; await this.#round(sandbox, sites, request); await sleep(20)) {
+        if (Date.now() > (deadline ??= Date.now() + PATIENCE_MS)) break;
+      }
+      return this.#rounds.report(sandbox, sites);
+    });
+  }
+
+  async run(ending: AbortSignal): Promise<void> {
+    const wakeup = new Wakeup();
+    const began = Date.now();
+    ending.addEventListener("abort", () => wakeup.signal());
+    await wakeup.wait(LOOK_MS);
+    while (!ending.aborted) {
+      const took = await this.#queue.run(async () => {
+        const at = Date.now();
+        const { sandbox, sites = [] } = this.covers.recent ?? {};
+        if (!sites.length) return 0;
+        const needsWatch = !this.#watch && !this.#isStartingWatch && at - began > WATCH_AFTER_MS;
+        if (needsWatch) this.#startWatch(sandbox!, ending).catch((error) => this.#log(error));
+        await this.#round(sandbox!, sites);
+        return Date.now() - at;
+      }).catch((error) => (this.#log(error), RETRY_MS));
+      // An agent that never rests gets half of a core at most.
+      await wakeup.wait(Math.min(Math.max(LOOK_MS, took), RETRY_MS));
+    }
+    this.#watch?.[Symbol.dispose]();
+  }
+}
