@@ -21,3 +21,8 @@ export function describeError(error: unknown): string {
   const isFull = /no space left on device|disk quota exceeded/i.test(text);
   return isFull && !text.endsWith(FREE_SPACE) ? `${text}\n${FREE_SPACE}` : text;
 }
+
+/** For `.catch()`: drops an error, and makes the caller say why it cannot matter. */
+export function harmless(_why: string): () => undefined {
+  return () => undefined;
+}
