@@ -1,42 +1,48 @@
 /** What an engine says of itself, boiled down to what changes how we must drive it. */
 
+import * as v from "valibot";
 import { Failure } from "../../lib/errors.ts";
-import type { Endpoint, EngineName } from "./endpoint.ts";
+import type { EngineName } from "./endpoint.ts";
 
-export interface EngineFacts {
-  name: EngineName;
-  version: string;
-  /** Go before every subcommand. */
-  globalArgs: string[];
-  /** The first release did not store it. */
-  endpoint?: Endpoint;
-  rootless: boolean;
-  /** In a virtual machine or on another host: its processes and its /usr are not ours. */
-  remote: boolean;
-  selinux: boolean;
-  /** The cgroup limits that it would really enforce. */
-  limits: { memory: boolean; cpus: boolean; pids: boolean };
-  /** For rootless podman, the program that carries its traffic. */
-  userNetwork?: "slirp4netns" | "pasta";
-  /** Whether pasta can lead one address, and no other, to the host's loopback. */
-  mapsOneAddress?: boolean;
-  storageDriver: string;
-  /** Where its volumes are, on its own machine. The first release did not store it. */
-  volumeFolder?: string;
-  cluster?: Cluster;
-}
+const STRINGS = v.array(v.string());
+const STRING_TABLE = v.record(v.string(), v.string());
 
-export interface Cluster {
-  context: string;
-  namespace: string;
-  server: string;
+const CLUSTER = v.object({
+  context: v.string(),
+  namespace: v.string(),
+  server: v.string(),
   /** Tells our objects from those of a colleague whose folders have the same names. */
-  installation: string;
-  storageClass?: string;
-  storageBytes: number;
-  nodeSelector: Record<string, string>;
-  registry?: string;
-}
+  installation: v.string(),
+  storageClass: v.optional(v.string()),
+  storageBytes: v.number(),
+  nodeSelector: STRING_TABLE,
+  registry: v.optional(v.string()),
+});
+export type Cluster = v.InferOutput<typeof CLUSTER>;
+
+export const ENGINE_FACTS = v.object({
+  name: v.picklist(["podman", "docker", "kubernetes"]),
+  version: v.string(),
+  /** Go before every subcommand. */
+  globalArgs: STRINGS,
+  /** The first release did not store it. */
+  endpoint: v.optional(v.object({ args: STRINGS, env: STRING_TABLE })),
+  rootless: v.boolean(),
+  /** In a virtual machine or on another host: its processes and its /usr are not ours. */
+  remote: v.boolean(),
+  selinux: v.boolean(),
+  /** The cgroup limits that it would really enforce. */
+  limits: v.object({ memory: v.boolean(), cpus: v.boolean(), pids: v.boolean() }),
+  /** For rootless podman, the program that carries its traffic. */
+  userNetwork: v.optional(v.picklist(["slirp4netns", "pasta"])),
+  /** Whether pasta can lead one address, and no other, to the host's loopback. */
+  mapsOneAddress: v.optional(v.boolean()),
+  storageDriver: v.string(),
+  /** Where its volumes are, on its own machine. The first release did not store it. */
+  volumeFolder: v.optional(v.string()),
+  cluster: v.optional(CLUSTER),
+});
+export type EngineFacts = v.InferOutput<typeof ENGINE_FACTS>;
 
 export interface Surroundings {
   os: string;
