@@ -11,7 +11,7 @@ const env = { PATH: `${USUAL_PATH}:${FIXTURES}/node/bin:${TOOLS}`, FROM_HOST: "m
 const FILE = ".devcontainer/devcontainer.json";
 
 /** Root stays root inside, and so never gets an account of the image. */
-const testAsUser = (...args) => UID !== 0 && testOn(...args);
+const testAsUser = (...args) => testOn(...args, { canRun: UID !== 0 });
 
 const note = (word) => `echo ${word} >>/tmp/order`;
 

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { asRoot, eventually, project, trusted, UID } from "../lab/mod.ts";
-import { runsOn, testOn } from "../lab/setups.ts";
+import { testOn } from "../lab/setups.ts";
 
 testOn(["docker-member"], "excluded files stay out while the rest is live", async (t) => {
   await using box = await trusted({
@@ -52,7 +52,6 @@ testOn(["docker-member"], "excluded files stay out while the rest is live", asyn
     );
     assert.ok(!box.has(".git/hooks/x"));
   });
-  if (!runsOn(["docker-root"])) return;
   await t.step(
     "edits made while the supervisor is down are caught up, and a conflict keeps both",
     async () => {

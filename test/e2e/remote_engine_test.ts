@@ -31,7 +31,7 @@ const boundPaths = (box) =>
   box.record().binds.filter(({ isVolume }) => !isVolume).map(({ source }) => source);
 
 testOnlyOn(
-  remoteOr("docker-rootless-remote-trixie"),
+  slowOn(...remoteOr("docker-rootless-remote-trixie")),
   "with nothing shared, live mode works through a copy",
   async (t) => {
     await using box = await started(
@@ -153,7 +153,7 @@ testOnlyOn(
 );
 
 testOnlyOn(
-  ["docker-rootless-remote-trixie"],
+  slowOn("docker-rootless-remote-trixie"),
   "an engine behind a socket can be remote",
   async () => {
     await using box = await remoteProject();
@@ -176,7 +176,7 @@ testOnlyOn(["docker-remote"], "a public address of the engine's machine is close
 });
 
 testOnlyOn(
-  remoteOr("podman-remote", ...slowOn("docker-remote", "docker-rootless-remote-trixie")),
+  slowOn(...remoteOr("podman-remote", "docker-remote", "docker-rootless-remote-trixie")),
   "a snapshot in filter mode, with a key, `mcp` and `agent`",
   async (t) => {
     const key = `made-up-${crypto.randomUUID()}`;

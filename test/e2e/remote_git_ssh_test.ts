@@ -1,12 +1,12 @@
 import assert from "node:assert/strict";
 import { commit, failing, gitProject, sshServer } from "../lab/git_project.ts";
 import { SETUP } from "../lab/mod.ts";
-import { testOn } from "../lab/setups.ts";
+import { slowOn, testOn } from "../lab/setups.ts";
 
 const IMAGE = SETUP.endsWith("-remote") ? 'image = "docker.io/library/debian:12-slim"\n' : "";
 
 testOn(
-  ["podman-remote"],
+  slowOn("podman-remote"),
   "git pushes over SSH, by the user's ssh-agent",
   async () => {
     await using box = await gitProject({

@@ -1,9 +1,9 @@
 import assert from "node:assert/strict";
 import { projectWith, REDIS } from "../lab/databases.ts";
 import { INTERNET, LAN } from "../lab/mod.ts";
-import { remoteOr, testOnlyOn } from "../lab/setups.ts";
+import { remoteOr, slowOn, testOnlyOn } from "../lab/setups.ts";
 
-testOnlyOn(remoteOr("podman-remote"), "a service runs where the engine is", async () => {
+testOnlyOn(slowOn(...remoteOr("podman-remote")), "a service runs where the engine is", async () => {
   await using box = await projectWith([REDIS], {
     "sandbox.toml": `image = "docker.io/library/debian:12-slim"
       [services.cache]

@@ -14,23 +14,26 @@ export const KINDS = ["docker-member", "podman-rootless-trixie", "docker-rootles
 /** The engine is on a machine of its own. Only tests that name these run there. */
 export const REMOTE = ["docker-remote", "podman-remote", "docker-rootless-remote-trixie"];
 
-/** Asked for a set-up by name, `scripts/test` runs every test on it. */
-export function runsOn(setups) {
-  return !Deno.args.includes("shared") || setups.includes(IS_TRIXIE ? `${SETUP}-trixie` : SETUP);
-}
+const CURRENT = IS_TRIXIE ? `${SETUP}-trixie` : SETUP;
+/** Asked for a set-up by name, `scripts/test` shares nothing out: it runs every test on that one. */
+const IS_SHARED = Deno.args.includes("shared");
+/** In a list of set-ups, it stands for those that are left to `scripts/test all`. */
+const SLOW = "slow";
 
 /** These, but only for `scripts/test all`. The default run must fit in CI's half hour. */
-export const slowOn = (...setups) =>
-  Deno.args.includes("shared") && !Deno.args.includes("all") ? [] : setups;
+export const slowOn = (...setups) => IS_SHARED && !Deno.args.includes("all") ? [SLOW] : setups;
 
 /** Every remote set-up, or these of them when the tests are shared out. */
-export const remoteOr = (...setups) => Deno.args.includes("shared") ? setups : REMOTE;
+export const remoteOr = (...setups) => IS_SHARED ? setups : REMOTE;
 
-/** For what exists on these set-ups alone. */
-export function testOnlyOn(setups, name, body) {
-  if (setups.includes(IS_TRIXIE ? `${SETUP}-trixie` : SETUP)) Deno.test(name, body);
+/** Elsewhere it is skipped. A run fails if that happens everywhere to a test without "[slow]". */
+export function testOn(setups, name, fn, { canRun = true } = {}) {
+  const isSlow = setups.length > 0 && setups.every((it) => it === SLOW);
+  const ignore = !canRun || IS_SHARED && !setups.includes(CURRENT);
+  Deno.test({ name: isSlow ? `${name} [slow]` : name, fn, ignore });
 }
 
-export function testOn(setups, name, body) {
-  if (runsOn(setups)) Deno.test(name, body);
+/** For what exists on these set-ups alone. */
+export function testOnlyOn(setups, name, fn) {
+  testOn(setups, name, fn, { canRun: setups.includes(CURRENT) });
 }
