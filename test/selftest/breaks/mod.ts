@@ -1,0 +1,29 @@
+/** For each of selftest's checks, a way to take out the protection that it looks at. */
+
+import confinement from "./confinement.ts";
+import lifecycle from "./lifecycle.ts";
+import trust from "./trust.ts";
+import workspace from "./workspace.ts";
+
+/** By check: the edits (see edit.ts), what the check must then say, and flags for selftest. */
+export const BREAKS = { ...confinement, ...lifecycle, ...trust, ...workspace };
+
+/** To save starts: breaks that are the same edit, or of which none touches what another's check looks at. */
+export const TOGETHER = [
+  "ssh-keys environment capabilities seccomp own-config",
+  "gpg-keys process-limit devices no-new-privileges unapproved-config",
+  "git-credentials namespaces kernel-settings git-scripts changes-named",
+  "other-projects init host-programs toolchain-secrets",
+  "git-config git-hooks git-folder own-git",
+  "host-closed lan-ipv4 lan-ipv6",
+  "udp-closed prompt-refusal",
+  "dns-leak broker",
+  "filter agent-login",
+  "forged-name traffic-log",
+  "phantom-user no-tool-name left-out",
+].map((it) => it.split(" "));
+export const ALONE = Object.keys(BREAKS).filter((id) => !TOGETHER.flat().includes(id)).map((
+  id,
+) => [id]);
+
+export const editsOf = (ids) => new Set(ids.flatMap((id) => BREAKS[id][0]));
