@@ -124,7 +124,7 @@ Deno.test("a warm run loads no package but the parser and the check of stored fi
       core.add(join(dirname(path), target));
     }
   }
-  assert.ok(core.has("src/lifecycle/reconcile.ts"));
+  assert.ok(core.has("src/lifecycle/start/reconcile.ts"));
 });
 
 Deno.test("the docs' links lead somewhere, and they name every check", () => {

@@ -3,12 +3,12 @@
 import { setVerbosity } from "../../lib/report.ts";
 import { showWaits } from "../../lib/waiting.ts";
 import { assumeRole, type Role } from "../host/permissions.ts";
-import type { Handler, Options } from "./invocation/options.ts";
+import type { Handler, Invocation } from "./invocation/options.ts";
 import { run, shell } from "./lifecycle/run.ts";
 
 type Entry = [load: () => Handler | Promise<Handler>, role?: Role];
 
-const HANDLERS = {
+const HANDLERS: Record<string, Entry> = {
   run: [() => run],
   shell: [() => shell],
   up: [async () => (await import("./lifecycle/up.ts")).up],
@@ -58,22 +58,18 @@ const HANDLERS = {
   __gateway: [async () => (await import("./background.ts")).gateway],
   __copy: [async () => (await import("./background.ts")).copy, "offline"],
   __companion: [async () => (await import("./background.ts")).companion],
-} satisfies Record<string, Entry>;
-
-export interface Call {
-  command: keyof typeof HANDLERS;
-  options: Options;
-  operands: string[];
-}
+};
 
 /** Our own background processes take no flags, and are smaller without the parser. */
-export function backgroundCall([name = "", ...operands]: readonly string[]): Call | undefined {
+export function backgroundCall(
+  [name = "", ...operands]: readonly string[],
+): Invocation | undefined {
   if (!name.startsWith("__") || !Object.hasOwn(HANDLERS, name)) return undefined;
-  return { command: name as Call["command"], options: {}, operands };
+  return { command: name, options: {}, operands };
 }
 
-export async function execute({ command, options, operands }: Call): Promise<number> {
-  const [load, role = "command"]: Entry = HANDLERS[command];
+export async function execute({ command, options, operands }: Invocation): Promise<number> {
+  const [load, role = "command"] = HANDLERS[command]!;
   const handler = await load();
   // That format is read with the help of Compose and of the engine.
   assumeRole(role === "offline" && options.from === "devcontainer" ? "command" : role);

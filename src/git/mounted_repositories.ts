@@ -2,7 +2,7 @@
 
 import { isWithin, lstat, realPath, smallText } from "../../lib/files.ts";
 import { dirname, join, relative, resolve } from "node:path";
-import type { AskedBind } from "../sandbox/asked_bind.ts";
+import type { AskedBind } from "../sandbox/record.ts";
 import {
   pointerIn,
   type Repository,

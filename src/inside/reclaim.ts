@@ -1,9 +1,7 @@
-/** What is put right after each command. */
+/** Gives the user the files that root has made inside. */
 
 import { warn } from "../../lib/report.ts";
-import { flushAll, hasExcludes, hasMirrors, mention } from "../workspace/sync/flush.ts";
 import type { Sandbox } from "../sandbox/sandbox.ts";
-import { mentionChanged } from "../workspace/covers/unguarded.ts";
 import { inside } from "./runner.ts";
 import { ownerText } from "../engine/container.ts";
 import { reasonOf } from "../../lib/process.ts";
@@ -23,16 +21,4 @@ export async function reclaimFiles(sandbox: Sandbox): Promise<void> {
     const reason = reasonOf(error).split("\n")[0];
     warn(`some files made inside still belong to root: ${reason}`);
   });
-}
-
-/** `since` is when the command began, if that was before this process did. */
-export async function afterCommand(sandbox: Sandbox, since?: number): Promise<void> {
-  await reclaimFiles(sandbox);
-  const flushing = flushAll(sandbox).then((it) => mention(sandbox, it));
-  // Only a copy's edits, and a repository that was made meanwhile, have yet to arrive.
-  if (hasMirrors(sandbox) || !Object.keys(sandbox.record.gitVolumes ?? {}).length) await flushing;
-  if (hasExcludes(sandbox)) {
-    await (await import("../workspace/covers/exposure.ts")).mentionExposed(sandbox);
-  }
-  await Promise.all([flushing, mentionChanged(sandbox, since)]);
 }

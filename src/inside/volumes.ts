@@ -3,30 +3,18 @@
 import { hostBinds } from "../image/host_image.ts";
 import { CLAIM } from "../../lib/temporary_names.ts";
 import { type Owner, ownerText, userNamespace } from "../engine/container.ts";
-import type { Sandbox, SandboxRecord } from "../sandbox/sandbox.ts";
+import type { Sandbox } from "../sandbox/sandbox.ts";
 import { traitsOf } from "../engine/traits.ts";
 import { ensureHelper, expectedHelper, helperContainer, installedHelper } from "../image/helper.ts";
 import { type RootFiles, volumeAt } from "../engine/helpers.ts";
 import { beside, type Runner } from "./runner.ts";
 
 /** The sandbox's image, for another container beside it. */
-export function imageOf({ record: { image, shape, engine } }: Sandbox): RootFiles {
+export function imageOf({ record: { image }, usesHostImage }: Sandbox): RootFiles {
   return {
     image: image.reference,
-    binds: shape.image === "host" && !engine.remote ? hostBinds() : [],
+    binds: usesHostImage ? hostBinds() : [],
   };
-}
-
-/** Beside a snapshot's, those that outlive the containers. */
-export function lastingVolumes(record: SandboxRecord): string[] {
-  const { homeVolume = [], toolVolumes = [], gitVolumes, temporaryVolumes, serviceVolumes } =
-    record;
-  return [
-    homeVolume,
-    toolVolumes,
-    Object.values({ ...gitVolumes, ...temporaryVolumes, ...serviceVolumes }),
-    Object.values(record.volumes ?? {}),
-  ].flat();
 }
 
 /** By the ids of the engine's own user namespace. */
@@ -74,4 +62,9 @@ export async function helperOf({ engine }: Sandbox): Promise<RootFiles> {
 /** For scripts of root's that find a volume at /volume. */
 export function onVolume(sandbox: Sandbox, volume: string, root: RootFiles): Runner {
   return beside(sandbox, "volumeEditor", { root, mounts: [volumeAt(volume, "/volume")] });
+}
+
+/** A throwaway container whose conmon was killed never removes itself, and holds on to the volume. */
+export function removeVolume({ engine }: Sandbox, volume: string): Promise<void> {
+  return engine.removeVolume(volume, true);
 }

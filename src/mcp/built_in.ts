@@ -1,12 +1,14 @@
 /** The tools that are served when no server is configured. Every path is opened inside, never here. */
 
 import type { CallToolResult, Tool } from "@modelcontextprotocol/server";
-import * as z from "zod";
 import { concat, encode, fromByteString, toByteString } from "../../lib/bytes.ts";
 import { describeError, Failure } from "../../lib/errors.ts";
 import type { Sandbox } from "../sandbox/sandbox.ts";
-import { type Command, jobOf, runPiped } from "../inside/jobs.ts";
+import { jobOf } from "../lifecycle/command.ts";
+import { runPiped } from "../inside/jobs.ts";
 import { type Source, textResult } from "./toolbox.ts";
+import * as z from "zod";
+import type { Command } from "../lifecycle/command.ts";
 
 const MAX_FILE_BYTES = 16 * 1024 * 1024;
 /** Of a command's output, this much of the start is kept, and as much of the end. */

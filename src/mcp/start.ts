@@ -2,9 +2,11 @@
 
 import { UsageError } from "../../lib/errors.ts";
 import { freshVariables } from "../sandbox/variables.ts";
-import { flush, hasMirrors } from "../workspace/sync/flush.ts";
+import { flush } from "../workspace/sync/flush.ts";
+import { hasMirrors } from "../workspace/copy/slices.ts";
 import type { Sandbox } from "../sandbox/sandbox.ts";
-import { jobOf, poolOf } from "../inside/jobs.ts";
+import { jobOf } from "../lifecycle/command.ts";
+import { poolOf } from "../inside/jobs.ts";
 import type { Sink } from "../inside/job.ts";
 import type { StartRequest } from "../sandbox/start_request.ts";
 import type { Session } from "../sessions/session.ts";

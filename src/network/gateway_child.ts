@@ -14,7 +14,8 @@ import { GIT_SOCKET } from "./gateway/git/protocol.ts";
 import { type GatewayRequest, type Launch, TRAFFIC_LOG } from "./gateway/protocol.ts";
 import { WATCH_SOCKET } from "./gateway/watch_protocol.ts";
 import { MAX_CONTROL_BYTES } from "./link/protocol.ts";
-import type { NetworkNamespace, Sandbox } from "../sandbox/sandbox.ts";
+import { companionName, type NetworkNamespace } from "./calls.ts";
+import type { Sandbox } from "../sandbox/sandbox.ts";
 import { shownInPlace } from "../engine/container.ts";
 import { dirname } from "node:path";
 
@@ -38,7 +39,7 @@ async function companionCommand(
     PATH: "/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin",
   };
   const argv = await sidecar.inNetwork([...command, ...args], {
-    name: sandbox.companionName,
+    name: companionName(sandbox),
     root: { image, binds },
     mounts: shared ? [shownInPlace(dirname(shared))] : [],
     env: variables,
@@ -87,20 +88,20 @@ export class GatewayChild {
     throw new Failure("the link to the sandbox has broken");
   }
 
-  async launch(sandbox: Sandbox, place: NetworkNamespace): Promise<void> {
+  async launch(sandbox: Sandbox, namespace: NetworkNamespace): Promise<void> {
     const { slot, record } = sandbox;
     const sockets = this.#sockets = Deno.makeTempDirSync({
       dir: volatileFolder(slot.host),
       prefix: "ws-",
     });
-    const shared = place.access.isLocal ? `${sockets}/link` : undefined;
+    const shared = namespace.access.isLocal ? `${sockets}/link` : undefined;
     const log = {
       path: slot.path(TRAFFIC_LOG),
       session: slot.id,
       container: record.containers.main,
       isOutrig: record.flags.from === "outrig",
     };
-    const companion = await companionCommand(sandbox, place, shared);
+    const companion = await companionCommand(sandbox, namespace, shared);
     const watch = slot.path(WATCH_SOCKET);
     await this.ask({
       call: "launch",

@@ -9,9 +9,15 @@ import type { Host } from "../host/user.ts";
 import type { Rules } from "./gateway/protocol.ts";
 import type { FirewallPolicy } from "./rules/ruleset.ts";
 import { publishedPorts } from "../config/resolve/engine_ports.ts";
-import type { LiveRules, NetworkPlan, SandboxRecord } from "../sandbox/sandbox.ts";
-
-export const NO_LIVE_RULES: LiveRules = { allow: [], deny: [], forgotten: [] };
+import {
+  LIVE_PORTS,
+  LIVE_RULES,
+  type LiveRules,
+  NETWORK,
+  type NetworkPlan,
+  NO_LIVE_RULES,
+} from "./slices.ts";
+import type { Sandbox } from "../sandbox/sandbox.ts";
 
 /**
  * No list of a cluster's pods, services and nodes is sure to be whole. So a pod has no uplink in
@@ -64,17 +70,17 @@ function brokerSlots({ secrets }: Config, before?: NetworkPlan): NetworkPlan["se
 
 export function planNetwork(
   config: Config,
-  record: Pick<SandboxRecord, "shape" | "liveRules" | "livePorts" | "running">,
+  sandbox: Sandbox,
 ): NetworkPlan {
   const isOn = config.network.mode !== "none";
-  const isPublished = (port: Port) => publishedPorts(record).includes(formatPort(port));
+  const isPublished = (port: Port) => publishedPorts(sandbox.record).includes(formatPort(port));
   const ports = isOn ? config.network.ports : [];
   const clients = (["git", "gh"] as const).filter((it) => config.git[it === "git" ? "remote" : it]);
   return {
     firewall: isOn ? policyOf(config, ports.filter(isPublished)) : undefined,
-    rules: gatewayRules(config, record.liveRules),
-    secrets: brokerSlots(config, record.running?.network),
-    ports: [...ports.filter((it) => !isPublished(it)), ...record.livePorts ?? []],
+    rules: gatewayRules(config, sandbox.read(LIVE_RULES)),
+    secrets: brokerSlots(config, sandbox.read(NETWORK)?.plan),
+    ports: [...ports.filter((it) => !isPublished(it)), ...sandbox.read(LIVE_PORTS)],
     clients: clients.length ? clients : undefined,
   };
 }

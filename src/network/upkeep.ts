@@ -1,6 +1,6 @@
 /** Keeps a sandbox's network as it was planned: the rules, the gateway's settings, and the link. */
 
-import { describeError, Failure } from "../../lib/errors.ts";
+import { describeError, Failure, harmless } from "../../lib/errors.ts";
 import { Queue } from "../../lib/time.ts";
 import type { Port } from "../config/schema/network_rules.ts";
 import { hostNetworks } from "../host/networks.ts";
@@ -12,10 +12,11 @@ import { ruleset } from "./rules/ruleset.ts";
 import { hasIpv6Stack } from "./uplink.ts";
 import { standIn } from "../sandbox/variables.ts";
 import { gatewayEnvironment } from "./plan.ts";
-import type { NetworkNamespace, NetworkPlan, Sandbox } from "../sandbox/sandbox.ts";
+import { type Application, type Applied, companionName, type NetworkNamespace } from "./calls.ts";
+import type { NetworkPlan } from "./slices.ts";
+import type { Sandbox } from "../sandbox/sandbox.ts";
 import { Logins } from "./keys/logins.ts";
 import { GatewayChild } from "./gateway_child.ts";
-import type { Applied, Calls } from "../sandbox/supervisor_calls.ts";
 
 /** A link that a sleeping laptop left hanging is given up after this. */
 const PING_MS = 15_000;
@@ -24,7 +25,7 @@ export class Network {
   readonly #queue = new Queue();
   #child?: GatewayChild;
   #env: Record<string, string>;
-  #wanted?: { place: NetworkNamespace; plan: NetworkPlan };
+  #wanted?: { namespace: NetworkNamespace; plan: NetworkPlan };
   readonly #logins = new Logins();
   /** The secrets as the gateway has them. */
   #given = "";
@@ -45,13 +46,13 @@ export class Network {
 
   /** For a sandbox that was running before we were. Its keys went with the last supervisor. */
   resume(
-    place: NetworkNamespace,
+    namespace: NetworkNamespace,
     plan: NetworkPlan,
     firewall: Firewall | undefined,
     routers: string[],
   ): void {
     if (this.#wanted) return;
-    [this.#wanted, this.firewall, this.#routers] = [{ place, plan }, firewall, routers];
+    [this.#wanted, this.firewall, this.#routers] = [{ namespace, plan }, firewall, routers];
   }
 
   get hasAllKeys(): boolean {
@@ -62,7 +63,7 @@ export class Network {
 
   get #settings(): GatewaySettings {
     const { rules, secrets, ports, clients } = this.#wanted!.plan;
-    const { uplink } = this.#wanted!.place;
+    const { uplink } = this.#wanted!.namespace;
     return {
       rules: { ...rules, routers: [...this.#routers, ...uplink?.isDiverted ? uplink.aliases : []] },
       secrets: secrets.map(({ name, upstream, login }) => {
@@ -83,7 +84,7 @@ export class Network {
 
   /** A link on this machine breaks if it goes, so its silence only means that the machine is slow. */
   #patience(pings: number): number | undefined {
-    return this.#wanted?.place.access.isLocal ? undefined : pings * PING_MS;
+    return this.#wanted?.namespace.access.isLocal ? undefined : pings * PING_MS;
   }
 
   get isLinked(): boolean {
@@ -110,15 +111,15 @@ export class Network {
     if (!this.#child || this.#child.hasEnded) this.#child = new GatewayChild(this.#env);
     const child = this.#child;
     try {
-      await child.launch(this.sandbox, this.#wanted!.place);
+      await child.launch(this.sandbox, this.#wanted!.namespace);
       await this.#configure(child);
       child.ended.then(this.onBreak);
       return child;
     } catch (error) {
       await child.end();
       // The last companion may not have heard that its link is gone, and so still has the name.
-      if (!mayRetry || this.#wanted?.place.access.by !== "helper") throw error;
-      await this.sandbox.engine.removeContainers([this.sandbox.companionName]);
+      if (!mayRetry || this.#wanted?.namespace.access.by !== "helper") throw error;
+      await this.sandbox.engine.removeContainers([companionName(this.sandbox)]);
       return this.#link(false);
     }
   }
@@ -129,7 +130,7 @@ export class Network {
   }
 
   async #load(): Promise<void> {
-    const { place: { uplink }, plan: { firewall: policy } } = this.#wanted!;
+    const { namespace: { uplink }, plan: { firewall: policy } } = this.#wanted!;
     const { routers, text } = await this.#situation();
     this.#routers = routers;
     const rules = policy && ruleset(policy, { ...uplink!, routers }, hostNetworks());
@@ -158,14 +159,14 @@ export class Network {
     return { firewall: this.firewall, routers: this.#routers, unbound: this.unbound };
   }
 
-  apply({ place, plan, keys, env }: Calls["apply"][0]): Promise<Applied> {
+  apply({ namespace, plan, keys, env }: Application): Promise<Applied> {
     return this.#queue.run(async () => {
       // A gateway that is at work keeps its proxy and its authorities, unless it gets a new key.
       const isNewKey = Object.entries(keys).some(([name, value]) => this.keys[name] !== value) ||
         plan.secrets.some(({ name, login }) =>
           login && !this.#wanted?.plan.secrets.some((it) => it.name === name)
         );
-      const isAtWork = this.isLinked && this.#wanted?.place.uplink?.isDiverted ||
+      const isAtWork = this.isLinked && this.#wanted?.namespace.uplink?.isDiverted ||
         Object.keys(this.keys).length > 0 ||
         this.isLinked && this.#wanted?.plan.secrets.some((it) => it.login);
       if ((isNewKey || !isAtWork) && JSON.stringify(env) !== JSON.stringify(this.#env)) {
@@ -176,7 +177,7 @@ export class Network {
       this.keys = Object.fromEntries(
         plan.secrets.flatMap(({ name }) => all[name] ? [[name, all[name]]] : []),
       );
-      this.#wanted = { place, plan };
+      this.#wanted = { namespace, plan };
       await this.#load();
       return this.#applied;
     });
@@ -220,7 +221,9 @@ export class Network {
         return this.unbound;
       });
     const added = change(() => this.borrowed.add(ports));
-    until.then(() => change(() => this.borrowed.delete(ports))).catch(() => {});
+    until.then(() => change(() => this.borrowed.delete(ports))).catch(
+      harmless("the next link is made without them"),
+    );
     return added;
   }
 

@@ -14,10 +14,22 @@ import {
   wayToHost,
 } from "../engine/networks.ts";
 import type { Access } from "../engine/sidecar.ts";
-import { hostNetworks, nameservers, usesLocalResolver } from "../host/networks.ts";
+import {
+  type HostNetworks,
+  hostNetworks,
+  nameservers,
+  usesLocalResolver,
+} from "../host/networks.ts";
 import { HOST_ADDRESS } from "./gateway/protocol.ts";
-import { beyondClosed, HOST_NAMES, type Uplink } from "./rules/ruleset.ts";
+import { beyondClosed, HOST_NAMES, ruleset, type Uplink } from "./rules/ruleset.ts";
 import { helperArgv } from "../engine/helpers.ts";
+import type { Config } from "../config/model.ts";
+import type { PlanPart, Survey } from "../sandbox/plan_part.ts";
+import { valueOf } from "../sandbox/slice.ts";
+import { formatPort } from "../config/schema/network_text.ts";
+import { policyOf } from "./plan.ts";
+import { UPLINK } from "./slices.ts";
+import { enginePorts } from "../config/resolve/engine_ports.ts";
 
 export interface Attachment {
   /** The value of `--network`. */
@@ -66,12 +78,6 @@ export async function chooseAttachment(
   return { network, extra, uplink: { host, resolvers: [], aliases: [] } };
 }
 
-/** For local podman, which we keep from writing the file. */
-export function hostsFile(hostname: string, host: string | undefined): string {
-  const entries = [`127.0.0.1 localhost ${hostname}`, "::1 localhost"];
-  return [...entries, ...host ? [`${host} ${HOST_NAMES.join(" ")}`] : [], ""].join("\n");
-}
-
 async function daemonResolvers(engine: Engine, access: Access): Promise<string> {
   const argv = helperArgv(engine, "resolverProbe", ["cat", "/etc/resolv.conf"], {
     root: access.helper,
@@ -96,7 +102,8 @@ function withSurroundings(
  */
 export async function learnUplink(
   engine: Engine,
-  { network, uplink: known }: Attachment,
+  network: string,
+  known: Uplink,
   holder: ContainerInfo,
   access: Access,
 ): Promise<Uplink> {
@@ -116,5 +123,29 @@ export async function learnUplink(
     // The host's own are looked up anew each time, since they change as a laptop moves.
     resolvers: nameservers(`${text}\n${forwarded}`).map(({ text }) => text)
       .filter((it) => !onHost.includes(it)),
+  };
+}
+
+/** The holder's network, and the rules that it would get now. No I/O here. */
+export function planAttachment(
+  config: Config,
+  { network, extra, uplink: own }: Attachment,
+  networks: HostNetworks,
+  ofEngine?: Survey["engineNetworks"],
+): PlanPart {
+  const uplink = {
+    ...own,
+    aliases: [...own.aliases, ...ofEngine?.ranges ?? []],
+    isPartlyKnown: ofEngine?.isPartlyKnown,
+  };
+  const published = enginePorts(config);
+  return {
+    network: {
+      network,
+      extra: [...extra, ...published.map((port) => `--publish=${formatPort(port)}`)],
+      hostAddress: uplink.host,
+      firewall: ruleset(policyOf(config, published), uplink, networks),
+    },
+    slices: [valueOf(UPLINK, uplink)],
   };
 }

@@ -25,3 +25,6 @@ export async function permitStart({ slot, engine }: Sandbox): Promise<AsyncDispo
   await engine.ensureVolume(volumeName(slot), { [LABELS.owner]: await ownerId(slot.host) });
   return { [Symbol.asyncDispose]: () => engine.removeVolume(volumeName(slot)) };
 }
+
+/** Where it is mounted. */
+export const PERMIT_TARGET = "/run/ticket";

@@ -1,9 +1,5 @@
 /** What a start is asked to bring about. */
 
-import { isWithin, stat } from "../../lib/files.ts";
-import { join } from "node:path";
-import { buildId, selfFootprint } from "../../lib/self.ts";
-import type { Config } from "../config/model.ts";
 import type { Resolved } from "../config/resolve/mod.ts";
 import type { Slot } from "./sandbox.ts";
 
@@ -33,19 +29,4 @@ export interface RebuildQuestion {
   /** The commands that it would end. */
   running: string[];
   mayEnter: boolean;
-}
-
-/** Changes when a mounted folder has been replaced, or there is something new to guard. */
-export function basisOf({ files, workspace, mounts }: Config): string {
-  const sources = [workspace, ...mounts].map(({ source }) => source);
-  return JSON.stringify({
-    folders: sources.map(stat).map((found) => found?.isDirectory && found.ino),
-    // Another release may know of more to guard.
-    build: buildId(),
-    guarded: [
-      ...files,
-      ...selfFootprint().paths.filter((path) => isWithin(path, workspace.source)),
-      ...sources.map((source) => join(source, ".git")).filter(stat),
-    ],
-  });
 }

@@ -12,7 +12,7 @@ import { atSocket } from "../../lib/sockets.ts";
 import { waitFor } from "../../lib/time.ts";
 import { waitingFor } from "../../lib/waiting.ts";
 import type { Sandbox, Slot } from "./sandbox.ts";
-import { type Calls, MAX_MESSAGE_BYTES, SOCKET } from "./supervisor_calls.ts";
+import { type Call, MAX_MESSAGE_BYTES, SOCKET } from "./supervisor_calls.ts";
 
 /** The supervisor holds a lock on this file, and keeps its pid in it. */
 export const pidFile = (slot: Slot): string => slot.path("supervisor.pid");
@@ -49,18 +49,14 @@ function failure(slot: Slot, message: string): Failure {
   return new Failure(message, `See ${slot.path("supervisor.log")}.`);
 }
 
-/** Starts a supervisor if need be. One that does not listen, as the first release's, is replaced. */
+/** Starts a supervisor if need be. One that does not listen is replaced. */
 export async function connect(slot: Slot): Promise<Channel> {
   let channel: Channel | undefined;
   const listens = (isOver: () => boolean, milliseconds: number) =>
     waitFor(async () => !!(channel = await tryConnecting(slot)) || isOver(), milliseconds);
   const isDeaf = !await listens(() => !isSupervised(slot), 1000);
   if (channel) return channel;
-  // It inherits our environment. With the wrong engine, it could not even stop the sandbox.
-  const sandbox = slot.loadIfReadable();
-  if (sandbox && !sandbox.record.engine.endpoint) {
-    await (await import("./own_engine.ts")).checkEngine(sandbox);
-  }
+
   if (isDeaf) await endSupervisor(slot);
   const quiet = { stdin: "null", stdout: "null", stderr: "null" } as const;
   const child = start([...selfCommand(), "__supervise", slot.id], {
@@ -81,15 +77,15 @@ export async function connect(slot: Slot): Promise<Channel> {
 }
 
 /** One request. If the supervisor dies meanwhile, another is asked. */
-export async function ask<Name extends keyof Calls>(
+export async function ask<Request, Reply>(
   slot: Slot,
-  call: Name,
-  request: Calls[Name][0] & object = {},
-): Promise<Calls[Name][1]> {
+  { name }: Call<Request, Reply>,
+  request: NoInfer<Request>,
+): Promise<Reply> {
   for (let tries = 1;; tries++) {
     try {
       using channel = await connect(slot);
-      return await waitingFor("the supervisor", channel.ask({ ...request, call }));
+      return await waitingFor("the supervisor", channel.ask<Reply>({ ...request, call: name }));
     } catch (error) {
       if (!(error instanceof Disconnected)) throw error;
       if (tries < 3) continue;

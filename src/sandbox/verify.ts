@@ -5,7 +5,7 @@ import { deepestAbove, type MountEntry, parseMountinfo } from "../../lib/mountin
 import { join, relative } from "node:path";
 import type { Bind } from "../engine/container.ts";
 import type { ContainerInfo } from "../engine/engine.ts";
-import { PERMIT_TARGET } from "../lifecycle/plan/containers.ts";
+import { PERMIT_TARGET } from "./permit.ts";
 
 /** An engine's own config can add mounts and privileges to every container. */
 export function verifyContainer(info: ContainerInfo, binds: readonly Bind[]): void {

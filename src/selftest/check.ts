@@ -5,7 +5,8 @@ import { randomHex } from "../../lib/hash.ts";
 import type { Config } from "../config/model.ts";
 import { freshVariables } from "../sandbox/variables.ts";
 import type { Sandbox } from "../sandbox/sandbox.ts";
-import { capture, jobOf } from "../inside/jobs.ts";
+import { capture } from "../inside/jobs.ts";
+import { jobOf } from "../lifecycle/command.ts";
 import type { Canaries } from "./canaries.ts";
 
 export interface Verdict {

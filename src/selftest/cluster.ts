@@ -4,6 +4,7 @@ import { parseRanges } from "../../lib/address.ts";
 import { lines } from "../../lib/text.ts";
 import { type Check, fail, pass, REPORT_IT } from "./check.ts";
 import { NO_NETWORK_CHECK } from "./network.ts";
+import { UPLINK } from "../network/slices.ts";
 
 export const CLUSTER_CHECKS: readonly Check[] = [
   {
@@ -26,7 +27,7 @@ export const CLUSTER_CHECKS: readonly Check[] = [
     async judge(output, subject) {
       const devices = await NO_NETWORK_CHECK.judge(output, subject);
       if (devices.status !== "pass") return devices;
-      const closed = parseRanges(subject.sandbox.record.uplink?.aliases ?? []).map((it) => it.text);
+      const closed = parseRanges(subject.sandbox.read(UPLINK)?.aliases ?? []).map((it) => it.text);
       const more = closed.length
         ? `; the gateway also refuses ${closed.slice(0, 4).join(", ")}`
         : "";

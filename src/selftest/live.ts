@@ -5,7 +5,7 @@ import { join, relative } from "node:path";
 import { which } from "../../lib/process.ts";
 import { lines, shellQuote } from "../../lib/text.ts";
 import { flush } from "../workspace/sync/flush.ts";
-import { lookAtUnguarded } from "../workspace/covers/unguarded.ts";
+import { lookAtUnguarded } from "../workspace/exposure/unguarded.ts";
 import { write } from "./canaries.ts";
 import { GIT_FOLDER_CHECKS } from "./own_git.ts";
 import { type Check, eventually, fail, pass, REPORT_IT, type Subject } from "./check.ts";

@@ -29,6 +29,8 @@ import {
   type Target,
   tryTargets,
 } from "./targets.ts";
+import { NETWORK, UPLINK } from "../network/slices.ts";
+import { namespaceOf } from "../network/calls.ts";
 
 const REMEDY = `Run \`sandbox doctor\`, and stop the sandbox until this passes. ${REPORT_IT}`;
 
@@ -40,7 +42,7 @@ export const FIREWALL_CHECK: Check = {
   remedy: REMEDY,
   async judge(_, { sandbox }) {
     const listing = await listRules(sandbox.sidecar("main"));
-    return listing === sandbox.record.running!.firewall?.listing
+    return listing === sandbox.read(NETWORK)?.firewall?.listing
       ? pass(`the kernel holds the rules that were loaded (${lines(listing).length} lines)`)
       : fail("the rules have been removed or changed");
   },
@@ -91,7 +93,7 @@ function judgeClosed(
 async function checkClosed(subject: Subject): Promise<Result[]> {
   const { reconfigure } = subject;
   using stack = new DisposableStack();
-  const host = subject.sandbox.record.uplink?.host;
+  const host = subject.sandbox.read(UPLINK)?.host;
   const onLan = (family: 4 | 6) => {
     const address = lanAddress(family);
     try {
@@ -165,7 +167,7 @@ export const ROUTERS_CHECK: Check = {
     );
     // gVisor's own table leaves IPv6 out.
     const outside = ROUTE_TABLES.map((it) =>
-      it.replace("/proc", `/proc/${sandbox.place.target.pid}`)
+      it.replace("/proc", `/proc/${namespaceOf(sandbox).target.pid}`)
     );
     const tables = sandbox.record.runsc ? (await attempt(["cat", ...outside])).stdout : output;
     const routers = parseRanges(parseRouters(tables));
@@ -182,7 +184,7 @@ async function checkFailsClosed({ sandbox, reconfigure }: Subject): Promise<Resu
   const { engine, record } = sandbox;
   return [
     await judged("fails-closed", REMEDY, async () => {
-      const { lanAccess } = record.running!.firewall!.policy;
+      const { lanAccess } = sandbox.read(NETWORK)!.plan.firewall!;
       await sandbox.sidecar("holder").nft(["-f", "-"], `delete table ${TABLE}\n`);
       const refusal = await reconfigure!(openOnly(lanAccess)).then(() => undefined, describeError);
       return refusal?.includes("firewall")

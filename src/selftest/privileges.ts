@@ -6,7 +6,6 @@ import { lines } from "../../lib/text.ts";
 import { CAPS_BY_BIT } from "../config/tables/capabilities.ts";
 import { PROCESS_LIMIT } from "../engine/container.ts";
 import { capsOf } from "../lifecycle/plan/containers.ts";
-import { usesHostImage } from "../provision/host_settings/give.ts";
 import { type Check, fail, pass, REPORT_IT, skip } from "./check.ts";
 import { UNDER_GVISOR } from "./gvisor.ts";
 
@@ -154,6 +153,6 @@ export const PRIVILEGE_CHECKS: readonly Check[] = [
     "host-programs",
     ["/usr"],
     "your /usr is read-only",
-    (subject) => !usesHostImage(subject.sandbox) && "the image is not the host image",
+    (subject) => !subject.sandbox.usesHostImage && "the image is not the host image",
   ),
 ];

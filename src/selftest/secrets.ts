@@ -8,6 +8,7 @@ import { engineSockets } from "../config/resolve/mounts.ts";
 import { currentHost } from "../host/user.ts";
 import { freshVariables } from "../sandbox/variables.ts";
 import { type Check, fail, pass, REPORT_IT, skip, type Subject, type Verdict } from "./check.ts";
+import { GUARDS } from "../workspace/covers/slices.ts";
 
 const REMOVE_MOUNT = `Remove the mount that shows it. ${REPORT_IT}`;
 
@@ -167,7 +168,7 @@ export const SECRET_CHECKS: readonly Check[] = [
       const mounts = parseMountinfo(
         record.runsc ? await sandbox.sidecar("main").mountinfo() : output,
       );
-      const planned = [...record.binds, ...record.running!.guards];
+      const planned = [...record.binds, ...sandbox.read(GUARDS).mounts];
       // A target behind a link in the image is mounted under another name.
       const points = mounts.map(({ point }) => point);
       const extra = mounts.filter(({ point, root, type }) =>

@@ -37,6 +37,7 @@ import { Throwaways } from "./throwaways.ts";
 import { TRUST_CHECKS } from "./trust.ts";
 import { openEngine } from "../engine/select/open.ts";
 import { CLUSTER_CHECKS } from "./cluster.ts";
+import { UPLINK } from "../network/slices.ts";
 
 const PLACES = [
   "CLAUDE_CONFIG_DIR",
@@ -136,7 +137,7 @@ export async function testRunning(
     ...sandbox.record.engine.cluster ? CLUSTER_CHECKS : [],
     ...sandbox.isSnapshot ? SNAPSHOT_CHECKS : LIVE_CHECKS,
     hasNetwork ? FIREWALL_CHECK : NO_NETWORK_CHECK,
-    ...sandbox.record.uplink?.isDiverted ? [NO_UPLINK_CHECK] : hasNetwork ? [ROUTERS_CHECK] : [],
+    ...sandbox.read(UPLINK)?.isDiverted ? [NO_UPLINK_CHECK] : hasNetwork ? [ROUTERS_CHECK] : [],
   ];
   const groups = [probed(checks), ...hasNetwork ? [CLOSED_CHECKS] : []];
   const subject = () => Promise.resolve({ sandbox, config, token });

@@ -6,7 +6,7 @@ import { locateProject } from "../config/project/locate.ts";
 import { resolveConfig } from "../config/resolve/mod.ts";
 import type { Choice } from "../engine/select/detect.ts";
 import type { Host } from "../host/user.ts";
-import { reconcile } from "../lifecycle/reconcile.ts";
+import { reconcile } from "../lifecycle/start/reconcile.ts";
 import { Slot } from "../sandbox/sandbox.ts";
 import { down } from "../lifecycle/removal/stop_and_down.ts";
 import type { Canaries } from "./canaries.ts";

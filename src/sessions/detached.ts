@@ -7,11 +7,12 @@ import { join } from "node:path";
 import { warn } from "../../lib/report.ts";
 import { printableLine } from "../../lib/text.ts";
 import { sleep, within } from "../../lib/time.ts";
-import { type Command, jobOf, runPiped } from "../inside/jobs.ts";
+import { type Command, jobOf } from "../lifecycle/command.ts";
+import { runPiped } from "../inside/jobs.ts";
 import { catchUp } from "../provision/detached/collect.ts";
 import { DetachedRun, type Ending } from "../provision/detached/run.ts";
 import { launchArgv, NOT_STARTED } from "../provision/detached/runner.ts";
-import { heldSecrets } from "../network/keys/keys.ts";
+import { brokeredSecrets, heldSecrets } from "../network/slices.ts";
 import type { Sandbox } from "../sandbox/sandbox.ts";
 import { defaultRoot, newId, StoredSession } from "./record.ts";
 
@@ -26,7 +27,7 @@ export async function startDetached(
   command: Command,
   about: { container?: string; seconds?: number },
 ): Promise<string> {
-  const { slot, anchor, record: { project, name, account: { home } } } = sandbox;
+  const { slot, record: { anchor, project, name, account: { home } } } = sandbox;
   const { container, seconds } = about;
   const [root, startedAt] = [realPath(defaultRoot(slot.host)), new Date().toISOString()];
   let id: string;
@@ -81,7 +82,7 @@ export async function glanceAt(run: DetachedRun): Promise<void> {
 /** Keys are held in the supervisor's memory alone, so one that has been revived has none. */
 function mentionLostKeys({ slot, id }: DetachedRun): boolean {
   const sandbox = slot.load();
-  const secrets = sandbox?.record.running?.network?.secrets ?? [];
+  const secrets = brokeredSecrets(sandbox);
   if (!secrets.some((it) => it.upstream && !it.login) || heldSecrets(slot).length) return false;
   warn(
     `the session ${id} is without its API keys, which ended with the sandbox's supervisor. ` +

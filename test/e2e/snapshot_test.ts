@@ -95,7 +95,7 @@ testOn(
     });
     await t.step("down removes it once nothing would be lost", async () => {
       await box.inside(`rm loose; git branch -qD side; ${commit("four")}`);
-      const { volume } = box.record().workspace;
+      const { volume } = box.record().snapshot;
       await box.ok("down");
       assert.ok(!(await box.engine("volume", "ls", "--quiet")).includes(volume));
       assert.equal(

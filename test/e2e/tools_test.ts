@@ -125,7 +125,7 @@ testOn(
         );
       });
       await t.step("the broker follows the host's login, and only for the model", async () => {
-        const port = 15100 + box.record().running.network.secrets.findIndex((it) => it.login);
+        const port = 15100 + box.record().network.plan.secrets.findIndex((it) => it.login);
         const ask = async (path) => {
           const answer = await box.directly(
             `curl -s -H "authorization: stand-in-for-CLAUDE_LOGIN" -d {} 127.0.0.1:${port}${path}`,

@@ -190,11 +190,12 @@ class Project {
     return succeeded(await this.exec([ENGINE, ...args]), `${ENGINE} ${args.join(" ")}`);
   }
 
-  /** The stored record of the only sandbox, and the folder that it is in. */
+  /** The stored record of the only sandbox, with its slices by name, and the folder that it is in. */
   record() {
     const [{ name }] = Deno.readDirSync(join(this.state, "sandboxes"));
     const folder = join(this.state, "sandboxes", name);
-    return { folder, ...JSON.parse(Deno.readTextFileSync(join(folder, "record.json"))) };
+    const record = JSON.parse(Deno.readTextFileSync(join(folder, "record.json")));
+    return Object.assign({ folder }, record, ...Object.values(record.slices ?? {}));
   }
 
   async containers() {

@@ -33,7 +33,7 @@ export const check: Handler = async (options) => {
   // The files that the sandbox goes by. Its other flags could hide a problem of theirs.
   const { from, container } = context.slot.loadIfReadable()?.record.flags ?? {};
   const remembered = from === "devcontainer" ? { from, container } : {};
-  const { sources, flags } = await openConfig(context, { flags: remembered });
+  const { sources, flags } = await openConfig(context, undefined, remembered);
   const problems = allProblems(sources, flags);
   const configs = problems.length ? [] : resolveEach(sources, flags).map(({ config }) => config);
   problems.push(...[...new Set(configs.map(({ envFile }) => envFile))].flatMap(envFileProblems));

@@ -13,6 +13,7 @@ import { drift } from "../../lifecycle/plan/drift.ts";
 import { canAsk, confirm } from "../invocation/ask.ts";
 import { again, type Context } from "../invocation/context.ts";
 import { loadConfig } from "./load.ts";
+import { brokeredSecrets } from "../../network/slices.ts";
 
 /** What is asked for depends on the flags, so `trust` must be given the same ones. */
 function howToApprove({ flags: { container, snapshot, from }, sources }: Resolved): string {
@@ -105,10 +106,10 @@ export async function startRequest(
     approveBuild: (requests) => requireTrust(resolved, requests),
     approveRebuild: (question) => approveRebuild(context, question),
     async catchUp() {
-      const { record } = slot.load() ?? {};
+      const sandbox = slot.load();
       const { tools = [], brokered = [] } = resolved.flags;
-      const isBehind = record?.flags.tools?.some((name) => !tools.includes(name)) ||
-        (record?.running?.network?.secrets.length ?? 0) > brokered.length;
+      const isBehind = sandbox?.record.flags.tools?.some((name) => !tools.includes(name)) ||
+        brokeredSecrets(sandbox).length > brokered.length;
       if (isBehind) {
         request.resolved = (await startRequest(context, await loadConfig(context))).resolved;
       }

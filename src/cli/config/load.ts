@@ -17,10 +17,10 @@ import {
 import { readProject } from "../../config/load/mod.ts";
 import { resolveConfig, type Resolved } from "../../config/resolve/mod.ts";
 import { hostKeys, knownTools, loginVariable } from "../../config/resolve/tools.ts";
-import type { SandboxRecord } from "../../sandbox/sandbox.ts";
-import { areKeysInUse } from "../../network/apply.ts";
 import { canAsk, choose } from "../invocation/ask.ts";
 import { again, type Context } from "../invocation/context.ts";
+import { heldSecrets, NETWORK } from "../../network/slices.ts";
+import { Sandbox } from "../../sandbox/sandbox.ts";
 
 export async function chooseFormat(
   formats: readonly MarkedFormat[],
@@ -76,7 +76,7 @@ async function findKeys(
     .flatMap(({ tools = [] }) => tools).map((it) => typeof it === "string" ? it : it.name);
   const names = [...new Set([...named, ...remembered])].filter((it) => known[it]);
   // A running gateway has its keys, so a terminal that lacks them must not take them away.
-  const inUse = Object.keys(before).length && areKeysInUse(slot) ? Object.values(before) : [];
+  const inUse = Object.keys(before).length && heldSecrets(slot).length ? Object.values(before) : [];
   const keys = {
     ...Object.fromEntries(inUse.map((it) => [it.variable, it])),
     ...hostKeys(names.map((name) => known[name]!), host.env),
@@ -94,10 +94,11 @@ async function findKeys(
 /** The flags that are given, over those that the sandbox was created with. */
 export async function openConfig(
   context: Context,
-  record?: Pick<SandboxRecord, "flags" | "running">,
+  sandbox?: Sandbox,
+  remembered: Flags = sandbox?.record.flags ?? {},
 ): Promise<{ sources: Sources; flags: Flags }> {
   const { options, project } = context;
-  const remembered = record?.flags ?? {};
+
   const format = await chooseFormat(project.formats, options.from, remembered.from);
   warnOfMisnamedFile(project);
   const branch = options.live ? undefined : options.branch ?? remembered.branch;
@@ -119,7 +120,7 @@ export async function openConfig(
     from: format === "sandbox" ? undefined : format,
     tools: tools.length ? tools : undefined,
     keys: await findKeys(context, sources, tools, remembered.keys),
-    brokered: record?.running?.network?.secrets.map(({ name }) => name),
+    brokered: sandbox?.read(NETWORK)?.plan.secrets.map(({ name }) => name),
   };
   return { sources, flags };
 }
@@ -151,9 +152,9 @@ function warnOfUnreadFile({ options, project }: Context, { sources }: Resolved):
 
 export async function loadConfig(
   context: Context,
-  record = context.slot.load()?.record,
+  sandbox = context.slot.load(),
 ): Promise<Resolved> {
-  const { sources, flags } = await openConfig(context, record);
+  const { sources, flags } = await openConfig(context, sandbox);
   const resolved = resolveConfig(sources, flags);
   warnOfWeakerFlag(context, resolved);
   warnOfUnreadFile(context, resolved);

@@ -8,8 +8,7 @@ import { Trust, type Variant } from "../../config/approval/trust.ts";
 import { planBuild } from "../../image/built_image.ts";
 import { buildRequests } from "../../image/identity.ts";
 import { guardRequests } from "../../workspace/covers/requests.ts";
-import { Slot } from "../../sandbox/sandbox.ts";
-import type { SandboxRecord } from "../../sandbox/sandbox.ts";
+import { type Sandbox, Slot } from "../../sandbox/sandbox.ts";
 import { canAsk, confirm } from "../invocation/ask.ts";
 import { completeConfig } from "./complete.ts";
 import { type Context, openProject } from "../invocation/context.ts";
@@ -22,8 +21,8 @@ async function buildsOf(resolved: Resolved): Promise<string[]> {
     await buildRequests(resolved);
 }
 
-async function variantsOf(context: Context, remembered?: SandboxRecord): Promise<Variant[]> {
-  const { sources, flags } = await openConfig(context, remembered);
+async function variantsOf(context: Context, sandbox?: Sandbox): Promise<Variant[]> {
+  const { sources, flags } = await openConfig(context, sandbox);
   return Promise.all(
     resolveEach(sources, flags).map(async (it) =>
       [it, [...await buildsOf(it), ...pullRequests(it), ...await guardRequests(it)]] as const
@@ -35,9 +34,9 @@ async function variantsOf(context: Context, remembered?: SandboxRecord): Promise
 async function variantsInUse(context: Context): Promise<Variant[]> {
   const found = await Promise.allSettled(
     Slot.all(context.host).map(async (slot) => {
-      const record = slot.load()?.record;
-      if (record?.project !== context.project.root) return [];
-      return await variantsOf({ ...context, slot, options: {} }, record);
+      const sandbox = slot.load();
+      if (sandbox?.record.project !== context.project.root) return [];
+      return await variantsOf({ ...context, slot, options: {} }, sandbox);
     }),
   );
   return found.flatMap((it) => it.status === "fulfilled" ? it.value : []);
@@ -54,7 +53,7 @@ function revoke(context: Context): void {
 
 /** What a config asks for is known only once all of it is read, and that may need approval itself. */
 async function approveReading(context: Context): Promise<void> {
-  const { sources, flags } = await openConfig(context, context.slot.load()?.record);
+  const { sources, flags } = await openConfig(context, context.slot.load());
   if (!sources.image) return;
   await completeConfig(context, resolveConfig(sources, flags), async (resolved, extra) => {
     const store = await Trust.open(resolved.sources, true);
@@ -77,7 +76,7 @@ export const trust: Handler = async (options) => {
   const context = await openProject(options);
   if (options.revoke) return revoke(context);
   if (!options.dryRun) await approveReading(context);
-  const variants = await variantsOf(context, context.slot.load()?.record);
+  const variants = await variantsOf(context, context.slot.load());
   const store = await Trust.open(variants[0]![0].sources, true);
   const pending = [...new Set(variants.flatMap((variant) => store.pending(...variant)))];
   const dormant = store.dormant([...variants, ...await variantsInUse(context)]);

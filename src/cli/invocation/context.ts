@@ -22,7 +22,7 @@ export async function openProject(options: Options, located?: Project): Promise<
   if (
     !isSettled && !options.dryRun && Deno.permissions.querySync({ name: "run" }).state === "granted"
   ) {
-    await (await import("../../lifecycle/moves.ts")).settleIn(host, project);
+    await (await import("../../lifecycle/start/moves.ts")).settleIn(host, project);
   }
   if (options.save === true) remember(host, project);
   return { options, host, project, slot: await Slot.of(host, project, options.name) };

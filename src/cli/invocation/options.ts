@@ -61,3 +61,10 @@ export type Handler = (
   options: Options,
   operands: string[],
 ) => Promise<number | void> | number | void;
+
+/** A command line, parsed. */
+export interface Invocation {
+  command: string;
+  options: Options;
+  operands: string[];
+}

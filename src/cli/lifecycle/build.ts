@@ -55,7 +55,7 @@ async function buildOne(
 
 export const build: Handler = async (options) => {
   const context = await openProject(options);
-  const open = () => openConfig(context, context.slot.load()?.record);
+  const open = () => openConfig(context, context.slot.load());
   let { sources, flags } = await open();
   if (sources.isPartial && !options.dryRun) {
     await requireTrust(resolveConfig(sources, flags), []);

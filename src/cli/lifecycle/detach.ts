@@ -2,10 +2,10 @@
 
 import { complain, print, progress } from "../../../lib/report.ts";
 import type { Config } from "../../config/model.ts";
-import { explainMissing } from "../../provision/toolchains/missing.ts";
-import type { Command } from "../../inside/jobs.ts";
+import { explainMissing } from "./missing.ts";
 import type { Sandbox } from "../../sandbox/sandbox.ts";
 import { startDetached } from "../../sessions/detached.ts";
+import type { Command } from "../../lifecycle/command.ts";
 
 export async function detach(
   sandbox: Sandbox,

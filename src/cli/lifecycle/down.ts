@@ -3,12 +3,14 @@ import { lstat } from "../../../lib/files.ts";
 import { resolve } from "node:path";
 import { print, printJson, progress } from "../../../lib/report.ts";
 import { purgeConversations } from "../../provision/home/conversations.ts";
-import * as moves from "../../lifecycle/moves.ts";
 import { Slot } from "../../sandbox/sandbox.ts";
 import { purgeKeptFiles } from "../../lifecycle/removal/kept_files.ts";
-import * as lifecycle from "../../lifecycle/removal/stop_and_down.ts";
 import { again, type Context, openMachine, openProject } from "../invocation/context.ts";
 import type { Handler, Options } from "../invocation/options.ts";
+import { SNAPSHOT } from "../../workspace/snapshot/slices.ts";
+import { servicesOf } from "../../provision/services/slices.ts";
+import * as moves from "../../lifecycle/start/moves.ts";
+import * as lifecycle from "../../lifecycle/removal/stop_and_down.ts";
 
 const NONE = "This project has no sandbox.";
 
@@ -17,9 +19,9 @@ function printPlan(
   verb: "stop" | "remove",
 ): void {
   const sandbox = slot.load();
-  const services = Object.values(sandbox?.record.services ?? {}).map((it) => it.container);
+  const services = Object.values(servicesOf(sandbox)).map((it) => it.container);
   const containers = [...sandbox?.containerNames ?? [], ...services];
-  const volume = verb === "remove" && sandbox?.record.workspace.volume || null;
+  const volume = verb === "remove" && sandbox?.read(SNAPSHOT)?.volume || null;
   if (options.json) return printJson({ containers, volume });
   print(
     sandbox

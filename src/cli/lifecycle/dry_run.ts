@@ -12,10 +12,14 @@ import { guardRequests } from "../../workspace/covers/requests.ts";
 import { gatewayRules, needsGateway } from "../../network/plan.ts";
 import { describeGitHosts } from "../../workspace/remotes/describe.ts";
 import { drift } from "../../lifecycle/plan/drift.ts";
-import { survey } from "../../lifecycle/plan/survey.ts";
-import { plannedServices } from "../../provision/services/describe.ts";
+import { plannedServices } from "../../provision/services/show.ts";
 import { describeToolchain, inUse, listFolders } from "../../provision/toolchains/find.ts";
 import type { Context } from "../invocation/context.ts";
+import type { Slice } from "../../sandbox/slice.ts";
+import { LIVE_RULES } from "../../network/slices.ts";
+import { TOOLCHAIN_FOLDERS } from "../../provision/toolchains/slices.ts";
+import { LABELS } from "../../sandbox/sandbox.ts";
+import { planAnew } from "../../lifecycle/plan/survey.ts";
 
 export async function printPlan(
   { slot, options, host }: Context,
@@ -25,11 +29,20 @@ export async function printPlan(
   const { config } = resolved;
 
   const existing = slot.load();
-  const { engine, facts, plan, build, notices } = await survey(
+  const { survey, survey: { engine }, facts, plan, build, notices } = await planAnew(
     { slot, name: options.name, resolved },
     existing,
     false,
   );
+  const planned = <T>(slice: Slice<T>) =>
+    plan.slices.find(([it]) => it === slice)?.[1] as T | undefined;
+  const containers = { main: plan.main.name!, holder: plan.holder?.name };
+  const neighbour = {
+    ...facts,
+    owner: facts.labels[LABELS.owner]!,
+    project: config.project,
+    containers,
+  };
   const manifests = await engine.manifests?.(plan);
   const argv = async (spec?: ContainerSpec) =>
     spec && !manifests ? (await engine.builder()).runArgv(spec) : null;
@@ -42,13 +55,14 @@ export async function printPlan(
     holder: await argv(plan.holder),
     firewall: plan.firewall ?? null,
     gateway: needsGateway(config)
-      ? { ...gatewayRules(config, existing?.record.liveRules), secrets: config.secrets }
+      ? { ...gatewayRules(config, existing?.read(LIVE_RULES)), secrets: config.secrets }
       : null,
     gitHosts: await describeGitHosts(config),
     container: await argv(plan.main),
     ...manifests && { manifests },
-    services: await plannedServices(config, { engine, facts, plan }, host, existing),
-    toolchains: listFolders(inUse(facts.toolchains ?? [], host)),
+    setUp: plan.setUp,
+    services: await plannedServices(survey, neighbour),
+    toolchains: listFolders(inUse(planned(TOOLCHAIN_FOLDERS) ?? [], host)),
     variables: [...facts.fixedEnv, ...Object.keys(freshVariables(config, host))].sort(),
     commands: config.commands,
     command: command ?? null,
@@ -77,6 +91,8 @@ export async function printPlan(
     "Create these": manifests && JSON.stringify(manifests, null, 2),
     "Load these rules into it": report.firewall,
     "Start the sandbox": report.container && spread(report.container),
+    "Link inside": plan.setUp.links.map(({ path, to }) => `${path} -> ${to}`).join("\n"),
+    "Give to that user": [...plan.setUp.volumes, ...plan.setUp.folders].join("\n"),
     "Start the gateway": report.gateway && [
       ...(["deny", "allow"] as const).flatMap((verb) =>
         report.gateway![verb].map((rule) => `${verb} ${formatPolicyRule(rule)}`)

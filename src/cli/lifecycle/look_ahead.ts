@@ -2,7 +2,7 @@
 
 import { locateProject, type Project } from "../../config/project/locate.ts";
 import { currentHost } from "../../host/user.ts";
-import { look, type Seen } from "../../lifecycle/reconcile.ts";
+import { look, type Seen } from "../../lifecycle/start/reconcile.ts";
 import { Slot } from "../../sandbox/sandbox.ts";
 import type { Options } from "../invocation/options.ts";
 

@@ -3,28 +3,29 @@ import { isWithin } from "../../../lib/files.ts";
 import { join, relative } from "node:path";
 import type { Config } from "../../config/model.ts";
 import type { Sandbox } from "../../sandbox/sandbox.ts";
-import { usesHostImage } from "../../provision/host_settings/give.ts";
 import { newerThan } from "../../provision/toolchains/find.ts";
 import { complain, warn } from "../../../lib/report.ts";
 import { TRAFFIC_LOG } from "../../network/gateway/protocol.ts";
 import { endOf } from "../../network/gateway/traffic.ts";
-import { afterCommand } from "../../inside/reclaim.ts";
+import { afterCommand, jobOf } from "../../lifecycle/command.ts";
 import { runAttached } from "../../inside/terminal/attached.ts";
 import { OwnInput } from "../../inside/terminal/own_streams.ts";
 import { freshVariables } from "../../sandbox/variables.ts";
 import { isGated } from "../../network/plan.ts";
 import { land } from "../../workspace/snapshot/landing.ts";
-import { look, reconcile } from "../../lifecycle/reconcile.ts";
+import { look, reconcile } from "../../lifecycle/start/reconcile.ts";
 import { startRequest } from "../config/consent.ts";
 import { openProject } from "../invocation/context.ts";
 import { loadConfig } from "../config/load.ts";
 import { seenAhead } from "./look_ahead.ts";
 import type { Handler, Options } from "../invocation/options.ts";
+import { TOOLCHAIN_FOLDERS } from "../../provision/toolchains/slices.ts";
 
 /** The system's node would otherwise stand in for it without a word. */
 function warnOfNewToolchains(sandbox: Sandbox, config: Config): void {
-  const { record: { toolchains = [] }, slot: { host } } = sandbox;
-  const names = usesHostImage(sandbox) ? newerThan(toolchains, config, host) : [];
+  const names = sandbox.usesHostImage
+    ? newerThan(sandbox.read(TOOLCHAIN_FOLDERS), config, sandbox.slot.host)
+    : [];
   if (!names.length) return;
   warn(
     `this container is older than your ${names.join(" and ")}, and lacks it until \`${
@@ -47,7 +48,7 @@ async function start(options: Options, argv: string[], name?: string): Promise<n
   const context = await openProject({ ...options, tools: argv.slice(0, 1) }, ahead?.project);
   // The config is read while the kernel answers.
   const seen = options.dryRun ? undefined : ahead?.seen ?? look(context.slot);
-  const resolved = await loadConfig(context, seen?.sandbox.record);
+  const resolved = await loadConfig(context, seen?.sandbox);
   if (options.dryRun) return (await import("./dry_run.ts")).printPlan(context, resolved, argv);
 
   const input = options.detach || Deno.stdin.isTerminal() ? undefined : new OwnInput();
@@ -61,7 +62,9 @@ async function start(options: Options, argv: string[], name?: string): Promise<n
   const request = await startRequest(context, resolved);
   const sandbox = await reconcile(request, seen, options.discardPending);
   const { config, config: { workspace, commands: { enter, workdir } } } = request.resolved;
-  if (isAgent) await (await import("../status/agent_notices.ts")).warnOfLogin(config, argv[0]!);
+  if (isAgent) {
+    await (await import("../../provision/agent_clis/show.ts")).warnOfLogin(config, argv[0]!);
+  }
   if (Deno.stderr.isTerminal()) warnOfNewToolchains(sandbox, config);
   if (checkpoints) await checkpoints.takeCheckpoint(context, name ?? argv[0]!, workspace.source);
   using _ = await forwarding?.forwardDuring(sandbox, ports!);
@@ -74,9 +77,13 @@ async function start(options: Options, argv: string[], name?: string): Promise<n
   if (options.detach) {
     return (await import("./detach.ts")).detach(sandbox, config, command, options.timeout);
   }
-  const code = await runAttached(sandbox, { ...command, isQuietIfMissing: true }, input);
+  const code = await runAttached(
+    sandbox,
+    jobOf(sandbox, { ...command, isQuietIfMissing: true }),
+    input,
+  );
   if (code === 127) {
-    const { explainMissing } = await import("../../provision/toolchains/missing.ts");
+    const { explainMissing } = await import("./missing.ts");
     const line = await explainMissing(sandbox, config, command);
     if (line) complain(line);
   }

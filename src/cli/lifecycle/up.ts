@@ -1,5 +1,5 @@
 import { printJson, progress } from "../../../lib/report.ts";
-import { reconcile } from "../../lifecycle/reconcile.ts";
+import { reconcile } from "../../lifecycle/start/reconcile.ts";
 import { startRequest } from "../config/consent.ts";
 import { again, openProject } from "../invocation/context.ts";
 import { loadConfig } from "../config/load.ts";
@@ -16,5 +16,7 @@ export const up: Handler = async (options) => {
   if (options.selftest || options.runSelftest) {
     return (await import("../checks/selftest.ts")).checkRunning(options, sandbox, config);
   }
-  if (options.json) printJson(await (await import("../status/mod.ts")).gatherStatus(context));
+  if (options.json) {
+    printJson((await (await import("../status/mod.ts")).gatherStatus(context)).json);
+  }
 };

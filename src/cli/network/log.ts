@@ -19,6 +19,8 @@ import {
 } from "../../network/gateway/traffic.ts";
 import { again, type Context, openProject } from "../invocation/context.ts";
 import type { Handler } from "../invocation/options.ts";
+import { GIT_REMOTE } from "../../workspace/remotes/slices.ts";
+import { brokeredSecrets, UPLINK } from "../../network/slices.ts";
 
 const MAX_NAMED = 5;
 
@@ -78,8 +80,10 @@ export const log: Handler = async (options) => {
   }
   const { slot } = await openProject(options);
   const path = slot.path(TRAFFIC_LOG);
-  const { uplink, running, gitRemote } = slot.load()?.record ?? {};
-  if (!uplink?.isDiverted && !running?.network?.secrets.length && !gitRemote && !lstat(path)) {
+  const sandbox = slot.load();
+  const hasGateway = sandbox?.read(UPLINK)?.isDiverted || brokeredSecrets(sandbox).length ||
+    sandbox?.read(GIT_REMOTE);
+  if (!hasGateway && !lstat(path)) {
     throw new Failure(
       "no traffic is logged here",
       'A sandbox keeps a log in the network modes "audit" and "filter", and for [secrets] and git remotes.',

@@ -1,16 +1,19 @@
 /** `port add`, `port rm` and `port ls`. */
 
-import { describeError, Failure, UsageError } from "../../../lib/errors.ts";
+import { describeError, Failure, harmless, UsageError } from "../../../lib/errors.ts";
 import { print, printJson, progress } from "../../../lib/report.ts";
 import { table } from "../../../lib/text.ts";
 import { parsePort, type Port } from "../../config/schema/network_rules.ts";
 import { formatPort } from "../../config/schema/network_text.ts";
 import { reportUnbound, updateLivePorts } from "../../network/apply.ts";
-import { borrowPorts, findLivePorts, listPorts } from "../../network/live_ports.ts";
+import { borrowPorts, findLivePorts } from "../../network/ports/live.ts";
+import { listPorts } from "../../network/show.ts";
 import type { Sandbox } from "../../sandbox/sandbox.ts";
 import { ask, isUp } from "../../sandbox/supervisor_client.ts";
 import { again, type Context, openProject } from "../invocation/context.ts";
 import type { Handler } from "../invocation/options.ts";
+import { CHECK_NETWORK } from "../../network/calls.ts";
+import { LIVE_PORTS } from "../../network/slices.ts";
 
 /** Unlike the config's, these are on loopback unless they name an address. */
 export function parsePorts(texts: readonly string[]): Port[] {
@@ -42,7 +45,7 @@ function requireSandbox(context: Context): Sandbox {
 }
 
 async function listed(sandbox: Sandbox): Promise<ReturnType<typeof listPorts>> {
-  return listPorts(sandbox, isUp(sandbox) ? await ask(sandbox.slot, "check") : undefined);
+  return listPorts(sandbox, isUp(sandbox) ? await ask(sandbox.slot, CHECK_NETWORK, {}) : undefined);
 }
 
 export const add: Handler = async (options, texts) => {
@@ -51,12 +54,12 @@ export const add: Handler = async (options, texts) => {
   requireSandbox(context);
   using _ = await context.slot.lock();
   const sandbox = requireSandbox(context);
-  const before = sandbox.record.livePorts ?? [];
+  const before = sandbox.read(LIVE_PORTS);
   const all = new Map([...before, ...ports].map((port) => [formatPort(port), port]));
   try {
     reportUnbound(await updateLivePorts(sandbox, [...all.values()]), ports);
   } catch (error) {
-    await updateLivePorts(sandbox, before).catch(() => {});
+    await updateLivePorts(sandbox, before).catch(harmless("the first error says why"));
     throw error;
   }
   const when = isUp(sandbox) ? "" : ", once the sandbox is started";
@@ -71,7 +74,7 @@ export const remove: Handler = async (options, texts) => {
   using _ = await context.slot.lock();
   const sandbox = requireSandbox(context);
   const gone = ports.flatMap((port, index) => findLivePorts(sandbox, texts[index]!, port));
-  await updateLivePorts(sandbox, sandbox.record.livePorts!.filter((it) => !gone.includes(it)));
+  await updateLivePorts(sandbox, sandbox.read(LIVE_PORTS).filter((it) => !gone.includes(it)));
   for (const port of gone) progress(`No longer forwarding ${describe(port)}.`);
   if (options.json) printJson({ ports: await listed(sandbox) });
 };

@@ -6,14 +6,15 @@ import { parsePolicyRule, type PolicyRule } from "../../config/schema/network_ru
 import { formatPolicyRule } from "../../config/schema/network_text.ts";
 import { savedRules, saveRules } from "../../config/write/saved_rules.ts";
 import { Policy } from "../../network/gateway/policy.ts";
-import { updateNetwork } from "../../network/apply.ts";
-import { gatewayRules, isGated, NO_LIVE_RULES } from "../../network/plan.ts";
-import { drift } from "../../lifecycle/plan/drift.ts";
+import { applyNetwork } from "../../network/apply.ts";
+import { gatewayRules, isGated } from "../../network/plan.ts";
+import { LIVE_RULES, NO_LIVE_RULES } from "../../network/slices.ts";
 import { isUp } from "../../sandbox/supervisor_client.ts";
 import { startRequest } from "../config/consent.ts";
 import { again, openProject } from "../invocation/context.ts";
 import { loadConfig } from "../config/load.ts";
 import type { Handler } from "../invocation/options.ts";
+import { changesOf, describeChange } from "../../lifecycle/plan/drift.ts";
 
 type Verb = "allow" | "deny" | "forget";
 
@@ -63,7 +64,7 @@ const change = (verb: Verb): Handler => async (options, texts) => {
 
   using _ = await slot.lock();
   const sandbox = slot.load();
-  const live = sandbox?.record.liveRules ?? NO_LIVE_RULES;
+  const live = sandbox?.read(LIVE_RULES) ?? NO_LIVE_RULES;
   const known = gatewayRules(resolved.config, { ...live, forgotten: [] });
   const unknown = verb === "forget" &&
     rules.find((rule) => !among([...known.allow, ...known.deny])(rule));
@@ -83,18 +84,18 @@ const change = (verb: Verb): Handler => async (options, texts) => {
   const stillAllowed = verb === "forget" ? rules.filter(among(configured.allow)) : [];
   const forgotten = [...live.forgotten.filter((it) => !among(rules)(it)), ...stillAllowed];
   const liveRules = { ...changed(live, file ? "forget" : verb, rules), forgotten };
-  sandbox?.update({ liveRules });
+  sandbox?.write(LIVE_RULES, liveRules);
   if (sandbox && isUp(sandbox)) {
-    const mode = (await drift(sandbox.record, config)).find((line) =>
-      line.startsWith("network.mode")
+    const mode = (await changesOf(sandbox.record, config)).find(({ key }) =>
+      key === "network.mode"
     );
     if (mode) {
       throw new Failure(
-        `the running sandbox has another mode (${mode})`,
+        `the running sandbox has another mode (${describeChange(mode)})`,
         `Run \`${again(context, "up")} --rebuild\`.`,
       );
     }
-    await updateNetwork(sandbox, config);
+    await applyNetwork(sandbox, config);
   }
 
   const list = rules.map(formatPolicyRule).join(", ");

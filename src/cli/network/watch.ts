@@ -23,6 +23,7 @@ import { again, type Context, openProject } from "../invocation/context.ts";
 import { KeyPresses, Quit } from "./key_presses.ts";
 import { allow } from "./rules.ts";
 import type { Handler } from "../invocation/options.ts";
+import { NETWORK } from "../../network/slices.ts";
 
 const CHOICES = "  [o] once   [s] this sandbox   [a] always   [n] no";
 const LONG_NAME = 40;
@@ -50,15 +51,12 @@ function running({ slot }: Context): Sandbox | undefined {
 }
 
 function requireFiltering(context: Context): void {
-  const record = running(context)?.record;
+  const sandbox = running(context);
   const up = again(context, "up");
-  if (!record) {
+  if (!sandbox) {
     throw new Failure("the sandbox is not running", `Start it with \`${up} --network filter\`.`);
   }
-  const plan = record.running!.network;
-  if (!plan && record.containers.holder) {
-    throw new Failure("an older release started this sandbox", `Run \`${up}\`, and try again.`);
-  }
+  const plan = sandbox.read(NETWORK)?.plan;
   const mode = plan?.firewall ? plan.rules.mode : "none";
   if (mode !== "filter") {
     throw new Failure(

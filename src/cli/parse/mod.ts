@@ -1,17 +1,17 @@
 import { CommanderError } from "commander";
 import { UsageError } from "../../../lib/errors.ts";
-import type { Call } from "../execute.ts";
+import type { Invocation } from "../invocation/options.ts";
 import { createProgram, descendants, pathOf } from "./program.ts";
 
 /** A call to carry out, or the exit code where the parser has answered by itself. */
-export function parse(args: readonly string[]): Call | number {
+export function parse(args: readonly string[]): Invocation | number {
   const program = createProgram(args[0] === "run");
-  let call: Call | undefined;
+  let call: Invocation | undefined;
   for (
     const command of descendants(program).filter(({ parent, options }) => parent && options.length)
   ) {
     command.action(() => {
-      const name = pathOf(command).join(" ") as Call["command"];
+      const name = pathOf(command).join(" ");
       // Written before the command, these would otherwise be dropped without a word.
       for (const flag of program.options.filter((it) => it.attributeName() in program.opts())) {
         if (command.options.some(({ long }) => long === flag.long)) continue;

@@ -17,7 +17,7 @@ import { startRequest } from "../config/consent.ts";
 import { again, type Context, openMachine, openProject } from "../invocation/context.ts";
 import { openConfig } from "../config/load.ts";
 import type { Handler, Options } from "../invocation/options.ts";
-import { sessionRoots } from "./roots.ts";
+import { sessionRoots } from "../config/session_roots.ts";
 import { checkServers, openTools } from "./tool_session.ts";
 
 const MAX_PROMPT_BYTES = 16 * 1024 * 1024;
@@ -38,7 +38,7 @@ async function findResumed(options: Options): Promise<StoredSession | undefined>
 
 /** The container is the flag's, or else the agent's, or else the config's default. */
 async function loadAgentConfig(context: Context): Promise<Resolved> {
-  const { sources, flags } = await openConfig(context, context.slot.load()?.record);
+  const { sources, flags } = await openConfig(context, context.slot.load());
   if (sources.problems.length) throw new ConfigError(sources.problems);
   const settings = toSettings(merge(sources.layers));
   const name = context.options.agent ?? settings["default-agent"] ?? chooseAgent(settings, {});

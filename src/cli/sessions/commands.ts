@@ -14,7 +14,7 @@ import { openPlainly, type StoredSession } from "../../sessions/record.ts";
 import { discardSession, findSession, listSessions, sessionIn } from "../../sessions/store.ts";
 import { openMachine } from "../invocation/context.ts";
 import type { Handler, Options } from "../invocation/options.ts";
-import { sessionRoots } from "./roots.ts";
+import { sessionRoots } from "../config/session_roots.ts";
 
 function summaryOf({ record, folder, state, end, run }: StoredSession) {
   const { id, kind, project, name, container, agent, model, startedAt } = record;
@@ -97,7 +97,7 @@ async function showLog(session: StoredSession, name: string, follows: boolean): 
 
 export const logs: Handler = async (options, operands) => {
   if (options.service !== undefined) {
-    return (await import("../status/service_log.ts")).serviceLog(options, operands);
+    return (await import("./service_log.ts")).serviceLog(options, operands);
   }
   const [session, name] = await select(options, operands);
   const { run } = session;

@@ -8,16 +8,17 @@ import { currentHost } from "../../host/user.ts";
 import { IMAGE_FILE, imageServers } from "../../mcp/declared.ts";
 import { planAdmission, TOKEN_VARIABLE } from "../../mcp/admission.ts";
 import { serveStdio } from "../../mcp/serve.ts";
-import { reconcile } from "../../lifecycle/reconcile.ts";
+import { reconcile } from "../../lifecycle/start/reconcile.ts";
 import type { RebuildQuestion, StartRequest } from "../../sandbox/start_request.ts";
-import { type SandboxRecord, Slot } from "../../sandbox/sandbox.ts";
+import type { SandboxRecord } from "../../sandbox/record.ts";
+import { Slot } from "../../sandbox/sandbox.ts";
 import { isUp } from "../../sandbox/supervisor_client.ts";
 import { matchSession } from "../../sessions/store.ts";
 import { requireTrust, startRequest } from "../config/consent.ts";
 import { again, type Context, openProject } from "../invocation/context.ts";
 import { loadConfig } from "../config/load.ts";
 import type { Handler, Options } from "../invocation/options.ts";
-import { sessionRoots } from "./roots.ts";
+import { sessionRoots } from "../config/session_roots.ts";
 import { checkServers, imageRequests, openTools } from "./tool_session.ts";
 
 /** A container that we did not start has none of our protections, so it is never borrowed. */

@@ -15,10 +15,10 @@ import type { Served } from "../../mcp/serve.ts";
 import { startTools } from "../../mcp/start.ts";
 import { TRAFFIC_LOG } from "../../network/gateway/protocol.ts";
 import { endOf } from "../../network/gateway/traffic.ts";
-import { afterCommand } from "../../inside/reclaim.ts";
+import { afterCommand } from "../../lifecycle/command.ts";
 import { needsGateway } from "../../network/plan.ts";
 import { land } from "../../workspace/snapshot/landing.ts";
-import { reconcile } from "../../lifecycle/reconcile.ts";
+import { reconcile } from "../../lifecycle/start/reconcile.ts";
 import type { StartRequest } from "../../sandbox/start_request.ts";
 import type { StoredSession } from "../../sessions/record.ts";
 import { type About, Session } from "../../sessions/session.ts";
@@ -26,7 +26,7 @@ import { takeCheckpoint } from "../workspace/checkpoint.ts";
 import { requireTrust } from "../config/consent.ts";
 import type { Context } from "../invocation/context.ts";
 import { reportDenials } from "../network/log.ts";
-import { sessionRoots } from "./roots.ts";
+import { sessionRoots } from "../config/session_roots.ts";
 
 /** Fails on what can be known before anything starts. */
 export function checkServers({ options, host }: Context, { config }: Resolved): void {

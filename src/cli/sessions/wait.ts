@@ -2,7 +2,7 @@ import { describeError, Failure } from "../../../lib/errors.ts";
 import { isLocked } from "../../../lib/lock.ts";
 import { printJson, progress, tell, warn } from "../../../lib/report.ts";
 import { count } from "../../../lib/text.ts";
-import { afterCommand } from "../../inside/reclaim.ts";
+import { afterCommand } from "../../lifecycle/command.ts";
 import type { DetachedRun } from "../../provision/detached/run.ts";
 import { land } from "../../workspace/snapshot/landing.ts";
 import { drain } from "../../workspace/snapshot/promoting.ts";

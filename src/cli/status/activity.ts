@@ -2,10 +2,10 @@
 
 import { within } from "../../../lib/time.ts";
 import type { Host } from "../../host/user.ts";
-import { listCommands } from "../../inside/running.ts";
+import { listCommands } from "../../lifecycle/running.ts";
 import { catchUp } from "../../provision/detached/collect.ts";
 import { DetachedRun } from "../../provision/detached/run.ts";
-import type { ListedSandbox } from "../../lifecycle/removal/inventory.ts";
+import type { ListedSandbox } from "../../lifecycle/status/inventory.ts";
 import { innerOf, lookAtPromotion } from "../../workspace/snapshot/promoting.ts";
 import { type Sandbox, Slot } from "../../sandbox/sandbox.ts";
 

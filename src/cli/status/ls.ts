@@ -4,12 +4,12 @@ import { table } from "../../../lib/text.ts";
 import { type Activity, withActivity } from "./activity.ts";
 import * as cleaning from "../../lifecycle/removal/clean.ts";
 import { KEPT_DAYS, keptBefore } from "../../lifecycle/removal/kept_files.ts";
-import { takeInventory } from "../../lifecycle/removal/inventory.ts";
+import { takeInventory } from "../../lifecycle/status/inventory.ts";
 import { defaultRoot } from "../../sessions/record.ts";
 import { listSessions } from "../../sessions/store.ts";
 import { openMachine } from "../invocation/context.ts";
 import type { Handler } from "../invocation/options.ts";
-import { sessionRoots } from "../sessions/roots.ts";
+import { sessionRoots } from "../config/session_roots.ts";
 
 const ORPHANS =
   `An orphan keeps its work. If its project has moved, \`sandbox status\` there finds it again.

@@ -3,7 +3,7 @@ import { relative, resolve as resolvePath } from "node:path";
 import { print, printJson } from "../../../lib/report.ts";
 import { printableLine, table } from "../../../lib/text.ts";
 import { flushAll } from "../../workspace/sync/flush.ts";
-import type { Flushed } from "../../sandbox/supervisor_calls.ts";
+import type { Flushed } from "../../workspace/copy/flushed.ts";
 import type { Side } from "../../workspace/copy/end.ts";
 import type { Conflict } from "../../workspace/copy/conflict.ts";
 import { canAsk, choose } from "../invocation/ask.ts";

@@ -15,12 +15,13 @@ import { describeElsewhere, remediesFor } from "../../workspace/snapshot/heads.t
 import { OFFER_BRANCH } from "../../git/inner_repository.ts";
 import { BRANCH_PREFIX } from "../../workspace/snapshot/ledger.ts";
 import { promote } from "../../workspace/snapshot/promote.ts";
-import * as reviewing from "../../workspace/snapshot/review.ts";
 import { offer } from "../../workspace/snapshot/seed.ts";
 import { describeBacklog, type PromotionStatus } from "../../workspace/snapshot/status.ts";
 import { fromFolder, some } from "../../../lib/wording.ts";
 import { again, openProject } from "../invocation/context.ts";
 import type { Handler, Options } from "../invocation/options.ts";
+import { isFilled } from "../../workspace/snapshot/slices.ts";
+import * as reviewing from "../../workspace/snapshot/review.ts";
 
 /** Nothing for a live workspace. */
 async function openSnapshot(options: Options) {
@@ -32,7 +33,7 @@ async function openSnapshot(options: Options) {
       `\`${again(context, "up")} --snapshot\` creates one.`,
     );
   }
-  if (!sandbox.record.workspace.isFilled) return undefined;
+  if (!isFilled(sandbox)) return undefined;
   await revive(sandbox);
   return { context, snapshot: snapshotOf(sandbox), inner: await reachWorkspace(sandbox) };
 }

@@ -1,6 +1,6 @@
 /**
  * The settings that have been thought through, and what each asks for. Any other key, and any other
- * field of a table, needs approval whatever its value. test/config/plan_test.ts holds all that gets
+ * field of a table, needs approval whatever its value. test/lifecycle/plan_test.ts holds all that gets
  * through here to the plan of no config.
  */
 

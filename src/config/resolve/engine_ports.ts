@@ -10,7 +10,7 @@ export function enginePorts({ network: { mode, ports }, runtime }: Config): Port
     : [];
 }
 
-/** Those that the container was created with. In the first release that was all of them. */
+/** Those that the container was created with.  */
 export function publishedPorts({ shape }: { shape: Record<string, string | undefined> }): string[] {
   return shape["network.mode"] === "default" && shape["network.ports"]?.split(", ") || [];
 }

@@ -4,7 +4,7 @@ import { Failure } from "../../../lib/errors.ts";
 import { readText } from "../../../lib/files.ts";
 import { onInterrupt, onSuspend } from "../../../lib/interrupt.ts";
 import { within } from "../../../lib/time.ts";
-import { type Command, jobOf, startJob } from "../jobs.ts";
+import { startJob } from "../jobs.ts";
 import type { Sandbox } from "../../sandbox/sandbox.ts";
 import { haltFile, isUp } from "../../sandbox/supervisor_client.ts";
 import { type Job, signalName } from "../job.ts";
@@ -53,10 +53,9 @@ function checkStillUp(sandbox: Sandbox): void {
 /** Returns the command's exit code. Without `input`, ours is a terminal. */
 export async function runAttached(
   sandbox: Sandbox,
-  command: Command,
+  job: Job,
   input?: OwnInput,
 ): Promise<number> {
-  const job = jobOf(sandbox, command);
   // A pipe's reader may be slow, and only a worker makes sure that it gets all.
   if (!traitsOf(sandbox.record.engine).hasWholeOutput && !Deno.stdout.isTerminal()) {
     input ??= new OwnInput();

@@ -3,7 +3,7 @@
 import { isWithin } from "../../../lib/files.ts";
 import type { Config } from "../../config/model.ts";
 import { NETWORK_MODES, type NetworkMode, sizeInBytes } from "../../config/tables/names.ts";
-import type { SandboxRecord } from "../../sandbox/sandbox.ts";
+import type { SandboxRecord } from "../../sandbox/record.ts";
 import type { Change } from "./drift.ts";
 
 type Test = (change: Change, config: Config) => boolean;

@@ -6,7 +6,7 @@ import { TOOLCHAIN_NAMES } from "../../config/tables/names.ts";
 import { formatPort } from "../../config/schema/network_text.ts";
 import { referencedVariable } from "../../config/schema/variables.ts";
 import { describeImage } from "../../image/identity.ts";
-import { enginePorts, publishedPorts } from "../../config/resolve/engine_ports.ts";
+import { enginePorts } from "../../config/resolve/engine_ports.ts";
 
 export type Shape = Record<string, string | undefined>;
 
@@ -74,42 +74,22 @@ export interface Change {
 /** As a sandbox's record has it. */
 interface Created {
   shape: Shape;
-  engine: { name: string; cluster?: { context: string; namespace: string } };
-  workspace: Mount;
-  toolchains?: unknown;
-}
-
-/** What the first release wrote, as this one would have. */
-function inTodaysWords({ shape, workspace }: Created): Shape {
-  const { tools, ...rest } = shape;
-  // It could not give a copy a repository later, and so noted whether it had one.
-  for (const key in rest) rest[key] = rest[key]?.replace(/(, less .*), with git$/s, "$1");
-  if (tools && rest.image!.startsWith("a recipe on ")) {
-    rest.image = rest.image!.replace(/(, | with )(claude, codex|claude|codex)$/, "");
-  }
-  if (workspace.target === workspace.source) rest["workspace.path"] = "host";
-  return rest;
+  engine: { name: string; remote?: boolean; cluster?: { context: string; namespace: string } };
 }
 
 /** Each change that the existing container cannot follow. */
 export async function changesOf(record: Created, config: Config): Promise<Change[]> {
   const { cluster } = record.engine;
   const runtime = config.runtime === "auto" && !cluster ? record.engine.name : config.runtime;
-  const before: Shape = { ...inTodaysWords(record), runtime: record.engine.name };
+  const before: Shape = { ...record.shape, runtime: record.engine.name };
   const now: Shape = { ...await shapeOf(config), runtime };
   // Where the config names no place, the sandbox stays in the one that it has.
   for (const key of cluster && runtime === "kubernetes" ? ["context", "namespace"] as const : []) {
     before[`kubernetes.${key}`] = cluster![key];
     now[`kubernetes.${key}`] = config.kubernetes[key] ?? cluster![key];
   }
-  // What the engine publishes already may stay so, for as long as it is wanted.
-  const published = publishedPorts(record);
-  const kept = config.network.ports.map(formatPort).filter((it) => published.includes(it));
-  before["network.ports"] = published.join(", ") || undefined;
-  now["network.ports"] = [...new Set([...kept, ...enginePorts(config).map(formatPort)])].sort()
-    .join(", ") || undefined;
-  // Another image has none, and nor has the first release's.
-  if (!record.toolchains) now.toolchains = before.toolchains;
+  // Only the host image has any.
+  if (before.image !== "host" || record.engine.remote) now.toolchains = before.toolchains;
   return Object.keys({ ...before, ...now }).filter((key) => before[key] !== now[key])
     .map((key) => ({ key, before: before[key], now: now[key] }));
 }

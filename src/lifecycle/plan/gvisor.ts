@@ -8,8 +8,7 @@ import { describeEngine } from "../../engine/facts.ts";
 import { findRunsc, hasCgroups } from "../../engine/runsc.ts";
 import type { Host } from "../../host/user.ts";
 import { fromFolder, some } from "../../../lib/wording.ts";
-import { askedBinds } from "./containers.ts";
-import type { Unshared } from "./facts.ts";
+import { askedBinds, type Unshared } from "../../sandbox/asked_mounts.ts";
 
 function checkLimits({ resources }: Config, { facts }: Engine): void {
   const limit = (["memory", "cpus"] as const).find((key) => resources[key]);

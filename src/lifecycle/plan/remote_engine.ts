@@ -10,14 +10,14 @@ import type { Account } from "../../host/account.ts";
 import { hostNetworks } from "../../host/networks.ts";
 import { ensureHelper, helperImage, installedHelper } from "../../image/helper.ts";
 import { beyondClosed, closedRanges } from "../../network/rules/ruleset.ts";
-import type { AskedBind } from "../../sandbox/asked_bind.ts";
+import type { AskedBind } from "../../sandbox/record.ts";
 import { TEMPORARY } from "../../../lib/temporary_names.ts";
 import { fromFolder, some } from "../../../lib/wording.ts";
-import { askedBinds } from "./containers.ts";
+import { askedBinds, type Unshared } from "../../sandbox/asked_mounts.ts";
 import { userNamespace } from "../../engine/container.ts";
-import type { Unshared } from "./facts.ts";
 import { traitsOf } from "../../engine/traits.ts";
 import { helperArgv } from "../../engine/helpers.ts";
+import type { Survey } from "../../sandbox/plan_part.ts";
 
 /** A lone file is copied into a volume and linked to, and nothing of it flows back. */
 function checkFile({ source, target, readonly }: AskedBind, config: Config): void {
@@ -89,11 +89,9 @@ async function publicNetworks(engine: Engine): Promise<string[]> {
     .filter((it) => !closed.includes(it));
 }
 
-interface Far {
+interface RemoteFacts {
   unshared: Unshared[];
-  /** To be closed, besides the LAN. */
-  networks: string[];
-  isPartlyKnown?: boolean;
+  networks: Survey["engineNetworks"];
   notices: string[];
 }
 
@@ -103,24 +101,24 @@ export async function surveyRemote(
   config: Config,
   account: Account,
   mayCreate: boolean,
-): Promise<Far> {
+): Promise<RemoteFacts> {
   if (engine.ownAddresses) {
     const unshared = await findUnshared(engine, config, account, false);
     const found = config.network.mode === "none" ? undefined : await engine.ownAddresses();
-    const networks = beyondClosed(found?.ranges ?? []);
-    return { unshared, networks, isPartlyKnown: !found?.isWhole, notices: [] };
+    const networks = { ranges: beyondClosed(found?.ranges ?? []), isPartlyKnown: !found?.isWhole };
+    return { unshared, networks, notices: [] };
   }
   const installed = await installedHelper(engine);
   if (!mayCreate && installed !== "helper-built") {
     const notice =
       "The first start builds the helper image, and then tries which of these folders " +
       "the engine's machine shares. The others are copied.";
-    return { unshared: [], networks: [], notices: [notice] };
+    return { unshared: [], networks: undefined, notices: [notice] };
   }
   await ensureHelper(engine, installed);
-  const [unshared, networks] = await Promise.all([
+  const [unshared, ranges] = await Promise.all([
     findUnshared(engine, config, account, mayCreate),
     config.network.mode === "default" ? publicNetworks(engine) : [],
   ]);
-  return { unshared, networks, notices: unsharedNotices(config, unshared) };
+  return { unshared, networks: { ranges }, notices: unsharedNotices(config, unshared) };
 }

@@ -7,14 +7,12 @@ import type { Builder } from "../../engine/engine.ts";
 import type { Host } from "../../host/user.ts";
 import { KIND_LABEL } from "../../image/labels.ts";
 import { OWN_BRIDGE } from "../../engine/networks.ts";
-import { spareToolchains } from "../../provision/toolchains/store.ts";
-import { spareStores } from "../../workspace/checkpoint/prune.ts";
-import { takeInventory } from "./inventory.ts";
+import { takeInventory } from "../status/inventory.ts";
 import { refuseLossNow } from "./losses.ts";
 import { LABELS, ownerId, type Sandbox, Slot } from "../../sandbox/sandbox.ts";
-import { lastingVolumes } from "../../inside/volumes.ts";
 import { removeSandbox } from "./stop_and_down.ts";
 import { traitsOf } from "../../engine/traits.ts";
+import { allSteps, stepsFor, volumesOf } from "../features.ts";
 
 export interface Cleaning {
   removed: string[];
@@ -35,12 +33,11 @@ async function spareImages(engine: Builder, needed: readonly string[]): Promise<
 }
 
 /** A project that seems gone may only have moved, and nobody has asked for its sandbox to go. */
-function refuseConversations({ slot, record }: Sandbox): void {
-  if (!record.toolVolumes?.length && !Object.keys(record.agents ?? {}).length) return;
-  throw new Failure(
-    "it holds the agents' conversations",
-    `Any command in the project finds it again. \`sandbox down ${slot.id}\` removes it.`,
-  );
+async function refuseKept(sandbox: Sandbox): Promise<void> {
+  const why = (await stepsFor(sandbox)).map((steps) => steps.keepsOrphan?.(sandbox)).find(Boolean);
+  const remedy =
+    `Any command in the project finds it again. \`sandbox down ${sandbox.slot.id}\` removes it.`;
+  if (why) throw new Failure(why, remedy);
 }
 
 export async function clean(host: Host, { dryRun, discard }: CleanOptions): Promise<Cleaning> {
@@ -65,7 +62,7 @@ export async function clean(host: Host, { dryRun, discard }: CleanOptions): Prom
     const mayLose = discard || sandbox?.record.ownerPid !== undefined;
     const check = async () => {
       if (!sandbox || mayLose) return;
-      refuseConversations(sandbox);
+      await refuseKept(sandbox);
       if (dryRun) await refuseLossNow(sandbox, "sandbox");
     };
     const what = `the sandbox of ${project ?? id} (${note})`;
@@ -80,18 +77,16 @@ export async function clean(host: Host, { dryRun, discard }: CleanOptions): Prom
     using held = tryLock(slot.path("lock"));
     if (held && !slot.load()) slot.erase();
   }
-  for (const store of await spareStores(host)) await remove(store.what, store.remove);
-  // What was kept needs its image too, to be read at all.
-  const staying = sandboxes.filter(({ id }) => !gone.has(id));
-  const needed = staying.flatMap(({ id }) =>
-    new Slot(host, id).loadIfReadable()?.record.image.reference ?? []
+  const staying = sandboxes.filter(({ id }) => !gone.has(id)).flatMap(({ id }) =>
+    new Slot(host, id).loadIfReadable() ?? []
   );
-  const mounted = staying.flatMap(({ id }) =>
-    new Slot(host, id).loadIfReadable()?.record.toolchains ?? []
-  );
-  for (const store of spareToolchains(host, mounted)) {
-    await remove(`the programs kept in ${store.path}`, store.remove);
+  for (const steps of await allSteps()) {
+    for (const spare of await steps.spare?.(host, staying) ?? []) {
+      await remove(spare.what, spare.remove);
+    }
   }
+  // What was kept needs its image too, to be read at all.
+  const needed = staying.map(({ record }) => record.image.reference);
   for (const engine of engines) {
     for (
       const volume of await engine.labelled("volume", `${LABELS.owner}=${await ownerId(host)}`)
@@ -121,10 +116,10 @@ export async function clean(host: Host, { dryRun, discard }: CleanOptions): Prom
 
 function isClaimed(slot: Slot, volume: string): boolean {
   try {
-    const record = slot.load()?.record;
-    return !!record &&
-      [...lastingVolumes(record), ...record.binds.map(({ source }) => source)].includes(volume);
+    const sandbox = slot.load();
+    return !!sandbox && volumesOf(sandbox).some(({ name }) => name === volume);
   } catch {
+    // A record that cannot be read may name it.
     return true;
   }
 }

@@ -1,16 +1,14 @@
 /** Stops and removes a sandbox's containers. The caller holds the sandbox's lock. */
 
-import { lstat, remove } from "../../../lib/files.ts";
+import { lstat } from "../../../lib/files.ts";
 import type { ContainerInfo } from "../../engine/engine.ts";
 import { reclaimFiles } from "../../inside/reclaim.ts";
-import { collectStopped } from "../../provision/detached/collect.ts";
-import { DetachedRun } from "../../provision/detached/run.ts";
-import { endOldGateway } from "../../network/apply.ts";
-import { checkEngine } from "../../sandbox/own_engine.ts";
 import type { Sandbox } from "../../sandbox/sandbox.ts";
-import { removeServices, stopServices } from "../../provision/services/containers.ts";
-import { endSupervisor, haltFile, tryConnecting } from "../../sandbox/supervisor_client.ts";
+import { endSupervisor, haltFile } from "../../sandbox/supervisor_client.ts";
 import { traitsOf } from "../../engine/traits.ts";
+import { removeVolume } from "../../inside/volumes.ts";
+import { stepsFor, volumesOf } from "../features.ts";
+import { goesAt } from "../../sandbox/losses.ts";
 
 /** Notes the change first. If that fails, on a full disk, the containers must still be stopped. */
 async function winding(
@@ -18,24 +16,18 @@ async function winding(
   changes: Partial<Sandbox["record"]>,
   work: () => Promise<void>,
 ): Promise<void> {
-  await checkEngine(sandbox);
+  sandbox.record.slices.run = {};
   try {
     sandbox.update({ running: undefined, ...changes });
   } catch { /* The next command finds that the record is behind. */ }
   // It is stopping them itself. podman 4 can leave a layer mounted if a removal cuts into that.
   if (lstat(haltFile(sandbox.slot))) await endSupervisor(sandbox.slot);
-  // The companion may be a container in the holder's network, and it ends with the link.
-  using supervisor = await tryConnecting(sandbox.slot);
-  await supervisor?.ask({ call: "unlink" }).catch(() => {});
-  await endOldGateway(sandbox.slot);
-  // Behind a link that was broken, it has not heard.
-  if (sandbox.engine.facts.remote) await sandbox.engine.removeContainers([sandbox.companionName]);
-  const detached = DetachedRun.openIn(sandbox.slot);
+  const afterwards = [];
+  for (const steps of await stepsFor(sandbox)) afterwards.push(await steps.beforeStop?.(sandbox));
   // The sandbox stays guarded until it has stopped.
   await work();
   await endSupervisor(sandbox.slot);
-  await collectStopped(sandbox, detached);
-  if (sandbox.record.kit) remove(sandbox.record.kit.folder);
+  for (const finish of afterwards) await finish?.();
 }
 
 export async function stopContainers(
@@ -52,28 +44,27 @@ export async function stopContainers(
       if (info?.isRunning && isMain) await reclaimFiles(sandbox);
       const isThere = info?.isRunning || info && !traitsOf(record.engine).keepsStopped;
       if (isThere) await engine.stop(name, isMain ? 10 : 0);
-      if (isMain) await stopServices(sandbox);
+      if (isMain) {
+        for (const steps of await stepsFor(sandbox)) await steps.stopContainers?.(sandbox);
+      }
     }
   });
 }
 
-/** A throwaway container whose conmon was killed never removes itself, and holds on to the volume. */
-export function removeVolume({ engine }: Sandbox, volume: string): Promise<void> {
-  return engine.removeVolume(volume, true);
-}
-
-/** The filtered copies go with the containers. */
+/** With the volumes that last no longer than they do. */
 export async function removeContainers(sandbox: Sandbox): Promise<void> {
-  const { engine, record, slot } = sandbox;
+  const { engine, record } = sandbox;
   if (record.running) await reclaimFiles(sandbox);
   await winding(
     sandbox,
     { stage: "planned" },
-    () => removeServices(sandbox).then(() => engine.removeContainers(sandbox.containerNames)),
+    async () => {
+      for (const steps of await stepsFor(sandbox)) await steps.removeContainers?.(sandbox);
+      await engine.removeContainers(sandbox.containerNames);
+    },
   );
-  for (const { volume } of record.mirrors ?? []) {
-    await removeVolume(sandbox, volume);
-    [`${volume}.jsonl`, `${volume}.drafts`].forEach((name) => remove(slot.path(name)));
+  for (const volume of volumesOf(sandbox).filter((it) => goesAt(it, "container"))) {
+    await removeVolume(sandbox, volume.name);
   }
 }
 

@@ -11,20 +11,27 @@ import { waitingFor } from "../../../lib/waiting.ts";
 import { traitsOf } from "../../engine/traits.ts";
 import type { Host } from "../../host/user.ts";
 import { some } from "../../../lib/wording.ts";
-import type { Sandbox, Slot } from "../../sandbox/sandbox.ts";
-import { placeLinks } from "../plan/links.ts";
+import { hasHostPath, type Sandbox, type Slot } from "../../sandbox/sandbox.ts";
 import { imageOf } from "../../inside/volumes.ts";
 import { type Archive, TooLarge, writeArchive } from "./archive.ts";
 import { stopContainers } from "./containers.ts";
 import { layerImage } from "../../inside/layer.ts";
 import { type InLayer, looseInLayer, looseInVolumes, trackedIn } from "./loose_files.ts";
-import { refusal, type Removal, waysOutOf } from "./losses.ts";
+import { refusal, searchesOf, waysOutOf } from "./losses.ts";
+import { goesAt, type Removal } from "../../sandbox/losses.ts";
 import { beside } from "../../inside/runner.ts";
+import { USUAL_WORKSPACE } from "../../config/tables/names.ts";
+import { volumesOf } from "../features.ts";
+import * as v from "valibot";
 
 export const KEPT_DAYS = 30;
 const MAX_BYTES = 1e9;
-
-const FORMAT: StoredFormat = { version: 1, required: ["keptAt"], remedy: "Delete its folder." };
+const KEPT = v.object({ keptAt: v.string(), project: v.optional(v.string()) });
+const FORMAT: StoredFormat<v.InferOutput<typeof KEPT>> = {
+  version: 1,
+  shape: KEPT,
+  remedy: "Delete its folder.",
+};
 
 const PACK = "exec tar --create --format=pax --hard-dereference -C / --null --no-recursion -T -";
 
@@ -54,10 +61,11 @@ export async function keepFiles(
 
 /** A pod's own files are gone once it has stopped. */
 async function inLayer(sandbox: Sandbox): Promise<InLayer & { container: string } | undefined> {
-  const { engine, record: { containers, binds, stage } } = sandbox;
+  const { engine, record: { containers, binds, stage, workspace: { source, target } } } = sandbox;
+  const links = hasHostPath(sandbox.record) ? [source, target, USUAL_WORKSPACE] : [target];
   const mayHold = stage !== "planned" && traitsOf(engine.facts).keepsStopped;
   const [main] = mayHold ? await engine.containers([containers.main]) : [];
-  const ours = [...binds.map(({ target }) => target), ...placeLinks(sandbox)];
+  const ours = [...binds.map((it) => it.target), ...links];
   const found = main && await looseInLayer(engine, main.id, ours);
   return found?.paths.length ? { ...found, container: main!.id } : undefined;
 }
@@ -78,20 +86,14 @@ async function addLayer(sandbox: Sandbox, archive: Archive): Promise<void> {
 }
 
 async function addVolumes(sandbox: Sandbox, archive: Archive, volumes: string[]): Promise<void> {
-  const { reader, files } = await looseInVolumes(sandbox, volumes);
+  const { since = sandbox.record.createdAt } = await searchesOf(sandbox, "container");
+  const { reader, files } = await looseInVolumes(sandbox, volumes, since);
   if (!files.length) return;
   if (files.reduce((sum, { size }) => sum + size, 0) > MAX_BYTES) {
     throw new TooLarge(files.toSorted((a, b) => b.size - a.size).map(({ path }) => toText(path)));
   }
   const names = fromByteString(files.map(({ path }) => `.${path}\0`).join(""));
   await archive.addOutputOf(await reader.argv(PACK), "", [names]);
-}
-
-function volumesThatGo({ record }: Sandbox, removal: Removal): string[] {
-  const { workspace, homeVolume, homeSince, temporaryVolumes, volumes } = record;
-  const lasting = [homeSince && homeVolume, ...Object.values({ ...temporaryVolumes, ...volumes })];
-  return [removal !== "container" && workspace.isFilled && workspace.volume]
-    .concat(removal === "sandbox" ? lasting : []).filter((it) => typeof it === "string");
 }
 
 /** Stops the sandbox if there is any work. With `mayLose`, what cannot be kept is given up. */
@@ -101,7 +103,9 @@ export async function keepLooseFiles(
   mayLose: boolean,
 ): Promise<void> {
   const { slot, record } = sandbox;
-  const volumes = volumesThatGo(sandbox, removal);
+  const volumes = volumesOf(sandbox).filter((it) => it.holdsFiles && goesAt(it, removal)).map((
+    { name },
+  ) => name);
   const keep = async () => {
     if (!volumes.length && !await inLayer(sandbox)) return;
     if (record.running) await stopContainers(sandbox);
@@ -135,7 +139,7 @@ export function keptBefore(host: Host, time: number): Kept[] {
   return list(rootOf(host)).flatMap((name) => {
     const folder = join(rootOf(host), name);
     try {
-      const about = readStored<{ keptAt: string; project?: string }>(
+      const about = readStored(
         join(folder, "kept.json"),
         FORMAT,
       );

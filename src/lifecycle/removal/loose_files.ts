@@ -6,12 +6,11 @@
 import { type Bytes, toByteString, toText } from "../../../lib/bytes.ts";
 import { ancestry, isWithin } from "../../../lib/files.ts";
 import { basename, dirname } from "node:path";
-import { type Argv } from "../../../lib/process.ts";
+import type { Argv } from "../../../lib/process.ts";
 import type { Engine } from "../../engine/engine.ts";
 import { isRemade, REMADE } from "../../config/tables/remade.ts";
 import { helperOf, imageOf } from "../../inside/volumes.ts";
 import type { Sandbox } from "../../sandbox/sandbox.ts";
-import { usesHostImage } from "../../provision/host_settings/give.ts";
 import { writtenIn } from "../../inside/layer.ts";
 import { beside, PROGRAM, type Runner } from "../../inside/runner.ts";
 import trackedFiles from "./tracked_files.sh" with { type: "text" };
@@ -94,7 +93,7 @@ function findCommand(folders: string[], home: string): string[] {
 
 /** An engine fills a new volume from the image, and those files are older than the sandbox. */
 async function fromImage(sandbox: Sandbox, older: Bytes[]): Promise<Set<Bytes>> {
-  if (!older.length || usesHostImage(sandbox)) return new Set();
+  if (!older.length || sandbox.usesHostImage) return new Set();
   const reader = beside(sandbox, "fileReader", { root: imageOf(sandbox) });
   // An image need have no xargs, and then they are kept.
   return new Set(
@@ -104,8 +103,13 @@ async function fromImage(sandbox: Sandbox, older: Bytes[]): Promise<Set<Bytes>> 
   );
 }
 
-export async function looseInVolumes(sandbox: Sandbox, volumes: string[]): Promise<InVolumes> {
-  const { binds, account: { home }, workspace, createdAt, homeSince = createdAt } = sandbox.record;
+/** A file from before `since` may have come from the image. */
+export async function looseInVolumes(
+  sandbox: Sandbox,
+  volumes: string[],
+  since: string,
+): Promise<InVolumes> {
+  const { binds, account: { home }, workspace } = sandbox.record;
   const isWorkspace = (path: string) => sandbox.isSnapshot && isWithin(path, workspace.target);
   const isLeftOut = (path: string) =>
     !isWorkspace(path) && (LEFT_OUT.test(`${path}/`) || path.startsWith(`${home}/.`));
@@ -127,7 +131,7 @@ export async function looseInVolumes(sandbox: Sandbox, volumes: string[]): Promi
     withoutMarked(files.map(({ path }) => path).filter((it) => !isLeftOut(it))),
   );
   const older = files.filter(({ path, mtime }) =>
-    wanted.has(path) && !isWorkspace(path) && mtime < Date.parse(homeSince)
+    wanted.has(path) && !isWorkspace(path) && mtime < Date.parse(since)
   );
   const known = await Promise.all([
     trackedIn(reader, trees.map(({ path }) => toText(path))),

@@ -3,25 +3,21 @@
 import { describeError, Failure } from "../../../lib/errors.ts";
 import { DamagedFile } from "../../../lib/stored.ts";
 import { lstat } from "../../../lib/files.ts";
-import { progress, warn } from "../../../lib/report.ts";
+import { warn } from "../../../lib/report.ts";
 import { allEngines } from "../../engine/select/detect.ts";
 import type { Engine } from "../../engine/engine.ts";
 import { helperImage } from "../../image/helper.ts";
 import { checkArchivePath, type Holdings, saveArchive } from "./archive.ts";
-import { flushAll, mention } from "../../workspace/sync/flush.ts";
-import { keepConversations } from "../../provision/home/conversations.ts";
-import { endOldGateway } from "../../network/apply.ts";
 import { keepFiles, keepLooseFiles } from "./kept_files.ts";
 import { bringOver, refusal, refuseLoss, refuseUnrecordedLoss, waysOut } from "./losses.ts";
-import { checkEngine } from "../../sandbox/own_engine.ts";
 import { LABELS, type Sandbox, type Slot } from "../../sandbox/sandbox.ts";
-import { drain } from "../../workspace/snapshot/promoting.ts";
-import { releaseRepositories } from "../../workspace/live_git/stopped.ts";
-import { lastingVolumes } from "../../inside/volumes.ts";
 import { endSupervisor } from "../../sandbox/supervisor_client.ts";
 import { rescueRepositories } from "./rescue.ts";
-import { removeContainers, removeVolume, stopContainers } from "./containers.ts";
+import { removeContainers, stopContainers } from "./containers.ts";
+import { removeVolume } from "../../inside/volumes.ts";
 import { openEngine } from "../../engine/select/open.ts";
+import { loadWhole, stepsFor, volumesOf } from "../features.ts";
+import { goesAt } from "../../sandbox/losses.ts";
 
 /** Says whether it was running. */
 export async function stop(slot: Slot): Promise<boolean> {
@@ -36,8 +32,7 @@ export async function stop(slot: Slot): Promise<boolean> {
     warn(`repositories outside its volumes could not be kept: ${describeError(error)}`)
   );
   await stopContainers(sandbox, found);
-  if (sandbox.isSnapshot && wasRunning) await drain(sandbox);
-  if (wasRunning) mention(sandbox, await flushAll(sandbox));
+  if (wasRunning) { for (const steps of await stepsFor(sandbox)) await steps.afterStop?.(sandbox); }
   return wasRunning;
 }
 
@@ -75,7 +70,7 @@ async function removeByLabel(slot: Slot, { discard, save, purge }: DownOptions):
     return { engine, image: helperImage(engine.facts), containers, volumes };
   }));
   // It cannot be guarded without its record, so it is stopped whatever the answer.
-  await endOldGateway(slot);
+
   for (const { engine, containers } of found) {
     await Promise.all(containers.map((container) => engine.stop(container, 0)));
     if (!discard && !save) await refuseUnrecordedLoss(slot.id, engine, containers);
@@ -102,10 +97,14 @@ async function removeByLabel(slot: Slot, { discard, save, purge }: DownOptions):
 }
 
 async function holdingsOf(sandbox: Sandbox): Promise<Holdings> {
-  const { engine, slot, record: { image, containers, binds, workspace } } = sandbox;
+  const { engine, slot, record: { image, containers, binds } } = sandbox;
   const targetOf = (volume: string) => binds.find(({ source }) => source === volume)?.target;
   const labelled = await engine.labelled("volume", `${LABELS.id}=${slot.id}`);
-  const present = [...new Set([workspace.volume ?? [], labelled].flat())];
+  // A snapshot whose volume has gone must not pass for saved.
+  const filled = volumesOf(sandbox).filter((it) => it.goesWith === "snapshot").map(({ name }) =>
+    name
+  );
+  const present = [...new Set([...filled, ...labelled])];
   return {
     engine,
     image: image.reference,
@@ -115,24 +114,20 @@ async function holdingsOf(sandbox: Sandbox): Promise<Holdings> {
 }
 
 async function remove(sandbox: Sandbox, { discard, save, purge }: DownOptions): Promise<void> {
-  const { workspace: { volume }, ownerPid } = sandbox.record;
-  await checkEngine(sandbox);
+  const { ownerPid } = sandbox.record;
   if (save) await rescueRepositories(sandbox).then(() => stopContainers(sandbox));
-  if (ownerPid === undefined && (discard || save)) await bringOver(sandbox);
+  if (ownerPid === undefined && (discard || save)) await bringOver(sandbox, "sandbox");
   if (save) await saveArchive(sandbox.slot.host, save, [await holdingsOf(sandbox)]);
   else if (!discard) await refuseLoss(sandbox, "sandbox");
   if (ownerPid === undefined && !save && !purge) {
     await keepLooseFiles(sandbox, "sandbox", !!discard);
   }
   await removeContainers(sandbox);
-  if (ownerPid === undefined && !purge && await keepConversations(sandbox)) {
-    progress(
-      "Kept the agents' conversations for this project's next sandbox. --purge deletes them.",
-    );
+  if (ownerPid === undefined) {
+    for (const steps of await stepsFor(sandbox)) await steps.beforeRemoval?.(sandbox, !!purge);
   }
-  if (ownerPid === undefined) await releaseRepositories(sandbox);
-  for (const name of [volume ?? [], lastingVolumes(sandbox.record)].flat()) {
-    await removeVolume(sandbox, name);
+  for (const volume of volumesOf(sandbox).filter((it) => !goesAt(it, "container"))) {
+    await removeVolume(sandbox, volume.name);
   }
 }
 
@@ -143,7 +138,7 @@ export async function removeSandbox(slot: Slot, options: DownOptions): Promise<b
   let sandbox: Sandbox | undefined;
   let wasThere = lstat(slot.path("record.json")) !== undefined;
   try {
-    sandbox = slot.load();
+    sandbox = loadWhole(slot);
   } catch (error) {
     if (!(error instanceof DamagedFile)) throw error;
   }

@@ -5,13 +5,13 @@ import { isAlive } from "../../../lib/process.ts";
 import type { Config } from "../../config/model.ts";
 import type { ContainerInfo } from "../../engine/engine.ts";
 import { currentBuild, planBuild } from "../../image/built_image.ts";
-import { hasStore } from "../../provision/toolchains/freshness.ts";
-import { builtAgents } from "../../provision/agent_clis/programs.ts";
-import { gitFoldersOf, orphans } from "../../workspace/live_git/pairs.ts";
 import { asCreated } from "../plan/as_it_is.ts";
-import { PERMIT_TARGET } from "../plan/containers.ts";
+import { PERMIT_TARGET } from "../../sandbox/permit.ts";
 import type { Sandbox } from "../../sandbox/sandbox.ts";
-import { basisOf, type StartRequest } from "../../sandbox/start_request.ts";
+import type { StartRequest } from "../../sandbox/start_request.ts";
+import { isSameJson } from "../../../lib/json.ts";
+import { stepsFor } from "../features.ts";
+import { inodesOf } from "./start_containers.ts";
 
 export interface Condition {
   isRunning: boolean;
@@ -37,8 +37,7 @@ function isAsStarted(
 
 /** The container still has the folder that was there before. */
 function hasReplacedFolder({ record }: Sandbox, config: Config): boolean {
-  const folders = (basis: string) => JSON.stringify(JSON.parse(basis).folders);
-  return folders(record.running!.basis) !== folders(basisOf(asCreated(config, record)));
+  return !isSameJson(record.running!.inodes, inodesOf(asCreated(config, record)));
 }
 
 async function hasOldImage(request: StartRequest, { record, engine }: Sandbox): Promise<boolean> {
@@ -46,7 +45,7 @@ async function hasOldImage(request: StartRequest, { record, engine }: Sandbox): 
   const { resolved, resolved: { config } } = request;
   // With the agents that it was built with, since the others are brought in.
   const source = config.image.kind === "recipe"
-    ? { ...config.image, tools: builtAgents(record, config) }
+    ? { ...config.image, tools: image.agents ?? [] }
     : config.image;
   const build = request.checkImage &&
     await planBuild({ ...resolved, config: { ...config, image: source } });
@@ -54,10 +53,8 @@ async function hasOldImage(request: StartRequest, { record, engine }: Sandbox): 
     (build.hash !== image.hash || (await currentBuild(engine, build) ?? image.id) !== image.id);
 }
 
-function goneMounts({ record: { binds, kit, toolchains = [] } }: Sandbox): string[] {
-  const isMadeAnew = (source: string) =>
-    kit && isWithin(source, kit.folder) ||
-    toolchains.some((it) => hasStore(it) && it.source === source);
+function goneMounts({ record: { binds }, slot: { host } }: Sandbox): string[] {
+  const isMadeAnew = (source: string) => isWithin(source, host.cacheDir);
   return binds.filter(({ source, target, isVolume }) =>
     !isVolume && target !== PERMIT_TARGET && !isMadeAnew(source) &&
     (!lstat(source) || realPath(source) !== source)
@@ -80,19 +77,17 @@ export async function conditionOf(
   found: readonly ContainerInfo[],
 ): Promise<Condition> {
   const isRunning = isAsStarted(sandbox, found);
-  if (sandbox.record.hasOldMounts) {
-    return {
-      isRunning,
-      hasReplacedFolder: false,
-      stale: [],
-      broken: ["a container cannot follow a move"],
-    };
-  }
+  const { unusable } = sandbox.record;
+  if (unusable) return { isRunning, hasReplacedFolder: false, stale: [], broken: [unusable] };
   const isReplaced = isRunning && hasReplacedFolder(sandbox, request.resolved.config);
   const gone = isRunning && !isReplaced ? [] : goneMounts(sandbox);
+  const asking = gone.length
+    ? []
+    : (await stepsFor(sandbox)).map((steps) => steps.stale?.(sandbox) ?? []);
   const stale = [
     ...await hasOldImage(request, sandbox) ? ["image: it, or what goes into it, has changed"] : [],
-    ...gone.length ? gone : orphans(sandbox, await gitFoldersOf(sandbox)),
+    ...gone,
+    ...(await Promise.all(asking)).flat(),
   ];
   return { isRunning, hasReplacedFolder: isReplaced, stale, broken: damageOf(sandbox, found) };
 }

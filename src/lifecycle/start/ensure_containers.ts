@@ -4,30 +4,30 @@ import { Failure } from "../../../lib/errors.ts";
 import { progress, warn } from "../../../lib/report.ts";
 import { bullets } from "../../../lib/text.ts";
 import type { Config } from "../../config/model.ts";
-import { requireInstalled } from "../../provision/agent_clis/programs.ts";
-import { runningCommands } from "../../inside/running.ts";
+import { runningCommands } from "../running.ts";
 import { helperOf } from "../../inside/volumes.ts";
-import { clearWayToMounts } from "../../provision/home/volume.ts";
-import { learnEngine } from "../../sandbox/own_engine.ts";
 import { asCreated, mayProtectMore } from "../plan/as_it_is.ts";
 import { type Change, changesOf, describeChange } from "../plan/drift.ts";
 import { failClosed, stopContainers } from "../removal/containers.ts";
 import type { Sandbox } from "../../sandbox/sandbox.ts";
-import { usesHostImage } from "../../provision/host_settings/give.ts";
-import { ask, takeHaltReason } from "../../sandbox/supervisor_client.ts";
+import { takeHaltReason } from "../../sandbox/supervisor_client.ts";
 import { type Condition, conditionOf } from "./condition.ts";
 import { create } from "./create.ts";
 import type { StartRequest } from "../../sandbox/start_request.ts";
 import { boot } from "./start_containers.ts";
 import { traitsOf } from "../../engine/traits.ts";
+import { stepsFor, volumesOf } from "../features.ts";
+import { projectLinkOf } from "../plan/set_up.ts";
+import { applySetUp } from "./set_up.ts";
 
 /** A snapshot's files were chosen by these, and lie in that engine's store. */
 const FIXED_IN_SNAPSHOT =
   /^(workspace\.(mode|source|exclude)|--branch|runtime|kubernetes\.(context|namespace))$/;
 
-function checkSnapshot({ record }: Sandbox, changed: readonly Change[]): void {
+function checkSnapshot(sandbox: Sandbox, changed: readonly Change[]): void {
   const fixed = changed.filter(({ key }) => FIXED_IN_SNAPSHOT.test(key)).map(describeChange);
-  if (!record.workspace.isFilled || !fixed.length) return;
+  const isFilled = volumesOf(sandbox).some((it) => it.goesWith === "snapshot" && it.holdsFiles);
+  if (!isFilled || !fixed.length) return;
   throw new Failure(
     `a snapshot that exists cannot follow these changes:\n${bullets(fixed)}`,
     "Run `sandbox down`, which first brings its commits over, and start again.",
@@ -45,8 +45,10 @@ async function isToGo(
   const { config } = request.resolved;
   const asked = [...changed.map(describeChange), ...stale];
   if (!request.rebuild && !asked.length && !broken.length && !hasReplacedFolder) return false;
-  if (usesHostImage(sandbox) && config.image.kind === "host") {
-    await requireInstalled(request, sandbox);
+  if (sandbox.usesHostImage && config.image.kind === "host") {
+    for (const steps of await stepsFor(sandbox, config)) {
+      await steps.requireForContainer?.(request, sandbox);
+    }
   }
   const running = isUp && !request.ownerPid ? await runningCommands(sandbox) : [];
   if (request.rebuild) {
@@ -68,6 +70,15 @@ async function isToGo(
   return !!isLeaving || broken.length > 0;
 }
 
+/** A container with no mount of the project's can follow it to another path. */
+async function followMove(sandbox: Sandbox): Promise<void> {
+  const { record, record: { workspace } } = sandbox;
+  const path = projectLinkOf(record, workspace, record.shape.user);
+  if (!path || path === record.projectLink) return;
+  await applySetUp(sandbox, { links: [{ path, to: workspace.target, replaces: false }] });
+  sandbox.update({ projectLink: path });
+}
+
 /** The config that the sandbox now runs by, or nothing if its container is to be made anew. */
 async function reuse(request: StartRequest, sandbox: Sandbox): Promise<Config | undefined> {
   const { config } = request.resolved;
@@ -77,7 +88,7 @@ async function reuse(request: StartRequest, sandbox: Sandbox): Promise<Config | 
   const found = await engine.containers(sandbox.containerNames);
   const main = found.find(({ name }) => name === record.containers.main);
   if (record.stage === "planned" || !main) return;
-  await learnEngine(sandbox);
+
   if (!main.isRunning && !traitsOf(record.engine).keepsStopped) return;
   const condition = await conditionOf(request, sandbox, found);
   if (await isToGo(request, sandbox, changed, condition, main.isRunning && !main.isPaused)) return;
@@ -87,25 +98,21 @@ async function reuse(request: StartRequest, sandbox: Sandbox): Promise<Config | 
   if (!traitsOf(record.engine).keepsStopped) return;
   progress(`Starting the sandbox for ${config.project}`);
   await stopContainers(sandbox, found);
-  await clearWayToMounts(sandbox);
+
   await failClosed(sandbox, async () => {
     sandbox.update({ running: await boot(sandbox, followed, await helperOf(sandbox)) });
+    await followMove(sandbox);
   });
   return followed;
 }
 
-async function checkRules(sandbox: Sandbox): Promise<void> {
-  const { firewall } = await ask(sandbox.slot, "check");
-  // Rules that cannot be read stop this command. Only rules that are wrong stop the sandbox.
-  if (typeof firewall === "object") {
-    throw new Failure(`could not check the firewall, so nothing was run: ${firewall.unreadable}`);
+async function stopOnFault(sandbox: Sandbox): Promise<void> {
+  for (const steps of await stepsFor(sandbox)) {
+    const fault = await steps.findFault?.(sandbox);
+    if (!fault) continue;
+    await stopContainers(sandbox);
+    throw fault;
   }
-  if (firewall !== "missing") return;
-  await stopContainers(sandbox);
-  throw new Failure(
-    "the sandbox's firewall rules were removed or changed, so it has been stopped",
-    "`sandbox up` starts it again behind its firewall.",
-  );
 }
 
 /**
@@ -122,6 +129,6 @@ export async function ensureContainers(
   const before = existing?.record.running;
   const followed = existing && await reuse(request, existing);
   const sandbox = followed ? existing : await create(request, existing, discard);
-  if (sandbox.record.running === before) await checkRules(sandbox);
+  if (sandbox.record.running === before) await stopOnFault(sandbox);
   return [sandbox, followed ?? request.resolved.config];
 }

@@ -1,23 +1,25 @@
 /** Runs `commands.up` and `commands.start`, each until it has succeeded. */
 
 import { encode } from "../../../lib/bytes.ts";
-import { describeError, Failure } from "../../../lib/errors.ts";
+import { Failure } from "../../../lib/errors.ts";
 import { isQuiet, progress, writeAll } from "../../../lib/report.ts";
-import { printableOutput, shellQuote } from "../../../lib/text.ts";
+import { printableOutput } from "../../../lib/text.ts";
 import type { Config } from "../../config/model.ts";
-import { afterCommand } from "../../inside/reclaim.ts";
+import { afterCommand, flushFeatures, jobOf } from "../command.ts";
 import { freshVariables } from "../../sandbox/variables.ts";
-import { flush } from "../../workspace/sync/flush.ts";
 import type { Sandbox } from "../../sandbox/sandbox.ts";
-import { jobOf, runPiped } from "../../inside/jobs.ts";
-import { withSudo } from "./sudo.ts";
-import { runAsRoot } from "../../inside/runner.ts";
+import { runPiped } from "../../inside/jobs.ts";
+import { inside } from "../../inside/runner.ts";
+import { ProgramFailed } from "../../../lib/process.ts";
+import rootCommand from "./root_command.sh" with { type: "text" };
+import sudo from "./sudo.sh" with { type: "text" };
+import withSudo from "./with_sudo.sh" with { type: "text" };
 
 const RETRY = "Correct it and start again: it runs until it has succeeded.";
 
 async function runStep(sandbox: Sandbox, config: Config, key: string, text: string): Promise<void> {
   progress(`Running ${key}: ${text.trim()}`);
-  await flush(sandbox);
+  await flushFeatures(sandbox);
   const decoder = new TextDecoder();
   let tail = "";
   const sink = (chunk: Uint8Array) => {
@@ -26,7 +28,9 @@ async function runStep(sandbox: Sandbox, config: Config, key: string, text: stri
     else writeAll(Deno.stderr, encode(shown));
   };
   const variables = freshVariables(config, sandbox.slot.host);
-  const argv = sandbox.record.account.uid === 0 ? ["/bin/sh", "-c", text] : withSudo(text);
+  const argv = sandbox.record.account.uid === 0
+    ? ["/bin/sh", "-c", text]
+    : ["/bin/sh", "-c", withSudo, "sh", sudo, text];
   const job = jobOf(sandbox, { argv, variables, cwd: config.commands.workdir });
   const code = await runPiped(sandbox, job, sink);
   await afterCommand(sandbox);
@@ -37,26 +41,23 @@ async function runStep(sandbox: Sandbox, config: Config, key: string, text: stri
   );
 }
 
-/** The user approved its text alone, so nothing that the agent can write may steer it. */
 async function runRootStep(sandbox: Sandbox, text: string): Promise<void> {
   progress(`Running commands.root: ${text.trim()}`);
-  const script = `PATH=/usr/sbin:/usr/bin:/sbin:/bin; cd /
-exec env -i PATH=$PATH HOME=/ DEBIAN_FRONTEND=noninteractive /bin/sh -c ${
-    shellQuote(text)
-  } </dev/null >&2`;
-  await runAsRoot(sandbox, script).catch((error) => {
-    throw new Failure(describeError(error).replace(/^.*? failed/, "commands.root failed"), RETRY);
+  await inside(sandbox, "root").run(rootCommand, [text], {
+    maxBytes: undefined,
+    timeoutMs: undefined,
+  }).catch((error) => {
+    if (!(error instanceof ProgramFailed)) throw error;
+    throw new Failure(
+      new ProgramFailed(["commands.root"], error.code, error.stderr).message,
+      RETRY,
+    );
   });
 }
 
 export async function setUp(sandbox: Sandbox, config: Config): Promise<void> {
   const { root, up, start } = config.commands;
   if (sandbox.record.stage !== "set-up") {
-    // In a snapshot these are plain folders. One that cannot be made shows in the command that needs it.
-    if (sandbox.isSnapshot && config.volumes.length) {
-      const argv = ["mkdir", "-p", ...config.volumes];
-      await runPiped(sandbox, jobOf(sandbox, { argv, variables: {} }), () => {});
-    }
     if (root) await runRootStep(sandbox, root);
     if (up) await runStep(sandbox, config, "commands.up", up);
     sandbox.update({ stage: "set-up" });

@@ -1,29 +1,32 @@
 /** Starts the containers in the one safe order: the holder, then the rules, then the sandbox. */
 
-import { Failure } from "../../../lib/errors.ts";
+import { Failure, harmless } from "../../../lib/errors.ts";
 import { which } from "../../../lib/process.ts";
 import type { Config } from "../../config/model.ts";
 import type { ContainerInfo, Creation } from "../../engine/engine.ts";
 import type { EngineFacts } from "../../engine/facts.ts";
 import { traitsOf } from "../../engine/traits.ts";
 import { findRunsc } from "../../engine/runsc.ts";
-import { type Access, localMountinfo, Sidecar } from "../../engine/sidecar.ts";
+import {
+  type Access,
+  localMountinfo,
+  type RunningContainer,
+  Sidecar,
+} from "../../engine/sidecar.ts";
 import { kernel } from "../../host/kernel.ts";
 import type { Host } from "../../host/user.ts";
 import { hostHasNft } from "../../image/helper.ts";
-import { learnUplink } from "../../network/uplink.ts";
-import { makeStores } from "../../provision/toolchains/store.ts";
-import { layOutOldKit } from "../../provision/agent_clis/old_kit.ts";
 import { raiseLoopback, verifyFromInside, verifyFromOutside } from "../../inside/gvisor.ts";
-import { applyNetwork } from "../../network/apply.ts";
 import { carried, fixedVariables } from "../../sandbox/variables.ts";
-import { basisOf } from "../../sandbox/start_request.ts";
-import type { Running, Sandbox } from "../../sandbox/sandbox.ts";
+import type { Running } from "../../sandbox/record.ts";
+import type { Sandbox } from "../../sandbox/sandbox.ts";
 import { permitStart } from "../../sandbox/permit.ts";
 import { connect } from "../../sandbox/supervisor_client.ts";
-import type { Survey } from "../plan/survey.ts";
 import { verifyContainer, verifySources } from "../../sandbox/verify.ts";
 import type { RootFiles } from "../../engine/helpers.ts";
+import { stat } from "../../../lib/files.ts";
+import { stepsFor } from "../features.ts";
+import type { Group } from "../../engine/container.ts";
 
 export const INSTALL_NFT =
   "Install nftables (on Debian or Ubuntu: sudo apt install nftables), or run `sandbox net helper install`.";
@@ -69,39 +72,37 @@ async function launch(
   );
 }
 
-/** With a survey the containers are created; without one, those that exist are started. */
+/** With a plan the containers are created; without one, those that exist are started. */
 export async function boot(
   sandbox: Sandbox,
   config: Config,
   helper: RootFiles,
-  survey?: Survey,
+  group?: Group,
   volumesReady?: Promise<unknown>,
 ): Promise<Running> {
   const { engine, slot, record } = sandbox;
   const target = ({ id, pid, monitor }: ContainerInfo) => ({ id, pid, monitor });
   let access: Access | undefined;
-  let network: Pick<Running, "holder" | "firewall" | "network" | "keyHolder"> = {};
+  let holder: RunningContainer | undefined;
+  const all = await stepsFor(sandbox, config);
   await using _ = await permitStart(sandbox);
   // It loads while the first container starts.
   const supervisor = connect(slot);
-  supervisor.then((channel) => channel[Symbol.dispose](), () => {});
+  supervisor.then((channel) => channel[Symbol.dispose](), harmless("whoever needs it meets this"));
   try {
-    if (record.runsc && !survey) await findRunsc(engine, slot.host);
-    if (record.kit) layOutOldKit(record.kit, config, slot.host);
-    makeStores(record.toolchains ?? []);
+    if (record.runsc && !group) await findRunsc(engine, slot.host);
+    for (const steps of all) await steps.beforeStart?.(sandbox, !!group);
     const { startsAsOne, sharesFiles } = traitsOf(engine.facts);
-    const group = survey?.plan;
+
     if (startsAsOne) await volumesReady;
     if (record.containers.holder) {
       const creation = group && { spec: group.holder!, group };
-      const holder = await launch(sandbox, record.containers.holder, creation);
-      access = await chooseAccess(sandbox, holder, helper);
-      if (survey) {
-        record.uplink = await learnUplink(engine, survey.facts.attachment!, holder, access);
-      }
+      const info = await launch(sandbox, record.containers.holder, creation);
+      [holder, access] = [target(info), await chooseAccess(sandbox, info, helper)];
       await supervisor;
-      const place = { target: target(holder), access, uplink: record.uplink };
-      network = { holder: place.target, ...(await applyNetwork(sandbox, config, place))[0] };
+      for (const steps of all) {
+        await steps.closeNetwork?.(sandbox, config, { info, access, spec: group?.holder });
+      }
     }
     await volumesReady;
     const env = carried(fixedVariables(config, slot.host));
@@ -112,10 +113,8 @@ export async function boot(
     );
     const main = {
       ...started,
-      joined: network.holder?.id,
-      gofer: record.runsc
-        ? await verifyFromOutside(engine.facts, started, network.holder)
-        : undefined,
+      joined: holder?.id,
+      gofer: record.runsc ? await verifyFromOutside(engine.facts, started, holder) : undefined,
     };
     access ??= await chooseAccess(sandbox, main, helper);
     const sidecar = new Sidecar(engine, access, main);
@@ -130,21 +129,27 @@ export async function boot(
       : record.binds;
     verifySources(binds, mountinfo ?? "", access.isLocal ? (await kernel()).mounts : []);
     if (main.gofer) await verifyFromInside(sandbox);
-    if (main.gofer && !network.holder) await raiseLoopback(sidecar);
-    const joinable = [network.holder?.id, record.containers.holder].map((it) => `container:${it}`);
-    if (!(network.holder ? joinable : ["none"]).includes(main.network)) {
+    if (main.gofer && !holder) await raiseLoopback(sidecar);
+    const joinable = [holder?.id, record.containers.holder].map((it) => `container:${it}`);
+    if (!(holder ? joinable : ["none"]).includes(main.network)) {
       throw new Failure("the sandbox did not start behind its firewall, so nothing was run");
     }
     return {
-      ...network,
+      holder,
       main: { ...target(main), joined: main.joined, gofer: main.gofer },
       access,
-      guards: [],
-      basis: basisOf(config),
+      inodes: inodesOf(config),
       isReady: false,
     };
   } finally {
     // A failure is cleaned up after this, and must find the supervisor there to end it.
-    await supervisor.catch(() => {});
+    await Promise.allSettled([supervisor]);
   }
+}
+
+/** These change when a mounted folder has been replaced. */
+export function inodesOf({ workspace, mounts }: Config): Running["inodes"] {
+  return [workspace, ...mounts].map(({ source }) => stat(source)).map((it) =>
+    it?.isDirectory ? it.ino : null
+  );
 }

@@ -2,26 +2,25 @@
 
 import { warn } from "../../../lib/report.ts";
 import { buildId } from "../../../lib/self.ts";
-import { runningCommands } from "../../inside/running.ts";
+import { runningCommands } from "../running.ts";
 import type { Sandbox } from "../../sandbox/sandbox.ts";
 import { endSupervisor, isUp, tryConnecting } from "../../sandbox/supervisor_client.ts";
-import type { Health } from "../../sandbox/supervisor_calls.ts";
+import { CHECK, type Health } from "../../sandbox/supervisor_calls.ts";
+import { harmless } from "../../../lib/errors.ts";
 
 let hasWarned = false;
 
-/** Ends it, unless a command depends on it. The next request starts another. Says whether it did. */
-export async function renewSupervisor(sandbox: Sandbox): Promise<boolean> {
+/** Ends it, unless a command depends on it. The next request starts another.  */
+export async function renewSupervisor(sandbox: Sandbox): Promise<void> {
   using channel = isUp(sandbox) ? await tryConnecting(sandbox.slot) : undefined;
-  // One that does not answer is replaced by whoever needs it.
-  const health = await channel?.ask<Health>({ call: "check" }).catch(() => undefined);
-  if (!health || health.build === buildId()) return false;
-  if (!(await runningCommands(sandbox)).length) {
-    await endSupervisor(sandbox.slot);
-    return true;
-  }
+
+  const health = await channel?.ask<Health>({ call: CHECK.name }).catch(
+    harmless("whoever needs it replaces it"),
+  );
+  if (!health || health.build === buildId()) return;
+  if (!(await runningCommands(sandbox)).length) return await endSupervisor(sandbox.slot);
   if (!hasWarned) {
     warn("the earlier release of sandbox looks after this one until its commands have ended.");
   }
   hasWarned = true;
-  return false;
 }

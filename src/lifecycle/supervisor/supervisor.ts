@@ -1,56 +1,50 @@
 /** The one background process of a running sandbox. It keeps the protections true between commands. */
 
-import { claimPidFile } from "../../../lib/daemon.ts";
-import { describeError } from "../../../lib/errors.ts";
-import { remove, writeAtomic } from "../../../lib/files.ts";
-import { isLocked, tryLock } from "../../../lib/lock.ts";
-import { appendLog } from "../../../lib/log.ts";
-import { Channel } from "../../../lib/messages.ts";
-import { atSocket, closeQuietly, serve, type Stream } from "../../../lib/sockets.ts";
-import { DamagedFile } from "../../../lib/stored.ts";
-import { sleep, Wakeup } from "../../../lib/time.ts";
-import { GIT_SOCKET } from "../../network/gateway/git/protocol.ts";
-import type { Rules } from "../../network/gateway/protocol.ts";
-import type { RemoteServer } from "../../workspace/remotes/server.ts";
-import type { Mirroring } from "../../workspace/copy/mirroring.ts";
-import { collectAll } from "../../provision/detached/collect.ts";
-import { filesThenGit, hasGit, hasMirrors } from "../../workspace/sync/flush.ts";
-import type { GitSync } from "../../workspace/live_git/sync.ts";
-import type { Sandbox, Slot } from "../../sandbox/sandbox.ts";
-import { answer, type Parts } from "./calls.ts";
-import { haltFile, isUp, pidFile } from "../../sandbox/supervisor_client.ts";
-import { GuardWatch } from "../../workspace/covers/guard_watch.ts";
-import { Network } from "../../network/upkeep.ts";
+import { atSocket, closeQuietly, serve } from "../../../lib/sockets.ts";
 import {
-  type Flush,
-  type Flushed,
+  type Call,
+  CHECK,
+  type Health,
   MAX_MESSAGE_BYTES,
   SOCKET,
-  STOPPED,
+  WAKE,
 } from "../../sandbox/supervisor_calls.ts";
+import type { Duty, Supervision } from "../../sandbox/supervision.ts";
+import { remove, writeAtomic } from "../../../lib/files.ts";
+import type { Sandbox, Slot } from "../../sandbox/sandbox.ts";
+import { haltFile, isUp, pidFile } from "../../sandbox/supervisor_client.ts";
+import { FEATURES, stepsFor } from "../features.ts";
+import { poolOf } from "../../inside/jobs.ts";
+import { describeError } from "../../../lib/errors.ts";
+import { isAlive } from "../../../lib/process.ts";
+import { isLocked } from "../../../lib/lock.ts";
+import { claimPidFile } from "../../../lib/daemon.ts";
+import { buildId } from "../../../lib/self.ts";
+import { appendLog } from "../../../lib/log.ts";
+import { type RunRequest, serveRun } from "../../inside/request.ts";
+import { Channel } from "../../../lib/messages.ts";
+import { Wakeup } from "../../../lib/time.ts";
 
-const TICK_MS = 3000;
-const COLLECT_MS = 5000;
 const MAX_CLIENTS = 1024;
-const MAX_GIT_REQUESTS = 32;
 
-class Supervisor implements Parts {
+type Answerer = (request: never, hungUp: Promise<void>) => Promise<unknown>;
+
+class Supervisor implements Supervision {
   readonly #wakeup = new Wakeup();
-  readonly #linkWakeup = new Wakeup();
   readonly #ending = new AbortController();
   readonly #started = Promise.withResolvers<void>();
-  readonly guards = new GuardWatch((message) => this.log(message), () => this.wake());
-  readonly network: Network;
-  #copies?: Mirroring;
-  #git?: GitSync;
-  #remotes?: Promise<RemoteServer>;
+  readonly #answerers = new Map<string, Answerer>();
+  readonly #shared = new Map<unknown, unknown>();
+  readonly ending = this.#ending.signal;
+  readonly started = this.#started.promise;
+  duties: Duty[] = [];
   /** That of the container that we look after, once there is one. */
   #pid?: number;
   #halting?: Promise<void>;
 
-  constructor(readonly slot: Slot, first: Sandbox) {
-    this.network = new Network(first, () => this.#linkWakeup.signal());
-    this.current();
+  constructor(readonly slot: Slot) {
+    this.answer(CHECK, () => this.#check());
+    this.answer(WAKE, () => Promise.resolve(this.wake()));
   }
 
   log(message: string): void {
@@ -61,86 +55,38 @@ class Supervisor implements Parts {
     this.#wakeup.signal();
   }
 
+  pause(milliseconds: number): Promise<boolean> {
+    return this.#wakeup.wait(milliseconds);
+  }
+
   end(): void {
     this.#ending.abort();
-    this.#wakeup.signal();
-    this.#linkWakeup.signal();
+    this.wake();
   }
 
-  /** The sandbox, as long as it is running, and is still the one that we were started for. */
   current(): Sandbox | undefined {
-    const sandbox = this.#ending.signal.aborted ? undefined : this.slot.load();
-    const running = sandbox?.record.running;
-    if (!running || (this.#pid ??= running.main.pid) !== running.main.pid || !isUp(sandbox)) return;
-    const { network, firewall } = running;
-    // Until a command takes it over, the first release's gateway still does the rest.
-    const rules: Rules = { mode: "default", fallback: "deny", allow: [], deny: [], lanAccess: [] };
-    const plan = network ?? { firewall: firewall?.policy, rules, secrets: [], ports: [] };
-    this.network.resume(sandbox.place, plan, firewall, sandbox.record.uplink?.routers ?? []);
-    return sandbox;
+    const sandbox = this.ending.aborted ? undefined : this.slot.load();
+    const pid = sandbox?.record.running?.main.pid;
+    return pid !== undefined && (this.#pid ??= pid) === pid && isUp(sandbox!) ? sandbox : undefined;
   }
 
-  async flush(request: Flush): Promise<Flushed> {
-    // That of a new sandbox has yet to see it run.
-    if (!this.#git) this.wake();
-    await this.#started.promise;
-    if (!this.current()) return { conflicts: [], error: STOPPED };
-    try {
-      // A switch of branch crosses as one thing, with its files.
-      if (this.#copies) await this.#git?.catchUp(true);
-      return await filesThenGit(this.#copies?.flush(request), () => this.#git?.flush(request));
-    } catch (error) {
-      // It was found to have been stopped by other means, so the command does the work itself.
-      if (this.#halting || this.current()) throw error;
-      return { conflicts: [], error: STOPPED };
-    }
+  answer<Request, Reply>(
+    { name }: Call<Request, Reply>,
+    handler: (request: Request, hungUp: Promise<void>) => Promise<Reply>,
+  ): void {
+    this.#answerers.set(name, handler);
   }
 
-  /** For the gateway, on behalf of git inside. */
-  async answerGit(client: Stream): Promise<void> {
-    this.#remotes ??= import("../../workspace/remotes/serve.ts").then(({ remoteServer }) =>
-      remoteServer({
-        current: () => this.current(),
-        sites: async (
-          sandbox,
-        ) => (await this.#started.promise, this.#git?.covers.sites(sandbox) ?? []),
-        log: (message) => this.log(message),
-      })
-    );
-    await (await this.#remotes).answer(client);
+  shared<T>(kind: new (supervision: Supervision) => T): T {
+    if (!this.#shared.has(kind)) this.#shared.set(kind, new kind(this));
+    return this.#shared.get(kind) as T;
   }
 
-  /** A laptop that joins another network has new neighbours to be closed. */
-  async #followHost({ record }: Sandbox): Promise<void> {
-    const isOldGateway = record.uplink?.isDiverted && !record.running!.network;
-    if (isOldGateway || !await this.network.isBehindHost()) return;
-    using held = tryLock(this.slot.path("lock"));
-    const sandbox = held && this.current();
-    // With an engine that is out of reach, the link's own loop goes on trying.
-    if (!sandbox || !sandbox.place.access.isLocal && !this.network.isLinked) return;
-    const now = sandbox.record.running!;
-    if (await this.network.listing() !== now.firewall!.listing) {
-      throw new Error("its firewall rules were changed");
-    }
-    const { firewall, routers } = await this.network.followHost();
-    if (firewall!.rules === now.firewall!.rules) return;
-    sandbox.update({
-      uplink: { ...sandbox.record.uplink!, routers },
-      running: { ...now, firewall: { ...now.firewall!, ...firewall } },
-    });
-    this.log("loaded the rules for the host's new addresses");
+  get isHalting(): boolean {
+    return !!this.#halting;
   }
 
-  /** A stale login opens nothing, so it is no reason to stop the sandbox. */
-  async #followLogins(): Promise<void> {
-    try {
-      await this.network.followLogins();
-    } catch (error) {
-      this.log(`could not follow a login: ${describeError(error)}`);
-    }
-  }
-
-  #halt(sandbox: Sandbox, error: unknown): Promise<void> {
+  halt(sandbox: Sandbox, error: unknown): Promise<void> {
     return this.#halting ??= this.#stopFor(sandbox, error);
   }
 
@@ -153,115 +99,83 @@ class Supervisor implements Parts {
       writeAtomic(haltFile(this.slot), reason);
     } finally {
       for (const name of sandbox.containerNames) await sandbox.engine.stop(name, 0);
-      await (await import("../../provision/services/containers.ts")).stopServices(sandbox, 0);
+      for (const steps of await stepsFor(sandbox)) await steps.stopContainers?.(sandbox, 0);
     }
   }
 
-  /** Any failure stops the sandbox. Each check has a loop of its own, so that none waits for another. */
-  async #keepChecking(check: (sandbox: Sandbox) => Promise<void>): Promise<void> {
+  /** Each check has a loop of its own, so that none waits for another. */
+  async keepChecking(check: (sandbox: Sandbox) => Promise<void>, restMs?: number): Promise<void> {
+    const rest = new Wakeup();
+    this.ending.addEventListener("abort", () => rest.signal());
     for (let sandbox; (sandbox = this.current());) {
       try {
         await check(sandbox);
       } catch (error) {
-        if (this.current()) await this.#halt(sandbox, error);
+        if (this.current()) await this.halt(sandbox, error);
         break;
       }
+      if (restMs) await rest.wait(restMs);
     }
   }
 
-  async #checkGuards(sandbox: Sandbox): Promise<void> {
-    await this.guards.checkPlace(sandbox);
-    await this.guards.keep(sandbox);
-    for (const until = performance.now() + TICK_MS; performance.now() < until;) {
-      if (await this.#wakeup.wait(this.guards.pauseMs(sandbox))) return;
-      if (!this.guards.isSettled(sandbox)) return;
-      await this.guards.checkPlace(sandbox);
-    }
+  /** Whether the containers are the ones that we started, and still run. */
+  async #isAlive(sandbox: Sandbox): Promise<boolean> {
+    const { main, holder, access } = sandbox.record.running!;
+    if (!access.isLocal) return await poolOf(sandbox).isAnswering() || await sandbox.isRunning();
+    return [holder?.pid, holder?.monitor, main.monitor].every((pid) => !pid || isAlive(pid));
   }
 
-  #everyTick(work: (sandbox: Sandbox) => Promise<void>): Promise<void> {
-    const wakeup = new Wakeup();
-    this.#ending.signal.addEventListener("abort", () => wakeup.signal());
-    return this.#keepChecking(async (sandbox) => {
-      await work(sandbox);
-      await wakeup.wait(TICK_MS);
-    });
+  async #check(): Promise<Health> {
+    const sandbox = this.current();
+    const [isAlive, ...reports] = await Promise.all([
+      !!sandbox?.record.running?.isReady && this.#isAlive(sandbox),
+      ...this.duties.flatMap((duty) => duty.check?.(sandbox) ?? []),
+    ]);
+    const isSound = isAlive && reports.every((report) => report.isSound);
+    return Object.assign({}, ...reports, { build: buildId(), isSound });
   }
 
-  /** Returns when one of them has ended, and any stop that it began is complete. */
-  async #keepWatch(): Promise<void> {
-    await Promise.race([
-      this.#keepChecking((sandbox) => this.#checkGuards(sandbox)),
-      this.#everyTick((sandbox) => this.#followHost(sandbox)),
-      this.#everyTick(() => this.#followLogins()),
-      this.#git?.covers.run(this.#ending.signal) ?? new Promise(() => {}),
-    ]).finally(() => this.#halting);
+  /** The connection carries the command's streams until the reply, which is its exit code. */
+  #runJob(request: RunRequest, channel: Channel): Promise<number> | undefined {
+    const sandbox = this.current();
+    if (!sandbox) return undefined;
+    const pool = poolOf(sandbox);
+    // A shell that arrives while the container stops would hold that up.
+    pool.keepSpare(() => !!this.current());
+    return serveRun(pool, request, channel);
   }
 
-  /** A broken link closes nothing less: the rules stay, and the gateway's side is shut. */
-  async #keepLinked(sandbox: Sandbox): Promise<void> {
-    const isLocal = sandbox.place.access.isLocal;
-    for (let failures = 0, turn = 1; !this.#ending.signal.aborted; turn++) {
-      try {
-        // Of a container on another kernel, only its engine can tell that it has stopped.
-        if (!isLocal && (failures || turn % 6 === 0) && !await sandbox.isRunning()) {
-          return this.end();
-        }
-        await this.network.keepLinked();
-        if (failures) this.log("the link is back");
-        failures = 0;
-      } catch (error) {
-        if (!failures++) this.log(`the link is down: ${describeError(error)}`);
-      }
-      await this.#linkWakeup.wait(Math.min(failures ? 250 * 2 ** failures : Infinity, 5000));
-    }
-  }
-
-  /** Nothing waits for this: it can be cut off anywhere, and goes on from the host's files. */
-  async #keepCollecting(sandbox: Sandbox): Promise<void> {
-    for (await sleep(COLLECT_MS); !this.#ending.signal.aborted; await sleep(COLLECT_MS)) {
-      await collectAll(sandbox).catch(() => {});
-    }
+  /** Returns when the command has hung up. */
+  async serve(channel: Channel): Promise<void> {
+    const hungUp = Promise.withResolvers<void>();
+    await channel.answer((request: RunRequest & { call: string }) =>
+      request.call === "run"
+        ? this.#runJob(request, channel)
+        : this.#answerers.get(request.call)?.(request as never, hungUp.promise)
+    ).finally(hungUp.resolve);
   }
 
   async run(): Promise<void> {
     // The command that starts the containers holds the lock, and says when they run.
-    while (!this.current() && !this.#pid && !this.#ending.signal.aborted) {
+    while (!this.current() && !this.#pid && !this.ending.aborted) {
       if (!isLocked(this.slot.path("lock")) && !this.current()) break;
-      await this.#wakeup.wait(1000);
+      await this.pause(1000);
     }
     const first = this.current();
     if (!first) return this.#started.resolve();
-    const { signal } = this.#ending;
-    if (hasMirrors(first)) {
-      this.#copies = new (await import("../../workspace/copy/mirroring.ts")).Mirroring(first);
-    }
-    if (hasGit(first)) {
-      this.#git = new (await import("../../workspace/live_git/sync.ts")).GitSync({
-        current: () => this.current(),
-        guard: (sandbox) => this.guards.keep(sandbox, true),
-        log: (message) => this.log(message),
-        end: () => this.end(),
-        halt: (sandbox, error) => this.#halt(sandbox, error),
-      }, this.#copies?.bring);
-    }
+    const working = Promise.all(this.duties.map((duty) => duty.work?.(first)));
     this.#started.resolve();
-    // Selftest promotes from its throwaways itself, so that it knows when a pass is over.
-    const promoting = first.isSnapshot && !first.record.ownerPid &&
-      (await import("../../workspace/snapshot/promoting.ts")).promoteContinually(first, signal)
-        .catch((error) => error instanceof DamagedFile ? this.wake() : Promise.reject(error));
-    const isCheckingOut = async () => await this.#git?.catchUp() ?? false;
-    const syncing = [this.#copies?.run(signal, isCheckingOut), this.#git?.run(signal)];
-    this.#keepLinked(first);
-    this.#keepCollecting(first);
     try {
-      await this.#keepWatch();
+      // When one of them has ended, any stop that it began is completed.
+      await Promise.race(this.duties.flatMap((duty) => duty.watch?.(first) ?? [])).finally(() =>
+        this.#halting
+      );
     } catch (error) {
       // As when its record is damaged. The agent must not go on with nobody to check on it.
-      if (!signal.aborted) await this.#halt(first, error);
+      if (!this.ending.aborted) await this.halt(first, error);
     }
     this.end();
-    await Promise.all([promoting, ...syncing]);
+    await working;
   }
 }
 
@@ -269,24 +183,23 @@ export async function supervise(slot: Slot): Promise<void> {
   using held = await claimPidFile(pidFile(slot));
   const sandbox = held && slot.load();
   if (!sandbox) return;
-  const listen = (name: string) => {
-    remove(slot.path(name));
-    return atSocket(slot.path(name), (options) => Deno.listen(options));
-  };
-  const [forGit, listener] = [await listen(GIT_SOCKET), await listen(SOCKET)];
-  const supervisor = new Supervisor(slot, sandbox);
+  const supervisor = new Supervisor(slot);
+  supervisor.duties = await Promise.all(
+    FEATURES.flatMap((it) => it.supervise?.(supervisor, sandbox) ?? []),
+  );
+  remove(slot.path(SOCKET));
+  const listener = await atSocket(slot.path(SOCKET), (options) => Deno.listen(options));
   serve(
     listener,
     MAX_CLIENTS,
-    (client) => answer(supervisor, new Channel(client, MAX_MESSAGE_BYTES)),
+    (client) => supervisor.serve(new Channel(client, MAX_MESSAGE_BYTES)),
   );
-  serve(forGit, MAX_GIT_REQUESTS, (client) => supervisor.answerGit(client));
   Deno.addSignalListener("SIGTERM", () => supervisor.end());
   try {
     await supervisor.run();
   } catch (error) {
     supervisor.log(`ended: ${describeError(error)}`);
   }
-  await supervisor.network.end();
-  closeQuietly(listener, forGit);
+  for (const duty of supervisor.duties) await duty.close?.();
+  closeQuietly(listener);
 }

@@ -28,11 +28,7 @@ export function agentFolders(
   const shared = [
     workspace,
     ...mounts,
-    ...records.flatMap(({ workspace, binds = [], mirrors = [] }) => [
-      workspace,
-      ...binds.filter(({ isVolume }) => !isVolume),
-      ...mirrors,
-    ]),
+    ...records.flatMap(({ workspace, askedBinds }) => [workspace, ...askedBinds]),
   ];
   return [project, ...shared.filter(({ readonly }) => !readonly).map(({ source }) => source)];
 }

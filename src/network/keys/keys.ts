@@ -5,17 +5,8 @@ import { sha256 } from "../../../lib/hash.ts";
 import type { Config } from "../../config/model.ts";
 import type { Host } from "../../host/user.ts";
 import { isKey } from "../gateway/protocol.ts";
-import type { NetworkPlan, Slot } from "../../sandbox/sandbox.ts";
-import { supervisorPid } from "../../sandbox/supervisor_client.ts";
 
 export type Keys = Record<string, string>;
-
-/** The secrets whose keys the supervisor holds. */
-export function heldSecrets(slot: Slot): NetworkPlan["secrets"] {
-  const pid = supervisorPid(slot);
-  const running = pid === undefined ? undefined : slot.load()?.record.running;
-  return running?.keyHolder === pid && running?.network?.secrets.filter((it) => it.upstream) || [];
-}
 
 export async function hashesOf(keys: Keys): Promise<Record<string, string>> {
   return Object.fromEntries(
@@ -49,18 +40,23 @@ const printed = new WeakMap<Config, Keys>();
  * The keys to give the supervisor, for a config that is approved. A command is run if the supervisor
  * lacks its key, or with `refresh`.
  */
-export async function keysFor(config: Config, slot: Slot, refresh = false): Promise<Keys> {
+export async function keysFor(
+  config: Config,
+  host: Host,
+  inSupervisor: readonly { name: string; command?: string[] }[],
+  refresh = false,
+): Promise<Keys> {
   // A key that came from another command, or from none, is another key.
-  const held = heldSecrets(slot).filter(({ name, command }) =>
+  const held = inSupervisor.filter(({ name, command }) =>
     JSON.stringify(command) === JSON.stringify(config.secrets[name]?.command)
   ).map(({ name }) => name);
-  const keys = variableKeys(config, slot.host, held);
+  const keys = variableKeys(config, host, held);
   const known = printed.get(config) ?? {};
   printed.set(config, known);
   for (const [name, { command }] of Object.entries(config.secrets)) {
     if (!command || Object.hasOwn(known, name) || held.includes(name) && !refresh) continue;
     const { agentFolders, keyFromCommand } = await import("./key_command.ts");
-    known[name] = await keyFromCommand(name, command, slot.host, agentFolders(config, slot.host));
+    known[name] = await keyFromCommand(name, command, host, agentFolders(config, host));
   }
   return { ...keys, ...known };
 }

@@ -3,7 +3,6 @@
 import type { LoginSource } from "../../config/model.ts";
 import type { Secret } from "../gateway/protocol.ts";
 import { type Login, LOGINS, readLogin, troubleWith } from "./login.ts";
-import type { NetworkPlan } from "../../sandbox/sandbox.ts";
 
 /** Asking the Keychain starts a program, so a token that is still good is asked for less often. */
 const KEYCHAIN_MS = 30_000;
@@ -11,7 +10,7 @@ const KEYCHAIN_MS = 30_000;
 export class Logins {
   readonly #read = new Map<string, { login?: Login; at: number }>();
 
-  async refresh(secrets: NetworkPlan["secrets"]): Promise<void> {
+  async refresh(secrets: readonly { login?: LoginSource }[]): Promise<void> {
     for (const source of secrets.flatMap(({ login }) => login ?? [])) {
       const key = JSON.stringify(source);
       const { login, at = 0 } = this.#read.get(key) ?? {};

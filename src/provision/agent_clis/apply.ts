@@ -11,16 +11,16 @@ import { loginVariable } from "../../config/resolve/tools.ts";
 import { writingScript } from "./delivery.ts";
 import { launcherScript } from "./launcher.ts";
 import { readLogin } from "../../network/keys/login.ts";
-import { emptyOldLogins } from "./old_kit.ts";
 import { COPIES, LAUNCHERS, PROGRAMS } from "../../config/tables/tool_places.ts";
 import { planSetup, type Setup } from "./setup.ts";
-import { runningCommands } from "../../inside/running.ts";
-import type { GivenAgent, Sandbox } from "../../sandbox/sandbox.ts";
-import { usesHostImage } from "../host_settings/give.ts";
+import type { Sandbox } from "../../sandbox/sandbox.ts";
 import type { StartRequest } from "../../sandbox/start_request.ts";
 import { type Program, programOf } from "./programs.ts";
 import { giveSettings } from "./give_settings.ts";
 import { inside, runAsRoot } from "../../inside/runner.ts";
+import { AGENT_FILES, type AgentFiles, AGENTS, HISTORIES } from "./slices.ts";
+import { without } from "../../../lib/json.ts";
+import type { Start } from "../../sandbox/feature.ts";
 
 interface Wanted {
   tool: Tool;
@@ -48,7 +48,7 @@ async function wantedOf(
     variables: setup.variables,
     command: program.command,
     login: login && JSON.stringify(login),
-    isHostImage: usesHostImage(sandbox),
+    isHostImage: sandbox.usesHostImage,
     isOwnFolder: isFree(tool.folder?.name ?? ""),
   });
   const stamps = setup.files.map(({ path, info }) => [path, info.size, info.mtime, info.mode]);
@@ -63,7 +63,7 @@ export async function isCurrent(
   tool: Tool,
 ): Promise<boolean> {
   const { hash } = await wantedOf(request, sandbox, request.resolved.config, tool);
-  return sandbox.record.agents?.[tool.name]?.setup === hash;
+  return sandbox.read(AGENTS)[tool.name]?.setup === hash;
 }
 
 function asRoot(sandbox: Sandbox, script: string): Promise<void> {
@@ -109,16 +109,13 @@ async function relink(
   await inside(sandbox).run("exec sh -s", [], { input });
 }
 
-async function give(
-  sandbox: Sandbox,
-  config: Config,
-  wanted: Wanted,
-  before?: GivenAgent,
-): Promise<GivenAgent> {
+async function give(start: Start, wanted: Wanted): Promise<void> {
+  const { sandbox } = start;
   const { tool: { name, isSetUp }, program: { command, program, send }, setup, hash } = wanted;
-  if (program !== before?.program) await send?.();
+  const before = sandbox.read(AGENT_FILES)[name];
+  if (program !== sandbox.read(AGENTS)[name]?.program) await send?.();
   const [{ settings, leftOut }] = await Promise.all([
-    giveSettings(sandbox, config, setup.settings, before?.settings ?? {}).catch((error) => {
+    giveSettings(start, setup.settings, before?.settings ?? {}).catch((error) => {
       warn(`${name} lacks your settings: ${describeError(error)}`);
       return { settings: before?.settings ?? {}, leftOut: [] };
     }),
@@ -126,55 +123,36 @@ async function give(
   ]);
   const { copies } = setup;
   await relink(sandbox, name, before?.copies ?? [], copies);
-  return {
-    command,
-    program,
-    setup: hash,
-    isSetUp,
-    settings,
-    copies,
-    leftOut: [...setup.leftOut, ...leftOut],
-  };
+  const given = { command, program, setup: hash, isSetUp, leftOut: [...setup.leftOut, ...leftOut] };
+  sandbox.set(AGENTS, { ...sandbox.read(AGENTS), [name]: given });
+  sandbox.set(AGENT_FILES, { ...sandbox.read(AGENT_FILES), [name]: { settings, copies } });
 }
 
-async function takeBack(
-  sandbox: Sandbox,
-  config: Config,
-  name: string,
-  given: GivenAgent,
-): Promise<void> {
+async function takeBack(start: Start, name: string, given: AgentFiles): Promise<void> {
+  const { sandbox } = start;
   const plans = Object.keys(given.settings).map((path) => ({
     path,
     shown: "",
     settings: [],
     defaults: {},
   }));
-  await giveSettings(sandbox, config, plans, given.settings);
+  await giveSettings(start, plans, given.settings);
   await relink(sandbox, name, given.copies, []);
   await asRoot(sandbox, `rm -rf ${LAUNCHERS}/${name} ${COPIES}/${name} ${PROGRAMS}/${name}@*`);
+  sandbox.set(AGENTS, without(sandbox.read(AGENTS), name));
+  sandbox.set(AGENT_FILES, without(sandbox.read(AGENT_FILES), name));
 }
 
-export async function giveAgents(
-  request: StartRequest,
-  sandbox: Sandbox,
-  config: Config,
-): Promise<void> {
-  const { record, record: { kit } } = sandbox;
-  const agents = { ...record.agents };
-  if (kit && !record.agents && !(await runningCommands(sandbox)).length) emptyOldLogins(kit);
-  for (const [name, given] of Object.entries(agents)) {
-    if (config.tools.some((it) => it.name === name)) continue;
-    await takeBack(sandbox, config, name, given);
-    delete agents[name];
+export async function giveAgents(start: Start): Promise<void> {
+  const { sandbox, config, request } = start;
+  for (const [name, given] of Object.entries(sandbox.read(AGENT_FILES))) {
+    if (!config.tools.some((it) => it.name === name)) await takeBack(start, name, given);
   }
   for (const tool of config.tools) {
-    const [wanted, before] = [await wantedOf(request, sandbox, config, tool), agents[tool.name]];
-    if (before?.setup !== wanted.hash) {
-      agents[tool.name] = await give(sandbox, config, wanted, before);
-    }
+    const wanted = await wantedOf(request, sandbox, config, tool);
+    if (sandbox.read(AGENTS)[tool.name]?.setup !== wanted.hash) await give(start, wanted);
   }
-  const histories = [
-    ...new Set([...record.histories ?? [], ...config.tools.flatMap((it) => it.history)]),
-  ];
-  sandbox.update({ agents, histories });
+  sandbox.write(HISTORIES, [
+    ...new Set([...sandbox.read(HISTORIES), ...config.tools.flatMap((it) => it.history)]),
+  ]);
 }

@@ -2,16 +2,14 @@
 
 import { randomHex } from "../../../lib/hash.ts";
 import { shellQuote } from "../../../lib/text.ts";
-import type { Config } from "../../config/model.ts";
 import { writingScript } from "./delivery.ts";
 import { commandOf } from "./may_hold_secret.ts";
 import { mergedText, parseSettings, type Setting } from "./settings.ts";
 import { MAX_SETTINGS_BYTES, type SettingsPlan } from "./setup.ts";
-import { capture, jobOf } from "../../inside/jobs.ts";
-import type { GivenAgent, Sandbox } from "../../sandbox/sandbox.ts";
-import { freshVariables } from "../../sandbox/variables.ts";
+import type { AgentFiles, GivenAgent } from "./slices.ts";
+import type { Start } from "../../sandbox/feature.ts";
 
-type Given = Pick<GivenAgent, "settings" | "leftOut">;
+type Given = Pick<GivenAgent, "leftOut"> & Pick<AgentFiles, "settings">;
 
 /** The program of an MCP server, and the paths that it is handed. */
 function needsOf({ servers }: SettingsPlan, { path, value }: Setting): string[] {
@@ -22,8 +20,7 @@ function needsOf({ servers }: SettingsPlan, { path, value }: Setting): string[] 
 }
 
 export async function giveSettings(
-  sandbox: Sandbox,
-  config: Config,
+  { runCommand }: Start,
   all: readonly SettingsPlan[],
   before: Given["settings"],
 ): Promise<Given> {
@@ -33,11 +30,7 @@ export async function giveSettings(
   const given: Given = { settings: {}, leftOut: [] };
   if (!plans.length) return given;
   const inside = async (input: string) => {
-    const job = jobOf(sandbox, {
-      argv: ["/bin/sh", "-es"],
-      variables: freshVariables(config, sandbox.slot.host),
-    });
-    return (await capture(sandbox, job, {
+    return (await runCommand(["/bin/sh", "-es"], {
       input,
       maxBytes: MAX_SETTINGS_BYTES,
       timeoutMs: 120_000,

@@ -5,7 +5,7 @@ import { sha256 } from "../../../lib/hash.ts";
 import { basename, join, relative } from "node:path";
 import { runPipeline, runStreaming } from "../../../lib/process.ts";
 import { progress } from "../../../lib/report.ts";
-import type { Config, Recipe, Tool } from "../../config/model.ts";
+import type { Tool } from "../../config/model.ts";
 import { writableFolders } from "../../config/resolve/mounts.ts";
 import { packagesOf } from "../../config/resolve/tools.ts";
 import { ensureBuilt, planBuild } from "../../image/built_image.ts";
@@ -14,10 +14,11 @@ import { isSystem } from "../toolchains/find.ts";
 import { findInstallation, type Installation } from "./installation.ts";
 import { packed } from "./packing.ts";
 import { PROGRAMS } from "../../config/tables/tool_places.ts";
-import type { GivenAgent, Sandbox, SandboxRecord } from "../../sandbox/sandbox.ts";
-import { usesHostImage } from "../host_settings/give.ts";
+import { AGENT_FILES, AGENTS, type GivenAgent } from "./slices.ts";
+import type { Sandbox } from "../../sandbox/sandbox.ts";
 import type { StartRequest } from "../../sandbox/start_request.ts";
 import { beside, inside } from "../../inside/runner.ts";
+import { TOOLCHAIN_FOLDERS } from "../toolchains/slices.ts";
 import unpackProgram from "./unpack_program.sh" with { type: "text" };
 import packBuiltProgram from "./pack_built_program.sh" with { type: "text" };
 
@@ -33,7 +34,7 @@ function unpacking(sandbox: Sandbox, folder: string, name: string): Promise<stri
 /** In /usr, or in a toolchain whose store has this very version. */
 function isShownIn(sandbox?: Sandbox): (path: string) => boolean {
   return (path) =>
-    isSystem(path) || !!sandbox?.record.toolchains?.some(({ paths: [root], source }) => {
+    isSystem(path) || !!sandbox?.read(TOOLCHAIN_FOLDERS).some(({ paths: [root], source }) => {
       if (!source || !isWithin(path, root!)) return false;
       const file = lstat(path)?.isDirectory && lstat(join(path, "package.json"))
         ? join(path, "package.json")
@@ -62,7 +63,7 @@ export async function requireInstalled(request: StartRequest, sandbox?: Sandbox)
     const tool of tools.filter(({ name }) => name === request.tool || !flags.tools?.includes(name))
   ) {
     const isMounted = mounts.some(({ target }) => basename(target) === tool.name);
-    if (!envs.PATH && !isMounted && !sandbox?.record.agents?.[tool.name]) {
+    if (!envs.PATH && !isMounted && !sandbox?.read(AGENT_FILES)[tool.name]) {
       await installationOf(request, tool, sandbox);
     }
   }
@@ -81,11 +82,6 @@ async function fromHost(sandbox: Sandbox, name: string, found: Installation): Pr
     return runStreaming(await unpacking(sandbox, folder, name), packed(found));
   };
   return { command, program, send: found.parts.length ? send : undefined };
-}
-
-/** Those that the container's image was built with. The first release did not note them. */
-export function builtAgents({ image, kit }: SandboxRecord, config: Config): Recipe["tools"] {
-  return image.agents ?? packagesOf(config.tools.filter(({ name }) => kit && name in kit.commands));
 }
 
 /** The image is built again with the agent in it, and the agent is taken from there. */
@@ -118,25 +114,16 @@ export async function programOf(
 ): Promise<Program> {
   const { record } = sandbox;
   const { config } = request.resolved;
-  if (usesHostImage(sandbox)) {
+  if (sandbox.usesHostImage) {
     // It may only be off this terminal's PATH.
     const found = await installationOf(request, tool, sandbox).catch(() => undefined);
-    const { command, program } = record.agents?.[tool.name] ?? {};
+    const { command, program } = sandbox.read(AGENTS)[tool.name] ?? {};
     return found ? fromHost(sandbox, tool.name, found) : { command, program };
   }
   const isBuilt = config.image.kind === "recipe" ||
     config.image.kind === "host" && record.engine.remote;
-  const isIn = builtAgents(record, config).some(({ name }) => name === tool.name);
+  const isIn = record.image.agents?.some(({ name }) => name === tool.name);
   return isBuilt && tool.package && !isIn && !record.ownerPid
     ? fromBuild(request, sandbox, tool)
     : {};
-}
-
-/** For a new container, which has only what is in HOME. */
-export function forgottenPrograms(old?: Sandbox): SandboxRecord["agents"] {
-  const given = Object.entries(old?.record.agents ?? {});
-  return old &&
-    Object.fromEntries(
-      given.map(([name, { settings, copies }]) => [name, { settings, copies, leftOut: [] }]),
-    );
 }

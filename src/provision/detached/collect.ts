@@ -11,6 +11,7 @@ import { isSupervised, isUp, revive } from "../../sandbox/supervisor_client.ts";
 import { type Answer, fetchPiece, FORGET, MAX_ANSWER_BYTES, type RunFolder } from "./fetch.ts";
 import { DetachedRun, type Ending, LOST, TIMED_OUT } from "./run.ts";
 import { inside, type Runner } from "../../inside/runner.ts";
+import { homeVolume } from "../home/slices.ts";
 
 const BOUNDS = { maxBytes: MAX_ANSWER_BYTES, timeoutMs: 120_000 };
 /** More than is ever kept inside. The agent could go on claiming that there is another. */
@@ -28,7 +29,7 @@ function whileRunning(sandbox: Sandbox): RunFolder {
 /** No runner can be seen from there, so this is only for a container that is known not to run. */
 async function whileStopped(sandbox: Sandbox): Promise<RunFolder> {
   return readerOf(
-    onVolume(sandbox, sandbox.record.homeVolume!, await helperOf(sandbox)),
+    onVolume(sandbox, homeVolume(sandbox), await helperOf(sandbox)),
     "/volume",
   );
 }

@@ -13,17 +13,18 @@ import { readStored, type StoredFormat, writeStored } from "../../../lib/stored.
 import { TOOLS } from "../../config/tables/tools.ts";
 import type { Sandbox, Slot } from "../../sandbox/sandbox.ts";
 import { helperOf, onVolume } from "../../inside/volumes.ts";
-import { oldToolVolumes, UNPACK } from "./beside.ts";
 import { ownerText } from "../../engine/container.ts";
-import { volumeAt } from "../../engine/helpers.ts";
-import { beside } from "../../inside/runner.ts";
+import { HISTORIES } from "../agent_clis/slices.ts";
+import { HOME, homeVolume } from "./slices.ts";
 import pack from "./pack_conversations.sh" with { type: "text" };
+import unpack from "./unpack.sh" with { type: "text" };
+import * as v from "valibot";
 
 const MAX_BYTES = 4 * 1024 ** 3;
 
 const FORMAT: StoredFormat = {
   version: 1,
-  required: ["project"],
+  shape: v.object({ project: v.string() }),
   remedy: "`sandbox down --purge` deletes the conversations that it stands for.",
 };
 
@@ -37,20 +38,18 @@ function archiveOf({ slot, record }: Sandbox): string {
 
 /** For a sandbox that has stopped. Says whether there were any. */
 export async function keepConversations(sandbox: Sandbox): Promise<boolean> {
-  const { slot, record: { homeVolume, homeSince, project, histories = [] } } = sandbox;
-  const old = oldToolVolumes(sandbox, "/volume");
-  if (!homeSince && !old.length) return false;
+  const { slot, record: { project } } = sandbox;
+  if (!sandbox.read(HOME)!.since) return false;
   const patterns = [
-    ...new Set([...Object.values(TOOLS).flatMap((it) => it.history), ...histories]),
+    ...new Set([...Object.values(TOOLS).flatMap((it) => it.history), ...sandbox.read(HISTORIES)]),
   ];
   const [archive, helper] = [archiveOf(sandbox), await helperOf(sandbox)];
   const draft = slot.path("conversations.part");
   let size = 0;
   try {
     using file = Deno.openSync(draft, { write: true, create: true, truncate: true, mode: 0o600 });
-    const mounts = [...old, ...homeVolume ? [volumeAt(homeVolume, "/volume")] : []];
     await runStreaming(
-      await beside(sandbox, "volumeEditor", { root: helper, mounts }).argv(pack, patterns),
+      await onVolume(sandbox, homeVolume(sandbox), helper).argv(pack, patterns),
       undefined,
       async (tar) => {
         for await (const chunk of tar) {
@@ -79,8 +78,8 @@ export const hasConversations = (sandbox: Sandbox): boolean => !!lstat(archiveOf
 /** Into a HOME that is new. */
 export async function restoreConversations(sandbox: Sandbox): Promise<void> {
   const archive = archiveOf(sandbox);
-  const argv = await onVolume(sandbox, sandbox.record.homeVolume!, await helperOf(sandbox)).argv(
-    UNPACK,
+  const argv = await onVolume(sandbox, homeVolume(sandbox), await helperOf(sandbox)).argv(
+    unpack,
     [ownerText(sandbox.record.account)],
   );
   await runStreaming(argv, Deno.openSync(archive).readable).catch((error) => {

@@ -1,59 +1,12 @@
-/** Gives the container the host's certificate authorities, its time zone and the project's path. */
+/** Gives the container the host's certificate authorities and its time zone. */
 
 import { isWithin, stat } from "../../../lib/files.ts";
 import { shellQuote } from "../../../lib/text.ts";
-import {
-  changedAt,
-  namedCertificates,
-  readCertificates,
-  SYSTEM_BUNDLES,
-} from "../../host/certificates.ts";
-import { timeZone, ZONES } from "../../host/time_zone.ts";
-import { placesScript } from "../../lifecycle/plan/links.ts";
-import type { HostSettings, Sandbox } from "../../sandbox/sandbox.ts";
+import { readCertificates, SYSTEM_BUNDLES } from "../../host/certificates.ts";
+import { ZONES } from "../../host/time_zone.ts";
+import type { Sandbox } from "../../sandbox/sandbox.ts";
 import { runAsRoot } from "../../inside/runner.ts";
-
-/** Programs that carry a list of their own are pointed at the system's, unless something else has. */
-export const TRUST_PREAMBLE = `for bundle in ${SYSTEM_BUNDLES.join(" ")}; do
-  [ -s $bundle ] || continue
-  export ${
-  ["NODE_EXTRA_CA_CERTS", "SSL_CERT_FILE", "REQUESTS_CA_BUNDLE"]
-    .map((name) => `${name}="\${${name}:-$bundle}"`).join(" ")
-}
-  break
-done`;
-
-/** Where the image lacks the user's locale, text should still be UTF-8, and perl should not warn. */
-export const LOCALE_PREAMBLE = `case $(locale 2>&1 >/dev/null) in *"Cannot set"*)
-  unset LC_ALL $(locale 2>/dev/null | sed -n 's/^\\(LC_[A-Z]*\\)=.*/\\1/p'); export LANG=C.UTF-8 ;;
-esac`;
-
-export function usesHostImage({ record: { shape, engine } }: Sandbox): boolean {
-  return shape.image === "host" && !engine.remote;
-}
-
-/** A terminal that lacks a variable must not take an authority away from a running agent. */
-function wanted(sandbox: Sandbox): HostSettings {
-  const { record, slot: { host } } = sandbox;
-  const isForeign = !usesHostImage(sandbox);
-  // The host image has the bundle as it was then.
-  const isNews = (path: string) => isForeign || changedAt(path)! > Date.parse(record.createdAt);
-  const paths = [
-    ...record.hostSettings?.certificates.map(({ path }) => path) ?? [],
-    ...SYSTEM_BUNDLES.filter(stat).slice(0, 1).filter(isNews),
-    ...namedCertificates(host.env),
-  ];
-  return {
-    certificates: [...new Set(paths)].map((path) => ({ path, changedAt: changedAt(path) })),
-    zone: isForeign && !sandbox.isSnapshot ? timeZone(host.env) : undefined,
-    places: placesScript(sandbox) || undefined,
-  };
-}
-
-export function hasHostSettings(sandbox: Sandbox): boolean {
-  const given = sandbox.record.hostSettings ?? { certificates: [] };
-  return JSON.stringify(given) === JSON.stringify(wanted(sandbox));
-}
+import { hasHostSettings, HOST_SETTINGS, wantedSettings } from "./slices.ts";
 
 /** Each bundle is replaced, never written through, since it may be a link into a mount. */
 function certificateScript(paths: readonly string[]): string {
@@ -80,8 +33,8 @@ function zoneScript(zone: string): string {
 
 export async function giveHostSettings(sandbox: Sandbox): Promise<void> {
   if (hasHostSettings(sandbox)) return;
-  const hostSettings = wanted(sandbox);
-  const { certificates, zone, places } = hostSettings;
+  const hostSettings = wantedSettings(sandbox);
+  const { certificates, zone } = hostSettings;
   // A user who mounts something there has made their own arrangement.
   const isFree = (folder: string) =>
     !sandbox.record.binds.some(({ target }) =>
@@ -93,10 +46,7 @@ export async function giveHostSettings(sandbox: Sandbox): Promise<void> {
       ? certificateScript(certificates.map(({ path }) => path))
       : "",
     zone && isFree(ZONES) ? zoneScript(zone) : "",
-    places && places !== sandbox.record.hostSettings?.places
-      ? `chmod u+w / 2>/dev/null || :\n${places}`
-      : "",
   ].join("\n");
   await runAsRoot(sandbox, input);
-  sandbox.update({ hostSettings });
+  sandbox.write(HOST_SETTINGS, hostSettings);
 }

@@ -11,7 +11,16 @@ import type { Config } from "../../config/model.ts";
 import type { ContainerInfo } from "../../engine/engine.ts";
 import { clientOf, startService } from "../../engine/services.ts";
 import { ensurePulled } from "../../image/pull.ts";
-import type { RunningServices, Sandbox, ServiceRecord } from "../../sandbox/sandbox.ts";
+import type { Sandbox } from "../../sandbox/sandbox.ts";
+import {
+  hashOf,
+  namesOf,
+  RUNNING_SERVICES,
+  SERVICE_VOLUMES,
+  type ServiceRecord,
+  SERVICES,
+  servicesOf,
+} from "./slices.ts";
 import {
   createBeside,
   neighbourOf,
@@ -23,25 +32,16 @@ import { endOfLog } from "./log.ts";
 import { nameInSandbox, nameInService } from "./names.ts";
 import { planService, serviceVariables } from "./plan.ts";
 import { awaitReady } from "./readiness.ts";
-import { hashOf, namesOf } from "./slices.ts";
-
-const runningOf = ({ record }: Sandbox): RunningServices =>
-  record.running!.services ?? { names: "", pids: {} };
-
-function without<T>(table: Record<string, T>, name: string): Record<string, T> {
-  return Object.fromEntries(Object.entries(table).filter(([key]) => key !== name));
-}
+import { without } from "../../../lib/json.ts";
 
 /** With no `made`, the service is forgotten. With no `pid`, it is not ready. */
 function note(sandbox: Sandbox, name: string, made?: ServiceRecord, pid?: number): void {
-  const { services = {}, running } = sandbox.record;
-  const { names, pids } = runningOf(sandbox);
-  sandbox.update({
-    services: made ? { ...services, [name]: made } : without(services, name),
-    running: {
-      ...running!,
-      services: { names, pids: pid ? { ...pids, [name]: pid } : without(pids, name) },
-    },
+  const { names, pids } = sandbox.read(RUNNING_SERVICES);
+  const services = servicesOf(sandbox);
+  sandbox.set(SERVICES, made ? { ...services, [name]: made } : without(services, name));
+  sandbox.write(RUNNING_SERVICES, {
+    names,
+    pids: pid ? { ...pids, [name]: pid } : without(pids, name),
   });
 }
 
@@ -66,7 +66,7 @@ export async function pullBeside(
 }
 
 async function create(sandbox: Sandbox, config: Config, name: string): Promise<void> {
-  const { engine, slot, record } = sandbox;
+  const { engine, slot } = sandbox;
   const service = config.services[name]!;
   const variables = serviceVariables(service, slot.host);
   for (const [key, text] of Object.entries(service.envs)) {
@@ -75,9 +75,10 @@ async function create(sandbox: Sandbox, config: Config, name: string): Promise<v
   }
   await pullBeside(sandbox, service.image);
   // A new name each time, so that a volume whose record was lost is never taken for a new one.
-  const volumeFor = (key: string) =>
-    (record.serviceVolumes ??= {})[key] ??= `ws-${slot.id}-${randomHex(3)}-${name}`;
+  const volumes = { ...sandbox.read(SERVICE_VOLUMES) };
+  const volumeFor = (key: string) => volumes[key] ??= `ws-${slot.id}-${randomHex(3)}-${name}`;
   const spec = planService(config, await neighbourOf(sandbox), name, variables, volumeFor);
+  sandbox.set(SERVICE_VOLUMES, volumes);
   note(sandbox, name, {
     container: spec.name,
     image: service.image,
@@ -91,7 +92,7 @@ async function create(sandbox: Sandbox, config: Config, name: string): Promise<v
 
 /** Removes those that are of no more use, and gives the containers of the others. */
 async function sortOut(sandbox: Sandbox, config: Config): Promise<Map<string, ContainerInfo>> {
-  const made = Object.entries(sandbox.record.services ?? {});
+  const made = Object.entries(servicesOf(sandbox));
   const found = await sandbox.engine.containers(made.map(([, { container }]) => container));
   const kept = new Map<string, ContainerInfo>();
   for (const [name, { container, hash, wasReady }] of made) {
@@ -115,25 +116,29 @@ async function bringUp(
   name: string,
   info?: ContainerInfo,
 ): Promise<void> {
-  const { engine, record } = sandbox;
-  const [service, names, { pids }] = [config.services[name]!, namesOf(config), runningOf(sandbox)];
+  const { engine } = sandbox;
+  const [service, names, { pids }] = [
+    config.services[name]!,
+    namesOf(config),
+    sandbox.read(RUNNING_SERVICES),
+  ];
   const wasUp = Object.hasOwn(pids, name);
   if (!info?.isRunning) {
     if (info && wasUp) {
       const log = await endOfLog(engine, info.name);
       warn(`the service ${name} had ended with status ${info.exitCode}. ${log}`);
-      note(sandbox, name, record.services![name]);
+      note(sandbox, name, servicesOf(sandbox)[name]);
     }
     progress(`Starting the service ${name}`);
     await starting(`the service ${name}`, async () => {
       if (info) await verifyBeside(sandbox, info);
       else await create(sandbox, config, name);
-      const { container } = record.services![name]!;
+      const { container } = servicesOf(sandbox)[name]!;
       await startService(engine, container);
       await verifyStarted(sandbox, container);
     });
   }
-  const made = record.services![name]!;
+  const made = servicesOf(sandbox)[name]!;
   if (made.names !== names) await nameInService(sandbox, name, names);
   const isReady = info?.isRunning && wasUp && pids[name] === info.pid;
   const { pid } = isReady ? info : await awaitReady(sandbox, name, service);
@@ -142,16 +147,15 @@ async function bringUp(
 
 export async function applyServices(sandbox: Sandbox, config: Config): Promise<void> {
   const names = namesOf(config);
-  const hadAny = Object.keys(sandbox.record.services ?? {}).length > 0;
+  const hadAny = Object.keys(servicesOf(sandbox)).length > 0;
   // Before any is removed, so that a slip in an image's name leaves the old one running.
   for (const [name, service] of Object.entries(config.services)) {
-    if ((sandbox.record.services?.[name]?.image ?? service.image) === service.image) continue;
+    if ((servicesOf(sandbox)[name]?.image ?? service.image) === service.image) continue;
     await starting(`the service ${name}`, () => pullBeside(sandbox, service.image));
   }
-  if (runningOf(sandbox).names !== names || hadAny && !names) {
+  if (sandbox.read(RUNNING_SERVICES).names !== names || hadAny && !names) {
     await nameInSandbox(sandbox, names);
-    const services = { ...runningOf(sandbox), names };
-    sandbox.update({ running: { ...sandbox.record.running!, services } });
+    sandbox.write(RUNNING_SERVICES, { ...sandbox.read(RUNNING_SERVICES), names });
   }
   const kept = await sortOut(sandbox, config);
   // One after another, so that a later one may rely on an earlier.

@@ -18,6 +18,7 @@ import {
   verifyStarted,
 } from "./containers.ts";
 import { planBeside } from "./plan.ts";
+import { SERVICES, servicesOf } from "./slices.ts";
 
 export type ServiceProgram = Pick<ServiceSpec, "image" | "entrypoint" | "command">;
 
@@ -46,7 +47,7 @@ export function withContainer<T>(
     // Those of a session that was killed.
     const left = (await containersBeside(sandbox)).filter((it) => !it.isRunning);
     await removeBeside(sandbox, left.filter((it) => !isService(sandbox, it)));
-    sandbox.update({ services: sandbox.record.services ?? {} });
+    sandbox.write(SERVICES, servicesOf(sandbox));
     const spec = {
       ...planBeside(config, await neighbourOf(sandbox), `server-${randomHex(4)}`),
       ...program,

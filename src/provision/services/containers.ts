@@ -9,13 +9,20 @@ import { ownerId, type Sandbox } from "../../sandbox/sandbox.ts";
 import type { Variables } from "../../sandbox/variables.ts";
 import { verifyContainer } from "../../sandbox/verify.ts";
 import { joinedBy, type Neighbour } from "./plan.ts";
-import { SERVICE_LABEL } from "./slices.ts";
+import { SERVICE_LABEL, SERVICES, servicesOf } from "./slices.ts";
+import { UPLINK } from "../../network/slices.ts";
 
 /** For a database to write out what it has. */
 const GRACE_SECONDS = 10;
 
-export async function neighbourOf({ slot, record }: Sandbox): Promise<Neighbour> {
-  return { ...record, id: slot.id, owner: await ownerId(slot.host) };
+export async function neighbourOf(sandbox: Sandbox): Promise<Neighbour> {
+  const { slot, record } = sandbox;
+  return {
+    ...record,
+    hostAddress: sandbox.read(UPLINK)?.host,
+    id: slot.id,
+    owner: await ownerId(slot.host),
+  };
 }
 
 /** An engine's own config can add to a container, so this is asked before anything in it runs. */
@@ -65,13 +72,13 @@ export async function createBeside(
 
 /** Its services, and the MCP servers of its sessions. Without `services`, there never was one. */
 export async function containersBeside(sandbox: Sandbox): Promise<ContainerInfo[]> {
-  const { engine, slot, record } = sandbox;
-  if (!record.services) return [];
+  const { engine, slot } = sandbox;
+  if (!sandbox.read(SERVICES)) return [];
   return await engine.containers(await engine.labelled("container", `${SERVICE_LABEL}=${slot.id}`));
 }
 
-export function isService({ record }: Sandbox, { name }: ContainerInfo): boolean {
-  return Object.values(record.services ?? {}).some(({ container }) => container === name);
+export function isService(sandbox: Sandbox, { name }: ContainerInfo): boolean {
+  return Object.values(servicesOf(sandbox)).some(({ container }) => container === name);
 }
 
 /** One that cannot be stopped is removed. Its volumes stay. */

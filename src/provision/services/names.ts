@@ -5,6 +5,7 @@ import { shellQuote } from "../../../lib/text.ts";
 import { execInService, sharesHosts } from "../../engine/services.ts";
 import type { Sandbox } from "../../sandbox/sandbox.ts";
 import { runAsRoot } from "../../inside/runner.ts";
+import { servicesOf } from "./slices.ts";
 
 const MARK = "# services";
 
@@ -30,11 +31,11 @@ export async function nameInSandbox(sandbox: Sandbox, names: string): Promise<vo
 
 /** For one that runs, and was made when there were other services. */
 export async function nameInService(sandbox: Sandbox, name: string, names: string): Promise<void> {
-  const { engine, record } = sandbox;
+  const { engine } = sandbox;
   if (sharesHosts(engine.facts)) return;
   const argv = ["/bin/sh", "-ec", hostsScript(names)];
   const limits = { user: "0:0", maxBytes: 64 * 1024, timeoutMs: 60_000 };
-  const outcome = await execInService(engine, record.services![name]!.container, argv, limits)
+  const outcome = await execInService(engine, servicesOf(sandbox)[name]!.container, argv, limits)
     .catch(() => undefined);
   if (outcome?.code === 0) return;
   warn(

@@ -5,20 +5,20 @@ import type { Config, Service } from "../../config/model.ts";
 import { referencedVariable } from "../../config/schema/variables.ts";
 import type { ServiceSpec } from "../../engine/services.ts";
 import type { Host } from "../../host/user.ts";
-import { hostsFile } from "../../network/uplink.ts";
-import { DEFAULT_SHM, HOSTNAME } from "../../lifecycle/plan/containers.ts";
+import { DEFAULT_SHM, HOSTNAME, hostsFile } from "../../sandbox/container_defaults.ts";
 import { userNamespace } from "../../engine/container.ts";
-import { LABELS, type SandboxRecord } from "../../sandbox/sandbox.ts";
+import { LABELS } from "../../sandbox/sandbox.ts";
+import type { SandboxRecord } from "../../sandbox/record.ts";
 import type { Variables } from "../../sandbox/variables.ts";
 import { hostsLines } from "./names.ts";
 import { namesOf, SERVICE_LABEL } from "./slices.ts";
 
 /** The sandbox that they run beside. */
 export interface Neighbour
-  extends
-    Pick<SandboxRecord, "containers" | "engine" | "account" | "uplink" | "project" | "runsc"> {
+  extends Pick<SandboxRecord, "containers" | "engine" | "account" | "project" | "runsc"> {
   id: string;
   owner: string;
+  hostAddress?: string;
 }
 
 /**
@@ -53,7 +53,7 @@ export function planBeside(
     // runsc cannot join a user namespace, and need not.
     userns: site.runsc ? undefined : userNamespace(site.engine, site.account) && joined,
     hostname: HOSTNAME,
-    hosts: hostsFile(HOSTNAME, site.uplink?.host) + hostsLines(namesOf(config)),
+    hosts: hostsFile(site.hostAddress) + hostsLines(namesOf(config)),
     caps: ROOT_CAPS,
     // Otherwise a service would be a way round the user's limits.
     shm: DEFAULT_SHM,

@@ -8,6 +8,7 @@ import type { ContainerInfo } from "../../engine/engine.ts";
 import { execInService } from "../../engine/services.ts";
 import type { Sandbox } from "../../sandbox/sandbox.ts";
 import { endOfLog, quoted } from "./log.ts";
+import { servicesOf } from "./slices.ts";
 
 const PAUSE_MS = 250;
 /** A check that hangs must leave time for another. */
@@ -23,8 +24,8 @@ export async function awaitReady(
   name: string,
   { ready, readySeconds }: Service,
 ): Promise<ContainerInfo> {
-  const { engine, record } = sandbox;
-  const { container } = record.services![name]!;
+  const { engine } = sandbox;
+  const { container } = servicesOf(sandbox)[name]!;
   const deadline = performance.now() + readySeconds * 1000;
   const failure = async (what: string, remedy: string, said = "") =>
     new Failure(

@@ -1,22 +1,65 @@
-/** `volumes`: folders that outlast the container. Each is this sandbox's alone, and goes with `down`. */
+/** Plans and fills the config's `volumes`. */
 
+import type { Steps } from "../../sandbox/feature.ts";
+import { type Bind, ownerText } from "../../engine/container.ts";
 import type { Sandbox } from "../../sandbox/sandbox.ts";
 import { imageOf, onVolume } from "../../inside/volumes.ts";
-import { ownerText } from "../../engine/container.ts";
+import { inside } from "../../inside/runner.ts";
+import { isWithin } from "../../../lib/files.ts";
+import { allSettled } from "../../../lib/promises.ts";
+import { VOLUMES } from "./slices.ts";
+import { valueOf } from "../../sandbox/slice.ts";
+import { volumeAt } from "../../engine/helpers.ts";
+import { harmless } from "../../../lib/errors.ts";
 import fill from "./fill.sh" with { type: "text" };
 
-/** Arguments: the owner, and the volumes' places. An engine may give an empty one to root again. */
-export const OWN_TOPS = 'PATH=/usr/bin:/bin:$PATH; chown "$@"';
-
-export async function prepareVolume(
-  sandbox: Sandbox,
-  target: string,
-  labels: Record<string, string>,
-): Promise<void> {
-  const volume = sandbox.record.volumes![target]!;
-  await sandbox.engine.ensureVolume(volume, labels);
-  await onVolume(sandbox, volume, imageOf(sandbox)).run(fill, [
-    ownerText(sandbox.record.account),
-    target,
-  ]);
+function mountedOf(sandbox: Sandbox): Bind[] {
+  const names = Object.values(sandbox.read(VOLUMES));
+  return sandbox.record.binds.filter(({ source }) => names.includes(source));
 }
+
+export const steps: Steps = {
+  plan({ config: { volumes, workspace }, prefix, existing }) {
+    // A snapshot is a volume itself, and must be empty until it is filled.
+    const targets = volumes.filter((it) =>
+      workspace.mode !== "snapshot" || !isWithin(it, workspace.target)
+    );
+    const fresh = targets.map((target, index) => [target, `${prefix}-kept-${index}`]);
+    const names: Record<string, string> = {
+      ...Object.fromEntries(fresh),
+      ...existing?.read(VOLUMES),
+    };
+    // An engine may give an empty one to root again, so the owner is set once more inside.
+    return {
+      mounts: targets.map((it) => volumeAt(names[it]!, it)),
+      owned: targets,
+      slices: [valueOf(VOLUMES, names)],
+    };
+  },
+
+  async makeVolumes(sandbox, labels) {
+    await allSettled(
+      mountedOf(sandbox).map(async ({ source, target }) => {
+        await sandbox.engine.ensureVolume(source, labels);
+        await onVolume(sandbox, source, imageOf(sandbox)).run(fill, [
+          ownerText(sandbox.record.account),
+          target,
+        ]);
+      }),
+    );
+  },
+
+  /** In a snapshot these are plain folders. */
+  async provide({ sandbox, config }) {
+    if (!sandbox.isSnapshot || sandbox.record.stage === "set-up" || !config.volumes.length) return;
+    await inside(sandbox).run('mkdir -p "$@"', config.volumes).catch(
+      harmless("the command that needs it says so"),
+    );
+  },
+
+  searches: (sandbox, removal) => ({
+    folders: (removal === "sandbox" ? mountedOf(sandbox) : []).map((
+      { target },
+    ) => ["repositories", target]),
+  }),
+};

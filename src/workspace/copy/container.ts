@@ -7,7 +7,8 @@ import { type ContainerSpec, type Owner, userNamespace } from "../../engine/cont
 import { traitsOf } from "../../engine/traits.ts";
 import { helperContainer } from "../../image/helper.ts";
 import { ownProgram } from "../../image/own_program.ts";
-import type { MirrorRecord, Sandbox } from "../../sandbox/sandbox.ts";
+import { type MirrorRecord, MIRRORS } from "./slices.ts";
+import type { Sandbox } from "../../sandbox/sandbox.ts";
 import { claimVolume } from "../../inside/volumes.ts";
 import { helperArgv, volumeAt } from "../../engine/helpers.ts";
 
@@ -35,7 +36,7 @@ export async function copyServerArgv(
 }
 
 export async function claimCopies(sandbox: Sandbox, labels: Record<string, string>): Promise<void> {
-  for (const spec of sandbox.record.mirrors ?? []) {
+  for (const spec of sandbox.read(MIRRORS)) {
     await claimVolume(sandbox, spec.volume, ownerOf(sandbox), labels);
     // The engine would make the folders above another mount as root's, and no file could enter them.
     const above = spec.covered.filter((it) => it.includes("/")).map((it) => `/copy/${dirname(it)}`);

@@ -18,10 +18,13 @@ import { RemoteEnd } from "./remote.ts";
 import { Tree } from "./tree.ts";
 import type { Policy } from "./verdict.ts";
 import { findGuards } from "../covers/guards.ts";
-import type { MirrorRecord, Sandbox } from "../../sandbox/sandbox.ts";
-import type { Flush, Flushed } from "../../sandbox/supervisor_calls.ts";
+import { type MirrorRecord, MIRRORS } from "./slices.ts";
+import type { Sandbox } from "../../sandbox/sandbox.ts";
+import type { Flush, Flushed } from "./flushed.ts";
 import { copyServerArgv } from "./container.ts";
 import { inside } from "../../inside/runner.ts";
+import { allSettled } from "../../../lib/promises.ts";
+import { TOOLCHAIN_FOLDERS } from "../../provision/toolchains/slices.ts";
 
 /** Argument: a file that lists others, with NUL after each. */
 const REMOVE_LISTED = 'xargs -0 rm -f -- <"$0"';
@@ -45,7 +48,7 @@ export class Copies implements AsyncDisposable {
     await using untilOpen = new AsyncDisposableStack();
     const copies = untilOpen.use(new Copies(sandbox, onChange));
     copies.#stack.use(await lock(sandbox.slot.path("mirror.lock")));
-    for (const spec of sandbox.record.mirrors!) await copies.#add(spec);
+    for (const spec of sandbox.read(MIRRORS)) await copies.#add(spec);
     untilOpen.move();
     return copies;
   }
@@ -58,7 +61,7 @@ export class Copies implements AsyncDisposable {
   }
 
   async #add(spec: MirrorRecord): Promise<void> {
-    const { sandbox: { slot, record }, onChange } = this;
+    const { sandbox: { slot }, onChange } = this;
     const agreement = new Agreement(slot.path(`${spec.volume}.jsonl`));
     const keeper = await copyServerArgv(this.sandbox, spec);
     const copy = this.#stack.use(new RemoteEnd(keeper, spec, onChange));
@@ -69,7 +72,7 @@ export class Copies implements AsyncDisposable {
     this.#stack.use(ifWeDie(["/bin/sh", "-c", REMOVE_LISTED, drafts]));
     const tree = new Tree(spec.source, new Filter(spec), onChange);
     const host = this.#stack.use(new FolderEnd(tree, noteDrafts));
-    const toolchains = record.toolchains?.flatMap(({ paths }) => paths) ?? [];
+    const toolchains = this.sandbox.read(TOOLCHAIN_FOLDERS).flatMap(({ paths }) => paths);
     const shown = [...toolchains, ...spec.source === spec.target ? [spec.source] : []];
     const policy: Policy = {
       isOneWay: () => true,
@@ -100,12 +103,9 @@ export class Copies implements AsyncDisposable {
     this.#guardsBasis = { ...recorded, ...seen };
   }
 
-  /** None is still at work when another's failure is dealt with. */
   async #forEach<T>(work: (mirror: Mirror, source: string) => Promise<T>): Promise<T[]> {
     await this.#followGuards();
-    const all = this.#copies.map(({ mirror, spec }) => work(mirror, spec.source));
-    await Promise.allSettled(all);
-    return await Promise.all(all);
+    return await allSettled(this.#copies.map(({ mirror, spec }) => work(mirror, spec.source)));
   }
 
   /** Says whether there is anything to carry. */

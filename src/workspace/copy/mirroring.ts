@@ -5,7 +5,7 @@ import { appendLog } from "../../../lib/log.ts";
 import { MemoryTrimmer } from "../../../lib/memory.ts";
 import { Queue, Wakeup } from "../../../lib/time.ts";
 import type { Sandbox } from "../../sandbox/sandbox.ts";
-import { type Flush, type Flushed, STOPPED } from "../../sandbox/supervisor_calls.ts";
+import { type Flush, type Flushed, STOPPED } from "./flushed.ts";
 import { Copies } from "./copies.ts";
 
 /** A stream of changes gets a tenth of the time, after a burst that goes at full speed. */

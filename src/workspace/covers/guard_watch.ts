@@ -4,10 +4,13 @@ import { ifReadable, isWithin, lstat } from "../../../lib/files.ts";
 import { Queue } from "../../../lib/time.ts";
 import { markOf } from "../../config/project/folder_mark.ts";
 import type { Bind } from "../../engine/container.ts";
-import { restoreGuards } from "./repair.ts";
+import { lapsedGuards, restoreGuards } from "./repair.ts";
 import { findGuards } from "./guards.ts";
 import type { Sandbox } from "../../sandbox/sandbox.ts";
 import { PROJECT_LEFT } from "../../sandbox/supervisor_client.ts";
+import { isAsSeen } from "../../../lib/stamps.ts";
+import { type Duty, type Supervision, TICK_MS } from "../../sandbox/supervision.ts";
+import { GUARDS } from "./slices.ts";
 
 /** While a guarded file is missing there is nothing to watch, and the agent could be first to its return. */
 const PAUSE_MS = { usual: 500, missing: 25 };
@@ -30,7 +33,7 @@ function identities(guards: readonly Bind[]): string {
   }));
 }
 
-export class GuardWatch {
+export class GuardWatch implements Duty {
   #watcher?: Deno.FsWatcher;
   /** The guards that the config and the repositories asked for at the last look. */
   #found: Bind[] = [];
@@ -44,26 +47,49 @@ export class GuardWatch {
   /** The host's files that the guards were last seen to cover. */
   #covered?: { recorded: string; found: string };
 
-  constructor(readonly log: (message: string) => void, readonly onChange: () => void) {}
+  constructor(readonly supervision: Supervision) {}
+
+  watch(): Promise<void>[] {
+    return [this.supervision.keepChecking(async (sandbox) => {
+      await this.checkPlace(sandbox);
+      await this.keep(sandbox);
+      for (const until = performance.now() + TICK_MS; performance.now() < until;) {
+        if (await this.supervision.pause(this.pauseMs(sandbox)) || !this.isSettled(sandbox)) return;
+        await this.checkPlace(sandbox);
+      }
+    })];
+  }
+
+  /** Asks the kernel whether each guard is in place. */
+  async check(sandbox?: Sandbox): Promise<{ isSound: boolean }> {
+    // Git's hooks or config may have changed since the guards were worked out from them.
+    if (!sandbox || !isAsSeen(sandbox.read(GUARDS).seen)) return { isSound: false };
+    // Another kernel's mount table costs a container, so there our own last look is taken.
+    if (!sandbox.record.running!.access.isLocal) return { isSound: this.isSettled(sandbox) };
+    const mountinfo = await sandbox.sidecar("main").mountinfo();
+    return {
+      isSound: mountinfo !== "" && !lapsedGuards(sandbox.read(GUARDS).mounts, mountinfo).length,
+    };
+  }
 
   /** Whether no guarded file has been replaced since each guard was last seen in place. */
   isSettled(sandbox: Sandbox): boolean {
-    const isSettled = identities(sandbox.record.running!.guards) === this.#covered?.recorded &&
+    const isSettled = identities(sandbox.read(GUARDS).mounts) === this.#covered?.recorded &&
       identities(this.#found) === this.#covered.found;
     if (!isSettled) this.#hear();
     return isSettled;
   }
 
   /** How long until `isSettled` should be asked again. The watcher only makes us quicker than that. */
-  pauseMs({ record }: Sandbox): number {
-    const isMissing = [...record.running!.guards, ...this.#found]
+  pauseMs(sandbox: Sandbox): number {
+    const isMissing = [...sandbox.read(GUARDS).mounts, ...this.#found]
       .some(({ source }) => !ifReadable(() => lstat(source)));
     return isMissing ? PAUSE_MS.missing : PAUSE_MS.usual;
   }
 
   #hear(): void {
     this.#guardsNeedLook = true;
-    this.onChange();
+    this.supervision.wake();
   }
 
   /**
@@ -77,13 +103,13 @@ export class GuardWatch {
     const events = this.#watcher = ifReadable(() => Deno.watchFs(watchable, { recursive: false }));
     (async () => {
       for await (const { kind } of events ?? []) if (kind !== "access") this.#hear();
-    })().catch((error) => this.log(`the watch over the guards has ended: ${error}`));
+    })().catch((error) => this.supervision.log(`the watch over the guards has ended: ${error}`));
   }
 
   /** Guards are kept by their paths on the host, so none can be kept in a folder that has moved. */
   async checkPlace(sandbox: Sandbox): Promise<void> {
     if (!await sandbox.hasProject()) throw new Error(PROJECT_LEFT);
-    const { guards, guardedPaths = guards.map(({ source }) => source) } = sandbox.record.running!;
+    const guardedPaths = sandbox.read(GUARDS).paths;
     for (const source of mountedFolders(sandbox)) {
       const isGuarded = guardedPaths.some((it) => it !== source && isWithin(it, source));
       if (!isGuarded) continue;
@@ -102,22 +128,23 @@ export class GuardWatch {
   }
 
   async #keep(sandbox: Sandbox): Promise<void> {
-    const { project, configFiles, askedBinds, running } = sandbox.record;
-    const recorded = JSON.stringify(running!.guards);
+    const { project, configFiles, askedBinds } = sandbox.record;
+    const known = sandbox.read(GUARDS).mounts;
+    const recorded = JSON.stringify(known);
     if (!this.#guardsNeedLook && recorded === this.#recorded) return;
     [this.#guardsNeedLook, this.#recorded] = [false, recorded];
-    const before = identities(running!.guards);
+    const before = identities(known);
     if (!askedBinds.length) {
       return void (this.#covered = { recorded: before, found: identities([]) });
     }
     // The known guards come first: while one is down, every millisecond is the agent's.
-    const restored = await restoreGuards(sandbox.sidecar("main"), running!.guards);
+    const restored = await restoreGuards(sandbox.sidecar("main"), known);
     const { guards, places: repositories } = await findGuards(
       { project, files: configFiles },
       askedBinds,
       sandbox.slot.host.home,
     );
-    const fixed = [...running!.guards, ...guards].filter(({ readonly }) => readonly);
+    const fixed = [...known, ...guards].filter(({ readonly }) => readonly);
     this.#watch([
       ...fixed.map(({ source }) => source),
       ...repositories.map(({ common }) => `${common}/config`),
@@ -125,6 +152,6 @@ export class GuardWatch {
     const found = identities(guards);
     restored.push(...await restoreGuards(sandbox.sidecar("main"), guards));
     [this.#found, this.#covered] = [guards, { recorded: before, found }];
-    for (const path of restored) this.log(`guarded ${path} again`);
+    for (const path of restored) this.supervision.log(`guarded ${path} again`);
   }
 }

@@ -9,7 +9,7 @@ import { type Stamps, stampsOf } from "../../../lib/stamps.ts";
 import type { Config } from "../../config/model.ts";
 import { PROJECT_FILES } from "../../config/tables/names.ts";
 import type { Bind } from "../../engine/container.ts";
-import type { AskedBind } from "../../sandbox/asked_bind.ts";
+import type { AskedBind } from "../../sandbox/record.ts";
 import { findMountedRepositories, type MountedRepository } from "../../git/mounted_repositories.ts";
 import { gitLeads } from "../paths/git_programs.ts";
 import { follow, type Kind, pathsOf } from "../paths/host_runs.ts";

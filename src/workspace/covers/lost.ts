@@ -3,9 +3,9 @@
 import { isWithin, lstat } from "../../../lib/files.ts";
 import { join, relative } from "node:path";
 import type { Comparison } from "../../config/approval/baseline.ts";
-import type { AskedBind } from "../../sandbox/asked_bind.ts";
+import type { AskedBind } from "../../sandbox/record.ts";
 import { findGuards } from "./guards.ts";
-import { askedBinds } from "../../lifecycle/plan/containers.ts";
+import { askedBinds } from "../../sandbox/asked_mounts.ts";
 
 /**
  * A mount over a guarded path stands in for its guard. But the kernel drops that mount when the host

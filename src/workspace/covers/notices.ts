@@ -3,7 +3,7 @@
 import { ifReadable, isWithin, linkTarget, list, lstat, smallText } from "../../../lib/files.ts";
 import { dirname, join, resolve } from "node:path";
 import { printableLine } from "../../../lib/text.ts";
-import type { AskedBind } from "../../sandbox/asked_bind.ts";
+import type { AskedBind } from "../../sandbox/record.ts";
 import { gitMounts, type MountedRepository } from "../../git/mounted_repositories.ts";
 import { repositoryAt } from "../../git/layout.ts";
 import { fromFolder, some } from "../../../lib/wording.ts";

@@ -9,7 +9,6 @@ import { type MountEntry, parseMountinfo } from "../../../lib/mountinfo.ts";
 import { join } from "node:path";
 import { MADE_INSIDE } from "./exchange/adoption.ts";
 import { changedOnHost } from "./exchange/watched_paths.ts";
-import { lockedOptions } from "../covers/repair.ts";
 import type { Sandbox } from "../../sandbox/sandbox.ts";
 import type { GitFolder } from "./pairs.ts";
 import { inside } from "../../inside/runner.ts";
@@ -49,7 +48,7 @@ export async function cover(
   site: GitFolder,
   fill: () => Promise<unknown>,
 ): Promise<void> {
-  const { account, binds } = sandbox.record;
+  const { account } = sandbox.record;
   const mounts = site.kind === "copy" ? undefined : await mountsOf(sandbox);
   const open = mounts ? bare(site, mounts) : [];
   // A further place for a volume can only have come with a later mount, and that is in a new container.
@@ -62,17 +61,10 @@ export async function cover(
     await inside(sandbox).run(TAKE_SETTINGS, [open[0]!, site.folder], { timeoutMs: 60_000 });
   }
   await fill();
-  // The first release mounted all of a linked worktree's repository.
-  const whole = binds.filter(({ source, target, readonly }) =>
-    source === site.common && !readonly && !site.points.includes(target)
+
+  await sandbox.sidecar("main").rebind(
+    open.map((path) => ({ path, from: site.folder, options: "rbind" })),
   );
-  await sandbox.sidecar("main").rebind([
-    ...whole.map(({ target }) => ({
-      path: target,
-      options: ["bind", "ro", ...lockedOptions(mounts!, target)].join(","),
-    })),
-    ...open.map((path) => ({ path, from: site.folder, options: "rbind" })),
-  ]);
   if (bare(site, await mountsOf(sandbox)).length) {
     throw new Failure(`${site.gitDir} could not be put out of the agent's reach`);
   }

@@ -11,20 +11,14 @@ import { topOf } from "../../git/mounted_repositories.ts";
 import type { Sandbox } from "../../sandbox/sandbox.ts";
 import { cover, mayCoverNow } from "./cover.ts";
 import { type GitFolder, gitFoldersOf, orphans } from "./pairs.ts";
+import { GuardWatch } from "../covers/guard_watch.ts";
+import type { Supervision } from "../../sandbox/supervision.ts";
 
 const LOOK_MS = 500;
 /** They are found anew this often, or when a `.git` has come or gone, so that idling is cheap. */
 const SEARCH_MS = 5000;
 /** Git inside is best led to a folder that is full. But the agent can make filling it slow. */
 const FILL_MS = 2000;
-
-export interface Supervision {
-  current(): Sandbox | undefined;
-  guard(sandbox: Sandbox): Promise<void>;
-  halt(sandbox: Sandbox, error: unknown): Promise<void>;
-  log(message: string): void;
-  end(): void;
-}
 
 const keyOf = ({ gitDir }: GitFolder): string => `${gitDir} ${markOf(gitDir)}`;
 
@@ -71,7 +65,7 @@ export class CoverWatch {
         if (site.kind === "late" && !isAsked && !mayCoverNow(site)) continue;
         await cover(sandbox, site, () => within(FILL_MS, this.fill(sandbox, site)));
         this.#covered.add(key);
-        if (site.kind === "late") await this.supervision.guard(sandbox);
+        if (site.kind === "late") await this.supervision.shared(GuardWatch).keep(sandbox, true);
       }
       sites.push(site);
     }

@@ -12,6 +12,7 @@ import { MADE_INSIDE } from "./exchange/adoption.ts";
 import { configText, safeValues, writing } from "../../git/safe_settings.ts";
 import type { Sandbox } from "../../sandbox/sandbox.ts";
 import { inside } from "../../inside/runner.ts";
+import { GIT_SETTINGS } from "./slices.ts";
 
 const FOLDER = ".git-from-host";
 const TIMEOUT_MS = 10_000;
@@ -79,5 +80,5 @@ export async function giveGitSettings(sandbox: Sandbox): Promise<void> {
       input: fromByteString(script),
     }).catch((error) => warn(`git inside lacks your settings: ${describeError(error)}`));
   }
-  sandbox.update({ gitSettings });
+  sandbox.write(GIT_SETTINGS, gitSettings);
 }

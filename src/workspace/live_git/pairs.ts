@@ -20,6 +20,9 @@ import type { Runner } from "../../inside/runner.ts";
 import { maxTransfer } from "../../git/quarantine.ts";
 import type { Sandbox } from "../../sandbox/sandbox.ts";
 import { keyOf, lenderOf } from "./plan.ts";
+import { GIT_VOLUMES, ROUTES_REMOTES } from "./slices.ts";
+import { GUARDS } from "../covers/slices.ts";
+import { MIRRORS } from "../copy/slices.ts";
 
 /** In the container's own layer, for repositories that it was not created with. */
 const LATE = "/var/lib/own-git";
@@ -42,8 +45,9 @@ function unborn({ record }: Sandbox): MountedRepository[] {
     });
 }
 
-function mountedPoints({ record: { gitVolumes = {}, binds } }: Sandbox): string[] {
-  return Object.entries(gitVolumes).map(([point, volume]) => ({ point, volume }))
+function mountedPoints(sandbox: Sandbox): string[] {
+  const { binds } = sandbox.record;
+  return Object.entries(sandbox.read(GIT_VOLUMES)).map(([point, volume]) => ({ point, volume }))
     .filter(({ point, volume }) =>
       binds.some(({ source, target }) => source === volume && target === point)
     )
@@ -115,7 +119,9 @@ export async function pairOf(
       source === join(common, name) && target === join(lenderOf(key), name)
     ) &&
     birthOf(lstat(join(common, name))) <= Date.parse(record.createdAt);
-  const exclude = record.mirrors?.find(({ target }) => target === mount.target)?.exclude ?? [];
+  const exclude = sandbox.read(MIRRORS).find(({ target }) => target === mount.target)?.exclude ??
+    [];
+  const guardedPaths = sandbox.read(GUARDS).paths;
   const filter = new Filter({ exclude, covered: [] });
   const onHost = (path: Bytes) => join(worktree, toText(path));
   const isHidden = (path: Bytes) =>
@@ -141,13 +147,13 @@ export async function pairOf(
     maxBytes: maxTransfer(record.promotion),
     prefix,
     seesOtherOwners: record.engine.remote || record.account.uid !== slot.host.uid,
-    routes: record.gitRemote && !isModule && isProjectFolder(sandbox, site)
+    routes: sandbox.read(ROUTES_REMOTES) && !isModule && isProjectFolder(sandbox, site)
       ? (settings) => routesFor(endpointsOf(settings))
       : undefined,
     isHidden: hides ? isHidden : undefined,
     isFixed: (path) =>
       hides && isHidden(path) ||
-      !!record.running?.guardedPaths?.some((it) => isWithin(onHost(path), it)),
+      guardedPaths.some((it) => isWithin(onHost(path), it)),
     memory: { refused: new Map() },
   };
 }

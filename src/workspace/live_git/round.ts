@@ -18,8 +18,9 @@ import { type Repository, repositoryAt } from "../../git/layout.ts";
 import type { Runner } from "../../inside/runner.ts";
 import { fromFolder, some } from "../../../lib/wording.ts";
 import type { Sandbox } from "../../sandbox/sandbox.ts";
-import type { Flush, Flushed } from "../../sandbox/supervisor_calls.ts";
+import type { Flush, Flushed } from "../copy/flushed.ts";
 import { type GitFolder, pairOf } from "./pairs.ts";
+import { ROUTES_REMOTES } from "./slices.ts";
 
 const MAX_NEW_MODULES = 100;
 const MAX_NEWS = 20;
@@ -149,7 +150,7 @@ export class Rounds {
     const { maxBytes } = fresh;
     const before = this.known.get(repository.gitDir);
     const memory = before?.maxBytes === maxBytes ? before.memory : fresh.memory;
-    const hasRoutes = !!sandbox.record.gitRemote;
+    const hasRoutes = sandbox.read(ROUTES_REMOTES);
     const known: Known = { repository, result: NOTHING, at, seen, memory, maxBytes, hasRoutes };
     const fixPointer = (worktree: string) => this.#fixPointer(sandbox, site, worktree);
     const shown = (path: string) => fromFolder(sandbox.record.project, path);

@@ -10,7 +10,7 @@ import { fromFolder, some } from "../../../lib/wording.ts";
 import { layerImage } from "../../inside/layer.ts";
 import type { Sandbox } from "../../sandbox/sandbox.ts";
 import { imageOf } from "../../inside/volumes.ts";
-import type { Flush, Flushed } from "../../sandbox/supervisor_calls.ts";
+import type { Flush, Flushed } from "../copy/flushed.ts";
 import { gitFoldersOf, pinOwner } from "./pairs.ts";
 import { keyOf, lenderOf } from "./plan.ts";
 import { Rounds } from "./round.ts";

@@ -6,11 +6,14 @@ import { Queue, sleep, Wakeup, within } from "../../../lib/time.ts";
 import type { Pair } from "./exchange/pair.ts";
 import { InnerWatch } from "./exchange/watched_paths.ts";
 import type { Sandbox } from "../../sandbox/sandbox.ts";
-import { type Flush, type Flushed, STOPPED } from "../../sandbox/supervisor_calls.ts";
-import { CoverWatch, type Supervision } from "./cover_watch.ts";
+import { type Flush, type Flushed, STOPPED } from "../copy/flushed.ts";
+import { CoverWatch } from "./cover_watch.ts";
+import type { Supervision } from "../../sandbox/supervision.ts";
 import { folderOf, type GitFolder } from "./pairs.ts";
 import { Rounds } from "./round.ts";
 import { inside } from "../../inside/runner.ts";
+import { ROUTES_REMOTES } from "./slices.ts";
+import { GuardWatch } from "../covers/guard_watch.ts";
 
 const LOOK_MS = 500;
 /** A pass that failed is tried again after this, or at the next flush. */
@@ -32,12 +35,14 @@ export class GitSync {
   #isStartingWatch = false;
   #catchingUp?: Promise<unknown>;
   #lockedSince?: number;
+  /** Set if there are filtered copies. */
+  bringFiles?: Pair["bringFiles"];
 
-  constructor(readonly supervision: Supervision, bringFiles?: Pair["bringFiles"]) {
+  constructor(readonly supervision: Supervision) {
     this.#rounds = new Rounds(
       inside,
-      bringFiles,
-      supervision.guard,
+      (...request) => this.bringFiles?.(...request) ?? Promise.resolve([]),
+      (sandbox) => supervision.shared(GuardWatch).keep(sandbox, true),
     );
     this.covers = new CoverWatch(supervision, (sandbox, it) => this.#rounds.pass(sandbox, it, it));
   }
@@ -70,7 +75,7 @@ export class GitSync {
       const known = this.#rounds.known.get(repository.gitDir);
       const mayRetry = request || Date.now() - (known?.at ?? 0) > RETRY_MS;
       const isDue = !known || request?.resolve || known.result.isUnsettled ||
-        known.hasRoutes !== !!sandbox.record.gitRemote ||
+        known.hasRoutes !== sandbox.read(ROUTES_REMOTES) ||
         known.result.needsRetry && mayRetry ||
         // The watch knows nothing of the time before its start.
         (changed ? changed[index] || known.at <= this.#watchedSince : mayRetry) ||

@@ -10,6 +10,9 @@ import { repositoryOf } from "../../git/layout.ts";
 import { endpointsOf, remoteNames } from "../../git/remote_endpoints.ts";
 import type { PushRule } from "./push_rule.ts";
 import type { Sandbox } from "../../sandbox/sandbox.ts";
+import { brokeredSecrets } from "../../network/slices.ts";
+import { rowsOf, type Shown, type StatusView } from "../../sandbox/feature.ts";
+import { GIT_REMOTE, HAS_GH } from "./slices.ts";
 
 const TIMEOUT_MS = 10_000;
 
@@ -41,15 +44,20 @@ function ruleLine({ branches, force }: PushRule): string {
 
 /** What is in force, for a sandbox that runs. Otherwise what the config asks for. */
 export async function describeGitHosts(config?: Config, sandbox?: Sandbox): Promise<string[]> {
-  const record = sandbox?.record.running && sandbox.record;
-  const rule = record ? record.gitRemote : config?.git.remote && config.git;
-  const api = record
-    ? record.hasGh && record.running!.network?.secrets.find(({ name }) => name === GH_SECRET)
+  const running = sandbox?.record.running && sandbox;
+  const rule = running ? running.read(GIT_REMOTE) : config?.git.remote && config.git;
+  const api = running
+    ? running.read(HAS_GH) && brokeredSecrets(running).find(({ name }) => name === GH_SECRET)
     : config?.git.gh && config.secrets[GH_SECRET];
-  const remotes = rule && await remoteLines((record ?? config)!.workspace.source)
+  const remotes = rule && await remoteLines((running?.record ?? config)!.workspace.source)
     .catch((error) => [`the remotes cannot be listed: ${describeError(error)}`]);
   return [
     ...remotes ? [...remotes, ruleLine(rule)] : [],
     ...api ? [`gh may do at ${api.upstream} all that its token allows`] : [],
   ];
+}
+
+export async function showGitHosts({ config, sandbox }: Partial<StatusView>): Promise<Shown> {
+  const gitHosts = await describeGitHosts(config, sandbox);
+  return { json: { gitHosts }, rows: rowsOf("Git hosts", gitHosts) };
 }

@@ -6,6 +6,7 @@ import { warn } from "../../../lib/report.ts";
 import { GH_SOCKET } from "../../network/link/protocol.ts";
 import type { Sandbox } from "../../sandbox/sandbox.ts";
 import { inside } from "../../inside/runner.ts";
+import { HAS_GH } from "./slices.ts";
 import pointGhScript from "./point_gh.sh" with { type: "text" };
 
 export async function pointGh(sandbox: Sandbox, isOn: boolean): Promise<void> {
@@ -20,5 +21,5 @@ export async function pointGh(sandbox: Sandbox, isOn: boolean): Promise<void> {
     await inside(sandbox).run(pointGhScript, [folder, line])
       .catch((error) => lacks(describeError(error)));
   }
-  sandbox.record.hasGh = isOn || undefined;
+  sandbox.set(HAS_GH, isOn);
 }

@@ -6,20 +6,20 @@ import { AgentFolders } from "../../host/reach.ts";
 import { RemoteServer } from "./server.ts";
 import { maxTransfer } from "../../git/quarantine.ts";
 import { isMadeInside } from "../live_git/cover.ts";
-import { type GitFolder, isProjectFolder } from "../live_git/pairs.ts";
+import { isProjectFolder } from "../live_git/pairs.ts";
 import { agentFolders } from "../../network/keys/key_command.ts";
 import type { Sandbox } from "../../sandbox/sandbox.ts";
-
-export interface Supervision {
-  current(): Sandbox | undefined;
-  /** The git folders that are out of the agent's reach. */
-  sites(sandbox: Sandbox): Promise<GitFolder[]>;
-  log(message: string): void;
-}
+import { hasGit } from "../live_git/slices.ts";
+import { GitSync } from "../live_git/sync.ts";
+import { GIT_REMOTE } from "./slices.ts";
+import type { Supervision } from "../../sandbox/supervision.ts";
 
 /** A submodule's remotes are not served: the agent can add one, with any origin. */
-async function repositoryOf(sandbox: Sandbox, { sites }: Supervision): Promise<HostRepository> {
-  const site = (await sites(sandbox)).find((it) => isProjectFolder(sandbox, it));
+async function repositoryOf(sandbox: Sandbox, supervision: Supervision): Promise<HostRepository> {
+  await supervision.started;
+  // Only those that are out of the agent's reach.
+  const folders = hasGit(sandbox) ? await supervision.shared(GitSync).covers.sites(sandbox) : [];
+  const site = folders.find((it) => isProjectFolder(sandbox, it));
   if (!site || !isRepository(site)) throw new Failure("the project has no repository on the host");
   // Until it was covered, the agent could write its config.
   if (site.kind === "late" || isMadeInside(site)) {
@@ -34,9 +34,10 @@ async function repositoryOf(sandbox: Sandbox, { sites }: Supervision): Promise<H
 export function remoteServer(supervision: Supervision): RemoteServer {
   return new RemoteServer(async () => {
     const sandbox = supervision.current();
-    if (!sandbox?.record.gitRemote) throw new Failure("this sandbox may not use git remotes");
+    const allowed = sandbox?.read(GIT_REMOTE);
+    if (!sandbox || !allowed) throw new Failure("this sandbox may not use git remotes");
     const { slot, record } = sandbox;
-    const { sshAgent, ...rule } = sandbox.record.gitRemote;
+    const { sshAgent, ...rule } = allowed;
     return {
       host: await repositoryOf(sandbox, supervision),
       folder: slot.path("remotes"),
@@ -44,7 +45,7 @@ export function remoteServer(supervision: Supervision): RemoteServer {
       maxBytes: maxTransfer(record.promotion),
       env: { ...slot.host.env, SSH_AUTH_SOCK: sshAgent },
       reach: new AgentFolders(agentFolders({ ...record, mounts: [] }, slot.host), slot.host.home),
-      log: supervision.log,
+      log: (message) => supervision.log(message),
     };
   });
 }

@@ -4,7 +4,6 @@ import { warn } from "../../../lib/report.ts";
 import type { Config } from "../../config/model.ts";
 import { InnerRepository } from "../../git/inner_repository.ts";
 import { promote } from "./promote.ts";
-import { prepare } from "./seed.ts";
 import { Snapshot } from "./snapshot.ts";
 import { describeBacklog, type PromotionStatus } from "./status.ts";
 import { promoteUntil } from "./watch.ts";
@@ -12,8 +11,9 @@ import type { Sandbox, Slot } from "../../sandbox/sandbox.ts";
 import { imageOf } from "../../inside/volumes.ts";
 import { beside, inside } from "../../inside/runner.ts";
 import { volumeAt } from "../../engine/helpers.ts";
+import { SNAPSHOT } from "./slices.ts";
 
-function snapshotAt(
+export function snapshotAt(
   slot: Slot,
   { workspace, promotion, envFile }: Pick<Config, "workspace" | "promotion" | "envFile">,
   files: string[],
@@ -36,25 +36,18 @@ export function snapshotOf(sandbox: Sandbox): Snapshot {
 }
 
 export function innerOf(sandbox: Sandbox, isRunning: boolean): InnerRepository {
-  const { account, workspace: { volume, target } } = sandbox.record;
-  const stopped = { root: imageOf(sandbox), mounts: [volumeAt(volume!, target)], user: account };
+  const { account, workspace: { target } } = sandbox.record;
+  const stopped = {
+    root: imageOf(sandbox),
+    mounts: [volumeAt(sandbox.read(SNAPSHOT)!.volume, target)],
+    user: account,
+  };
   return new InnerRepository(isRunning ? inside(sandbox) : beside(sandbox, "git", stopped), target);
 }
 
 export async function reachWorkspace(sandbox: Sandbox): Promise<InnerRepository> {
   const [main] = await sandbox.engine.containers([sandbox.record.containers.main]);
   return innerOf(sandbox, !!main?.isRunning && !main.isPaused);
-}
-
-/** What to do once the volume is there: fill the workspace, unless it has been filled before. */
-export async function prepareSnapshot(
-  slot: Slot,
-  config: Config,
-  existing?: Sandbox,
-): Promise<(sandbox: Sandbox) => Promise<void>> {
-  if (existing?.record.workspace.isFilled) return async () => {};
-  const fill = await prepare(snapshotAt(slot, config, config.files));
-  return (sandbox) => fill(innerOf(sandbox, false));
 }
 
 export function promoteContinually(sandbox: Sandbox, ending: AbortSignal): Promise<void> {

@@ -9,20 +9,12 @@ import type { Conflict } from "../copy/conflict.ts";
 import { fromFolder, some } from "../../../lib/wording.ts";
 import type { Sandbox } from "../../sandbox/sandbox.ts";
 import { ask, isUp, tryConnecting } from "../../sandbox/supervisor_client.ts";
-import { type Flush, type Flushed, STOPPED } from "../../sandbox/supervisor_calls.ts";
+import { type Flush, type Flushed, STOPPED } from "../copy/flushed.ts";
+import type { Call } from "../../sandbox/supervisor_calls.ts";
+import { hasMirrors } from "../copy/slices.ts";
+import { hasGit } from "../live_git/slices.ts";
 
-export function hasMirrors({ record }: Sandbox): boolean {
-  return record.stage !== "planned" && !!record.mirrors?.length;
-}
-
-export function hasExcludes(sandbox: Sandbox): boolean {
-  return hasMirrors(sandbox) && sandbox.record.mirrors!.some(({ exclude }) => exclude.length);
-}
-
-/** Whether there is a repository to carry git's state to, or could come to be. */
-export function hasGit({ record }: Sandbox): boolean {
-  return record.stage !== "planned" && record.askedBinds.some(({ readonly }) => !readonly);
-}
+export const FLUSH: Call<Flush, Flushed> = { name: "flush" };
 
 /** An index is of no use before the files that it describes. */
 export async function filesThenGit(
@@ -51,11 +43,11 @@ async function flushAlone(sandbox: Sandbox, request: Flush): Promise<Flushed> {
 async function askFlush(sandbox: Sandbox, request: Flush): Promise<Flushed | undefined> {
   using channel = sandbox.record.running && await tryConnecting(sandbox.slot);
   try {
-    if (channel) return await channel.ask<Flushed>({ ...request, call: "flush" });
+    if (channel) return await channel.ask<Flushed>({ ...request, call: FLUSH.name });
   } catch (error) {
     if (!(error instanceof Disconnected)) throw error;
   }
-  return isUp(sandbox) ? await ask(sandbox.slot, "flush", request) : undefined;
+  return isUp(sandbox) ? await ask(sandbox.slot, FLUSH, request) : undefined;
 }
 
 export async function flushAll(sandbox: Sandbox, request: Flush = {}): Promise<Flushed> {
@@ -64,15 +56,7 @@ export async function flushAll(sandbox: Sandbox, request: Flush = {}): Promise<F
     throw new Failure(`the filtered copy has no project at ${sandbox.record.project} any more`);
   }
   const flushing = async () => {
-    let asked = await askFlush(sandbox, request);
-    // An earlier release's supervisor says "in step" of what it has not checked.
-    const isUnchecked = asked && !asked.error && hasMirrors(sandbox) && !asked.apart;
-    if (
-      isUnchecked &&
-      await (await import("../../lifecycle/supervisor/renewal.ts")).renewSupervisor(sandbox)
-    ) {
-      asked = await askFlush(sandbox, request);
-    }
+    const asked = await askFlush(sandbox, request);
     return asked && asked.error !== STOPPED ? asked : await flushAlone(sandbox, request);
   };
   const what = hasMirrors(sandbox) ? "your files and the sandbox's" : "your git and the sandbox's";

@@ -1,0 +1,26 @@
+/** Applies the part of a plan that lies inside the container. */
+
+import type { SetUp } from "../plan/set_up.ts";
+import { inside } from "../../inside/runner.ts";
+import { ownerText } from "../../engine/container.ts";
+import type { Sandbox } from "../../sandbox/sandbox.ts";
+import setUpScript from "./set_up.sh" with { type: "text" };
+
+export async function applySetUp(sandbox: Sandbox, setUp: Partial<SetUp>): Promise<void> {
+  const { account, hosts, links = [], volumes = [], folders = [] } = setUp;
+  const owner = ownerText(sandbox.record.account);
+  const entry = account && `${account.name}:x:${owner}::${account.home}`;
+  const steps = [
+    ...links.filter(({ replaces }) => replaces).map((
+      { path, to },
+    ) => ["replace_with_link", path, to]),
+    setUp.trustsAllRepositories && ["trust_all_repositories", "", ""],
+    account?.takesOver && ["take_over_account", entry!, account.groups!.join(" ")],
+    hosts && ["write_hosts", hosts, ""],
+    entry && ["add_account", entry, ""],
+    ...volumes.map((path) => ["chown", owner, path]),
+    ...links.filter(({ replaces }) => !replaces).map(({ path, to }) => ["link_if_free", path, to]),
+    ...folders.map((path) => ["give_folder", owner, path]),
+  ].flatMap((step) => step || []);
+  if (steps.length) await inside(sandbox, "root").run(setUpScript, steps);
+}

@@ -1,0 +1,23 @@
+/** The network: its rules, the gateway, the keys that it swaps in, and forwarded ports. */
+
+import type { Feature } from "../sandbox/feature.ts";
+import { planNetwork } from "./plan.ts";
+import { LIVE_PORTS, LIVE_RULES, NETWORK, UPLINK } from "./slices.ts";
+import type { NetworkHealth } from "./calls.ts";
+import { isSameJson } from "../../lib/json.ts";
+import { hashesOf, variableKeys } from "./keys/keys.ts";
+
+export const network: Feature = {
+  slices: [NETWORK, UPLINK, LIVE_RULES, LIVE_PORTS],
+  load: () => import("./steps.ts"),
+  async holds(sandbox, { resolved: { config } }, health) {
+    // A terminal that has no key leaves the supervisor's in place.
+    const hashes = await hashesOf(
+      variableKeys(config, sandbox.slot.host, Object.keys(config.secrets)),
+    );
+    return isSameJson(sandbox.read(NETWORK)?.plan, planNetwork(config, sandbox)) &&
+      Object.entries(hashes).every(([name, hash]) => (health as NetworkHealth).keys[name] === hash);
+  },
+  supervise: async (supervision, sandbox) =>
+    (await import("./duty.ts")).keepNetwork(supervision, sandbox),
+};

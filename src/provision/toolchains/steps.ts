@@ -1,0 +1,34 @@
+/** Plans the toolchains' mounts, and keeps their stores fresh. */
+
+import { rowsOf, type Steps } from "../../sandbox/feature.ts";
+import { fillStore, makeStores, spareToolchains } from "./store.ts";
+import { describeToolchain, findFolders, inUse, listFolders, toolchainBinds } from "./find.ts";
+import { TOOLCHAIN_FOLDERS } from "./slices.ts";
+import { staleFolders } from "./freshness.ts";
+import { valueOf } from "../../sandbox/slice.ts";
+
+export const steps: Steps = {
+  plan({ config, slot, usesHostImage }) {
+    const folders = usesHostImage ? findFolders(config, slot.host) : [];
+    return { mounts: toolchainBinds(folders), slices: [valueOf(TOOLCHAIN_FOLDERS, folders)] };
+  },
+
+  beforeStart: (sandbox) => makeStores(sandbox.read(TOOLCHAIN_FOLDERS)),
+
+  async provide({ sandbox, request }) {
+    const [folders, { host }] = [sandbox.read(TOOLCHAIN_FOLDERS), sandbox.slot];
+    // `up` looks at every file, for a change that left no sign.
+    for (const folder of staleFolders(folders, host, request.checkImage)) {
+      await fillStore(folder, folders, host);
+    }
+  },
+
+  show({ sandbox }) {
+    const toolchains = listFolders(inUse(sandbox.read(TOOLCHAIN_FOLDERS), sandbox.slot.host));
+    return { json: { toolchains }, rows: rowsOf("Toolchains", toolchains.map(describeToolchain)) };
+  },
+
+  spare: (host, staying) =>
+    spareToolchains(host, staying.flatMap((it) => it.read(TOOLCHAIN_FOLDERS)))
+      .map(({ path, remove }) => ({ what: `the programs kept in ${path}`, remove })),
+};

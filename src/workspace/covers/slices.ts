@@ -1,0 +1,36 @@
+/** The guards of a sandbox that runs. */
+
+import { BIND, TEXTS } from "../../sandbox/record.ts";
+import { isWithin, stat } from "../../../lib/files.ts";
+import { join } from "node:path";
+import { slice } from "../../sandbox/slice.ts";
+import { buildId, selfFootprint } from "../../../lib/self.ts";
+import type { Config } from "../../config/model.ts";
+import * as v from "valibot";
+
+export const GUARDS = slice(
+  "guards",
+  "run",
+  v.optional(
+    v.object({
+      mounts: v.array(BIND),
+      /** The host's paths that the agent cannot change. */
+      paths: TEXTS,
+      /** When one of these changes, there may be more to guard. */
+      seen: v.record(v.string(), v.string()),
+      /** The `guardInputs` that they were worked out from. */
+      inputs: TEXTS,
+    }),
+    { mounts: [], paths: [], seen: {}, inputs: [] },
+  ),
+);
+
+/** These change when there is something new to guard. Another release may know of more. */
+export function guardInputs({ files, workspace, mounts }: Config): string[] {
+  return [
+    buildId(),
+    ...files,
+    ...selfFootprint().paths.filter((path) => isWithin(path, workspace.source)),
+    ...[workspace, ...mounts].map(({ source }) => join(source, ".git")).filter(stat),
+  ];
+}

@@ -1,0 +1,51 @@
+/** A snapshot's part of `status`. */
+
+import { innerOf, lookAtPromotion, snapshotOf } from "./promoting.ts";
+import { count } from "../../../lib/text.ts";
+import { isFilled } from "./slices.ts";
+import { harmless } from "../../../lib/errors.ts";
+import { type Row, rowsOf, type Shown, type StatusView } from "../../sandbox/feature.ts";
+import { describeElsewhere } from "./heads.ts";
+import { lookAtHeads } from "./branches.ts";
+import type { PromotionStatus } from "./status.ts";
+
+function promotionRows(
+  { state, branch, pending, reason, next, lastPromotion: last }: PromotionStatus,
+): Row[] {
+  return [
+    ["Promotion", `${state}${reason ? `: ${reason}` : ""}`],
+    ["Branch", branch],
+    ["Pending", pending === null ? "unknown" : count(pending, "commit")],
+    [
+      "Last promoted",
+      last
+        ? `${count(last.commits, "commit")} at ${last.at.replace(/\.\d+/, "")}, up to ${
+          last.commit.slice(0, 7)
+        }`
+        : "nothing yet",
+    ],
+    ["Next", next],
+  ];
+}
+
+export async function showPromotion({ sandbox, isRunning }: StatusView): Promise<Shown> {
+  if (!isFilled(sandbox)) return { json: { promotion: null }, rows: [] };
+  const [snapshot, inner] = [snapshotOf(sandbox), innerOf(sandbox, isRunning)];
+  const [status, heads] = await Promise.all([
+    lookAtPromotion(sandbox, inner),
+    lookAtHeads(snapshot, inner).catch(harmless("they are shown as unknown")),
+  ]);
+  const elsewhere = heads ? describeElsewhere(heads) : ["unknown: its branches cannot be listed"];
+  const remedy = heads?.branches.length
+    ? [`\`${sandbox.command("sync --all")}\` brings branches over`]
+    : [];
+  return {
+    json: {
+      promotion: { ...status, branches: heads?.branches ?? null, elsewhere, log: snapshot.logPath },
+    },
+    rows: [...promotionRows(status), ...rowsOf("Only inside", [...elsewhere, ...remedy]), [
+      "Log",
+      snapshot.logPath,
+    ]],
+  };
+}

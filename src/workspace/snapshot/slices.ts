@@ -1,0 +1,17 @@
+/** Where a snapshot's files are. */
+
+import type { Sandbox } from "../../sandbox/sandbox.ts";
+import { slice } from "../../sandbox/slice.ts";
+import * as v from "valibot";
+
+export const SNAPSHOT = slice(
+  "snapshot",
+  "sandbox",
+  v.optional(v.object({
+    volume: v.string(),
+    /** One that is filled holds the agent's work, and is never filled again. */
+    isFilled: v.boolean(),
+  })),
+);
+
+export const isFilled = (sandbox?: Sandbox): boolean => !!sandbox?.read(SNAPSHOT)?.isFilled;
