@@ -21,7 +21,7 @@ import {
   usesLocalResolver,
 } from "../host/networks.ts";
 import { HOST_ADDRESS } from "./gateway/protocol.ts";
-import { beyondClosed, HOST_NAMES, ruleset, type Uplink } from "./rules/ruleset.ts";
+import { beyondClosed, ruleset, type Uplink } from "./rules/ruleset.ts";
 import { helperArgv } from "../engine/helpers.ts";
 import type { Config } from "../config/model.ts";
 import type { PlanPart, Survey } from "../sandbox/plan_part.ts";
@@ -30,6 +30,7 @@ import { formatPort } from "../config/schema/network_text.ts";
 import { policyOf } from "./plan.ts";
 import { UPLINK } from "./slices.ts";
 import { enginePorts } from "../config/resolve/engine_ports.ts";
+import { HOST_NAMES } from "../config/tables/addresses.ts";
 
 export interface Attachment {
   /** The value of `--network`. */

@@ -1,6 +1,6 @@
 /** What every container of a sandbox has, a service's too. */
 
-import { HOST_NAMES } from "../network/rules/ruleset.ts";
+import { HOST_NAMES } from "../config/tables/addresses.ts";
 
 export const HOSTNAME = "devbox";
 

@@ -12,7 +12,7 @@ import { readConfigText } from "../config/read/reader.ts";
 import { referencedVariable, TERMINAL_VARIABLES } from "../config/schema/variables.ts";
 import { timeZone } from "../host/time_zone.ts";
 import type { Host } from "../host/user.ts";
-import { FIRST_BROKER_PORT } from "../network/link/protocol.ts";
+import { FIRST_BROKER_PORT } from "../config/tables/addresses.ts";
 
 export type Variables = Record<string, string>;
 
