@@ -1,6 +1,6 @@
 /** Gives each command a worker, and keeps those that are fit for another. */
 
-import { Failure } from "../../lib/errors.ts";
+import { Failure, harmless } from "../../lib/errors.ts";
 import { within } from "../../lib/time.ts";
 import { checkJob, type Exec, type Job, type Sink, type Started } from "./job.ts";
 import { SessionControl } from "./session_control.ts";
@@ -64,7 +64,7 @@ export class Pool {
   #dropSilent(first: Worker): void {
     for (const worker of [first, ...this.#idle.splice(0).map(({ worker }) => worker)]) {
       if (worker.session && !worker.hasLeft) {
-        this.#control.killLeader(worker.session).catch(() => {});
+        this.#control.killLeader(worker.session).catch(harmless("it only costs memory"));
       }
       worker.kill();
     }
@@ -123,7 +123,7 @@ export class Pool {
     const end = () =>
       ending ??= (async () => {
         isSpent = true;
-        await control.signal(session, "HUP").catch(() => {});
+        await control.signal(session, "HUP").catch(harmless("its client is killed below"));
         await within(KNOWN_MS, running);
         if (!isOver) worker.kill();
       })();
@@ -131,9 +131,10 @@ export class Pool {
       try {
         await sink(chunk, stream);
       } catch {
+        // A sink throws to end the command, and keeps its own reason.
         end();
       }
-    }).catch(() => undefined).finally(() => isOver = true);
+    }).catch(harmless("a broken stream counts as a lost worker")).finally(() => isOver = true);
     control.watch(session);
     const lasting = setTimeout(() => this.#addSpare(), BRIEF_MS);
 

@@ -5,12 +5,16 @@
  */
 
 import { encode } from "../../lib/bytes.ts";
+import { harmless } from "../../lib/errors.ts";
 import { linesOf } from "../../lib/lines.ts";
 import { signal, start } from "../../lib/process.ts";
 import { within } from "../../lib/time.ts";
 import type { Exec, SignalName } from "./job.ts";
+import { findableAs, joinScripts } from "./shell_text.ts";
+import findLeader from "./find_leader.sh" with { type: "text" };
+import controlScript from "./session_control.sh" with { type: "text" };
 
-/** A session's id, or a word that its leader's script has for a first line, after a `#`. */
+/** A session's id, or the name that `findableAs` gave its leader's script. */
 export type ProcessSession = number | string;
 
 /** Most commands are over by then, and are spared the second `exec`. */
@@ -19,66 +23,7 @@ const ANSWER_MS = 20_000;
 /** The agent can kill the shell. After this many times it is started only when there is work. */
 const MAX_RESTARTS = 5;
 
-/** Defines `find_leader SESSION`, which sets `leader`, and for a word also its `state`. */
-export const FIND_LEADER = `find_leader() {
-  case $1 in *[!0-9]*) ;; *) leader=$1 state=; return 0 ;; esac
-  for stat in /proc/[0-9]*/stat; do
-    read -r line <"$stat" || continue
-    set -- "$1" \${line##*) }
-    leader=\${line%% *} state=$2
-    [ "$5" = "$leader" ] || continue
-    read -r line <"/proc/$leader/cmdline"
-    case $line in *"#$1") return 0 ;; esac
-  done
-  return 1
-}`;
-
-/** By number. A shell that saw its child die before it got the signal itself would miss its trap. */
-const OLDEST_FIRST = Array.from({ length: 7 }, (_, more) => `/proc/[1-9]${"?".repeat(more)}/stat`)
-  .join(" ");
-
-/**
- * A leader is a shell of ours, which waits for the command. It is spared until the very end. A
- * signal can come before the leader, or its command, is there, and then waits a second for them.
- */
-const SCRIPT = `trap 'woken=1; echo stopped' USR1
-trap '' PIPE
-${FIND_LEADER}
-send() {
-  name=$1 none=true
-  for stat in ${OLDEST_FIRST}; do
-    read -r line <"$stat" || continue
-    set -- \${line##*) }
-    [ "$4" = "$leader" ] && [ "$1" != Z ] && [ "\${line%% *}" != "$leader" ] &&
-      kill -s "$name" "\${line%% *}" && none=false
-  done
-  ! $none
-}
-pause() { command eval 'sleep 0.1 || sleep 1'; }
-await_leader() {
-  for try in $tries; do find_leader "$1" && return; pause; done
-  return 1
-}
-end() {
-  send HUP; send TERM; send CONT; kill -s CONT "$leader"
-  for try in $tries; do send CONT || break; pause; done
-  while send KILL; do :; done
-}
-tries='0 1 2 3 4 5 6 7 8 9' watched=
-while woken= verb=; read -r verb key || [ "$woken" ]; do
-  case $verb in
-    "") continue ;;
-    watch) watched=$key; for key in $watched; do
-      find_leader "$key" && [ "$state" = T ] && echo stopped; done; continue ;;
-    resume) for try in $tries; do find_leader "$key" && [ "$state" != T ] || break; pause; done
-      find_leader "$key" && kill -s CONT "$leader" ;;
-    HUP) await_leader "$key" && end ;;
-    KILL) find_leader "$key" && kill -s KILL "$leader" ;;
-    *) await_leader "$key" && for try in $tries; do send "$verb" && break; pause; done ;;
-  esac
-  echo done
-done
-for key in $watched; do await_leader "$key" && end; done`;
+const SCRIPT = joinScripts(findLeader, controlScript);
 
 class Shell {
   readonly #client: Deno.ChildProcess;
@@ -89,7 +34,7 @@ class Shell {
 
   constructor(argv: string[], delayMs: number, onStop?: () => void) {
     // The wait is a process of its own, so that the shell starts even if we die meanwhile.
-    const delay = ["/bin/sh", "-c", `sleep ${delayMs / 1000} <&- >&-; exec "$@"`, "sh"];
+    const delay = ["/bin/sh", "-c", 'sleep "$0" <&- >&-; exec "$@"', `${delayMs / 1000}`];
     this.#startsAt = performance.now() + delayMs;
     this.#client = start([...delayMs ? delay : [], ...argv], {
       stdin: "piped",
@@ -112,14 +57,14 @@ class Shell {
         else if (line === "done" && this.#waiting.length) this.#waiting.shift()!(true);
         else break;
       }
-    } catch { /* Something else has written there. */ }
+    } catch { /* Something else has written there, so it is dismissed as for a wrong line. */ }
     this.dismiss();
     for (const answer of this.#waiting.splice(0)) answer(false);
     await this.#client.status;
   }
 
   tell(line: string): void {
-    this.#input.write(encode(`${line}\n`)).catch(() => {});
+    this.#input.write(encode(`${line}\n`)).catch(harmless("`gone` tells of a shell that has died"));
   }
 
   ask(line: string): Promise<boolean | undefined> {
@@ -128,7 +73,7 @@ class Shell {
   }
 
   close(): void {
-    this.#input.close().catch(() => {});
+    this.#input.close().catch(harmless("it is closed already"));
   }
 
   /** It leaves, and ends nothing. */
@@ -150,7 +95,7 @@ export class SessionControl {
 
   #open(delayMs: number): Shell {
     this.#shell?.dismiss();
-    const argv = this.exec(["/bin/sh", "-c", `#${this.listener?.name ?? ""}\n${SCRIPT}`]);
+    const argv = this.exec(["/bin/sh", "-c", findableAs(this.listener?.name ?? "", SCRIPT)]);
     const shell = this.#shell = new Shell(argv, delayMs, this.listener?.onStop);
     shell.tell(`watch ${[...this.#watched].join(" ")}`);
     shell.gone.then(() => {
@@ -192,7 +137,7 @@ export class SessionControl {
     if (this.#watched.delete(session)) this.#update();
   }
 
-  /** To all but the leader. HUP goes on to TERM, and a second later to KILL. */
+  /** Signals all but the leader. HUP goes on to TERM, and a second later to KILL. */
   signal(session: ProcessSession, name: SignalName): Promise<void> {
     return this.#ask(name, session);
   }

@@ -3,73 +3,25 @@
  * command is confined exactly as an `exec` is. It is the agent's own user: all it says is untrusted.
  */
 
-import { encode, toByteString } from "../../lib/bytes.ts";
+import { encode } from "../../lib/bytes.ts";
+import { harmless } from "../../lib/errors.ts";
 import { signal, start } from "../../lib/process.ts";
-import { shellQuote } from "../../lib/text.ts";
 import { within } from "../../lib/time.ts";
 import type { Exec, Job, Sink } from "./job.ts";
 import { Mark, MarkedStream } from "../../lib/marks.ts";
+import { joinScripts, printfFormat, shellCall } from "./shell_text.ts";
+import workerScript from "./worker.sh" with { type: "text" };
 
 const MAX_NOISE_BYTES = 64 * 1024;
 const LEAVING_MS = 3000;
 
-/** The shell's own remarks, such as "Killed", are no part of a command's output. */
-export const MUTE = "exec 3>&2 2>/dev/null";
-export const UNMUTE = "exec 2>&3 3>&-";
+const SCRIPT = joinScripts(workerScript);
 
-/** What a command may send to its own process group, and its shell must live through. */
-export const SURVIVED = "HUP INT QUIT TERM USR1 USR2 ALRM";
-
-/**
- * Succeeds if the next command would find the shell as the first did: no stream has been left
- * non-blocking, and no process is in its session or holds a stream. One that goes while it is being
- * looked at may have left a child, so that fails too.
- */
-const IS_ALONE = `__is_alone() (
-  for own in 0 1 3; do
-    while read -r key value; do
-      [ "$key" != flags: ] || [ $((value & 04000)) = 0 ] || exit 1
-    done </proc/$$/fdinfo/$own
-  done
-  read -r self _ </proc/self/stat
-  for process in /proc/[0-9]*; do
-    case \${process#/proc/} in $$ | "$self") continue ;; esac
-    read -r line <$process/stat || exit 1
-    set -- \${line##*) }
-    [ "$4" != $$ ] || exit 1
-    for held in $process/fd/[0-9]; do
-      for own in 0 1 3; do ! [ $held -ef /proc/$$/fd/$own ] || exit 1; done
-    done
-  done
-)`;
-
-function printing(bytes: Uint8Array): string {
-  const octal = (byte: string) => `\\${byte.charCodeAt(0).toString(8).padStart(3, "0")}`;
-  return `printf '${toByteString(bytes).replace(/[^\n -~]|['%\\]|^-/g, octal)}'`;
-}
-
-/** `export` and `printf` are built in, so no value is in any process's arguments. */
-function commandText({ argv, env, input }: Job): string {
+function turnText({ argv, env, input }: Job, mark: Mark): string {
+  const source = !input ? "stream" : input.length ? "format" : "none";
   const pairs = Object.entries(env).map(([name, value]) => `${name}=${value}`);
-  const exports = pairs.map((pair) => `export ${shellQuote(pair)}; `).join("");
-  const command = `(${UNMUTE}; ${exports}exec ${argv.map(shellQuote).join(" ")})`;
-  if (!input) return command;
-  return input.length ? `${printing(input)} | ${command}` : `${command} </dev/null`;
-}
-
-/**
- * The shell reads all of this before it runs any. It waits for the token before the command, so a
- * worker that was given up on never runs it late, and again after it, so input that the command
- * left unread is never taken for shell text. A worker that was signalled meanwhile then leaves.
- */
-function turnText(job: Job, mark: Mark): string {
-  const awaitToken = `read -r __line && [ "$__line" = ${mark.token} ] || exit`;
-  return `{ ${mark.print("$$")}; ${mark.print("0")} >&3; ${awaitToken}
-__hit=; trap __hit=1 ${SURVIVED}
-${commandText(job)}
-${mark.print("$?")}; ${mark.print("0")} >&3
-trap - ${SURVIVED}; [ -z "$__hit" ] || exit
-__is_alone || __is_alone || __is_alone; ${mark.print("$?")}; ${awaitToken}; }\n`;
+  const format = printfFormat(input ?? "");
+  return `${shellCall("__turn", mark.token, source, format, ...pairs, "--", ...argv)}\n`;
 }
 
 export class Worker {
@@ -93,7 +45,7 @@ export class Worker {
     this.#stdout = new MarkedStream(this.#client.stdout);
     this.#stderr = new MarkedStream(this.#client.stderr);
     this.exited = this.#client.status.then(({ code }) => (this.hasLeft = true, code));
-    this.#say(`${MUTE}\n${IS_ALONE}\n`);
+    this.#say(SCRIPT);
   }
 
   #say(text: string): void {
@@ -115,8 +67,8 @@ export class Worker {
 
   /** Between jobs: whether it answers. */
   async ping(): Promise<boolean> {
-    const answer = (this.#mark = new Mark()).print("0");
-    this.#say(`${answer}; ${answer} >&3\n`);
+    this.#mark = new Mark();
+    this.#say(`__marks ${this.#mark.token} 0\n`);
     return await this.#nextMarks(this.#onNoise) === 0;
   }
 
@@ -143,13 +95,12 @@ export class Worker {
     return true;
   }
 
-  /** A worker that has died shows in its output, which tells more than a broken pipe. */
   write(bytes: Uint8Array): Promise<void> {
-    return this.#input.write(bytes).catch(() => {});
+    return this.#input.write(bytes).catch(harmless("a worker that has died shows in its output"));
   }
 
   closeInput(): void {
-    this.#input.close().catch(() => {});
+    this.#input.close().catch(harmless("it is closed already"));
   }
 
   /** The shell leaves at the end of its input. What its commands left running stays. */
@@ -159,7 +110,7 @@ export class Worker {
     this.kill();
   }
 
-  /** Of the engine's client. That ends nothing inside. */
+  /** Kills the engine's client, which ends nothing inside. */
   kill(): void {
     signal(this.#client, "SIGKILL");
     this.closeInput();

@@ -7,45 +7,17 @@ import { sleep, waitFor } from "../../../lib/time.ts";
 import type { Sandbox } from "../../sandbox/sandbox.ts";
 import { type Job, signalName } from "../job.ts";
 import { isInBackground, resetScreen, saveModes } from "./own_terminal.ts";
-import { FIND_LEADER, SessionControl } from "../session_control.ts";
-import { MUTE, SURVIVED, UNMUTE } from "../worker.ts";
+import { SessionControl } from "../session_control.ts";
+import { findableAs, joinScripts } from "../shell_text.ts";
+import findLeader from "../find_leader.sh" with { type: "text" };
+import foreground from "./foreground.sh" with { type: "text" };
 
 /** The news of a stop and the program's last output come by different ways. So do CONT and TERM. */
 const SETTLE_MS = 100;
 
 const IGNORE = (): void => {};
 
-const FOREGROUND = `trap : ${SURVIVED}\n(${UNMUTE}; exec "$@")`;
-
-/**
- * The kernel ignores Ctrl-Z for a session's leader, and nobody hears of one that stops itself. So
- * the command is the job of a shell, which tells `listener` of a stop and then stops too, until it
- * is woken. With nobody to tell, the command goes on. Three things here are for bash: it would leave
- * a loop at a stop, it exits when Ctrl-C has ended a job, and it needs the terminal as its stderr,
- * which is therefore muted by being opened for reading. Under gVisor it cannot be opened again.
- */
-function withJobControl(listener: string): string {
-  const { rows, columns } = Deno.consoleSize();
-  // The engines send the size only after the command has started.
-  const size = rows && columns ? `stty rows ${rows} cols ${columns} 2>/dev/null` : "";
-  return `${FIND_LEADER}
-follow() {
-  code=$?
-  [ $code -gt 128 ] && kill -s 0 %% 2>/dev/null || { trap - EXIT; exit $code; }
-  for try in 1 2 3 4 5; do
-    find_leader ${listener} && kill -s USR1 "$leader" && kill -s STOP $$ && break
-    sleep 1
-  done
-  fg >/dev/null
-  follow
-}
-${size}
-set -m
-trap 'exit 130' EXIT
-exec 3>&2; true 2>/dev/null </dev/tty && command exec 2</dev/tty
-${FOREGROUND}
-follow`;
-}
+const SCRIPT = joinScripts(findLeader, foreground);
 
 class TerminalJob {
   readonly #session = `s${randomHex(8)}`;
@@ -60,10 +32,9 @@ class TerminalJob {
   /** With `restoreModes`, the job gets a terminal inside. Without, it only reads from ours. */
   constructor(sandbox: Sandbox, job: Job, readonly restoreModes?: () => Promise<unknown>) {
     const options = { terminal: !!restoreModes, variables: job.env };
-    const script = restoreModes
-      ? withJobControl(this.#listener)
-      : `${MUTE}\n${FOREGROUND}\nexit $?`;
-    const shell = ["/bin/sh", "-c", `#${this.#session}\n${script}`, "sh", ...job.argv];
+    const { rows, columns } = restoreModes ? Deno.consoleSize() : { rows: 0, columns: 0 };
+    const args = [restoreModes ? this.#listener : "none", `${rows}`, `${columns}`, ...job.argv];
+    const shell = ["/bin/sh", "-c", findableAs(this.#session, SCRIPT), "sh", ...args];
     this.#client = start(sandbox.execArgv(shell, options), {
       env: job.env,
       stdin: "inherit",

@@ -4,6 +4,7 @@
  */
 
 import { encode } from "../../../lib/bytes.ts";
+import { harmless } from "../../../lib/errors.ts";
 import { ifReadable, leadsThrough, smallText, stat } from "../../../lib/files.ts";
 import { sha256 } from "../../../lib/hash.ts";
 import { join } from "node:path";
@@ -56,6 +57,7 @@ function claimsOf(token: unknown): { exp?: number; [CLAIMS]?: { chatgpt_plan_typ
     const bytes = Uint8Array.fromBase64(`${token}`.split(".")[1]!, { alphabet: "base64url" });
     return JSON.parse(new TextDecoder().decode(bytes)) ?? {};
   } catch {
+    // A token need not be a JWT.
     return {};
   }
 }
@@ -138,7 +140,7 @@ export async function findLogin(
   const keychain = facts.keychain && which("security") &&
     `${facts.keychain}${isMoved ? `-${(await sha256(folder)).slice(0, 8)}` : ""}`;
   for (const login of [...keychain ? [{ tool, folder, keychain }] : [], { tool, folder }]) {
-    if (!await readLogin(login).catch(() => undefined)) continue;
+    if (!await readLogin(login).catch(harmless("one that cannot be read is no login"))) continue;
     return { variable: loginVariable(tool), upstream: facts.upstream(folder, host.env), login };
   }
 }

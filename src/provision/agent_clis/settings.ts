@@ -12,7 +12,7 @@ export interface Setting {
   value: unknown;
 }
 
-export interface Plain {
+export interface PlainPart {
   settings: Setting[];
   /** By dotted key, why it stays out. */
   leftOut: Map<string, string>;
@@ -34,6 +34,7 @@ export function parseSettings(name: string, text: string): Table | undefined {
     const data = parseJsonc(text.trim() || "{}", errors, { allowTrailingComma: true });
     return !errors.length && isTable(data) ? data : undefined;
   } catch {
+    // The caller lists it as a file that cannot be read.
     return undefined;
   }
 }
@@ -48,8 +49,8 @@ function reasonFor(key: string): string {
 }
 
 /** `project` is its path on the host, under which Claude Code keeps the servers that were added there. */
-export function plainPart(file: SettingsFile, data: Table, project: string): Plain {
-  const result: Plain = { settings: [], leftOut: new Map() };
+export function plainPart(file: SettingsFile, data: Table, project: string): PlainPart {
+  const result: PlainPart = { settings: [], leftOut: new Map() };
   const take = (path: string[], value: unknown, objection?: string) => {
     if (objection) result.leftOut.set(path.join("."), objection);
     else result.settings.push({ path, value });

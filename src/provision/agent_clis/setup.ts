@@ -51,16 +51,16 @@ export function planSetup(
   const writable = writableFolders(config);
   const shown = (path: string) =>
     isWithin(path, host.home) ? `~${path.slice(host.home.length)}` : path;
-  const found = new Instructions(writable);
+  const instructions = new Instructions(writable);
   const copies = (tool.isSetUp ? tool.instructions : []).flatMap((it) => {
     const { from, to } = placesOf(tool, it, host);
     const names = ifReadable(() => stat(from)?.isDirectory && list(from)) || [""];
     return names.filter((name) => isFree(to) && name[0] !== ".").map((name) => {
-      found.add(join(from, name), join(to, name));
+      instructions.add(join(from, name), join(to, name));
       return join(to, name);
     });
-  }).filter((copy) => found.files.some(({ path }) => isWithin(`/${path}`, `/${copy}`)));
-  const leftOut = [...found.leftOut].map(([path, why]) => `${shown(path)}: ${why}`);
+  }).filter((copy) => instructions.files.some(({ path }) => isWithin(`/${path}`, `/${copy}`)));
+  const leftOut = [...instructions.leftOut].map(([path, why]) => `${shown(path)}: ${why}`);
 
   const settings = tool.settings.map((file): SettingsPlan => {
     const source = tool.isSetUp ? sourceOf(tool, file, host) : undefined;
@@ -94,5 +94,5 @@ export function planSetup(
       host.env[name] && !mayHoldSecret(host.env[name]) ? [[name, host.env[name]]] : []
     ),
   );
-  return { files: found.files, copies, settings, variables, leftOut };
+  return { files: instructions.files, copies, settings, variables, leftOut };
 }

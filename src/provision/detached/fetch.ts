@@ -2,9 +2,11 @@
 
 import { toByteString } from "../../../lib/bytes.ts";
 import { Failure } from "../../../lib/errors.ts";
-import { FIND_LEADER } from "../../inside/session_control.ts";
+import findLeader from "../../inside/find_leader.sh" with { type: "text" };
+import { joinScripts } from "../../inside/shell_text.ts";
 import type { Output, Piece } from "./output.ts";
 import { RUNS_FOLDER } from "./runner.ts";
+import fetchScript from "./fetch.sh" with { type: "text" };
 
 /** Runs a script with HOME's path and then `args` for arguments, and gives what it printed. */
 export type RunFolder = (script: string, args: string[]) => Promise<Uint8Array>;
@@ -13,32 +15,7 @@ const MAX_PIECE_BYTES = 8 * 1024 * 1024;
 const MAX_HEADER_BYTES = 64;
 export const MAX_ANSWER_BYTES = MAX_HEADER_BYTES + MAX_PIECE_BYTES;
 
-/**
- * Arguments: HOME, the id and an offset. The order matters: a runner that has gone has written its
- * `exit` or never will, and once there is an `exit` the output is complete.
- */
-const FETCH = `set +e
-${FIND_LEADER}
-news=gone whole=1 offset=$3 start=$3 length=0 more=0 at= next=
-! find_leader "$2" 2>/dev/null || news=running
-if cd "$1/${RUNS_FOLDER}/$2" 2>/dev/null; then
-  [ -f exit ] && read -r line <exit && news=$line
-  [ -e whole ] || whole=0
-  for part in output/*; do
-    part=\${part#*/}
-    case $part in *[!0-9]*) continue ;; esac
-    if [ $part -le $offset ]; then [ $part -le \${at:-0} ] && [ "$at" ] || at=$part
-    else [ "$next" ] && [ $part -ge $next ] || next=$part more=1
-    fi
-  done
-fi
-measure() { size=$(wc -c <output/$at) && length=$((at + size - start)) || exit; }
-[ -z "$at" ] || measure
-if [ $length -le 0 ] && [ "$next" ]; then at=$next start=$next; measure; fi
-[ $length -ge 0 ] || length=0
-[ $length -le ${MAX_PIECE_BYTES} ] || length=${MAX_PIECE_BYTES} more=1
-echo "$news $whole $more $start $length"
-[ $length = 0 ] || tail -c +$((start - at + 1)) output/$at | head -c $length`;
+const FETCH = joinScripts(findLeader, fetchScript);
 
 export const FORGET = `rm -rf "$1/${RUNS_FOLDER}/$2"`;
 
@@ -73,9 +50,14 @@ export function parseAnswer(answer: Uint8Array, offset: number): Answer {
 }
 
 /** Adds one piece to `output`, or nothing if this fails. */
-export async function fetchPiece(reach: RunFolder, id: string, output: Output): Promise<Answer> {
+export async function fetchPiece(
+  runScript: RunFolder,
+  id: string,
+  output: Output,
+): Promise<Answer> {
   const offset = output.end;
-  const answer = parseAnswer(await reach(FETCH, [id, String(offset)]), offset);
+  const args = [RUNS_FOLDER, id, `${offset}`, `${MAX_PIECE_BYTES}`];
+  const answer = parseAnswer(await runScript(FETCH, args), offset);
   output.append(answer);
   return answer;
 }

@@ -7,13 +7,13 @@ import { ifPresent, list, lstat, remove } from "../../../lib/files.ts";
 import { join } from "node:path";
 import { writeAll } from "../../../lib/report.ts";
 
-export interface Limits {
+export interface OutputLimits {
   /** A part goes once this many bytes have come after it. */
   kept: number;
   part: number;
 }
 
-export const LIMITS: Limits = { kept: 32 * 1024 * 1024, part: 4 * 1024 * 1024 };
+export const LIMITS: OutputLimits = { kept: 32 * 1024 * 1024, part: 4 * 1024 * 1024 };
 
 /** Each gap begins a part, and the agent can claim any number of gaps. */
 const MAX_PARTS = 64;
@@ -30,7 +30,7 @@ interface Part {
 }
 
 export class Output {
-  constructor(readonly folder: string, readonly limits: Limits = LIMITS) {}
+  constructor(readonly folder: string, readonly limits: OutputLimits = LIMITS) {}
 
   get #parts(): Part[] {
     return list(this.folder).filter((name) => /^\d{16}$/.test(name)).map((name) => {

@@ -8,6 +8,7 @@ import { list, lstat, makePrivateFolder, realPath, remove } from "../../../lib/f
 import { basename, join } from "node:path";
 import { readStored, type StoredFormat, writeStored } from "../../../lib/stored.ts";
 import { commandLine, printableLine } from "../../../lib/text.ts";
+import * as v from "valibot";
 import type { Host } from "../../host/user.ts";
 import { Slot } from "../../sandbox/sandbox.ts";
 import { Output } from "./output.ts";
@@ -16,26 +17,28 @@ import { Output } from "./output.ts";
 export const TIMED_OUT = 124;
 export const LOST = 125;
 
-export interface Ending {
-  how: "exited" | "timeout" | "lost";
-  exitCode: number;
+const ENDING = v.object({
+  how: v.picklist(["exited", "timeout", "lost"]),
+  exitCode: v.number(),
   /** When the host learned of it. */
-  at?: string;
+  at: v.optional(v.string()),
   /** False if some output could not be written inside, or not be fetched. */
-  isWhole: boolean;
-}
+  isWhole: v.boolean(),
+});
+export type Ending = v.InferOutput<typeof ENDING>;
 
-interface RunRecord {
+const RECORD = v.object({
   /** The sandbox's id. */
-  sandbox: string;
-  command: string[];
-  timeoutSeconds?: number;
-  ending?: Ending;
-}
+  sandbox: v.string(),
+  command: v.array(v.string()),
+  timeoutSeconds: v.optional(v.number()),
+  ending: v.optional(ENDING),
+});
+type RunRecord = v.InferOutput<typeof RECORD>;
 
-const FORMAT: StoredFormat = {
+const FORMAT: StoredFormat<RunRecord> = {
   version: 1,
-  required: ["sandbox", "command"],
+  shape: RECORD,
   remedy: "Remove its folder. The command's output is in there, under output/.",
 };
 
@@ -76,7 +79,7 @@ export class DetachedRun {
   }
 
   get record(): RunRecord {
-    const record = readStored<RunRecord>(this.#path, FORMAT);
+    const record = readStored(this.#path, FORMAT);
     if (!record) throw new Failure(`${this.#path} is gone`, FORMAT.remedy);
     return record;
   }

@@ -7,7 +7,7 @@ import type { Host } from "../../host/user.ts";
 import { inUse, isSystem, namesOf, pathOf, rootOf, type ToolchainFolder } from "./find.ts";
 import { INSTALL_FOLDERS, TOOLCHAINS } from "./table.ts";
 
-export interface Surroundings {
+export interface ToolchainLayout {
   home: string;
   /** Absent where the sandbox is to learn nothing of the user's PATH. */
   folders?: readonly ToolchainFolder[];
@@ -20,7 +20,7 @@ const SYSTEM_PATH = "/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bi
 const exporting = (name: string, value: string): string => `export ${name}=${shellQuote(value)}`;
 
 /** For root the two homes are one path, and a toolchain may lie where its installs would go. */
-function installs({ home, folders = [] }: Surroundings): { lines: string[]; bins: string[] } {
+function installs({ home, folders = [] }: ToolchainLayout): { lines: string[]; bins: string[] } {
   const mounted = folders.flatMap(({ paths }) => paths);
   const each = Object.entries(INSTALL_FOLDERS).map(([name, variables]) => {
     const isTaken = mounted.some((path) => isWithin(path, join(home, name)));
@@ -35,7 +35,7 @@ function installs({ home, folders = [] }: Surroundings): { lines: string[]; bins
 
 /** In the host's order, the folders on its PATH that are there inside. */
 function shownPath(
-  { folders, project }: Surroundings,
+  { folders, project }: ToolchainLayout,
   used: ToolchainFolder[],
   host: Host,
 ): string[] {
@@ -46,10 +46,10 @@ function shownPath(
 }
 
 /** Shell text for a command in the host image. */
-export function toolchainPreamble(around: Surroundings, host: Host): string[] {
-  const used = inUse(around.folders ?? [], host);
-  const { lines, bins } = installs(around);
-  const path = [...new Set([...bins, ...shownPath(around, used, host)])];
+export function toolchainPreamble(layout: ToolchainLayout, host: Host): string[] {
+  const used = inUse(layout.folders ?? [], host);
+  const { lines, bins } = installs(layout);
+  const path = [...new Set([...bins, ...shownPath(layout, used, host)])];
   const isInside = (value: string) =>
     !value.includes("/") || isSystem(value) ||
     used.some(({ paths }) => paths.some((it) => isWithin(value, it)));

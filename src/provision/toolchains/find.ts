@@ -58,7 +58,12 @@ function isOnPath(name: ToolchainName, onPath: readonly string[]): boolean {
   );
 }
 
-function placesOf(root: Root, host: Host, onPath: readonly string[], isInUse: boolean): string[] {
+function candidatesOf(
+  root: Root,
+  host: Host,
+  onPath: readonly string[],
+  isInUse: boolean,
+): string[] {
   const named = root.variable && host.env[root.variable]?.split(":")[0];
   const usual = named?.startsWith("/") ? [named] : root.usual.map((it) => fromHome(it, host));
   const present = usual.filter(has);
@@ -93,14 +98,19 @@ export function findFolders(config: Config, host: Host): ToolchainFolder[] {
   const onPath = pathOf(host).filter(({ path }) => !leadsThrough(path, writable))
     .map(({ real }) => real);
   const found: ToolchainFolder[] = [];
-  const add = (place: string, name: ToolchainName | undefined, index: number, label: string) => {
-    const real = realPath(place);
-    const paths = [...new Set([real, place])];
+  const add = (
+    candidate: string,
+    name: ToolchainName | undefined,
+    index: number,
+    label: string,
+  ) => {
+    const real = realPath(candidate);
+    const paths = [...new Set([real, candidate])];
     const meets = (other: string) => paths.some((it) => isWithin(it, other) || isWithin(other, it));
     const root = rootOf({ name, index, paths });
     // With GOPATH=$HOME, its `bin` would be the user's own ~/bin.
     const isTooWide = isWithin(host.home, real) || ownFolderUnder(host, real) ||
-      leadsThrough(place, writable) || meets(config.workspace.source) ||
+      leadsThrough(candidate, writable) || meets(config.workspace.source) ||
       writable.some((it) => isWithin(it, real) && isAmongParts(relative(real, it), root));
     // A user who mounts something there has made their own arrangement.
     if (isTooWide || taken.some(meets) || found.some((it) => it.paths.some(meets))) return;
@@ -111,8 +121,8 @@ export function findFolders(config: Config, host: Host): ToolchainFolder[] {
   };
   for (const name of config.toolchains) {
     for (const [index, root] of TOOLCHAINS[name].roots.entries()) {
-      for (const place of placesOf(root, host, onPath, isOnPath(name, onPath))) {
-        add(place, name, index, name);
+      for (const candidate of candidatesOf(root, host, onPath, isOnPath(name, onPath))) {
+        add(candidate, name, index, name);
       }
     }
   }
@@ -130,16 +140,20 @@ export function inUse(folders: readonly ToolchainFolder[], host: Host): Toolchai
   if (!folders.length) return [];
   const onPath = pathOf(host).map(({ real }) => real);
   const hasLocalBin = folders.some(({ name }) => !name);
-  const reached = [...onPath, ...hasLocalBin ? localPrograms(host, onPath).map(dirname) : []];
-  const isReached = ({ paths }: ToolchainFolder) => reached.some((it) => isWithin(it, paths[0]!));
+  const programFolders = [
+    ...onPath,
+    ...hasLocalBin ? localPrograms(host, onPath).map(dirname) : [],
+  ];
+  const hasPrograms = ({ paths }: ToolchainFolder) =>
+    programFolders.some((it) => isWithin(it, paths[0]!));
   const names = namesOf(folders).filter((name) =>
-    folders.some((it) => it.name === name && isReached(it)) || isOnPath(name, onPath)
+    folders.some((it) => it.name === name && hasPrograms(it)) || isOnPath(name, onPath)
   );
   return folders.filter((it) =>
     it.name
       // Of several places where one may be, only those that are on PATH count.
-      ? names.includes(it.name) && (isReached(it) || !rootOf(it)!.around)
-      : isReached(it) && names.some((name) => TOOLCHAINS[name].usesLocalBin)
+      ? names.includes(it.name) && (hasPrograms(it) || !rootOf(it)!.around)
+      : hasPrograms(it) && names.some((name) => TOOLCHAINS[name].usesLocalBin)
   );
 }
 

@@ -1,34 +1,33 @@
 /** Tells in a few stats whether a toolchain's store is behind the toolchain. */
 
-import { changeTime, ifReadable, isWithin, list, lstat, readText } from "../../../lib/files.ts";
+import { changeTime, ifReadable, isWithin, list, lstat } from "../../../lib/files.ts";
 import { matchesName } from "../../../lib/glob.ts";
 import { relative } from "node:path";
 import { buildId } from "../../../lib/self.ts";
+import * as v from "valibot";
 import type { Host } from "../../host/user.ts";
 import { inUse, pathOf, rootOf, type ToolchainFolder } from "./find.ts";
 
 /** What a store was last filled from. It is a cache: without it, the store is filled again. */
-export interface Filling {
+const MANIFEST = v.object({
   /** Another release may take other files. */
-  build: string;
+  build: v.string(),
   /** The folders that come on demand, and have been asked for. */
-  demanded: string[];
-  /** The paths that an install would change, with their times. */
-  signs: Record<string, number>;
+  demanded: v.array(v.string()),
+  /** The watched paths, which an install would change, with their stamps. */
+  signs: v.record(v.string(), v.number()),
+});
+
+export const manifestPath = ({ source }: ToolchainFolder): string => `${source}.json`;
+
+export function readManifest(folder: ToolchainFolder): v.InferOutput<typeof MANIFEST> | undefined {
+  return ifReadable(() =>
+    v.parse(MANIFEST, JSON.parse(Deno.readTextFileSync(manifestPath(folder))))
+  );
 }
 
-export const fillingPath = ({ source }: ToolchainFolder): string => `${source}.json`;
-
-export function readFilling(folder: ToolchainFolder): Filling | undefined {
-  try {
-    return JSON.parse(readText(fillingPath(folder))!);
-  } catch {
-    return undefined;
-  }
-}
-
-/** A hard link changes a file's ctime, and so would change the sign that it was taken by. */
-export function timeOf(path: string): number {
+/** A number that an install changes. Not a file's ctime, which our own hard link changes. */
+export function stampOf(path: string): number {
   // pyenv touches its shims in every new shell, so there only other names count.
   if (path.endsWith("/shims")) return ifReadable(() => list(path).join().length) ?? 0;
   const info = ifReadable(() => lstat(path));
@@ -45,10 +44,10 @@ export function demandedNow(folder: ToolchainFolder, host: Host): string[] {
 }
 
 function isFresh(folder: ToolchainFolder, host: Host): boolean {
-  const filling = readFilling(folder);
-  return filling?.build === buildId() &&
-    demandedNow(folder, host).every((it) => filling.demanded.includes(it)) &&
-    Object.entries(filling.signs).every(([path, time]) => timeOf(path) === time);
+  const manifest = readManifest(folder);
+  return manifest?.build === buildId() &&
+    demandedNow(folder, host).every((it) => manifest.demanded.includes(it)) &&
+    Object.entries(manifest.signs).every(([path, stamp]) => stampOf(path) === stamp);
 }
 
 export const hasStore = (folder: ToolchainFolder): boolean =>

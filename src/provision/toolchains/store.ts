@@ -23,17 +23,17 @@ import { buildId } from "../../../lib/self.ts";
 import { parse, stringify } from "smol-toml";
 import type { Host } from "../../host/user.ts";
 import { fromHome, namesOf, rootOf, storeOf, type ToolchainFolder } from "./find.ts";
-import { demandedNow, fillingPath, hasStore, readFilling, timeOf } from "./freshness.ts";
+import { demandedNow, hasStore, manifestPath, readManifest, stampOf } from "./freshness.ts";
 import { type Selection, selectionOf, selectionOfPrograms } from "./selection.ts";
 import { TOOLCHAINS } from "./table.ts";
 
-const MAX_SIGNS = 200;
+const MAX_WATCHED = 200;
 const MAX_DEPTH = 64;
 const MAX_COPIED_BYTES = 16 * 1024 ** 3;
 const SLOW_MS = 700;
 
 /** Where installing or removing a package shows. */
-const SIGN = /^(bin|shims|site-packages|node_modules|rustlib)$/;
+const INSTALL_FOLDER = /^(bin|shims|site-packages|node_modules|rustlib)$/;
 
 function makeFolder(path: string): void {
   if (lstat(path)?.isDirectory) return;
@@ -47,7 +47,7 @@ function keepText(path: string, text: string): void {
 }
 
 class Filler {
-  readonly signs = new Map<string, number>();
+  readonly watched = new Map<string, number>();
   readonly #began = performance.now();
   #copied = 0;
   #onSlow?: () => void;
@@ -57,7 +57,7 @@ class Filler {
   }
 
   /** Each file is renamed into place, so that a program that is running is not disturbed. */
-  #place(from: string, to: string, info: Deno.FileInfo): void {
+  #put(from: string, to: string, info: Deno.FileInfo): void {
     const [old, target] = [lstat(to), info.isSymlink ? linkTarget(from) : undefined];
     const isSame = target
       ? linkTarget(to) === target
@@ -85,14 +85,14 @@ class Filler {
     return true;
   }
 
-  /** `kept` are names that we put in `to` ourselves. Says whether a sign lies in or beneath it. */
+  /** `kept` are names that we put in `to` ourselves. Says whether a watched path lies in or beneath it. */
   fill(from: string, to: string, steps: readonly string[], kept: readonly string[] = []): boolean {
     if (performance.now() - this.#began > SLOW_MS) this.#onSlow = void this.#onSlow?.();
-    const [above, time] = [ifReadable(() => lstat(from)), timeOf(from)];
+    const [above, stamp] = [ifReadable(() => lstat(from)), stampOf(from)];
     const names = above?.isDirectory && steps.length < MAX_DEPTH && ifReadable(() => list(from));
     const taken = new Set(kept);
-    const isPackage = steps.slice(0, -1).some((it) => SIGN.test(it));
-    let isSign = !isPackage && (steps.length < 2 || SIGN.test(steps.at(-1)!));
+    const isPackage = steps.slice(0, -1).some((it) => INSTALL_FOLDER.test(it));
+    let isWatched = !isPackage && (steps.length < 2 || INSTALL_FOLDER.test(steps.at(-1)!));
     makeFolder(to);
     for (const name of names || []) {
       const [source, target, path] = [`${from}/${name}`, `${to}/${name}`, [...steps, name]];
@@ -101,14 +101,14 @@ class Filler {
       if (verdict === "leave") continue;
       taken.add(name);
       if (verdict === "empty") keepText(target, "");
-      else if (info!.isDirectory) isSign = this.fill(source, target, path) || isSign;
-      else this.#place(source, target, info!);
+      else if (info!.isDirectory) isWatched = this.fill(source, target, path) || isWatched;
+      else this.#put(source, target, info!);
       // Such a file picks the version, and is written in place.
-      if (!steps.length && info!.isFile) this.signs.set(source, timeOf(source));
+      if (!steps.length && info!.isFile) this.watched.set(source, stampOf(source));
     }
     for (const name of list(to)) if (!taken.has(name)) remove(`${to}/${name}`);
-    if (isSign) this.signs.set(from, time);
-    return isSign;
+    if (isWatched) this.watched.set(from, stamp);
+    return isWatched;
   }
 }
 
@@ -123,6 +123,7 @@ function versionsIn(path: string): string {
     const tools = Object.entries(parse(text).tools ?? {}).map(([name, it]) => [name, plain(it)]);
     return stringify({ tools: Object.fromEntries(tools) });
   } catch {
+    // mise on the host says what is wrong with it.
     return "";
   }
 }
@@ -143,7 +144,7 @@ function selectionFor(
 export function makeStores(folders: readonly ToolchainFolder[]): void {
   for (const folder of folders.filter((it) => hasStore(it) && !lstat(it.source!))) {
     makePrivateFolder(dirname(folder.source!));
-    remove(fillingPath(folder));
+    remove(manifestPath(folder));
     Deno.mkdirSync(folder.source!, { recursive: true });
     Deno.chmodSync(folder.source!, 0o755);
   }
@@ -157,7 +158,7 @@ export async function fillStore(
   const [real, store] = [folder.paths[0]!, folder.source!];
   using _ = await lock(`${store}.lock`);
   const demanded = [
-    ...new Set([...readFilling(folder)?.demanded ?? [], ...demandedNow(folder, host)]),
+    ...new Set([...readManifest(folder)?.demanded ?? [], ...demandedNow(folder, host)]),
   ];
   const filler = new Filler(
     selectionFor(folder, all, demanded),
@@ -169,7 +170,7 @@ export async function fillStore(
     filler.fill(real, store, [], [...empty, ...choices.map(([name]) => name)]);
     for (const name of empty) makeFolder(join(store, name));
     for (const [name, path] of choices) {
-      filler.signs.set(fromHome(path, host), timeOf(fromHome(path, host)));
+      filler.watched.set(fromHome(path, host), stampOf(fromHome(path, host)));
       keepText(join(store, name), versionsIn(fromHome(path, host)));
     }
   } catch (error) {
@@ -178,13 +179,13 @@ export async function fillStore(
       "Make room there, or set `toolchains` to a list of the others.",
     );
   }
-  const signs = [...filler.signs].sort(([a], [b]) => a.split("/").length - b.split("/").length);
-  const filling = {
+  const watched = [...filler.watched].sort(([a], [b]) => a.split("/").length - b.split("/").length);
+  const manifest = {
     build: buildId(),
     demanded,
-    signs: Object.fromEntries(signs.slice(0, MAX_SIGNS)),
+    signs: Object.fromEntries(watched.slice(0, MAX_WATCHED)),
   };
-  writeAtomic(fillingPath(folder), JSON.stringify(filling));
+  writeAtomic(manifestPath(folder), JSON.stringify(manifest));
 }
 
 /** The stores that no sandbox has mounted. Their links keep an uninstalled version's disk space in use. */

@@ -13,7 +13,7 @@ export interface Root {
   isTold?: boolean;
   /** For one that can be anywhere: the root that a folder on PATH belongs to, if any. */
   around?: (folder: string) => string | undefined;
-  /** What comes. All else stays out, and so do the names in store.ts. */
+  /** What comes. All else stays out, and so do the names in selection.ts. */
   parts: readonly string[];
   without?: readonly string[];
   /** Each folder that matches comes only once it has been on PATH. */

@@ -9,6 +9,7 @@ import { run, which } from "../../../lib/process.ts";
 import { duration } from "../../../src/cli/parse/run_command.ts";
 import { fetchPiece, parseAnswer } from "../../../src/provision/detached/fetch.ts";
 import { Output } from "../../../src/provision/detached/output.ts";
+import { DetachedRun } from "../../../src/provision/detached/run.ts";
 import { launchArgv, RUNS_FOLDER } from "../../../src/provision/detached/runner.ts";
 import { eventually, forAll, scratchFolder } from "../../support.ts";
 
@@ -179,4 +180,15 @@ Deno.test("a timeout is read in days, hours, minutes and seconds", () => {
   for (const text of ["", "0", "1.5h", "-1", "30m1h", "1h30", "366d", "5ms", "9".repeat(400)]) {
     assert.throws(() => duration(text), /Give a time/, text);
   }
+});
+
+Deno.test("a run's record with a field of the wrong type is damaged", () => {
+  using scratch = scratchFolder();
+  const read = (ending) => {
+    const record = { version: 1, sandbox: "a", command: ["true"], ending };
+    Deno.writeTextFileSync(`${scratch.path}/run.json`, JSON.stringify(record));
+    return new DetachedRun({}, scratch.path).record;
+  };
+  assert.equal(read({ how: "exited", exitCode: 0, isWhole: true }).ending.exitCode, 0);
+  assert.throws(() => read({ how: "exited", exitCode: "0", isWhole: true }), /is damaged/);
 });
