@@ -54,12 +54,15 @@ async function keepLinked(
 
 async function check(network: Network, sandbox?: Sandbox): Promise<Omit<NetworkHealth, "build">> {
   const loaded = sandbox?.read(NETWORK)?.firewall;
-  const [firewall, isCarrying, isBehind] = await Promise.all([
+  const [firewall, isCarrying = false, isBehind] = await Promise.all([
     loaded && network.listing().then(
       (listing) => listing === loaded.listing ? "loaded" as const : "missing" as const,
       (error) => ({ unreadable: describeError(error) }),
     ),
-    network.keepLinked().then((isCarrying) => isCarrying && network.hasAllKeys, () => false),
+    network.keepLinked().then(
+      (isCarrying) => isCarrying && network.hasAllKeys,
+      harmless("the link's own loop logs that"),
+    ),
     network.isBehindHost(),
     network.followLogins().catch(harmless("its own loop logs that")),
   ]);

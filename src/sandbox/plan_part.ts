@@ -34,8 +34,8 @@ export interface Survey {
 export interface Link {
   path: string;
   to: string;
-  /** Otherwise, what the image or the agent has at that place stays. */
-  replaces: boolean;
+  /** What it may take the place of, if the image or the agent has something there. */
+  replaces: "anything" | "file" | "link";
 }
 
 export interface PlannedNetwork {

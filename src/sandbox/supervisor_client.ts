@@ -1,7 +1,7 @@
 /** Starts, reaches and ends a sandbox's supervisor. */
 
 import { endDaemon } from "../../lib/daemon.ts";
-import { Failure } from "../../lib/errors.ts";
+import { Failure, harmless } from "../../lib/errors.ts";
 import { readText, remove } from "../../lib/files.ts";
 import { isLocked } from "../../lib/lock.ts";
 import { TRIMMING } from "../../lib/memory.ts";
@@ -40,7 +40,7 @@ export function tryConnecting(slot: Slot): Promise<Channel | undefined> {
     slot.path(SOCKET),
     Deno.connect as (to: Deno.UnixConnectOptions) => Promise<Deno.UnixConn>,
   )
-    .then((connection) => new Channel(connection, MAX_MESSAGE_BYTES), () => undefined);
+    .then((connection) => new Channel(connection, MAX_MESSAGE_BYTES), harmless("none listens"));
 }
 
 /** On a full disk it cannot write down why. A write of our own then fails with the cause. */

@@ -7,10 +7,13 @@ import { requireTrust } from "../config/consent.ts";
 import { openMachine, openProject } from "../invocation/context.ts";
 import { loadConfig } from "../config/load.ts";
 import type { Options } from "../invocation/options.ts";
+import { harmless } from "../../../lib/errors.ts";
 
 /** A project may name its team's cluster, and that is then the one to try. */
 async function projectsCluster(options: Options): Promise<Config["kubernetes"] | undefined> {
-  const context = await openProject({ ...options, runtime: "kubernetes" }).catch(() => undefined);
+  const context = await openProject({ ...options, runtime: "kubernetes" }).catch(
+    harmless("this is no project"),
+  );
   if (!context?.project.formats.includes("sandbox")) return undefined;
   const resolved = await loadConfig(context);
   const isNamed = [...resolved.merged.values()].some(({ path, parts }) =>

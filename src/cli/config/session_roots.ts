@@ -8,10 +8,11 @@ import { defaultRoot } from "../../sessions/record.ts";
 import { openMachine, openProject } from "../invocation/context.ts";
 import { openConfig } from "./load.ts";
 import type { Options } from "../invocation/options.ts";
+import { harmless } from "../../../lib/errors.ts";
 
 /** Outside a project, the user's own config is all there is. */
 async function settingsHere(options: Options): Promise<Merged> {
-  const context = await openProject(options).catch(() => undefined);
+  const context = await openProject(options).catch(harmless("this is no project"));
   if (!context) return merge(await readUserLayers(currentHost()));
   const { sources } = await openConfig(context, context.slot.load());
   if (sources.problems.length) throw new ConfigError(sources.problems);

@@ -1,4 +1,4 @@
-import { Failure } from "../../../lib/errors.ts";
+import { Failure, harmless } from "../../../lib/errors.ts";
 import { print, printJson, progress, tell, warn } from "../../../lib/report.ts";
 import { bullets } from "../../../lib/text.ts";
 import { pullRequests } from "../../config/approval/images.ts";
@@ -17,7 +17,7 @@ import type { Handler } from "../invocation/options.ts";
 
 /** A build that cannot be planned yet, for want of a variable, asks for the rest when it runs. */
 async function buildsOf(resolved: Resolved): Promise<string[]> {
-  return (await planBuild(resolved).catch(() => undefined))?.requests ??
+  return (await planBuild(resolved).catch(harmless("the build says what it lacks")))?.requests ??
     await buildRequests(resolved);
 }
 

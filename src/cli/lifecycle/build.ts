@@ -14,6 +14,7 @@ import { openProject } from "../invocation/context.ts";
 import { openConfig } from "../config/load.ts";
 import type { Handler, Options } from "../invocation/options.ts";
 import { openEngine } from "../../engine/select/open.ts";
+import { harmless } from "../../../lib/errors.ts";
 
 async function buildOne(
   resolved: Resolved,
@@ -21,7 +22,10 @@ async function buildOne(
 ): Promise<{ image: string; result: string }> {
   const { image } = resolved.config;
   const detecting = detectEngine(resolved.sources.host, resolved.config);
-  if (image.kind === "host" && !(await detecting.catch(() => undefined))?.remote) {
+  if (
+    image.kind === "host" &&
+    !(await detecting.catch(harmless("the host image needs no engine")))?.remote
+  ) {
     return { image: "host", result: "needs no build" };
   }
   const engine = openEngine(await detecting);

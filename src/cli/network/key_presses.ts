@@ -1,6 +1,7 @@
 /** Single keys from the terminal, such that a key answers only what was on the screen before it. */
 
 import { within } from "../../../lib/time.ts";
+import { harmless } from "../../../lib/errors.ts";
 
 /** Longer than a double press, and than the pause before a held key repeats. */
 const QUIET_MS = 750;
@@ -19,7 +20,7 @@ export class KeyPresses implements Disposable {
   next(): Promise<string> {
     return this.#reading ??= (async () => {
       const buffer = new Uint8Array(4096);
-      const count = await Deno.stdin.read(buffer).catch(() => null);
+      const count = await Deno.stdin.read(buffer).catch(harmless("the terminal has gone"));
       const text = new TextDecoder().decode(buffer.subarray(0, count ?? 0));
       if (!count || text === "q" || text.includes("\x03") || text === "\x04") throw new Quit();
       this.#reading = undefined;

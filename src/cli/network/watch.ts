@@ -1,6 +1,6 @@
 /** `net watch`. A question leaves the screen only by a key, so the agent cannot swap it for another. */
 
-import { describeError, Failure } from "../../../lib/errors.ts";
+import { describeError, Failure, harmless } from "../../../lib/errors.ts";
 import { Channel } from "../../../lib/messages.ts";
 import { complain, tell } from "../../../lib/report.ts";
 import { atSocket } from "../../../lib/sockets.ts";
@@ -77,7 +77,10 @@ async function reachGateway(context: Context): Promise<Channel | undefined> {
   for (const limit = Date.now() + RECONNECT_MS; Date.now() < limit; await sleep(200)) {
     if (!running(context)) return undefined;
     const channel = await atSocket(context.slot.path(WATCH_SOCKET), (to) => Deno.connect(to))
-      .then((connection) => new Channel(connection, MAX_WATCH_BYTES), () => undefined);
+      .then(
+        (connection) => new Channel(connection, MAX_WATCH_BYTES),
+        harmless("it is tried again"),
+      );
     const [greeting] = await channel?.receive<WatchEvent>() ?? [];
     if (greeting?.kind === "welcome") return channel;
     channel?.[Symbol.dispose]();

@@ -27,12 +27,10 @@ async function findBorrowed(
   target: string,
 ): Promise<Pick<SandboxRecord, "project" | "name">> {
   for (const slot of Slot.all(currentHost())) {
-    try {
-      const { record } = slot.load()!;
-      if ([slot.id, record.containers.main, record.running?.main.id].includes(target)) {
-        return record;
-      }
-    } catch { /* A record that cannot be read names no container. */ }
+    const record = slot.loadIfReadable()?.record;
+    if (record && [slot.id, record.containers.main, record.running?.main.id].includes(target)) {
+      return record;
+    }
   }
   const session = /^[\w-]+$/.test(target) && matchSession(await sessionRoots(options), target);
   if (session) return session.record;

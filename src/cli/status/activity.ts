@@ -8,6 +8,7 @@ import { DetachedRun } from "../../provision/detached/run.ts";
 import type { ListedSandbox } from "../../lifecycle/status/inventory.ts";
 import { innerOf, lookAtPromotion } from "../../workspace/snapshot/promoting.ts";
 import { type Sandbox, Slot } from "../../sandbox/sandbox.ts";
+import { harmless } from "../../../lib/errors.ts";
 
 /** What cannot be found out is null, and never 0 or empty. */
 export interface Activity {
@@ -41,7 +42,8 @@ async function activityOf(host: Host, { id, state }: ListedSandbox): Promise<Act
   const slot = new Slot(host, id);
   const isRunning = state === "running";
   const sandbox = isRunning || state === "stopped" ? slot.loadIfReadable() : undefined;
-  const ask = <T>(work: Promise<T>) => within(PATIENCE_MS, work.catch(() => undefined));
+  const ask = <T>(work: Promise<T>) =>
+    within(PATIENCE_MS, work.catch(harmless("it is shown as unknown")));
   const [commits, commands] = !sandbox ? [] : await Promise.all([
     ask(commitsOf(sandbox, isRunning)),
     isRunning ? ask(listCommands(sandbox)) : [],

@@ -1,7 +1,7 @@
 /** The checkpoint before a command, and what `diff` and `undo` share. */
 
 import { toText } from "../../../lib/bytes.ts";
-import { describeError, Failure } from "../../../lib/errors.ts";
+import { describeError, Failure, harmless } from "../../../lib/errors.ts";
 import { isWithin } from "../../../lib/files.ts";
 import { warn } from "../../../lib/report.ts";
 import { byteSize, printableLine } from "../../../lib/text.ts";
@@ -108,5 +108,5 @@ export async function currentHead({ host, project }: Context): Promise<string | 
   const top = repositoryAround(host, project.root);
   if (!top) return undefined;
   return await Repository.open(host, top, project.root).then((it) => it.head())
-    .catch(() => undefined);
+    .catch(harmless("HEAD is only shown"));
 }

@@ -7,6 +7,8 @@ import { formatPort } from "../../config/schema/network_text.ts";
 import { referencedVariable } from "../../config/schema/variables.ts";
 import { describeImage } from "../../image/identity.ts";
 import { enginePorts } from "../../config/resolve/engine_ports.ts";
+import type { Running } from "../../sandbox/record.ts";
+import { stat } from "../../../lib/files.ts";
 
 export type Shape = Record<string, string | undefined>;
 
@@ -101,4 +103,11 @@ export function describeChange({ key, before, now }: Change): string {
 
 export async function drift(record: Created, config: Config): Promise<string[]> {
   return (await changesOf(record, config)).map(describeChange);
+}
+
+/** These change when a mounted folder has been replaced. */
+export function inodesOf({ workspace, mounts }: Config): Running["inodes"] {
+  return [workspace, ...mounts].map(({ source }) => stat(source)).map((it) =>
+    it?.isDirectory ? it.ino : null
+  );
 }

@@ -55,7 +55,7 @@ export function planSetUp(
     trustsAllRepositories: facts.engine.remote,
     links: [
       ...parts.flatMap(({ links = [] }) => links),
-      ...path ? [{ path, to: workspace.target, replaces: false }] : [],
+      ...path ? [{ path, to: workspace.target, replaces: "link" as const }] : [],
     ],
     volumes: parts.flatMap(({ owned = [] }) => owned),
     // Each comes before those beneath it.

@@ -7,6 +7,7 @@ import { isWithin, lstat } from "../../../lib/files.ts";
 import { join, relative } from "node:path";
 import { repositoryOf } from "../../git/layout.ts";
 import type { Config } from "../../config/model.ts";
+import { harmless } from "../../../lib/errors.ts";
 
 /** Inside, the top of the repository that the workspace is a subfolder of. */
 const TOP = "/repository";
@@ -37,7 +38,9 @@ export async function findSubfolder(
   const prefix = relative(top, workspace.source);
   const isOwn = lstat(join(top, ".git"))!.uid === host.uid;
   if (!isOwn || workspace.exclude.some((it) => /^\/?\.git\/?$/.test(it)) || !which("git")) return;
-  if (!await tracksAny(top, prefix).catch(() => false)) return;
+  if (!await tracksAny(top, prefix).catch(harmless("it then gets nothing of the repository"))) {
+    return;
+  }
   const moved = <T extends { target: string }>(it: T): T =>
     isWithin(it.target, workspace.target)
       ? { ...it, target: join(place, prefix, relative(workspace.target, it.target)) }

@@ -10,7 +10,7 @@ import { detectEngine } from "../../engine/select/detect.ts";
 import type { ImageInfo } from "../../engine/engine.ts";
 import type { EngineFacts } from "../../engine/facts.ts";
 import { traitsOf } from "../../engine/traits.ts";
-import { type Account, phantomAccount } from "../../host/account.ts";
+import { type Account, account, phantomAccount } from "../../host/account.ts";
 import { kernel } from "../../host/kernel.ts";
 import type { Host } from "../../host/user.ts";
 import { type BuiltImage, planBuild } from "../../image/built_image.ts";
@@ -30,7 +30,7 @@ import { openEngine } from "../../engine/select/open.ts";
 import { programImage } from "../../image/own_program.ts";
 import { stepsFor } from "../features.ts";
 import type { Survey } from "../../sandbox/plan_part.ts";
-import { account } from "../../host/account.ts";
+import { isWithin } from "../../../lib/files.ts";
 
 /** Above what distributions hand out, and within what a tar header holds. */
 const OWN_IDS = { first: 100_000, count: 1_900_000 };
@@ -104,7 +104,11 @@ export async function planAnew(
     await chooseAccount(asWritten, engine.facts, slot, existing?.record),
     asWritten,
   );
-  const homed = withHome(asWritten, account);
+  // A snapshot must be empty until it is filled, so nothing is mounted into it that would outlast it.
+  const volumes = asWritten.volumes.filter((it) =>
+    !isSnapshot || !isWithin(it, asWritten.workspace.target)
+  );
+  const homed = { ...withHome(asWritten, account), volumes };
   const subfolder = await findSubfolder(homed, host);
   const config = subfolder?.config ?? homed;
   const gvisor = config.isolation === "gvisor"
@@ -147,7 +151,7 @@ export async function planAnew(
   ]);
   if (subfolder && config.workspace.target !== homed.workspace.target) {
     parts.push({
-      links: [{ path: homed.workspace.target, to: config.workspace.target, replaces: true }],
+      links: [{ path: homed.workspace.target, to: config.workspace.target, replaces: "anything" }],
     });
   }
   // Selftest's throwaways need no more than the helper image has, and should not wait for more.

@@ -59,8 +59,10 @@ export async function keepFiles(
   }
 }
 
+type LooseInLayer = InLayer & { container: string };
+
 /** A pod's own files are gone once it has stopped. */
-async function inLayer(sandbox: Sandbox): Promise<InLayer & { container: string } | undefined> {
+async function inLayer(sandbox: Sandbox): Promise<LooseInLayer | undefined> {
   const { engine, record: { containers, binds, stage, workspace: { source, target } } } = sandbox;
   const links = hasHostPath(sandbox.record) ? [source, target, USUAL_WORKSPACE] : [target];
   const mayHold = stage !== "planned" && traitsOf(engine.facts).keepsStopped;
@@ -70,8 +72,8 @@ async function inLayer(sandbox: Sandbox): Promise<InLayer & { container: string 
   return found?.paths.length ? { ...found, container: main!.id } : undefined;
 }
 
-async function addLayer(sandbox: Sandbox, archive: Archive): Promise<void> {
-  const found = await inLayer(sandbox);
+async function addLayer(sandbox: Sandbox, archive: Archive, known?: LooseInLayer): Promise<void> {
+  const found = known ?? await inLayer(sandbox);
   if (!found) return;
   await using layer = await layerImage(sandbox.engine, found.container);
   // A worktree's git folder may lie in a volume.
@@ -107,11 +109,14 @@ export async function keepLooseFiles(
     { name },
   ) => name);
   const keep = async () => {
-    if (!volumes.length && !await inLayer(sandbox)) return;
+    const found = volumes.length ? undefined : await inLayer(sandbox);
+    if (!volumes.length && !found) return;
+    // One that runs may yet write more.
+    const known = record.running ? undefined : found;
     if (record.running) await stopContainers(sandbox);
     await keepFiles(slot, record.project, async (archive) => {
       if (volumes.length) await addVolumes(sandbox, archive, volumes);
-      await addLayer(sandbox, archive);
+      await addLayer(sandbox, archive, known);
     });
   };
   try {

@@ -11,7 +11,7 @@ import type { Sandbox } from "../../sandbox/sandbox.ts";
 import type { StartRequest } from "../../sandbox/start_request.ts";
 import { isSameJson } from "../../../lib/json.ts";
 import { stepsFor } from "../features.ts";
-import { inodesOf } from "./start_containers.ts";
+import { inodesOf } from "../plan/drift.ts";
 
 export interface Condition {
   isRunning: boolean;

@@ -138,7 +138,7 @@ export async function create(
     containers: { main: plan.main.name!, holder: plan.holder?.name },
     askedBinds: facts.asked,
     binds: [...plan.main.binds!],
-    projectLink: plan.setUp.links.find(({ replaces }) => !replaces)?.path,
+    projectLink: plan.setUp.links.find(({ replaces }) => replaces === "link")?.path,
     fixedEnv: facts.fixedEnv,
     slices: { sandbox: { ...existing?.record.slices.sandbox }, container: {}, run: {} },
   });

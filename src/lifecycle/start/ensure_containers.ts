@@ -75,7 +75,7 @@ async function followMove(sandbox: Sandbox): Promise<void> {
   const { record, record: { workspace } } = sandbox;
   const path = projectLinkOf(record, workspace, record.shape.user);
   if (!path || path === record.projectLink) return;
-  await applySetUp(sandbox, { links: [{ path, to: workspace.target, replaces: false }] });
+  await applySetUp(sandbox, { links: [{ path, to: workspace.target, replaces: "link" }] });
   sandbox.update({ projectLink: path });
 }
 

@@ -10,7 +10,7 @@ import { waitingFor } from "../../../lib/waiting.ts";
 import type { Flags } from "../../config/model.ts";
 import type { StartRequest } from "../../sandbox/start_request.ts";
 import type { Sandbox, Slot } from "../../sandbox/sandbox.ts";
-import { drift } from "../plan/drift.ts";
+import { drift, inodesOf } from "../plan/drift.ts";
 import { ask, tryConnecting } from "../../sandbox/supervisor_client.ts";
 import { CHECK, type Health, WAKE } from "../../sandbox/supervisor_calls.ts";
 import { harmless } from "../../../lib/errors.ts";
@@ -28,7 +28,7 @@ export interface Seen {
   /** Nothing if no supervisor answers. */
   health: Promise<Health | undefined>;
   /** Whether the two sides have been brought in step meanwhile. */
-  isFlushed: Promise<boolean>;
+  isFlushed: Promise<boolean | undefined>;
 }
 
 async function askHealth(connecting: Promise<Channel | undefined>): Promise<Health | undefined> {
@@ -50,8 +50,12 @@ export function look(slot: Slot): Seen | undefined {
     await flushFeatures(sandbox);
     return true;
   });
-  // A flush that has failed is tried again, and then says why.
-  return { sandbox, asked: connecting, health, isFlushed: isFlushed.catch(() => false) };
+  return {
+    sandbox,
+    asked: connecting,
+    health,
+    isFlushed: isFlushed.catch(harmless("it is tried again")),
+  };
 }
 
 /** These are remembered at once. Any other comes with a new container. */
@@ -72,6 +76,7 @@ async function isAsPlanned(
   if (!health?.isSound || health.build !== buildId()) return false;
   const answers = FEATURES.map((it) => it.holds?.(sandbox, request, health) ?? true);
   return (await Promise.all(answers)).every(Boolean) &&
+    isSameJson(record.running!.inodes, inodesOf(config)) &&
     isSameJson(record.promotion, config.promotion) &&
     isSameJson(changeableFlags(record.flags), changeableFlags(flags));
 }

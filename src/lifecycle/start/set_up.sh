@@ -6,14 +6,19 @@ umask 022
 chmod u+w / 2>/dev/null || true
 
 # The image may have a folder there.
-replace_with_link() {
+link_over_anything() {
   mkdir -p "${1%/*}/"
   rm -rf "$1"
   ln -s "$2" "$1"
 }
 
+link_over_file() {
+  mkdir -p "${1%/*}/"
+  ln -sfn "$2" "$1"
+}
+
 # What the image or the agent has at that place stays, and so does a read-only /usr.
-link_if_free() {
+link_over_link() {
   {
     [ -L "$1" ] && rm "$1"
     rmdir "$1"

@@ -11,15 +11,13 @@ export async function applySetUp(sandbox: Sandbox, setUp: Partial<SetUp>): Promi
   const owner = ownerText(sandbox.record.account);
   const entry = account && `${account.name}:x:${owner}::${account.home}`;
   const steps = [
-    ...links.filter(({ replaces }) => replaces).map((
-      { path, to },
-    ) => ["replace_with_link", path, to]),
+    ...links.map(({ path, to, replaces }) => [`link_over_${replaces}`, path, to]),
     setUp.trustsAllRepositories && ["trust_all_repositories", "", ""],
     account?.takesOver && ["take_over_account", entry!, account.groups!.join(" ")],
     hosts && ["write_hosts", hosts, ""],
     entry && ["add_account", entry, ""],
     ...volumes.map((path) => ["chown", owner, path]),
-    ...links.filter(({ replaces }) => !replaces).map(({ path, to }) => ["link_if_free", path, to]),
+
     ...folders.map((path) => ["give_folder", owner, path]),
   ].flatMap((step) => step || []);
   if (steps.length) await inside(sandbox, "root").run(setUpScript, steps);

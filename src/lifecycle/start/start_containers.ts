@@ -24,9 +24,9 @@ import { permitStart } from "../../sandbox/permit.ts";
 import { connect } from "../../sandbox/supervisor_client.ts";
 import { verifyContainer, verifySources } from "../../sandbox/verify.ts";
 import type { RootFiles } from "../../engine/helpers.ts";
-import { stat } from "../../../lib/files.ts";
 import { stepsFor } from "../features.ts";
 import type { Group } from "../../engine/container.ts";
+import { inodesOf } from "../plan/drift.ts";
 
 export const INSTALL_NFT =
   "Install nftables (on Debian or Ubuntu: sudo apt install nftables), or run `sandbox net helper install`.";
@@ -145,11 +145,4 @@ export async function boot(
     // A failure is cleaned up after this, and must find the supervisor there to end it.
     await Promise.allSettled([supervisor]);
   }
-}
-
-/** These change when a mounted folder has been replaced. */
-export function inodesOf({ workspace, mounts }: Config): Running["inodes"] {
-  return [workspace, ...mounts].map(({ source }) => stat(source)).map((it) =>
-    it?.isDirectory ? it.ino : null
-  );
 }

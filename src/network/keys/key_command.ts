@@ -2,7 +2,7 @@
 
 import { Failure } from "../../../lib/errors.ts";
 import { ifReadable } from "../../../lib/files.ts";
-import { type Argv, collect, signal, start } from "../../../lib/process.ts";
+import { type Argv, collect, OverLimit, signal, start } from "../../../lib/process.ts";
 import { progress } from "../../../lib/report.ts";
 import { commandLine, printableLine } from "../../../lib/text.ts";
 import { within } from "../../../lib/time.ts";
@@ -72,7 +72,8 @@ async function outputOf(
     const [{ code }, bytes] = ended;
     if (code !== 0) return { fault: `failed with status ${code}` };
     return { text: new TextDecoder().decode(bytes).trim() };
-  } catch {
+  } catch (error) {
+    if (!(error instanceof OverLimit)) throw error;
     return { fault: `printed more than ${MAX_BYTES / 1024} KiB` };
   } finally {
     signal(child, "SIGKILL");

@@ -17,7 +17,8 @@ export class Logins {
       if (source.keychain && !troubleWith(source.tool, login) && Date.now() - at < KEYCHAIN_MS) {
         continue;
       }
-      this.#read.set(key, { login: await readLogin(source).catch(() => login), at: Date.now() });
+      const read = await readLogin(source).catch(() => login); // The host may be writing it just now.
+      this.#read.set(key, { login: read, at: Date.now() });
     }
   }
 

@@ -5,7 +5,6 @@ import { type Bind, ownerText } from "../../engine/container.ts";
 import type { Sandbox } from "../../sandbox/sandbox.ts";
 import { imageOf, onVolume } from "../../inside/volumes.ts";
 import { inside } from "../../inside/runner.ts";
-import { isWithin } from "../../../lib/files.ts";
 import { allSettled } from "../../../lib/promises.ts";
 import { VOLUMES } from "./slices.ts";
 import { valueOf } from "../../sandbox/slice.ts";
@@ -19,11 +18,7 @@ function mountedOf(sandbox: Sandbox): Bind[] {
 }
 
 export const steps: Steps = {
-  plan({ config: { volumes, workspace }, prefix, existing }) {
-    // A snapshot is a volume itself, and must be empty until it is filled.
-    const targets = volumes.filter((it) =>
-      workspace.mode !== "snapshot" || !isWithin(it, workspace.target)
-    );
+  plan({ config: { volumes: targets }, prefix, existing }) {
     const fresh = targets.map((target, index) => [target, `${prefix}-kept-${index}`]);
     const names: Record<string, string> = {
       ...Object.fromEntries(fresh),

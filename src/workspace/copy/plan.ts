@@ -23,7 +23,7 @@ function loneFile({ source, target }: Mount, volume: string, index: number): Pla
     exclude: ["/*", `!/${name.replace(/[\\*[\]]| $/g, "\\$&").replaceAll("?", "[?]")}`],
     volume,
     covered: [],
-    link: { path: target, to: join(folder, name), replaces: true },
+    link: { path: target, to: join(folder, name), replaces: "file" },
   };
 }
 

@@ -1,7 +1,7 @@
 /** What the agent can read that the user may believe to be hidden. */
 
 import { toByteString } from "../../../lib/bytes.ts";
-import { describeError } from "../../../lib/errors.ts";
+import { describeError, harmless } from "../../../lib/errors.ts";
 import { isWithin, lstat, walk } from "../../../lib/files.ts";
 import { basename, join, relative } from "node:path";
 import { which } from "../../../lib/process.ts";
@@ -11,7 +11,7 @@ import type { Config } from "../../config/model.ts";
 import { PROJECT_FILES } from "../../config/tables/names.ts";
 import { type Scan, scanObjects } from "../covers/excluded_objects.ts";
 import { findMountedRepositories } from "../../git/mounted_repositories.ts";
-import type { AskedBind } from "../../sandbox/record.ts";
+import { type AskedBind, TEXTS } from "../../sandbox/record.ts";
 import { holdsPackages } from "../paths/run_names.ts";
 import { openInert } from "../../git/inert.ts";
 import { hasSecretName, holdsSecret } from "../../host/likely_secrets.ts";
@@ -20,6 +20,7 @@ import { leftOut } from "../paths/snapshot_lists.ts";
 import { fromFolder, some } from "../../../lib/wording.ts";
 import { type MirrorRecord, MIRRORS } from "../copy/slices.ts";
 import type { Sandbox } from "../../sandbox/sandbox.ts";
+import * as v from "valibot";
 
 const MAX_ENTRIES = 50_000;
 const MAX_SECRETS = 200;
@@ -42,9 +43,10 @@ async function visibleSecrets({ workspace, files, envFile }: Config): Promise<st
     if (opened++ < MAX_SECRETS && holdsSecret(name, join(folder, name))) found.push(pathOf());
   });
   if (mode === "live" || !found.length) return found.sort();
-  // A snapshot has only what is committed. If git cannot say, taking the snapshot will say why.
-  const committed = await openInert(source).then(({ git }) => git.files("HEAD"), () => undefined)
-    .catch(() => undefined);
+  // A snapshot has only what is committed.
+  const committed = await openInert(source).then(({ git }) => git.files("HEAD")).catch(
+    harmless("taking the snapshot says why"),
+  );
   return found.filter((path) => committed?.has(toByteString(path))).sort();
 }
 
@@ -160,16 +162,33 @@ export async function exposureNotices(
   return [...secrets.length ? [secretsNotice(config, secrets)] : [], ...inGit];
 }
 
-const FORMAT: StoredFormat = {
+const STORED = v.object({
+  createdAt: v.string(),
+  scans: v.record(
+    v.string(),
+    v.record(
+      v.string(),
+      v.object({
+        basis: v.string(),
+        tips: TEXTS,
+        objects: v.array(v.tuple([v.string(), v.string()])),
+        tracked: TEXTS,
+        isPartial: v.boolean(),
+      }),
+    ),
+  ),
+});
+
+const FORMAT: StoredFormat<v.InferOutput<typeof STORED>> = {
   version: 1,
-  required: ["createdAt", "scans"],
+  shape: STORED,
   remedy: "Delete it. Git's objects are then searched anew.",
 };
 
 async function rescan(sandbox: Sandbox): Promise<{ before: Scans; now: Scans; keep(): void }> {
   const { slot, record: { createdAt, askedBinds } } = sandbox;
   const file = slot.path("excluded-in-git.json");
-  const stored = readStored<{ createdAt: string; scans: Scans }>(file, FORMAT);
+  const stored = readStored(file, FORMAT);
   // Another container may have had other excludes.
   const before = stored?.createdAt === createdAt ? stored.scans : {};
   const now = await scanMirrors(sandbox.read(MIRRORS), askedBinds, before);
