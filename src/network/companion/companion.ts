@@ -11,6 +11,7 @@ import { type CompanionRequest, LINK_VERSION, MAX_CONTROL_BYTES } from "../link/
 import { companionEnd } from "../link/transport.ts";
 import { deliver } from "./delivery.ts";
 import { Relay } from "./relay.ts";
+import { harmless } from "../../../lib/errors.ts";
 
 /** Loading a locale takes these small programs longer than their work. */
 const env = { LC_ALL: "C" };
@@ -38,7 +39,7 @@ export async function runCompanion(socket?: string): Promise<void> {
       case "listen":
         return relay.listen(request.isDiverted, request.brokers, request.clients);
       case "deliver":
-        return void deliver(link, request).catch(() => {});
+        return void deliver(link, request).catch(harmless("the gateway hangs up on whoever came"));
     }
   });
 }

@@ -26,6 +26,7 @@ import {
   RELAY_PORTS,
 } from "../link/protocol.ts";
 import type { CompanionEnd } from "../link/transport.ts";
+import { harmless } from "../../../lib/errors.ts";
 
 const MAX_QUERIES = 256;
 
@@ -86,10 +87,13 @@ export class Relay {
 
   async #answerQueries(socket: Deno.DatagramConn): Promise<void> {
     while (true) {
+      // One datagram that cannot be received must not end the service.
       const [query, from] = await socket.receive(new Uint8Array(MAX_DNS_BYTES)).catch(() => []);
       if (!query || this.#queries >= MAX_QUERIES) continue;
       this.#queries++;
-      this.#ask(socket, query, from as Deno.NetAddr).catch(() => {}).finally(() => this.#queries--);
+      this.#ask(socket, query, from as Deno.NetAddr).catch(
+        harmless("the resolver inside asks again"),
+      ).finally(() => this.#queries--);
     }
   }
 
@@ -100,7 +104,10 @@ export class Relay {
     const datagrams = (hostname: string) =>
       bound(() => Deno.listenDatagram({ transport: "udp", hostname, port: DNS_PORT }));
     this.#answerQueries(await datagrams("127.0.0.1"));
-    datagrams("::1").then((socket) => this.#answerQueries(socket), () => {});
+    datagrams("::1").then(
+      (socket) => this.#answerQueries(socket),
+      harmless("there may be no IPv6"),
+    );
   }
 
   /** Adds the listeners that are not there yet. */

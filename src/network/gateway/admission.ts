@@ -5,6 +5,7 @@ import { HOST_NAMES } from "../rules/ruleset.ts";
 import type { Attempt, Policy, Verdict } from "./policy.ts";
 import type { Questions } from "./questions.ts";
 import type { Resolver } from "./resolver.ts";
+import { harmless } from "../../../lib/errors.ts";
 
 export interface Judges {
   policy: Policy;
@@ -46,11 +47,13 @@ export class Admission {
   }
 
   async #lookUp(name: string): Promise<boolean> {
-    const found = await this.judges.resolver.resolve(name).catch(() => []);
-    if (!found.length) return false;
+    const resolved = await this.judges.resolver.resolve(name).catch(
+      harmless("it is logged as unanswered"),
+    );
+    if (!resolved?.length) return false;
     this.#name = undefined;
     this.attempt.resolved = [name];
-    const addresses = found.toSorted((a, b) => a.family - b.family);
+    const addresses = resolved.toSorted((a, b) => a.family - b.family);
     this.attempt.address =
       addresses.find((address) => this.verdict({ address }).action === "allow") ?? addresses[0]!;
     return true;
@@ -65,9 +68,9 @@ export class Admission {
         continue;
       }
       if (!this.#mayAsk(verdict) || this.#once.has(verdict.host)) return;
-      const outcome = await this.judges.questions.ask(verdict.host, this.attempt.port);
-      if (outcome === "once") this.#once.add(verdict.host);
-      if (outcome === "refused" && this.verdict().action === "deny") return;
+      const resolution = await this.judges.questions.ask(verdict.host, this.attempt.port);
+      if (resolution === "once") this.#once.add(verdict.host);
+      if (resolution === "refused" && this.verdict().action === "deny") return;
     }
   }
 }

@@ -1,39 +1,39 @@
 /** Puts a real key in place of its stand-in, for one upstream, and keeps it out of the answer. */
 
-import type { Flow } from "./conn_log.ts";
+import { type Flow, newFlow } from "./conn_log.ts";
 import { isDenial, type Verdict } from "./policy.ts";
 import type { Secret } from "./protocol.ts";
 import { redacting } from "./redaction.ts";
-import type { Surroundings } from "./tunnel.ts";
+import type { GatewayContext } from "./tunnel.ts";
 
 const AUTHENTICATION = ["authorization", "x-api-key", "api-key", "x-goog-api-key"];
 const NOT_PASSED_ON =
   /^(host|connection|keep-alive|proxy-.*|te|trailer|transfer-encoding|upgrade|expect|accept-encoding|range|if-range)$/;
 
-export type Asked = Pick<Request, "method" | "url" | "headers" | "body">;
+export type BrokerRequest = Pick<Request, "method" | "url" | "headers" | "body">;
 
-function counting(
-  onBytes: (count: number) => void,
-  onEnd?: () => void,
-): TransformStream<Uint8Array, Uint8Array> {
-  const transformer = {
-    transform: (
-      chunk: Uint8Array,
-      controller: TransformStreamDefaultController,
-    ) => (onBytes(chunk.length), controller.enqueue(chunk)),
+function counting(onBytes: (count: number) => void, onEnd?: () => void) {
+  return new TransformStream<Uint8Array, Uint8Array>({
+    transform(chunk, controller) {
+      onBytes(chunk.length);
+      controller.enqueue(chunk);
+    },
     flush: onEnd,
     cancel: onEnd,
-  };
-  return new TransformStream(transformer);
+  });
 }
 
 /** The key is the one in force when the request came. A new one cuts nothing off. */
-export class Exchange {
+export class BrokerExchange {
   readonly flow: Flow;
   readonly url: URL;
   readonly #path: string;
 
-  constructor(readonly request: Asked, readonly secret: Secret, readonly around: Surroundings) {
+  constructor(
+    readonly request: BrokerRequest,
+    readonly secret: Secret,
+    readonly context: GatewayContext,
+  ) {
     const upstream = new URL(secret.upstream);
     const { pathname, search } = new URL(request.url);
     // The origin is ours alone, whatever the request line or the Host header says.
@@ -42,24 +42,19 @@ export class Exchange {
     );
     this.#path = pathname.slice(0, 500);
     const host = upstream.hostname.replace(/^\[|\]$/g, "");
-    this.flow = {
-      began: Date.now(),
-      proto: "tcp",
+    this.flow = newFlow({
       service: "broker",
-      sourcePort: 0,
       address: host,
       port: Number(upstream.port || (upstream.protocol === "http:" ? 80 : 443)),
       serverName: host,
-      sent: 0,
-      received: 0,
       state: "SF",
       verdict: { action: "allow", rule: `secrets.${secret.name}`, host },
-    };
+    });
   }
 
   log(status: number, changes?: Partial<Flow>): void {
     const request = { method: this.request.method, path: this.#path, status };
-    this.around.log.write({ ...this.flow, ...changes, request });
+    this.context.log.write({ ...this.flow, ...changes, request });
   }
 
   #refuse(status: number, why: string, changes: Partial<Flow>): Response {
@@ -69,7 +64,7 @@ export class Exchange {
 
   /** The deny rule that stops it, if any. */
   get denial(): Verdict | undefined {
-    const verdict = this.around.policy.onHost(this.flow.address, this.flow.port);
+    const verdict = this.context.policy.onHost(this.flow.address, this.flow.port);
     return isDenial(verdict) ? verdict : undefined;
   }
 
@@ -122,11 +117,11 @@ export class Exchange {
 }
 
 export async function broker(
-  request: Asked,
+  request: BrokerRequest,
   secret: Secret,
-  around: Surroundings,
+  context: GatewayContext,
 ): Promise<Response> {
-  const exchange = new Exchange(request, secret, around);
+  const exchange = new BrokerExchange(request, secret, context);
   const [{ flow }, refusal] = [exchange, exchange.refusal()];
   if (refusal) return refusal;
   let answer: Response;

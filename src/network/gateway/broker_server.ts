@@ -5,14 +5,14 @@ import { Readable } from "node:stream";
 import { pipeline } from "node:stream/promises";
 import { fromDuplex, toDuplex } from "../../../lib/duplex.ts";
 import { send, type Stream } from "../../../lib/sockets.ts";
-import { Queue } from "../../../lib/time.ts";
-import { type Asked, broker, Exchange } from "./broker.ts";
+import { broker, BrokerExchange, type BrokerRequest } from "./broker.ts";
 import type { Secret } from "./protocol.ts";
-import type { Surroundings } from "./tunnel.ts";
+import type { GatewayContext } from "./tunnel.ts";
 import { carryWebSocket, encodeHead, headersOf } from "./websocket.ts";
+import { harmless } from "../../../lib/errors.ts";
+import { oneAtATime } from "./pipelining.ts";
 
 const MAX_HEAD_BYTES = 64 * 1024;
-const MAX_WAITING = 64;
 
 /** A request's body. The upstream may answer without reading all of it. */
 class Upload {
@@ -38,7 +38,7 @@ class Upload {
   }
 }
 
-function toAsked(message: IncomingMessage, upload?: Upload): Asked {
+function toRequest(message: IncomingMessage, upload?: Upload): BrokerRequest {
   const { method = "GET", url = "/" } = message;
   const headers = headersOf(message);
   const hasBody = !/^(GET|HEAD)$/.test(method) &&
@@ -59,22 +59,21 @@ async function respond(reply: ServerResponse, { status, headers, body }: Respons
 }
 
 async function upgrade(
-  asked: Asked,
+  asked: BrokerRequest,
   client: Stream,
   current: () => Secret | undefined,
-  around: Surroundings,
+  context: GatewayContext,
 ): Promise<void> {
   const secret = current();
   const isWanted = () =>
     current()?.name === secret!.name && current()?.upstream === secret!.upstream;
   const refusal = secret
-    ? await carryWebSocket(new Exchange(asked, secret, around), client, isWanted)
+    ? await carryWebSocket(new BrokerExchange(asked, secret, context), client, isWanted)
     : noKey();
   if (refusal) {
     // The server has let go of the connection, so its end is what ends the body.
     const head = encodeHead(refusal.status, [...refusal.headers, ["connection", "close"]]);
-    // If the client has gone, the loop still finds that out, and lets go of the upstream.
-    await send(client, head).catch(() => {});
+    await send(client, head).catch(harmless("the loop fails too, and lets go of the upstream"));
     for await (const chunk of refusal.body ?? []) await send(client, chunk);
   }
   client.close();
@@ -84,16 +83,10 @@ async function upgrade(
 export function serveBroker(
   client: Stream,
   current: () => Secret | undefined,
-  around: Surroundings,
+  context: GatewayContext,
 ): Promise<void> {
   const stream = toDuplex(client);
-  const turns = new Queue();
-  let waiting = 0;
-  const inTurn = (work: () => Promise<void>) => {
-    if (++waiting > MAX_WAITING) stream.destroy();
-    turns.run(() => stream.destroyed ? undefined : work())
-      .then(() => waiting--, () => stream.destroy());
-  };
+  const inTurn = oneAtATime(stream);
   const options = {
     requireHostHeader: false,
     maxHeaderSize: MAX_HEAD_BYTES,
@@ -106,14 +99,14 @@ export function serveBroker(
       const [secret, upload] = [current(), new Upload(message)];
       await respond(
         reply,
-        secret ? await broker(toAsked(message, upload), secret, around) : noKey(),
+        secret ? await broker(toRequest(message, upload), secret, context) : noKey(),
       );
       if (!message.complete) await upload.discardRest();
     }));
   server.on("upgrade", (message: IncomingMessage, _: unknown, early: Uint8Array) => {
     if (early.length) stream.unshift(early);
     inTurn(() =>
-      upgrade(toAsked(message), fromDuplex(stream, () => stream.destroy()), current, around)
+      upgrade(toRequest(message), fromDuplex(stream, () => stream.destroy()), current, context)
     );
   });
   // Deno hangs up after each answer for a server that does not listen.

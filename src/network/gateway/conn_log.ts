@@ -11,7 +11,7 @@ import type { LogSettings } from "./protocol.ts";
 const MAX_LOG_BYTES = 16 * 1024 * 1024;
 
 /** A fetch, or one ref of a push. */
-export interface GitEvent extends Partial<Update> {
+interface GitEvent extends Partial<Update> {
   operation: Service;
   /** Its name, or the address that was asked for if it is none of the project's. */
   remote: string;
@@ -36,6 +36,13 @@ export interface Flow {
   /** For the broker. */
   request?: { method: string; path: string; status: number };
   git?: GitEvent;
+}
+
+/** One that begins now. It is TCP, unless `known` says otherwise. */
+export function newFlow(
+  known: Pick<Flow, "address" | "port" | "state" | "verdict"> & Partial<Flow>,
+): Flow {
+  return { began: Date.now(), proto: "tcp", sourcePort: 0, sent: 0, received: 0, ...known };
 }
 
 export interface LogRecord {

@@ -2,6 +2,7 @@
 
 import { decodeReply, encodeQuery, type Question, type Reply } from "../../../lib/dns.ts";
 import { closeQuietly, deadline, framed, readFrame, send } from "../../../lib/sockets.ts";
+import { harmless } from "../../../lib/errors.ts";
 
 export interface NameServer {
   ipAddr: string;
@@ -42,7 +43,7 @@ export async function askServers(
   question: Question,
 ): Promise<Reply | undefined> {
   for (const server of servers) {
-    const reply = await askOne(server, question).catch(() => undefined);
+    const reply = await askOne(server, question).catch(harmless("the next server is asked"));
     if (reply) return reply;
   }
 }

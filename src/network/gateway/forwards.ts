@@ -1,6 +1,6 @@
 /** Ports on the host that lead to servers in the sandbox. */
 
-import { describeError } from "../../../lib/errors.ts";
+import { describeError, harmless } from "../../../lib/errors.ts";
 import { randomHex } from "../../../lib/hash.ts";
 import { Channel } from "../../../lib/messages.ts";
 import { closeQuietly, join, serve, type Stream } from "../../../lib/sockets.ts";
@@ -22,6 +22,7 @@ function onAddress<T>({ "host-ip": address }: Port, listen: (hostname: string) =
   try {
     return listen("::");
   } catch {
+    // There may be no IPv6. Any other reason is met again here.
     return listen("0.0.0.0");
   }
 }
@@ -39,7 +40,7 @@ export class Forwards {
   }
 
   /** Has the companion connect to the server inside, and returns when `use` is done with that. */
-  #reach({ port, protocol }: Port, use: (stream: Stream) => Promise<void>): Promise<void> {
+  #deliver({ port, protocol }: Port, use: (stream: Stream) => Promise<void>): Promise<void> {
     const id = randomHex(8);
     return new Promise<void>((resolve, reject) => {
       const timer = setTimeout(reject, DELIVERY_MS);
@@ -61,7 +62,9 @@ export class Forwards {
     serve(listener, MAX_CLIENTS, (client) => {
       client.setNoDelay(true);
       own.add(client);
-      return this.#reach(port, (stream) => join(client, stream)).finally(() => own.delete(client));
+      return this.#deliver(port, (stream) => join(client, stream)).finally(() =>
+        own.delete(client)
+      );
     });
   }
 
@@ -75,18 +78,21 @@ export class Forwards {
     const begin = (key: string, from: Deno.Addr) => {
       const opened = Promise.withResolvers<Channel>();
       let [timer, waiting]: [ReturnType<typeof setTimeout>?, number?] = [];
-      this.#reach(port, async (stream) => {
+      this.#deliver(port, async (stream) => {
         const channel = new Channel(stream, 128 * 1024);
         opened.resolve(channel);
         for (let reply; (reply = await channel.receive());) await socket.send(reply[1], from);
-      }).catch(() => {}).finally(() => clients.delete(key));
+      }).catch(harmless("the client's next datagram tries again")).finally(() =>
+        clients.delete(key)
+      );
       clients.set(key, (bytes) => {
         clearTimeout(timer);
         timer = setTimeout(() => opened.promise.then((it) => closeQuietly(it.stream)), IDLE_MS);
         // As on any network, what cannot be carried in time is dropped.
         if ((waiting ??= 0) >= 64) return;
         waiting++;
-        opened.promise.then((it) => it.send({}, bytes)).catch(() => {}).finally(() => waiting!--);
+        opened.promise.then((it) => it.send({}, bytes)).catch(harmless("UDP may lose a datagram"))
+          .finally(() => waiting!--);
       });
     };
     (async () => {
@@ -95,7 +101,7 @@ export class Forwards {
         if (!clients.has(key) && clients.size < MAX_CLIENTS) begin(key, from);
         clients.get(key)?.(bytes);
       }
-    })().catch(() => {});
+    })().catch(harmless("the port has been taken away"));
   }
 
   /** Taking a port away cuts its connections. */

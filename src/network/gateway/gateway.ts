@@ -15,24 +15,25 @@ import {
 import { GH_SECRET } from "../../config/resolve/git_hosts.ts";
 import { checkOpening } from "../link/opening.ts";
 import { type Client, MAX_DNS_BYTES, MAX_OPENING_BYTES } from "../link/protocol.ts";
-import { ConnLog } from "./conn_log.ts";
+import { ConnLog, newFlow } from "./conn_log.ts";
 import type { Forwards } from "./forwards.ts";
 import { Neighbourhood } from "./neighbourhood.ts";
 import { Policy, type Verdict } from "./policy.ts";
-import type { GatewaySettings, Launch } from "./protocol.ts";
+import type { GatewaySettings, Launch, Secret } from "./protocol.ts";
 import { Proxies } from "./proxy.ts";
 import { Questions } from "./questions.ts";
 import { Resolver } from "./resolver.ts";
-import { type Carried, type Surroundings, Tunnel } from "./tunnel.ts";
+import { type GatewayContext, type LastingConnection, Tunnel } from "./tunnel.ts";
+import type { NameServer } from "./dns_client.ts";
 
-function dnsServer(text: string | undefined): { ipAddr: string; port: number } | undefined {
+function dnsServer(text: string | undefined): NameServer | undefined {
   const url = text ? URL.parse(`dns://${text}`) : undefined;
   const address = parseRange(url?.hostname.replace(/^\[|\]$/g, "") ?? "");
   if (text && !address) throw new Error(`SANDBOX_DNS must be ADDRESS[:PORT], not "${text}"`);
   return address && { ipAddr: address.text, port: Number(url!.port || 53) };
 }
 
-export class Gateway implements Surroundings {
+export class Gateway implements GatewayContext {
   readonly log: ConnLog;
   proxies!: Proxies;
   resolver!: Resolver;
@@ -43,8 +44,8 @@ export class Gateway implements Surroundings {
   #clients: Client[] = [];
   #isListening = false;
   readonly questions = new Questions();
-  readonly #around = new Neighbourhood();
-  readonly carried = new Set<Carried>();
+  readonly #hostNetworks = new Neighbourhood();
+  readonly carried = new Set<LastingConnection>();
 
   constructor(readonly launch: Launch, readonly forwards: Forwards) {
     this.log = new ConnLog(launch.log.path, launch.log);
@@ -72,14 +73,14 @@ export class Gateway implements Surroundings {
       this.resolver ??= new Resolver({
         server: dnsServer(Deno.env.get("SANDBOX_DNS")),
         isProxied: (name) => !!this.proxies.choose([name], undefined, true),
-        hasIpv6: this.#around.hasIpv6,
+        hasIpv6: this.#hostNetworks.hasIpv6,
         isWatched: () => this.questions.isWatched,
       });
     }
     const routers = parseRanges(rules.routers ?? []);
     this.policy = new Policy(
       rules,
-      (range) => this.#around.isClosed(range) || routers.some((it) => covers(it, range)),
+      (range) => this.#hostNetworks.isClosed(range) || routers.some((it) => covers(it, range)),
     );
     this.resolver?.forgetForbidden(this.policy);
     [this.#secrets, this.#clients] = [secrets, clients];
@@ -99,18 +100,9 @@ export class Gateway implements Surroundings {
   ): Promise<void> {
     using _ = deadline(client, 30_000);
     const refused = (verdict: Verdict) =>
-      this.log.write({
-        began: Date.now(),
-        proto,
-        service: "dns",
-        sourcePort,
-        address,
-        port: 53,
-        sent: 0,
-        received: 0,
-        state: "REJ",
-        verdict,
-      });
+      this.log.write(
+        newFlow({ proto, service: "dns", sourcePort, address, port: 53, state: "REJ", verdict }),
+      );
     for (let query; (query = await readFrame(client, MAX_DNS_BYTES));) {
       const answer = await this.resolver.answer(query, this.policy, refused, proto === "tcp");
       if (!answer) return;
@@ -125,16 +117,13 @@ export class Gateway implements Surroundings {
     await tunnel.run().finally(() => this.carried.delete(tunnel));
   }
 
-  async #serve(kind: Client, client: Stream): Promise<void> {
-    if (kind === "git") {
-      // The supervisor decides whether it is on, and its refusal is logged.
-      const { serveGit } = await import("./git_server.ts");
-      return serveGit(client, this.launch.git, () => this.isCarrying ? this : undefined);
-    }
-    const current = () =>
-      this.isCarrying && this.#clients.includes(kind) &&
-        this.#secrets.find((it) => it?.name === GH_SECRET) || undefined;
-    return (await import("./broker_server.ts")).serveBroker(client, current, this);
+  async #broker(client: Stream, secret: () => Secret | null | undefined): Promise<void> {
+    const { serveBroker } = await import("./broker_server.ts");
+    return serveBroker(client, () => this.isCarrying && secret() || undefined, this);
+  }
+
+  #ghSecret(): Secret | null | undefined {
+    return this.#clients.includes("gh") ? this.#secrets.find((it) => it?.name === GH_SECRET) : null;
   }
 
   async accept(client: Stream): Promise<void> {
@@ -146,14 +135,14 @@ export class Gateway implements Surroundings {
     if (!opening || !this.isCarrying) return;
     if (opening.kind === "broker") {
       if (opening.index >= this.#secrets.length) return;
-      const { serveBroker } = await import("./broker_server.ts");
-      return serveBroker(
-        client,
-        () => this.isCarrying && this.#secrets[opening.index] || undefined,
-        this,
-      );
+      return this.#broker(client, () => this.#secrets[opening.index]);
     }
-    if (opening.kind === "git" || opening.kind === "gh") return this.#serve(opening.kind, client);
+    if (opening.kind === "gh") return this.#broker(client, () => this.#ghSecret());
+    if (opening.kind === "git") {
+      // The supervisor decides whether it is on, and its refusal is logged.
+      const { serveGit } = await import("./git_server.ts");
+      return serveGit(client, this.launch.git, () => this.isCarrying ? this : undefined);
+    }
     if (this.policy.rules.mode === "default") return;
     return opening.kind === "query"
       ? this.#answerQueries(client, "udp", "127.0.0.1", opening.sourcePort)

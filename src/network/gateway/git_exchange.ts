@@ -1,20 +1,20 @@
 /** One request of git's. The gateway reads it and logs it, and the supervisor does the work. */
 
 import { concat } from "../../../lib/bytes.ts";
-import { describeError, Failure } from "../../../lib/errors.ts";
+import { describeError, Failure, harmless } from "../../../lib/errors.ts";
 import { Channel, type Reply } from "../../../lib/messages.ts";
 import { atSocket, pump, send, type Stream } from "../../../lib/sockets.ts";
-import type { Flow } from "./conn_log.ts";
+import { type Flow, newFlow } from "./conn_log.ts";
 import { isDenial } from "./policy.ts";
-import type { Surroundings } from "./tunnel.ts";
+import type { GatewayContext } from "./tunnel.ts";
 import type { Action, Find, Listing, Pushed, Target } from "./git/protocol.ts";
 import { errorPacket, extraRefsIn, pushOffer, pushReport, readUpdates } from "./git/wire.ts";
 
 const RULE = "git.remote";
 
-export type Around = Pick<Surroundings, "log" | "policy">;
+export type GitContext = Pick<GatewayContext, "log" | "policy">;
 
-export interface GitRequest extends Find {
+interface GitRequest extends Find {
   /** Whether it only asks what there is. */
   isFirst: boolean;
   isVersion2: boolean;
@@ -26,36 +26,26 @@ export interface GitRequest extends Find {
 }
 
 /** What is to be sent back: these bytes, and then what `more` writes. */
-export interface Answer {
+interface Answer {
   bytes: Uint8Array;
   more?(client: Stream): Promise<void>;
 }
 
-export class Exchange implements Disposable {
+export class GitExchange implements Disposable {
   readonly #flow: Flow;
   #channel?: Channel;
   #remote: string;
 
-  constructor(readonly request: GitRequest, readonly around: Around) {
+  constructor(readonly request: GitRequest, readonly context: GitContext) {
     const host = request.address.split("/")[0]!;
     this.#remote = request.address;
-    this.#flow = {
-      began: Date.now(),
-      proto: "tcp",
-      service: "git",
-      sourcePort: 0,
-      address: host,
-      port: 443,
-      sent: 0,
-      received: 0,
-      state: "REJ",
-      verdict: { action: "deny", rule: RULE, host },
-    };
+    const verdict = { action: "deny" as const, rule: RULE, host };
+    this.#flow = newFlow({ service: "git", address: host, port: 443, state: "REJ", verdict });
   }
 
   #log(changes: Partial<Flow>, more: Partial<Flow["git"]> = {}): void {
     const git = { operation: this.request.service, remote: this.#remote, ...more };
-    this.around.log.write({ ...this.#flow, ...changes, git });
+    this.context.log.write({ ...this.#flow, ...changes, git });
   }
 
   async #find(socket: string): Promise<void> {
@@ -67,7 +57,7 @@ export class Exchange implements Disposable {
     const { address, service } = this.request;
     const { remote, host, port } = await this.#channel.ask<Target>({ address, service });
     this.#remote = remote;
-    const verdict = this.around.policy.onHost(host, port);
+    const verdict = this.context.policy.onHost(host, port);
     Object.assign(this.#flow, { address: host, port, serverName: host, verdict });
     if (isDenial(verdict)) {
       throw new Failure(`${host} is denied by the rule ${verdict.rule}`);
@@ -93,7 +83,11 @@ export class Exchange implements Disposable {
     this.#flow.sent = asked.length;
     // It is written while the answer is read, since git may answer before it has read all.
     const write = (to: Stream) =>
-      Promise.resolve(void send(to, asked).then(() => to.closeWrite()).catch(() => {}));
+      Promise.resolve(
+        void send(to, asked).then(() => to.closeWrite()).catch(
+          harmless("git need not read all, and its answer says why"),
+        ),
+      );
     await this.#act({ call: "upload", isFirst, isVersion2, extraRefs: extraRefsIn(asked) }, write);
     const more = async (client: Stream) => {
       const state = await pump(this.#channel!.stream, client, (it) => this.#flow.received += it)

@@ -6,8 +6,9 @@ import { concat, fromByteString } from "../../../lib/bytes.ts";
 import { fromDuplex, toDuplex } from "../../../lib/duplex.ts";
 import { collect } from "../../../lib/process.ts";
 import { deadline, send, type Stream } from "../../../lib/sockets.ts";
-import { type Around, Exchange } from "./git_exchange.ts";
+import { type GitContext, GitExchange } from "./git_exchange.ts";
 import { FLUSH, packet } from "./git/wire.ts";
+import { harmless } from "../../../lib/errors.ts";
 
 const HEAD_MS = 30_000;
 const MAX_ADDRESS = 1000;
@@ -35,15 +36,15 @@ function whole(message: IncomingMessage): Promise<Uint8Array> {
   return collect(plain, MAX_FETCH_REQUEST_BYTES, "the request");
 }
 
-/** One request. `socket` is the supervisor's, and `around` is asked once the request has come. */
+/** One request. `socket` is the supervisor's, and `context` is asked once the request has come. */
 export async function serveGit(
   client: Stream,
   socket: string,
-  around: () => Around | undefined,
+  context: () => GitContext | undefined,
 ): Promise<void> {
   const message = await readRequest(client);
-  const now = around();
-  if (!message || !now) return;
+  const current = context();
+  if (!message || !current) return;
   const body = fromDuplex(message as unknown as Duplex, () => {});
   const respond = async (status: string, type: string, bytes: Uint8Array) => {
     // Git reads no answer until it has sent all.
@@ -52,31 +53,30 @@ export async function serveGit(
     await send(client, concat([fromByteString(head), bytes]));
   };
   const url = URL.parse(message.url ?? "");
-  const place = `${url?.hostname}${url?.pathname}`;
-  if (place.includes("/info/lfs/")) {
+  const address = `${url?.hostname}${url?.pathname}`;
+  if (address.includes("/info/lfs/")) {
     // With this status LFS neither asks for a password nor tries again, and it does without locks.
     const text = fromByteString(JSON.stringify({ message: NO_LFS }));
     return respond("501 Not Implemented", "application/vnd.git-lfs+json", text);
   }
-  const isFirst = message.method === "GET" && place.endsWith("/info/refs");
-  const program = isFirst ? url!.searchParams.get("service") : place.split("/").at(-1);
+  const isFirst = message.method === "GET" && address.endsWith("/info/refs");
+  const program = isFirst ? url!.searchParams.get("service") : address.split("/").at(-1);
   const service = (["fetch", "push"] as const).find((it) => PROGRAMS[it] === program);
-  if (!service || !isFirst && message.method !== "POST" || place.length > MAX_ADDRESS) {
+  if (!service || !isFirst && message.method !== "POST" || address.length > MAX_ADDRESS) {
     const text = fromByteString("sandbox serves only git fetch and git push here\n");
     return respond("404 Not Found", "text/plain", text);
   }
-  using exchange = new Exchange({
-    address: place.replace(/\/(info\/refs|[^/]*)$/, ""),
+  using exchange = new GitExchange({
+    address: address.replace(/\/(info\/refs|[^/]*)$/, ""),
     service,
     isFirst,
     isVersion2: message.headers["git-protocol"] === "version=2",
     preamble: concat(isFirst ? [packet(`# service=${program}\n`), FLUSH] : []),
     body,
     whole: () => whole(message),
-  }, now);
+  }, current);
   const { bytes, more } = await exchange.answer(socket);
   const type = `application/x-${program}-${isFirst ? "advertisement" : "result"}`;
-  // If the client has gone, `more` finds that out too, and logs it.
-  await respond("200 OK", type, bytes).catch(() => {});
+  await respond("200 OK", type, bytes).catch(harmless("`more` finds the client gone, and logs it"));
   await more?.(client);
 }

@@ -5,6 +5,7 @@ import { parseRanges, type Range } from "../../../lib/address.ts";
 import { CODES, encodeAnswers, type Query } from "../../../lib/dns.ts";
 import { hostNetworks } from "../../host/networks.ts";
 import { askServers, type NameServer } from "./dns_client.ts";
+import { harmless } from "../../../lib/errors.ts";
 
 export const MAX_ADDRESSES = 20_000;
 const MAX_LOOKUPS = 128;
@@ -23,7 +24,7 @@ export interface LookupSettings {
 }
 
 /** An empty list if the name does not exist. Throws if there was no answer. */
-async function lookUp(name: string, nameServer: LookupSettings["server"]): Promise<Range[]> {
+async function lookUp(name: string, nameServer: NameServer | undefined): Promise<Range[]> {
   try {
     if (!nameServer) {
       return parseRanges((await lookup(name, { all: true })).map(({ address }) => address));
@@ -72,7 +73,9 @@ export class Lookups {
     }
     const found = lookUp(name, this.settings.server);
     const addresses = this.settings.isProxied(name)
-      ? found.catch(() => []).then((real) => real.length ? real : this.#standIn(name))
+      ? found.catch(harmless("the proxy resolves it")).then((real) =>
+        real?.length ? real : this.#standIn(name)
+      )
       : found;
     this.#running.set(name, addresses);
     return addresses.finally(() => this.#running.delete(name));

@@ -9,10 +9,10 @@ import { toDuplex } from "../../../lib/duplex.ts";
 import type { Stream } from "../../../lib/sockets.ts";
 import type { Flow } from "./conn_log.ts";
 import { authority, type Proxy } from "./proxy.ts";
+import { oneAtATime } from "./pipelining.ts";
 
 const HOP_BY_HOP = /^(host|connection|keep-alive|proxy-.*|te|trailer|upgrade|expect)$/i;
 const MAX_ERROR_BYTES = 1024 * 1024;
-const MAX_WAITING = 64;
 
 function endToEnd({ rawHeaders }: IncomingMessage, without?: RegExp): string[] {
   return rawHeaders.filter((_, at) => {
@@ -30,7 +30,7 @@ function counted(client: Stream, flow: Flow): Stream {
   };
 }
 
-/** A proxy's error page may quote the request, with its signs escaped for a URL or for HTML. */
+/** A proxy's error page may quote the request, with its punctuation escaped for a URL or for HTML. */
 export function withoutToken(page: string, token: string): string {
   const pattern = token.replace(/=+$/, "").replace(/[+/]/g, "(?:[+/]|%\\w\\w|&#\\w+;)");
   return page.replace(new RegExp(pattern, "g"), "hidden");
@@ -86,13 +86,11 @@ export function forwardRequests(
 ): Promise<void> {
   const stream = toDuplex(counted(client, flow), head);
   flow.sent += head.length;
-  let [turn, waiting] = [Promise.resolve(), 0];
-  const server = createServer({ requireHostHeader: false }, (asked, reply) => {
-    if (++waiting > MAX_WAITING) stream.destroy();
-    // One at a time, though apt sends ten ahead.
-    turn = turn.then(() => stream.destroyed ? undefined : pass(asked, reply, proxy, flow))
-      .then(() => void waiting--, () => void stream.destroy());
-  });
+  const inTurn = oneAtATime(stream);
+  const server = createServer(
+    { requireHostHeader: false },
+    (asked, reply) => inTurn(() => pass(asked, reply, proxy, flow)),
+  );
   Object.assign(server, { httpAllowHalfOpen: true }).emit("connection", stream);
   return new Promise((resolve) => stream.on("close", resolve));
 }

@@ -3,27 +3,28 @@
 import { Channel } from "../../../lib/messages.ts";
 import type { Stream } from "../../../lib/sockets.ts";
 import { HOLD_MS, MAX_WATCH_BYTES, type WatchAnswer, type WatchEvent } from "./watch_protocol.ts";
+import { harmless } from "../../../lib/errors.ts";
 
 export const MAX_QUESTIONS = 16;
 export const MAX_HELD = 512;
 
 /** "ruled": a new rule speaks of it now. */
-export type QuestionEnding = "once" | "ruled" | "refused";
+type Resolution = "once" | "ruled" | "refused";
 
-interface Open {
+interface OpenQuestion {
   id: number;
   host: string;
   port: number;
   held: number;
-  outcome: PromiseWithResolvers<QuestionEnding>;
+  resolution: PromiseWithResolvers<Resolution>;
   timer: ReturnType<typeof setTimeout>;
 }
 
 export class Questions {
   #watcher?: Channel;
   /** The oldest first. Connections to the same host and port share one. */
-  readonly #open = new Set<Open>();
-  #shown?: Open;
+  readonly #open = new Set<OpenQuestion>();
+  #shown?: OpenQuestion;
   #lastId = 0;
   #dropped = 0;
 
@@ -34,7 +35,7 @@ export class Questions {
   }
 
   #tell(event: WatchEvent): void {
-    this.#watcher?.send(event).catch(() => {});
+    this.#watcher?.send(event).catch(harmless("`serve` sees the watcher go"));
   }
 
   #showNext(): void {
@@ -46,28 +47,28 @@ export class Questions {
     this.#tell({ kind: "question", question });
   }
 
-  #close(open: Open, outcome: QuestionEnding): void {
+  #close(open: OpenQuestion, resolution: Resolution): void {
     if (!this.#open.delete(open)) return;
     clearTimeout(open.timer);
-    open.outcome.resolve(outcome);
+    open.resolution.resolve(resolution);
     if (open !== this.#shown) return;
-    this.#tell({ kind: "over", id: open.id, isLate: outcome === "refused" });
+    this.#tell({ kind: "over", id: open.id, isLate: resolution === "refused" });
   }
 
-  #add(host: string, port: number): Open {
-    const open: Open = {
+  #add(host: string, port: number): OpenQuestion {
+    const open: OpenQuestion = {
       id: ++this.#lastId,
       host,
       port,
       held: 0,
-      outcome: Promise.withResolvers(),
+      resolution: Promise.withResolvers(),
       timer: setTimeout(() => this.#close(open, "refused"), this.holdMs),
     };
     this.#open.add(open);
     return open;
   }
 
-  ask(host: string, port: number): Promise<QuestionEnding> {
+  ask(host: string, port: number): Promise<Resolution> {
     if (!this.#watcher) return Promise.resolve("refused");
     const all = [...this.#open];
     const same = all.find((it) => it.host === host && it.port === port);
@@ -79,7 +80,7 @@ export class Questions {
     const open = same ?? this.#add(host, port);
     open.held++;
     this.#showNext();
-    return open.outcome.promise;
+    return open.resolution.promise;
   }
 
   /** After a change of rules. */

@@ -8,6 +8,7 @@ import type { Policy, Verdict } from "./policy.ts";
 import { HOST_ADDRESS } from "./protocol.ts";
 import { normalName } from "./sniff.ts";
 import { Lookups, type LookupSettings, MAX_ADDRESSES, touch } from "./lookups.ts";
+import { harmless } from "../../../lib/errors.ts";
 
 const TTL_SECONDS = 30;
 const MAX_NAMES_PER_ADDRESS = 64;
@@ -100,7 +101,7 @@ export class Resolver {
     if (!family) {
       return this.#lookups.forward(isStream ? { ...query, maxBytes: 65535 } : query, name);
     }
-    const addresses = await this.resolve(name).catch(() => undefined);
+    const addresses = await this.resolve(name).catch(harmless("the reply says that it failed"));
     if (!addresses?.length) return reply(addresses ? CODES.noSuchName : CODES.failure);
     // The relay accepts every connection, so a client would never learn to fall back from IPv6.
     const isUseless = family === 6 && !this.settings.hasIpv6() &&

@@ -4,18 +4,18 @@ import { parseRange, type Range, toNumber } from "../../../lib/address.ts";
 import { matchesName } from "../../../lib/glob.ts";
 import type { LabelledRule } from "./protocol.ts";
 
-export interface Indexed extends LabelledRule {
+interface IndexedRule extends LabelledRule {
   position: number;
   range?: Range;
 }
 
-export type RuleTest = (rule: Indexed) => boolean;
+export type RuleTest = (rule: IndexedRule) => boolean;
 
 export class RuleIndex {
   /** By a name, by ".suffix" for `*.suffix`, or by "family/bits/network". */
-  readonly #byKey = new Map<string, Indexed[]>();
+  readonly #byKey = new Map<string, IndexedRule[]>();
   /** Other patterns, by what follows their last star's label. */
-  readonly #patterns = new Map<string, Indexed[]>();
+  readonly #patterns = new Map<string, IndexedRule[]>();
   readonly #lengths = { 4: new Set<number>(), 6: new Set<number>() };
 
   constructor(rules: readonly LabelledRule[]) {
@@ -35,12 +35,12 @@ export class RuleIndex {
     });
   }
 
-  #first(lists: (Indexed[] | undefined)[], test: RuleTest): Indexed | undefined {
+  #first(lists: (IndexedRule[] | undefined)[], test: RuleTest): IndexedRule | undefined {
     return [...lists, this.#byKey.get("*")].flatMap((list) => list?.find(test) ?? [])
       .sort((a, b) => a.position - b.position)[0];
   }
 
-  forName(name: string, test: RuleTest): Indexed | undefined {
+  forName(name: string, test: RuleTest): IndexedRule | undefined {
     const suffixes = [...name.matchAll(/\./g)].map(({ index }) => name.slice(index));
     const patterns = [...suffixes, ""].map((key) =>
       this.#patterns.get(key)?.filter(({ host }) => matchesName(host, name))
@@ -51,7 +51,7 @@ export class RuleIndex {
     );
   }
 
-  forAddress(address: Range, test: RuleTest): Indexed | undefined {
+  forAddress(address: Range, test: RuleTest): IndexedRule | undefined {
     const lengths = [...this.#lengths[address.family]];
     const number = lengths.length ? toNumber(address) : 0n;
     return this.#first(

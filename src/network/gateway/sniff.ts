@@ -5,7 +5,7 @@ import { concat, toByteString } from "../../../lib/bytes.ts";
 
 const MAX_HEAD_BYTES = 64 * 1024;
 
-export interface Sniffed {
+export interface ClientHead {
   /** "more" until the bytes so far settle it. A server cannot act on them before that either. */
   state: "more" | "done" | "malformed";
   service?: "ssl" | "http" | "ssh";
@@ -19,7 +19,7 @@ export function normalName(text: string): string | undefined {
   return name.length <= 253 && /^[\w-]{1,63}(\.[\w-]{1,63})*$/.test(name) ? name : undefined;
 }
 
-function found(service: Sniffed["service"], texts: readonly string[]): Sniffed {
+function headWith(service: ClientHead["service"], texts: readonly string[]): ClientHead {
   const names = texts.map(normalName);
   return names.includes(undefined)
     ? { state: "malformed", service, names: [] }
@@ -68,8 +68,8 @@ function serverNames(hello: Cursor): string[] {
 const HANDSHAKE = 22;
 
 /** A hello may be cut into any number of records. */
-function sniffTls(bytes: Uint8Array): Sniffed {
-  const malformed: Sniffed = { state: "malformed", service: "ssl", names: [] };
+function sniffTls(bytes: Uint8Array): ClientHead {
+  const malformed: ClientHead = { state: "malformed", service: "ssl", names: [] };
   const parts: Uint8Array[] = [];
   let at = 0;
   while (at + 5 <= bytes.length && bytes[at] === HANDSHAKE) {
@@ -81,12 +81,13 @@ function sniffTls(bytes: Uint8Array): Sniffed {
     if (message.number(1) !== 1) return malformed;
     hello = message.field(3);
   } catch {
+    // The hello is cut short, and only another handshake record can bring the rest.
     return at < bytes.length && bytes[at] !== HANDSHAKE
       ? malformed
       : { state: "more", service: "ssl", names: [] };
   }
   try {
-    return found("ssl", serverNames(hello));
+    return headWith("ssl", serverNames(hello));
   } catch {
     return malformed;
   }
@@ -98,7 +99,7 @@ function hostOf(authority: string): string {
 }
 
 /** As lenient as the most lenient server, since whatever one of them accepts must not slip by. */
-function sniffHttp(text: string): Sniffed {
+function sniffHttp(text: string): ClientHead {
   const head = text.replace(/^[\r\n]+/, "");
   if (head.startsWith("SSH-")) return { state: "done", service: "ssh", names: [] };
   if (!/^[\w!#$%&'*+.^`|~-]*([ \t]|$)/.test(head)) return { state: "done", names: [] };
@@ -113,7 +114,7 @@ function sniffHttp(text: string): Sniffed {
   const target = /^connect$/i.test(words[0]!)
     ? words[1]
     : /^[a-z]+:\/\/([^/?#]*)/i.exec(words[1] ?? "")?.[1];
-  return found("http", [...hosts, ...target ? [target] : []].map(hostOf).filter(Boolean));
+  return headWith("http", [...hosts, ...target ? [target] : []].map(hostOf).filter(Boolean));
 }
 
 /** Servers overlook an odd version, or another kind of record before the hello. We must not. */
@@ -121,7 +122,7 @@ function isTls([type = 0, major = 3]: Uint8Array): boolean {
   return type === HANDSHAKE ? major < 16 : type >= 20 && type <= 24 && major === 3;
 }
 
-export function sniff(bytes: Uint8Array): Sniffed {
+export function sniff(bytes: Uint8Array): ClientHead {
   const result = isTls(bytes) ? sniffTls(bytes) : sniffHttp(toByteString(bytes));
   if (result.state !== "more" || bytes.length <= MAX_HEAD_BYTES) return result;
   return { ...result, state: "malformed" };

@@ -89,12 +89,14 @@ export function suggestRules(records: readonly LogRecord[]): string[] {
       ? it["sandbox.rule"] === "default"
       : !/^(lan|secrets|git\.)/.test(it["sandbox.rule"])
   );
-  const reached = new Set(
+  const connectedTo = new Set(
     wanted.filter(({ service }) => service !== "dns").map((it) => it["sandbox.host"]),
   );
   return [
     ...new Set(
-      wanted.filter((it) => it.service !== "dns" || !reached.has(it["sandbox.host"])).map(ruleFor),
+      wanted.filter((it) => it.service !== "dns" || !connectedTo.has(it["sandbox.host"])).map(
+        ruleFor,
+      ),
     ),
   ].sort();
 }

@@ -4,12 +4,13 @@ import { parseRange, type Range } from "../../../lib/address.ts";
 import { concat } from "../../../lib/bytes.ts";
 import { closeQuietly, pump, send, type Stream } from "../../../lib/sockets.ts";
 import { Admission, type Judges } from "./admission.ts";
-import type { ConnLog, Flow } from "./conn_log.ts";
+import { type ConnLog, type Flow, newFlow } from "./conn_log.ts";
 import type { Attempt } from "./policy.ts";
 import { HOST_ADDRESS } from "./protocol.ts";
 import { type Proxies, type Proxy, TunnelRefused } from "./proxy.ts";
-import { sniff, type Sniffed } from "./sniff.ts";
+import { type ClientHead, sniff } from "./sniff.ts";
 import { dialAny } from "./upstream.ts";
+import { within } from "../../../lib/time.ts";
 
 /** How long a silent client is waited for, in case the server is to speak first. */
 const GREETING_MS = 100;
@@ -18,48 +19,38 @@ const HEAD_MS = 10_000;
 const MAX_PIECES = 2048;
 
 /** A connection that may last, and so must hear of new rules. */
-export interface Carried {
+export interface LastingConnection {
   followRules(): void;
   end(state: Flow["state"]): void;
 }
 
-export interface Surroundings extends Judges {
+export interface GatewayContext extends Judges {
   proxies: Proxies;
   log: ConnLog;
-  carried: Set<Carried>;
+  carried: Set<LastingConnection>;
 }
 
-export class Tunnel implements Carried {
+export class Tunnel implements LastingConnection {
   readonly #flow: Flow;
   readonly #admission: Admission;
   #isAdmitted = false;
   #server?: Deno.Conn;
   #isOver = false;
   #head: Uint8Array = new Uint8Array();
-  #sniffed: Sniffed = { state: "more", names: [] };
+  #sniffed: ClientHead = { state: "more", names: [] };
   #pieces = 0;
   #reading?: Promise<void>;
 
   constructor(
-    readonly around: Surroundings,
+    readonly context: GatewayContext,
     readonly client: Stream,
     address: Range,
     port: number,
     sourcePort: number,
   ) {
-    this.#admission = new Admission(around, address, port);
+    this.#admission = new Admission(context, address, port);
     const verdict = { action: "deny" as const, rule: "default", host: address.text };
-    this.#flow = {
-      began: Date.now(),
-      proto: "tcp",
-      sourcePort,
-      address: address.text,
-      port,
-      sent: 0,
-      received: 0,
-      state: "S0",
-      verdict,
-    };
+    this.#flow = newFlow({ sourcePort, address: address.text, port, state: "S0", verdict });
   }
 
   get #attempt(): Attempt {
@@ -67,7 +58,7 @@ export class Tunnel implements Carried {
   }
 
   get #isStrict(): boolean {
-    return this.around.policy.rules.mode === "filter";
+    return this.context.policy.rules.mode === "filter";
   }
 
   /** One that is still to be admitted has carried nothing, and meets the new rules then. */
@@ -98,7 +89,7 @@ export class Tunnel implements Carried {
     if (this.#isOver) return;
     this.#isOver = true;
     // Logged first, so that the line is there by the time the client learns of the end.
-    this.around.log.write({ ...this.#flow, state });
+    this.context.log.write({ ...this.#flow, state });
     closeQuietly(this.client, this.#server);
   }
 
@@ -106,6 +97,7 @@ export class Tunnel implements Carried {
   #readPiece(): Promise<void> {
     return this.#reading ??= (async () => {
       const piece = new Uint8Array(4096);
+      // A client that has broken off is judged by what it has sent, as one that has ended is.
       const read = await this.client.read(piece).catch(() => null);
       this.#reading = undefined;
       if (read === null) {
@@ -121,13 +113,7 @@ export class Tunnel implements Carried {
   async #awaitHead(since: number): Promise<void> {
     while (this.#sniffed.state === "more") {
       const left = since + (this.#sniffed.service ? HEAD_MS : GREETING_MS) - Date.now();
-      let timer: ReturnType<typeof setTimeout> | undefined;
-      const isLate = await Promise.race([
-        this.#readPiece(),
-        new Promise((wake) => timer = setTimeout(wake, left, true)),
-      ]);
-      clearTimeout(timer);
-      if (!isLate) continue;
+      if (await within(left, this.#readPiece().then(() => true))) continue;
       if (this.#sniffed.service && this.#isStrict) this.#sniffed.state = "malformed";
       return;
     }
@@ -136,12 +122,12 @@ export class Tunnel implements Carried {
   #proxy(): Proxy | undefined {
     const { address, port } = this.#attempt;
     const { verdict: { host }, service } = this.#flow;
-    if (this.around.policy.isClosed(address)) return undefined;
-    return this.around.proxies.choose([host, address.text], port, service === "http");
+    if (this.context.policy.isClosed(address)) return undefined;
+    return this.context.proxies.choose([host, address.text], port, service === "http");
   }
 
   #dial(proxy: Proxy | undefined): Promise<Deno.Conn> {
-    const { policy, resolver } = this.around;
+    const { policy, resolver } = this.context;
     const { address, port } = this.#attempt;
     const { host } = this.#flow.verdict;
     if (proxy) return proxy.tunnel(host, port);

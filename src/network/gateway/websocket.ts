@@ -5,10 +5,10 @@ import type { Duplex } from "node:stream";
 import { fromByteString } from "../../../lib/bytes.ts";
 import { fromDuplex, toDuplex } from "../../../lib/duplex.ts";
 import { closeQuietly, deadline, pump, send, type Stream } from "../../../lib/sockets.ts";
-import type { Exchange } from "./broker.ts";
+import type { BrokerExchange } from "./broker.ts";
 import { Proxies } from "./proxy.ts";
 import { redactedFrames } from "./redaction.ts";
-import type { Carried } from "./tunnel.ts";
+import type { LastingConnection } from "./tunnel.ts";
 import { dialOne } from "./upstream.ts";
 
 const HANDSHAKE_MS = 60_000;
@@ -23,7 +23,7 @@ export function encodeHead(status: number, headers: readonly [string, string][])
   return fromByteString(`HTTP/1.1 ${status} ${STATUS_CODES[status] ?? ""}\r\n${lines}\r\n`);
 }
 
-async function dial({ url, flow: { address: host, port } }: Exchange): Promise<Deno.Conn> {
+async function dial({ url, flow: { address: host, port } }: BrokerExchange): Promise<Deno.Conn> {
   const isTls = url.protocol === "https:";
   const proxy = new Proxies(Deno.env.toObject()).choose([host], port, !isTls);
   const plain = await (proxy ? proxy.tunnel(host, port) : dialOne(host, port));
@@ -39,7 +39,7 @@ async function dial({ url, flow: { address: host, port } }: Exchange): Promise<D
   }
 }
 
-async function shakeHands(exchange: Exchange, upstream: Duplex): Promise<IncomingMessage> {
+async function shakeHands(exchange: BrokerExchange, upstream: Duplex): Promise<IncomingMessage> {
   const { url, requestHeaders } = exchange;
   // Without extensions there is no compression, which would hide the key from the redaction.
   const headers = [...requestHeaders, ["host", url.host], ...Object.entries(UPGRADE)]
@@ -62,26 +62,26 @@ async function shakeHands(exchange: Exchange, upstream: Duplex): Promise<Incomin
 }
 
 async function carry(
-  exchange: Exchange,
+  exchange: BrokerExchange,
   client: Stream,
   server: Stream,
   headers: Headers,
   isWanted: () => boolean,
 ): Promise<void> {
-  const { around, flow, secret } = exchange;
-  const connection: Carried = {
+  const { context, flow, secret } = exchange;
+  const connection: LastingConnection = {
     followRules() {
       const { denial } = exchange;
       flow.verdict = denial ?? flow.verdict;
       if (denial || !isWanted()) connection.end("RSTO");
     },
     end(state) {
-      if (!around.carried.delete(connection)) return;
+      if (!context.carried.delete(connection)) return;
       exchange.log(101, { state });
       closeQuietly(client, server);
     },
   };
-  around.carried.add(connection);
+  context.carried.add(connection);
   // The rules may have changed during the handshake.
   connection.followRules();
   const back = async () => {
@@ -104,7 +104,7 @@ async function carry(
  * the client's bytes go on before the upstream has agreed: it would read them as another request.
  */
 export async function carryWebSocket(
-  exchange: Exchange,
+  exchange: BrokerExchange,
   client: Stream,
   isWanted: () => boolean,
 ): Promise<Response | undefined> {

@@ -9,6 +9,7 @@ import {
 } from "node:http2";
 import { fromDuplex, toDuplex } from "../../../lib/duplex.ts";
 import type { Stream } from "../../../lib/sockets.ts";
+import { harmless } from "../../../lib/errors.ts";
 
 /** The most that a stalled stream holds on the host, and in the companion. */
 const STREAM_WINDOW = 256 * 1024;
@@ -33,7 +34,10 @@ export function connectOver(pipe: Stream): () => Promise<Stream> {
     // By itself the session would wait, half open, for its streams to end.
     createConnection: () => toDuplex(pipe).once("end", () => session.destroy()),
   });
-  session.on("error", () => {}).once("connect", () => session.setLocalWindowSize(SESSION_WINDOW));
+  session.on("error", harmless("each of its streams fails too")).once(
+    "connect",
+    () => session.setLocalWindowSize(SESSION_WINDOW),
+  );
   return () => Promise.resolve(adapt(session.request({ ":method": "POST", ":path": "/" })));
 }
 
@@ -57,7 +61,9 @@ export function serveOver(
   });
   return new Promise((resolve) => {
     server.on("session", (session) => {
-      session.on("error", () => {}).on("close", resolve).setLocalWindowSize(SESSION_WINDOW);
+      session.on("error", harmless("it closes next")).on("close", resolve).setLocalWindowSize(
+        SESSION_WINDOW,
+      );
     });
     server.emit("connection", toDuplex(pipe).on("close", resolve));
   });

@@ -7,6 +7,7 @@
 import { closeQuietly, serve, type Stream } from "../../../lib/sockets.ts";
 import { sleep } from "../../../lib/time.ts";
 import { MAX_CONNECTIONS } from "./protocol.ts";
+import { harmless } from "../../../lib/errors.ts";
 
 /** The companion's own limits come first. This one holds should it be subverted. */
 const MAX_STREAMS = 2 * MAX_CONNECTIONS;
@@ -46,8 +47,10 @@ export async function gatewayEnd(
   const { promise, resolve, reject } = Promise.withResolvers<Stream>();
   let hasControl = false;
   (await import("./http2.ts")).serveOver(pipe, MAX_STREAMS, (stream) => {
-    if (hasControl) accept(stream).catch(() => {}).finally(() => closeQuietly(stream));
-    else resolve(stream);
+    if (hasControl) {
+      accept(stream).catch(harmless("a stream that breaks is closed, and the others go on"))
+        .finally(() => closeQuietly(stream));
+    } else resolve(stream);
     hasControl = true;
   }).then(() => reject(new Error("the link has ended")));
   return promise;
