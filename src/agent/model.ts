@@ -1,13 +1,13 @@
 /** What the agent needs of a model, whether that is behind an API or in this process. */
 
+import type { Fields } from "./json.ts";
+
 export interface ToolCall {
   id: string;
   name: string;
   /** JSON as the model wrote it, and so perhaps not JSON at all. */
   arguments: string;
 }
-
-export type Fields = Record<string, unknown>;
 
 /** What a provider adds to its turn and wants back with it, such as reasoning and its signatures. */
 export interface Attached {
@@ -27,7 +27,7 @@ export type Message =
   | { role: "assistant" } & Reply
   | { role: "tool"; id: string; content: string };
 
-export interface ToolSpec {
+interface ToolSpec {
   name: string;
   description?: string;
   /** A JSON Schema. */

@@ -9,6 +9,7 @@ import type { History } from "./history.ts";
 import type { Model, Reply, ToolCall } from "./model.ts";
 import type { AgentPlan } from "./plan.ts";
 import { resultText, truncate } from "./results.ts";
+import { type Fields, isFields, parseJson } from "./json.ts";
 
 export interface Agent {
   plan: AgentPlan & { preamble: string };
@@ -19,7 +20,7 @@ export interface Agent {
   signature: string;
 }
 
-export type Ending = "done" | "capped" | "cancelled" | "failed";
+type TurnEnding = "done" | "capped" | "cancelled" | "failed";
 
 function glimpse(text: string): string {
   const line = printableLine(text.slice(0, 1000).trim().replace(/\s*\n\s*/g, " "));
@@ -49,11 +50,9 @@ async function ask({ plan, model, toolbox, history }: Agent, signal: AbortSignal
   }
 }
 
-function parseArguments(text: string): Record<string, unknown> {
-  try {
-    const value = JSON.parse(text.trim() || "{}");
-    if (value?.constructor === Object || Object.hasOwn(value, "constructor")) return value;
-  } catch { /* Reported below. */ }
+function parseArguments(text: string): Fields {
+  const value = parseJson(text.trim() || "{}");
+  if (isFields(value)) return value;
   throw new Error(`the arguments are not a JSON object: ${text.slice(0, 500)}`);
 }
 
@@ -71,7 +70,11 @@ async function carryOut(agent: Agent, call: ToolCall, signal: AbortSignal): Prom
   return truncate(text, agent.plan.maxResultBytes, agent.signature);
 }
 
-export async function takeTurn(agent: Agent, prompt: string, signal: AbortSignal): Promise<Ending> {
+export async function takeTurn(
+  agent: Agent,
+  prompt: string,
+  signal: AbortSignal,
+): Promise<TurnEnding> {
   const { history, plan: { maxCalls } } = agent;
   const cap = `the limit of ${count(maxCalls, "tool call")}`;
   history.add({ role: "user", content: prompt });

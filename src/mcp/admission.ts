@@ -8,7 +8,7 @@ import { resolve } from "node:path";
 export const TOKEN_VARIABLE = "SANDBOX_MCP_TOKEN";
 const MIN_TOKEN_LENGTH = 16;
 
-export interface Admission {
+export interface ListenPolicy {
   address: { path: string } | { hostname: string; port: number };
   token?: string;
   /** What a request may name as its Host, beside addresses and localhost. */
@@ -18,7 +18,7 @@ export interface Admission {
 const isAddress = (hostname: string): boolean => /^(\d+(\.\d+){3}|\[.*\])$/.test(hostname);
 const isLoopback = (hostname: string): boolean => /^(127(\.\d+){3}|\[?::1\]?)$/.test(hostname);
 
-function parseAddress(text: string): Admission["address"] {
+function parseAddress(text: string): ListenPolicy["address"] {
   if (/^unix:./.test(text)) return { path: resolve(text.slice(5)) };
   const [, host = "", port] = /^(.+):(\d{1,5})$/.exec(text) ?? [];
   const hostname = host === "localhost" ? "127.0.0.1" : URL.parse(`http://${host}`)?.hostname;
@@ -33,7 +33,7 @@ export function planAdmission(
   listen: string,
   token: string | undefined,
   names: string[] = [],
-): Admission {
+): ListenPolicy {
   const address = parseAddress(listen);
   const isOpen = "hostname" in address && !isLoopback(address.hostname);
   if (token === undefined ? isOpen : token.length < MIN_TOKEN_LENGTH || !/^[!-~]+$/.test(token)) {
@@ -56,7 +56,7 @@ function isSame(given: string, wanted: string): boolean {
 /** The status and the reason, for a request that may not pass. */
 export function refusal(
   headers: Headers,
-  { address, token, names }: Admission,
+  { address, token, names }: ListenPolicy,
 ): [status: number, why: string] | undefined {
   const host = headers.get("host") ?? "";
   const url = /^[\w.:[\]-]+$/.test(host) ? URL.parse(`http://${host}`) : null;

@@ -8,10 +8,10 @@ import {
   isLegacyRequest,
   WebStandardStreamableHTTPServerTransport as HttpTransport,
 } from "@modelcontextprotocol/server";
-import { describeError, Failure } from "../../lib/errors.ts";
+import { describeError, Failure, harmless } from "../../lib/errors.ts";
 import { lstat, remove } from "../../lib/files.ts";
 import { dirname, join } from "node:path";
-import { type Admission, refusal } from "./admission.ts";
+import { type ListenPolicy, refusal } from "./admission.ts";
 import { createLastingServer, createServer, type Served } from "./serve.ts";
 import { MAX_MESSAGE_BYTES } from "./transport.ts";
 
@@ -31,7 +31,9 @@ function failure(status: number, message: string): Response {
 /** The socket is made in a private folder and moved into place, so it is never open to others. */
 async function bindSocket(path: string, handler: Handler): Promise<void> {
   if (lstat(path)) {
-    const other = await Deno.connect({ transport: "unix", path }).catch(() => undefined);
+    const other = await Deno.connect({ transport: "unix", path }).catch(
+      harmless("nobody listens there"),
+    );
     other?.close();
     if (other || !lstat(path)?.isSocket) throw new Error("that path is in use");
   }
@@ -57,12 +59,12 @@ export class HttpServer implements AsyncDisposable {
     responseMode: "sse",
   });
 
-  private constructor(readonly admission: Admission) {}
+  private constructor(readonly policy: ListenPolicy) {}
 
   /** Requests wait until `serve` is called. */
-  static async listen(admission: Admission): Promise<HttpServer> {
-    const server = new HttpServer(admission);
-    const { address } = admission;
+  static async listen(policy: ListenPolicy): Promise<HttpServer> {
+    const server = new HttpServer(policy);
+    const { address } = policy;
     const handler = (request: Request) => server.#answer(request);
     try {
       if ("path" in address) {
@@ -90,7 +92,7 @@ export class HttpServer implements AsyncDisposable {
   }
 
   async #answer({ url, method, headers, body }: Request): Promise<Response> {
-    const refused = refusal(headers, this.admission);
+    const refused = refusal(headers, this.policy);
     if (refused) return failure(...refused);
     if (URL.parse(url)?.pathname !== "/mcp") return failure(404, "the server is at /mcp");
     // Without Deno's signal, which also fires on success and prints a warning when it does. A client
@@ -119,7 +121,7 @@ export class HttpServer implements AsyncDisposable {
 
   async [Symbol.asyncDispose](): Promise<void> {
     await Promise.all([this.#modern, ...this.#clients.values()].map((it) => it.close()));
-    const { address } = this.admission;
+    const { address } = this.policy;
     if ("path" in address && lstat(address.path)?.isSocket) remove(address.path);
   }
 }

@@ -24,7 +24,7 @@ function isSound(tool: unknown): tool is Tool {
 }
 
 export async function listTools(client: Client, server: string): Promise<Tool[]> {
-  const found: unknown[] = [];
+  const listed: unknown[] = [];
   let cursor: string | undefined;
   for (let pages = 0, size = 0; pages === 0 || cursor; pages++) {
     const { tools, nextCursor } = await client.request(
@@ -34,14 +34,14 @@ export async function listTools(client: Client, server: string): Promise<Tool[]>
     if (!Array.isArray(tools)) throw new Failure("its list of tools is not a list");
     size += JSON.stringify(tools).length;
     if (
-      found.length + tools.length > MAX_TOOLS || pages === MAX_PAGES || size > MAX_LIST_CHARACTERS
+      listed.length + tools.length > MAX_TOOLS || pages === MAX_PAGES || size > MAX_LIST_CHARACTERS
     ) {
       throw new Failure(`it lists more than ${MAX_TOOLS} tools, ${MAX_PAGES} pages or 16 MiB`);
     }
-    found.push(...tools);
+    listed.push(...tools);
     cursor = nextCursor;
   }
-  const sound = found.filter(isSound);
-  if (sound.length < found.length) warn(`left out malformed tools of the server ${server}`);
+  const sound = listed.filter(isSound);
+  if (sound.length < listed.length) warn(`left out malformed tools of the server ${server}`);
   return [...new Map(sound.map((tool) => [tool.name, tool])).values()];
 }

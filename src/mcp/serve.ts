@@ -7,12 +7,13 @@ import {
   Server,
 } from "@modelcontextprotocol/server";
 import { serveStdio as serveConnection } from "@modelcontextprotocol/server/stdio";
-import manifest from "../../deno.json" with { type: "json" };
 import { writeAll } from "../../lib/report.ts";
 import { sleep, within } from "../../lib/time.ts";
 import type { Session } from "../sessions/session.ts";
 import type { Toolbox } from "./toolbox.ts";
 import { LineTransport } from "./transport.ts";
+import { harmless } from "../../lib/errors.ts";
+import manifest from "../../deno.json" with { type: "json" };
 
 /** How long the calls under way may take to answer, once the client has closed its side. */
 const PARTING_MS = 10_000;
@@ -35,7 +36,7 @@ export function createServer({ toolbox, session }: Served): Server {
       ? undefined
       : (progress: Progress) =>
         notify({ method: "notifications/progress", params: { ...progress, progressToken } })
-          .catch(() => {});
+          .catch(harmless("the client has gone"));
     session.note({ role: "call", name, arguments: args });
     const schema = toolbox.find(name)?.outputSchema;
     const result = await toolbox.call(name, { arguments: args, signal, onProgress });
@@ -49,7 +50,7 @@ export function createServer({ toolbox, session }: Served): Server {
 export function createLastingServer(served: Served, era: "legacy" | "modern"): Server {
   const server = createServer(served);
   const { listeners } = served.toolbox;
-  const announce = () => void server.sendToolListChanged().catch(() => {});
+  const announce = () => void server.sendToolListChanged().catch(harmless("the client has gone"));
   // A modern client has no handshake to wait for, and hears only what it has subscribed to.
   if (era === "modern") listeners.add(announce);
   else server.oninitialized = () => listeners.add(announce);
@@ -68,6 +69,7 @@ export async function serveStdio(served: Served, interrupted: Promise<void>): Pr
   const connection = serveConnection(({ era }) => createLastingServer(served, era), { transport });
   const parting = transport.ended.then(async (failure) => {
     if (failure) throw failure;
+    // The SDK starts a call, and later writes its answer, in microtasks. Each pause drains those.
     await sleep(0);
     await within(PARTING_MS, served.toolbox.settled());
     await sleep(0);

@@ -2,6 +2,7 @@
 
 import type { JSONRPCMessage, Transport } from "@modelcontextprotocol/server";
 import { linesOf } from "../../lib/lines.ts";
+import { encode } from "../../lib/bytes.ts";
 
 export const MAX_MESSAGE_BYTES = 64 * 1024 * 1024;
 
@@ -16,7 +17,6 @@ export class LineTransport implements Transport {
   onmessage?: (message: JSONRPCMessage) => void;
   onclose?: () => void;
   readonly #ended = Promise.withResolvers<unknown>();
-  readonly #encoder = new TextEncoder();
   #reading?: Promise<void>;
 
   constructor(readonly wire: Wire) {}
@@ -44,7 +44,7 @@ export class LineTransport implements Transport {
   }
 
   async send(message: JSONRPCMessage): Promise<void> {
-    await this.wire.write(this.#encoder.encode(`${JSON.stringify(message)}\n`));
+    await this.wire.write(encode(`${JSON.stringify(message)}\n`));
   }
 
   /** Lets go of its user and leaves the streams open, so a refused handshake can have a second. */

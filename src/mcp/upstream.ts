@@ -10,7 +10,7 @@ import {
   SERVER_INFO_META_KEY,
   type Tool,
 } from "@modelcontextprotocol/client";
-import { describeError, Failure } from "../../lib/errors.ts";
+import { describeError, Failure, harmless } from "../../lib/errors.ts";
 import { warn } from "../../lib/report.ts";
 import { sleep, within } from "../../lib/time.ts";
 import type { Sink } from "../inside/job.ts";
@@ -21,10 +21,13 @@ import { type Call, CallRefused, type Source, textResult } from "./toolbox.ts";
 import { LineTransport } from "./transport.ts";
 
 const MAX_UNREAD = 1000;
+/** Paces a server that announces changes without end. */
+const RELIST_PAUSE_MS = 100;
 const SUBSCRIBE_TIMEOUT_MS = 10_000;
 /** The SDK must have a timeout, and it is the caller who decides how long a tool may take. */
 const NO_TIMEOUT_MS = 2 ** 31 - 1;
 
+const NEVER_STARTED = harmless("`connect` reports a failure to start");
 const FAULTS = new Map([
   [SdkErrorCode.InvalidResult, "gave a malformed result"],
   [SdkErrorCode.CapabilityNotSupported, "asked the client for input, which is not passed on"],
@@ -64,8 +67,8 @@ export class Upstream implements Source, AsyncDisposable {
     this.#process = start((chunk, stream) =>
       stream === "stdout" ? stdout.write(chunk) : this.#keepStderr(chunk)
     );
-    this.#exited = this.#process.then(({ exited }) => exited, () => undefined);
-    this.#exited.then(() => stdout.close()).catch(() => {});
+    this.#exited = this.#process.then(({ exited }) => exited, NEVER_STARTED);
+    this.#exited.then(() => stdout.close()).catch(harmless("`#watch` reports the end"));
     this.#transport = new LineTransport({
       input: output.readable,
       write: (bytes) => this.#write(bytes),
@@ -75,7 +78,7 @@ export class Upstream implements Source, AsyncDisposable {
   }
 
   #stop(): Promise<void> {
-    return this.#process.then((process) => process.end(), () => {});
+    return this.#process.then((process) => process.end(), NEVER_STARTED);
   }
 
   async #write(bytes: Uint8Array): Promise<void> {
@@ -116,7 +119,7 @@ export class Upstream implements Source, AsyncDisposable {
           this.#isListStale = false;
           this.tools = await listTools(this.#client, this.name);
           this.onChange?.();
-          if (this.#isListStale && this.#isWanted) await sleep(100);
+          if (this.#isListStale && this.#isWanted) await sleep(RELIST_PAUSE_MS);
         }
       } finally {
         this.#listing = undefined;
@@ -133,10 +136,10 @@ export class Upstream implements Source, AsyncDisposable {
         "notifications/tools/list_changed",
         () => this.#refresh(),
       );
-      // A modern server announces changes only when asked. One that will not still has its tools.
+      // A modern server announces changes only when asked.
       if (tools?.listChanged && this.#client.getProtocolEra() === "modern") {
         await this.#client.listen({ toolsListChanged: true }, { timeout: SUBSCRIBE_TIMEOUT_MS })
-          .catch(() => {});
+          .catch(harmless("it still has its tools"));
       }
       if (tools) await this.#refresh();
       this.#isWanted = true;
@@ -160,7 +163,9 @@ export class Upstream implements Source, AsyncDisposable {
         { signal: own.signal, onprogress: onProgress, timeout: NO_TIMEOUT_MS },
       );
       // A tool that this call has added should be there for the next.
-      if (this.#listing) await within(2000, this.#listing.catch(() => {}));
+      if (this.#listing) {
+        await within(2000, this.#listing.catch(harmless("the earlier list stands")));
+      }
       return withoutServerInfo(result);
     } catch (error) {
       signal.throwIfAborted();
@@ -178,7 +183,7 @@ export class Upstream implements Source, AsyncDisposable {
 
   async [Symbol.asyncDispose](): Promise<void> {
     this.#isWanted = false;
-    await this.#process.then((process) => process.closeInput(), () => {});
+    await this.#process.then((process) => process.closeInput(), NEVER_STARTED);
     if (await within(1000, this.#exited) === undefined) await this.#stop();
   }
 }

@@ -5,8 +5,7 @@
  */
 
 import type { Grammar } from "./library.ts";
-
-type Schema = Record<string, unknown>;
+import { type Fields, isFields } from "../json.ts";
 
 const SCALARS = ["string", "number", "integer", "boolean", "null"];
 const ANYTHING: Grammar = {
@@ -18,28 +17,26 @@ const ANYTHING: Grammar = {
 /** References that lead to each other many times over would otherwise swell without limit. */
 const MOST_REFERENCES = 200;
 
-const isObject = (value: unknown): value is Schema =>
-  typeof value === "object" && value !== null && !Array.isArray(value);
 const asList = (value: unknown): unknown[] => Array.isArray(value) ? value : [];
 const either = (oneOf: Grammar[]): Grammar => oneOf.length === 1 ? oneOf[0]! : { oneOf };
 
-export function toGrammar(root: Schema): Grammar {
+export function toGrammar(root: Fields): Grammar {
   let references = 0;
 
   /** `within` holds the references that led here. */
   function convert(schema: unknown, within: string[]): Grammar {
-    if (!isObject(schema)) return ANYTHING;
+    if (!isFields(schema)) return ANYTHING;
     const { description } = schema;
     return { ...shape(schema, within), ...(typeof description === "string" && { description }) };
   }
 
-  function shape(schema: Schema, within: string[]): Grammar {
+  function shape(schema: Fields, within: string[]): Grammar {
     const { $ref, type = schema.properties ? "object" : undefined } = schema;
     if (typeof $ref === "string") {
       if (within.includes($ref) || ++references > MOST_REFERENCES) return ANYTHING;
       const [base, ...steps] = $ref.split("/");
       const target = steps.reduce<unknown>(
-        (at, step) => isObject(at) || Array.isArray(at) ? (at as Schema)[step] : undefined,
+        (at, step) => isFields(at) || Array.isArray(at) ? (at as Fields)[step] : undefined,
         root,
       );
       return base === "#" ? convert(target, [...within, $ref]) : ANYTHING;
@@ -61,10 +58,10 @@ export function toGrammar(root: Schema): Grammar {
     return typeof type === "string" && SCALARS.includes(type) ? { type } : ANYTHING;
   }
 
-  function object(schema: Schema, within: string[]): Grammar {
+  function object(schema: Fields, within: string[]): Grammar {
     const { properties, additionalProperties: others = !properties } = schema;
     const required = asList(schema.required).map(String);
-    const entries = Object.entries(isObject(properties) ? properties : {}).map(([key, value]) => {
+    const entries = Object.entries(isFields(properties) ? properties : {}).map(([key, value]) => {
       const grammar = convert(value, within);
       if (required.includes(key)) return [key, grammar];
       const { description, ...rest } = grammar;
@@ -73,7 +70,7 @@ export function toGrammar(root: Schema): Grammar {
     return {
       type: "object",
       properties: Object.fromEntries(entries),
-      additionalProperties: isObject(others) ? convert(others, within) : others === true,
+      additionalProperties: isFields(others) ? convert(others, within) : others === true,
       required,
     };
   }
@@ -91,7 +88,7 @@ export function withoutOmitted(value: unknown, grammar: Grammar = ANYTHING): unk
     const items = alternatives(grammar).flatMap((it) => it.items ?? []);
     return value.map((item) => withoutOmitted(item, { oneOf: items }));
   }
-  if (!isObject(value)) return value;
+  if (!isFields(value)) return value;
   const { properties = {}, required = [], additionalProperties: others } =
     alternatives(grammar).find(({ properties, additionalProperties }) =>
       properties && Object.keys(properties).every((key) => key in value) &&

@@ -5,14 +5,7 @@ import { randomHex } from "../../../lib/hash.ts";
 import type { Prompt, Reply } from "../model.ts";
 import { toGrammar, withoutOmitted } from "./grammar.ts";
 import type { AnsweredCall, Chat, Turn } from "./library.ts";
-
-function parsed(json: string): unknown {
-  try {
-    return JSON.parse(json);
-  } catch {
-    return json;
-  }
-}
+import { parseJson } from "../json.ts";
 
 /** There, all that follows a user's message is one turn, and a call holds its own result. */
 export function toTurns({ preamble, messages }: Pick<Prompt, "preamble" | "messages">): Turn[] {
@@ -26,7 +19,12 @@ export function toTurns({ preamble, messages }: Pick<Prompt, "preamble" | "messa
       if (turn?.type !== "model") turns.push(turn = { type: "model", response: [] });
       if (message.content) turn.response.push(message.content);
       for (const [index, { id, name, arguments: json }] of message.calls.entries()) {
-        const rest = { params: parsed(json), result: "", startsNewChunk: index === 0 };
+        const value = parseJson(json);
+        const rest = {
+          params: value === undefined ? json : value,
+          result: "",
+          startsNewChunk: index === 0,
+        };
         calls.set(id, { type: "functionCall", name, ...rest });
         turn.response.push(calls.get(id)!);
       }

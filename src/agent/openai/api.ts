@@ -1,6 +1,7 @@
 /** What differs between OpenAI's two APIs: the request, and how the answer is read. */
 
-import type { Fields, Prompt, Reply } from "../model.ts";
+import { type Fields, isFields, parseJson } from "../json.ts";
+import type { Prompt, Reply } from "../model.ts";
 
 export interface Answer extends Omit<Reply, "attached"> {
   /** What the provider wants back with this turn, in the API's own shape. */
@@ -9,7 +10,7 @@ export interface Answer extends Omit<Reply, "attached"> {
 }
 
 /** Where a reader puts what it gets. */
-export interface Outlet {
+interface ReplySink {
   show(text: string): void;
   /** Counts what is kept, and throws at the limit. */
   weigh(kept: unknown): void;
@@ -21,11 +22,7 @@ export interface Api {
   request(prompt: Prompt): Fields;
   /** For a server that answers with one document, the events that it would have streamed. */
   eventsOf(whole: Fields): Fields[];
-  read(events: AsyncIterable<Fields>, outlet: Outlet): Promise<Answer>;
-}
-
-export function isFields(value: unknown): value is Fields {
-  return typeof value === "object" && value !== null && !Array.isArray(value);
+  read(events: AsyncIterable<Fields>, sink: ReplySink): Promise<Answer>;
 }
 
 /** The objects in what should be a list of them. */
@@ -44,10 +41,5 @@ export function without(value: unknown, names: readonly string[]): Fields {
 
 /** Some servers refuse a whole history for one call whose arguments do not parse. */
 export function soundArguments(text: string): string {
-  try {
-    JSON.parse(text);
-    return text;
-  } catch {
-    return "{}";
-  }
+  return parseJson(text) === undefined ? "{}" : text;
 }

@@ -4,7 +4,8 @@
  */
 
 import { Failure } from "../../../lib/errors.ts";
-import type { Fields, Message } from "../model.ts";
+import type { Fields } from "../json.ts";
+import type { Message } from "../model.ts";
 import { type Api, listOf, soundArguments, textOf, without } from "./api.ts";
 import { assembleCalls, type Fragment } from "./streamed_calls.ts";
 import { joinFields } from "./streamed_fields.ts";

@@ -1,10 +1,11 @@
 /** An answer's body as events, whether the server has streamed it or not. */
 
-import OpenAI, { APIError } from "openai";
 import { Stream } from "openai/core/streaming";
 import { collect } from "../../../lib/process.ts";
-import type { Fields } from "../model.ts";
-import { type Api, isFields } from "./api.ts";
+import { type Fields, isFields } from "../json.ts";
+import type { Api } from "./api.ts";
+import { harmless } from "../../../lib/errors.ts";
+import OpenAI, { APIError } from "openai";
 
 export const MAX_REPLY_BYTES = 64 * 1024 * 1024;
 const MAX_BLANK_BYTES = 64 * 1024;
@@ -20,7 +21,7 @@ async function isDocument(body: ReadableStream<Uint8Array>): Promise<boolean> {
     start = new TextDecoder().decode(value).trimStart();
   }
   // A branch's cancellation settles only with the other's.
-  reader.cancel().catch(() => {});
+  reader.cancel().catch(harmless("the other branch meets the same error"));
   return start.startsWith("{");
 }
 

@@ -1,14 +1,15 @@
 /** A model behind an OpenAI-style API. It is called from the host, so the key never goes inside. */
 
 import { setTimeout as delay } from "node:timers/promises";
-import OpenAI from "openai";
 import { Failure } from "../../../lib/errors.ts";
 import { progress, warn } from "../../../lib/report.ts";
-import type { Fields, Model, Prompt, Reply } from "../model.ts";
+import type { Fields } from "../json.ts";
+import type { Model, Prompt, Reply } from "../model.ts";
 import type { Endpoint } from "../plan.ts";
 import type { Answer } from "./api.ts";
 import { Dialect } from "./dialect.ts";
 import { eventsIn, MAX_REPLY_BYTES } from "./events.ts";
+import OpenAI from "openai";
 
 const MAX_RETRIES = 5;
 const MAX_WAIT_SECONDS = 120;

@@ -5,8 +5,9 @@
 
 import { APIError } from "openai";
 import { Failure } from "../../../lib/errors.ts";
-import type { Fields, Message, Reply, ToolCall } from "../model.ts";
-import { type Api, isFields, listOf, soundArguments, textOf, without } from "./api.ts";
+import { type Fields, isFields } from "../json.ts";
+import type { Message, Reply, ToolCall } from "../model.ts";
+import { type Api, listOf, soundArguments, textOf, without } from "./api.ts";
 import { assembleCalls } from "./streamed_calls.ts";
 
 const ENDINGS = ["response.completed", "response.incomplete", "response.failed"];

@@ -1,7 +1,6 @@
 /** Puts together fields that came in pieces, most of them unknown to us. */
 
-import type { Fields } from "../model.ts";
-import { isFields } from "./api.ts";
+import { type Fields, isFields } from "../json.ts";
 
 /** These are prose, in which a piece may well repeat. */
 const PROSE = ["reasoning", "reasoning_content", "text", "summary", "thinking"];
