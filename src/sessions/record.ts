@@ -4,29 +4,32 @@ import { Failure } from "../../lib/errors.ts";
 import { ifPresent, lstat, realPath } from "../../lib/files.ts";
 import { randomHex } from "../../lib/hash.ts";
 import { dirname, join } from "node:path";
-import { readStored, type StoredFormat, writeStored } from "../../lib/stored.ts";
+import { readStored, writeStored } from "../../lib/stored.ts";
 import { currentHost, type Host } from "../host/user.ts";
 import { DetachedRun } from "../provision/detached/run.ts";
+import * as v from "valibot";
 
-export interface SessionRecord {
-  id: string;
-  kind: "agent" | "mcp" | "run";
-  project: string;
+const SHAPE = v.object({
+  id: v.string(),
+  kind: v.picklist(["agent", "mcp", "run"]),
+  project: v.string(),
   /** Which project that is. A record from before the index has its path for an anchor. */
-  anchor?: string;
+  anchor: v.optional(v.string()),
   /** The sandbox's `--name`, and the config's container. */
-  name?: string;
-  container?: string;
-  agent?: string;
-  model?: string;
-  startedAt: string;
-  endedAt?: string;
-  exitCode?: number;
+  name: v.optional(v.string()),
+  container: v.optional(v.string()),
+  agent: v.optional(v.string()),
+  model: v.optional(v.string()),
+  startedAt: v.string(),
+  endedAt: v.optional(v.string()),
+  exitCode: v.optional(v.number()),
   /** When `wait` last gave a detached command's code. */
-  waitedAt?: string;
+  waitedAt: v.optional(v.string()),
   /** What we made, from the session's folder. A folder ends in a slash. Nothing else is removed. */
-  made: string[];
-}
+  made: v.array(v.string()),
+});
+
+export type SessionRecord = v.InferOutput<typeof SHAPE>;
 
 export const RECORD = "session.json";
 /** Locked for as long as the session is live. */
@@ -44,9 +47,9 @@ export const defaultRoot = (host: Host): string => join(host.stateDir, "sessions
 /** A session's folder may lie in the project, where the agent can rewrite the record. */
 const OURS = /^(\.\/|logs\/|transcript\.jsonl|logs\/network\.jsonl|logs\/[a-zA-Z][\w-]*\.stderr)$/;
 
-const FORMAT: StoredFormat = {
+const FORMAT = {
   version: 1,
-  required: ["id", "kind", "project", "startedAt", "made"],
+  shape: SHAPE,
   remedy: "If it is a session of ours, remove its folder.",
 };
 
@@ -67,10 +70,10 @@ export class StoredSession {
   static read(path: string): StoredSession | undefined {
     const folder = realPath(path);
     const file = join(folder, RECORD);
-    const record = lstat(file)?.isFile ? readStored<SessionRecord>(file, FORMAT) : undefined;
+    const record = lstat(file)?.isFile ? readStored(file, FORMAT) : undefined;
     if (!record) return undefined;
     record.anchor ??= record.project;
-    record.made = [record.made].flat().filter((name) => OURS.test(name));
+    record.made = record.made.filter((name) => OURS.test(name));
     return new StoredSession(folder, record, lstat(path)?.isSymlink ? path : undefined);
   }
 

@@ -39,11 +39,11 @@ export class Session implements Disposable {
     throw new Failure(`the session ${this.id} is still running`, "End it first.");
   }
 
-  /** Under `root`, or in the folder `place` with a link to it under `root`. */
-  static begin(about: About, root: string, place?: string): Session {
+  /** Under `root`, or in the folder `elsewhere` with a link to it under `root`. */
+  static begin(about: About, root: string, elsewhere?: string): Session {
     const startedAt = new Date().toISOString();
     const id = newId(startedAt);
-    const folder = realPath(place ? resolve(place) : join(root, id));
+    const folder = realPath(elsewhere ? resolve(elsewhere) : join(root, id));
     const taken = [RECORD, TRANSCRIPT].find((name) => lstat(join(folder, name)));
     if (taken) {
       throw new Failure(
@@ -53,7 +53,7 @@ export class Session implements Disposable {
     }
     const made = ["./", "logs/"].filter((name) => !lstat(join(folder, name)));
     [root, join(folder, "logs")].forEach(makePrivateFolder);
-    if (place) Deno.symlinkSync(folder, join(root, id));
+    if (elsewhere) Deno.symlinkSync(folder, join(root, id));
     return new Session(new StoredSession(folder, { id, ...about, startedAt, made }));
   }
 

@@ -47,11 +47,13 @@ export function listSessions(roots: readonly string[]): StoredSession[] {
 /** By any part of its id that no other has. */
 export function matchSession(roots: readonly string[], part: string): StoredSession | undefined {
   if (!/^[\w-]+$/.test(part)) throw new UsageError(`"${part}" is not part of a session's id`);
-  const found = entries(roots).filter(({ id }) => id.includes(part))
+  const matches = entries(roots).filter(({ id }) => id.includes(part))
     .flatMap((entry) => readEntry(entry) ?? []);
-  if (found.length < 2) return located(found)[0];
+  if (matches.length < 2) return located(matches)[0];
   throw new UsageError(
-    `several sessions match ${part}:\n${bullets(found.slice(-10).map(({ record }) => record.id))}`,
+    `several sessions match ${part}:\n${
+      bullets(matches.slice(-10).map(({ record }) => record.id))
+    }`,
     "Give more of the id.",
   );
 }

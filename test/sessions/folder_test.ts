@@ -1,5 +1,6 @@
 import assert from "node:assert/strict";
 import { list } from "../../lib/files.ts";
+import { StoredSession } from "../../src/sessions/record.ts";
 import { Session } from "../../src/sessions/session.ts";
 import { discardSession, findSession, sessionIn } from "../../src/sessions/store.ts";
 import { scratchFolder } from "../support.ts";
@@ -33,4 +34,14 @@ Deno.test("a newer session is refused, and a file of the user's is not taken ove
   assert.throws(() => sessionIn(`${scratch.path}/new`), /newer sandbox/);
   using session = Session.begin(about, `${scratch.path}/root`, `${scratch.path}/own`);
   assert.throws(() => session.serverLog("fs"), /exists already/);
+});
+
+Deno.test("a record of the first release is read, and one with a wrongly typed field is not", () => {
+  const record = { version: 1, id: "a", ...about, startedAt: "2026", made: ["logs/"] };
+  using scratch = scratchFolder({
+    "old/session.json": JSON.stringify(record),
+    "odd/session.json": JSON.stringify({ ...record, project: 1 }),
+  });
+  assert.equal(StoredSession.read(`${scratch.path}/old`).record.anchor, "/project");
+  assert.throws(() => StoredSession.read(`${scratch.path}/odd`), /is damaged/);
 });

@@ -1,11 +1,11 @@
 /** What has changed since a checkpoint. */
 
-import type { Bytes } from "../../../lib/bytes.ts";
-import { type Change, foldersAbove, modeOf } from "../../../lib/git.ts";
+import { type Bytes, toByteString } from "../../../lib/bytes.ts";
+import { type Change, foldersAbove, modeOf, parseChanges } from "../../../lib/git.ts";
 import { scanAs } from "./scan.ts";
 import type { Checkpoint, Skipped, Store, TreeRecord } from "./store.ts";
 
-export interface Comparison {
+export interface CheckpointDiff {
   then: Checkpoint;
   now: TreeRecord;
   /** `before` is the checkpoint's. Where the two are the same, the permissions differ. */
@@ -15,18 +15,9 @@ export interface Comparison {
 }
 
 /** Whether a path is one of these, or lies under one. */
-export function within(paths: Iterable<Bytes>): (path: Bytes) => boolean {
+export function isAtOrUnder(paths: Iterable<Bytes>): (path: Bytes) => boolean {
   const set = new Set([...paths].map((path) => path.replace(/\/$/, "")));
   return (path) => set.has("") || set.has(path) || foldersAbove(path).some((it) => set.has(it));
-}
-
-async function treeChanges(store: Store, from: string, to: string): Promise<Change[]> {
-  const fields = await store.git.fields(["diff-tree", "-r", "-z", "--no-renames", from, to]);
-  const entry = (mode?: string, oid?: string) => Number(mode) ? `${mode} ${oid}` : undefined;
-  return Array.from({ length: fields.length / 2 }, (_, at) => {
-    const [modeA, modeB, oidA, oidB] = fields[2 * at]!.slice(1).split(" ");
-    return { path: fields[2 * at + 1]!, before: entry(modeA, oidA), after: entry(modeB, oidB) };
-  });
 }
 
 async function modeChanges(store: Store, then: TreeRecord, now: TreeRecord, seen: Change[]) {
@@ -42,11 +33,19 @@ async function modeChanges(store: Store, then: TreeRecord, now: TreeRecord, seen
 }
 
 /** Under the store's lock. */
-export async function compare(store: Store, then: Checkpoint): Promise<Comparison> {
+export async function compare(store: Store, then: Checkpoint): Promise<CheckpointDiff> {
   const now = await scanAs(store, then);
-  const all = await treeChanges(store, then.tree, now.tree);
+  const { bytes } = await store.git.run([
+    "diff-tree",
+    "-r",
+    "-z",
+    "--no-renames",
+    then.tree,
+    now.tree,
+  ]);
+  const all = parseChanges(toByteString(bytes));
   // What was left out may have been there all along, so it is not new.
-  const wasSkipped = within(then.skipped.map(({ path }) => path));
+  const wasSkipped = isAtOrUnder(then.skipped.map(({ path }) => path));
   const changes = [...all, ...await modeChanges(store, then, now, all)]
     .filter(({ path, before }) => before || !wasSkipped(path))
     .sort((a, b) => a.path < b.path ? -1 : 1);
@@ -55,13 +54,17 @@ export async function compare(store: Store, then: Checkpoint): Promise<Compariso
 }
 
 /** Without the files that only seem deleted, because they can no longer be stored. */
-export function certainChanges({ changes, now }: Comparison): Change[] {
+export function certainChanges({ changes, now }: CheckpointDiff): Change[] {
   const skipped = new Set(now.skipped.map(({ path }) => path));
   return changes.filter(({ path }) => !skipped.has(path));
 }
 
 /** Git's own output, in the form that `flags` ask for. Under the store's lock. */
-export async function patch(store: Store, since: Comparison, flags: string[]): Promise<Uint8Array> {
+export async function patch(
+  store: Store,
+  since: CheckpointDiff,
+  flags: string[],
+): Promise<Uint8Array> {
   const { tree } = since.then;
   const now = await store.edited(tree, certainChanges(since));
   const args = ["diff-tree", "-r", "--no-ext-diff", "--no-textconv", ...flags, tree, now];

@@ -41,7 +41,7 @@ const FIND_TESTS = {
   special: "! -type f ! -type l ! -type d",
 } satisfies Record<DiskEntry["kind"], string>;
 
-function lookAt(path: string, uid: number | null): DiskEntry | undefined {
+function inspectOne(path: string, uid: number | null): DiskEntry | undefined {
   try {
     const info = lstat(path);
     if (!info) return undefined;
@@ -57,31 +57,34 @@ function lookAt(path: string, uid: number | null): DiskEntry | undefined {
 }
 
 /** What is at each path and at each folder above it. Nothing is under a link. */
-export async function look(root: string, paths: Iterable<Bytes>): Promise<Map<Bytes, DiskEntry>> {
+export async function inspect(
+  root: string,
+  paths: Iterable<Bytes>,
+): Promise<Map<Bytes, DiskEntry>> {
   const levels: Set<Bytes>[] = [];
   for (const path of paths) {
     [...foldersAbove(path), path].forEach((step, depth) => (levels[depth] ??= new Set()).add(step));
   }
-  const found = new Map<Bytes, DiskEntry>();
+  const onDisk = new Map<Bytes, DiskEntry>();
   const uid = Deno.uid();
   for (const [depth, level] of levels.entries()) {
     const others: Bytes[] = [];
     for (const path of level) {
-      const above = depth ? found.get(path.slice(0, path.lastIndexOf("/")))?.kind : "folder";
+      const above = depth ? onDisk.get(path.slice(0, path.lastIndexOf("/")))?.kind : "folder";
       if (above !== "folder") continue;
       const it = isText(path)
-        ? lookAt(`${root}${toText(`/${path}`)}`, uid)
+        ? inspectOne(`${root}${toText(`/${path}`)}`, uid)
         : void others.push(path);
-      if (it) found.set(path, it);
+      if (it) onDisk.set(path, it);
     }
     for (const [kind, test] of Object.entries(FIND_TESTS) as [DiskEntry["kind"], string][]) {
-      for (const path of await find(root, others, `-prune ${test}`)) found.set(path, { kind });
+      for (const path of await find(root, others, `-prune ${test}`)) onDisk.set(path, { kind });
     }
   }
-  return found;
+  return onDisk;
 }
 
-/** For a path that `look` has found to be a file. */
+/** For a path that `inspect` has found to be a file. */
 export async function readSmall(root: string, path: Bytes): Promise<Bytes> {
   if (!isText(path)) return await withPaths(root, 'head -c 1048576 "$1"', [path]);
   return readBytes(`${root}${toText(`/${path}`)}`);
@@ -109,8 +112,8 @@ function refuse(pipes: readonly Bytes[]): void {
 export async function refusePipesAbove(root: string, paths: readonly Bytes[]): Promise<void> {
   const folders = new Set(paths.flatMap(foldersAbove));
   const names = [".gitattributes", ...[...folders].map((it) => `${it}/.gitattributes`)];
-  const found = await look(root, names);
-  refuse(names.filter((name) => found.get(name)?.kind === "special"));
+  const onDisk = await inspect(root, names);
+  refuse(names.filter((name) => onDisk.get(name)?.kind === "special"));
 }
 
 /** The same for the whole project, and for what git opens to tell a nested repository. It is slow. */

@@ -13,7 +13,7 @@ export const isIgnoreFile = (path: Bytes): boolean =>
 export const KEEP_IGNORE_FILES = "!.gitignore\n";
 
 interface Rule {
-  sign: string;
+  negation: string;
   /** From the folder of its file. A rule for any depth starts with `**`. */
   steps: Bytes[];
   end: string;
@@ -23,18 +23,18 @@ function parse(text: Bytes): Rule[] {
   return text.replace(/^\xef\xbb\xbf/, "").split(/\r?\n|\r$/).flatMap((line) => {
     let length = line.length;
     while (line[length - 1] === " " && line[length - 2] !== "\\") length--;
-    const [, sign = "", body = "", end = ""] = /^(!?)(.*?)(\/?)$/s.exec(line.slice(0, length))!;
+    const [, negation = "", body = "", end = ""] = /^(!?)(.*?)(\/?)$/s.exec(line.slice(0, length))!;
     if (!body || line.startsWith("#")) return [];
     const steps = body.includes("/") ? body.replace(/^\//, "").split("/") : ["**", body];
-    return [{ sign, steps, end }];
+    return [{ negation, steps, end }];
   });
 }
 
 function format(rules: readonly Rule[]): Bytes {
-  return rules.map(({ sign, steps, end }) => {
+  return rules.map(({ negation, steps, end }) => {
     // Git matches a bare name much faster.
     const isName = steps.length === 2 && steps[0] === "**" && !/^[!#]/.test(steps[1]!);
-    return `${sign}${isName ? steps[1] : `/${steps.join("/")}`}${end}\n`;
+    return `${negation}${isName ? steps[1] : `/${steps.join("/")}`}${end}\n`;
   }).join("");
 }
 

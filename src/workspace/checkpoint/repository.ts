@@ -9,7 +9,7 @@ import { openInert } from "../../git/inert.ts";
 import type { Host } from "../../host/user.ts";
 import { readBytes } from "./disk.ts";
 import { rulesAbove } from "./ignore_rules.ts";
-import type { Wanted } from "./scan.ts";
+import type { RequiredPaths } from "./scan.ts";
 
 const TIMEOUT_MS = 60_000;
 
@@ -53,7 +53,7 @@ export class Repository {
   }
 
   /** A tracked file counts even where a rule ignores it. */
-  async tracked(): Promise<Wanted> {
+  async tracked(): Promise<RequiredPaths> {
     const args = ["ls-files", "-z", "--", `:(literal)${this.prefix || "."}`];
     const { bytes } = await this.git.run(args.slice(0, this.prefix ? undefined : 2));
     const start = this.prefix ? toByteString(this.prefix).length + 1 : 0;

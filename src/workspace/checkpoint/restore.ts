@@ -4,15 +4,15 @@ import { type Bytes, toText } from "../../../lib/bytes.ts";
 import { describeError, Failure } from "../../../lib/errors.ts";
 import { some } from "../../../lib/wording.ts";
 import { compare } from "./compare.ts";
-import { isText, look, refusePipesAbove } from "./disk.ts";
+import { inspect, isText, refusePipesAbove } from "./disk.ts";
 import { prune } from "./prune.ts";
 import type { Checkpoint, Store } from "./store.ts";
 import type { UndoPlan } from "./undo_plan.ts";
 
 async function setModes(root: string, modes: [Bytes, number][]): Promise<void> {
-  const found = await look(root, modes.map(([path]) => path));
+  const onDisk = await inspect(root, modes.map(([path]) => path));
   for (const [path, mode] of modes) {
-    if (found.get(path)?.kind !== "file" || !isText(path)) continue;
+    if (onDisk.get(path)?.kind !== "file" || !isText(path)) continue;
     Deno.chmodSync(`${root}${toText(`/${path}`)}`, mode);
   }
 }

@@ -8,31 +8,30 @@ import { describeError, Failure } from "../../../lib/errors.ts";
 import { lstat, remove } from "../../../lib/files.ts";
 import { sha256 } from "../../../lib/hash.ts";
 import { progress } from "../../../lib/report.ts";
-import { DamagedFile, readStored, type StoredFormat, writeStored } from "../../../lib/stored.ts";
-import { type DiskEntry, look, refusePipes, refusePipesAbove } from "./disk.ts";
+import { DamagedFile, readStored, writeStored } from "../../../lib/stored.ts";
+import { type DiskEntry, inspect, refusePipes, refusePipesAbove } from "./disk.ts";
 import { isIgnoreFile } from "./ignore_rules.ts";
-import type { Scope, Skipped, Store, TreeRecord } from "./store.ts";
+import { type Checkpoint, type Skipped, type Store, TREE, type TreeRecord } from "./store.ts";
+import * as v from "valibot";
 
 /** Paths that count whatever the rules say. They are listed only when `key` has changed. */
-export interface Wanted {
+export interface RequiredPaths {
   key: string;
   paths(): Promise<Bytes[]>;
 }
 
 /** What goes with the index. Without it, the index is made again. */
-interface Cache extends Omit<TreeRecord, "skipped"> {
+const CACHE = v.object({
+  ...v.omit(TREE, ["skipped"]).entries,
   /** Of the rules and the wanted paths. */
-  key: string;
-  ignoreFiles: Bytes[];
+  key: v.string(),
+  ignoreFiles: v.array(v.string()),
   /** Those of which the index cannot tell: absent, or changed within its clock's last tick. */
-  recheck: Bytes[];
-}
+  recheck: v.array(v.string()),
+});
+type Cache = v.InferOutput<typeof CACHE>;
 
-const FORMAT: StoredFormat = {
-  version: 1,
-  required: ["tree", "modes", "key", "ignoreFiles", "recheck"],
-  remedy: "Remove it.",
-};
+const FORMAT = { version: 1, shape: CACHE, remedy: "Remove it." };
 
 const PATIENCE_MS = 4000;
 /** From this many files on, they go into packs, and a pack's cost grows with the square of its size. */
@@ -40,7 +39,7 @@ const [PACK_FROM, PACK_SIZE] = [200, 5000];
 
 function readCache(store: Store): Cache {
   try {
-    const cache = readStored<Cache>(store.path("scan.json"), FORMAT);
+    const cache = readStored(store.path("scan.json"), FORMAT);
     if (cache && lstat(store.path("git/index"))) return cache;
   } catch (error) {
     if (!(error instanceof DamagedFile)) throw error;
@@ -119,10 +118,13 @@ export class Scan {
   }
 
   /** Where the index differs from what other rules, or other wanted paths, would have put there. */
-  async #misfits(rules: Bytes, wanted: Wanted): Promise<{ missing: Bytes[]; spare: Set<Bytes> }> {
+  async #misfits(
+    rules: Bytes,
+    required: RequiredPaths,
+  ): Promise<{ missing: Bytes[]; spare: Set<Bytes> }> {
     const git = this.store.inProject(this.settings);
     const [paths, indexed, ignored] = await Promise.all([
-      wanted.paths().then((it) => new Set(it)),
+      required.paths().then((it) => new Set(it)),
       git.fields(["ls-files", "-z"]).then((it) => new Set(it)),
       git.fields(["ls-files", "-ciz", this.#excluding(rules)]),
     ]);
@@ -152,24 +154,24 @@ export class Scan {
   /** `changed` and `others` are what the methods of those names gave. */
   async finish(
     rules: Bytes,
-    wanted: Wanted,
+    required: RequiredPaths,
     changed: Bytes[],
     others: Awaited<ReturnType<Scan["others"]>>,
   ): Promise<TreeRecord> {
     const cache = this.#cache;
-    const key = `${await sha256(rules)} ${wanted.key}`;
+    const key = `${await sha256(rules)} ${required.key}`;
     const { missing, spare } = key === cache.key
       ? { missing: cache.recheck, spare: new Set<Bytes>() }
-      : await this.#misfits(rules, wanted);
+      : await this.#misfits(rules, required);
     const paths = new Set([...changed, ...others.paths, ...missing]).difference(spare);
     const lastTick = Date.now() - 2000;
-    const found = await look(this.store.root, paths);
+    const onDisk = await inspect(this.store.root, paths);
 
     const usual = usualMode(this.store);
     const modes = new Map(cache.modes.filter(([path]) => !paths.has(path) && !spare.has(path)));
     const [kept, recheck, skipped] = [new Set<Bytes>(), [] as Bytes[], [...others.closed]];
     for (const path of paths) {
-      const { kind, mode, changedAt = 0 } = found.get(path) ?? {};
+      const { kind, mode, changedAt = 0 } = onDisk.get(path) ?? {};
       const reason = kind && whySkipped(path, kind);
       if (reason) skipped.push({ path, reason });
       else if (kind === "file" || kind === "link") kept.add(path);
@@ -179,19 +181,19 @@ export class Scan {
     const dropped = [...spare, ...changed.filter((path) => !kept.has(path))];
     const mustWrite = kept.size || dropped.length || !cache.tree;
     const tree = mustWrite ? await this.#write([...kept], dropped) : cache.tree;
-    const state = { tree, modes: [...modes].sort(([a], [b]) => a < b ? -1 : 1) };
+    const record = { tree, modes: [...modes].sort(([a], [b]) => a < b ? -1 : 1) };
     if (mustWrite || key !== cache.key) {
       const ignoreFiles = new Set(cache.ignoreFiles).difference(new Set(dropped))
         .union(new Set([...kept].filter(isIgnoreFile)));
-      const next: Cache = { ...state, key, recheck, ignoreFiles: [...ignoreFiles] };
+      const next: Cache = { ...record, key, recheck, ignoreFiles: [...ignoreFiles] };
       writeStored(this.store.path("scan.json"), FORMAT, next);
     }
-    return { ...state, skipped: skipped.sort((a, b) => a.path < b.path ? -1 : 1) };
+    return { ...record, skipped: skipped.sort((a, b) => a.path < b.path ? -1 : 1) };
   }
 }
 
 /** The files now, by an earlier checkpoint's rules. Those that it has count in any case. */
-export async function scanAs(store: Store, then: Scope & TreeRecord): Promise<TreeRecord> {
+export async function scanAs(store: Store, then: Checkpoint): Promise<TreeRecord> {
   const scan = new Scan(store, then.settings);
   const [changed, others] = await Promise.all([scan.changed(), scan.others(then.rules)]);
   const paths = () => store.git.fields(["ls-tree", "-rz", "--name-only", then.tree]);

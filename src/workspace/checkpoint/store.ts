@@ -3,48 +3,49 @@
  * borrows nothing from the user's repository, so no `gc` there can harm it.
  */
 
-import type { Bytes } from "../../../lib/bytes.ts";
 import { list, lstat, makePrivateFolder, remove, writeAtomic } from "../../../lib/files.ts";
 import { type Change, Git, NO_USER_CONFIG } from "../../../lib/git.ts";
 import { lock } from "../../../lib/lock.ts";
 import { join } from "node:path";
-import { readStored, type StoredFormat, writeStored } from "../../../lib/stored.ts";
+import { readStored, writeStored } from "../../../lib/stored.ts";
+import * as v from "valibot";
 
-/** Which files count, and how their names compare. */
-export interface Scope {
-  /** Every ignore rule, as one file at the project's root would have them. */
-  rules: Bytes;
-  /** Git's settings, each as `key=value`. */
-  settings: string[];
-}
-
-export interface Skipped {
+const SKIPPED = v.object({
   /** A folder's ends in a slash. */
-  path: Bytes;
-  reason: "large" | "repository" | "unreadable" | "name";
-}
+  path: v.string(),
+  reason: v.picklist(["large", "repository", "unreadable", "name"]),
+});
 
-/** The project's files at one moment. */
-export interface TreeRecord {
-  tree: string;
+/** The project's files at one moment. Paths and rules are `Bytes`, here and below. */
+export const TREE = v.object({
+  tree: v.string(),
   /** Permissions other than those that git would give a file. */
-  modes: [Bytes, number][];
-  skipped: Skipped[];
-}
+  modes: v.array(v.tuple([v.string(), v.number()])),
+  skipped: v.array(SKIPPED),
+});
 
-export interface Checkpoint extends TreeRecord, Scope {
-  id: number;
-  takenAt: string;
+const CHECKPOINT = v.object({
+  ...TREE.entries,
+  id: v.number(),
+  takenAt: v.string(),
+  /** Every ignore rule, as one file at the project's root would have them. */
+  rules: v.string(),
+  /** Git's settings that say how names compare, each as `key=value`. */
+  settings: v.array(v.string()),
   /** What was about to run. */
-  command: string;
-  head?: string;
+  command: v.string(),
+  head: v.optional(v.string()),
   /** Only in one that `undo` took: the paths that it went on to change. */
-  undone?: Bytes[];
-}
+  undone: v.optional(v.array(v.string())),
+});
 
-const FORMAT: StoredFormat = {
+export type Skipped = v.InferOutput<typeof SKIPPED>;
+export type TreeRecord = v.InferOutput<typeof TREE>;
+export type Checkpoint = v.InferOutput<typeof CHECKPOINT>;
+
+const FORMAT = {
   version: 1,
-  required: ["id", "takenAt", "command", "tree", "modes", "skipped", "rules", "settings"],
+  shape: CHECKPOINT,
   remedy: "Remove it. The other checkpoints do not need it.",
 };
 
@@ -118,7 +119,7 @@ export class Store {
   }
 
   read(id: number): Checkpoint | undefined {
-    return readStored<Checkpoint>(this.path(`${id}.json`), FORMAT);
+    return readStored(this.path(`${id}.json`), FORMAT);
   }
 
   /** The newest first, each read only when it is reached. */

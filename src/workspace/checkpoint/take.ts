@@ -2,7 +2,7 @@
 
 import type { Bytes } from "../../../lib/bytes.ts";
 import type { Host } from "../../host/user.ts";
-import { look, readSmall } from "./disk.ts";
+import { inspect, readSmall } from "./disk.ts";
 import { isIgnoreFile, KEEP_IGNORE_FILES, rulesWithin } from "./ignore_rules.ts";
 import { prune } from "./prune.ts";
 import { Repository } from "./repository.ts";
@@ -10,11 +10,11 @@ import { Scan } from "./scan.ts";
 import type { Checkpoint, Skipped, Store } from "./store.ts";
 
 async function readRules(root: string, files: ReadonlySet<Bytes>): Promise<Bytes> {
-  const found = await look(root, files);
+  const onDisk = await inspect(root, files);
   let rules = "";
   // A deeper file outranks those above it, and so must come later.
   for (const path of [...files].sort().sort((a, b) => a.length - b.length)) {
-    if (found.get(path)?.kind === "file") rules += rulesWithin(path, await readSmall(root, path));
+    if (onDisk.get(path)?.kind === "file") rules += rulesWithin(path, await readSmall(root, path));
   }
   return rules + KEEP_IGNORE_FILES;
 }
@@ -51,13 +51,13 @@ export async function take(
     repository.tracked(),
     repository.head(),
   ]);
-  const state = await scan.finish(rules, tracked, changed, others);
-  const content = { ...state, rules, settings, command, head };
+  const record = await scan.finish(rules, tracked, changed, others);
+  const content = { ...record, rules, settings, command, head };
   const last = store.all().next().value;
   // Starts that changed nothing must not push older checkpoints out.
   const isRepeat = last && !last.undone && contentOf(last) === contentOf(content);
   store.save(content, isRepeat ? last.id : undefined);
   if (!isRepeat) await prune(store);
   const known = new Set(last?.skipped.map(({ path }) => path));
-  return state.skipped.filter(({ path }) => !known.has(path));
+  return record.skipped.filter(({ path }) => !known.has(path));
 }

@@ -2,11 +2,11 @@
 
 import type { Bytes } from "../../../lib/bytes.ts";
 import { type Change, foldersAbove } from "../../../lib/git.ts";
-import { compare, type Comparison, within } from "./compare.ts";
-import { contentsOf, look } from "./disk.ts";
+import { type CheckpointDiff, compare, isAtOrUnder } from "./compare.ts";
+import { contentsOf, inspect } from "./disk.ts";
 import type { Checkpoint, Store } from "./store.ts";
 
-export interface UndoPlan extends Comparison {
+export interface UndoPlan extends CheckpointDiff {
   /** Those that stay as they are, since something of which we have no copy is in the way. */
   blocked: Bytes[];
 }
@@ -14,7 +14,7 @@ export interface UndoPlan extends Comparison {
 /** A file that has taken a folder's place must go for the folder to come back, and the reverse. */
 function select(changes: Change[], isChosen: (path: Bytes) => boolean): Change[] {
   const restored = changes.filter((it) => it.before && isChosen(it.path)).map(({ path }) => path);
-  const [above, isUnder] = [new Set(restored.flatMap(foldersAbove)), within(restored)];
+  const [above, isUnder] = [new Set(restored.flatMap(foldersAbove)), isAtOrUnder(restored)];
   return changes.filter(({ path, before }) =>
     isChosen(path) || !before && (above.has(path) || isUnder(path))
   );
@@ -23,12 +23,12 @@ function select(changes: Change[], isChosen: (path: Bytes) => boolean): Change[]
 async function blockedPaths(root: string, changes: Change[]): Promise<Set<Bytes>> {
   const stored = new Set(changes.filter(({ after }) => after).map(({ path }) => path));
   const absent = changes.filter(({ after }) => !after).map(({ path }) => path);
-  const found = await look(root, absent);
-  const folders = absent.filter((path) => found.get(path)?.kind === "folder");
+  const onDisk = await inspect(root, absent);
+  const folders = absent.filter((path) => onDisk.get(path)?.kind === "folder");
   const unstored = (await contentsOf(root, folders)).filter((path) => !stored.has(path));
   const occupied = new Set(unstored.flatMap((path) => [path, ...foldersAbove(path)]));
   const isInTheWay = (path: Bytes) =>
-    !stored.has(path) && !["folder", "special"].includes(found.get(path)?.kind ?? "folder");
+    !stored.has(path) && !["folder", "special"].includes(onDisk.get(path)?.kind ?? "folder");
   return new Set(
     absent.filter((path) => occupied.has(path) || [...foldersAbove(path), path].some(isInTheWay)),
   );
@@ -51,7 +51,7 @@ async function planFor(
 
 /** Goes back to `target` at these paths, or with none at all of them. */
 export function planReturn(store: Store, target: Checkpoint, paths: Bytes[]): Promise<UndoPlan> {
-  return planFor(store, target, within(paths.length ? paths : [""]));
+  return planFor(store, target, isAtOrUnder(paths.length ? paths : [""]));
 }
 
 /**
@@ -63,7 +63,7 @@ export async function planUndo(
   checkpoint: Checkpoint,
   paths: Bytes[],
 ): Promise<UndoPlan> {
-  const isChosen = within(paths.length ? paths : [""]);
+  const isChosen = isAtOrUnder(paths.length ? paths : [""]);
   const undo = store.all().find(({ id, undone }) => id > checkpoint.id && undone?.some(isChosen));
   if (!undo || paths.length) {
     const plan = await planReturn(store, checkpoint, paths);

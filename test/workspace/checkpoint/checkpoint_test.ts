@@ -216,3 +216,18 @@ Deno.test("a damaged index costs one attempt, and no checkpoint", async () => {
   repo.sh("put b 1");
   assert.deepEqual(await repo.changed(), ["b"]);
 });
+
+Deno.test("a wrongly typed field costs the cache, and refuses a checkpoint", async () => {
+  using it = await repository("put a 1; save");
+  const spoil = (name) => {
+    const path = it.store.path(name);
+    const stored = JSON.parse(Deno.readTextFileSync(path));
+    Deno.writeTextFileSync(path, JSON.stringify({ ...stored, modes: "none" }));
+  };
+  await it.take();
+  spoil("scan.json");
+  it.sh("put a 2");
+  assert.deepEqual(await it.changed(), ["a"]);
+  spoil("1.json");
+  assert.throws(() => it.store.latest(), /1.json is damaged/);
+});
