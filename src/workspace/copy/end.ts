@@ -15,7 +15,7 @@ export const nameOf = (path: string): string => path.slice(path.lastIndexOf("/")
 export const pathIn = (folder: string, name: string): string => folder ? `${folder}/${name}` : name;
 
 /** Which folders to read, besides those that a watcher has reported. With calm, none is gaining or losing entries. */
-export type Scope = "all" | "all when calm" | readonly string[];
+export type ListScope = "all" | "all when calm" | readonly string[];
 
 export interface Listings {
   /** Of the top folder. Another means that the volume was made anew. */
@@ -60,7 +60,7 @@ export type Setback = { result: "stale" } | { result: "failed"; reason: string }
 export type Written = { result: "done"; now?: Signature } | { result: "more" } | Setback;
 
 export interface End {
-  list(scope: Scope): Promise<Listings>;
+  list(scope: ListScope): Promise<Listings>;
   /** `bytes` has the pieces that met no setback. */
   read(pieces: Piece[]): Promise<{ setbacks: (Setback | null)[]; bytes: Uint8Array }>;
   digests(pieces: Piece[]): Promise<(string | Setback)[]>;

@@ -9,8 +9,8 @@ import type { Agreement } from "./agreement.ts";
 import { Changes, type Novelty } from "./changes.ts";
 import { type Conflict, conflictOf } from "./conflict.ts";
 import { databasesIn } from "./databases.ts";
-import { type Pair, type Scope, type Side, SIDES } from "./end.ts";
-import { CHANGING, type Memory, Pass, type Sides } from "./pass.ts";
+import { type ListScope, type Pair, type Side, SIDES } from "./end.ts";
+import { CHANGING, type MirrorSetup, Pass, type PassMemory } from "./pass.ts";
 import { Recent } from "./recent.ts";
 import { EXCLUDED, SPECIAL } from "./signature.ts";
 import { BOTH_CHANGED, type Case, hasChanged, type Hold } from "./verdict.ts";
@@ -25,7 +25,7 @@ const DELETIONS = { quietMs: 25, patienceMs: 10_000, many: 20 };
 const BYTES_PER_MS = 10_000;
 const RETRY_MS = { first: 500, last: 30_000 };
 
-export interface Unsynced {
+interface Unsynced {
   conflicts: Conflict[];
   /** What never crosses, and holds no work. */
   apart: Conflict[];
@@ -40,36 +40,36 @@ export class Mirror {
   readonly #rests = new Map<string, { until: number; lastMs: number }>();
   #lookedAt = 0;
 
-  constructor(readonly sides: Sides, agreement: Agreement) {
+  constructor(readonly setup: MirrorSetup, agreement: Agreement) {
     this.#changes = new Changes(agreement);
   }
 
   async #list(
-    scope: Scope,
+    scope: ListScope,
     sides: readonly Side[] = SIDES,
   ): Promise<Novelty & { identity: string }> {
     // The copy's end is another process, which can be at work while this one reads the host's.
     const order = sides.toSorted();
-    const listings = await Promise.all(order.map((side) => this.sides.ends[side].list(scope)));
-    const found = order.map((side, at) => this.#changes.take(side, listings[at]!));
-    const hasTwins = found.some((it) => it.hasTwins);
-    return { identity: listings[0]!.identity, deletedIn: found[0]!.deletedIn, hasTwins };
+    const listings = await Promise.all(order.map((side) => this.setup.ends[side].list(scope)));
+    const news = order.map((side, at) => this.#changes.take(side, listings[at]!));
+    const hasTwins = news.some((it) => it.hasTwins);
+    return { identity: listings[0]!.identity, deletedIn: news[0]!.deletedIn, hasTwins };
   }
 
   /** Finds out what has changed. Says whether there is anything that a pass could do. */
-  async look(scope: Scope = []): Promise<boolean> {
-    let found = await this.#list(scope);
-    const hasDeleted = found.deletedIn.length > 0;
-    if (found.hasTwins && scope !== "all") await this.#list("all");
+  async look(scope: ListScope = []): Promise<boolean> {
+    let news = await this.#list(scope);
+    const hasDeleted = news.deletedIn.length > 0;
+    if (news.hasTwins && scope !== "all") await this.#list("all");
     // Deletions wait until they stop coming, so that a wipe is seen as one.
     const deadline = performance.now() + DELETIONS.patienceMs;
-    while (found.deletedIn.length && performance.now() < deadline) {
+    while (news.deletedIn.length && performance.now() < deadline) {
       await sleep(DELETIONS.quietMs);
-      const isMany = found.deletedIn.length >= DELETIONS.many;
-      found = await this.#list(isMany ? "all when calm" : ["", ...found.deletedIn], ["copy"]);
+      const isMany = news.deletedIn.length >= DELETIONS.many;
+      news = await this.#list(isMany ? "all when calm" : ["", ...news.deletedIn], ["copy"]);
     }
-    this.#changes.checkCopy(found.identity, hasDeleted);
-    await this.#recent.check(this.sides.ends, this.#changes);
+    this.#changes.checkCopy(news.identity, hasDeleted);
+    await this.#recent.check(this.setup.ends, this.#changes);
     this.#lookedAt = performance.now();
     return this.#changes.paths().some((path) => !this.#isResting(path) && !this.#standing(path));
   }
@@ -97,7 +97,7 @@ export class Mirror {
     return due === Infinity ? undefined : Math.max(due - performance.now(), RETRY_MS.first);
   }
 
-  #memory(isAsked: boolean): Memory {
+  #memory(isAsked: boolean): PassMemory {
     const isResting = (path: string) => !isAsked && this.#isResting(path);
     return {
       isResting,
@@ -130,7 +130,7 @@ export class Mirror {
   /** Acts on the last look. Gives the paths that changed meanwhile, and need another. */
   async carry(isAsked = false): Promise<Set<string>> {
     if (!this.#lookedAt) return new Set();
-    const pass = new Pass(this.sides, this.#changes, this.#memory(isAsked));
+    const pass = new Pass(this.setup, this.#changes, this.#memory(isAsked));
     const young = this.#lookedAt + CLOCK_TICK_MS - performance.now();
     const isNew = young > 0 && this.#changes.paths().some((it) => !this.#standing(it));
     try {
@@ -206,7 +206,7 @@ export class Mirror {
       const { copy } = changes.now(path);
       const hold = this.#holds.get(path)?.hold;
       if (copy !== EXCLUDED && copy !== SPECIAL) changes.prefer(path, winner);
-      else if (winner === "host" && hold?.by !== "apart") await this.sides.ends.copy.discard(path);
+      else if (winner === "host" && hold?.by !== "apart") await this.setup.ends.copy.discard(path);
       this.#holds.delete(path);
     }
   }

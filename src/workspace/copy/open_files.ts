@@ -20,14 +20,14 @@ const LIMITS = { maxBytes: 256 * 1024 * 1024, timeoutMs: 20_000 };
 export function parseOpenFiles(listing: string): OpenFiles {
   const [root = "", ...rows] = lines(listing);
   if (rows.at(-1) !== "end") throw new Error("the list of open files is cut short");
-  const found: OpenFiles = { written: new Set(), locked: new Set() };
+  const open: OpenFiles = { written: new Set(), locked: new Set() };
   for (const row of rows) {
     const path = /^l.w.*? -> (\/.*)|^\S+ .w.s \S+ \S+ \d+ +(\/.*)/s.exec(row)?.slice(1).join("");
-    if (path?.startsWith(`${root}/`)) found.written.add(path.slice(root.length + 1));
+    if (path?.startsWith(`${root}/`)) open.written.add(path.slice(root.length + 1));
     const inode = /^\d+: .* [\da-f]+:[\da-f]+:(\d+) \d+ \S+$/.exec(row)?.[1];
-    if (inode) found.locked.add(inode);
+    if (inode) open.locked.add(inode);
   }
-  return found;
+  return open;
 }
 
 /** From `lsof -F an`: each file's access on one line, and its name on the next. */

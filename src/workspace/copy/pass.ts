@@ -26,7 +26,7 @@ import {
   type Signature,
   UNSETTLED,
 } from "./signature.ts";
-import { type Ending, transfer } from "./transfer.ts";
+import { transfer, type TransferResult } from "./transfer.ts";
 import {
   BOTH_CHANGED,
   type Case,
@@ -36,8 +36,8 @@ import {
   held,
   type Hold,
   modeFor,
+  type PathVerdict,
   type Policy,
-  type Verdict,
   verdictAfterComparing,
   verdictOn,
   WHERE,
@@ -47,7 +47,7 @@ const COMPARED_AT_ONCE = 1000;
 /** How long a list of open files is good for, in a pass that takes longer. */
 const OPEN_FILES_MS = 500;
 
-export interface Sides {
+export interface MirrorSetup {
   ends: Record<Side, End>;
   openFiles(side: Side): Promise<OpenFiles>;
   policy: Policy;
@@ -56,7 +56,7 @@ export interface Sides {
 }
 
 /** What a pass tells the mirror, and asks of it. */
-export interface Memory {
+export interface PassMemory {
   /** Whether the path is left out of this pass. */
   isResting(path: string): boolean;
   /** What held it before, if it is resting. */
@@ -69,7 +69,7 @@ export interface Memory {
 
 interface Judged extends Case {
   /** What is `left` lies beneath a path that is held, and is as it was. */
-  verdict: Verdict | { is: "left" };
+  verdict: PathVerdict | { is: "left" };
 }
 
 const NO_BYTES = new Uint8Array();
@@ -84,7 +84,11 @@ export class Pass {
   readonly #cases = new Map<string, Judged>();
   readonly #open: Partial<Record<Side, { at: number; files: Promise<OpenFiles | Hold> }>> = {};
 
-  constructor(readonly sides: Sides, readonly changes: Changes, readonly memory: Memory) {}
+  constructor(
+    readonly setup: MirrorSetup,
+    readonly changes: Changes,
+    readonly memory: PassMemory,
+  ) {}
 
   #setBack(path: string, ending: Setback, side: Side): Hold {
     if (ending.result === "stale") this.stale.add(path);
@@ -98,7 +102,7 @@ export class Pass {
     if (performance.now() - (this.#open[side]?.at ?? -Infinity) > OPEN_FILES_MS) {
       const unknown = (error: unknown) =>
         held("obstacle", `may be in use ${WHERE[side]} (${describeError(error).split("\n")[0]})`);
-      const entry = { at: Infinity, files: this.sides.openFiles(side).catch(unknown) };
+      const entry = { at: Infinity, files: this.setup.openFiles(side).catch(unknown) };
       this.#open[side] = entry;
       entry.files.then(() => entry.at = performance.now());
     }
@@ -107,13 +111,13 @@ export class Pass {
 
   /** Nothing crosses beneath a path that is held, and only what is new there is worth naming. */
   #judge(path: string, heldFolders: Map<string, Hold>): Judged {
-    const { changes, memory, sides } = this;
+    const { changes, memory, setup } = this;
     const it = { path, agreed: changes.agreement.get(path), now: changes.now(path) };
     const above = heldFolders.size
       ? foldersAbove(path).map((folder) => heldFolders.get(folder)).find(Boolean)
       : undefined;
     let verdict = above ?? memory.knownHold(path) ??
-      (memory.isResting(path) ? RESTING : verdictOn(it, sides.policy));
+      (memory.isResting(path) ? RESTING : verdictOn(it, setup.policy));
     if (verdict.is === "compared" && memory.isKnownToDiffer(path)) verdict = BOTH_CHANGED;
     if (verdict.is === "held" && !(isFile(it.now.host) && isFile(it.now.copy))) {
       heldFolders.set(path, verdict);
@@ -148,7 +152,7 @@ export class Pass {
   }
 
   async #compare(all: Judged[]): Promise<void> {
-    const { ends, policy } = this.sides;
+    const { ends, policy } = this.setup;
     const lengths = all.map(({ now }) => Math.min(...SIDES.map((it) => fileFacts(now[it]!).size)));
     const digestsOn = (side: Side) =>
       ends[side].digests(all.map(({ path, now }, at) => (
@@ -208,7 +212,7 @@ export class Pass {
   #onEnd(
     from: Side,
     { path, wanted, mode }: Operation,
-    ending: Ending,
+    ending: TransferResult,
     content?: Uint8Array,
   ): void {
     const { changes } = this;
@@ -236,7 +240,7 @@ export class Pass {
   }
 
   #send(from: Side, operations: Iterable<Operation>): Promise<void> {
-    const [{ ends }, to] = [this.sides, other(from)];
+    const [{ ends }, to] = [this.setup, other(from)];
     return transfer(
       ends,
       from,
@@ -256,7 +260,7 @@ export class Pass {
   #twinsOn(from: Side): Map<string, string> {
     const inStep = this.#cases.values().filter((it) =>
       it.verdict.is === "settled" && isFile(it.now.host) && isFile(it.now.copy) &&
-      !this.sides.policy.isOneWay(it.path, false)
+      !this.setup.policy.isOneWay(it.path, false)
     );
     return new Map(inStep.map(({ path, now }) => [now[from]!, path]));
   }
@@ -274,7 +278,7 @@ export class Pass {
       }
       if (isFolder(wanted)) [folders, made].forEach((it) => it.add(path));
       const hasTwins = isFile(wanted) && fileFacts(wanted!).links > 1 &&
-        !this.sides.policy.isOneWay(path, false);
+        !this.setup.policy.isOneWay(path, false);
       const twin = hasTwins ? twins.get(wanted!) : undefined;
       if (hasTwins && !twin) twins.set(wanted!, path);
       const kept = twin ? undefined : (it.verdict as { kept?: number }).kept;
@@ -285,7 +289,7 @@ export class Pass {
 
   /** Gives the operations that are left. */
   async #afterBulk(all: Operation[]): Promise<Operation[]> {
-    const { changes, sides: { sendInBulk, ends } } = this;
+    const { changes, setup: { sendInBulk, ends } } = this;
     if (!sendInBulk || all.filter(suitsTar).length < BULK_FILES) return all;
     await this.#send("host", all.filter(({ wanted }) => isFolder(wanted)));
     const isOpen = (folder?: Signature) => isFolder(folder) && (modeOf(folder!) & 0o700) === 0o700;
@@ -316,7 +320,7 @@ export class Pass {
       const operations = behind.map((it) => (
         { path: it.path, expected: it.now[side], wanted: wantedFor(it), mode: it.mode }
       ));
-      const ends = behind.length ? await this.sides.ends[side].write(operations, NO_BYTES) : [];
+      const ends = behind.length ? await this.setup.ends[side].write(operations, NO_BYTES) : [];
       ends.forEach((ending, at) => {
         const { path, now } = behind[at]!;
         if (ending.result === "done" && isFolder(ending.now)) now[side] = ending.now;

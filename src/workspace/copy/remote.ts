@@ -1,11 +1,11 @@
 /** The copy's end, reached over the standard streams of a container that has nothing else of the user's. */
 
-import { describeError, Failure } from "../../../lib/errors.ts";
+import { describeError, Failure, harmless } from "../../../lib/errors.ts";
 import { MemoryTrimmer } from "../../../lib/memory.ts";
 import { Channel } from "../../../lib/messages.ts";
 import { signal, start } from "../../../lib/process.ts";
 import { pipeStream } from "../../../lib/sockets.ts";
-import type { End, Listings, Operation, Piece, Scope, Setback, Written } from "./end.ts";
+import type { End, Listings, ListScope, Operation, Piece, Setback, Written } from "./end.ts";
 import { Filter, type FilterSettings } from "../paths/filter.ts";
 import { FolderEnd } from "./folder_end.ts";
 import { Tree } from "./tree.ts";
@@ -20,7 +20,7 @@ interface Opening {
 }
 
 type Request =
-  | { call: "list"; scope: Scope }
+  | { call: "list"; scope: ListScope }
   | { call: "read" | "digests"; pieces: Piece[] }
   | { call: "write"; operations: Operation[] }
   | { call: "discard"; path: string };
@@ -38,8 +38,8 @@ export async function serveCopy(root: string): Promise<void> {
     pipeStream(Deno.stdin.readable, Deno.stdout.writable),
     MAX_MESSAGE_BYTES,
   );
-  // If the other side has gone, our input ends too.
-  const reply = (head: Reply, bytes?: Uint8Array) => void channel.send(head, bytes).catch(() => {});
+  const reply = (head: Reply, bytes?: Uint8Array) =>
+    void channel.send(head, bytes).catch(harmless("if the other end has gone, our input ends too"));
   const [opening] = await channel.receive<Opening>() ?? [];
   if (!opening) return;
   let hasTold = false;
@@ -87,9 +87,8 @@ export class RemoteEnd implements End, AsyncDisposable {
     this.#ended = this.#listen(onChange);
   }
 
-  /** A container that has gone is noticed by the listener, which has its last words. */
   #send(head: Opening | Request, body?: Uint8Array): void {
-    this.#channel.send(head, body).catch(() => {});
+    this.#channel.send(head, body).catch(harmless("the listener has its last words"));
   }
 
   async #listen(onChange?: () => void): Promise<void> {
@@ -99,7 +98,7 @@ export class RemoteEnd implements End, AsyncDisposable {
         if (message[0].isNews) onChange?.();
         else this.#waiting.shift()?.(message);
       }
-    } catch { /* It is ended below. */ }
+    } catch { /* It has sent what is no message. It is ended below, and each call fails. */ }
     this.#channel[Symbol.dispose]();
     signal(this.#child, "SIGTERM");
     const said = (await complaint).trim().slice(-500);
@@ -117,7 +116,7 @@ export class RemoteEnd implements End, AsyncDisposable {
     return [value as T, bytes];
   }
 
-  async list(scope: Scope): Promise<Listings> {
+  async list(scope: ListScope): Promise<Listings> {
     return (await this.#call<Listings>({ call: "list", scope }))[0];
   }
 

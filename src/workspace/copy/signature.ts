@@ -45,7 +45,7 @@ export function signatureOf(info: Deno.FileInfo, linkTarget?: string): Signature
   return `f ${mode} ${info.size} ${mtime} ${ctime} ${info.ino} ${info.nlink}`;
 }
 
-export interface FileFacts {
+interface FileFacts {
   mode: number;
   size: number;
   mtime: number;

@@ -2,12 +2,13 @@
 
 import { type End, type Operation, other, type Setback, type Side } from "./end.ts";
 import { fileFacts, isFile, type Signature } from "./signature.ts";
+import { harmless } from "../../../lib/errors.ts";
 
 const BATCH_BYTES = 1024 * 1024;
 const BATCH_FILES = 1000;
 
 /** A setback says on which side it was met. */
-export type Ending = Setback & { side: Side } | { result: "done"; now?: Signature };
+export type TransferResult = Setback & { side: Side } | { result: "done"; now?: Signature };
 
 function* batches(operations: Iterable<Operation>): Generator<Operation[]> {
   let [batch, size] = [[] as Operation[], 0];
@@ -34,7 +35,7 @@ export async function transfer(
   source: Side,
   operations: Iterable<Operation>,
   screen: (batch: Operation[]) => Promise<Operation[]>,
-  onEnd: (operation: Operation, ending: Ending, content?: Uint8Array) => void,
+  onEnd: (operation: Operation, ending: TransferResult, content?: Uint8Array) => void,
 ): Promise<void> {
   const [from, to, ended] = [ends[source], ends[other(source)], new Set<string>()];
   const fail = (operation: Operation, setback: Setback, side: Side) => {
@@ -66,8 +67,7 @@ export async function transfer(
       files.forEach((file, index) => setbacks[index] && fail(file, setbacks[index], source));
       await writing;
       writing = write(batch.filter((it) => !unread.has(it)), bytes);
-      // It is awaited after the next read, and must not count as unhandled till then.
-      writing.catch(() => {});
+      writing.catch(harmless("it is awaited after the next read"));
     }
   } finally {
     await writing;

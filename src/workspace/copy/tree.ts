@@ -4,7 +4,7 @@ import { Failure } from "../../../lib/errors.ts";
 import { ifPresent, ifReadable } from "../../../lib/files.ts";
 import { Pacer, sleep } from "../../../lib/time.ts";
 import { CLAIM, isTemporary } from "../../../lib/temporary_names.ts";
-import { type Listings, nameOf, parentOf, pathIn, type Scope } from "./end.ts";
+import { type Listings, type ListScope, nameOf, parentOf, pathIn } from "./end.ts";
 import type { Filter } from "../paths/filter.ts";
 import { Fingerprint } from "./fingerprint.ts";
 import {
@@ -16,7 +16,7 @@ import {
   UNNAMEABLE,
   UNREADABLE,
 } from "./signature.ts";
-import { type Watched, Watcher } from "./watcher.ts";
+import { type WatchedTree, Watcher } from "./watcher.ts";
 
 const MAX_ENTRIES = 500_000;
 const CALM = { pollMs: 200, patienceMs: 10_000 };
@@ -49,7 +49,7 @@ interface Reading {
 
 const identityOf = ({ ino, birthtime }: Deno.FileInfo): string => `${ino} ${birthtime?.getTime()}`;
 
-export class Tree implements Watched, Disposable {
+export class Tree implements WatchedTree, Disposable {
   readonly #folders = new Map<string, Folder>();
   readonly #watcher?: Watcher;
   readonly #toRead = new Set<string>();
@@ -252,7 +252,7 @@ export class Tree implements Watched, Disposable {
     }
   }
 
-  async list(scope: Scope): Promise<Listings> {
+  async list(scope: ListScope): Promise<Listings> {
     if (scope === "all when calm") await this.#awaitCalm();
     const began = performance.now();
     const dirty = this.#watcher?.takeDirty() ?? [];

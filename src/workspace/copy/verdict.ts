@@ -31,7 +31,7 @@ export interface Hold {
   by: "choice" | "obstacle" | "rule" | "apart";
 }
 
-export type Verdict =
+export type PathVerdict =
   | Hold
   | { is: "settled" }
   /** `kept` bytes of the file that is there are right already. */
@@ -56,8 +56,8 @@ export const WHERE = { host: "on this machine", copy: "in the sandbox" };
 export const held = (by: Hold["by"], reason: string): Hold => ({ is: "held", by, reason });
 export const BOTH_CHANGED = held("choice", "changed on both sides");
 
-const SETTLED: Verdict = { is: "settled" };
-const COMPARED: Verdict = { is: "compared" };
+const SETTLED: PathVerdict = { is: "settled" };
+const COMPARED: PathVerdict = { is: "compared" };
 const PROTECTED = held("rule", "protected, so the sandbox's version does not come back");
 const GIT_FOLDER = held("apart", "git's own, and each side has its own");
 const CARRIED = {
@@ -93,7 +93,7 @@ function opaqueVerdict({ path, now }: Case): Hold | undefined {
 }
 
 /** Each attribute comes from the side that has changed it. */
-function folderVerdict({ path, agreed, now }: Case, policy: Policy): Verdict {
+function folderVerdict({ path, agreed, now }: Case, policy: Policy): PathVerdict {
   const [host, copy] = [folderFacts(now.host!), folderFacts(now.copy!)];
   const isNew = (side: Side, key: "mode" | "mtime") =>
     !isFolder(agreed[side]) || folderFacts(agreed[side]!)[key] !== folderFacts(now[side]!)[key];
@@ -104,7 +104,7 @@ function folderVerdict({ path, agreed, now }: Case, policy: Policy): Verdict {
 }
 
 /** The agent has changed what must not come back. Its version stays inside, where it is listed. */
-function oneWayVerdict({ path, now }: Case): Verdict {
+function oneWayVerdict({ path, now }: Case): PathVerdict {
   if (!now.copy) return CARRIED.host;
   if (isGits(path)) return crossable(now.host) ? CARRIED.host : GIT_FOLDER;
   return isFile(now.host) && isFile(now.copy) ? COMPARED : PROTECTED;
@@ -123,7 +123,7 @@ function outwardVerdict({ path, agreed, now }: Case, policy: Policy): Hold | und
   }
 }
 
-export function verdictOn(it: Case, policy: Policy): Verdict {
+export function verdictOn(it: Case, policy: Policy): PathVerdict {
   const { path, now } = it;
   const opaque = opaqueVerdict(it);
   if (opaque) return opaque;
@@ -156,7 +156,7 @@ function longerOf(it: Case): Side | undefined {
 }
 
 /** For two files. `startsAlike` tells whether the shorter is the start of the longer. */
-export function verdictAfterComparing(it: Case, policy: Policy, startsAlike: boolean): Verdict {
+export function verdictAfterComparing(it: Case, policy: Policy, startsAlike: boolean): PathVerdict {
   const { path, agreed, now } = it;
   const changed = SIDES.filter((side) => hasChanged(it, side));
   let from = changed[1] ? startsAlike ? longerOf(it) : undefined : changed[0];

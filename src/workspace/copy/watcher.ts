@@ -62,7 +62,7 @@ function worthWatching(folders: readonly [string, number][]): string[] {
   return [...own, ...small].slice(0, most).map(({ path }) => path);
 }
 
-export interface Watched {
+export interface WatchedTree {
   root: string;
   /** The folders that may be watched, each with the number of its entries. */
   watchable(): [string, number][];
@@ -71,7 +71,7 @@ export interface Watched {
 }
 
 /** What a look at the tree came to. */
-export interface Look {
+interface LookResult {
   /** Set if it read everything: how long that took. */
   fullMs?: number;
   hasChanges: boolean;
@@ -92,11 +92,11 @@ export class Watcher implements Disposable {
   #looks = Infinity;
 
   constructor(
-    readonly tree: Watched,
+    readonly tree: WatchedTree,
     readonly onChange: () => void,
   ) {}
 
-  mark(folder: string): void {
+  #mark(folder: string): void {
     this.#dirty.add(folder);
   }
 
@@ -136,9 +136,9 @@ export class Watcher implements Disposable {
     if (news === "flood") return this.yieldToFlood();
     for (const full of news.paths.filter((it) => it.startsWith(`${this.tree.root}/`))) {
       const folder = parentOf(full.slice(this.tree.root.length + 1));
-      this.mark(folder);
+      this.#mark(folder);
       // The folder's own time is among the entries of the one above it.
-      if (news.isNewOrGone) this.mark(parentOf(folder));
+      if (news.isNewOrGone) this.#mark(parentOf(folder));
     }
     this.onChange();
   }
@@ -155,7 +155,7 @@ export class Watcher implements Disposable {
       if (!this.#workers.includes(worker)) return;
       if (data !== "ready") return this.#hear(data);
       if (this.#workers.length > 1) this.#workers.shift()!.terminate();
-      folders.filter((it) => !this.#watched.has(it)).forEach((it) => this.mark(it));
+      folders.filter((it) => !this.#watched.has(it)).forEach((it) => this.#mark(it));
       this.#watched = new Set(folders);
       this.onChange();
     };
@@ -164,7 +164,7 @@ export class Watcher implements Disposable {
 
   /** `replaced` are folders that have left their paths, and taken their watches with them. */
   afterLook(
-    { fullMs, hasChanges, isAsked, hasOtherFolders }: Look,
+    { fullMs, hasChanges, isAsked, hasOtherFolders }: LookResult,
     replaced: readonly string[],
   ): void {
     replaced.forEach((it) => this.#watched.delete(it));
