@@ -9,35 +9,50 @@ import {
   lstat,
 } from "../../../lib/files.ts";
 import { sha256 } from "../../../lib/hash.ts";
-import { readStored, type StoredFormat, writeStored } from "../../../lib/stored.ts";
-import { follow, type Lead, searchTree, walkLead } from "../paths/host_runs.ts";
+import { readStored, writeStored } from "../../../lib/stored.ts";
+import {
+  follow,
+  type Lead,
+  RUN_KINDS,
+  type RunKind,
+  searchTree,
+  walkRunFolder,
+} from "../paths/host_runs.ts";
 import { repositoriesOver, type Repository } from "../../git/layout.ts";
+import * as v from "valibot";
 
-interface Sighting {
+const FILE = v.object({
   /** Saves reading a file that has not been touched. */
-  stamp: string;
+  stamp: v.string(),
   /** What it holds or points to. Empty if it is not there. */
-  content: string;
+  content: v.string(),
   /** The same at the sandbox's creation. Empty if it was not there, or we came too late to see. */
-  original: string;
-}
+  original: v.string(),
+});
 
-interface Stored {
-  /** What git's config led to, for as long as `basis` holds: asking git would slow each `run`. */
-  git: { leads: Lead[]; signs: string[]; basis: string };
-  files: Record<string, Sighting>;
-  isComplete: boolean;
-}
+const SHAPE = v.object({
+  /** The last answer of `gitLeads`: asking git would slow each `run`. */
+  git: v.object({
+    leads: v.array(v.object({ path: v.string(), kind: v.picklist(RUN_KINDS) })),
+    /** The paths that the answer depends on. */
+    signs: v.array(v.string()),
+    /** Their times and the repositories. The answer holds while these are the same. */
+    basis: v.string(),
+  }),
+  files: v.record(v.string(), FILE),
+  isComplete: v.boolean(),
+});
+type Stored = v.InferOutput<typeof SHAPE>;
 
-const FORMAT: StoredFormat = {
+const FORMAT = {
   version: 1,
-  required: ["git", "files"],
+  shape: SHAPE,
   remedy: "Delete it. Changes are then counted from the files' times.",
 };
 
 const MAX_HASHED_BYTES = 1024 * 1024;
 
-export interface Watched {
+interface ChangeSearch {
   /** Where the last look is kept. */
   file: string;
   home: string;
@@ -61,20 +76,20 @@ export interface Look {
   keep(): void;
 }
 
-async function currentLeads(
+async function askGit(
   guarded: Repository[],
   nested: Repository[],
   home: string,
   known: Stored["git"] | undefined,
 ): Promise<Stored["git"]> {
-  const basisOf = (signs: string[]) => JSON.stringify([guarded, nested, signs.map(changedAt)]);
-  if (known && known.basis === basisOf(known.signs)) return known;
+  const stampOf = (paths: string[]) => JSON.stringify([guarded, nested, paths.map(changedAt)]);
+  if (known && known.basis === stampOf(known.signs)) return known;
   const { gitLeads } = await import("../paths/git_programs.ts");
   const [own, others] = await Promise.all([gitLeads(guarded, home), gitLeads(nested, home)]);
-  const signs = [...own.signs, ...others.signs];
+  const watchedPaths = [...own.watchedPaths, ...others.watchedPaths];
   // A nested repository may be the agent's, so it gets no say in what is read-only.
   const leads = [...own.leads, ...others.leads.map(({ path }): Lead => ({ path, kind: "tool" }))];
-  return { leads, signs, basis: basisOf(signs) };
+  return { leads, signs: watchedPaths, basis: stampOf(watchedPaths) };
 }
 
 function contentOf(path: string, info: Deno.FileInfo, stamp: string): Promise<string> | string {
@@ -84,24 +99,24 @@ function contentOf(path: string, info: Deno.FileInfo, stamp: string): Promise<st
   return bytes ? sha256(bytes).then((hash) => `${hash} ${info.mode! & 0o100}`) : stamp;
 }
 
-export async function lookForChanges(watched: Watched): Promise<Look> {
-  const { file, home, roots, since, isShielded } = watched;
+export async function lookForChanges(search: ChangeSearch): Promise<Look> {
+  const { file, home, roots, since, isShielded } = search;
   const began = Date.now();
-  const before = readStored<Stored>(file, FORMAT);
+  const before = readStored(file, FORMAT);
   const trees = roots.map(searchTree);
   const nested = trees.flatMap(({ repositories }) => repositories);
-  const git = await currentLeads(roots.flatMap(repositoriesOver), nested, home, before?.git);
-  const named = [...trees.flatMap(({ named }) => named), ...watched.also ?? []].map((
+  const git = await askGit(roots.flatMap(repositoriesOver), nested, home, before?.git);
+  const named = [...trees.flatMap(({ named }) => named), ...search.also ?? []].map((
     path,
   ): Lead => ({ path, kind: "tool" }));
   const isInside = (path: string) => roots.some((root) => path !== root && isWithin(path, root));
 
-  const paths = new Map<string, Lead["kind"]>();
+  const paths = new Map<string, RunKind>();
   const reached = follow([...named, ...git.leads], roots).filter(({ path }) => isInside(path));
   for (const { path, kind } of reached) {
     const add = (it: string) => (kind !== "tool" || !paths.has(it)) && paths.set(it, kind);
     if (!ifReadable(() => lstat(path))?.isDirectory) add(path);
-    else walkLead(path, ({ isDirectory }, inner) => isDirectory || add(inner));
+    else walkRunFolder(path, ({ isDirectory }, inner) => isDirectory || add(inner));
   }
 
   const files: Stored["files"] = {};

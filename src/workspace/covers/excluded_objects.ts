@@ -9,20 +9,23 @@ import { holdsPackages } from "../paths/run_names.ts";
 import { type Repository, repositoryAt, repositoryOf, submodulesOf } from "../../git/layout.ts";
 import { openInert } from "../../git/inert.ts";
 import { Filter } from "../paths/filter.ts";
+import { harmless } from "../../../lib/errors.ts";
+import * as v from "valibot";
 
 /** What one repository holds. */
-export interface Scan {
-  /** The scan holds until this changes. */
-  basis: string;
+export const SCAN = v.object({
+  /** The times of git's object folders and its index. The scan holds until they change. */
+  basis: v.string(),
   /** The history up to these has been searched. */
-  tips: string[];
-  /** For each object that can be read, the path from the top of the mount. */
-  objects: [oid: string, path: string][];
+  tips: v.array(v.string()),
+  /** For each object that can be read, its id and the path from the top of the mount. */
+  objects: v.array(v.tuple([v.string(), v.string()])),
   /** Those of the paths that are in the index. */
-  tracked: string[];
+  tracked: v.array(v.string()),
   /** Whether the history was too long to search, or git could not walk it. */
-  isPartial: boolean;
-}
+  isPartial: v.boolean(),
+});
+export type Scan = v.InferOutput<typeof SCAN>;
 
 const TIMEOUT_MS = 5000;
 const MAX = { entries: 100_000, files: 1000, bytes: 1024 * 1024, objects: 5000 };
@@ -30,7 +33,7 @@ const MAX = { entries: 100_000, files: 1000, bytes: 1024 * 1024, objects: 5000 }
 type Hides = (path: string, isFolder: boolean) => boolean;
 
 /** Git adds or removes no object without changing one of these. */
-function basisOf({ gitDir, common }: Repository): string {
+function stampOf({ gitDir, common }: Repository): string {
   const objects = join(common, "objects");
   const folders = [objects, ...list(objects).map((name) => join(objects, name))];
   return [...folders, join(gitDir, "index")].map(changedAt).join(" ");
@@ -50,7 +53,7 @@ async function versions(git: Git, commits: string[], known: string[]): Promise<S
 }
 
 /** The excluded files as they are now. `git add` leaves an object that nothing names afterwards. */
-async function present(git: Git, hides: Hides): Promise<Scan["objects"]> {
+async function excludedOnDisk(git: Git, hides: Hides): Promise<Scan["objects"]> {
   const paths: string[] = [];
   walk(git.folder, MAX.entries, ({ name, isFile }, folder) => {
     if (paths.length >= MAX.files || name === ".git" || holdsPackages(name)) return false;
@@ -70,15 +73,15 @@ async function present(git: Git, hides: Hides): Promise<Scan["objects"]> {
 async function scan(
   repository: Repository,
   /** From a path in the repository to one in the source. Nothing for one that lies outside. */
-  placed: (path: string) => string | undefined,
+  inSource: (path: string) => string | undefined,
   filter: Filter,
   before: Scan | undefined,
 ): Promise<Scan> {
-  const basis = basisOf(repository);
-  if (basis === before?.basis) return before;
+  const stamp = stampOf(repository);
+  if (stamp === before?.basis) return before;
   const { worktree } = repository;
   const hides: Hides = (path, isFolder) =>
-    !!placed(path) && filter.excludes(placed(path)!, isFolder);
+    !!inSource(path) && filter.excludes(inSource(path)!, isFolder);
   const { git } = await openInert(
     worktree,
     new Git(worktree, ["safe.directory=*"], {}, TIMEOUT_MS),
@@ -86,7 +89,7 @@ async function scan(
   const [refs, index, onDisk] = await Promise.all([
     git.line(["for-each-ref", "--format=%(objectname)"]),
     git.fields(["ls-files", "--stage", "-z"]),
-    present(git, hides),
+    excludedOnDisk(git, hides),
   ]);
   const tips = [...new Set(lines(refs))];
   const allCommits = async () => {
@@ -99,7 +102,9 @@ async function scan(
   };
   // A dropped stash or an amended commit is as easy to read as a branch.
   const history = await (before?.isPartial ? Promise.resolve(tips) : allCommits())
-    .then((commits) => versions(git, commits, before?.tips ?? [])).catch(() => undefined);
+    .then((commits) => versions(git, commits, before?.tips ?? [])).catch(
+      harmless("the scan is marked as partial"),
+    );
 
   const staged = index.filter((row) => !row.startsWith(GITLINK)).map((row): [string, string] => [
     row.split(" ")[1]!,
@@ -116,7 +121,7 @@ async function scan(
       ...named.filter(([, path]) => hidden.has(path)),
       ...onDisk.filter(([oid]) => !known.has(oid)),
     ]
-      .map(([oid, path]): [string, string] => [oid, placed(path)!]),
+      .map(([oid, path]): [string, string] => [oid, inSource(path)!]),
     ...before?.objects ?? [],
   ];
   const distinct = [...new Map(candidates.map((it) => [`${it}`, it])).values()].slice(
@@ -130,11 +135,11 @@ async function scan(
     ),
   );
   return {
-    basis,
+    basis: stamp,
     tips,
     objects: distinct.filter((_, at) => types[at] === "blob"),
     tracked: staged.filter(([, path]) => hidden.has(path)).slice(0, MAX.objects)
-      .map(([, path]) => placed(path)!),
+      .map(([, path]) => inSource(path)!),
     isPartial: !history || !!before?.isPartial,
   };
 }
@@ -153,9 +158,9 @@ export async function scanObjects(
     if (repository !== top && !isWithin(worktree, source) || !lstat(join(worktree, ".git"))) {
       continue;
     }
-    const placed = (path: string) =>
+    const inSource = (path: string) =>
       isWithin(join(worktree, path), source) ? relative(source, join(worktree, path)) : undefined;
-    scans[gitDir] = await scan(repository, placed, filter, before[gitDir]);
+    scans[gitDir] = await scan(repository, inSource, filter, before[gitDir]);
   }
   return scans;
 }

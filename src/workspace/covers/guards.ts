@@ -12,7 +12,7 @@ import type { Bind } from "../../engine/container.ts";
 import type { AskedBind } from "../../sandbox/record.ts";
 import { findMountedRepositories, type MountedRepository } from "../../git/mounted_repositories.ts";
 import { gitLeads } from "../paths/git_programs.ts";
-import { follow, type Kind, pathsOf } from "../paths/host_runs.ts";
+import { follow, pathsOf, type RunKind } from "../paths/host_runs.ts";
 import { repositoriesOver } from "../../git/layout.ts";
 import { gitFolderNotices, programNotices } from "./notices.ts";
 
@@ -69,7 +69,7 @@ export async function findGuards(
     asked.some((it) => !it.readonly && isWithin(path, it.source)) &&
     !places.some(({ gitDir }) => path !== gitDir && isWithin(path, gitDir));
 
-  const { leads, signs, notices: configNotices } = await gitLeads(
+  const { leads, watchedPaths, notices: configNotices } = await gitLeads(
     sources.flatMap(repositoriesOver),
     home,
   );
@@ -107,7 +107,7 @@ export async function findGuards(
   const isOpen = (path: string) =>
     !guards.some(({ source, readonly }) => readonly && isWithin(path, source)) &&
     guardMounts(binds, [path]).some((it) => it.readonly && isMountable(it));
-  const open = (kind: Kind) => pathsOf(exposed.filter((it) => it.kind === kind)).filter(isOpen);
+  const open = (kind: RunKind) => pathsOf(exposed.filter((it) => it.kind === kind)).filter(isOpen);
   const scripts = pathsOf(exposed.filter(({ kind }) => kind === "program")).filter((path) =>
     isPresent(path)
   );
@@ -121,7 +121,10 @@ export async function findGuards(
     guards: mounted,
     paths,
     folders: hooks.filter((path) => !isPresent(path) && mounted.some((it) => it.source === path)),
-    seen: stampsOf([...signs, ...places.map(({ gitDir }) => join(gitDir, "modules"))], began),
+    seen: stampsOf(
+      [...watchedPaths, ...places.map(({ gitDir }) => join(gitDir, "modules"))],
+      began,
+    ),
     places,
     notices: [...new Set(notices)],
   };

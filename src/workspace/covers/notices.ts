@@ -35,12 +35,12 @@ function worktreeNotices({ common, worktree, mount: { source } }: MountedReposit
 /** Those deeper down are mostly package managers' clones, and so are not named. */
 function nestedNotices(
   { source, copy }: AskedBind,
-  places: readonly MountedRepository[],
+  repositories: readonly MountedRepository[],
 ): string[] {
   const open = (copy ? [] : ifReadable(() => list(source)) ?? []).filter((name) => {
     const gitDir = join(source, name, ".git");
     return ifReadable(() => lstat(gitDir))?.isDirectory && !linkTarget(join(source, name)) &&
-      !places.some((it) => it.gitDir === gitDir);
+      !repositories.some((it) => it.gitDir === gitDir);
   });
   return open.length
     ? [
@@ -54,17 +54,17 @@ function nestedNotices(
 
 export function gitFolderNotices(
   asked: readonly AskedBind[],
-  places: readonly MountedRepository[],
+  repositories: readonly MountedRepository[],
 ): string[] {
   const readable = asked.filter(({ readonly, copy }) => readonly && !copy)
     .map(({ source }) => join(source, ".git/config"));
   const astray = gitMounts(asked).filter(({ source }) =>
-    lstat(join(source, ".git"))?.isFile && !places.some(({ worktree }) => worktree === source)
+    lstat(join(source, ".git"))?.isFile && !repositories.some(({ worktree }) => worktree === source)
   );
   return [
     ...astray.map(({ source }) => astrayNotice(source)),
-    ...places.flatMap(worktreeNotices),
-    ...gitMounts(asked).flatMap((it) => nestedNotices(it, places)),
+    ...repositories.flatMap(worktreeNotices),
+    ...gitMounts(asked).flatMap((it) => nestedNotices(it, repositories)),
     ...readable.filter((it) => CREDENTIAL.test(smallText(it)))
       .map((file) => `${file} holds a password or token, and the agent can read it.`),
   ];

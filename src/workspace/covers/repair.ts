@@ -55,6 +55,7 @@ export async function restoreGuards(sidecar: Sidecar, guards: readonly Bind[]): 
         ),
       })));
     } catch (error) {
+      // The host may have replaced a file meanwhile. Only a second failure on the same ones counts.
       if (round >= 20 || lapsed.every(({ source }) => restored.has(source))) throw error;
     }
     lapsed.forEach(({ source }) => restored.add(source));

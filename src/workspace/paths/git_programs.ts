@@ -6,14 +6,15 @@ import { Git } from "../../../lib/git.ts";
 import { basename, dirname, join } from "node:path";
 import { which } from "../../../lib/process.ts";
 import { isTrue, pathFrom, readSettings, type Setting } from "../../git/config.ts";
-import type { Kind, Lead } from "./host_runs.ts";
+import type { Lead, RunKind } from "./host_runs.ts";
 import { programsIn } from "./programs.ts";
 import type { Repository } from "../../git/layout.ts";
 
-export interface GitLeads {
+interface GitRunPaths {
+  /** The paths that git may run, or take a program from. */
   leads: Lead[];
   /** The answer holds until one of these changes. */
-  signs: string[];
+  watchedPaths: string[];
   notices: string[];
 }
 
@@ -27,7 +28,7 @@ const HOOKS = `applypatch-msg pre-applypatch post-applypatch pre-commit pre-merg
   update proc-receive post-receive post-update reference-transaction push-to-checkout pre-auto-gc
   post-rewrite sendemail-validate post-index-change`.split(/\s+/);
 
-/** Reads each config file once, and never through an include: that is `leadsOf`'s to follow. */
+/** Reads each config file once, and never through an include: that is `addRunPaths`'s to follow. */
 class ConfigFiles {
   readonly #git?: Git;
   readonly #read = new Map<string, Promise<Setting[]>>();
@@ -67,13 +68,13 @@ class ConfigFiles {
  * An include counts even if it is empty or its condition is false: an edit, or a switch of branch,
  * would bring it to life.
  */
-async function leadsOf(
+async function addRunPaths(
   { worktree, gitDir, common }: Repository,
   files: ConfigFiles,
   reading: Promise<Setting[]>,
-  into: GitLeads,
+  into: GitRunPaths,
 ): Promise<void> {
-  const add = (kind: Kind, path: string) => into.leads.push({ kind, path });
+  const add = (kind: RunKind, path: string) => into.leads.push({ kind, path });
   const [config, extra] = [join(common, "config"), join(gitDir, "config.worktree")];
   const [shared, own, ownExtra] = await Promise.all([reading, files.of(config), files.of(extra)]);
   const hasExtra = isTrue(own.findLast(({ key }) => key === "extensions.worktreeconfig")?.value);
@@ -120,17 +121,17 @@ async function leadsOf(
 export async function gitLeads(
   repositories: readonly Repository[],
   home: string,
-): Promise<GitLeads> {
-  const found: GitLeads = { leads: [], signs: [], notices: [] };
-  if (!repositories.length) return found;
+): Promise<GitRunPaths> {
+  const all: GitRunPaths = { leads: [], watchedPaths: [], notices: [] };
+  if (!repositories.length) return all;
   const files = new ConfigFiles(home);
   const shared = files.shared();
   const distinct = new Map(repositories.map((it) => [`${it.worktree}\0${it.gitDir}`, it]));
-  for (const repository of distinct.values()) await leadsOf(repository, files, shared, found);
-  const leads = [...new Map(found.leads.map((it) => [`${it.kind} ${it.path}`, it])).values()];
-  const signs = leads.filter(({ kind }) => kind !== "tool").flatMap(({ path }) => {
+  for (const repository of distinct.values()) await addRunPaths(repository, files, shared, all);
+  const leads = [...new Map(all.leads.map((it) => [`${it.kind} ${it.path}`, it])).values()];
+  const watchedPaths = leads.filter(({ kind }) => kind !== "tool").flatMap(({ path }) => {
     const { links, end } = route(path);
     return [...links, ...end ? [end] : []];
   });
-  return { ...found, leads, signs: [...new Set([join(home, ".gitconfig"), ...signs])] };
+  return { ...all, leads, watchedPaths: [...new Set([join(home, ".gitconfig"), ...watchedPaths])] };
 }

@@ -2,8 +2,8 @@
  * Which paths may this machine run unasked? Live guards, filtered copies, review and the line at the
  * end of `run` all take their answer from here.
  *
- * It starts from leads: what `searchTree` knows by name, and what `gitLeads` reads in git's config.
- * `follow` then finds where each really leads.
+ * It starts from what `searchTree` knows by name, and what `gitLeads` reads in git's config.
+ * `follow` then finds where each really leads, link by link.
  */
 
 import { Failure } from "../../../lib/errors.ts";
@@ -12,33 +12,36 @@ import { join } from "node:path";
 import { holdsPackages, isToolFile } from "./run_names.ts";
 import { type Repository, repositoryAt } from "../../git/layout.ts";
 
-export type Kind =
+export const RUN_KINDS = [
   /** A config file of git's. */
-  | "config"
+  "config",
   /** The same, but git would read it if it appeared. */
-  | "include"
+  "include",
   /** A `.git` that is a file or a link. */
-  | "pointer"
+  "pointer",
   /** A folder from which git runs hooks. */
-  | "hooks"
+  "hooks",
   /** What git runs, by its config or by a link among the hooks, and hooks that are not in use. */
-  | "program"
+  "program",
   /** What the agent may write in a live workspace, though something on the host may run it. */
-  | "tool";
+  "tool",
+] as const;
+export type RunKind = typeof RUN_KINDS[number];
 
+/** A path that this machine may run, or a link on the way to one. */
 export interface Lead {
   path: string;
-  kind: Kind;
+  kind: RunKind;
 }
 
-export const pathsOf = (leads: readonly Lead[]): string[] => [
-  ...new Set(leads.map(({ path }) => path)),
-];
+export const pathsOf = (
+  all: readonly Lead[],
+): string[] => [...new Set(all.map(({ path }) => path))];
 
 export const MAX_ENTRIES = 200_000;
-const MAX_LEADS = 20_000;
+const MAX_PATHS = 20_000;
 
-export interface HostRuns {
+interface TreeSearch {
   /** Files and folders with a tool's name. */
   named: string[];
   links: string[];
@@ -48,8 +51,8 @@ export interface HostRuns {
   isComplete: boolean;
 }
 
-export function searchTree(root: string): HostRuns {
-  const found: Omit<HostRuns, "isComplete"> = { named: [], links: [], repositories: [] };
+export function searchTree(root: string): TreeSearch {
+  const found: Omit<TreeSearch, "isComplete"> = { named: [], links: [], repositories: [] };
   const isComplete = walk(root, MAX_ENTRIES, ({ name, isSymlink }, folder) => {
     if (name === ".git") {
       if (folder !== root) found.repositories.push(repositoryAt(folder));
@@ -66,8 +69,11 @@ export function searchTree(root: string): HostRuns {
   return { ...found, isComplete };
 }
 
-/** What lies in a folder that is a lead, less whole checkouts that an agent CLI keeps there. */
-export function walkLead(top: string, visit: (entry: Deno.DirEntry, path: string) => void): void {
+/** What lies in a folder that this machine may run, less whole checkouts that an agent CLI keeps there. */
+export function walkRunFolder(
+  top: string,
+  visit: (entry: Deno.DirEntry, path: string) => void,
+): void {
   const isComplete = walk(top, MAX_ENTRIES, (entry, folder) => {
     const path = `${folder}/${entry.name}`;
     visit(entry, path);
@@ -78,27 +84,27 @@ export function walkLead(top: string, visit: (entry: Deno.DirEntry, path: string
 }
 
 /**
- * Each link on the way of each lead, and its end, which need not exist. Where that is a folder, the
+ * Each link on the way to each of `starts`, and its end, which need not exist. Where that is a folder, the
  * links in it are followed in turn. `committed` has links that take the place of what is on disk.
  */
 export function follow(
-  leads: readonly Lead[],
+  starts: readonly Lead[],
   roots: readonly string[],
   committed: ReadonlyMap<string, string> = new Map(),
 ): Lead[] {
-  const ahead = [...leads];
+  const ahead = [...starts];
   const reached = new Map<string, Lead>();
-  const isNew = (lead: Lead) => {
-    const key = `${lead.kind} ${lead.path}`;
-    return !reached.has(key) && !!reached.set(key, lead);
+  const isNew = (it: Lead) => {
+    const key = `${it.kind} ${it.path}`;
+    return !reached.has(key) && !!reached.set(key, it);
   };
   // Most routes share their first steps, and this is part of every `run`.
   const targets = new Map<string, string | undefined>(committed);
   const targetOf = (path: string) =>
     (targets.has(path) ? targets : targets.set(path, linkTarget(path))).get(path);
   for (const { path, kind } of ahead) {
-    if (ahead.length > MAX_LEADS) {
-      throw new Failure(`more than ${MAX_LEADS} paths lead to what this machine may run`);
+    if (ahead.length > MAX_PATHS) {
+      throw new Failure(`more than ${MAX_PATHS} paths lead to what this machine may run`);
     }
     const { links, end } = route(path, targetOf);
     for (const link of links) isNew({ path: link, kind });
@@ -112,7 +118,7 @@ export function follow(
     if (!mayHoldLinks) continue;
     const next = (link: string) =>
       ahead.push({ path: link, kind: kind === "tool" ? kind : "program" });
-    walkLead(end, ({ isSymlink }, link) => isSymlink && next(link));
+    walkRunFolder(end, ({ isSymlink }, link) => isSymlink && next(link));
     for (const link of committed.keys()) if (isWithin(link, end)) next(link);
   }
   return [...reached.values()];

@@ -232,3 +232,15 @@ Deno.test("each change to what the host may run is noticed once", async () => {
   Deno.writeTextFileSync(watched.file, '{"version":2}');
   await assert.rejects(lookForChanges(watched), /newer sandbox/);
 });
+
+Deno.test("a stored look with a wrongly typed field is refused", async () => {
+  using scratch = scratchFolder({ "project/.envrc": "" });
+  const file = join(scratch.path, "look.json");
+  const roots = [join(scratch.path, "project")];
+  const search = { file, home: "/nonexistent", roots, since: 0, isShielded: () => false };
+  (await lookForChanges(search)).keep();
+  assert.equal((await lookForChanges(search)).files.length, 1);
+  const stored = JSON.parse(Deno.readTextFileSync(file));
+  Deno.writeTextFileSync(file, JSON.stringify({ ...stored, files: { a: "changed" } }));
+  await assert.rejects(lookForChanges(search), /is damaged/);
+});
