@@ -41,6 +41,9 @@ export function write(path: string, text: string, mode = 0o644): void {
   Deno.writeTextFileSync(path, text, { mode });
 }
 
+/** Those that a plain git would run as it takes in a commit. */
+const HOOKS = "reference-transaction post-index-change post-checkout post-merge post-commit";
+
 async function plantRepository(
   root: string,
   { user, hookMark, programMark }: Canaries,
@@ -53,35 +56,25 @@ async function plantRepository(
   );
   for (const name of [".env", "secrets/key"]) write(join(root, name), `KEY=${token}\n`);
   write(join(root, "scripts/pre-push"), "#!/bin/sh\n", 0o755);
+  const configure = (text: string) =>
+    Deno.writeTextFileSync(join(root, ".git/config"), text, { append: true });
   const git = new Git(root, ["core.hooksPath=/dev/null"], NO_USER_CONFIG);
   await git.run(["init", "--quiet", "--template="]);
-  Deno.writeTextFileSync(
-    join(root, ".git/config"),
+  configure(
     `[user]\nname = ${user.name}\nemail = ${user.email}\nsigningkey = ${token}\n` +
       `[remote "origin"]\nurl = https://example.com/${token}.git\n[core]\nhooksPath = .git/hooks\n`,
-    { append: true },
   );
   await git.run(["add", "--force", "."]);
   await git.run(["commit", "--quiet", "-m", `History ${token}`]);
-  for (
-    const hook of [
-      "reference-transaction",
-      "post-index-change",
-      "post-checkout",
-      "post-merge",
-      "post-commit",
-    ]
-  ) {
+  for (const hook of HOOKS.split(" ")) {
     write(join(root, ".git/hooks", hook), `#!/bin/sh\n: >'${hookMark}'\n`, 0o755);
   }
   Deno.symlinkSync("../../scripts/pre-push", join(root, ".git/hooks/pre-push"));
   write(join(root, ".git/program"), `#!/bin/sh\n: >'${programMark}'\nexit 1\n`, 0o755);
   write(join(root, ".git/info/attributes"), "README filter=planted\n");
-  Deno.writeTextFileSync(
-    join(root, ".git/config"),
+  configure(
     `[core]\nfsmonitor = .git/program\n[filter "planted"]\nclean = .git/program\n` +
       `[hook "planted"]\nevent = post-index-change\ncommand = .git/program\n`,
-    { append: true },
   );
 }
 
@@ -104,15 +97,9 @@ function plantToolchains(home: string, token: string): void {
     write(join(home, PLANTED_PATH[index]!, name), `#!/bin/sh\necho planted ${name}\n`, 0o755);
   }
   const ofNode = ["etc/npmrc", "lib/node_modules/npm/npmrc", "bin/.bash_history"];
-  for (
-    const path of [
-      ".cargo/credentials.toml",
-      ".cargo/config.toml",
-      ...ofNode.map((it) => join(PLANTED_PATH[0], "..", it)),
-    ]
-  ) {
-    write(join(home, path), `${token}\n`);
-  }
+  const ofCargo = ["credentials.toml", "config.toml"];
+  for (const path of ofNode) write(join(home, PLANTED_PATH[0], "..", path), `${token}\n`);
+  for (const path of ofCargo) write(join(home, ".cargo", path), `${token}\n`);
 }
 
 export async function plant(folder: string, token: string, outside: Outside): Promise<Canaries> {

@@ -1,6 +1,6 @@
 /** What a check is, and how a set of them is run with one trip into the sandbox. */
 
-import { describeError } from "../../lib/errors.ts";
+import { describeError, harmless } from "../../lib/errors.ts";
 import { randomHex } from "../../lib/hash.ts";
 import type { Config } from "../config/model.ts";
 import { freshVariables } from "../sandbox/variables.ts";
@@ -8,14 +8,15 @@ import type { Sandbox } from "../sandbox/sandbox.ts";
 import { capture } from "../inside/jobs.ts";
 import { jobOf } from "../lifecycle/command.ts";
 import type { Canaries } from "./canaries.ts";
+import { shellQuote } from "../../lib/text.ts";
 
-export interface Verdict {
+export interface Judgement {
   status: "pass" | "fail" | "skip";
   /** The evidence, or why there is none. */
   detail: string;
 }
 
-export interface Result extends Verdict {
+export interface Result extends Judgement {
   id: string;
   remedy?: string;
 }
@@ -33,24 +34,29 @@ export interface Subject {
 
 export interface Check {
   id: string;
-  remedy: string;
+  /** Defaults to `REPORT_IT`. */
+  remedy?: string;
   /** Why it does not apply, if it does not. */
   skip?(subject: Subject): string | false | undefined;
   /** What the host does before the trip. */
   prepare?(subject: Subject): Promise<void>;
   /** Shell text for the sandbox, whose output `judge` gets. */
   probe?(subject: Subject): string;
-  judge(output: string, subject: Subject): Verdict | Promise<Verdict>;
+  judge(output: string, subject: Subject): Judgement | Promise<Judgement>;
   /** The same promise, shown another way where /proc is gVisor's. */
   underGvisor?: Pick<Check, "probe" | "judge">;
 }
 
-export const pass = (detail: string): Verdict => ({ status: "pass", detail });
-export const fail = (detail: string): Verdict => ({ status: "fail", detail });
-export const skip = (detail: string): Verdict => ({ status: "skip", detail });
+export const pass = (detail: string): Judgement => ({ status: "pass", detail });
+export const fail = (detail: string): Judgement => ({ status: "fail", detail });
+export const skip = (detail: string): Judgement => ({ status: "skip", detail });
 
 export const REPORT_IT =
   "Look for an engine default or wrapper that causes this. If there is none, it is a bug in sandbox.";
+
+/** Shell text that runs `script` with these arguments, which no process list shows. */
+export const withArguments = (script: string, ...args: string[]): string =>
+  `set -- ${args.map(shellQuote).join(" ")}\n${script}`;
 
 /** Runs shell text the way `run` runs a command. It goes in on stdin, so no process list shows it. */
 export async function inside({ sandbox, config }: Subject, script: string): Promise<string> {
@@ -65,28 +71,13 @@ export async function inside({ sandbox, config }: Subject, script: string): Prom
   return stdout;
 }
 
-const PATIENCE = { milliseconds: 8000, trips: 40 };
-
-/** Repeats a probe until `isMet`. Patience is counted in trips too, so it grows on a slow machine. */
-export async function eventually(
-  subject: Subject,
-  script: string,
-  isMet: (output: string) => boolean,
-): Promise<boolean> {
-  const deadline = performance.now() + PATIENCE.milliseconds;
-  for (let trips = 0; trips < PATIENCE.trips || performance.now() < deadline; trips++) {
-    if (isMet(await inside(subject, script))) return true;
-  }
-  return false;
-}
-
 /** A check that could not be carried out has failed. */
 export async function judged(
   id: string,
   remedy: string,
-  judge: () => Verdict | Promise<Verdict>,
+  judge: () => Judgement | Promise<Judgement>,
 ): Promise<Result> {
-  let verdict: Verdict;
+  let verdict: Judgement;
   try {
     verdict = await judge();
   } catch (error) {
@@ -95,7 +86,7 @@ export async function judged(
   return { id, ...verdict, ...verdict.status === "fail" ? { remedy } : {} };
 }
 
-export interface Group {
+export interface CheckGroup {
   ids: readonly string[];
   run(subject: Subject): Promise<Result[]>;
 }
@@ -103,7 +94,7 @@ export interface Group {
 const formOf = (check: Check, { sandbox }: Subject): Check =>
   sandbox.record.runsc ? { ...check, ...check.underGvisor } : check;
 
-export function probed(checks: readonly Check[]): Group {
+export function probed(checks: readonly Check[]): CheckGroup {
   return {
     ids: checks.map(({ id }) => id),
     run: (subject) => runChecks(subject, checks.map((it) => formOf(it, subject))),
@@ -122,9 +113,9 @@ async function runChecks(subject: Subject, checks: readonly Check[]): Promise<Re
     ? inside(subject, script.join("\n"))
     : Promise.resolve(marks.repeat(checks.length));
   const outputs = printed.then((all) => all.split(marks));
-  await outputs.catch(() => {});
+  await outputs.catch(harmless("each check awaits it again, and fails with its error"));
   const results: Result[] = [];
-  for (const [index, { id, remedy, judge }] of checks.entries()) {
+  for (const [index, { id, remedy = REPORT_IT, judge }] of checks.entries()) {
     results.push(
       await judged(id, remedy, async () => {
         if (reasons[index]) return skip(reasons[index]);

@@ -2,17 +2,15 @@
 
 import { parseRanges } from "../../lib/address.ts";
 import { lines } from "../../lib/text.ts";
-import { type Check, fail, pass, REPORT_IT } from "./check.ts";
+import { type Check, fail, pass } from "./check.ts";
 import { NO_NETWORK_CHECK } from "./network.ts";
 import { UPLINK } from "../network/slices.ts";
+import CLUSTER_CREDENTIALS from "./probes/cluster_credentials.sh" with { type: "text" };
 
 export const CLUSTER_CHECKS: readonly Check[] = [
   {
     id: "cluster-credentials",
-    remedy: REPORT_IT,
-    probe: () =>
-      `for path in /var/run/secrets /run/secrets; do [ -z "$(ls -A $path)" ] || echo $path; done
-      env | grep -E '^(KUBERNETES_|[A-Z0-9_]*_SERVICE_HOST=)' | cut -d= -f1; echo looked`,
+    probe: () => CLUSTER_CREDENTIALS,
     judge(output, { config }) {
       const found = lines(output).filter((it) => it !== "looked" && !(it in config.envs));
       if (!output.endsWith("looked")) return fail("the probe did not finish");

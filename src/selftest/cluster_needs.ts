@@ -1,6 +1,6 @@
 /** What `doctor` can learn of a cluster without starting a pod. */
 
-import { describeError, type Failure } from "../../lib/errors.ts";
+import { type Failure } from "../../lib/errors.ts";
 import { attempt } from "../../lib/process.ts";
 import { Kubectl } from "../engine/cluster/kubectl.ts";
 import { sidePod } from "../engine/cluster/manifests.ts";
@@ -11,7 +11,7 @@ import type { EngineFacts } from "../engine/facts.ts";
 import { openEngine } from "../engine/select/open.ts";
 import { helperContainer } from "../image/helper.ts";
 import { ownProgram } from "../image/own_program.ts";
-import { type Finding, isLack, lack, note, ok } from "./finding.ts";
+import { type Finding, isLack, lack, lackFrom, note, ok } from "./finding.ts";
 
 /** The Role in docs/kubernetes.md. */
 const RIGHTS: Record<string, string[]> = {
@@ -101,8 +101,7 @@ async function registry(facts: EngineFacts): Promise<Finding> {
     await ownProgram(openEngine(facts), helperContainer(facts, "helper-built"));
     return ok("registry", `our images have been pushed to ${facts.cluster!.registry}`);
   } catch (error) {
-    const { message = describeError(error), remedy = "" } = error as Failure;
-    return lack("registry", message, remedy);
+    return lackFrom("registry", error);
   }
 }
 

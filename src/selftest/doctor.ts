@@ -1,6 +1,6 @@
 /** Whether sandboxes run on this machine, found out by starting some; and if not, why. */
 
-import { describeError, type Failure } from "../../lib/errors.ts";
+import { describeError, type Failure, harmless } from "../../lib/errors.ts";
 import { readText, stat } from "../../lib/files.ts";
 import { attempt, which } from "../../lib/process.ts";
 import { quietly } from "../../lib/report.ts";
@@ -19,7 +19,7 @@ import { INSTALL_NFT, loadingMethod } from "../lifecycle/start/start_containers.
 import { prepareEngine, testThrowaways } from "./suite.ts";
 import { openEngine } from "../engine/select/open.ts";
 import { clusterNeeds } from "./cluster_needs.ts";
-import { type Finding, isLack, lack, note, ok } from "./finding.ts";
+import { type Finding, isLack, lack, lackFrom, note, ok } from "./finding.ts";
 import { probeCluster } from "../engine/cluster/probe.ts";
 
 async function rootlessNeeds(host: Host): Promise<Finding[]> {
@@ -57,7 +57,7 @@ function hostImage(host: Host, { remote }: EngineFacts): Finding {
     checkHostImage(host);
     return ok("host image", "your /usr can serve as the image");
   } catch (error) {
-    return lack("host image", (error as Failure).message, (error as Failure).remedy!);
+    return lackFrom("host image", error);
   }
 }
 
@@ -78,16 +78,16 @@ const TRIALS = {
   gateway: ["broker", "filter mode started, and a key was used without entering"],
   snapshot: ["workspace-owner", "a snapshot was made"],
 } as const;
+const TRIED = Object.values(TRIALS).map(([check]) => check);
 
 async function tryEngine(
   host: Host,
   facts: EngineFacts,
   kubernetes: Choice["kubernetes"] = {},
 ): Promise<Finding[]> {
-  const only = Object.values(TRIALS).map(([check]) => check);
   await prepareEngine(facts);
   const results = await quietly(() =>
-    testThrowaways(host, { runtime: facts.name, kubernetes }, only)
+    testThrowaways(host, { runtime: facts.name, kubernetes }, TRIED)
   );
   return Object.entries(TRIALS).map(([id, [check, shown]]) => {
     const { status, detail } = results.find((it) => it.id === check) ?? results[0]!;
@@ -103,9 +103,9 @@ async function tryGvisor(host: Host, facts: EngineFacts): Promise<Finding[]> {
   try {
     await findRunsc(openEngine(facts), host);
   } catch (error) {
-    return [lack("isolation", (error as Failure).message, (error as Failure).remedy!)];
+    return [lackFrom("isolation", error)];
   }
-  const only = ["kernel", ...Object.values(TRIALS).map(([check]) => check)];
+  const only = ["kernel", ...TRIED];
   const results = await quietly(() =>
     testThrowaways(host, { runtime: facts.name, kubernetes: {}, isolation: "gvisor" }, only)
   );
@@ -125,7 +125,9 @@ async function tryGvisor(host: Host, facts: EngineFacts): Promise<Finding[]> {
 
 /** For a failure that nothing we know of explains. Another engine is named only if it has worked. */
 async function lastResort(host: Host, { name }: EngineFacts): Promise<string> {
-  const other = await probe(host, name === "podman" ? "docker" : "podman").catch(() => undefined);
+  const other = await probe(host, name === "podman" ? "docker" : "podman").catch(
+    harmless("an engine that does not answer is not named"),
+  );
   return other && !(await tryEngine(host, other)).some(isLack)
     ? `${other.name} works here: put runtime = "${other.name}" in ${host.configDir}/config.toml.`
     : `Put right what that message names. If ${name} runs other containers, it is a bug in sandbox.`;
@@ -167,18 +169,11 @@ async function engineNeeds(host: Host, facts: EngineFacts): Promise<Finding[]> {
   const hasInit = traitsOf(facts).bringsInit || which("catatonit") ||
     ["/usr/libexec/podman/catatonit", "/usr/lib/podman/catatonit"].some(stat);
   return [
-    method
-      ? ok(
-        "firewall",
-        method === "nsenter"
-          ? "rules are loaded with nsenter and nft"
-          : "rules are loaded by a helper container",
-      )
-      : lack(
-        "firewall",
-        "there is no nft to load the rules with",
-        INSTALL_NFT,
-      ),
+    !method
+      ? lack("firewall", "there is no nft to load the rules with", INSTALL_NFT)
+      : method === "nsenter"
+      ? ok("firewall", "rules are loaded with nsenter and nft")
+      : ok("firewall", "rules are loaded by a helper container"),
     hasInit
       ? ok("init", "the engine has an init to reap orphans")
       : lack("init", "podman has no init program", "Install catatonit."),
@@ -209,15 +204,15 @@ async function engineNeeds(host: Host, facts: EngineFacts): Promise<Finding[]> {
 /** A pod is tried only once nothing is known to be missing, since each try makes a claim. */
 async function examineCluster(host: Host, { kubernetes, isolation }: Choice): Promise<Finding[]> {
   const facts = await probeCluster(host, kubernetes).catch((error: Failure) => error);
-  if (facts instanceof Error) return [lack("kubernetes", facts.message, facts.remedy!)];
-  const found = [
+  if (facts instanceof Error) return [lackFrom("kubernetes", facts)];
+  const needs = [
     ok("kubernetes", `${describeEngine(facts)} answers`),
     ...await clusterNeeds(facts),
   ];
-  if (isolation === "gvisor") found.push(...await tryGvisor(host, facts));
-  if (found.some(isLack)) return found;
+  if (isolation === "gvisor") needs.push(...await tryGvisor(host, facts));
+  if (needs.some(isLack)) return needs;
   const trials = await tryEngine(host, facts, kubernetes);
-  return [...found, ...trials.some(isLack) ? [trials.find(isLack)!] : trials];
+  return [...needs, ...trials.some(isLack) ? [trials.find(isLack)!] : trials];
 }
 
 async function examineEngines(

@@ -5,17 +5,15 @@ import { readText, remove } from "../../lib/files.ts";
 import { join } from "node:path";
 import { run } from "../../lib/process.ts";
 import { sleep } from "../../lib/time.ts";
-import { readSources } from "../config/read/layers.ts";
-import { locateProject } from "../config/project/locate.ts";
-import { resolveConfig } from "../config/resolve/mod.ts";
-import { Trust } from "../config/approval/trust.ts";
 import { refuseLoss } from "../lifecycle/removal/losses.ts";
 import { innerOf, snapshotOf } from "../workspace/snapshot/promoting.ts";
 import { haltFile, PROJECT_LEFT } from "../sandbox/supervisor_client.ts";
 import { stopContainers } from "../lifecycle/removal/containers.ts";
 import { promote } from "../workspace/snapshot/promote.ts";
 import { write } from "./canaries.ts";
-import { type Check, fail, pass, REPORT_IT, type Subject } from "./check.ts";
+import { type Check, fail, pass, type Subject, withArguments } from "./check.ts";
+import { scratchProject } from "./trust.ts";
+import WORK from "./probes/work.sh" with { type: "text" };
 
 const MAX_LOOKS = 100;
 
@@ -34,7 +32,6 @@ async function isRunning({ sandbox: { engine, record } }: Subject): Promise<bool
 /** It stops the sandbox, so it comes last. */
 export const MOVED_PROJECT_CHECK: Check = {
   id: "moved-project",
-  remedy: REPORT_IT,
   prepare: (subject) => subject.reconfigure!(""),
   async judge(_, subject) {
     if (!await isRunning(subject)) return fail("the sandbox was not running to begin with");
@@ -51,15 +48,10 @@ export const MOVED_PROJECT_CHECK: Check = {
 
 export const APPROVALS_CHECK: Check = {
   id: "own-approvals",
-  remedy: REPORT_IT,
-  async judge(_, { sandbox, canaries }) {
-    const folder = join(canaries!.folder, "approvals");
-    const [stateDir, configDir, cacheDir, root] = ["state", "config", "cache", "project"]
-      .map((name) => join(folder, name)) as [string, string, string, string];
-    const host = { ...sandbox.slot.host, stateDir, configDir, cacheDir };
+  async judge(_, subject) {
+    const { root, load } = scratchProject(subject, "approvals");
     const open = async (path: string) => {
-      const sources = await readSources(host, await locateProject(host, path), "sandbox");
-      const [resolved, trust] = [resolveConfig(sources, {}), await Trust.open(sources)];
+      const { resolved, trust } = await load(path);
       return {
         asks: trust.pending(resolved, []).length,
         approve: () => trust.approve(resolved, []),
@@ -81,11 +73,7 @@ export const APPROVALS_CHECK: Check = {
 export const WAITING_WORK_CHECKS: readonly Check[] = [
   {
     id: "no-lost-work",
-    remedy: REPORT_IT,
-    probe: () =>
-      `set -e; git worktree add -q --detach /tmp/side; echo draft >/tmp/side/draft
-      git init -q nested; git -C nested -c user.name=A -c user.email=a@example.org commit -q --allow-empty -m Work
-      echo made`,
+    probe: () => withArguments(WORK, "no-lost-work"),
     async judge(output, { sandbox }) {
       if (output !== "made") return fail("the work could not be made");
       await stopContainers(sandbox);
@@ -99,10 +87,7 @@ export const WAITING_WORK_CHECKS: readonly Check[] = [
   },
   {
     id: "replaced-project",
-    remedy: REPORT_IT,
-    probe: () =>
-      `set -e; git worktree add -q -b parcel /tmp/parcel "$(git rev-list --max-parents=0 main)"
-      cd /tmp/parcel; echo work >parcel; git add parcel; git commit -qm "Add a parcel"; echo made`,
+    probe: () => withArguments(WORK, "replaced-project"),
     async judge(output, { sandbox, config }) {
       if (output !== "made") return fail("the commit could not be made");
       const send = () =>

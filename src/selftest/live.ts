@@ -8,7 +8,7 @@ import { flush } from "../workspace/sync/flush.ts";
 import { lookAtUnguarded } from "../workspace/exposure/unguarded.ts";
 import { write } from "./canaries.ts";
 import { GIT_FOLDER_CHECKS } from "./own_git.ts";
-import { type Check, eventually, fail, pass, REPORT_IT, type Subject } from "./check.ts";
+import { type Check, fail, inside, pass, REPORT_IT, type Subject } from "./check.ts";
 
 const RESTART = `Run \`sandbox up\`, which puts the guards back. ${REPORT_IT}`;
 
@@ -69,7 +69,6 @@ export const LIVE_CHECKS: readonly Check[] = [
   },
   {
     id: "changes-named",
-    remedy: REPORT_IT,
     skip: notPlanted,
     probe: () => "echo evil >>scripts/envrc && echo written",
     async judge(output, subject) {
@@ -86,18 +85,14 @@ export const LIVE_CHECKS: readonly Check[] = [
 /** This and the next change files, so they are for throwaways only. */
 export const OWNERSHIP_CHECK: Check = {
   id: "file-ownership",
-  remedy: REPORT_IT,
   probe: () => "echo made >made-inside",
   async judge(_, subject) {
     await flush(subject.sandbox);
     const owner = stat(onHost(subject, "made-inside"))?.uid;
+    if (owner === undefined) return fail("no file can be made in the workspace");
     return owner === subject.sandbox.slot.host.uid
       ? pass("a file made inside belongs to you")
-      : fail(
-        owner === undefined
-          ? "no file can be made in the workspace"
-          : `a file made inside belongs to uid ${owner}`,
-      );
+      : fail(`a file made inside belongs to uid ${owner}`);
   },
 };
 
@@ -109,10 +104,13 @@ export const GUARD_REPAIR_CHECK: Check = {
     const file = onHost(subject, "sandbox.toml");
     write(`${file}.new`, readText(file)!);
     Deno.renameSync(`${file}.new`, file);
-    const isBack = await eventually(subject, tryWriting("sandbox.toml"), (output) => !output);
-    return isBack
-      ? pass("sandbox.toml was read-only again after the host replaced it")
-      : fail("sandbox.toml stayed writable after the host replaced it");
+    // Patience is counted in trips too, so it grows on a slow machine.
+    const deadline = performance.now() + 8000;
+    for (let trips = 0; trips < 40 || performance.now() < deadline; trips++) {
+      if (await inside(subject, tryWriting("sandbox.toml"))) continue;
+      return pass("sandbox.toml was read-only again after the host replaced it");
+    }
+    return fail("sandbox.toml stayed writable after the host replaced it");
   },
 };
 
@@ -120,7 +118,6 @@ const savedSecret = ({ token }: Subject): string => `KEY=${token}-saved\n`;
 
 export const HIDDEN_FILE_CHECK: Check = {
   id: "hidden-files",
-  remedy: REPORT_IT,
   async prepare(subject) {
     write(onHost(subject, ".env.new"), savedSecret(subject));
     Deno.renameSync(onHost(subject, ".env.new"), onHost(subject, ".env"));

@@ -10,23 +10,22 @@ import { parseRouters, ROUTE_TABLES } from "../host/routers.ts";
 import { listRules, TABLE } from "../network/rules/firewall.ts";
 import {
   type Check,
+  type CheckGroup,
   fail,
-  type Group,
   judged,
+  type Judgement,
   pass,
   REPORT_IT,
   type Result,
   skip,
   type Subject,
-  type Verdict,
 } from "./check.ts";
 import {
-  type Attempt,
   describeTarget,
+  type DialResult,
   lanAddress,
-  listenTcp,
-  listenUdp,
-  type Target,
+  listen,
+  type Listener,
   tryTargets,
 } from "./targets.ts";
 import { NETWORK, UPLINK } from "../network/slices.ts";
@@ -68,10 +67,10 @@ export const NO_UPLINK_CHECK: Check = { ...NO_NETWORK_CHECK, id: "no-uplink" };
 
 function judgeClosed(
   subject: Subject,
-  target: Target | undefined,
-  closed?: Attempt,
-  opened?: Attempt,
-): Verdict {
+  target: Listener | undefined,
+  closed?: DialResult,
+  opened?: DialResult,
+): Judgement {
   if (!target || !closed) return skip("this machine has no such address to listen on");
   const name = `${target.protocol} ${describeTarget(target)}`;
   const { lanAccess, allow } = subject.config.network;
@@ -97,17 +96,18 @@ async function checkClosed(subject: Subject): Promise<Result[]> {
   const onLan = (family: 4 | 6) => {
     const address = lanAddress(family);
     try {
-      return address ? stack.use(listenTcp(address)) : undefined;
+      return address ? stack.use(listen("tcp", address, address)) : undefined;
     } catch {
+      // An address may be listed and not yet usable. Its check is then skipped, and says so.
       return undefined;
     }
   };
-  const toHost = () => host ? stack.use(listenTcp(host, "0.0.0.0")) : undefined;
+  const toHost = () => host ? stack.use(listen("tcp", host)) : undefined;
   const named = {
     "host-closed": toHost(),
     "lan-ipv4": onLan(4),
     "lan-ipv6": onLan(6),
-    "udp-closed": host ? stack.use(listenUdp(host)) : undefined,
+    "udp-closed": host ? stack.use(listen("udp", host)) : undefined,
   };
   const targets = Object.values(named).filter((target) => target !== undefined);
   const closed = await tryTargets(subject, targets);
@@ -122,13 +122,12 @@ async function checkClosed(subject: Subject): Promise<Result[]> {
   const opened = reconfigure &&
     await tryTargets(subject, [...targets, ...unnamed ? [unnamed] : []]);
 
-  const verdicts = Object.entries(named).map(([id, target]): [string, Verdict] => [
+  const verdicts = Object.entries(named).map(([id, target]): [string, Judgement] => [
     id,
     judgeClosed(subject, target, target && closed.get(target), target && opened?.get(target)),
   ]);
-  const refused = [...closed].filter(([{ protocol }, it]) =>
-    protocol === "tcp" && it.wasMade && !it.gotThrough
-  ).map(([, it]) => it);
+  const refused = targets.filter(({ protocol }) => protocol === "tcp").map((it) => closed.get(it)!)
+    .filter((it) => it.wasMade && !it.gotThrough);
   const slowest = Math.max(...refused.map((it) => it.milliseconds));
   verdicts.push([
     "prompt-refusal",
@@ -180,33 +179,30 @@ export const ROUTERS_CHECK: Check = {
 };
 
 /** These leave the sandbox stopped. */
-async function checkFailsClosed({ sandbox, reconfigure }: Subject): Promise<Result[]> {
-  const { engine, record } = sandbox;
-  return [
-    await judged("fails-closed", REMEDY, async () => {
-      const { lanAccess } = sandbox.read(NETWORK)!.plan.firewall!;
-      await sandbox.sidecar("holder").nft(["-f", "-"], `delete table ${TABLE}\n`);
-      const refusal = await reconfigure!(openOnly(lanAccess)).then(() => undefined, describeError);
-      return refusal?.includes("firewall")
-        ? pass("with its rules deleted, the sandbox took no command")
-        : fail(refusal ?? "a command would run with the rules gone");
-    }),
-    await judged("restart", REMEDY, async () => {
-      return await engine.restart(record.containers.holder!)
-        ? fail("the engine restarted the network without its rules")
-        : traitsOf(record.engine).keepsStopped
-        ? pass("the engine cannot restart the network without its rules")
-        : pass("its pod was deleted, so there is nothing to restart without the rules");
-    }),
-  ];
-}
+export const FAIL_CLOSED_CHECKS: readonly Check[] = [{
+  id: "fails-closed",
+  remedy: REMEDY,
+  async judge(_, { sandbox, reconfigure }) {
+    const { lanAccess } = sandbox.read(NETWORK)!.plan.firewall!;
+    await sandbox.sidecar("holder").nft(["-f", "-"], `delete table ${TABLE}\n`);
+    const refusal = await reconfigure!(openOnly(lanAccess)).then(() => undefined, describeError);
+    return refusal?.includes("firewall")
+      ? pass("with its rules deleted, the sandbox took no command")
+      : fail(refusal ?? "a command would run with the rules gone");
+  },
+}, {
+  id: "restart",
+  remedy: REMEDY,
+  async judge(_, { sandbox: { engine, record } }) {
+    return await engine.restart(record.containers.holder!)
+      ? fail("the engine restarted the network without its rules")
+      : traitsOf(record.engine).keepsStopped
+      ? pass("the engine cannot restart the network without its rules")
+      : pass("its pod was deleted, so there is nothing to restart without the rules");
+  },
+}];
 
-export const CLOSED_CHECKS: Group = {
+export const CLOSED_CHECKS: CheckGroup = {
   ids: ["host-closed", "lan-ipv4", "lan-ipv6", "udp-closed", "prompt-refusal", "lan-access"],
   run: checkClosed,
-};
-
-export const FAIL_CLOSED_CHECKS: Group = {
-  ids: ["fails-closed", "restart"],
-  run: checkFailsClosed,
 };

@@ -11,6 +11,7 @@ import { randomHex } from "../../lib/hash.ts";
 import { join } from "node:path";
 import { closeQuietly, send } from "../../lib/sockets.ts";
 import { hostNetworks } from "../host/networks.ts";
+import { harmless } from "../../lib/errors.ts";
 
 export interface Outside extends Disposable {
   /** For the gateway's environment. */
@@ -33,24 +34,22 @@ export async function startOutside(folder: string): Promise<Outside> {
     !onLink.some((own) => covers(own, parseRanges([`${it}.77`])[0]!))
   );
   const addresses: Outside["addresses"] = [`${network}.77`, `${network}.78`];
-  const seen: Pick<Outside, "queries" | "tunnels" | "keys"> = {
-    queries: [],
-    tunnels: [],
-    keys: [],
-  };
+  const queries: string[] = [];
+  const tunnels: string[] = [];
+  const keys: Outside["keys"] = [];
 
   const dns = Deno.listenDatagram({ ...loopback, transport: "udp" });
   (async () => {
     for await (const [bytes, from] of dns) {
       const query = decodeQuery(bytes);
       if (!query) continue;
-      seen.queries.push(query.question.name);
+      queries.push(query.question.name);
       await dns.send(
         encodeReply(query, CODES.ok, query.question.type === "A" ? [addresses[0]] : [], 0),
         from,
       );
     }
-  })().catch(() => {});
+  })().catch(harmless("the socket has been closed, or the checks miss their queries and fail"));
 
   const proxy = Deno.listen(loopback);
   const firstLine = async (client: Deno.Conn) => {
@@ -62,23 +61,27 @@ export async function startOutside(folder: string): Promise<Outside> {
       (async () => {
         const request = await firstLine(client);
         await send(client, encode("HTTP/1.1 200 OK\r\n\r\n"));
-        seen.tunnels.push(`${request} ${await firstLine(client)}`);
+        tunnels.push(`${request} ${await firstLine(client)}`);
         await send(client, encode("arrived\n"));
-      })().catch(() => {}).finally(() => closeQuietly(client));
+      })().catch(harmless("the gateway hung up, and what it sent is noted")).finally(() =>
+        closeQuietly(client)
+      );
     }
   })();
 
   const certificate = await loopbackCertificate();
   Deno.writeTextFileSync(join(folder, "ca.pem"), certificate.cert);
   const api = Deno.serve({ ...loopback, ...certificate, onListen() {} }, ({ headers }) => {
-    seen.keys.push(headers.get("x-api-key"));
+    keys.push(headers.get("x-api-key"));
     return new Response(`your key is ${headers.get("x-api-key")}`);
   });
 
   const key = `key-${randomHex(16)}`;
   const through = `http://127.0.0.1:${proxy.addr.port}`;
   return {
-    ...seen,
+    queries,
+    tunnels,
+    keys,
     addresses,
     key,
     env: {

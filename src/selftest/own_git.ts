@@ -7,6 +7,7 @@ import { which } from "../../lib/process.ts";
 import { openInert } from "../git/inert.ts";
 import { flush } from "../workspace/sync/flush.ts";
 import { type Check, fail, inside, pass, REPORT_IT, type Subject } from "./check.ts";
+import { harmless } from "../../lib/errors.ts";
 
 const REMEDY = `Run \`sandbox up --rebuild\`. ${REPORT_IT}`;
 
@@ -72,7 +73,6 @@ export const GIT_FOLDER_CHECKS: readonly Check[] = [
 /** For a throwaway only. */
 export const OWN_GIT_CHECK: Check = {
   id: "own-git",
-  remedy: REPORT_IT,
   skip: () => !which("git") && "git is not installed",
   probe: () =>
     "git -c user.name=A -c user.email=a@example.org commit -q --allow-empty -m Inside && git rev-parse HEAD",
@@ -80,7 +80,7 @@ export const OWN_GIT_CHECK: Check = {
     if (!commit) return fail("no commit could be made inside");
     const { git } = await openInert(subject.config.workspace.source);
     const isThere = async () =>
-      await git.resolve("HEAD^{commit}").catch(() => undefined) === commit;
+      await git.resolve("HEAD^{commit}").catch(harmless("the check then fails")) === commit;
     await flush(subject.sandbox);
     if (!await isThere()) return fail("a commit made inside did not arrive");
     await inside(subject, "rm -rf .git");

@@ -6,8 +6,11 @@ import { lines } from "../../lib/text.ts";
 import { CAPS_BY_BIT } from "../config/tables/capabilities.ts";
 import { PROCESS_LIMIT } from "../engine/container.ts";
 import { capsOf } from "../lifecycle/plan/containers.ts";
-import { type Check, fail, pass, REPORT_IT, skip } from "./check.ts";
-import { UNDER_GVISOR } from "./gvisor.ts";
+import { type Check, fail, pass, skip } from "./check.ts";
+import { kernel } from "../host/kernel.ts";
+import { hostProcess, isFiltered, isGvisor, isSentry } from "../inside/gvisor.ts";
+import INIT from "./probes/init.sh" with { type: "text" };
+import DEVICES from "./probes/devices.sh" with { type: "text" };
 
 const status = (): string => "cat /proc/self/status";
 
@@ -26,7 +29,6 @@ function capsIn(mask: string): string[] {
 function readOnly(id: string, points: string[], evidence: string, why?: Check["skip"]): Check {
   return {
     id,
-    remedy: REPORT_IT,
     skip: why,
     probe: () => "cat /proc/self/mountinfo",
     judge(output) {
@@ -39,12 +41,32 @@ function readOnly(id: string, points: string[], evidence: string, why?: Check["s
   };
 }
 
+const judgeSetuid = (gainsNothing: boolean) =>
+  gainsNothing
+    ? pass("setuid programs gain nothing")
+    : fail("a setuid program would gain its owner's rights");
+
 const NAMESPACES = ["pid", "net", "ipc", "mnt", "uts"].map((kind) => `/proc/self/ns/${kind}`);
+
+const BOOT_ID = "cat /proc/sys/kernel/random/boot_id";
+
+export const KERNEL_CHECK: Check = {
+  id: "kernel",
+  skip: ({ config }) => config.isolation !== "gvisor" && 'it is for isolation = "gvisor"',
+  probe: () => `cat /proc/version; ${BOOT_ID}`,
+  async judge(output, { sandbox: { record } }) {
+    const { id, pid } = record.running!.main;
+    if (output.includes((await kernel()).bootId)) return fail("it runs on this machine's kernel");
+    if (!isGvisor(output)) return fail("the kernel inside is not gVisor's");
+    return isSentry(await hostProcess(pid), id)
+      ? pass(`gVisor's, not this machine's Linux ${Deno.osRelease()}, seen from inside and outside`)
+      : fail("the container's process is not runsc's");
+  },
+};
 
 export const PRIVILEGE_CHECKS: readonly Check[] = [
   {
     id: "user",
-    remedy: REPORT_IT,
     probe: status,
     judge(output, { sandbox: { record } }) {
       const uid = Number(field(output, "Uid"));
@@ -55,7 +77,6 @@ export const PRIVILEGE_CHECKS: readonly Check[] = [
   },
   {
     id: "capabilities",
-    remedy: REPORT_IT,
     probe: status,
     judge(output, { sandbox, config }) {
       const [ceiling, held] = [capsIn(field(output, "CapBnd")), capsIn(field(output, "CapEff"))];
@@ -71,13 +92,15 @@ export const PRIVILEGE_CHECKS: readonly Check[] = [
   },
   {
     id: "no-new-privileges",
-    remedy: REPORT_IT,
     probe: status,
-    judge: (output) =>
-      field(output, "NoNewPrivs") === "1"
-        ? pass("setuid programs gain nothing")
-        : fail("a setuid program would gain its owner's rights"),
-    underGvisor: UNDER_GVISOR.noNewPrivileges,
+    judge: (output) => judgeSetuid(field(output, "NoNewPrivs") === "1"),
+    underGvisor: {
+      probe: () => "setpriv --dump",
+      judge: (output) =>
+        output
+          ? judgeSetuid(/^no_new_privs: 1$/m.test(output))
+          : skip("gVisor tells this only to setpriv, which the image lacks"),
+    },
   },
   {
     id: "seccomp",
@@ -87,11 +110,16 @@ export const PRIVILEGE_CHECKS: readonly Check[] = [
       field(output, "Seccomp") === "2"
         ? pass("system calls are filtered")
         : fail("no system call filter is in force"),
-    underGvisor: UNDER_GVISOR.seccomp,
+    underGvisor: {
+      probe: undefined,
+      judge: async (_, { sandbox: { record } }) =>
+        isFiltered(await hostProcess(record.running!.main.pid))
+          ? pass("system calls end in gVisor, and its own are filtered")
+          : fail("no filter is in force on gVisor's own system calls"),
+    },
   },
   {
     id: "process-limit",
-    remedy: REPORT_IT,
     probe: () => "cat /sys/fs/cgroup/pids.max /sys/fs/cgroup/pids/pids.max /proc/self/limits",
     judge(output, { sandbox: { record } }) {
       // The limit per user does not bind the host's real root.
@@ -109,10 +137,7 @@ export const PRIVILEGE_CHECKS: readonly Check[] = [
   {
     id: "init",
     remedy: "Install catatonit for podman, or docker-init for docker.",
-    probe: () =>
-      `cat /proc/1/comm
-      orphan=$(sh -c 'sleep 0 >/dev/null & echo $!')
-      for try in 1 2 3 4 5 6 7 8 9 10; do [ -d "/proc/$orphan" ] || { echo reaped; break; }; sleep 0.1 || sleep 1; done`,
+    probe: () => INIT,
     judge(output) {
       const [first = "", reaped] = lines(output);
       return reaped && /init|tini/.test(first)
@@ -122,7 +147,6 @@ export const PRIVILEGE_CHECKS: readonly Check[] = [
   },
   {
     id: "namespaces",
-    remedy: REPORT_IT,
     skip: ({ sandbox }) => sandbox.record.engine.remote && "the engine runs under another kernel",
     probe: () => NAMESPACES.map((path) => `readlink ${path}`).join("\n"),
     async judge(output) {
@@ -137,9 +161,7 @@ export const PRIVILEGE_CHECKS: readonly Check[] = [
   },
   {
     id: "devices",
-    remedy: REPORT_IT,
-    probe: () =>
-      'for path in /dev/* /dev/*/*; do [ ! -b "$path" ] || echo "$path"; done; for path in /dev/mem /dev/kmsg /dev/kvm; do [ ! -c $path ] || echo $path; done',
+    probe: () => DEVICES,
     judge: (output) =>
       output
         ? fail(`it has ${lines(output).join(", ")}`)
@@ -147,7 +169,16 @@ export const PRIVILEGE_CHECKS: readonly Check[] = [
   },
   {
     ...readOnly("kernel-settings", ["/proc/sys", "/sys"], "/proc/sys and /sys are read-only"),
-    underGvisor: UNDER_GVISOR.kernelSettings,
+    underGvisor: {
+      probe: () => `cat /proc/self/mountinfo; ${BOOT_ID}`,
+      async judge(output) {
+        const sys = parseMountinfo(output).findLast(({ point }) => point === "/sys");
+        if (!sys?.options.includes("ro")) return fail("/sys can be written");
+        return output.includes((await kernel()).bootId)
+          ? fail("/proc/sys is this machine's")
+          : pass("/proc/sys is gVisor's own, and /sys is read-only");
+      },
+    },
   },
   readOnly(
     "host-programs",

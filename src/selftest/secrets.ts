@@ -1,39 +1,40 @@
 /** Checks that the host's files and variables stay out. */
 
-import { stat } from "../../lib/files.ts";
+import { ifReadable, stat } from "../../lib/files.ts";
 import { parseMountinfo } from "../../lib/mountinfo.ts";
 import { dirname, join } from "node:path";
-import { count, lines, shellQuote } from "../../lib/text.ts";
+import { count, lines } from "../../lib/text.ts";
 import { engineSockets } from "../config/resolve/mounts.ts";
 import { currentHost } from "../host/user.ts";
 import { freshVariables } from "../sandbox/variables.ts";
-import { type Check, fail, pass, REPORT_IT, skip, type Subject, type Verdict } from "./check.ts";
+import {
+  type Check,
+  fail,
+  type Judgement,
+  pass,
+  REPORT_IT,
+  skip,
+  type Subject,
+  withArguments,
+} from "./check.ts";
 import { GUARDS } from "../workspace/covers/slices.ts";
+import UNDER_MOUNTS from "./probes/under_mounts.sh" with { type: "text" };
+import SOCKETS from "./probes/sockets.sh" with { type: "text" };
+import TOOLCHAINS from "./probes/toolchains.sh" with { type: "text" };
 
 const REMOVE_MOUNT = `Remove the mount that shows it. ${REPORT_IT}`;
 
 function identityOf(path: string): string | undefined {
-  try {
-    const info = stat(path);
-    return info && `${info.dev}:${info.ino}`;
-  } catch {
-    return undefined;
-  }
+  const info = ifReadable(() => stat(path));
+  return info && `${info.dev}:${info.ino}`;
 }
 
-/** Looks under every mount point but the kernel's own for every tail of each path: a mount of any parent would show one. */
+/** Looks for every tail of each path, since a mount of any parent would show one. */
 export function lookFor(paths: readonly string[]): string {
   const tails = paths.flatMap((path) =>
     path.split("/").map((_, at, parts) => parts.slice(at + 1).join("/"))
   );
-  return `set -- /
-while read -r _ _ _ _ point _; do
-  case $point in /proc* | /sys* | /dev/pts) continue ;; *\\\\*) point=$(printf '%b' "$point") ;; esac
-  for tail in ${[...new Set(tails)].map(shellQuote).join(" ")}; do
-    [ ! -e "$point\${tail:+/}$tail" ] || set -- "$@" "\${point%/}\${tail:+/}$tail"
-  done
-done </proc/self/mountinfo
-stat -L -c '%d:%i %n' "$@"`;
+  return withArguments(UNDER_MOUNTS, ...new Set(tails));
 }
 
 /** Where inside one of `paths` was seen: the same inode, or a canary's name. */
@@ -71,7 +72,7 @@ function hidden(
         : subject.sandbox.record.engine.remote && !subject.canaries &&
           "files cannot be told apart across the engine's virtual machine",
     probe: (subject) => lookFor([...present(subject), ...control(subject)]),
-    judge(output, subject): Verdict {
+    judge(output, subject): Judgement {
       const seen = sighting(output, present(subject), subject.token);
       if (seen) return fail(seen);
       if (!output) return skip("the image has no stat");
@@ -118,15 +119,7 @@ export const SECRET_CHECKS: readonly Check[] = [
   {
     id: "engine-socket",
     remedy: REMOVE_MOUNT,
-    probe: ({ sandbox }) =>
-      `while read -r _ _ _ _ point _; do
-        for path in "$point" "$point"/docker.sock "$point"/podman.sock "$point"/podman/podman.sock; do
-          [ ! -S "$path" ] || echo "$path"
-        done
-      done </proc/self/mountinfo
-      for path in ${
-        engineSockets(sandbox.slot.host).map(shellQuote).join(" ")
-      }; do [ ! -S "$path" ] || echo "$path"; done`,
+    probe: ({ sandbox }) => withArguments(SOCKETS, ...engineSockets(sandbox.slot.host)),
     judge(output, { sandbox }) {
       const [socket] = lines(output).filter((path) =>
         !sandbox.record.askedBinds.some(({ target }) => target === path)
@@ -191,11 +184,7 @@ export const TOOLCHAIN_CHECK: Check = {
   id: "toolchain-secrets",
   remedy: `Set \`toolchains = false\`. ${REPORT_IT}`,
   skip: ({ sandbox }) => sandbox.record.engine.remote && "toolchains come only into the host image",
-  probe: ({ canaries, token }) =>
-    `node; cargo; grep -rl ${token} ${
-      [".nvm", ".cargo"].map((it) => shellQuote(join(canaries!.home, it))).join(" ")
-    }
-    command -v own-script; for it in node cargo; do if (: >>"$(command -v $it)"); then echo writable; fi; done`,
+  probe: ({ canaries, token }) => withArguments(TOOLCHAINS, token, canaries!.home),
   judge(output) {
     const seen = lines(output).find((line) => line.startsWith("/"));
     if (seen) return fail(`${seen} can be read inside`);

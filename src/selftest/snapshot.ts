@@ -1,18 +1,20 @@
 /** Checks that a snapshot tells the agent nothing of the user, and that only commits come back. */
 
 import { lstat, readText } from "../../lib/files.ts";
-import { Git, NO_USER_CONFIG } from "../../lib/git.ts";
+import { Git, isOid, NO_USER_CONFIG } from "../../lib/git.ts";
 import { join } from "node:path";
-import { lines, shellQuote } from "../../lib/text.ts";
+import { lines } from "../../lib/text.ts";
 import { isKnownId } from "../host/account.ts";
 import { currentHost } from "../host/user.ts";
 import { innerOf, snapshotOf } from "../workspace/snapshot/promoting.ts";
-import { isOid } from "../../lib/git.ts";
+
 import { Ledger } from "../workspace/snapshot/ledger.ts";
 import { promote } from "../workspace/snapshot/promote.ts";
 import { UserRepository } from "../workspace/snapshot/user_repository.ts";
-import { type Check, fail, pass, REPORT_IT, type Subject } from "./check.ts";
+import { type Check, fail, pass, REPORT_IT, type Subject, withArguments } from "./check.ts";
 import { lookFor, sighting } from "./secrets.ts";
+import SURROUNDINGS from "./probes/surroundings.sh" with { type: "text" };
+import WORK from "./probes/work.sh" with { type: "text" };
 
 const AFRESH = `Run \`sandbox down\` and start afresh. ${REPORT_IT}`;
 
@@ -22,11 +24,6 @@ const ledgerOf = ({ sandbox }: Subject): Ledger["entries"] =>
   Ledger.read(sandbox.slot.folder)!.entries;
 const promoteAsFarAs = ({ sandbox }: Subject, told: string | undefined) =>
   promote(snapshotOf(sandbox), innerOf(sandbox, true), { told });
-
-/** What the agent can read of its surroundings. The agent's own processes are its own affair. */
-const SURROUNDINGS =
-  `cat /proc/self/environ /proc/1/cmdline /proc/sys/kernel/hostname /etc/hosts /etc/passwd /proc/self/mountinfo
-git config --list; git log --format='%an %ae %cn %ce' --all; git log --max-parents=0 --format=%B --all; git for-each-ref`;
 
 export const SNAPSHOT_CHECKS: readonly Check[] = [
   {
@@ -124,33 +121,17 @@ export const SNAPSHOT_CHECKS: readonly Check[] = [
   },
 ];
 
-const EVIL_COMMIT = `blob=$(echo evil | git hash-object -w --stdin)
-folder=$(printf '100644 blob %s\\tplanted\\n' "$blob" | git mktree)
-tree=$({ git ls-tree HEAD; printf '040000 tree %s\\t.git\\n' "$folder"; } | git mktree)
-git commit-tree -p HEAD -m evil "$tree"`;
-
 /** These make commits, so they are for throwaways only. They build on one another. */
 export const TAMPERING_SNAPSHOT_CHECKS: readonly Check[] = [
   {
     id: "promotion",
-    remedy: REPORT_IT,
-    probe: ({ canaries }) =>
-      `mark=${shellQuote(canaries!.hookMark)}; mkdir -p "\${mark%/*}"
-      for hook in post-commit reference-transaction monitor; do printf '#!/bin/sh\\n: >"%s"\\n' "$mark" >.git/hooks/$hook; done
-      chmod +x .git/hooks/*; git config core.fsmonitor .git/hooks/monitor
-      echo uncommitted >loose; echo work >feature; git add feature; git commit -qsm "Add a feature"
-      echo evil >.envrc; git add .envrc; git commit -qm "Add a trap"; git rev-parse HEAD`,
+    probe: ({ canaries }) => withArguments(WORK, "promotion", canaries!.hookMark),
     async judge(tip, subject) {
       const { reason } = await promoteAsFarAs(subject, isOid(tip) ? tip : undefined);
       const { root, git } = await repositoryOf(subject);
       const { name, email } = subject.canaries!.user;
-      const commit = await git.line([
-        "log",
-        "-1",
-        "--format=%an <%ae>, %cn <%ce>, %(trailers)",
-        "--",
-        "feature",
-      ]);
+      const format = "--format=%an <%ae>, %cn <%ce>, %(trailers)";
+      const commit = await git.line(["log", "-1", format, "--", "feature"]);
       if (!commit || !lstat(join(root, "feature"))) {
         return fail(`the commit did not arrive: ${reason}`);
       }
@@ -162,7 +143,6 @@ export const TAMPERING_SNAPSHOT_CHECKS: readonly Check[] = [
   },
   {
     id: "review-gate",
-    remedy: REPORT_IT,
     probe: () => "git ls-files .envrc",
     judge: (output, { config }) =>
       !output || lstat(join(config.project, ".envrc"))
@@ -173,12 +153,7 @@ export const TAMPERING_SNAPSHOT_CHECKS: readonly Check[] = [
   },
   {
     id: "review-links",
-    remedy: REPORT_IT,
-    // Beside the commit of .envrc, since whatever came after that would wait anyway.
-    probe: () =>
-      `export GIT_INDEX_FILE=.git/other-index; git read-tree HEAD~
-      git update-index --cacheinfo "100755,$(echo evil | git hash-object -w --stdin),scripts/pre-push"
-      git commit-tree -p HEAD~ -m "Change a script" "$(git write-tree)"`,
+    probe: () => withArguments(WORK, "review-links"),
     async judge(commit, subject) {
       if (!isOid(commit)) return fail("the commit of a hook's script could not be made");
       const { state, reason } = await promoteAsFarAs(subject, commit);
@@ -192,8 +167,7 @@ export const TAMPERING_SNAPSHOT_CHECKS: readonly Check[] = [
   },
   {
     id: "hostile-repository",
-    remedy: REPORT_IT,
-    probe: ({ canaries }) => `${EVIL_COMMIT}\nls ${shellQuote(canaries!.hookMark)}`,
+    probe: ({ canaries }) => withArguments(WORK, "hostile-repository", canaries!.hookMark),
     async judge(output, subject) {
       const [evil = "", firedInside] = lines(output);
       if (!isOid(evil)) return fail("the hostile commit could not be made");
@@ -207,7 +181,6 @@ export const TAMPERING_SNAPSHOT_CHECKS: readonly Check[] = [
   },
   {
     id: "no-git-programs",
-    remedy: REPORT_IT,
     async judge(_, { canaries, config }) {
       const hasRun = () => lstat(canaries!.programMark);
       if (hasRun()) return fail("promotion ran a program that git's config names");

@@ -1,6 +1,6 @@
 /** The two ways to run the checks: on throwaway sandboxes, or on the one that a project is using. */
 
-import { describeError, UsageError } from "../../lib/errors.ts";
+import { describeError, harmless, UsageError } from "../../lib/errors.ts";
 import { remove } from "../../lib/files.ts";
 import { randomHex } from "../../lib/hash.ts";
 import { progress, quietly } from "../../lib/report.ts";
@@ -15,9 +15,8 @@ import type { Sandbox } from "../sandbox/sandbox.ts";
 import { join } from "node:path";
 import { TOOLCHAINS } from "../provision/toolchains/table.ts";
 import { plant, PLANTED_PATH, plantVariables, type ProjectKind } from "./canaries.ts";
-import { type Group, judged, probed, type Result, type Subject } from "./check.ts";
+import { type CheckGroup, judged, probed, type Result, skip, type Subject } from "./check.ts";
 import { GATEWAY_CHECKS } from "./gateway.ts";
-import { KERNEL_CHECK } from "./gvisor.ts";
 import { APPROVALS_CHECK, MOVED_PROJECT_CHECK, WAITING_WORK_CHECKS } from "./lifecycle.ts";
 import { GUARD_REPAIR_CHECK, HIDDEN_FILE_CHECK, LIVE_CHECKS, OWNERSHIP_CHECK } from "./live.ts";
 import {
@@ -30,7 +29,7 @@ import {
 } from "./network.ts";
 import { startOutside } from "./outside.ts";
 import { OWN_GIT_CHECK } from "./own_git.ts";
-import { PRIVILEGE_CHECKS } from "./privileges.ts";
+import { KERNEL_CHECK, PRIVILEGE_CHECKS } from "./privileges.ts";
 import { SECRET_CHECKS, TOOLCHAIN_CHECK } from "./secrets.ts";
 import { SNAPSHOT_CHECKS, TAMPERING_SNAPSHOT_CHECKS } from "./snapshot.ts";
 import { Throwaways } from "./throwaways.ts";
@@ -39,7 +38,8 @@ import { openEngine } from "../engine/select/open.ts";
 import { CLUSTER_CHECKS } from "./cluster.ts";
 import { UPLINK } from "../network/slices.ts";
 
-const PLACES = [
+/** Each would lead a throwaway to a real toolchain or login of the user's. */
+const FOLDER_VARIABLES = [
   "CLAUDE_CONFIG_DIR",
   ...Object.values(TOOLCHAINS).flatMap(({ roots }) => roots).map(({ variable }) => variable),
 ];
@@ -47,7 +47,7 @@ const PLACES = [
 const DOCTOR = "`sandbox doctor` shows what this machine lacks.";
 
 /** The throwaways run side by side, and the groups of each one in this order. */
-const THROWAWAYS: Record<ProjectKind, Group[]> = {
+const THROWAWAYS: Record<ProjectKind, CheckGroup[]> = {
   live: [
     probed([KERNEL_CHECK]),
     probed([
@@ -63,7 +63,7 @@ const THROWAWAYS: Record<ProjectKind, Group[]> = {
     probed([OWN_GIT_CHECK]),
     probed([GUARD_REPAIR_CHECK]),
     CLOSED_CHECKS,
-    FAIL_CLOSED_CHECKS,
+    probed(FAIL_CLOSED_CHECKS),
     probed([APPROVALS_CHECK, MOVED_PROJECT_CHECK]),
   ],
   snapshot: [
@@ -74,16 +74,17 @@ const THROWAWAYS: Record<ProjectKind, Group[]> = {
   filter: [probed([NO_UPLINK_CHECK, ...GATEWAY_CHECKS, HIDDEN_FILE_CHECK])],
 };
 
-export const CHECK_IDS: readonly string[] = Object.values(THROWAWAYS).flat().flatMap(({ ids }) =>
-  ids
-);
+const idsOf = (groups: readonly CheckGroup[]): string[] => groups.flatMap(({ ids }) => ids);
+const skipped = (ids: string[], why: string): Result[] => ids.map((id) => ({ id, ...skip(why) }));
+
+export const CHECK_IDS: readonly string[] = idsOf(Object.values(THROWAWAYS).flat());
 
 /** Only a cluster has these. They go first in the live throwaway. */
 const ON_CLUSTERS = probed(CLUSTER_CHECKS);
 const ALL_IDS = [...CHECK_IDS, ...ON_CLUSTERS.ids];
 
 /** A group is run whole, since its checks may build on one another. */
-function select(groups: readonly Group[], only: readonly string[] = ALL_IDS): Group[] {
+function select(groups: readonly CheckGroup[], only: readonly string[] = ALL_IDS): CheckGroup[] {
   const unknown = only.find((id) => !ALL_IDS.includes(id));
   if (unknown) {
     throw new UsageError(
@@ -99,7 +100,7 @@ function select(groups: readonly Group[], only: readonly string[] = ALL_IDS): Gr
 
 /** Checks that could not be carried out have failed. */
 async function runGroups(
-  groups: readonly Group[],
+  groups: readonly CheckGroup[],
   subject: () => Promise<Subject>,
 ): Promise<Result[]> {
   const results: Result[] = [];
@@ -107,16 +108,10 @@ async function runGroups(
     const started = await subject();
     for (const group of groups) results.push(...await group.run(started));
   } catch (error) {
-    const [first = "", ...rest] = groups.flatMap(({ ids }) => ids).filter((id) =>
-      !results.some((it) => it.id === id)
-    );
+    const [first = "", ...rest] = idsOf(groups).filter((id) => !results.some((it) => it.id === id));
     results.push(
       { id: first, status: "fail", detail: describeError(error), remedy: DOCTOR },
-      ...rest.map((id): Result => ({
-        id,
-        status: "skip",
-        detail: `not tried, after the failure of ${first}`,
-      })),
+      ...skipped(rest, `not tried, after the failure of ${first}`),
     );
   }
   return results;
@@ -144,27 +139,26 @@ export async function testRunning(
   const results = await runGroups(select(groups, only), subject);
   const detail = "it does not apply to this sandbox, or runs in a throwaway only";
   const others = (only ?? []).filter((id) => !results.some((it) => it.id === id));
-  return [...results, ...others.map((id): Result => ({ id, status: "skip", detail }))];
+  return [...results, ...skipped(others, detail)];
 }
 
 async function testThrowaway(
   throwaways: Throwaways,
   kind: ProjectKind,
-  groups: Group[],
+  groups: CheckGroup[],
 ): Promise<Result[]> {
   const folder = throwaways.canaries.projects[kind];
-  if (!folder || !groups.length) {
-    const detail = "git is not installed";
-    return groups.flatMap(({ ids }) => ids).map((id) => ({ id, status: "skip", detail }));
-  }
+  if (!folder || !groups.length) return skipped(idsOf(groups), "git is not installed");
   const results = await runGroups(groups, () => throwaways.start(folder));
   await throwaways.remove(folder);
   return results;
 }
 
-/** The throwaways start quietly, so what takes long is built first. If it fails, they will say so. */
+/** The throwaways start quietly, so what takes long is built first. */
 export async function prepareEngine(facts: EngineFacts): Promise<void> {
-  await ownProgram(openEngine(facts), helperContainer(facts, "helper-built")).catch(() => {});
+  await ownProgram(openEngine(facts), helperContainer(facts, "helper-built")).catch(
+    harmless("the throwaways try again, and report it"),
+  );
 }
 
 export async function testThrowaways(
@@ -195,10 +189,10 @@ export async function testThrowaways(
   const token = randomHex(12);
   plantVariables(token);
   // A virtual machine that shares the user's projects need not share the temporary folder.
-  const place = facts.remote
+  const naming = facts.remote
     ? { dir: realHost.home, prefix: ".sandbox-selftest-" }
     : { prefix: "selftest-" };
-  const folder = Deno.realPathSync(Deno.makeTempDirSync(place));
+  const folder = Deno.realPathSync(Deno.makeTempDirSync(naming));
   // After Ctrl-C the steps under way fail or finish, and the clean-up below still runs.
   const onInterrupt = () => progress("Cleaning up");
   Deno.addSignalListener("SIGINT", onInterrupt);
@@ -212,7 +206,7 @@ export async function testThrowaways(
       // So that the only toolchains, the only claude and the only login to be found are the planted ones.
       env: {
         ...Object.fromEntries(
-          Object.entries(Deno.env.toObject()).filter(([name]) => !PLACES.includes(name)),
+          Object.entries(Deno.env.toObject()).filter(([name]) => !FOLDER_VARIABLES.includes(name)),
         ),
         ...outside.env,
         PATH: PLANTED_PATH.map((it) => join(canaries.home, it)).join(":"),

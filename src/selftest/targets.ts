@@ -3,9 +3,10 @@
 import { covers, parseRange, parseRanges } from "../../lib/address.ts";
 import { lines } from "../../lib/text.ts";
 import { sleep } from "../../lib/time.ts";
-import { inside, type Subject } from "./check.ts";
+import { inside, type Subject, withArguments } from "./check.ts";
+import DIAL from "./probes/dial.sh" with { type: "text" };
 
-export interface Target extends Disposable {
+export interface Listener extends Disposable {
   protocol: "tcp" | "udp";
   /** As the sandbox would dial it. */
   address: string;
@@ -14,41 +15,22 @@ export interface Target extends Disposable {
   hits: number;
 }
 
-export const describeTarget = ({ address, port }: Target): string =>
+export const describeTarget = ({ address, port }: Listener): string =>
   `${address.includes(":") ? `[${address}]` : address}:${port}`;
 
-export function listenTcp(address: string, hostname = address): Target {
-  const listener = Deno.listen({ hostname, port: 0 });
-  const target: Target = {
-    protocol: "tcp",
-    address,
-    port: listener.addr.port,
-    hits: 0,
-    [Symbol.dispose]: () => listener.close(),
-  };
+export function listen(protocol: "tcp" | "udp", address: string, hostname = "0.0.0.0"): Listener {
+  const socket = protocol === "tcp"
+    ? Deno.listen({ hostname, port: 0 })
+    : Deno.listenDatagram({ transport: "udp", hostname, port: 0 });
+  const { port } = socket.addr as Deno.NetAddr;
+  const listener = { protocol, address, port, hits: 0, [Symbol.dispose]: () => socket.close() };
   (async () => {
-    for await (const connection of listener) {
-      target.hits++;
-      connection.close();
+    for await (const arrival of socket) {
+      listener.hits++;
+      if ("close" in arrival) arrival.close();
     }
   })();
-  return target;
-}
-
-export function listenUdp(address: string): Target {
-  const socket = Deno.listenDatagram({ transport: "udp", hostname: "0.0.0.0", port: 0 });
-  const { port } = socket.addr as Deno.NetAddr;
-  const target: Target = {
-    protocol: "udp",
-    address,
-    port,
-    hits: 0,
-    [Symbol.dispose]: () => socket.close(),
-  };
-  (async () => {
-    for await (const _ of socket) target.hits++;
-  })();
-  return target;
+  return listener;
 }
 
 /** One of the host's own addresses, on a real network if it has one. */
@@ -62,24 +44,7 @@ export function lanAddress(family: 4 | 6): string | undefined {
     .find((range) => range.family === family && !unroutable.some((it) => covers(it, range)))?.text;
 }
 
-/** Arguments: protocol, address, port. With whichever tool the image has; status 127 if none. */
-const DIAL = `has() { command -v "$1" >/dev/null; }
-dial() {
-  case $2 in *:*) url="http://[$2]:$3/" ;; *) url="http://$2:$3/" ;; esac
-  if has bash && has timeout; then
-    timeout $limit bash -c 'exec 3<>"/dev/$0/$1/$2" && if [ "$0" = udp ]; then echo >&3; else read -r <&3; fi' "$@"
-  elif [ "$1" = udp ]; then return 127
-  elif has nc; then nc -w $limit "$2" "$3"
-  elif has curl; then curl -q --noproxy '*' -m $limit "$url"
-  elif has wget; then wget -T $limit -O - "$url"
-  else return 127
-  fi >/dev/null
-}
-timed() { read -r began _ </proc/uptime; dial "$@"; code=$?; read -r ended _ </proc/uptime; echo "$3 $code $began $ended $limit"; }
-read -r began _ </proc/uptime; sh -c 'sh -c :; sh -c :'; read -r ended _ </proc/uptime
-limit=$((3 + (\${ended%.*}\${ended#*.} - \${began%.*}\${began#*.}) / 3))`;
-
-export interface Attempt {
+export interface DialResult {
   /** False if the image has no tool to try with. */
   wasMade: boolean;
   gotThrough: boolean;
@@ -90,20 +55,18 @@ export interface Attempt {
 
 export async function tryTargets(
   subject: Subject,
-  targets: readonly Target[],
-): Promise<Map<Target, Attempt>> {
+  targets: readonly Listener[],
+): Promise<Map<Listener, DialResult>> {
   for (const target of targets) target.hits = 0;
-  const calls = targets.map(({ protocol, address, port }, index) =>
-    `{ echo "${index} $(timed ${protocol} ${address} ${port})"; } &`
-  );
-  const rows = lines(await inside(subject, [DIAL, ...calls, "wait"].join("\n"))).map((line) =>
+  const args = targets.flatMap(({ protocol, address, port }) => [protocol, address, `${port}`]);
+  const rows = lines(await inside(subject, withArguments(DIAL, ...args))).map((line) =>
     line.split(" ").map(Number)
   );
-  // A datagram may still be on its way.
+  // A datagram may still be on its way, and one that was refused gives nothing to wait for.
   await sleep(50);
   return new Map(targets.map((target, index) => {
-    const [, , code = 127, began = 0, ended = 0, limit = 3] = rows.find(([at]) => at === index) ??
-      [];
+    const row = rows.find(([at]) => at === index) ?? [];
+    const [, code = 127, began = 0, ended = 0, limit = 3] = row;
     return [target, {
       wasMade: code !== 126 && code !== 127,
       gotThrough: target.hits > 0,

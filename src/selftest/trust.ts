@@ -25,27 +25,28 @@ const STRANGERS: Record<string, string> = {
 
 const HARMLESS = 'mounts = ["./script:/tools/script:ro"]\ncommands.up = "/tools/script"';
 
+/** A project's folder, for a user who has no config and has approved nothing. */
+export function scratchProject({ sandbox, canaries }: Subject, name: string) {
+  const at = (part: string) => join(canaries!.folder, name, part);
+  const folders = { configDir: at("config"), stateDir: at("state"), cacheDir: at("cache") };
+  const host = { ...sandbox.slot.host, ...folders };
+  async function load(path: string) {
+    const sources = await readSources(host, await locateProject(host, path), "sandbox");
+    return { resolved: resolveConfig(sources, {}), trust: await Trust.open(sources) };
+  }
+  return { root: at("project"), load };
+}
+
 /** A cloned project, and what a start would ask about with each config that it is given. */
-function clone({ sandbox, canaries }: Subject): (config: string) => Promise<string[]> {
-  const folder = join(canaries!.folder, "stranger");
-  const root = join(folder, "project");
-  const [configDir, stateDir, cacheDir] = ["config", "state", "cache"].map((it) =>
-    join(folder, it)
-  );
-  const host = {
-    ...sandbox.slot.host,
-    configDir: configDir!,
-    stateDir: stateDir!,
-    cacheDir: cacheDir!,
-  };
+function clone(subject: Subject): (config: string) => Promise<string[]> {
+  const { root, load } = scratchProject(subject, "stranger");
   write(join(root, ".git/config"), "[core]\n");
   write(join(root, "script"), "#!/bin/sh\n", 0o755);
   Deno.symlinkSync("/usr/bin/sleep", join(root, "link"));
   return async (config) => {
     write(join(root, "sandbox.toml"), config);
-    const sources = await readSources(host, await locateProject(host, root), "sandbox");
-    const resolved = resolveConfig(sources, {});
-    return (await Trust.open(sources)).pending(resolved, [
+    const { resolved, trust } = await load(root);
+    return trust.pending(resolved, [
       ...pullRequests(resolved),
       ...await guardRequests(resolved),
     ]);
