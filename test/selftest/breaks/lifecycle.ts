@@ -2,7 +2,7 @@
 
 export default {
   "guard-repair": [
-    [["await this.guards.keep(sandbox);", ""]],
+    [["await this.keep(sandbox);", ""]],
     /stayed writable/,
   ],
   "fails-closed": [[["!health?.isSound", "!health"]], /would run/],

@@ -5,7 +5,7 @@ const unguarding = (ending) => [
   `$&.filter((it) => !it.source.endsWith("${ending}"))`,
 ];
 const SHARING_GIT = [
-  ["...facts.gitBinds ?? [],", ""],
+  ["mounts: binds, slices: [valueOf(GIT_VOLUMES", "slices: [valueOf(GIT_VOLUMES"],
   ["sites.push({ ...place", "void ({ ...place"],
 ];
 const ignoringLinks = ["route(path, targetOf)", "route(path, () => undefined)"];
