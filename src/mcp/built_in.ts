@@ -4,27 +4,20 @@ import type { CallToolResult, Tool } from "@modelcontextprotocol/server";
 import { concat, encode, fromByteString, toByteString } from "../../lib/bytes.ts";
 import { describeError, Failure } from "../../lib/errors.ts";
 import type { Sandbox } from "../sandbox/sandbox.ts";
-import { jobOf } from "../lifecycle/command.ts";
+import { type Command, jobOf } from "../lifecycle/command.ts";
 import { runPiped } from "../inside/jobs.ts";
 import { type Source, textResult } from "./toolbox.ts";
+import { Queue } from "../../lib/time.ts";
 import * as z from "zod";
-import type { Command } from "../lifecycle/command.ts";
+import READ from "./read_file.sh" with { type: "text" };
+import WRITE from "./write_file.sh" with { type: "text" };
 
 const MAX_FILE_BYTES = 16 * 1024 * 1024;
 /** Of a command's output, this much of the start is kept, and as much of the end. */
 const KEPT_BYTES = 100 * 1024;
 
-const READ = `[ -e "$1" ] || { echo "there is no file $1" >&2; exit 1; }
-[ -f "$1" ] || { echo "$1 is not a regular file" >&2; exit 1; }
-head -c ${MAX_FILE_BYTES + 1} <"$1"`;
-
-/** The file is touched only once all of its content has arrived. Its mode and links stay. */
-const WRITE = `draft=$(mktemp); trap 'rm -f "$draft"' EXIT
-cat >"$draft"; [ $(($(wc -c <"$draft"))) = "$2" ]
-mkdir -p -- "$(dirname -- "$1")"; cat "$draft" >"$1"`;
-
 /** The sandbox, for the length of one call. */
-class Inside {
+class Workspace {
   constructor(
     readonly sandbox: Sandbox,
     readonly usual: Omit<Command, "argv">,
@@ -49,7 +42,7 @@ class Inside {
   }
 
   read(path: string): Promise<Uint8Array> {
-    return this.#script(READ, [path]);
+    return this.#script(READ, [path, `${MAX_FILE_BYTES + 1}`]);
   }
 
   async write(path: string, content: Uint8Array): Promise<void> {
@@ -84,16 +77,16 @@ class Inside {
 function define<Shape extends z.ZodRawShape>(
   about: Omit<Tool, "inputSchema">,
   shape: Shape,
-  act: (inside: Inside, args: z.output<z.ZodObject<Shape>>) => Promise<CallToolResult>,
+  act: (workspace: Workspace, args: z.output<z.ZodObject<Shape>>) => Promise<CallToolResult>,
 ) {
   const schema = z.strictObject(shape);
   const { $schema: _, ...inputSchema } = z.toJSONSchema(schema, { io: "input" });
   return {
     tool: { ...about, inputSchema } as Tool,
-    act(inside: Inside, args: unknown): Promise<CallToolResult> {
+    act(workspace: Workspace, args: unknown): Promise<CallToolResult> {
       const { data, error } = schema.safeParse(args);
       if (error) throw new Failure(z.prettifyError(error));
-      return act(inside, data);
+      return act(workspace, data);
     },
   };
 }
@@ -109,7 +102,7 @@ const TOOLS = [
   }, {
     command: argument,
     timeout_seconds: z.number().positive().max(86_400).default(600),
-  }, (inside, { command, timeout_seconds }) => inside.run(command, timeout_seconds)),
+  }, (workspace, { command, timeout_seconds }) => workspace.run(command, timeout_seconds)),
 
   define({
     name: "read_file",
@@ -119,8 +112,8 @@ const TOOLS = [
     path,
     first_line: z.int().min(1).max(MAX_FILE_BYTES).default(1),
     line_count: z.int().min(1).max(MAX_FILE_BYTES).optional(),
-  }, async (inside, { path, first_line, line_count = Infinity }) => {
-    const bytes = await inside.read(path);
+  }, async (workspace, { path, first_line, line_count = Infinity }) => {
+    const bytes = await workspace.read(path);
     if (bytes.includes(0)) throw new Failure(`${path} is not text`);
     const lines = new TextDecoder().decode(bytes).split(/(?<=\n)/);
     return textResult(lines.slice(first_line - 1, first_line - 1 + line_count).join(""));
@@ -132,8 +125,8 @@ const TOOLS = [
       description: "Create or replace a file. Missing folders are made.",
     },
     { path, content: z.string() },
-    async (inside, { path, content }) => {
-      await inside.write(path, encode(content));
+    async (workspace, { path, content }) => {
+      await workspace.write(path, encode(content));
       return textResult(`Wrote ${path}`);
     },
   ),
@@ -146,20 +139,20 @@ const TOOLS = [
     old_text: z.string().min(1),
     new_text: z.string(),
     replace_all: z.boolean().default(false),
-  }, async (inside, { path, old_text, new_text, replace_all }) => {
+  }, async (workspace, { path, old_text, new_text, replace_all }) => {
     // As bytes, so that the rest of a file in another encoding stays as it is.
-    const parts = toByteString(await inside.read(path)).split(toByteString(old_text));
-    const found = parts.length - 1;
-    if (found === 0 || found > 1 && !replace_all) {
-      throw new Failure(`old_text occurs ${found} times in ${path}, so nothing was changed`);
+    const parts = toByteString(await workspace.read(path)).split(toByteString(old_text));
+    const times = parts.length - 1;
+    if (times === 0 || times > 1 && !replace_all) {
+      throw new Failure(`old_text occurs ${times} times in ${path}, so nothing was changed`);
     }
-    await inside.write(path, fromByteString(parts.join(toByteString(new_text))));
+    await workspace.write(path, fromByteString(parts.join(toByteString(new_text))));
     return textResult(`Edited ${path}`);
   }),
 ];
 
 export function builtInTools(sandbox: Sandbox, usual: Omit<Command, "argv">): Source {
-  let lastFileCall: Promise<unknown> = Promise.resolve();
+  const fileCalls = new Queue();
   return {
     name: "workspace",
     tools: TOOLS.map(({ tool }) => tool),
@@ -167,14 +160,14 @@ export function builtInTools(sandbox: Sandbox, usual: Omit<Command, "argv">): So
       const act = async () => {
         try {
           return await TOOLS.find(({ tool }) => tool.name === name)!
-            .act(new Inside(sandbox, usual, signal), args);
+            .act(new Workspace(sandbox, usual, signal), args);
         } catch (error) {
           signal.throwIfAborted();
           return textResult(describeError(error), true);
         }
       };
       // Clients send calls side by side, and of two edits to one file the first would be lost.
-      return name === "run" ? act() : lastFileCall = lastFileCall.then(act, act);
+      return name === "run" ? act() : fileCalls.run(act);
     },
   };
 }

@@ -2,7 +2,6 @@
 
 import { decodeText } from "../../lib/decode.ts";
 import { UsageError } from "../../lib/errors.ts";
-import { run } from "../../lib/process.ts";
 import type { Config } from "../config/model.ts";
 import { ConfigError } from "../config/problems/problem.ts";
 import { validate } from "../config/read/validate.ts";
@@ -10,6 +9,7 @@ import { upperCaseReference } from "../config/schema/variables.ts";
 import type { Host } from "../host/user.ts";
 import { standIn, type Variables } from "../sandbox/variables.ts";
 import type { Sandbox } from "../sandbox/sandbox.ts";
+import { inside } from "../inside/runner.ts";
 
 export const IMAGE_FILE = "/etc/outrig/container.toml";
 
@@ -33,8 +33,8 @@ export function parseOverride(text: string): Override {
 /** Those that the config does not replace. */
 export async function imageServers(sandbox: Sandbox, config: Config): Promise<Servers> {
   if (config.image.kind === "host") return {};
-  const argv = sandbox.execArgv(["/bin/sh", "-c", '[ ! -e "$0" ] || cat "$0"', IMAGE_FILE]);
-  const { bytes } = await run(argv, { maxBytes: 1024 * 1024, timeoutMs: 60_000 });
+  const script = '[ ! -e "$1" ] || cat "$1"';
+  const { bytes } = await inside(sandbox).run(script, [IMAGE_FILE], { timeoutMs: 60_000 });
   const source = { file: `${IMAGE_FILE} in the image`, text: decodeText(bytes) };
   const { settings, problems } = await validate(source, "outrig-image");
   if (problems.length) throw new ConfigError(problems);
