@@ -13,13 +13,11 @@ import {
 } from "../../../lib/sockets.ts";
 import { waitFor } from "../../../lib/time.ts";
 import { originalDestination } from "../rules/divert.ts";
+import { FIRST_BROKER_PORT, GH_SOCKET, GIT_PORT } from "../../config/tables/addresses.ts";
 import {
   type Client,
   DNS_PORT,
-  FIRST_BROKER_PORT,
   FIRST_RELAY_PORT,
-  GH_SOCKET,
-  GIT_PORT,
   MAX_CONNECTIONS,
   MAX_DNS_BYTES,
   type Opening,

@@ -1,7 +1,7 @@
 /** Where one connection leads, and whether it may: by the rules, or by asking whoever watches. */
 
 import { parseRange, type Range } from "../../../lib/address.ts";
-import { HOST_NAMES } from "../rules/ruleset.ts";
+import { HOST_NAMES } from "../../config/tables/addresses.ts";
 import type { Attempt, Policy, Verdict } from "./policy.ts";
 import type { Questions } from "./questions.ts";
 import type { Resolver } from "./resolver.ts";

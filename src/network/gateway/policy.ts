@@ -2,7 +2,7 @@
 
 import { covers, parseRange, type Range } from "../../../lib/address.ts";
 import { type LanRule, parseLanRule } from "../../config/schema/network_rules.ts";
-import { HOST_NAMES } from "../rules/ruleset.ts";
+import { HOST_NAMES } from "../../config/tables/addresses.ts";
 import { HOST_ADDRESS, type Rules } from "./protocol.ts";
 import { RuleIndex, type RuleTest } from "./rule_index.ts";
 

@@ -2,7 +2,7 @@
 
 import { parseRange, parseRanges, type Range } from "../../../lib/address.ts";
 import { CODES, decodeQuery, encodeReply } from "../../../lib/dns.ts";
-import { HOST_NAMES } from "../rules/ruleset.ts";
+import { HOST_NAMES } from "../../config/tables/addresses.ts";
 import { Placeholders } from "./placeholders.ts";
 import type { Policy, Verdict } from "./policy.ts";
 import { HOST_ADDRESS } from "./protocol.ts";

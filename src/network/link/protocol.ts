@@ -9,7 +9,6 @@ export const LINK_VERSION = 1;
 export const FIRST_RELAY_PORT = 15200;
 export const RELAY_PORTS = 64;
 export const DNS_PORT = 15053;
-export const FIRST_BROKER_PORT = 15100;
 
 /** Git inside sends its requests here, as to a proxy. */
 export const GIT_PORT = 15099;

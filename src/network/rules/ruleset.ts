@@ -12,8 +12,6 @@ import type { HostNetworks } from "../../host/networks.ts";
 import { TABLE } from "./firewall.ts";
 import { DIVERT_CHAINS, divertMaps } from "./divert.ts";
 
-export const HOST_NAMES = ["host.docker.internal", "host.containers.internal"];
-
 export interface FirewallPolicy {
   lanAccess: string[];
   deny: PolicyRule[];
