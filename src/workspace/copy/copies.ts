@@ -1,4 +1,4 @@
-/** A sandbox's filtered copies, open for work: each with its keeper, its agreement and its rules. */
+/** A sandbox's filtered copies, open for work: each with its container, its agreement and its rules. */
 
 import { Failure } from "../../../lib/errors.ts";
 import { isWithin } from "../../../lib/files.ts";
@@ -16,8 +16,8 @@ import { Mirror } from "./mirror.ts";
 import { NONE_OPEN, openBy, type OpenFiles, openOnHost } from "./open_files.ts";
 import { RemoteEnd } from "./remote.ts";
 import { Tree } from "./tree.ts";
-import type { Policy } from "./verdict.ts";
-import { findGuards } from "../covers/guards.ts";
+import type { CrossingPolicy } from "./verdict.ts";
+import { currentGuards } from "../covers/guards.ts";
 import { type MirrorRecord, MIRRORS } from "./slices.ts";
 import type { Sandbox } from "../../sandbox/sandbox.ts";
 import type { Flush, Flushed } from "./flushed.ts";
@@ -32,14 +32,14 @@ const REMOVE_LISTED = 'xargs -0 rm -f -- <"$0"';
 interface Copy {
   spec: MirrorRecord;
   mirror: Mirror;
-  policy: Policy;
+  policy: CrossingPolicy;
 }
 
 export class Copies implements AsyncDisposable {
   readonly #stack = new AsyncDisposableStack();
   readonly #copies: Copy[] = [];
   /** What the guards were worked out from. */
-  #guardsBasis?: Stamps;
+  #guardInputs?: Stamps;
 
   /** `onChange` is given while the sandbox runs. Without it, nothing is watched. */
   private constructor(readonly sandbox: Sandbox, readonly onChange?: () => void) {}
@@ -63,8 +63,9 @@ export class Copies implements AsyncDisposable {
   async #add(spec: MirrorRecord): Promise<void> {
     const { sandbox: { slot }, onChange } = this;
     const agreement = new Agreement(slot.path(`${spec.volume}.jsonl`));
-    const keeper = await copyServerArgv(this.sandbox, spec);
-    const copy = this.#stack.use(new RemoteEnd(keeper, spec, onChange));
+    const copy = this.#stack.use(
+      new RemoteEnd(await copyServerArgv(this.sandbox, spec), spec, onChange),
+    );
     // A draft must lie beside its file, to get that folder's group, so a kill would leave it there.
     const drafts = slot.path(`${spec.volume}.drafts`);
     const noteDrafts = (paths: string[]) =>
@@ -74,7 +75,7 @@ export class Copies implements AsyncDisposable {
     const host = this.#stack.use(new FolderEnd(tree, noteDrafts));
     const toolchains = this.sandbox.read(TOOLCHAIN_FOLDERS).flatMap(({ paths }) => paths);
     const shown = [...toolchains, ...spec.source === spec.target ? [spec.source] : []];
-    const policy: Policy = {
+    const policy: CrossingPolicy = {
       isOneWay: () => true,
       isHarmlessLink: (path, target) => isHarmlessLink(path, target, shown),
     };
@@ -89,18 +90,17 @@ export class Copies implements AsyncDisposable {
   async #followGuards(): Promise<void> {
     // Nothing may be written to a folder that has taken the project's place.
     if (!await this.sandbox.hasProject()) throw new Failure("the project is no longer at its path");
-    if (this.#guardsBasis && isAsSeen(this.#guardsBasis)) return;
+    if (this.#guardInputs && isAsSeen(this.#guardInputs)) return;
     const { slot } = this.sandbox;
     const recorded = { [slot.path("record.json")]: stampOf(slot.path("record.json")) };
-    const { project, configFiles: files, askedBinds } = (slot.load() ?? this.sandbox).record;
-    const { paths, seen } = await findGuards({ project, files }, askedBinds, slot.host.home);
+    const { paths, seen } = await currentGuards(slot.load() ?? this.sandbox);
     for (const { spec: { source, readonly }, policy } of this.#copies) {
       const guarded = paths.filter((it) => isWithin(it, source)).map((it) => relative(source, it));
       policy.isOneWay = readonly || paths.some((path) => isWithin(source, path))
         ? () => true
         : neverFlowsBack(guarded);
     }
-    this.#guardsBasis = { ...recorded, ...seen };
+    this.#guardInputs = { ...recorded, ...seen };
   }
 
   async #forEach<T>(work: (mirror: Mirror, source: string) => Promise<T>): Promise<T[]> {
@@ -126,15 +126,15 @@ export class Copies implements AsyncDisposable {
 
   async flush({ resolve }: Flush): Promise<Flushed> {
     const all = await this.#forEach(async (mirror, source) => {
-      const placed = (it: Conflict) => ({ ...it, path: join(source, it.path) });
-      let found = await mirror.flush();
+      const onHost = (it: Conflict) => ({ ...it, path: join(source, it.path) });
+      let unsynced = await mirror.flush();
       const asked = new Set(resolve?.paths);
-      const chosen = found.conflicts.filter((it) => asked.has(placed(it).path));
+      const chosen = unsynced.conflicts.filter((it) => asked.has(onHost(it).path));
       if (chosen.length) {
         await mirror.choose(chosen.map(({ path }) => path), resolve!.winner);
-        found = await mirror.flush();
+        unsynced = await mirror.flush();
       }
-      return { conflicts: found.conflicts.map(placed), apart: found.apart.map(placed) };
+      return { conflicts: unsynced.conflicts.map(onHost), apart: unsynced.apart.map(onHost) };
     });
     return { conflicts: all.flatMap((it) => it.conflicts), apart: all.flatMap((it) => it.apart) };
   }

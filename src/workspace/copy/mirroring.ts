@@ -57,7 +57,7 @@ export class Mirroring {
   /** Gives the time until the next is due, if no change comes first. */
   async #pass(isCheckingOut: () => Promise<boolean>): Promise<number | undefined> {
     if (await this.#use((copies) => copies.look())) {
-      // Half of a switch of branch is of no use, and git's keeper carries a whole one under a lock.
+      // Half of a switch of branch is of no use, and the git sync carries a whole one under a lock.
       if (await isCheckingOut()) return CHECKOUT_POLL_MS;
       if (await this.#use((copies) => copies.carry())) return 0;
     }

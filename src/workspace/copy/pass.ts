@@ -31,13 +31,13 @@ import {
   BOTH_CHANGED,
   type Case,
   crossable,
+  type CrossingPolicy,
   hasChanged,
   hasNewMode,
   held,
   type Hold,
   modeFor,
   type PathVerdict,
-  type Policy,
   verdictAfterComparing,
   verdictOn,
   WHERE,
@@ -50,7 +50,7 @@ const OPEN_FILES_MS = 500;
 export interface MirrorSetup {
   ends: Record<Side, End>;
   openFiles(side: Side): Promise<OpenFiles>;
-  policy: Policy;
+  policy: CrossingPolicy;
   /** Makes these new files in the copy, and says whether it has made all. */
   sendInBulk?(paths: string[]): Promise<boolean>;
 }

@@ -1,12 +1,11 @@
 /** Which mounts become filtered copies. No I/O here. */
 
 import type { Link } from "../../sandbox/plan_part.ts";
-import type { Config } from "../../config/model.ts";
+import type { Config, Mount } from "../../config/model.ts";
 import { askedMounts, type Unshared } from "../../sandbox/asked_mounts.ts";
 import { isWithin } from "../../../lib/files.ts";
 import { basename, dirname, join, relative } from "node:path";
 import type { MirrorRecord } from "./slices.ts";
-import type { Mount } from "../../config/model.ts";
 
 export interface PlannedMirror extends MirrorRecord {
   /** For a lone file: the link at its place, to where it is in the copy. */

@@ -47,7 +47,7 @@ export interface Case {
   now: Pair;
 }
 
-export interface Policy {
+export interface CrossingPolicy {
   isOneWay(path: string, isLink: boolean): boolean;
   isHarmlessLink(path: string, target: string): boolean;
 }
@@ -93,7 +93,7 @@ function opaqueVerdict({ path, now }: Case): Hold | undefined {
 }
 
 /** Each attribute comes from the side that has changed it. */
-function folderVerdict({ path, agreed, now }: Case, policy: Policy): PathVerdict {
+function folderVerdict({ path, agreed, now }: Case, policy: CrossingPolicy): PathVerdict {
   const [host, copy] = [folderFacts(now.host!), folderFacts(now.copy!)];
   const isNew = (side: Side, key: "mode" | "mtime") =>
     !isFolder(agreed[side]) || folderFacts(agreed[side]!)[key] !== folderFacts(now[side]!)[key];
@@ -110,7 +110,7 @@ function oneWayVerdict({ path, now }: Case): PathVerdict {
   return isFile(now.host) && isFile(now.copy) ? COMPARED : PROTECTED;
 }
 
-function outwardVerdict({ path, agreed, now }: Case, policy: Policy): Hold | undefined {
+function outwardVerdict({ path, agreed, now }: Case, policy: CrossingPolicy): Hold | undefined {
   if (now.copy && now.host === EXCLUDED) return held("rule", "excluded on this machine");
   const { target } = linkFacts(now.copy ?? "");
   if (isLink(now.copy) && !policy.isHarmlessLink(path, target)) {
@@ -123,7 +123,7 @@ function outwardVerdict({ path, agreed, now }: Case, policy: Policy): Hold | und
   }
 }
 
-export function verdictOn(it: Case, policy: Policy): PathVerdict {
+export function verdictOn(it: Case, policy: CrossingPolicy): PathVerdict {
   const { path, now } = it;
   const opaque = opaqueVerdict(it);
   if (opaque) return opaque;
@@ -156,7 +156,11 @@ function longerOf(it: Case): Side | undefined {
 }
 
 /** For two files. `startsAlike` tells whether the shorter is the start of the longer. */
-export function verdictAfterComparing(it: Case, policy: Policy, startsAlike: boolean): PathVerdict {
+export function verdictAfterComparing(
+  it: Case,
+  policy: CrossingPolicy,
+  startsAlike: boolean,
+): PathVerdict {
   const { path, agreed, now } = it;
   const changed = SIDES.filter((side) => hasChanged(it, side));
   let from = changed[1] ? startsAlike ? longerOf(it) : undefined : changed[0];

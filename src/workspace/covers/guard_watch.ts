@@ -5,7 +5,7 @@ import { Queue } from "../../../lib/time.ts";
 import { markOf } from "../../config/project/folder_mark.ts";
 import type { Bind } from "../../engine/container.ts";
 import { lapsedGuards, restoreGuards } from "./repair.ts";
-import { findGuards } from "./guards.ts";
+import { currentGuards } from "./guards.ts";
 import type { Sandbox } from "../../sandbox/sandbox.ts";
 import { PROJECT_LEFT } from "../../sandbox/supervisor_client.ts";
 import { isAsSeen } from "../../../lib/stamps.ts";
@@ -22,10 +22,6 @@ function canWatch(path: string): boolean {
     !!ifReadable(() => (Deno.openSync(path).close(), true));
 }
 
-function mountedFolders({ record }: Sandbox): string[] {
-  return record.askedBinds.map(({ source }) => source);
-}
-
 function identities(guards: readonly Bind[]): string {
   return JSON.stringify(guards.map(({ source }) => {
     const found = ifReadable(() => lstat(source));
@@ -36,7 +32,7 @@ function identities(guards: readonly Bind[]): string {
 export class GuardWatch implements Duty {
   #watcher?: Deno.FsWatcher;
   /** The guards that the config and the repositories asked for at the last look. */
-  #found: Bind[] = [];
+  #wanted: Bind[] = [];
   readonly #queue = new Queue();
   #guardsNeedLook = true;
   /** The guards that the record had at the last look. */
@@ -45,17 +41,19 @@ export class GuardWatch implements Duty {
   readonly #guardedFolders = new Map<string, string | undefined>();
 
   /** The host's files that the guards were last seen to cover. */
-  #covered?: { recorded: string; found: string };
+  #covered?: { recorded: string; wanted: string };
 
   constructor(readonly supervision: Supervision) {}
 
   watch(): Promise<void>[] {
     return [this.supervision.keepChecking(async (sandbox) => {
-      await this.checkPlace(sandbox);
+      await this.#checkUnmoved(sandbox);
       await this.keep(sandbox);
       for (const until = performance.now() + TICK_MS; performance.now() < until;) {
-        if (await this.supervision.pause(this.pauseMs(sandbox)) || !this.isSettled(sandbox)) return;
-        await this.checkPlace(sandbox);
+        if (await this.supervision.pause(this.#pauseMs(sandbox)) || !this.#isSettled(sandbox)) {
+          return;
+        }
+        await this.#checkUnmoved(sandbox);
       }
     })];
   }
@@ -65,7 +63,7 @@ export class GuardWatch implements Duty {
     // Git's hooks or config may have changed since the guards were worked out from them.
     if (!sandbox || !isAsSeen(sandbox.read(GUARDS).seen)) return { isSound: false };
     // Another kernel's mount table costs a container, so there our own last look is taken.
-    if (!sandbox.record.running!.access.isLocal) return { isSound: this.isSettled(sandbox) };
+    if (!sandbox.record.running!.access.isLocal) return { isSound: this.#isSettled(sandbox) };
     const mountinfo = await sandbox.sidecar("main").mountinfo();
     return {
       isSound: mountinfo !== "" && !lapsedGuards(sandbox.read(GUARDS).mounts, mountinfo).length,
@@ -73,16 +71,16 @@ export class GuardWatch implements Duty {
   }
 
   /** Whether no guarded file has been replaced since each guard was last seen in place. */
-  isSettled(sandbox: Sandbox): boolean {
+  #isSettled(sandbox: Sandbox): boolean {
     const isSettled = identities(sandbox.read(GUARDS).mounts) === this.#covered?.recorded &&
-      identities(this.#found) === this.#covered.found;
+      identities(this.#wanted) === this.#covered.wanted;
     if (!isSettled) this.#hear();
     return isSettled;
   }
 
   /** How long until `isSettled` should be asked again. The watcher only makes us quicker than that. */
-  pauseMs(sandbox: Sandbox): number {
-    const isMissing = [...sandbox.read(GUARDS).mounts, ...this.#found]
+  #pauseMs(sandbox: Sandbox): number {
+    const isMissing = [...sandbox.read(GUARDS).mounts, ...this.#wanted]
       .some(({ source }) => !ifReadable(() => lstat(source)));
     return isMissing ? PAUSE_MS.missing : PAUSE_MS.usual;
   }
@@ -107,10 +105,10 @@ export class GuardWatch implements Duty {
   }
 
   /** Guards are kept by their paths on the host, so none can be kept in a folder that has moved. */
-  async checkPlace(sandbox: Sandbox): Promise<void> {
+  async #checkUnmoved(sandbox: Sandbox): Promise<void> {
     if (!await sandbox.hasProject()) throw new Error(PROJECT_LEFT);
     const guardedPaths = sandbox.read(GUARDS).paths;
-    for (const source of mountedFolders(sandbox)) {
+    for (const { source } of sandbox.record.askedBinds) {
       const isGuarded = guardedPaths.some((it) => it !== source && isWithin(it, source));
       if (!isGuarded) continue;
       const mark = markOf(source)?.folder;
@@ -128,30 +126,25 @@ export class GuardWatch implements Duty {
   }
 
   async #keep(sandbox: Sandbox): Promise<void> {
-    const { project, configFiles, askedBinds } = sandbox.record;
     const known = sandbox.read(GUARDS).mounts;
     const recorded = JSON.stringify(known);
     if (!this.#guardsNeedLook && recorded === this.#recorded) return;
     [this.#guardsNeedLook, this.#recorded] = [false, recorded];
     const before = identities(known);
-    if (!askedBinds.length) {
-      return void (this.#covered = { recorded: before, found: identities([]) });
+    if (!sandbox.record.askedBinds.length) {
+      return void (this.#covered = { recorded: before, wanted: identities([]) });
     }
     // The known guards come first: while one is down, every millisecond is the agent's.
     const restored = await restoreGuards(sandbox.sidecar("main"), known);
-    const { guards, places: repositories } = await findGuards(
-      { project, files: configFiles },
-      askedBinds,
-      sandbox.slot.host.home,
-    );
+    const { guards, repositories } = await currentGuards(sandbox);
     const fixed = [...known, ...guards].filter(({ readonly }) => readonly);
     this.#watch([
       ...fixed.map(({ source }) => source),
       ...repositories.map(({ common }) => `${common}/config`),
     ]);
-    const found = identities(guards);
+    const wanted = identities(guards);
     restored.push(...await restoreGuards(sandbox.sidecar("main"), guards));
-    [this.#found, this.#covered] = [guards, { recorded: before, found }];
+    [this.#wanted, this.#covered] = [guards, { recorded: before, wanted }];
     for (const path of restored) this.supervision.log(`guarded ${path} again`);
   }
 }

@@ -15,6 +15,7 @@ import { gitLeads } from "../paths/git_programs.ts";
 import { follow, pathsOf, type RunKind } from "../paths/host_runs.ts";
 import { repositoriesOver } from "../../git/layout.ts";
 import { gitFolderNotices, programNotices } from "./notices.ts";
+import type { Sandbox } from "../../sandbox/sandbox.ts";
 
 export interface Guarded {
   /** The mounts that were asked for, less the copies. */
@@ -27,7 +28,7 @@ export interface Guarded {
   /** When one of these changes, there may be more to guard. */
   seen: Stamps;
   /** The repositories that the sandbox has its own in place of. */
-  places: MountedRepository[];
+  repositories: MountedRepository[];
   notices: string[];
 }
 
@@ -63,11 +64,11 @@ export async function findGuards(
   const began = Date.now();
   const writable = asked.filter(({ readonly, source }) => !readonly && lstat(source)?.isDirectory);
   const sources = writable.map(({ source }) => source);
-  const places = findMountedRepositories(asked);
-  const points = places.flatMap(({ points }) => points);
+  const repositories = findMountedRepositories(asked);
+  const points = repositories.flatMap(({ points }) => points);
   const isExposed = (path: string) =>
     asked.some((it) => !it.readonly && isWithin(path, it.source)) &&
-    !places.some(({ gitDir }) => path !== gitDir && isWithin(path, gitDir));
+    !repositories.some(({ gitDir }) => path !== gitDir && isWithin(path, gitDir));
 
   const { leads, watchedPaths, notices: configNotices } = await gitLeads(
     sources.flatMap(repositoriesOver),
@@ -78,7 +79,7 @@ export async function findGuards(
   // Our own executable too, should it lie in the project: we start it again for the supervisor.
   const files = [
     // Where no folder of the sandbox's own lies over one, it is read-only.
-    ...places.map(({ common }) => common),
+    ...repositories.map(({ common }) => common),
     ...[...ours, ...config.files, ...selfFootprint().paths].map(realPath),
   ].filter(lstat);
   const link = [...files, ...pathsOf(runs.filter(({ kind }) => kind !== "program"))].find((path) =>
@@ -112,7 +113,7 @@ export async function findGuards(
     isPresent(path)
   );
   const notices = [
-    ...gitFolderNotices(asked, places),
+    ...gitFolderNotices(asked, repositories),
     ...configNotices,
     ...programNotices(config.project, open("include"), scripts, open("program").filter(linkTarget)),
   ];
@@ -122,10 +123,16 @@ export async function findGuards(
     paths,
     folders: hooks.filter((path) => !isPresent(path) && mounted.some((it) => it.source === path)),
     seen: stampsOf(
-      [...watchedPaths, ...places.map(({ gitDir }) => join(gitDir, "modules"))],
+      [...watchedPaths, ...repositories.map(({ gitDir }) => join(gitDir, "modules"))],
       began,
     ),
-    places,
+    repositories,
     notices: [...new Set(notices)],
   };
+}
+
+/** What a sandbox's recorded mounts and config files need, on the host as it is now. */
+export function currentGuards({ record, slot }: Sandbox): Promise<Guarded> {
+  const { project, configFiles: files, askedBinds } = record;
+  return findGuards({ project, files }, askedBinds, slot.host.home);
 }

@@ -12,11 +12,11 @@ import { askedBinds } from "../../sandbox/asked_mounts.ts";
  * replaces the path, and only guards are put back.
  */
 function isCovered(path: string, bind: AskedBind, all: readonly AskedBind[]): boolean {
-  const place = join(bind.target, relative(bind.source, path));
+  const inSandbox = join(bind.target, relative(bind.source, path));
   return !bind.copy && isWithin(path, bind.source) &&
     all.some(({ target }) =>
       target !== bind.target && isWithin(target, bind.target) &&
-      (isWithin(place, target) || isWithin(target, place))
+      (isWithin(inSandbox, target) || isWithin(target, inSandbox))
     );
 }
 
@@ -33,9 +33,9 @@ export async function lostGuards({ config, baseline, sources }: Comparison): Pro
     )
   );
   // A linked worktree brings its repository along. For one outside the project, that was approved.
-  const brought = now.places.map(({ common }) => common).filter((path) =>
+  const brought = now.repositories.map(({ common }) => common).filter((path) =>
     !asked.some(({ source }) => isWithin(path, source)) &&
-    !usual.places.some(({ common }) => isWithin(path, common))
+    !usual.repositories.some(({ common }) => isWithin(path, common))
   );
   const isFromOutside = asked.some(({ source }) =>
     !isWithin(source, config.project) && lstat(join(source, ".git"))?.isFile

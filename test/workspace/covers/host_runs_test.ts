@@ -18,7 +18,7 @@ async function guarded(source) {
   const found = await findGuards({ project: source, files: [] }, binds, "/nonexistent");
   const named = (paths) => paths.map((path) => relative(source, path));
   return {
-    points: found.places.flatMap(({ points }) => points),
+    points: found.repositories.flatMap(({ points }) => points),
     readOnly: named(found.guards.filter((it) => it.readonly).map((it) => it.source)),
     made: named(found.folders),
     notices: found.notices.join("\n"),
