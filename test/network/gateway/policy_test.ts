@@ -1,12 +1,12 @@
 import assert from "node:assert/strict";
 import * as fc from "fast-check";
-import { covers, parseRange, parseRanges } from "../../lib/address.ts";
-import { parsePolicyRule } from "../../src/config/schema/network_rules.ts";
-import { Policy } from "../../src/network/gateway/policy.ts";
-import { RuleIndex } from "../../src/network/gateway/rule_index.ts";
-import { Proxies } from "../../src/network/gateway/proxy.ts";
-import { closedRanges } from "../../src/network/rules/ruleset.ts";
-import { forAll } from "../support.ts";
+import { covers, parseRange, parseRanges } from "../../../lib/address.ts";
+import { parsePolicyRule } from "../../../src/config/schema/network_rules.ts";
+import { Policy } from "../../../src/network/gateway/policy.ts";
+import { RuleIndex } from "../../../src/network/gateway/rule_index.ts";
+import { Proxies } from "../../../src/network/gateway/proxy.ts";
+import { closedRanges } from "../../../src/network/rules/ruleset.ts";
+import { forAll } from "../../support.ts";
 
 const labelled = (texts, name) =>
   texts.map((text, at) => ({ ...parsePolicyRule(text), label: `${name}[${at}]` }));

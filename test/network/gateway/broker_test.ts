@@ -1,12 +1,12 @@
 import assert from "node:assert/strict";
 import * as fc from "fast-check";
-import { concat, fromByteString, toByteString } from "../../lib/bytes.ts";
-import { encodeMessage } from "../../lib/messages.ts";
-import { join, pipeStream, send, serve } from "../../lib/sockets.ts";
-import { Gateway } from "../../src/network/gateway/gateway.ts";
-import { redactedFrames } from "../../src/network/gateway/redaction.ts";
-import { BEGINNING, parseRecords, readSince } from "../../src/network/gateway/traffic.ts";
-import { eventually, forAll, scratchFolder } from "../support.ts";
+import { concat, fromByteString, toByteString } from "../../../lib/bytes.ts";
+import { encodeMessage } from "../../../lib/messages.ts";
+import { join, pipeStream, send, serve } from "../../../lib/sockets.ts";
+import { Gateway } from "../../../src/network/gateway/gateway.ts";
+import { redactedFrames } from "../../../src/network/gateway/redaction.ts";
+import { BEGINNING, parseRecords, readSince } from "../../../src/network/gateway/traffic.ts";
+import { eventually, forAll, scratchFolder } from "../../support.ts";
 
 const KEY = "made-up-key";
 const AUTHORISED = { authorization: "Bearer stand-in" };

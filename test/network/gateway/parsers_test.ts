@@ -1,12 +1,12 @@
 import assert from "node:assert/strict";
 import * as fc from "fast-check";
-import { fromByteString, toByteString } from "../../lib/bytes.ts";
-import { list } from "../../lib/files.ts";
-import { redacting } from "../../src/network/gateway/redaction.ts";
-import { ConnLog } from "../../src/network/gateway/conn_log.ts";
-import { sniff } from "../../src/network/gateway/sniff.ts";
-import { BEGINNING, parseRecords, readSince } from "../../src/network/gateway/traffic.ts";
-import { forAll, scratchFolder } from "../support.ts";
+import { fromByteString, toByteString } from "../../../lib/bytes.ts";
+import { list } from "../../../lib/files.ts";
+import { redacting } from "../../../src/network/gateway/redaction.ts";
+import { ConnLog } from "../../../src/network/gateway/conn_log.ts";
+import { sniff } from "../../../src/network/gateway/sniff.ts";
+import { BEGINNING, parseRecords, readSince } from "../../../src/network/gateway/traffic.ts";
+import { forAll, scratchFolder } from "../../support.ts";
 
 const sized = (
   width,

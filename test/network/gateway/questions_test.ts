@@ -1,13 +1,13 @@
 import assert from "node:assert/strict";
-import { covers, parseRange } from "../../lib/address.ts";
-import { Channel } from "../../lib/messages.ts";
-import { pipeStream } from "../../lib/sockets.ts";
-import { describeQuestion } from "../../src/cli/network/watch.ts";
-import { parsePolicyRule } from "../../src/config/schema/network_rules.ts";
-import { Admission } from "../../src/network/gateway/admission.ts";
-import { Policy } from "../../src/network/gateway/policy.ts";
-import { MAX_HELD, MAX_QUESTIONS, Questions } from "../../src/network/gateway/questions.ts";
-import { closedRanges } from "../../src/network/rules/ruleset.ts";
+import { covers, parseRange } from "../../../lib/address.ts";
+import { Channel } from "../../../lib/messages.ts";
+import { pipeStream } from "../../../lib/sockets.ts";
+import { describeQuestion } from "../../../src/cli/network/watch.ts";
+import { parsePolicyRule } from "../../../src/config/schema/network_rules.ts";
+import { Admission } from "../../../src/network/gateway/admission.ts";
+import { Policy } from "../../../src/network/gateway/policy.ts";
+import { MAX_HELD, MAX_QUESTIONS, Questions } from "../../../src/network/gateway/questions.ts";
+import { closedRanges } from "../../../src/network/rules/ruleset.ts";
 
 function watcher(questions) {
   const [up, down] = [new TransformStream(), new TransformStream()];

@@ -1,13 +1,13 @@
 import assert from "node:assert/strict";
 import * as fc from "fast-check";
-import { concat } from "../../lib/bytes.ts";
-import { Channel, encodeMessage, readMessage } from "../../lib/messages.ts";
-import { pipeStream, readExactly, send } from "../../lib/sockets.ts";
-import { within } from "../../lib/time.ts";
-import { serveOver } from "../../src/network/link/http2.ts";
-import { checkOpening } from "../../src/network/link/opening.ts";
-import { companionEnd, gatewayEnd } from "../../src/network/link/transport.ts";
-import { forAll } from "../support.ts";
+import { concat } from "../../../lib/bytes.ts";
+import { Channel, encodeMessage, readMessage } from "../../../lib/messages.ts";
+import { pipeStream, readExactly, send } from "../../../lib/sockets.ts";
+import { within } from "../../../lib/time.ts";
+import { serveOver } from "../../../src/network/link/http2.ts";
+import { checkOpening } from "../../../src/network/link/opening.ts";
+import { companionEnd, gatewayEnd } from "../../../src/network/link/transport.ts";
+import { forAll } from "../../support.ts";
 
 /** A stream that gives `bytes` in pieces of the given sizes, and takes whatever it is sent. */
 function cut(bytes, sizes = [1024]) {
