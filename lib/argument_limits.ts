@@ -4,7 +4,7 @@ import { encode } from "./bytes.ts";
 import { Failure } from "./errors.ts";
 
 /** For one argument or one `NAME=value`. The kernel's is 128 KiB; we add a few bytes of our own. */
-export const MAX_WORD_BYTES = 128 * 1024 - 64;
+const MAX_WORD_BYTES = 128 * 1024 - 64;
 
 export const WORD_LIMIT = "the system's limit of 128 KiB";
 

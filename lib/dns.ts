@@ -28,7 +28,7 @@ export interface Reply {
 
 export const CODES = { ok: 0, failure: 2, noSuchName: 3 };
 
-/** Nothing for a packet that is no query. */
+/** Nothing for a packet that is malformed, or no query. */
 export function decodeQuery(bytes: Uint8Array): Query | undefined {
   try {
     const { id, type, questions: [question], additionals } = library.decode(Buffer.from(bytes));
@@ -45,7 +45,7 @@ export function encodeQuery(id: number, question: Question): Uint8Array {
   return library.encode({ id, type: "query", flags, questions: [question], additionals });
 }
 
-/** Nothing for a packet that is not the reply to that query. */
+/** Nothing for a packet that is malformed, or not the reply to that query. */
 export function decodeReply(bytes: Uint8Array, id: number, asked: Question): Reply | undefined {
   try {
     const packet = library.decode(Buffer.from(bytes));

@@ -20,6 +20,7 @@ export function toDuplex(stream: Stream, head?: Uint8Array): Duplex {
     destroy: (error, done) => (closeQuietly(stream), done(error)),
   });
   if (head) duplex.push(Buffer.from(head));
+  // An error with no listener would end the process. Whoever reads or writes is told too.
   return duplex.on("error", () => {});
 }
 

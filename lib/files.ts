@@ -42,6 +42,12 @@ export function makePrivateFolder(path: string): void {
   Deno.mkdirSync(path, { recursive: true, mode: 0o700 });
 }
 
+/** A new private folder, which is removed when the result is disposed. */
+export function temporaryFolder(prefix: string): { path: string } & Disposable {
+  const path = Deno.makeTempDirSync({ prefix });
+  return { path, [Symbol.dispose]: () => remove(path) };
+}
+
 /** Whether `path` is `folder` or lies under it. Both must be absolute and normalised. */
 export function isWithin(path: string, folder: string): boolean {
   return path === folder || path.startsWith(folder === "/" ? "/" : `${folder}/`);
@@ -94,7 +100,7 @@ export function linkTarget(path: string): string | undefined {
   return ifReadable(() => Deno.lstatSync(path).isSymlink ? Deno.readLinkSync(path) : undefined);
 }
 
-export interface Route {
+interface Route {
   /** Every path that is looked at on the way, in order. */
   steps: string[];
   links: string[];

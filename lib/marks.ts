@@ -3,6 +3,7 @@
 import { concat, fromByteString, toByteString } from "./bytes.ts";
 import { randomHex } from "./hash.ts";
 import { within } from "./time.ts";
+import { harmless } from "./errors.ts";
 
 /** No UTF-8 text has this byte, so text is never held back as the possible start of a mark. */
 const LEAD = 0xf9;
@@ -72,6 +73,6 @@ export class MarkedStream {
 
   /** Whoever waits in `until` sees the stream end. */
   close(): void {
-    this.#reader.cancel().catch(() => {});
+    this.#reader.cancel().catch(harmless("a stream that has failed has ended too"));
   }
 }

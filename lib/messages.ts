@@ -1,7 +1,7 @@
 /** The one format in which our processes talk: two lengths, then JSON, then bytes. */
 
 import { concat, encode } from "./bytes.ts";
-import { Failure } from "./errors.ts";
+import { Failure, harmless } from "./errors.ts";
 import { closeQuietly, readExactly, send, type Stream } from "./sockets.ts";
 import { Queue } from "./time.ts";
 
@@ -94,7 +94,7 @@ export class Channel implements Disposable {
           remedy: (error as Failure).remedy,
         };
       }
-      await this.send(reply).catch(() => {});
+      await this.send(reply).catch(harmless("the next read sees that the peer has gone"));
     }
   }
 

@@ -2,8 +2,8 @@
 
 import { checkVariableSizes, tooLongToStart } from "./argument_limits.ts";
 import { concat, encode } from "./bytes.ts";
-import { describeError, Failure } from "./errors.ts";
-import { stat } from "./files.ts";
+import { describeError, Failure, harmless } from "./errors.ts";
+import { ifReadable } from "./files.ts";
 import { debug, isQuiet, writeAll } from "./report.ts";
 import { commandLine } from "./text.ts";
 import { waitingFor } from "./waiting.ts";
@@ -59,12 +59,8 @@ export function which(name: string): string | undefined {
   const folders = [...(Deno.env.get("PATH") ?? "").split(":"), "/usr/sbin", "/sbin"];
   return folders.filter((folder) => folder.startsWith("/")).map((folder) => `${folder}/${name}`)
     .find((path) => {
-      try {
-        const found = stat(path);
-        return found?.isFile && ((found.mode ?? 0) & 0o111) !== 0;
-      } catch {
-        return false;
-      }
+      const info = ifReadable(() => Deno.statSync(path));
+      return info?.isFile && ((info.mode ?? 0) & 0o111) !== 0;
     });
 }
 
@@ -143,12 +139,9 @@ export function streamed(
 ): ReadableStream<Uint8Array> {
   const { readable, writable } = new TransformStream<Uint8Array, Uint8Array>();
   const writer = writable.getWriter();
-  // Once the reader has gone, there is nobody to tell.
-  produce((chunk) => writer.write(chunk.slice())).then(
-    () => writer.close(),
-    (it) => writer.abort(it),
-  )
-    .catch(() => {});
+  produce((chunk) => writer.write(chunk.slice()))
+    .then(() => writer.close(), (it) => writer.abort(it))
+    .catch(harmless("once the reader has gone, there is nobody to tell"));
   return readable;
 }
 
@@ -184,19 +177,18 @@ async function outputOf(
   return { code, stdout, stderr };
 }
 
+const setupOf = ({ env, clearEnv, cwd, detached }: RunOptions) => ({
+  env,
+  clearEnv,
+  cwd,
+  detached,
+});
+
 /** Runs a program for which a failing status is an answer. Everything else uses `run`. */
 export async function attempt(argv: Argv, options: RunOptions = {}): Promise<Outcome> {
-  const { input, timeoutMs, env, clearEnv, cwd, detached } = options;
+  const { input, timeoutMs } = options;
   const stdin = input === undefined ? "null" : "piped";
-  const child = start(argv, {
-    env,
-    clearEnv,
-    cwd,
-    detached,
-    stdin,
-    stdout: "piped",
-    stderr: "piped",
-  });
+  const child = start(argv, { ...setupOf(options), stdin, stdout: "piped", stderr: "piped" });
   const late = Promise.withResolvers<never>();
   const giveUp = () =>
     late.reject(new Failure(`${argv[0]} gave no answer in ${timeoutMs! / 1000} s`));
@@ -296,15 +288,8 @@ export async function runPipeline(from: Argv, to: Argv): Promise<string> {
 /** As `run`, for long work: all output is shown on stderr, or under `-q` kept for the failure. */
 export async function runShowing(argv: Argv, options: RunOptions = {}): Promise<void> {
   if (isQuiet()) return void await run(argv, options);
-  const { env, clearEnv, cwd } = options;
-  const child = start(argv, {
-    env,
-    clearEnv,
-    cwd,
-    stdin: "null",
-    stdout: "piped",
-    stderr: "inherit",
-  });
+  const streams = { stdin: "null", stdout: "piped", stderr: "inherit" } as const;
+  const child = start(argv, { ...setupOf(options), ...streams });
   for await (const chunk of child.stdout) writeAll(Deno.stderr, chunk);
   const { code } = await child.status;
   if (code !== 0) throw new ProgramFailed(argv, code);

@@ -1,6 +1,8 @@
 /** Byte streams, with bounded memory for each. */
 
 import { encode } from "./bytes.ts";
+import { harmless } from "./errors.ts";
+import { sleep } from "./time.ts";
 
 /** A socket, a pair of pipes, or one stream of many over either. */
 export type Stream = Pick<Deno.Conn, "read" | "write" | "closeWrite" | "close">;
@@ -89,7 +91,7 @@ export async function pump(
 
 /** Joins two streams until both have ended or either fails, and closes them. */
 export async function join(a: Stream, b: Stream): Promise<void> {
-  await Promise.all([pump(a, b), pump(b, a)]).catch(() => {});
+  await Promise.all([pump(a, b), pump(b, a)]).catch(harmless("each peer sees its stream close"));
   closeQuietly(a, b);
 }
 
@@ -109,11 +111,12 @@ export function serve<Conn extends Stream>(
       const connection = await listener.accept().catch((error: Error) => error);
       if (connection instanceof Deno.errors.BadResource) return;
       // Running out of file descriptors passes. It must not end the listener, nor spin.
-      if (connection instanceof Error) await new Promise((wake) => setTimeout(wake, 50));
+      if (connection instanceof Error) await sleep(50);
       else if (open >= limit) closeQuietly(connection);
       else {
         open++;
-        handle(connection).catch(() => {}).finally(() => (open--, closeQuietly(connection)));
+        handle(connection).catch(harmless("one connection must not end the rest"))
+          .finally(() => (open--, closeQuietly(connection)));
       }
     }
   });
@@ -132,7 +135,8 @@ export function pipeStream(
 ): Stream {
   const [reader, writer] = [input.getReader(), output.getWriter()];
   let held: Uint8Array | undefined;
-  const closeWrite = () => writer.close().catch(() => {});
+  const closedAlready = harmless("it is closed already");
+  const closeWrite = () => writer.close().catch(closedAlready);
   return {
     async read(buffer) {
       if (!held?.length) held = (await reader.read()).value;
@@ -144,7 +148,7 @@ export function pipeStream(
     },
     write: (bytes) => writer.write(bytes).then(() => bytes.length),
     closeWrite,
-    close: () => void (closeWrite(), reader.cancel().catch(() => {})),
+    close: () => void (closeWrite(), reader.cancel().catch(closedAlready)),
   };
 }
 

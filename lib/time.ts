@@ -1,3 +1,5 @@
+import { harmless } from "./errors.ts";
+
 export function sleep(milliseconds: number): Promise<void> {
   return new Promise((resolve) => setTimeout(resolve, milliseconds));
 }
@@ -55,7 +57,7 @@ export class Queue {
 
   run<T>(work: () => T | Promise<T>): Promise<T> {
     const result = this.#last.then(work);
-    this.#last = result.catch(() => {});
+    this.#last = result.catch(harmless("the caller gets it"));
     return result;
   }
 }

@@ -1,6 +1,6 @@
 /** The authorities that the host trusts: the system's, and a company's that a variable names. */
 
-import { list, stat } from "../../lib/files.ts";
+import { ifReadable, list, stat } from "../../lib/files.ts";
 import { join } from "node:path";
 import type { Host } from "./user.ts";
 
@@ -14,14 +14,6 @@ export const SYSTEM_BUNDLES: readonly string[] = [
 
 const MAX_BUNDLE_BYTES = 4 * 1024 * 1024;
 
-function readable<T>(read: () => T): T | undefined {
-  try {
-    return read();
-  } catch {
-    return undefined;
-  }
-}
-
 /** The files and folders, other than the system's, that the variables of common programs name. */
 export function namedCertificates(env: Host["env"]): string[] {
   const paths = [
@@ -32,17 +24,17 @@ export function namedCertificates(env: Host["env"]): string[] {
     env.GIT_SSL_CAINFO,
     ...env.SSL_CERT_DIR?.split(":") ?? [],
   ];
-  return paths.flatMap((path) => path && readable(() => Deno.realPathSync(path)) || [])
+  return paths.flatMap((path) => path && ifReadable(() => Deno.realPathSync(path)) || [])
     .filter((path) => !SYSTEM_BUNDLES.includes(path) && path !== "/etc/ssl/certs");
 }
 
 export function changedAt(path: string): number | undefined {
-  return readable(() => stat(path)?.ctime?.getTime());
+  return ifReadable(() => stat(path)?.ctime?.getTime());
 }
 
 /** Only the certificates: a file may hold a private key beside them. */
 export function readCertificates(path: string, depth = 0): string[] {
-  return readable(() => {
+  return ifReadable(() => {
     const info = stat(path);
     if (info?.isDirectory && !depth) {
       return list(path).flatMap((name) => readCertificates(join(path, name), 1));

@@ -5,7 +5,7 @@ import { smallText } from "../../lib/files.ts";
 const HARMLESS = /[._-](example|sample|template|tmpl|dist|defaults?|schema|enc|gpg|age|pub)(\.|$)/i;
 
 /** A name, and what such a file must hold to count. */
-const SIGNS: [name: RegExp, content: RegExp][] = [
+const SECRET_FILES: [name: RegExp, content: RegExp][] = [
   [/^\.env([._-].*)?$|\.env$|^\.dev\.vars$/, /^[^#\n=]+=[ \t]*\S/m],
   [/^\.envrc$|\.tfvars$/, /^[^#\n=]*(key|token|secret|passw)\w*[ \t]*=[ \t]*["']?\w/im],
   [/\.pem$/, /PRIVATE KEY/],
@@ -17,7 +17,7 @@ const SIGNS: [name: RegExp, content: RegExp][] = [
   [/^\.(npmrc|pypirc|yarnrc\.yml)$/, /(token|password|_auth)[ \t]*[=:][ \t]*["']?\w/i],
 ];
 
-const ANY_NAME = new RegExp(SIGNS.map(([name]) => name.source).join("|"));
+const ANY_NAME = new RegExp(SECRET_FILES.map(([name]) => name.source).join("|"));
 
 /** Quick, for each of many files. */
 export function hasSecretName(name: string): boolean {
@@ -26,5 +26,5 @@ export function hasSecretName(name: string): boolean {
 
 export function holdsSecret(name: string, path: string): boolean {
   const text = smallText(path).slice(0, 65_536);
-  return SIGNS.some(([pattern, content]) => pattern.test(name) && content.test(text));
+  return SECRET_FILES.some(([pattern, content]) => pattern.test(name) && content.test(text));
 }

@@ -1,7 +1,7 @@
-/** The host's own place in the network. A laptop's changes, so this is read anew each time. */
+/** The host's own addresses and resolvers. A laptop's changes, so this is read anew each time. */
 
 import { isLoopback, parseRange, parseRanges, type Range } from "../../lib/address.ts";
-import { readNetworks } from "./raw_networks.ts";
+import { readText } from "../../lib/files.ts";
 
 export interface HostNetworks {
   /** The host's addresses, and the prefixes that they lie in. */
@@ -20,6 +20,11 @@ function onLinkPrefix(cidr: string): Range | undefined {
   const [address = "", bits] = cidr.split("/");
   return parseRange(address.includes(":") ? `${address}/${Math.min(Number(bits), 64)}` : cidr);
 }
+
+const readNetworks = () => ({
+  cidrs: Deno.networkInterfaces().map(({ cidr }) => cidr),
+  resolvConf: readText("/etc/resolv.conf") ?? "",
+});
 
 export function hostNetworks({ cidrs, resolvConf } = readNetworks()): HostNetworks {
   return {

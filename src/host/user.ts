@@ -1,7 +1,7 @@
 /** Who is running us, and where their files are. */
 
 import { Failure } from "../../lib/errors.ts";
-import { isWithin, realPath, stat } from "../../lib/files.ts";
+import { ifReadable, isWithin, realPath, stat } from "../../lib/files.ts";
 import { join } from "node:path";
 
 export interface Host {
@@ -58,14 +58,9 @@ export function ownFolderUnder(host: Host, path: string): string | undefined {
  * agent could otherwise plant a `git` or `podman` there and have the host run it.
  */
 export function dropFromPath(project: string): void {
-  const isSafe = (folder: string) => {
-    try {
-      return folder.startsWith("/") && !isWithin(folder, project) &&
-        !isWithin(realPath(folder), project);
-    } catch {
-      return false;
-    }
-  };
+  const isSafe = (folder: string) =>
+    folder.startsWith("/") && !isWithin(folder, project) &&
+    ifReadable(() => !isWithin(realPath(folder), project));
   fullPath ??= Deno.env.get("PATH");
   Deno.env.set("PATH", (Deno.env.get("PATH") ?? "").split(":").filter(isSafe).join(":"));
 }
