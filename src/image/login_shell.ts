@@ -1,19 +1,12 @@
 /** Finds the variables that an account's shell sets in an image, by its start-up files. */
 
 import { attempt } from "../../lib/process.ts";
-import type { Login, LoginShell } from "../config/read/image_facts.ts";
+import type { LoginShell, LoginVariables } from "../config/read/image_facts.ts";
 import type { Engine } from "../engine/engine.ts";
 import { helperArgv } from "../engine/helpers.ts";
+import PROBE from "./login_shell.sh" with { type: "text" };
 
 const MARK = "@environment@";
-const PRINT = `printf %s ${MARK}; cat /proc/self/environ; printf %s ${MARK}`;
-
-/** Arguments: the shell and its flags. One that waits for something is given up on. */
-const PROBE = `${PRINT}
-"$0" "$1" '${PRINT}' </dev/null 2>/dev/null &
-shell=$!
-(sleep 10; kill -9 $shell) >/dev/null 2>&1 &
-wait $shell`;
 
 function parse(environ = ""): Record<string, string> {
   const pairs = environ.split("\0").map((it) => /^([^=]+)=(.*)$/s.exec(it)?.slice(1));
@@ -21,8 +14,12 @@ function parse(environ = ""): Record<string, string> {
 }
 
 /** In a container with no network and no mount. A shell that fails has set nothing. */
-export async function probeLogin(engine: Engine, image: string, asked: LoginShell): Promise<Login> {
-  const command = ["/bin/sh", "-c", PROBE, asked.shell, asked.flags];
+export async function probeLogin(
+  engine: Engine,
+  image: string,
+  asked: LoginShell,
+): Promise<LoginVariables> {
+  const command = ["/bin/sh", "-c", PROBE, "sh", MARK, asked.shell, asked.flags];
   const argv = await helperArgv(engine, "imageProbe", command, {
     root: { image, binds: [] },
     user: asked.user,

@@ -1,31 +1,33 @@
 /** The settings that protect the user, and the ways in which one config can be looser than another. */
 
+import * as v from "valibot";
 import { isWithin } from "../../../lib/files.ts";
 import { merge, toSettings } from "../resolve/merge.ts";
 import type { Layer } from "../read/layers.ts";
-import type { Config, Mount } from "../model.ts";
+import type { Config } from "../model.ts";
 import { targetOf } from "../resolve/mounts.ts";
-import { NETWORK_MODES, type NetworkMode, sizeInBytes, USUAL_WORKSPACE } from "../tables/names.ts";
+import { NETWORK_MODES, sizeInBytes, USUAL_WORKSPACE } from "../tables/names.ts";
 import { formatPolicyRule } from "../schema/network_text.ts";
 
 /** A folder of the host, by its real path, and what is hidden of it. */
-type View = Omit<Mount, "readonly">;
+const VIEW = v.object({ source: v.string(), target: v.string(), exclude: v.array(v.string()) });
 
-export interface Protections {
-  network?: NetworkMode;
-  fallback?: "allow" | "deny";
-  snapshot: boolean;
-  phantom: boolean;
+export const PROTECTIONS = v.object({
+  network: v.optional(v.picklist(NETWORK_MODES)),
+  fallback: v.optional(v.picklist(["allow", "deny"])),
+  snapshot: v.boolean(),
+  phantom: v.boolean(),
   /** The first release did not store it. */
-  gvisor?: boolean;
-  review: boolean;
-  reviewPaths: string[];
-  workspace: View;
-  mounts: View[];
-  denied: string[];
-  memory?: string;
-  cpus?: number;
-}
+  gvisor: v.optional(v.boolean()),
+  review: v.boolean(),
+  reviewPaths: v.array(v.string()),
+  workspace: VIEW,
+  mounts: v.array(VIEW),
+  denied: v.array(v.string()),
+  memory: v.optional(v.string()),
+  cpus: v.optional(v.number()),
+});
+export type Protections = v.InferOutput<typeof PROTECTIONS>;
 
 /** What some of a config's layers protect. The config, being resolved, tells where paths lead. */
 export function protectionsOf(

@@ -4,12 +4,11 @@
  * in approval/, makes every user approve it again.
  */
 
-import { isWithin } from "../../../lib/files.ts";
+import { isWithin, route } from "../../../lib/files.ts";
 import { resolve } from "node:path";
 import { type Comparison, withBaseline } from "./baseline.ts";
-import { followLinks } from "./links.ts";
 import { ruleFor } from "./rules.ts";
-import { landingRequests, workspaceRequests } from "./views.ts";
+import { landingRequests, strictLinkTarget, workspaceRequests } from "./views.ts";
 import { layersFor, type Part, partsOf } from "../resolve/merge.ts";
 import type { Mount } from "../model.ts";
 import { writableFolders } from "../resolve/mounts.ts";
@@ -38,8 +37,8 @@ function requestsOf(comparison: Comparison, path: readonly string[], value: unkn
 
 /** A path in the user's own file may still pass through the project, where the agent makes links. */
 export function isRedirected({ sources, config }: Resolved, named: string): boolean {
-  const { project } = config;
-  return followLinks(resolve(project, expandPath(named, sources.host))).links.some((link) =>
+  const path = resolve(config.project, expandPath(named, sources.host));
+  return route(path, strictLinkTarget).links.some((link) =>
     writableFolders(config).some((folder) => isWithin(link, folder))
   );
 }

@@ -1,30 +1,32 @@
 /** A project's approvals on disk, outside the project. */
 
+import * as v from "valibot";
 import { join } from "node:path";
 import { DamagedFile, readStored, type StoredFormat, writeStored } from "../../../lib/stored.ts";
 import type { Host } from "../../host/user.ts";
-import type { FormatName } from "../tables/names.ts";
+import { FOREIGN_FORMATS } from "../tables/names.ts";
 import { type ProjectIdentity, relocated } from "../project/index.ts";
-import type { Protections } from "./protections.ts";
+import { PROTECTIONS } from "./protections.ts";
 
-export interface Approvals {
+const APPROVALS = v.object({
   /** Where the project was when the paths in these were written. */
-  project: string;
-  requests: string[];
+  project: v.string(),
+  requests: v.array(v.string()),
   /** Those of an image's MCP servers, which only a running sandbox shows. */
-  imageRequests: string[];
+  imageRequests: v.array(v.string()),
   /** The format that was last in force. */
-  format?: FormatName;
+  format: v.optional(v.picklist(["sandbox", ...FOREIGN_FORMATS])),
   /**
    * What the project's config last protected, by `--container` flag. Taking a protection out of a
    * config leaves no request behind, so only this memory can show it.
    */
-  floors: Record<string, Protections>;
-}
+  floors: v.record(v.string(), PROTECTIONS),
+});
+export type Approvals = v.InferOutput<typeof APPROVALS>;
 
-const FORMAT: StoredFormat = {
+const FORMAT: StoredFormat<Approvals> = {
   version: 1,
-  required: ["project", "requests", "imageRequests", "floors"],
+  shape: APPROVALS,
   remedy: "Run `sandbox trust` to approve the config again.",
 };
 
@@ -37,7 +39,7 @@ export function readApprovals(
   repair: boolean,
 ): Approvals | undefined {
   try {
-    const stored = readStored<Approvals>(pathOf(host, key), FORMAT);
+    const stored = readStored(pathOf(host, key), FORMAT);
     return stored && stored.project !== root ? relocated(stored, stored.project, root) : stored;
   } catch (error) {
     if (!repair || !(error instanceof DamagedFile)) throw error;

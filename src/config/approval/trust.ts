@@ -19,7 +19,7 @@ const floorKey = ({ flags }: Resolved): string => `container=${flags.container ?
 
 export class Trust {
   private constructor(
-    private readonly place: ProjectOnHost,
+    private readonly owner: ProjectOnHost,
     private stored: Approvals,
     private readonly displaced: readonly Layer[],
   ) {}
@@ -44,14 +44,9 @@ export class Trust {
   /** Withdraws every approval, and lists them. What the config protects is still remembered. */
   static revoke({ host, project }: ProjectOnHost, dryRun = false): string[] {
     const stored = readApprovals(host, project, true);
-    if (stored && !dryRun) {
-      writeApprovals(host, project, {
-        ...stored,
-        requests: [],
-        imageRequests: [],
-      });
-    }
-    return stored ? [...stored.requests, ...stored.imageRequests] : [];
+    if (!stored) return [];
+    if (!dryRun) writeApprovals(host, project, { ...stored, requests: [], imageRequests: [] });
+    return [...stored.requests, ...stored.imageRequests];
   }
 
   /** For a request that must be approved before the config can be read to its end. */
@@ -129,7 +124,7 @@ export class Trust {
   #update(changes: Partial<Approvals>): void {
     const next = { ...this.stored, ...changes };
     if (JSON.stringify(next) === JSON.stringify(this.stored)) return;
-    const { host, project } = this.place;
+    const { host, project } = this.owner;
     remember(host, project);
     writeApprovals(host, project, this.stored = next);
   }

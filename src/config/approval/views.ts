@@ -1,14 +1,13 @@
 /** Holds the workspace and the mounts to the baseline: what they show, and where they land. */
 
-import { ancestry, isWithin, lstat } from "../../../lib/files.ts";
+import { ancestry, isWithin, lstat, route } from "../../../lib/files.ts";
 import { deepestAbove } from "../../../lib/mountinfo.ts";
-import { basename, join, relative } from "node:path";
+import { basename, dirname, join, relative } from "node:path";
 import type { Config, Mount } from "../model.ts";
 import { hostPath, targetOf } from "../resolve/mounts.ts";
 import { AGENT_HOME } from "../tables/names.ts";
 import { variablesInPath } from "../schema/variables.ts";
 import type { Comparison } from "./baseline.ts";
-import { followLinks } from "./links.ts";
 
 /**
  * Where nothing lies that root, the init, the loader or an agent CLI's launcher runs or reads. The
@@ -26,34 +25,40 @@ const FREE_PLACES = [
 const overlap = (a: string, b: string): boolean => isWithin(a, b) || isWithin(b, a);
 
 /** An agent that is root can put a file anywhere by itself. */
-function isFree({ user, image, account }: Config, place: string): boolean {
-  if (account && isWithin(place, account.home)) {
-    place = AGENT_HOME + place.slice(account.home.length);
+function isFree({ user, image, account }: Config, inside: string): boolean {
+  if (account && isWithin(inside, account.home)) {
+    inside = AGENT_HOME + inside.slice(account.home.length);
   }
   // Root's home is a home like the other, except that images keep links in it.
-  const path = image.kind === "host" ? place.replace(/^\/root\//, "/home/agent/") : place;
+  const path = image.kind === "host" ? inside.replace(/^\/root\//, "/home/agent/") : inside;
   return user === "root" || FREE_PLACES.some((pattern) => pattern.test(path));
 }
 
-/** The mount that `place` lies in, other than one at that very place. */
-export function around({ workspace, mounts }: Config, place: string): Mount | undefined {
-  const others = [workspace, ...mounts].filter(({ target }) => target !== place);
-  return deepestAbove(place, others, ({ target }) => target);
+/** The mount that `inside` lies in, other than one at that very path. */
+export function around({ workspace, mounts }: Config, inside: string): Mount | undefined {
+  const others = [workspace, ...mounts].filter(({ target }) => target !== inside);
+  return deepestAbove(inside, others, ({ target }) => target);
 }
 
-/** The file of the host that would show at `place`, were nothing mounted there. */
-function beneath(config: Config, place: string): string | undefined {
-  const outer = around(config, place);
-  return outer && join(outer.source, relative(outer.target, place));
+/** The file of the host that would show at `inside`, were nothing mounted there. */
+function beneath(config: Config, inside: string): string | undefined {
+  const outer = around(config, inside);
+  return outer && join(outer.source, relative(outer.target, inside));
+}
+
+/** Unlike `linkTarget`, it fails in a folder that we may not read: a link could be hidden there. */
+export function strictLinkTarget(file?: string): string | undefined {
+  return file && lstat(file)?.isSymlink ? Deno.readLinkSync(file) : undefined;
 }
 
 /** The engine follows a link at a mount's target, and in a mounted folder anyone may have laid one. */
 export function landingRequests({ config }: Comparison): string[] {
   const volumes = config.volumes.map((target) => ({ source: "a volume", target }));
-  const all = [config.workspace, ...config.mounts, ...volumes].map((mount) => ({
-    ...mount,
-    ...followLinks(mount.target, (step) => beneath(config, step)),
-  }));
+  const all = [config.workspace, ...config.mounts, ...volumes].map((mount) => {
+    const { links, end } = route(mount.target, (step) => strictLinkTarget(beneath(config, step)));
+    // Too long a chain ends among its links, in another mount, and so is asked about.
+    return { ...mount, links, end: end ?? dirname(links.at(-1)!) };
+  });
   // Where it meets another mount, it may cover a guard or bring more links into that one's way.
   return all.filter((it) =>
     it.links.length &&
@@ -94,7 +99,10 @@ export function workspaceRequests({ config, baseline }: Comparison): string[] {
   ].filter((request) => request !== false);
 }
 
-export function mountRequests(written: Mount, { sources, config, baseline }: Comparison): string[] {
+export function mountRequests(
+  written: Mount,
+  { sources, config, baseline }: Comparison,
+): string[] {
   const mount = { ...written, target: targetOf(written) };
   const source = hostPath(sources, mount.source);
   const { workspace, project } = config;

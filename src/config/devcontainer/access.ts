@@ -3,7 +3,7 @@
 import { describeError } from "../../../lib/errors.ts";
 import { ESCAPING_CAPS, FIREWALL_CAPS, KNOWN_CAPS } from "../tables/capabilities.ts";
 import { parsePort, type Port } from "../schema/network_rules.ts";
-import type { Document, Entry } from "./document.ts";
+import type { Document, Metadata } from "./document.ts";
 import type { Translation } from "./translation.ts";
 
 /**
@@ -12,7 +12,7 @@ import type { Translation } from "./translation.ts";
  */
 export function translatePorts(
   translation: Translation,
-  entries: readonly Entry[],
+  entries: readonly Metadata[],
   published: readonly string[],
   services: readonly string[],
 ): Port[] | undefined {
@@ -39,7 +39,7 @@ export function translatePorts(
 
 export function translateCaps(
   translation: Translation,
-  entries: readonly Entry[],
+  entries: readonly Metadata[],
   isRoot: boolean,
 ): string[] | undefined {
   const asked = entries.flatMap(({ capAdd = [] }) => capAdd)
@@ -62,7 +62,7 @@ export function translateCaps(
 export function noteLeftOut(
   translation: Translation,
   file: Document,
-  entries: readonly Entry[],
+  entries: readonly Metadata[],
 ): void {
   if (file.initializeCommand) {
     translation.leaveOut(

@@ -2,13 +2,16 @@
 
 import type { ImageFacts } from "../read/image_facts.ts";
 import type { Settings } from "../schema/sandbox.ts";
-import type { Entry } from "./document.ts";
+import type { Metadata } from "./document.ts";
 import type { Translation } from "./translation.ts";
 
 const rows = (text: string): string[][] => text.split("\n").map((line) => line.split(":"));
 
 /** A name or an id, if any of the entries gives one. */
-export function namedUser(translation: Translation, entries: readonly Entry[]): string | undefined {
+export function namedUser(
+  translation: Translation,
+  entries: readonly Metadata[],
+): string | undefined {
   for (const key of ["remoteUser", "containerUser"] as const) {
     const user = entries.map((it) => it[key] && translation.required(key, it[key])).findLast(
       Boolean,
@@ -20,7 +23,7 @@ export function namedUser(translation: Translation, entries: readonly Entry[]): 
 /** Any user but root keeps the id that the sandbox would give it, as with `updateRemoteUserUID`. */
 export function translateUser(
   translation: Translation,
-  entries: readonly Entry[],
+  entries: readonly Metadata[],
   image?: ImageFacts,
 ): Pick<Settings, "user" | "account"> {
   const user = namedUser(translation, entries) ?? (image && (image.user.split(":")[0] || "root"));

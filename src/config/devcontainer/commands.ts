@@ -2,9 +2,9 @@
 
 import { commandLine } from "../../../lib/text.ts";
 import type { Settings } from "../schema/sandbox.ts";
-import type { Command, Entry } from "./document.ts";
+import type { LifecycleCommand, Metadata } from "./document.ts";
 import type { Envs } from "./envs.ts";
-import { isText, type Part, type Translation } from "./translation.ts";
+import { isText, type TextPart, type Translation } from "./translation.ts";
 
 const AT_CREATION = ["onCreateCommand", "updateContentCommand", "postCreateCommand"] as const;
 
@@ -36,14 +36,14 @@ function sideBySide(texts: readonly string[]): string {
 
 export function translateCommands(
   translation: Translation,
-  entries: readonly Entry[],
+  entries: readonly Metadata[],
   isRoot: boolean,
 ): { commands: Settings["commands"]; envs: Envs } {
   const envs: Envs = {};
   const asRoot: string[] = [];
 
   /** A value of this machine's reaches a command as a variable, and so stays out of logs. */
-  const spell = (part: Part, isWord: boolean): string => {
+  const spell = (part: TextPart, isWord: boolean): string => {
     if (isText(part)) return isWord ? commandLine([part]) : part;
     if (!part.isSet && part.fallback !== undefined) return spell(part.fallback, isWord);
     const name = `LOCAL_ENV_${part.name}`;
@@ -68,12 +68,12 @@ export function translateCommands(
     // With `exec`, the first word is a program, whatever it looks like.
     return command.length && (line.includes("&&") || withoutInstalls(line)) ? `exec ${line}` : "";
   };
-  const whole = (command: Command | undefined): string =>
+  const whole = (command: LifecycleCommand | undefined): string =>
     typeof command === "string" || Array.isArray(command)
       ? simple(command)
       : sideBySide(Object.values(command ?? {}).map(simple).filter(Boolean));
-  const all = (key: keyof Entry & `${string}Command`) =>
-    entries.map((entry) => whole(entry[key] as Command)).filter(Boolean);
+  const all = (key: keyof Metadata & `${string}Command`) =>
+    entries.map((entry) => whole(entry[key] as LifecycleCommand)).filter(Boolean);
 
   const up = AT_CREATION.flatMap(all);
   const start = all("postStartCommand");

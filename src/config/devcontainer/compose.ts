@@ -5,7 +5,7 @@ import { resolve } from "node:path";
 import type { ComposeService } from "./compose_program.ts";
 import type { Document } from "./document.ts";
 import type { AskedMount } from "./mounts.ts";
-import { type RunOptions, size } from "./run_args.ts";
+import { type EngineOptions, size } from "./run_args.ts";
 import type { Translation } from "./translation.ts";
 
 /** All share one network, and start and stop together. */
@@ -46,7 +46,7 @@ export function withValues(values: Record<string, string | null> = {}): Record<s
 export interface MainService {
   /** In the terms of a devcontainer.json that has no Compose. */
   image: Pick<Document, "image" | "build">;
-  options: RunOptions;
+  options: EngineOptions;
   workspace: AskedMount;
 }
 

@@ -2,7 +2,7 @@
 
 import * as z from "zod";
 import { describeError } from "../../../lib/errors.ts";
-import { ifReadable, remove, stat } from "../../../lib/files.ts";
+import { ifReadable, stat, temporaryFolder } from "../../../lib/files.ts";
 import { dirname, join } from "node:path";
 import { attempt, which } from "../../../lib/process.ts";
 import type { Host } from "../../host/user.ts";
@@ -131,15 +131,13 @@ export async function runCompose(
   host: Host,
   input: ComposeInput,
 ): Promise<{ settings: ComposeServices; problems: Problem[] }> {
-  const scratch = Deno.makeTempDirSync({ prefix: "compose-" });
+  using scratch = temporaryFolder("compose-");
   try {
-    return { settings: await configOf(host, input, scratch), problems: [] };
+    return { settings: await configOf(host, input, scratch.path), problems: [] };
   } catch (error) {
     const message = error instanceof Deno.errors.NotCapable
       ? "has yet to be read by Docker Compose; `sandbox config check --from devcontainer` does that"
       : describeError(error);
     return { settings: {}, problems: [{ file: input.files[0]!.path, message }] };
-  } finally {
-    remove(scratch);
   }
 }

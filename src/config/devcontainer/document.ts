@@ -74,8 +74,8 @@ const IGNORED = `$schema name customizations extensions settings devPort portsAt
   otherPortsAttributes hostRequirements init shutdownAction updateRemoteUserUID waitFor secrets`
   .split(/\s+/);
 
-export type Entry = z.output<typeof entry>;
-export type Command = z.output<typeof command>;
+export type Metadata = z.output<typeof entry>;
+export type LifecycleCommand = z.output<typeof command>;
 export type Document = z.output<typeof file> & { unknownKeys?: string[] };
 
 /** The parser calls itself for each level. */
@@ -140,7 +140,7 @@ export function parseDocument(
 }
 
 /** A label is not the user's to correct. So an entry that cannot be read is null, and no error. */
-export function parseLabel(label: string): (Entry | null)[] {
+export function parseLabel(label: string): (Metadata | null)[] {
   try {
     if (isTooDeep(label)) return [null];
     return [JSON.parse(label)].flat().map((it) => entry.safeParse(it).data ?? null);

@@ -2,8 +2,14 @@
 
 import type { ImageFacts } from "../read/image_facts.ts";
 import type { Settings } from "../schema/sandbox.ts";
-import type { Entry } from "./document.ts";
-import { isText, type Part, type Translation, VARIABLE_NAME, withoutUnset } from "./translation.ts";
+import type { Metadata } from "./document.ts";
+import {
+  isText,
+  type TextPart,
+  type Translation,
+  VARIABLE_NAME,
+  withoutUnset,
+} from "./translation.ts";
 
 export type Envs = NonNullable<Settings["envs"]>;
 
@@ -11,7 +17,7 @@ export type Envs = NonNullable<Settings["envs"]>;
 export function modelValue(
   translation: Translation,
   name: string,
-  parts: readonly Part[],
+  parts: readonly TextPart[],
   names = VARIABLE_NAME,
 ): string | undefined {
   const [first] = parts;
@@ -36,13 +42,13 @@ function extendingPath(text: string): string {
 
 export function translateEnvs(
   translation: Translation,
-  entries: readonly Entry[],
+  entries: readonly Metadata[],
   image?: ImageFacts,
 ): Envs {
   const last = (key: "containerEnv" | "remoteEnv") =>
     new Map(entries.flatMap((entry) => Object.entries(entry[key] ?? {})));
   const envs = new Map<string, Envs[string]>();
-  const set = (name: string, parts: Part[], isFresh: boolean) => {
+  const set = (name: string, parts: TextPart[], isFresh: boolean) => {
     const value = modelValue(translation, name, parts);
     if (value !== undefined) envs.set(name, { value, "override-on-enter": isFresh });
   };

@@ -1,6 +1,6 @@
 /** `image`, `build` and `features`. */
 
-import { smallText } from "../../../lib/files.ts";
+import { ifReadable, smallText } from "../../../lib/files.ts";
 import { basename, dirname, join } from "node:path";
 import type { Settings } from "../schema/sandbox.ts";
 import { literalPath, upperCaseReference } from "../schema/variables.ts";
@@ -59,11 +59,8 @@ export function translateImage(
 /** By feature, the digest that the lock file beside the config holds it to. */
 function lockedDigests({ file }: Translation): Record<string, { integrity?: unknown } | null> {
   const name = basename(file).replace(/\.json$/, "-lock.json");
-  try {
-    return { ...JSON.parse(smallText(join(dirname(file), name))).features };
-  } catch {
-    return {};
-  }
+  // Most projects have none. One that is not JSON pins nothing, which shows in what is approved.
+  return { ...ifReadable(() => JSON.parse(smallText(join(dirname(file), name))).features) };
 }
 
 export function translateFeatures(translation: Translation, file: Document): Features | undefined {

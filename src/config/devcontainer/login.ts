@@ -1,8 +1,8 @@
 /** `userEnvProbe`: the variables that the user's shell sets in the image. */
 
-import type { ImageFacts, Login, LoginShell } from "../read/image_facts.ts";
+import type { ImageFacts, LoginShell, LoginVariables } from "../read/image_facts.ts";
 import type { Settings } from "../schema/sandbox.ts";
-import type { Entry } from "./document.ts";
+import type { Metadata } from "./document.ts";
 import type { Envs } from "./envs.ts";
 import { VARIABLE_NAME } from "./translation.ts";
 
@@ -18,7 +18,7 @@ const OF_THE_SHELL =
 
 /** Nothing if there is none to ask. */
 export function loginShell(
-  entries: readonly Entry[],
+  entries: readonly Metadata[],
   { user, account }: Pick<Settings, "user" | "account">,
   image?: ImageFacts,
 ): LoginShell | undefined {
@@ -33,7 +33,7 @@ export function loginShell(
 }
 
 /** Around the PATH that a command has, since /etc/profile may drop what the image put there. */
-function extendedPath({ env: { PATH = "" }, pathBefore }: Login): string {
+function extendedPath({ env: { PATH = "" }, pathBefore }: LoginVariables): string {
   const [now, before] = [PATH.split(":"), pathBefore.split(":")];
   const first = now.findIndex((it) => before.includes(it));
   const added = (folders: string[]) => folders.filter((it) => it && !before.includes(it));
@@ -41,7 +41,7 @@ function extendedPath({ env: { PATH = "" }, pathBefore }: Login): string {
   return [...added(now.slice(0, at)), "$PATH", ...added(now.slice(at))].join(":");
 }
 
-export function loginEnvs(login?: Login): Envs {
+export function loginEnvs(login?: LoginVariables): Envs {
   const values = Object.entries({ ...login?.env, ...login && { PATH: extendedPath(login) } });
   return Object.fromEntries(
     values.filter(([name, value]) =>

@@ -14,7 +14,7 @@ import { readConfigText, Reader } from "../read/reader.ts";
 import type { Settings } from "../schema/sandbox.ts";
 import { readComposeFiles } from "./compose_files.ts";
 import type { ComposeServices } from "./compose_program.ts";
-import type { Document, Entry } from "./document.ts";
+import type { Document, Metadata } from "./document.ts";
 import { chooseFile } from "./files.ts";
 import { toSettings } from "./settings.ts";
 import { Translation } from "./translation.ts";
@@ -35,7 +35,7 @@ async function readLabel(
   translation: Translation,
   reader: Reader,
   image?: ImageFacts,
-): Promise<Entry[]> {
+): Promise<Metadata[]> {
   const text = image?.labels["devcontainer.metadata"];
   if (!text) return [];
   const { settings: entries } = await reader.parsed("label", text, async () => ({

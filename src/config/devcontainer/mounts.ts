@@ -5,7 +5,7 @@ import { basename, dirname, join, relative, resolve } from "node:path";
 import { hostPath, objection } from "../resolve/mounts.ts";
 import type { Settings } from "../schema/sandbox.ts";
 import { literalPath } from "../schema/variables.ts";
-import type { Document, Entry } from "./document.ts";
+import type { Document, Metadata } from "./document.ts";
 import { isText, type Translation, withoutUnset } from "./translation.ts";
 
 export interface AskedMount {
@@ -81,7 +81,7 @@ export function translateWorkspace(
   return { workspace, workdir: [workspace.path, "/"].includes(workdir) ? undefined : workdir };
 }
 
-export function askedMounts(entries: readonly Entry[]): AskedMount[] {
+export function askedMounts(entries: readonly Metadata[]): AskedMount[] {
   return entries.flatMap(({ mounts = [] }) => mounts)
     .map((it) => typeof it === "string" ? parseMount(it) : it);
 }
@@ -99,7 +99,7 @@ function bindObjection(translation: Translation, source: string): string | undef
 export function translateMounts(
   translation: Translation,
   asked: readonly AskedMount[],
-  places: { workspace: string; home?: string },
+  { workspace, home }: { workspace: string; home?: string },
 ): Pick<Settings, "mounts" | "volumes"> {
   const byTarget = new Map<string, AskedMount>();
   for (const mount of asked) {
@@ -116,12 +116,14 @@ export function translateMounts(
     const reason = type === "bind" &&
       (source ? bindObjection(translation, path) : "it has no source");
     if (reason) leaveOut(reason);
-    else if (target === places.workspace) leaveOut("the project is there");
+    else if (target === workspace) leaveOut("the project is there");
     else if (/^\/($|(proc|sys)(\/|$)|dev$)/.test(target)) leaveOut("that place is the kernel's");
     else if (type === "bind") mounts.push({ source: path, target, readonly, exclude: [] });
     else if (type !== "volume") leaveOut(`there are no mounts of the type ${type}`);
     // HOME is a volume already.
-    else if (!places.home || !isWithin(target, places.home) || isWithin(target, places.workspace)) {
+    else if (
+      !home || !isWithin(target, home) || isWithin(target, workspace)
+    ) {
       volumes.push(target);
     }
   }

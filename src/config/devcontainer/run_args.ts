@@ -3,13 +3,13 @@
 import { resolve } from "node:path";
 import type { Settings } from "../schema/sandbox.ts";
 import { literalPath } from "../schema/variables.ts";
-import type { Entry } from "./document.ts";
+import type { Metadata } from "./document.ts";
 import { type AskedMount, parseMount } from "./mounts.ts";
 import type { Translation } from "./translation.ts";
 
 /** What the engine would have been told, besides the file's own keys. */
-export interface RunOptions {
-  entry: Entry;
+export interface EngineOptions {
+  entry: Metadata;
   mounts: AskedMount[];
   ports: string[];
   resources: NonNullable<Settings["resources"]>;
@@ -42,9 +42,9 @@ function pairsOf(args: readonly string[]): [flag: string, value?: string][] {
   return pairs;
 }
 
-export function readRunArgs(translation: Translation, args: readonly string[]): RunOptions {
+export function readRunArgs(translation: Translation, args: readonly string[]): EngineOptions {
   const entry = { containerEnv: {} as Record<string, string>, capAdd: [] as string[] };
-  const found: RunOptions = { entry, mounts: [], ports: [], resources: {} };
+  const found: EngineOptions = { entry, mounts: [], ports: [], resources: {} };
   const fixed = (value: string) => translation.required("runArgs", value);
   const flags: Record<string, (value: string) => unknown> = {
     "--env": (value) => {

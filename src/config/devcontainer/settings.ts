@@ -8,7 +8,7 @@ import { translateCommands } from "./commands.ts";
 import { mainService } from "./compose.ts";
 import type { ComposeServices } from "./compose_program.ts";
 import { aliasesOf, otherServices } from "./compose_services.ts";
-import type { Document, Entry } from "./document.ts";
+import type { Document, Metadata } from "./document.ts";
 import { translateEnvs } from "./envs.ts";
 import { translateFeatures, translateImage } from "./image.ts";
 import { loginEnvs, loginShell } from "./login.ts";
@@ -21,7 +21,7 @@ export interface Inputs {
   compose?: ComposeServices;
   /** Absent until the image has been looked at. */
   image?: ImageFacts;
-  label: Entry[];
+  label: Metadata[];
 }
 
 /** The draft has yet to be held to our own schema. */

@@ -14,14 +14,14 @@ export interface HostVariable {
   fallback?: string;
 }
 
-export type Part = string | HostVariable;
+export type TextPart = string | HostVariable;
 
-export const isText = (part: Part): part is string => typeof part === "string";
+export const isText = (part: TextPart): part is string => typeof part === "string";
 
 export const VARIABLE_NAME = /^[A-Za-z_]\w*$/;
 
 /** As the specification has it, a variable that is not set is its default, or else nothing. */
-export function withoutUnset(parts: readonly Part[]): Part[] {
+export function withoutUnset(parts: readonly TextPart[]): TextPart[] {
   return parts.map((it) => isText(it) || it.isSet ? it : it.fallback ?? "")
     .filter((it) => it !== "");
 }
@@ -35,7 +35,7 @@ export class Translation {
   /** `${containerWorkspaceFolder}`, once it is known. */
   workspaceFolder?: string;
   /** What `${containerEnv:NAME}` stands for. */
-  readonly containerEnv = new Map<string, Part[]>();
+  readonly containerEnv = new Map<string, TextPart[]>();
 
   constructor(readonly host: Host, readonly project: Project, readonly file: string) {}
 
@@ -54,13 +54,13 @@ export class Translation {
   }
 
   /** `isOutside` is for text that stays on this machine, and so may name the project's path. */
-  parts(text: string, isOutside = false): Part[] {
+  parts(text: string, isOutside = false): TextPart[] {
     return text.split(/(\$\{[^{}]*\})/).flatMap((piece, index) =>
       index % 2 ? this.#variable(piece, isOutside) ?? piece : piece
     ).filter((it) => it !== "");
   }
 
-  #variable(piece: string, isOutside: boolean): Part | Part[] | undefined {
+  #variable(piece: string, isOutside: boolean): TextPart | TextPart[] | undefined {
     const [kind, name = "", ...rest] = piece.slice(2, -1).split(":");
     const fallback = rest.length ? rest.join(":") : undefined;
     const { host: { env }, project: { root, key }, workspaceFolder } = this;

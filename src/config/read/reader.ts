@@ -2,7 +2,7 @@
 
 import { decodeText } from "../../../lib/decode.ts";
 import { describeError, Failure } from "../../../lib/errors.ts";
-import { makePrivateFolder, readText, writeAtomic } from "../../../lib/files.ts";
+import { ifReadable, makePrivateFolder, writeAtomic } from "../../../lib/files.ts";
 import { dirname, join } from "node:path";
 import { buildId } from "../../../lib/self.ts";
 import type { Problem } from "../problems/problem.ts";
@@ -37,12 +37,8 @@ export class Reader {
 
   constructor(cacheDir: string, projectKey: string) {
     this.#path = join(cacheDir, "config", `${projectKey}.json`);
-    try {
-      const { build, files } = JSON.parse(readText(this.#path) ?? "{}");
-      this.#known = build === buildId() ? files : {};
-    } catch {
-      this.#known = {};
-    }
+    const cached = ifReadable(() => JSON.parse(Deno.readTextFileSync(this.#path)));
+    this.#known = cached?.build === buildId() ? { ...cached.files } : {};
   }
 
   async read(file: string, dialect: Dialect): Promise<Parsed> {

@@ -39,6 +39,7 @@ interface Fault {
   path: KeyPath;
   message: string;
   isUnknownKey?: boolean;
+  isNewerFormat?: boolean;
 }
 
 /** Where one key tells the forms of a table apart, only the form that `data` has counts. */
@@ -114,7 +115,8 @@ function explain(issue: Issue, above: KeyPath, schema: z.ZodType, data: unknown)
     return meant?.flatMap((inner) => explain(inner, path, schema, data)) ??
       say(`must be ${wanted.join(", or ")}`);
   }
-  return say(issue.message);
+  const isNewerFormat = issue.code === "too_big" && /^schema[-_]version$/.test(`${path}`);
+  return [{ path, message: issue.message, isNewerFormat }];
 }
 
 /** No key takes a date, and a schema would take one for an empty table. Null fits nothing. */
@@ -174,7 +176,7 @@ export function conform<T extends object>(
   const all = result.error.issues.slice(0, MAX_ISSUES)
     .flatMap((issue) => explain(issue, [], schema, data)).map((it) => withSlip(it, data));
   // A newer format explains every other fault, so it is reported alone.
-  const newer = all.filter(({ message }) => message.startsWith("is newer"));
+  const newer = all.filter((it) => it.isNewerFormat);
   const faults = newer.length ? newer : all;
   const problems = faults.map(({ path, message, isUnknownKey }) =>
     problemAt(source, path, isUnknownKey ? undefined : valueAt(data, path), message)

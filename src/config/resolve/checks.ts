@@ -10,24 +10,24 @@ import type { Settings } from "../schema/sandbox.ts";
 import { knownTools } from "./tools.ts";
 import { referencedVariable } from "../schema/variables.ts";
 
-export function checkOneImagePerLayer(layers: readonly Layer[], found: Findings): void {
+export function checkOneImagePerLayer(layers: readonly Layer[], findings: Findings): void {
   for (const layer of layers) {
     const { image, build, os, languages } = layer.settings;
     if ([image, build, os?.packages ?? languages].filter(Boolean).length < 2) continue;
     const message = "image, [build] and a recipe ([os], [languages]) are three ways to get an " +
       "image; keep one. A recipe's base is os.base";
-    found.inLayer(layer, image ? "image" : "build", image, message);
+    findings.inLayer(layer, image ? "image" : "build", image, message);
   }
 }
 
-export function checkAccess({ caps, network }: Config, found: Findings): void {
+export function checkAccess({ caps, network }: Config, findings: Findings): void {
   const hasFirewall = network.mode !== "none" &&
     (network.mode !== "default" || network.deny.length || !network.lanAccess.includes("*"));
   for (const cap of addedCaps(caps)) {
     if (ESCAPING_CAPS.includes(cap)) {
-      found.at("caps", cap, "would let the agent out of the sandbox; remove it");
+      findings.at("caps", cap, "would let the agent out of the sandbox; remove it");
     } else if (FIREWALL_CAPS.includes(cap) && hasFirewall) {
-      found.at(
+      findings.at(
         "caps",
         cap,
         'would undo the firewall; remove it, or use --network none or network.mode = "none"',
@@ -38,70 +38,85 @@ export function checkAccess({ caps, network }: Config, found: Findings): void {
     `${it["host-ip"] ?? ""}:${it["host-port"]}/${it.protocol}`
   );
   const twice = network.ports.find((_, index) => bound.indexOf(bound[index]!) < index);
-  if (twice) found.at("network.ports", `${twice["host-port"]}`, "is published twice; keep one");
+  if (twice) findings.at("network.ports", `${twice["host-port"]}`, "is published twice; keep one");
 }
 
-export function checkGateway({ network, secrets, envs }: Config, found: Findings): void {
+export function checkGateway({ network, secrets, envs }: Config, findings: Findings): void {
   for (const name of Object.keys(secrets)) {
     const leak = Object.entries(envs).find(([key, { value }]) =>
       key === name || referencedVariable(value) === name
     );
     if (leak) {
-      found.at(
+      findings.at(
         ["envs", leak[0]],
         undefined,
         `[secrets.${name}] keeps that variable out; remove one of the two`,
       );
     }
     if (network.mode === "none") {
-      found.at(["secrets", name], undefined, 'cannot be used in network mode "none"; use "filter"');
+      findings.at(
+        ["secrets", name],
+        undefined,
+        'cannot be used in network mode "none"; use "filter"',
+      );
     }
   }
 }
 
-export function checkIsolation({ isolation, runtime, caps, git }: Config, found: Findings): void {
+export function checkIsolation(
+  { isolation, runtime, caps, git }: Config,
+  findings: Findings,
+): void {
   if (isolation !== "gvisor") return;
   if (runtime === "kubernetes") {
-    found.at("isolation", isolation, "cannot be checked on a cluster; use podman or docker for it");
+    findings.at(
+      "isolation",
+      isolation,
+      "cannot be checked on a cluster; use podman or docker for it",
+    );
   }
   for (const cap of addedCaps(caps).filter((it) => FIREWALL_CAPS.includes(it))) {
-    found.at("caps", cap, 'does not work with isolation = "gvisor"; remove one of the two');
+    findings.at("caps", cap, 'does not work with isolation = "gvisor"; remove one of the two');
   }
   if (!git.gh) return;
   const why = "gh reaches the broker by a socket that gVisor does not let through";
-  found.at("git.gh", undefined, `does not work with isolation = "gvisor": ${why}; turn it off`);
+  findings.at("git.gh", undefined, `does not work with isolation = "gvisor": ${why}; turn it off`);
 }
 
 /** Only in PATH itself does `${PATH}` stand for the sandbox's own. */
-export function checkVariables({ envs }: Config, found: Findings): void {
+export function checkVariables({ envs }: Config, findings: Findings): void {
   for (const [name, { value }] of Object.entries(envs)) {
     if (name === "PATH" || !value.includes("${") || referencedVariable(value)) continue;
-    found.at(["envs", name], undefined, 'a host variable must be the whole value, as in "${NAME}"');
+    findings.at(
+      ["envs", name],
+      undefined,
+      'a host variable must be the whole value, as in "${NAME}"',
+    );
   }
 }
 
-export function checkTools(settings: Settings, found: Findings): void {
+export function checkTools(settings: Settings, findings: Findings): void {
   const names = Object.keys(knownTools([{ settings }]));
-  for (const { value, layer } of partsOf<string | { name: string }>(found.merged, "tools")) {
+  for (const { value, layer } of partsOf<string | { name: string }>(findings.merged, "tools")) {
     const name = typeof value === "string" ? value : value.name;
     if (names.includes(name)) continue;
     const guess = closest(name, names);
     const hint = guess ? `did you mean "${guess}"?` : `[clis.${name}] describes another`;
-    found.inLayer(layer, "tools", name, `must be one of ${names.join(", ")}; ${hint}`);
+    findings.inLayer(layer, "tools", name, `must be one of ${names.join(", ")}; ${hint}`);
   }
 }
 
 export function checkFormat(
   { format, layers }: Sources,
   settings: Settings,
-  found: Findings,
+  findings: Findings,
 ): void {
   if (format === "alcatraz" && !layers.some((it) => it.dialect === format && it.settings.image)) {
     const main = layers.findLast(({ file }) => file.endsWith("/.alca.toml")) ?? layers.at(-1)!;
-    found.inLayer(main, "image", undefined, 'is missing; name one, or "host" for your own /usr');
+    findings.inLayer(main, "image", undefined, 'is missing; name one, or "host" for your own /usr');
   }
   const { mode, allow, deny } = settings.network ?? {};
   if (format === "outrig" && mode === "filter" && !allow?.length && !deny?.length) {
-    found.at("network.mode", mode, "needs an allow or a deny entry in outrig's global file");
+    findings.at("network.mode", mode, "needs an allow or a deny entry in outrig's global file");
   }
 }

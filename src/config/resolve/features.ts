@@ -14,11 +14,11 @@ export function withFeatures(
   base: ImageSource,
   sources: Sources,
   { features }: Settings,
-  found: Findings,
+  findings: Findings,
 ): ImageSource {
   if (!features || !Object.keys(features.install).length) return base;
   if (base.kind !== "reference" && base.kind !== "dockerfile") {
-    found.at("features", undefined, "need an image to go on; set image or [build]");
+    findings.at("features", undefined, "need an image to go on; set image or [build]");
     return base;
   }
   const folderOf = (id: string) => {
@@ -27,7 +27,7 @@ export function withFeatures(
       if (stat(join(folder, "devcontainer-feature.json"))) return folder;
       throw new Error(`${folder} has no devcontainer-feature.json`);
     } catch (error) {
-      found.at("features", id, describeError(error));
+      findings.at("features", id, describeError(error));
     }
   };
   const install = Object.entries(features.install).map(([id, options]) => ({

@@ -19,16 +19,20 @@ export function resolveGit({ git = {} }: Settings): Config["git"] {
   return { remote, branches, force, gh };
 }
 
-export function checkGit({ git, workspace, network, user }: Config, found: Findings): void {
+export function checkGit({ git, workspace, network, user }: Config, findings: Findings): void {
   const obstacle = workspace.mode === "snapshot"
     ? "in a snapshot, which has no remote; push from this machine once its commits have landed"
     : network.mode === "none"
     ? 'in network mode "none"; use "filter", which needs no rule for it'
     : user === "phantom" && 'with user = "phantom", who cannot write to a live workspace';
   if (git.remote && obstacle) {
-    found.at("git.remote", undefined, `cannot be used ${obstacle}. --no-git-remote turns it off`);
+    findings.at(
+      "git.remote",
+      undefined,
+      `cannot be used ${obstacle}. --no-git-remote turns it off`,
+    );
   }
   if (git.gh && network.mode === "none") {
-    found.at("git.gh", undefined, 'cannot be used in network mode "none"; use "filter"');
+    findings.at("git.gh", undefined, 'cannot be used in network mode "none"; use "filter"');
   }
 }

@@ -69,8 +69,8 @@ function withoutRepeats(parts: Part[], key: string): Part[] {
   const seen = new Map<string, string>();
   return parts.filter(({ value, layer }) => {
     const identity = JSON.stringify([value, isOrdered && layer.file]);
-    const place = key === "mounts" ? (value as { target: string }).target : identity;
-    return seen.get(place) !== identity && seen.set(place, identity);
+    const slot = key === "mounts" ? (value as { target: string }).target : identity;
+    return seen.get(slot) !== identity && seen.set(slot, identity);
   });
 }
 

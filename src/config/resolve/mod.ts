@@ -62,7 +62,7 @@ function resolveImage(
   sources: Sources,
   settings: Settings,
   tools: readonly Tool[],
-  found: Findings,
+  findings: Findings,
 ): ImageSource {
   const { image, build, os, languages } = settings;
   if (build) {
@@ -72,7 +72,7 @@ function resolveImage(
         if (stat(real)?.[kind]) return real;
         throw new Error(`there is no such ${kind === "isFile" ? "file" : "folder"}: ${real}`);
       } catch (error) {
-        found.at(key, path, describeError(error));
+        findings.at(key, path, describeError(error));
         return path;
       }
     };
@@ -87,12 +87,14 @@ function resolveImage(
     };
   }
   // A base in the user's own file only says what recipes are built on.
-  const hasOwnBase = partsOf(found.merged, "os.base").some(({ layer }) =>
+  const hasOwnBase = partsOf(findings.merged, "os.base").some(({ layer }) =>
     !layer.own && !layer.isExposed
   );
   if (os?.packages || languages || hasOwnBase && !image) {
     const { base = DEFAULT_BASE, packages = [] } = os ?? {};
-    if (base === "host") found.at("os.base", base, "a recipe needs an image with apt as its base");
+    if (base === "host") {
+      findings.at("os.base", base, "a recipe needs an image with apt as its base");
+    }
     return {
       kind: "recipe",
       base,
@@ -121,8 +123,8 @@ function examine(sources: Sources, flags: Flags, container: string | undefined) 
   const layers = [...layersFor(sources.layers, container), flagLayer(flags)];
   const merged = merge(layers);
   const settings = toSettings(merged);
-  const found = new Findings(merged);
-  const { workspace, mounts } = resolveMounts(sources, settings, found);
+  const findings = new Findings(merged);
+  const { workspace, mounts } = resolveMounts(sources, settings, findings);
   const { network = {}, commands = {}, account } = settings;
   const user = settings.user ?? (workspace.mode === "snapshot" ? "phantom" : "host");
   const showsUser = workspace.mode === "live" && user !== "phantom";
@@ -135,7 +137,7 @@ function examine(sources: Sources, flags: Flags, container: string | undefined) 
   try {
     envFile = settings["env-file"] && checkedHostPath(sources, settings["env-file"]);
   } catch (error) {
-    found.at("env-file", settings["env-file"], describeError(error));
+    findings.at("env-file", settings["env-file"], describeError(error));
   }
   const { toolchains = showsUser } = settings;
   // A running agent goes on using the port that it was given.
@@ -147,13 +149,18 @@ function examine(sources: Sources, flags: Flags, container: string | undefined) 
     runtime: settings.runtime ?? "auto",
     kubernetes: { ...settings.kubernetes },
     isolation: settings.isolation ?? "container",
-    image: withFeatures(resolveImage(sources, settings, tools, found), sources, settings, found),
+    image: withFeatures(
+      resolveImage(sources, settings, tools, findings),
+      sources,
+      settings,
+      findings,
+    ),
     user,
     account: account && { home: `/home/${account.name}`, groups: [], ...account },
     caps: settings.caps ?? [],
     workspace,
     mounts,
-    volumes: resolveVolumes({ workspace, mounts }, found),
+    volumes: resolveVolumes({ workspace, mounts }, findings),
     commands: {
       ...commands.root && { root: commands.root },
       ...commands.workdir && { workdir: commands.workdir },
@@ -186,23 +193,23 @@ function examine(sources: Sources, flags: Flags, container: string | undefined) 
     services: resolveServices(settings),
     mcp: { ...settings.mcp },
   };
-  checkOneImagePerLayer(layers, found);
+  checkOneImagePerLayer(layers, findings);
   if (account && config.image.kind === "host") {
-    found.at("account", undefined, "needs an image that has it; set image or [build]");
+    findings.at("account", undefined, "needs an image that has it; set image or [build]");
   }
-  checkAccess(config, found);
-  checkGateway(config, found);
-  checkIsolation(config, found);
-  checkVariables(config, found);
-  checkTools(settings, found);
-  checkGit(config, found);
-  checkServices(config, found);
+  checkAccess(config, findings);
+  checkGateway(config, findings);
+  checkIsolation(config, findings);
+  checkVariables(config, findings);
+  checkTools(settings, findings);
+  checkGit(config, findings);
+  checkServices(config, findings);
   // With a part of some file unread, what seems missing may only be in that part.
   if (!sources.problems.length) {
-    checkFormat(sources, settings, found);
-    checkReferences(found, settings, containerNames(sources.layers), config.project);
+    checkFormat(sources, settings, findings);
+    checkReferences(findings, settings, containerNames(sources.layers), config.project);
   }
-  return { merged, config, problems: [...sources.problems, ...found.problems] };
+  return { merged, config, problems: [...sources.problems, ...findings.problems] };
 }
 
 /** For comparing with. Some of a sound config's layers need not be sound by themselves. */

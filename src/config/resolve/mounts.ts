@@ -1,7 +1,7 @@
 /** Resolves the workspace and the mounts. A source is judged by where it leads, not by its name. */
 
 import { describeError } from "../../../lib/errors.ts";
-import { isWithin, realPath, stat } from "../../../lib/files.ts";
+import { ifReadable, isWithin, realPath, stat } from "../../../lib/files.ts";
 import { basename, resolve } from "node:path";
 import { type Host, ownFolderUnder } from "../../host/user.ts";
 import type { Findings } from "./findings.ts";
@@ -59,11 +59,7 @@ export function engineSockets({ env, home, uid }: Host): string[] {
 
 /** A folder that the user may not enter hides where a socket's path leads. */
 function leadsInto(socket: string, folder: string): boolean {
-  try {
-    return isWithin(socket, folder) || isWithin(realPath(socket), folder);
-  } catch {
-    return false;
-  }
+  return isWithin(socket, folder) || !!ifReadable(() => isWithin(realPath(socket), folder));
 }
 
 /** Why `source` is never mounted, approved or not. */
@@ -122,13 +118,9 @@ function withoutReplaced(
   all: readonly Part<Mount>[],
   onWorkspace: (target: string) => boolean,
 ): Part<Mount>[] {
-  const sourceOf = ({ value }: Part<Mount>) => {
-    try {
-      return hostPath(sources, value.source);
-    } catch {
-      return value.source;
-    }
-  };
+  // A source that cannot be resolved is reported where it is mounted.
+  const sourceOf = ({ value }: Part<Mount>) =>
+    ifReadable(() => hostPath(sources, value.source)) ?? value.source;
   return all.reduce((kept: Part<Mount>[], part) => {
     const { value, layer } = part;
     const replaced = kept.filter((it) =>
@@ -145,33 +137,33 @@ function withoutReplaced(
 export function resolveMounts(
   sources: Sources,
   settings: Settings,
-  found: Findings,
+  findings: Findings,
 ): Pick<Config, "workspace" | "mounts"> {
   const { mode = "live", path = USUAL_WORKSPACE, source, exclude = [] } = settings.workspace ?? {};
   const workspace = { mode, source: sources.project.root, target: path, readonly: false, exclude };
   try {
     if (source) workspace.source = resolveSource(sources, source, "folder");
   } catch (error) {
-    found.at("workspace.source", source, describeError(error));
+    findings.at("workspace.source", source, describeError(error));
   }
   // The host's path would tell a snapshot the user's name.
   if (path === "host") workspace.target = mode === "live" ? workspace.source : USUAL_WORKSPACE;
   try {
     checkAnchors(workspace);
   } catch (error) {
-    found.at("workspace.exclude", undefined, describeError(error));
+    findings.at("workspace.exclude", undefined, describeError(error));
   }
   for (const key of ["workspace.exclude", "promotion.review-paths"]) {
-    for (const { value, layer } of partsOf<string>(found.merged, key)) {
+    for (const { value, layer } of partsOf<string>(findings.merged, key)) {
       const slip = patternSlip(value, workspace.source);
-      if (slip) found.inLayer(layer, key, value, slip);
+      if (slip) findings.inLayer(layer, key, value, slip);
     }
   }
   const mounts: Mount[] = [];
   // With "host", the usual path still leads to the workspace.
   const onWorkspace = (target: string) =>
     target === workspace.target || path === "host" && target === USUAL_WORKSPACE;
-  const all = partsOf<Mount>(found.merged, "mounts").map(({ value, layer }) => ({
+  const all = partsOf<Mount>(findings.merged, "mounts").map(({ value, layer }) => ({
     value: { ...value, target: targetOf(value), ...value.target[0] === "~" && { isInHome: true } },
     layer,
   }));
@@ -189,7 +181,7 @@ export function resolveMounts(
       checkAnchors(mount);
       for (const pattern of mount.exclude) {
         const slip = patternSlip(pattern, mount.source);
-        if (slip) found.inLayer(layer, "mounts", pattern, slip);
+        if (slip) findings.inLayer(layer, "mounts", pattern, slip);
       }
       if (onWorkspace(mount.target) && mount.source === workspace.source && !isOutrig) {
         workspace.exclude = [...workspace.exclude, ...mount.exclude];
@@ -208,7 +200,7 @@ export function resolveMounts(
         });
       } else mounts.push(mount);
     } catch (error) {
-      found.inLayer(layer, "mounts", value.source, describeError(error));
+      findings.inLayer(layer, "mounts", value.source, describeError(error));
     }
   }
   return { workspace, mounts };
@@ -216,12 +208,12 @@ export function resolveMounts(
 
 export function resolveVolumes(
   { workspace, mounts }: Pick<Config, "workspace" | "mounts">,
-  found: Findings,
+  findings: Findings,
 ): string[] {
-  return partsOf<string>(found.merged, "volumes").map(({ value, layer }) => {
+  return partsOf<string>(findings.merged, "volumes").map(({ value, layer }) => {
     const isTaken = [workspace, ...mounts].some(({ target }) => target === value);
     if (isTaken || /\/\.git(\/|$)/i.test(value)) {
-      found.inLayer(layer, "volumes", value, "is where a mount or git's folder goes; remove it");
+      findings.inLayer(layer, "volumes", value, "is where a mount or git's folder goes; remove it");
     }
     return value;
   });

@@ -28,14 +28,14 @@ export function noSuch(table: string, name: string, names: readonly string[]): s
 }
 
 function checkModel(
-  found: Findings,
+  findings: Findings,
   name: string,
   model: Model,
   style: string,
   root: string,
 ): void {
   const refuse = (key: keyof Model, message: string) =>
-    found.at(["models", name, key], model[key], message);
+    findings.at(["models", name, key], model[key], message);
   if (style === "openai") {
     if (!model.identifier) refuse("identifier", "is missing, and an openai provider needs it");
     for (const key of WEIGHT_KEYS.filter((key) => model[key] !== undefined)) {
@@ -54,7 +54,7 @@ function checkModel(
 }
 
 export function checkReferences(
-  found: Findings,
+  findings: Findings,
   settings: Settings,
   containers: readonly string[],
   root: string,
@@ -68,7 +68,7 @@ export function checkReferences(
   };
   const mustName = (table: keyof typeof names, key: string[], name: string | undefined) => {
     if (name === undefined || names[table].includes(name)) return;
-    found.at(key, name, noSuch(table, name, names[table]));
+    findings.at(key, name, noSuch(table, name, names[table]));
   };
   mustName("containers", ["default-container"], settings["default-container"]);
   mustName("agents", ["default-agent"], settings["default-agent"]);
@@ -80,12 +80,12 @@ export function checkReferences(
     mustName("models", ["agents", name, "model"], agent.model);
     mustName("containers", ["agents", name, "container"], agent.container);
     if (!agent.model && !settings["default-model"]) {
-      found.at(["agents", name], undefined, "has no model; set its model, or default-model");
+      findings.at(["agents", name], undefined, "has no model; set its model, or default-model");
     }
   }
   for (const [name, model] of Object.entries(models)) {
     mustName("providers", ["models", name, "provider"], model.provider);
     const style = providers[model.provider]?.style;
-    if (style) checkModel(found, name, model, style, root);
+    if (style) checkModel(findings, name, model, style, root);
   }
 }

@@ -22,17 +22,17 @@ export function resolveServices({ services = {} }: Settings): Record<string, Ser
   );
 }
 
-export function checkServices({ services, secrets, runtime }: Config, found: Findings): void {
+export function checkServices({ services, secrets, runtime }: Config, findings: Findings): void {
   const extra = Object.keys(services)[MAX_SERVICES];
   if (extra) {
-    found.at(["services", extra], undefined, `is past the limit of ${MAX_SERVICES} services`);
+    findings.at(["services", extra], undefined, `is past the limit of ${MAX_SERVICES} services`);
   }
   for (const [name, { envs }] of Object.entries(services)) {
     if (runtime === "kubernetes") {
-      found.at(["services", name], undefined, "cannot run on Kubernetes; use podman or docker");
+      findings.at(["services", name], undefined, "cannot run on Kubernetes; use podman or docker");
     }
     for (const [key, value] of Object.entries(envs)) {
-      const refuse = (why: string) => found.at(["services", name, "envs", key], undefined, why);
+      const refuse = (why: string) => findings.at(["services", name, "envs", key], undefined, why);
       const variable = referencedVariable(value);
       if (/[\r\n]/.test(value)) refuse("must be on one line");
       else if (!variable && value.includes("${")) {

@@ -62,7 +62,7 @@ interface Additions {
 /** `showsUser` is whether the sandbox may learn of the user without being asked to. */
 export function resolveTools(
   settings: Settings,
-  found: HostKeys = {},
+  keysOnHost: HostKeys = {},
   showsUser: boolean,
 ): Additions {
   const { tools: entries = [], network } = settings;
@@ -75,7 +75,7 @@ export function resolveTools(
     Object.entries(settings.secrets ?? {})
       .map(([name, it]) => [name, { ...it, "base-url-env": it["base-url-env"] ?? `${name}_URL` }]),
   );
-  const offered = network?.mode === "none" ? [] : Object.values(found);
+  const offered = network?.mode === "none" ? [] : Object.values(keysOnHost);
   const add = ({ variable, upstream, login }: HostKey, usual = `${variable}_URL`) => {
     const isTaken = Object.values(secrets).some((it) => it["base-url-env"] === usual);
     secrets[variable] ??= { upstream, login, "base-url-env": isTaken ? `${variable}_URL` : usual };

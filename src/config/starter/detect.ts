@@ -1,6 +1,6 @@
 /** Guesses at a project from the names of its files. */
 
-import { list, lstat } from "../../../lib/files.ts";
+import { ifReadable, list, lstat } from "../../../lib/files.ts";
 import { matchesName } from "../../../lib/glob.ts";
 import { join } from "node:path";
 import { LANGUAGE_NAMES, type LanguageName, LANGUAGES } from "../tables/languages.ts";
@@ -69,11 +69,9 @@ export function findSecrets(root: string): string[] {
   const folders = [""];
   let visits = 0;
   for (const folder of folders) {
-    let entries: Deno.DirEntry[] = [];
-    try {
-      entries = [...Deno.readDirSync(join(root, folder))].sort((a, b) => a.name < b.name ? -1 : 1);
-    } catch { /* What we cannot read, the agent cannot either. */ }
-    for (const { name, isDirectory } of entries) {
+    // What we cannot read, the agent cannot either.
+    const entries = ifReadable(() => [...Deno.readDirSync(join(root, folder))]) ?? [];
+    for (const { name, isDirectory } of entries.sort((a, b) => a.name < b.name ? -1 : 1)) {
       if (++visits > MAX_VISITS || found.length >= MAX_FOUND) return found;
       const path = `${folder}${name}${isDirectory ? "/" : ""}`;
       if (SECRET.test(name) && !SAMPLE.test(name)) {

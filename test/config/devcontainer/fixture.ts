@@ -17,6 +17,7 @@ export function devcontainer(document, files = {}, env = {}) {
     /** As if the image had been pulled and looked at. */
     async withImage({ label, ...facts } = {}) {
       writeImageFacts(it.host, (await it.sources()).image.key, {
+        of: "debian:12",
         labels: label
           ? { "devcontainer.metadata": typeof label === "string" ? label : JSON.stringify(label) }
           : {},
