@@ -1,7 +1,7 @@
 /** Runs the engine's builder. */
 
 import { describeError, Failure } from "../../lib/errors.ts";
-import { remove } from "../../lib/files.ts";
+import { temporaryFolder } from "../../lib/files.ts";
 import { lock } from "../../lib/lock.ts";
 import { basename, join } from "node:path";
 import { runShowing } from "../../lib/process.ts";
@@ -26,9 +26,9 @@ export interface BuildJob {
 
 export async function build(target: Engine, job: BuildJob): Promise<void> {
   const engine = await target.builder(/^FROM (\S+)/.exec(job.dockerfile)?.[1]);
-  const folder = Deno.makeTempDirSync({ prefix: "build-" });
+  using folder = temporaryFolder("build-");
   try {
-    const dockerfile = join(folder, "Dockerfile");
+    const dockerfile = join(folder.path, "Dockerfile");
     Deno.writeTextFileSync(dockerfile, job.dockerfile);
     if (job.ignoreFile) Deno.copyFileSync(job.ignoreFile, `${dockerfile}.dockerignore`);
     const argv = engine.argv(
@@ -42,13 +42,11 @@ export async function build(target: Engine, job: BuildJob): Promise<void> {
       ...job.noCache ? ["--no-cache"] : [],
       ...job.target ? [`--target=${job.target}`] : [],
       ...await engine.buildArguments(),
-      job.context ?? folder,
+      job.context ?? folder.path,
     );
     await runShowing(argv, { env: job.secretArgs });
   } catch (error) {
     throw new Failure(`could not build ${job.reference}: ${describeError(error)}`);
-  } finally {
-    remove(folder);
   }
   await target.publish(job.reference);
 }

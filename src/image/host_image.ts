@@ -53,16 +53,14 @@ export function checkHostImage(
   if (shown) throw new Failure(`the host image shows all of /usr, and ${shown} is in it`, remedy);
 }
 
-const file = (path: string, text: string): TarEntry => ({
-  kind: "file",
-  path,
-  data: encode(text),
-});
+const file = (path: string, text: string): TarEntry => ({ kind: "file", path, data: encode(text) });
+const folder = (path: string): TarEntry => ({ kind: "folder", path });
+const link = (path: string, target: string): TarEntry => ({ kind: "link", path, target });
 
 /** Links stay links, and only what every user of the host may read is taken. */
 function copied(path: string): TarEntry[] {
   const info = lstat(path);
-  if (info?.isSymlink) return [{ kind: "link", path, target: Deno.readLinkSync(path) }];
+  if (info?.isSymlink) return [link(path, Deno.readLinkSync(path))];
   if (!info || !((info.mode ?? 0) & 0o004)) return [];
   if (info.isDirectory) return list(path).flatMap((name) => copied(join(path, name)));
   const data = info.isFile ? Deno.readFileSync(path) : undefined;
@@ -75,20 +73,11 @@ function copied(path: string): TarEntry[] {
 export function skeleton(): TarEntry[] {
   const links = TOP_FOLDERS.filter((path) => lstat(path)?.isSymlink).flatMap(copied);
   // A real folder, since docker mounts its init there and /usr is read-only.
-  const sbin = [
-    ...new Set(["/usr/sbin", ...lstat("/sbin")?.isDirectory ? ["/sbin"] : []].flatMap(list)),
-  ]
-    .filter((name) => name !== "docker-init")
-    .map((name): TarEntry => ({
-      kind: "link",
-      path: `/sbin/${name}`,
-      target: `/usr/sbin/${name}`,
-    }));
+  const sbins = ["/usr/sbin", ...lstat("/sbin")?.isDirectory ? ["/sbin"] : []];
+  const sbin = [...new Set(sbins.flatMap(list))].filter((name) => name !== "docker-init")
+    .map((name) => link(`/sbin/${name}`, `/usr/sbin/${name}`));
   return [
-    ...["/usr", "/etc", "/run", "/home", "/opt"].map((path): TarEntry => ({
-      kind: "folder",
-      path,
-    })),
+    ...["/usr", "/etc", "/run", "/home", "/opt"].map(folder),
     ...["/tmp", "/var/tmp"].map((path): TarEntry => ({ kind: "folder", path, mode: 0o1777 })),
     ...links,
     ...sbin,
@@ -120,32 +109,19 @@ export async function importImage(
 ): Promise<void> {
   const given = new Set(entries.map(({ path }) => path));
   const parents = new Set(entries.flatMap(({ path }) => ancestry(dirname(path)).slice(0, -1)));
-  const archive = [
-    ...[...parents].filter((path) => !given.has(path)).map((path): TarEntry => ({
-      kind: "folder",
-      path,
-    })),
-    ...entries,
-  ].map((entry) => ({ ...entry, path: entry.path.slice(1) })).sort((a, b) =>
-    a.path < b.path ? -1 : 1
-  );
-  await (await engine.builder()).run([
-    "import",
-    `--change=LABEL ${KIND_LABEL}=${kind}`,
-    "-",
-    reference,
-  ], {
-    input: tar(archive),
-  });
+  const archive = [...[...parents.difference(given)].map(folder), ...entries]
+    .map((entry) => ({ ...entry, path: entry.path.slice(1) }))
+    .sort((a, b) => a.path < b.path ? -1 : 1);
+  const args = ["import", `--change=LABEL ${KIND_LABEL}=${kind}`, "-", reference];
+  await (await engine.builder()).run(args, { input: tar(archive) });
 }
 
 const etcPaths = (): string[] => FROM_ETC.flatMap((pattern) => glob("/etc", pattern));
 
 /** Named after the times at which its sources changed, so that an upgrade makes a new one. */
 export async function hostImageReference(account: Account, hosts?: string): Promise<string> {
-  const times = [...etcPaths(), ...SYSTEM_BUNDLES, "/usr/sbin"].map((
-    path,
-  ) => [path, lstat(path)?.mtime]);
+  const sources = [...etcPaths(), ...SYSTEM_BUNDLES, "/usr/sbin"];
+  const times = sources.map((path) => [path, lstat(path)?.mtime]);
   const hash = await sha256(JSON.stringify([LAYOUT_VERSION, account, hosts, times]));
   return `localhost/ws-host:${hash.slice(0, 12)}`;
 }

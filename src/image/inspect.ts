@@ -13,14 +13,9 @@ import { buildRequests, describeImage } from "./identity.ts";
 import { probeLogin } from "./login_shell.ts";
 import { ensurePulled } from "./pull.ts";
 import { helperArgv } from "../engine/helpers.ts";
+import PRINT_ACCOUNTS from "./print_accounts.sh" with { type: "text" };
 
 const SEPARATOR = "\n--\n";
-
-/** With the shell's own commands, since an image need have no others. */
-const PRINT_ACCOUNTS = `for file in /etc/passwd /etc/group; do
-  [ ! -r $file ] || while IFS= read -r line || [ "$line" ]; do printf '%s\\n' "$line"; done <$file
-  printf %s "$0"
-done`;
 
 type Approve = (requests: string[]) => Promise<void>;
 
@@ -61,7 +56,7 @@ export async function inspectImage(
   // The image was there already, perhaps, but its shell is started on the config's say.
   await approve(await buildRequests(resolved));
   if (isKnown) return { ...known, of, login: await probeLogin(engine, reference, login!) };
-  const command = ["/bin/sh", "-c", PRINT_ACCOUNTS, SEPARATOR];
+  const command = ["/bin/sh", "-c", PRINT_ACCOUNTS, "sh", SEPARATOR];
   const argv = await helperArgv(engine, "imageProbe", command, {
     root: { image: reference, binds: [] },
     user: "65534:65534",

@@ -1,6 +1,6 @@
 /** Runs this same build in a helper container: mounted if the engine is local, otherwise as an image. */
 
-import { list, remove } from "../../lib/files.ts";
+import { list, temporaryFolder } from "../../lib/files.ts";
 import { basename, join } from "node:path";
 import { buildId, programFolder, selfCommand, selfFootprint } from "../../lib/self.ts";
 import { shownInPlace } from "../engine/container.ts";
@@ -13,6 +13,7 @@ import { runStep } from "./recipe.ts";
 import type { EngineFacts } from "../engine/facts.ts";
 import { traitsOf } from "../engine/traits.ts";
 import type { RootFiles } from "../engine/helpers.ts";
+import INSTALL_DENO from "./install_deno.sh" with { type: "text" };
 
 export type OwnProgram = RootFiles & { command: string[]; env: Record<string, string> };
 
@@ -25,21 +26,6 @@ export const LINUX_DENO = {
   arm64: "poqhoH9B3nYloigEMPT5t8HY+wBeiuea1An5Q7fqgJzP0SYmWsoS/oUnWO/pEiA4ofzIBy1Elt/in58xKtxEoQ==",
 };
 
-/** Arguments: the version, and the SHA-512 for x64 and for arm64. */
-export const INSTALL_DENO = `case $(uname -m) in
-  x86_64) name=linux-x64-glibc pinned=$2 ;;
-  aarch64) name=linux-arm64-glibc pinned=$3 ;;
-  *) echo "Deno has no build for $(uname -m)" >&2; exit 1 ;;
-esac
-registry=\${NPM_CONFIG_REGISTRY:-https://registry.npmjs.org}
-curl -fsSL --retry 3 -o deno.tgz "\${registry%/}/@deno/$name/-/$name-$1.tgz"
-found=$(sha512sum <deno.tgz | cut -c-128)
-[ "$found" = "$(echo "$pinned" | base64 -d | od -An -v -tx1 | tr -d ' \\n')" ] ||
-  { echo "the download of Deno does not match its pinned checksum" >&2; exit 1; }
-tar -xzf deno.tgz --no-same-owner --strip-components=1 package/deno
-chmod 755 deno
-rm deno.tgz`;
-
 const FOLDER = "/opt/sandbox";
 const START = `${FOLDER}/program/start`;
 
@@ -51,27 +37,25 @@ exec ${FOLDER}/deno run --no-config --no-lock --no-npm --no-remote --no-code-cac
 
 /** The builder keeps the step that installs Deno, so an upgrade adds only our own few files. */
 async function buildProgram(engine: Engine, reference: string): Promise<void> {
-  const context = Deno.makeTempDirSync({ prefix: "program-" });
-  try {
-    const put = (name: string, text: string) => {
-      Deno.writeTextFileSync(join(context, name), text);
-      Deno.chmodSync(join(context, name), 0o755);
-    };
-    put(basename(START), START_SCRIPT);
-    for (const name of list(programFolder()).filter((name) => name.endsWith(".js"))) {
-      put(name, Deno.readTextFileSync(join(programFolder(), name)));
-    }
-    const { version, x64, arm64 } = LINUX_DENO;
-    const dockerfile = [
-      `FROM ${helperImage(engine.facts)}`,
-      `WORKDIR ${FOLDER}`,
-      runStep(`mkdir program\n${INSTALL_DENO}`, [version, x64, arm64]),
-      "COPY . program/\n",
-    ].join("\n");
-    await build(engine, { reference, labels: { [KIND_LABEL]: PROGRAM_KIND }, dockerfile, context });
-  } finally {
-    remove(context);
+  await ensureHelper(engine);
+  using folder = temporaryFolder("program-");
+  const context = folder.path;
+  const put = (name: string, text: string) => {
+    Deno.writeTextFileSync(join(context, name), text);
+    Deno.chmodSync(join(context, name), 0o755);
+  };
+  put(basename(START), START_SCRIPT);
+  for (const name of list(programFolder()).filter((name) => name.endsWith(".js"))) {
+    put(name, Deno.readTextFileSync(join(programFolder(), name)));
   }
+  const { version, x64, arm64 } = LINUX_DENO;
+  const dockerfile = [
+    `FROM ${helperImage(engine.facts)}`,
+    `WORKDIR ${FOLDER}`,
+    runStep(`mkdir program\n${INSTALL_DENO}`, [version, x64, arm64]),
+    "COPY . program/\n",
+  ].join("\n");
+  await build(engine, { reference, labels: { [KIND_LABEL]: PROGRAM_KIND }, dockerfile, context });
 }
 
 export const programImage = (engine: EngineFacts): string =>
@@ -80,15 +64,8 @@ export const programImage = (engine: EngineFacts): string =>
 export async function ownProgram(engine: Engine, helper: RootFiles): Promise<OwnProgram> {
   if (engine.facts.remote) {
     const image = programImage(engine.facts);
-    await makeOnce(
-      engine,
-      image,
-      "Adding this version of sandbox to the helper image",
-      async () => {
-        await ensureHelper(engine);
-        await buildProgram(engine, image);
-      },
-    );
+    const saying = "Adding this version of sandbox to the helper image";
+    await makeOnce(engine, image, saying, () => buildProgram(engine, image));
     return { image, binds: [], command: [START], env: {} };
   }
   const { paths, env } = selfFootprint();

@@ -2,7 +2,8 @@ import assert from "node:assert/strict";
 import { createHash } from "node:crypto";
 import { stat } from "../../lib/files.ts";
 import { attempt, run } from "../../lib/process.ts";
-import { INSTALL_DENO, LINUX_DENO } from "../../src/image/own_program.ts";
+import INSTALL_DENO from "../../src/image/install_deno.sh" with { type: "text" };
+import { LINUX_DENO } from "../../src/image/own_program.ts";
 import { scratchFolder, writeFiles } from "../support.ts";
 
 Deno.test("a remote engine gets the Deno that the build uses", () => {
