@@ -37,6 +37,9 @@ import type { EngineFacts } from "./facts.ts";
 const ABSENT =
   /no such (container|image|object|volume|network)\b|image not known|network (\S+ )?not found/i;
 
+/** docker is removing a throwaway that has just ended, which keeps its name till then. */
+class BeingRemoved extends Failure {}
+
 interface RawContainer {
   Id: string;
   Name: string;
@@ -87,8 +90,10 @@ export class ContainerEngine implements Builder {
     const argv = this.argv(...args);
     const { code, stdout, stderr } = await attempt(argv);
     if (code === 0 || ABSENT.test(stderr)) return stdout;
-    const failure = new ProgramFailed(argv, code, stderr);
-    throw new Failure(failure.message, "`sandbox doctor` shows whether the engine is well.");
+    throw new (/is already in progress/.test(stderr) ? BeingRemoved : Failure)(
+      new ProgramFailed(argv, code, stderr).message,
+      "`sandbox doctor` shows whether the engine is well.",
+    );
   }
 
   async #inspect<Raw>(kind: string, names: readonly string[]): Promise<Raw[]> {
@@ -243,12 +248,8 @@ export class ContainerEngine implements Builder {
     const batches = this.facts.name === "podman" ? names.map((it) => [it]) : [names];
     for (const batch of batches.filter((it) => it.length)) {
       const remove = () => this.#allowingAbsent("rm", "--force", "--volumes", ...atOnce, ...batch);
-      // A throwaway that has just ended is being removed by docker itself, and keeps its name till then.
       const isGone = () =>
-        remove().then(
-          () => true,
-          (error) => /is already in progress/.test(error.message) ? false : Promise.reject(error),
-        );
+        remove().then(() => true, (it) => it instanceof BeingRemoved ? false : Promise.reject(it));
       if (!await waitFor(isGone, 120_000)) await remove();
     }
   }
@@ -267,13 +268,10 @@ export class ContainerEngine implements Builder {
     const isCsv = pairs.some((pair) => csvField(pair) !== pair) &&
       /--label strings\b/.test((await this.run(["volume", "create", "--help"])).stdout);
     const flags = pairs.map((pair) => `--label=${isCsv ? csvField(pair) : pair}`);
-    return await this.run(["volume", "create", ...flags, ...options, name]).then(
-      () => options.length > 0,
-      (error) => {
-        if (/already exists/.test(error.message)) return false;
-        throw error;
-      },
-    );
+    const argv = this.argv("volume", "create", ...flags, ...options, name);
+    const { code, stderr } = await attempt(argv);
+    if (code !== 0 && !/already exists/.test(stderr)) throw new ProgramFailed(argv, code, stderr);
+    return code === 0 && options.length > 0;
   }
 
   async removeVolume(name: string, isForced = false): Promise<void> {

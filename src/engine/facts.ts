@@ -44,7 +44,7 @@ export const ENGINE_FACTS = v.object({
 });
 export type EngineFacts = v.InferOutput<typeof ENGINE_FACTS>;
 
-export interface Surroundings {
+export interface HostSetup {
   os: string;
   kernelRelease: string;
   hybridCgroups: boolean;
@@ -94,13 +94,13 @@ function userNetwork(
   );
 }
 
-export function podmanFacts(info: PodmanInfo, around: Surroundings): EngineFacts {
+export function podmanFacts(info: PodmanInfo, setup: HostSetup): EngineFacts {
   const { host, store, version } = info;
   requireVersion("podman", version.Version, 4);
   const { rootless, selinuxEnabled } = host.security;
-  const remote = around.os !== "linux" || host.serviceIsRemote === true;
-  const needsRunc = !remote && around.hybridCgroups && host.ociRuntime.name === "crun";
-  if (needsRunc && !around.programs.includes("runc")) {
+  const remote = setup.os !== "linux" || host.serviceIsRemote === true;
+  const needsRunc = !remote && setup.hybridCgroups && host.ociRuntime.name === "crun";
+  if (needsRunc && !setup.programs.includes("runc")) {
     throw new Failure("its runtime, crun, refuses this machine's hybrid cgroups", "Install runc.");
   }
   const enforces = (controller: string) =>
@@ -117,13 +117,13 @@ export function podmanFacts(info: PodmanInfo, around: Surroundings): EngineFacts
     remote,
     selinux: selinuxEnabled,
     limits: { memory: enforces("memory"), cpus: enforces("cpu"), pids: enforces("pids") },
-    userNetwork: rootless && !remote ? userNetwork(info, around.programs) : undefined,
+    userNetwork: rootless && !remote ? userNetwork(info, setup.programs) : undefined,
     storageDriver: store.graphDriverName,
     volumeFolder: store.volumePath,
   };
 }
 
-export function dockerFacts(info: DockerInfo, around: Surroundings): EngineFacts {
+export function dockerFacts(info: DockerInfo, setup: HostSetup): EngineFacts {
   requireVersion("docker", info.ServerVersion, 20);
   const has = (option: string) => info.SecurityOptions?.includes(`name=${option}`) ?? false;
   if (has("userns")) {
@@ -138,7 +138,7 @@ export function dockerFacts(info: DockerInfo, around: Surroundings): EngineFacts
     globalArgs: [],
     rootless: has("rootless"),
     // The same kernel release proves nothing, so detect.ts goes on to try.
-    remote: around.os !== "linux" || info.KernelVersion !== around.kernelRelease,
+    remote: setup.os !== "linux" || info.KernelVersion !== setup.kernelRelease,
     selinux: has("selinux"),
     limits: { memory: info.MemoryLimit, cpus: info.CpuCfsQuota, pids: info.PidsLimit },
     storageDriver: info.Driver,
@@ -147,6 +147,6 @@ export function dockerFacts(info: DockerInfo, around: Surroundings): EngineFacts
 }
 
 export function describeEngine({ name, version, rootless, cluster }: EngineFacts): string {
-  const place = cluster ? ` (${cluster.context}, namespace ${cluster.namespace})` : "";
-  return `${rootless ? "rootless " : ""}${name} ${version}${place}`;
+  const where = cluster ? ` (${cluster.context}, namespace ${cluster.namespace})` : "";
+  return `${rootless ? "rootless " : ""}${name} ${version}${where}`;
 }

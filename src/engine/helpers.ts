@@ -2,11 +2,16 @@
  * Every short-lived container of our own, with all that it may get. `helperArgv` is the only way to
  * start one. What a row does not name, the helper lacks: it has no network, no capability and no
  * mount but the read-only system folders that its image is made of.
+ *
+ * Three things are not in the table. `reader` in container_engine.ts mounts volumes in a container
+ * that is never started. Every pod, a helper's too, begins with the step "prepare" of
+ * cluster/manifests.ts. And a cluster runs a helper in a container of the sandbox's own pod where
+ * one suits, with that container's rights: see `throwawayArgv` in cluster/mod.ts.
  */
 
 import { Failure } from "../../lib/errors.ts";
 import type { Argv } from "../../lib/process.ts";
-import type { Bind, ContainerSpec, Owner } from "./container.ts";
+import { type Bind, type ContainerSpec, type Owner, ownerText } from "./container.ts";
 import type { Engine } from "./engine.ts";
 import { usualBridge } from "./networks.ts";
 
@@ -102,10 +107,12 @@ export function helperSpec(
 ): ContainerSpec {
   const { network, processes, caps, mayMount }: Helper = HELPERS[helper];
   const { root, mounts = [], name, userns, runsc, env = {} } = options;
-  const user = typeof options.user === "object"
-    ? `${options.user.uid}:${options.user.gid}`
-    : options.user;
-  const places = { host: "host", bridge: usualBridge(facts), joined: `container:${options.joins}` };
+  const user = typeof options.user === "object" ? ownerText(options.user) : options.user;
+  const namespaces = {
+    host: "host",
+    bridge: usualBridge(facts),
+    joined: `container:${options.joins}`,
+  };
   const seesProcesses = processes === "host" || options.seesJoinedProcesses;
   return {
     image: root.image,
@@ -114,8 +121,8 @@ export function helperSpec(
     user,
     userns,
     runsc,
-    network: network ? places[network] : "none",
-    pid: processes && seesProcesses ? places[processes] : undefined,
+    network: network ? namespaces[network] : "none",
+    pid: processes && seesProcesses ? namespaces[processes] : undefined,
     caps: !user || user.startsWith("0:") ? caps : [],
     mayMount,
     binds: [

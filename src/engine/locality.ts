@@ -24,11 +24,8 @@ const IDENTIFY = [
 /** What the engine's machine says to that, by way of an image that needs no download. */
 async function identifyThere(engine: ContainerEngine): Promise<string | undefined> {
   const image = `localhost/ws-probe:${randomHex(6)}`;
-  const links = ["bin", "lib", "lib64"].map((path): TarEntry => ({
-    kind: "link",
-    path,
-    target: `usr/${path}`,
-  }));
+  const links = ["bin", "lib", "lib64"]
+    .map((path): TarEntry => ({ kind: "link", path, target: `usr/${path}` }));
   const imported = await attempt(engine.argv("import", "-", image), { input: tar(links) });
   if (imported.code !== 0) return undefined;
   try {

@@ -7,10 +7,10 @@ import type { Cluster } from "./facts.ts";
 export const POD_HELPER = "localhost/ws-pod-helper:1";
 export const POD_HELPER_PACKAGES = ["busybox-static", "tini"];
 
-/** Containers of a pod. A side pod has only the last. */
+/** Containers of a pod. A helper pod has only the last. */
 export const AGENT = "agent";
 export const COMPANION = "companion";
-export const SIDE = "side";
+export const HELPER = "side";
 
 export const TOOLS = "/.pod/bin";
 export const BUSYBOX = `${TOOLS}/busybox`;

@@ -1,7 +1,8 @@
 /** Finds podman or docker by asking it: a client on PATH may have nothing behind it. */
 
-import { describeError, Failure } from "../../lib/errors.ts";
-import { makePrivateFolder, readText, stat, writeAtomic } from "../../lib/files.ts";
+import * as v from "valibot";
+import { describeError, Failure, harmless } from "../../lib/errors.ts";
+import { ifReadable, makePrivateFolder, stat, writeAtomic } from "../../lib/files.ts";
 import { join } from "node:path";
 import { attempt, which } from "../../lib/process.ts";
 import { buildId } from "../../lib/self.ts";
@@ -15,7 +16,13 @@ import {
   type EngineName,
   steeringVariables,
 } from "./endpoint.ts";
-import { dockerFacts, type EngineFacts, podmanFacts, type Surroundings } from "./facts.ts";
+import {
+  dockerFacts,
+  ENGINE_FACTS,
+  type EngineFacts,
+  type HostSetup,
+  podmanFacts,
+} from "./facts.ts";
 import { isOnThisMachine } from "./locality.ts";
 
 export const ENGINE_NAMES: readonly EngineName[] = ["podman", "docker"];
@@ -24,7 +31,7 @@ export const INSTALL_AN_ENGINE =
   "Install podman (on Debian or Ubuntu: sudo apt install podman slirp4netns uidmap catatonit " +
   "nftables), or start docker.";
 
-async function surroundings(host: Host): Promise<Surroundings> {
+async function hostSetup(host: Host): Promise<HostSetup> {
   const types = (await kernel()).mounts.map(({ type }) => type);
   return {
     os: host.os,
@@ -42,8 +49,7 @@ export async function probe(
 ): Promise<EngineFacts> {
   if (!which(name)) throw new Failure("not installed");
   const docker = name === "docker" && !endpoint ? currentDockerEndpoint() : undefined;
-  // If the engine does not answer, `info` says better why.
-  docker?.catch(() => {});
+  docker?.catch(harmless("it is awaited below, unless `info` fails and says better why"));
   const { code, stdout, stderr } = await attempt(
     [...clientArgv(name, endpoint), "info", "--format", "{{json .}}"],
     { timeoutMs: 120_000 },
@@ -62,9 +68,9 @@ export async function probe(
     const isDenied = name === "docker" && /permission denied/i.test(reason);
     throw new Failure(reason, isDenied ? "Join the docker group, or use podman." : undefined);
   }
-  const facts = (name === "podman" ? podmanFacts : dockerFacts)(info, await surroundings(host));
+  const facts = (name === "podman" ? podmanFacts : dockerFacts)(info, await hostSetup(host));
   const pastaHelp = facts.userNetwork === "pasta" && await attempt(["pasta", "--help"]);
-  const found = {
+  const probed = {
     ...facts,
     endpoint: endpoint ?? await (docker ?? currentPodmanEndpoint(facts.remote)),
     ...pastaHelp && {
@@ -72,8 +78,8 @@ export async function probe(
     },
   };
   // A podman that is no service runs in our own process tree.
-  if (name === "podman" || facts.remote) return found;
-  return { ...found, remote: !await isOnThisMachine(host, found, info.ID) };
+  if (name === "podman" || facts.remote) return probed;
+  return { ...probed, remote: !await isOnThisMachine(host, probed, info.ID) };
 }
 
 /** Everything that podman's answer depends on, short of asking. */
@@ -85,35 +91,32 @@ async function podmanFingerprint(host: Host): Promise<string> {
       ["containers.conf", "containers.conf.d", "storage.conf"].map((name) => join(folder, name))
     ),
   ];
-  const changed = (file: string) => {
-    try {
-      return stat(file)?.mtime;
-    } catch {
-      return "unreadable";
-    }
-  };
+  const changed = (file: string) => ifReadable(() => stat(file)?.mtime ?? 0) ?? "unreadable";
   return JSON.stringify([
     buildId(),
     host.uid,
     steeringVariables("podman"),
     (await kernel()).bootId,
-    await surroundings(host),
+    await hostSetup(host),
     files.map((file) => [file, changed(file)]).filter(([, time]) => time),
     Object.entries(host.env).filter(([name]) => /^(CONTAINER|PODMAN|DBUS_|XDG_RUNTIME)/.test(name)),
   ]);
 }
 
+const CACHED = v.object({ fingerprint: v.string(), facts: ENGINE_FACTS });
+
 /** Selftest's throwaways have a cache folder of their own, which starts empty. */
-let lastKnown: { fingerprint: string; facts: EngineFacts } | undefined;
+let lastKnown: v.InferOutput<typeof CACHED> | undefined;
 
 /** `podman info` takes longer than starting a container, and local podman has no daemon to go away. */
 async function rememberedPodman(host: Host): Promise<EngineFacts> {
   const path = join(host.cacheDir, "podman.json");
   const fingerprint = await podmanFingerprint(host);
-  try {
-    if (lastKnown?.fingerprint !== fingerprint) lastKnown = JSON.parse(readText(path) ?? "{}");
-    if (lastKnown?.fingerprint === fingerprint) return lastKnown.facts;
-  } catch { /* Ask again. */ }
+  if (lastKnown?.fingerprint !== fingerprint) {
+    lastKnown = ifReadable(() => JSON.parse(Deno.readTextFileSync(path)));
+    if (!v.is(CACHED, lastKnown)) lastKnown = undefined;
+  }
+  if (lastKnown?.fingerprint === fingerprint) return lastKnown.facts;
   const facts = await probe(host, "podman");
   if (!facts.remote) {
     makePrivateFolder(host.cacheDir);

@@ -9,6 +9,7 @@ import { containerArguments, type ContainerSpec } from "./container.ts";
 import { ContainerEngine } from "./container_engine.ts";
 import type { Builder, Engine } from "./engine.ts";
 import type { EngineFacts } from "./facts.ts";
+import { traitsOf } from "./traits.ts";
 
 export interface ServiceSpec extends ContainerSpec {
   name: string;
@@ -42,8 +43,7 @@ export async function creationArgv(engine: Engine, spec: ServiceSpec): Promise<s
     : ["--log-driver=json-file", "--log-opt=max-size=16m"];
   const args = containerArguments(facts, await kernel(), {
     ...spec,
-    // docker hands the other container's name on by itself, and refuses a second one.
-    hostname: facts.name === "docker" ? undefined : spec.hostname,
+    hostname: traitsOf(facts).handsOnHostname ? undefined : spec.hostname,
     // Not in argv, which others can read, nor in the client's environment, where a name can steer it.
     extra: [...output, ...spec.variables.length ? ["--env-file=/dev/stdin"] : []],
   });

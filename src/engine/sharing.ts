@@ -10,11 +10,7 @@ import { attempt, run } from "../../lib/process.ts";
 import type { Bind } from "./container.ts";
 import type { Engine } from "./engine.ts";
 import { helperArgv, type HelperOptions } from "./helpers.ts";
-
-/** Arguments: a mark's name or nothing, the size and time to expect without one, and "rw" or "ro". */
-const LOOK =
-  `if [ -n "$1" ]; then [ -e "/tried/$1" ]; else [ "$(stat -c %s:%Y /tried)" = "$2" ]; fi &&
-{ [ "$3" = ro ] || [ -w /tried ]; } && echo shared || true`;
+import IS_SHARED from "./is_shared.sh" with { type: "text" };
 
 /** Leaves an empty file in a folder, if it is one that we can write to. */
 function leaveMark(folder: string, name: string): boolean {
@@ -22,6 +18,7 @@ function leaveMark(folder: string, name: string): boolean {
     Deno.openSync(join(folder, name), { write: true, createNew: true }).close();
     return true;
   } catch {
+    // Its size and time are compared instead.
     return false;
   }
 }
@@ -43,7 +40,7 @@ export async function isShared(
   try {
     const { size, mtime } = stat(path)!;
     const expected = `${size}:${Math.floor(mtime!.getTime() / 1000)}`;
-    const command = ["/bin/sh", "-c", LOOK, "sh", mark, expected, readonly ? "ro" : "rw"];
+    const command = ["/bin/sh", "-c", IS_SHARED, "sh", mark, expected, readonly ? "ro" : "rw"];
     const mounts = [{ source: path, target: "/tried", readonly }];
     const { code, stdout } = await attempt(
       await helperArgv(engine, "shareProbe", command, { ...as, mounts }),

@@ -9,6 +9,7 @@ import { BUSYBOX } from "./pod_names.ts";
 import type { Engine } from "./engine.ts";
 import { traitsOf } from "./traits.ts";
 import { helperArgv, type HelperName, type HelperOptions, type RootFiles } from "./helpers.ts";
+import REBIND from "./rebind.sh" with { type: "text" };
 
 export interface Access {
   /** nsenter where the user may enter the container's namespaces, otherwise a helper container. */
@@ -53,14 +54,6 @@ export class Sidecar {
     readonly access: Access,
     readonly target: RunningContainer,
   ) {}
-
-  #nsenter(): string[] {
-    return [
-      "nsenter",
-      `--target=${this.target.pid}`,
-      ...this.engine.facts.rootless ? ["--user"] : [],
-    ];
-  }
 
   #helper(
     name: HelperName,
@@ -110,32 +103,20 @@ export class Sidecar {
       return code === 0 ? stdout : "";
     }
     const command = ["cat", `/proc/${this.target.pid}/mountinfo`];
-    return ifOwn(
-      this.target,
-      await attempt(await this.#helper("processReader", command)),
-    );
+    return ifOwn(this.target, await attempt(await this.#helper("processReader", command)));
   }
 
   /** Mounts each path inside the container onto itself, or `from` onto it, with the given options. */
   async rebind(mounts: readonly { path: string; options: string; from?: string }[]): Promise<void> {
     if (this.target.gofer) throw new Failure("nothing can be mounted into gVisor from outside");
-    // The flags keep mount from reading the container's fstab or running a helper out of its /sbin.
-    const script = 'mount=$1 pid=$2; shift 2; while [ $# -gt 0 ]; do LC_ALL=C "$mount" -N "$pid" ' +
-      '--internal-only --no-mtab --no-canonicalize --options-source=disable -o "$1" "$2" "$3" || ' +
-      "exit; shift 3; done";
-    const pairs = mounts.flatMap(({ path, options, from = path }) => [options, from, path]);
-    const command = [
-      "/bin/sh",
-      "-c",
-      script,
-      "sh",
-      this.#program("mount"),
-      `${this.target.pid}`,
-      ...pairs,
-    ];
+    const triples = mounts.flatMap(({ path, options, from = path }) => [options, from, path]);
+    const args = [this.#program("mount"), `${this.target.pid}`, ...triples];
+    const command = ["/bin/sh", "-c", REBIND, "sh", ...args];
+    const user = this.engine.facts.rootless ? ["--user"] : [];
+    const nsenter = ["nsenter", `--target=${this.target.pid}`, ...user];
     const argv = this.access.by === "nsenter"
       // mount switches back to its own namespace, so that must be one which it may enter.
-      ? [...this.#nsenter(), this.#program("unshare"), "--mount", ...command]
+      ? [...nsenter, this.#program("unshare"), "--mount", ...command]
       : await this.#helper("mounter", command);
     await run(argv, { timeoutMs: TIMEOUT_MS });
   }

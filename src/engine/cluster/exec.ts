@@ -1,23 +1,23 @@
 /**
  * `kubectl exec` drops the end of a command's output if its reader is slow, and may still exit with
- * 0. It cannot tell its own failure from the command's either. So the command's side marks the end
+ * 0. It cannot tell its own failure from the command's either. So the pod marks the end
  * of each stream, with the exit code, and stays until we have read that. Our input is sent in
  * counted pieces, so that closing it can be the acknowledgement.
  */
 
 import { concat, encode } from "../../../lib/bytes.ts";
-import { describeError } from "../../../lib/errors.ts";
+import { describeError, harmless } from "../../../lib/errors.ts";
 import { randomHex } from "../../../lib/hash.ts";
 import { Mark, MarkedStream } from "../../../lib/marks.ts";
 import { type Adapted, type Argv, collect, run, signal, start } from "../../../lib/process.ts";
 import { writeAll } from "../../../lib/report.ts";
 import { printable, shellQuote } from "../../../lib/text.ts";
-import type { Owner } from "../container.ts";
+import { type Owner, ownerText } from "../container.ts";
 import type { ExecOptions } from "../engine.ts";
 import type { Kubectl } from "./kubectl.ts";
 import { BUSYBOX, NOTES, TOOLS } from "../pod_names.ts";
 
-export interface Spot {
+export interface ExecTarget {
   pod: string;
   container: string;
 }
@@ -27,8 +27,11 @@ const ENGINE_FAILED = 125;
 const PIECE_BYTES = 256 * 1024;
 const BROKEN = "the connection to the pod ended before the command did\n";
 
+const unsent = harmless("a client that has gone leaves the marks out, and that is reported");
+const unread = harmless("the reader has gone");
+
 const piece = (bytes: Uint8Array): Uint8Array => concat([encode(`${bytes.length}\n`), bytes]);
-const userText = (user?: Owner): string => user?.uid ? `${user.uid}:${user.gid}` : "";
+const userText = (user?: Owner): string => user?.uid ? ownerText(user) : "";
 
 /** Busybox would take a bare name for one of its own programs. */
 const byImage = (argv: Argv): Argv =>
@@ -47,7 +50,12 @@ function commandText(argv: Argv, { user, variables = {} }: ExecOptions): string 
   return `${exportsOf(variables)}user=${userText(user)}\nset -- ${words}\n`;
 }
 
-function entering(kubectl: Kubectl, { pod, container }: Spot, how: Argv, tty = false): string[] {
+function entering(
+  kubectl: Kubectl,
+  { pod, container }: ExecTarget,
+  how: Argv,
+  tty = false,
+): string[] {
   return kubectl.argv(
     ...["exec", "--stdin", ...tty ? ["--tty"] : [], `--container=${container}`, pod, "--"],
     ...[BUSYBOX, "sh", `${TOOLS}/enter`, ...how],
@@ -86,8 +94,8 @@ function startAcknowledged(
   const finish = `finish() { ${mark.print("$1")}; ${mark.print("0")} >&3; }`;
   const endInput = () => toClient.write(encode("0\n"));
   // The braces make text that was cut short a syntax error.
-  toClient.write(piece(encode(`{\n${text}${finish}\n}`))).catch(() => {});
-  if (options.stdin !== "piped") endInput().catch(() => {});
+  toClient.write(piece(encode(`{\n${text}${finish}\n}`))).catch(unsent);
+  if (options.stdin !== "piped") endInput().catch(unsent);
   const stdin = new WritableStream<Uint8Array>({
     async write(chunk) {
       for (let at = 0; at < chunk.length; at += PIECE_BYTES) {
@@ -103,6 +111,7 @@ function startAcknowledged(
     try {
       return await marked.until(mark, (chunk) => to.write(chunk));
     } catch {
+      // The reader has gone, which ends the command as a broken pipe would.
       return void signal(client, "SIGKILL");
     } finally {
       marked.close();
@@ -114,12 +123,12 @@ function startAcknowledged(
       pass(client.stderr, errors.writer),
     ]);
     const isWhole = code !== undefined && other !== undefined;
-    toClient.close().catch(() => {});
+    toClient.close().catch(unsent);
     // It would wait for whatever the command has left running.
     if (isWhole) signal(client, "SIGKILL");
     const own = await client.status;
-    if (!isWhole && !own.signal) errors.writer.write(encode(BROKEN)).catch(() => {});
-    for (const { writer } of [out, errors]) writer.close().catch(() => {});
+    if (!isWhole && !own.signal) errors.writer.write(encode(BROKEN)).catch(unread);
+    for (const { writer } of [out, errors]) writer.close().catch(unread);
     if (isWhole) return { code, success: code === 0, signal: null };
     return own.signal ? own : { code: ENGINE_FAILED, success: false, signal: null };
   };
@@ -128,45 +137,52 @@ function startAcknowledged(
 }
 
 /** For a dialogue that has marks of its own, and whose end loses nothing. */
-export function plainArgv(kubectl: Kubectl, spot: Spot, argv: Argv, user?: Owner): string[] {
-  return entering(kubectl, spot, ["plain", userText(user), ...byImage(argv)]);
+export function plainArgv(
+  kubectl: Kubectl,
+  target: ExecTarget,
+  argv: Argv,
+  user?: Owner,
+): string[] {
+  return entering(kubectl, target, ["plain", userText(user), ...byImage(argv)]);
 }
 
 export function pipedArgv(
   kubectl: Kubectl,
-  spot: Spot,
+  target: ExecTarget,
   argv: Argv,
   options: ExecOptions = {},
 ): Adapted {
-  return Object.assign(plainArgv(kubectl, spot, argv, options.user), {
+  return Object.assign(plainArgv(kubectl, target, argv, options.user), {
     start: (streams: Deno.CommandOptions) =>
-      startAcknowledged(entering(kubectl, spot, ["piped"]), commandText(argv, options), streams),
+      startAcknowledged(entering(kubectl, target, ["piped"]), commandText(argv, options), streams),
   });
 }
 
 export async function leaveNote(
   kubectl: Kubectl,
-  spot: Spot,
+  target: ExecTarget,
   name: string,
   input: string,
 ): Promise<void> {
   const script = `${BUSYBOX} cat >"$0.part" && ${BUSYBOX} mv "$0.part" "$0"`;
-  await run(pipedArgv(kubectl, spot, [BUSYBOX, "sh", "-c", script, `${NOTES}/${name}`]), { input });
+  await run(pipedArgv(kubectl, target, [BUSYBOX, "sh", "-c", script, `${NOTES}/${name}`]), {
+    input,
+  });
 }
 
 /** A terminal's input is the user's, so the command comes in a note, by a second `exec` beside it. */
 export function terminalArgv(
   kubectl: Kubectl,
-  spot: Spot,
+  target: ExecTarget,
   argv: Argv,
   options: ExecOptions,
 ): Adapted {
   const note = randomHex(8);
-  const waiting = entering(kubectl, spot, ["noted", note], true);
+  const waiting = entering(kubectl, target, ["noted", note], true);
   const begin = (streams: Deno.CommandOptions) => {
     const client = start(waiting, { ...streams, stderr: "piped" });
     let trouble = "";
-    leaveNote(kubectl, spot, note, commandText(argv, options)).catch((error) => {
+    leaveNote(kubectl, target, note, commandText(argv, options)).catch((error) => {
       trouble = `${describeError(error)}\n`;
       signal(client, "SIGTERM");
     });

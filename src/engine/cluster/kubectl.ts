@@ -1,7 +1,7 @@
 /** The user's kubectl, held to one context and one namespace. */
 
 import { describeError, Failure } from "../../../lib/errors.ts";
-import { type Argv, run } from "../../../lib/process.ts";
+import { type Argv, ProgramFailed, run } from "../../../lib/process.ts";
 import { printable } from "../../../lib/text.ts";
 import { clientArgv } from "../endpoint.ts";
 import type { Cluster, EngineFacts } from "../facts.ts";
@@ -9,6 +9,14 @@ import { LABEL } from "../pod_names.ts";
 import type { Claim, Pod } from "./objects.ts";
 
 const TIMEOUT_MS = 120_000;
+
+export class RefusedByPodSecurity extends Failure {}
+export class NoSuchClaim extends Failure {}
+
+function kindOfFailure(stderr: string): typeof Failure {
+  if (/violates PodSecurity/.test(stderr)) return RefusedByPodSecurity;
+  return /\(NotFound\): persistentvolumeclaims/.test(stderr) ? NoSuchClaim : Failure;
+}
 
 export class Kubectl {
   readonly cluster: Cluster;
@@ -28,7 +36,7 @@ export class Kubectl {
     } catch (error) {
       // Before its own line, it logs each failed try at finding the server.
       const said = describeError(error).replace(/[EW]\d{4} [\d:.]+ .*\n/g, "");
-      throw new Failure(
+      throw new (kindOfFailure(error instanceof ProgramFailed ? error.stderr : ""))(
         printable(said),
         "`sandbox doctor --runtime kubernetes` shows what the cluster lacks.",
       );

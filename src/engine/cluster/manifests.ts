@@ -2,26 +2,42 @@
 
 import { Failure } from "../../../lib/errors.ts";
 import { sizeInBytes } from "../../config/tables/names.ts";
-import type { ContainerSpec, Group, Owner } from "../container.ts";
+import {
+  type ContainerSpec,
+  type Group,
+  type Owner,
+  ownerText,
+  PROCESS_LIMIT,
+} from "../container.ts";
 import type { Cluster } from "../facts.ts";
 import {
   AGENT,
   BUSYBOX,
   COMPANION,
+  HELPER,
   idOfContainer,
   LABEL,
   NAMES_ANNOTATION,
   NOTES,
   objectName,
   POD_HELPER,
-  SIDE,
   TOOLS,
 } from "../pod_names.ts";
-import type { Container, Metadata, Mount, Pod } from "./objects.ts";
-import { ENTER, HOLD, HOLD_WHILE_USED, PREPARE, SERVICE_VARIABLES } from "./scripts.ts";
+import type { Container, Metadata, Pod, VolumeMount } from "./objects.ts";
 import { metadataOf } from "./metadata.ts";
+import ENTER from "./enter.sh" with { type: "text" };
+import HOLD_WHILE_USED from "./hold_while_used.sh" with { type: "text" };
+import PREPARE from "./prepare.sh" with { type: "text" };
 
-const FIRST_STEP = "prepare";
+/** The kubelet sets these whatever a pod asks for. */
+const SERVICE_VARIABLES: readonly string[] = [
+  ...["HOST", "PORT", "PORT_HTTPS"].map((it) => `KUBERNETES_SERVICE_${it}`),
+  "KUBERNETES_PORT",
+  ...["", "_PROTO", "_PORT", "_ADDR"].map((it) => `KUBERNETES_PORT_443_TCP${it}`),
+];
+
+/** Holds the companion's container. It lives through `kill -1`, by which an old companion is ended. */
+const HOLD = "trap 'exit 0' TERM; while :; do sleep 2147483647 & wait; done";
 
 /** Without a request, ours would be the first to be evicted. */
 const MODEST = { requests: { cpu: "10m", memory: "64Mi" } };
@@ -47,7 +63,7 @@ function security(caps: readonly string[] = [], user = "0:0"): Container["securi
 }
 
 /** Each volume is a folder of the claim. */
-export function mountsOf({ binds = [] }: Pick<ContainerSpec, "binds">): Mount[] {
+export function mountsOf({ binds = [] }: Pick<ContainerSpec, "binds">): VolumeMount[] {
   return binds.map(({ source, target, readonly, isVolume }) => {
     if (!isVolume) throw new Failure(`a pod cannot mount ${source}, which is on this machine`);
     return { name: "claim", mountPath: target, subPath: source, ...readonly && { readOnly: true } };
@@ -74,7 +90,7 @@ function container(name: string, spec: ContainerSpec, more: Partial<Container> =
 
 const held = (spec: ContainerSpec, script: string): ContainerSpec => ({
   ...spec,
-  command: [`${TOOLS}/init`, "--", BUSYBOX, "sh", "-c", script],
+  command: [`${TOOLS}/init`, "--", BUSYBOX, "sh", "-c", script, "sh", BUSYBOX],
 });
 
 /** What is not understood is refused, since it may be a protection. */
@@ -93,7 +109,7 @@ export const volumesOf = ({ spec }: Pod): string[] => [
   ),
 ];
 
-interface Frame {
+interface PodParts {
   metadata: Metadata;
   containers: Container[];
   claim?: string;
@@ -104,8 +120,8 @@ interface Frame {
   more: object;
 }
 
-function pod(cluster: Cluster, frame: Frame): Pod {
-  const { metadata, containers, claim, owner, removed = [], volumes = [], more } = frame;
+function pod(cluster: Cluster, parts: PodParts): Pod {
+  const { metadata, containers, claim, owner, removed = [], volumes = [], more } = parts;
   const inMemory = (name: string) => ({ name, emptyDir: { medium: "Memory", sizeLimit: "16Mi" } });
   const made: Pod = {
     apiVersion: "v1",
@@ -130,9 +146,10 @@ function pod(cluster: Cluster, frame: Frame): Pod {
       ],
     },
   };
-  const args = [ENTER, owner ? `${owner.uid}:${owner.gid}` : "", removed.join(" ")];
+  const forEnter = [ENTER, `${PROCESS_LIMIT}`, SERVICE_VARIABLES.join(" ")];
+  const args = [TOOLS, NOTES, ...forEnter, owner ? ownerText(owner) : "", removed.join(" ")];
   made.spec.initContainers.push({
-    name: FIRST_STEP,
+    name: "prepare",
     image: POD_HELPER,
     command: literally(["/bin/sh", "-ec", PREPARE, "sh", ...args, ...volumesOf(made)]),
     securityContext: security(["CHOWN", "DAC_OVERRIDE", "FOWNER", "NET_ADMIN"]),
@@ -183,7 +200,7 @@ export function sandboxPod(cluster: Cluster, group: Group, removed: readonly str
   });
 }
 
-export interface SidePod {
+interface HelperPodOptions {
   name: string;
   /** The sandbox whose claim it mounts. */
   id?: string;
@@ -191,7 +208,11 @@ export interface SidePod {
   node?: string;
 }
 
-export function sidePod(cluster: Cluster, spec: ContainerSpec, { name, id, node }: SidePod): Pod {
+export function sidePod(
+  cluster: Cluster,
+  spec: ContainerSpec,
+  { name, id, node }: HelperPodOptions,
+): Pod {
   const there = { matchFields: [{ key: "metadata.name", operator: "In", values: [node] }] };
   const nodeAffinity = {
     requiredDuringSchedulingIgnoredDuringExecution: { nodeSelectorTerms: [there] },
@@ -199,7 +220,7 @@ export function sidePod(cluster: Cluster, spec: ContainerSpec, { name, id, node 
   return pod(cluster, {
     metadata: metadataOf(cluster, name, { [LABEL.role]: "side", ...id && { [LABEL.id]: id } }, {}),
     claim: id && objectName(cluster, id),
-    containers: [container(SIDE, held(spec, HOLD_WHILE_USED))],
+    containers: [container(HELPER, held(spec, HOLD_WHILE_USED))],
     more: { terminationGracePeriodSeconds: 1, ...node && { affinity: { nodeAffinity } } },
   });
 }

@@ -5,7 +5,6 @@
 
 import { Failure } from "../../../lib/errors.ts";
 import { type Argv, run } from "../../../lib/process.ts";
-import { currentHost } from "../../host/user.ts";
 import type { ContainerSpec, Group, Owner } from "../container.ts";
 import type {
   Builder,
@@ -17,7 +16,14 @@ import type {
   ImageInfo,
 } from "../engine.ts";
 import type { EngineFacts } from "../facts.ts";
-import { exportsOf, leaveNote, pipedArgv, plainArgv, type Spot, terminalArgv } from "./exec.ts";
+import {
+  type ExecTarget,
+  exportsOf,
+  leaveNote,
+  pipedArgv,
+  plainArgv,
+  terminalArgv,
+} from "./exec.ts";
 import { Kubectl } from "./kubectl.ts";
 import {
   AGENT,
@@ -32,6 +38,7 @@ import {
 } from "../pod_names.ts";
 import { type Claim, hasEnded, isRunningIn, type Pod } from "./objects.ts";
 import type { ClusterAddresses } from "./probe.ts";
+import { helperSpec, volumeAt } from "../helpers.ts";
 
 /** The holder and the companion are one container there. */
 const containerFor = (name: string): string => /-(net|link)$/.test(name) ? COMPANION : AGENT;
@@ -46,7 +53,7 @@ const AS_THE_ONLY_ONE = ["/bin/sh", "-c", 'kill -s KILL -- -1 2>/dev/null; exec 
 function containersOf(pod: Pod): ContainerInfo[] {
   const { metadata: { uid, labels, annotations = {} }, status } = pod;
   const names: string[] = JSON.parse(annotations[NAMES_ANNOTATION] ?? "[]");
-  const found = status?.initContainerStatuses?.[0]?.state?.terminated?.message?.split(/\s+/) ?? [];
+  const log = status?.initContainerStatuses?.[0]?.state?.terminated?.message?.split(/\s+/) ?? [];
   const nodes = [status?.hostIP ?? [], status?.hostIPs?.map(({ ip }) => ip) ?? []].flat();
   return names.map((name) => ({
     id: name,
@@ -61,7 +68,7 @@ function containersOf(pod: Pod): ContainerInfo[] {
     // A pod is compared with its manifest when it is made, and cannot be changed after.
     bindTargets: [],
     openings: [],
-    surroundings: { addresses: [...nodes, ...found], hasIpv6: found.includes("::1/128") },
+    surroundings: { addresses: [...nodes, ...log], hasIpv6: log.includes("::1/128") },
   }));
 }
 
@@ -75,7 +82,7 @@ export class ClusterEngine implements Engine {
     this.#kubectl = new Kubectl(facts);
   }
 
-  #spot(name: string): Spot {
+  #target(name: string): ExecTarget {
     const pod = objectName(this.#kubectl.cluster, idOfContainer(name));
     return { pod, container: containerFor(name) };
   }
@@ -90,8 +97,7 @@ export class ClusterEngine implements Engine {
 
   async images(references: readonly string[]): Promise<ImageInfo[]> {
     const { readPushed } = await import("./state.ts");
-    const { registry } = this.#kubectl.cluster;
-    const all = references.map((it) => readPushed(currentHost(), registry, it));
+    const all = references.map((it) => readPushed(this.#kubectl.cluster, it));
     return (await Promise.all(all)).filter((it) => it !== undefined);
   }
 
@@ -113,8 +119,8 @@ export class ClusterEngine implements Engine {
   }
 
   async spentContainers(): Promise<string[]> {
-    const sides = await this.#kubectl.list<Pod>("pods", `${LABEL.role}=side`);
-    return sides.filter(hasEnded).map(({ metadata }) => `pod/${metadata.name}`);
+    const pods = await this.#kubectl.list<Pod>("pods", `${LABEL.role}=side`);
+    return pods.filter(hasEnded).map(({ metadata }) => `pod/${metadata.name}`);
   }
 
   async start(name: string, _: string, creation?: Creation): Promise<ContainerInfo | undefined> {
@@ -126,28 +132,29 @@ export class ClusterEngine implements Engine {
     }
     const pod = await this.#started.pod;
     const variables = exportsOf(env);
-    if (variables) await leaveNote(this.#kubectl, this.#spot(name), "variables", variables);
+    if (variables) await leaveNote(this.#kubectl, this.#target(name), "variables", variables);
     return containersOf(pod).find((it) => it.name === name);
   }
 
   execArgv(container: string, argv: Argv, options: ExecOptions = {}): string[] {
     const make = options.terminal ? terminalArgv : pipedArgv;
-    return make(this.#kubectl, this.#spot(container), argv, options);
+    return make(this.#kubectl, this.#target(container), argv, options);
   }
 
   async throwawayArgv(spec: ContainerSpec): Promise<string[]> {
     const joined = /^container:(.+)/.exec(spec.network)?.[1];
     if (joined) {
-      const spot = { ...this.#spot(joined), container: COMPANION };
+      const target = { ...this.#target(joined), container: COMPANION };
       return spec.name
-        ? plainArgv(this.#kubectl, spot, [...AS_THE_ONLY_ONE, ...spec.command])
-        : pipedArgv(this.#kubectl, spot, spec.command);
+        ? plainArgv(this.#kubectl, target, [...AS_THE_ONLY_ONE, ...spec.command])
+        : pipedArgv(this.#kubectl, target, spec.command);
     }
-    const spot = await (await import("./pods.ts")).spotFor(this.#kubectl, spec, this.#claimLabels);
+    const { execTargetFor } = await import("./pods.ts");
+    const target = await execTargetFor(this.#kubectl, spec, this.#claimLabels);
     const [uid = 0, gid = 0] = spec.user?.split(":").map(Number) ?? [];
     // The others run as that user from the start.
-    const user = spot.container === AGENT ? { uid, gid } : undefined;
-    return pipedArgv(this.#kubectl, spot, spec.command, { user });
+    const user = target.container === AGENT ? { uid, gid } : undefined;
+    return pipedArgv(this.#kubectl, target, spec.command, { user });
   }
 
   async changes(container: string): Promise<string> {
@@ -161,21 +168,14 @@ export class ClusterEngine implements Engine {
   }
 
   async reader(_: string, volumes: readonly string[]): Promise<FolderReader> {
-    const spot = await (await import("./pods.ts")).spotFor(this.#kubectl, {
-      image: POD_HELPER,
-      command: [],
-      network: "none",
-      caps: ["DAC_OVERRIDE"],
-      binds: volumes.map((it) => ({
-        source: it,
-        target: `/${it}`,
-        readonly: true,
-        isVolume: true,
-      })),
+    const spec = helperSpec(this, "fileReader", [], {
+      root: { image: POD_HELPER, binds: [] },
+      mounts: volumes.map((it) => volumeAt(it, `/${it}`)),
     });
+    const target = await (await import("./pods.ts")).execTargetFor(this.#kubectl, spec);
     return {
       argv: (folder) =>
-        pipedArgv(this.#kubectl, spot, ["tar", "-c", "--format=pax", "-C", folder, "."]),
+        pipedArgv(this.#kubectl, target, ["tar", "-c", "--format=pax", "-C", folder, "."]),
       [Symbol.asyncDispose]: () => Promise.resolve(),
     };
   }
@@ -190,13 +190,13 @@ export class ClusterEngine implements Engine {
   }
 
   stop(name: string, graceSeconds: number): Promise<void> {
-    return this.#kubectl.deletePods([this.#spot(name).pod], graceSeconds);
+    return this.#kubectl.deletePods([this.#target(name).pod], graceSeconds);
   }
 
   removeContainers(names: readonly string[]): Promise<void> {
     // The companion is a process there, which the next one ends.
     const pods = names.filter((it) => !it.endsWith("-link"))
-      .map((it) => it.startsWith("pod/") ? it.slice(4) : this.#spot(it).pod);
+      .map((it) => it.startsWith("pod/") ? it.slice(4) : this.#target(it).pod);
     return this.#kubectl.deletePods([...new Set(pods)]);
   }
 

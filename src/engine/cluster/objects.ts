@@ -8,7 +8,7 @@ export interface Metadata {
   deletionTimestamp?: string;
 }
 
-export interface Mount {
+export interface VolumeMount {
   name: string;
   mountPath: string;
   subPath?: string;
@@ -21,7 +21,7 @@ export interface Container {
   command: string[];
   env?: { name: string; value?: string }[];
   envFrom?: unknown[];
-  volumeMounts?: Mount[];
+  volumeMounts?: VolumeMount[];
   securityContext: Record<string, unknown>;
   resources?: object;
   terminationMessagePolicy?: string;
@@ -33,7 +33,7 @@ interface ContainerState {
   terminated?: { exitCode: number; reason?: string; message?: string };
 }
 
-export interface ContainerStatus {
+interface ContainerStatus {
   name: string;
   state?: ContainerState;
 }

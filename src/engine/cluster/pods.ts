@@ -3,22 +3,22 @@
 import { describeError, Failure } from "../../../lib/errors.ts";
 import { randomHex } from "../../../lib/hash.ts";
 import { start } from "../../../lib/process.ts";
-import { currentHost } from "../../host/user.ts";
+import { warn } from "../../../lib/report.ts";
 import type { ContainerSpec, Group } from "../container.ts";
 import type { Cluster } from "../facts.ts";
-import type { Spot } from "./exec.ts";
-import type { Kubectl } from "./kubectl.ts";
+import type { ExecTarget } from "./exec.ts";
+import { type Kubectl, NoSuchClaim, RefusedByPodSecurity } from "./kubectl.ts";
 import { mountsOf, sandboxPod, sidePod, volumesOf } from "./manifests.ts";
 import { claimOf } from "./metadata.ts";
 import {
   AGENT,
   COMPANION,
+  HELPER,
   idOfContainer,
   idOfVolume,
   isOurImage,
   LABEL,
   objectName,
-  SIDE,
   VOLUME_ANNOTATION,
 } from "../pod_names.ts";
 import { type Claim, type Container, hasEnded, isRunningIn, type Pod } from "./objects.ts";
@@ -27,7 +27,7 @@ import { notePushed, noteUse, readPushed } from "./state.ts";
 import { additions } from "./verify.ts";
 import { PodWatch, PullFailure } from "./waiting.ts";
 
-/** A side pod ends by itself after two idle minutes. */
+/** A helper pod ends by itself after two idle minutes. */
 const SURELY_THERE_MS = 60_000;
 
 export const LOWER_POD_SECURITY =
@@ -41,7 +41,7 @@ export function volumesIn(claim: Claim | undefined, state: "kept" | "removed"): 
     .map(([key]) => key.slice(VOLUME_ANNOTATION.length));
 }
 
-async function holdings(kubectl: Kubectl, id: string): Promise<{ pods: Pod[]; claim?: Claim }> {
+async function objectsOf(kubectl: Kubectl, id: string): Promise<{ pods: Pod[]; claim?: Claim }> {
   const all = await kubectl.list<Pod | Claim>("pods,persistentvolumeclaims", `${LABEL.id}=${id}`);
   return {
     pods: all.filter((it) => it.kind === "Pod"),
@@ -77,19 +77,19 @@ async function runPod(kubectl: Kubectl, pod: Pod, claim?: Claim): Promise<Pod> {
     );
   }
   using watch = new PodWatch(kubectl, name);
-  await noteUse(currentHost(), facts, true);
+  await noteUse(facts, true);
   const items = claim && !claim.metadata.uid ? [claim, pod] : [pod];
   const made = await kubectl.run(["create", "--validate=false", "--filename=-", "--output=json"], {
     apiVersion: "v1",
     kind: "List",
     items,
-  }).then(objectsIn, (error: Failure) => {
-    throw /violates PodSecurity/.test(error.message)
+  }).then(objectsIn, (error) => {
+    throw error instanceof RefusedByPodSecurity
       ? new Failure(error.message, LOWER_POD_SECURITY)
       : error;
   });
   // Again, since a `down` elsewhere may have found the namespace empty meanwhile.
-  await noteUse(currentHost(), facts, true);
+  await noteUse(facts, true);
   try {
     const added = additions(pod, made.at(-1) as Pod);
     if (added.length) {
@@ -101,42 +101,38 @@ async function runPod(kubectl: Kubectl, pod: Pod, claim?: Claim): Promise<Pod> {
     const used = made.length > 1 ? made[0] : claim;
     return await watch.running(made.at(-1) as Pod, used?.metadata);
   } catch (error) {
-    await kubectl.deletePods([name]).catch(() => {});
-    const lost = [...pushed].find(([, it]) =>
-      error instanceof PullFailure && it.pullable === error.image
-    );
-    if (!lost) throw error;
-    for (const name of pushed.keys()) {
-      await notePushed(currentHost(), cluster.registry, name, undefined);
-    }
+    await kubectl.deletePods([name]).catch((it) => warn(`${name} is left: ${describeError(it)}`));
+    const lost = error instanceof PullFailure && error.image;
+    if (![...pushed.values()].some((it) => it.pullable === lost)) throw error;
+    for (const name of pushed.keys()) await notePushed(cluster, name);
     throw new Failure(
       `${describeError(error)} If it was deleted there, the next start pushes it again.`,
     );
   }
 }
 
-/** This process's side pods, by what they hold. They go when it ends. */
-const sides = new Map<string, { kubectl: Kubectl; id?: string; name: string; usedAt: number }>();
+/** This process's helper pods, by what they hold. They go when it ends. */
+const helpers = new Map<string, { kubectl: Kubectl; id?: string; name: string; usedAt: number }>();
 
-function dismissSides(id?: string): void {
-  for (const [key, { kubectl, name, ...side }] of sides) {
-    if (id && side.id !== id) continue;
-    sides.delete(key);
+function dismissHelpers(id?: string): void {
+  for (const [key, { kubectl, name, ...helper }] of helpers) {
+    if (id && helper.id !== id) continue;
+    helpers.delete(key);
     const quiet = { stdin: "null", stdout: "null", stderr: "null", detached: true } as const;
     start(kubectl.argv("delete", "pod", name, "--ignore-not-found", "--wait=false"), quiet).unref();
   }
 }
 
-addEventListener("unload", () => dismissSides());
+addEventListener("unload", () => dismissHelpers());
 
 async function claimFor(
   kubectl: Kubectl,
   id: string,
-  found: Claim | undefined,
+  existing: Claim | undefined,
   pod: Pod,
   labels: Record<string, string> | undefined,
 ): Promise<Claim> {
-  if (found?.metadata.deletionTimestamp || !found && !labels) {
+  if (existing?.metadata.deletionTimestamp || !existing && !labels) {
     throw new Failure(
       `the claim ${
         objectName(kubectl.cluster, id)
@@ -144,11 +140,11 @@ async function claimFor(
       "`sandbox down --discard-pending --purge` removes what is left.",
     );
   }
-  if (!found) return claimOf(kubectl.cluster, id, labels!, volumesOf(pod));
-  const added = volumesOf(pod).filter((it) => !volumesIn(found, "kept").includes(it));
+  if (!existing) return claimOf(kubectl.cluster, id, labels!, volumesOf(pod));
+  const added = volumesOf(pod).filter((it) => !volumesIn(existing, "kept").includes(it));
   return added.length && labels
     ? await annotate(kubectl, id, added.map((it) => `${it}=kept`))
-    : found;
+    : existing;
 }
 
 /** For a sandbox that has neither yet. An image that is still to be pushed keeps its own name. */
@@ -162,8 +158,8 @@ export async function plannedObjects(cluster: Cluster, group: Group): Promise<(C
 export async function startGroup(kubectl: Kubectl, group: Group): Promise<Pod> {
   const id = idOfContainer(group.main.name!);
   const name = objectName(kubectl.cluster, id);
-  dismissSides(id);
-  const { pods, claim } = await holdings(kubectl, id);
+  dismissHelpers(id);
+  const { pods, claim } = await objectsOf(kubectl, id);
   await kubectl.deletePods(
     pods.filter((it) => hasEnded(it) || it.metadata.name === name).map((it) => it.metadata.name),
   );
@@ -191,26 +187,26 @@ function suits({ name, image, volumeMounts = [] }: Container, spec: ContainerSpe
 }
 
 /**
- * A running container that is like `spec`: one of the sandbox's pod, or else of a side pod, which is
+ * A running container that is like `spec`: one of the sandbox's pod, or else of a helper pod, which is
  * kept for the next such call. With `labels`, the claim is made if there is none.
  */
-export async function spotFor(
+export async function execTargetFor(
   kubectl: Kubectl,
   spec: ContainerSpec,
   labels?: Record<string, string>,
-): Promise<Spot> {
+): Promise<ExecTarget> {
   const { cluster } = kubectl;
   const { image, binds = [], user, caps } = spec;
   const id = binds[0] && idOfVolume(binds[0].source);
   const key = JSON.stringify([kubectl.facts.endpoint, image, binds, user, caps]);
-  const side = sides.get(key);
-  if (side && performance.now() - side.usedAt < SURELY_THERE_MS) {
-    side.usedAt = performance.now();
-    return { pod: side.name, container: SIDE };
+  const helper = helpers.get(key);
+  if (helper && performance.now() - helper.usedAt < SURELY_THERE_MS) {
+    helper.usedAt = performance.now();
+    return { pod: helper.name, container: HELPER };
   }
-  const { pods = [], claim } = id ? await holdings(kubectl, id) : {};
+  const { pods = [], claim } = id ? await objectsOf(kubectl, id) : {};
   const main = pods.find((it) => it.metadata.labels?.[LABEL.role] === "sandbox");
-  const pullable = (await readPushed(currentHost(), cluster.registry, image))?.pullable ?? image;
+  const pullable = (await readPushed(cluster, image))?.pullable ?? image;
   const like = main?.spec.containers.find((it) =>
     isRunningIn(main, it.name) && suits(it, { ...spec, image: pullable })
   );
@@ -220,21 +216,21 @@ export async function spotFor(
   const node = pods.find((it) => !hasEnded(it) && !it.metadata.deletionTimestamp)?.spec.nodeName;
   const pod = sidePod(cluster, spec, { name, id, node });
   await runPod(kubectl, pod, id ? await claimFor(kubectl, id, claim, pod, labels) : undefined);
-  const before = sides.get(key);
-  if (before) sides.set(before.name, before);
-  sides.set(key, { kubectl, id, name, usedAt: performance.now() });
-  return { pod: name, container: SIDE };
+  const before = helpers.get(key);
+  if (before) helpers.set(before.name, before);
+  helpers.set(key, { kubectl, id, name, usedAt: performance.now() });
+  return { pod: name, container: HELPER };
 }
 
 /** Its files go at the next start, or with the claim, which goes with its last volume. */
 export async function removeVolume(kubectl: Kubectl, name: string): Promise<void> {
   const id = idOfVolume(name);
-  const claim = await annotate(kubectl, id, [`${name}=removed`]).catch((error: Failure) => {
-    if (!/\(NotFound\): persistentvolumeclaims/.test(error.message)) throw error;
+  const claim = await annotate(kubectl, id, [`${name}=removed`]).catch((error) => {
+    if (!(error instanceof NoSuchClaim)) throw error;
   });
   if (!claim || volumesIn(claim, "kept").length) return;
-  for (const [key, side] of sides) if (side.id === id) sides.delete(key);
+  for (const [key, helper] of helpers) if (helper.id === id) helpers.delete(key);
   const ours = `${LABEL.installation}=${kubectl.cluster.installation},${LABEL.id}=${id}`;
   await kubectl.run(["delete", "pods,pvc", `--selector=${ours}`, "--grace-period=1"]);
-  if (!(await kubectl.list("pods,pvc")).length) await noteUse(currentHost(), kubectl.facts, false);
+  if (!(await kubectl.list("pods,pvc")).length) await noteUse(kubectl.facts, false);
 }

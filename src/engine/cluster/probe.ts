@@ -1,8 +1,8 @@
 /** Finds the cluster that the user's kubectl leads to, and the addresses that are its own. */
 
 import { parseRanges } from "../../../lib/address.ts";
-import { describeError, Failure } from "../../../lib/errors.ts";
-import { attempt, run, which } from "../../../lib/process.ts";
+import { Failure } from "../../../lib/errors.ts";
+import { attempt, reasonOf, run, which } from "../../../lib/process.ts";
 import type { Config } from "../../config/model.ts";
 import { sizeInBytes } from "../../config/tables/names.ts";
 import type { Host } from "../../host/user.ts";
@@ -13,21 +13,21 @@ import { installationOf } from "./state.ts";
 
 const DEFAULT_STORAGE = "20g";
 
+type Version = { gitVersion: string };
+
 interface Kubeconfig {
   "current-context": string;
   contexts: [{ context: { namespace?: string } }];
   clusters: [{ cluster: { server: string } }];
 }
 
-async function ask<T>(endpoint: Endpoint, what: string, args: string[]): Promise<T> {
+async function ask<T>(endpoint: Endpoint, what: string, words: string): Promise<T> {
   try {
-    const argv = [...clientArgv("kubernetes", endpoint), ...args];
+    const argv = [...clientArgv("kubernetes", endpoint), ...words.split(" ")];
     return JSON.parse((await run(argv, { timeoutMs: 120_000 })).stdout);
   } catch (error) {
     throw new Failure(
-      `${what}: ${
-        describeError(error).split("\n").at(-1)!.replace(/^.*? status \d+: (error: )?/, "")
-      }`,
+      `${what}: ${reasonOf(error).replace(/^error: /, "").split("\n").at(-1)}`,
       "`kubectl config get-contexts` lists your clusters. Name one in kubernetes.context.",
     );
   }
@@ -47,16 +47,8 @@ export async function probeCluster(
   const env = kept ? known!.endpoint!.env : steeringVariables("kubernetes");
   const first = { env, args: asked ? [`--context=${asked}`] : [] };
   const [viewed, answered] = await Promise.allSettled([
-    ask<Kubeconfig>(
-      first,
-      "kubectl has no such context",
-      "config view --minify -o json".split(" "),
-    ),
-    ask<{ gitVersion: string }>(first, "the cluster does not answer", [
-      "get",
-      "--raw=/version",
-      "--request-timeout=20s",
-    ]),
+    ask<Kubeconfig>(first, "kubectl has no such context", "config view --minify -o json"),
+    ask<Version>(first, "the cluster does not answer", "get --raw=/version --request-timeout=20s"),
   ]);
   if (viewed.status === "rejected") throw viewed.reason;
   if (answered.status === "rejected") throw answered.reason;

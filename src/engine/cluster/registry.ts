@@ -1,9 +1,9 @@
 /** Our images reach a cluster through a registry, from an engine on this machine. */
 
 import { describeError, Failure } from "../../../lib/errors.ts";
-import { readText, remove } from "../../../lib/files.ts";
+import { readText, temporaryFolder } from "../../../lib/files.ts";
 import { basename } from "node:path";
-import { run, runShowing } from "../../../lib/process.ts";
+import { runShowing } from "../../../lib/process.ts";
 import { progress } from "../../../lib/report.ts";
 import { currentHost } from "../../host/user.ts";
 import { ContainerEngine } from "../container_engine.ts";
@@ -11,7 +11,7 @@ import type { Cluster } from "../facts.ts";
 import { findContainerEngine } from "../probe.ts";
 import { isOurImage } from "../pod_names.ts";
 import type { Pod } from "./objects.ts";
-import { notePushed, type Pushed, readPushed } from "./state.ts";
+import { notePushed, type PushedImage, readPushed } from "./state.ts";
 
 function registryOf({ registry }: Cluster): string {
   if (registry) return registry;
@@ -31,15 +31,14 @@ const plainFlags = ({ facts }: ContainerEngine, reference: string): string[] =>
 /** With a `base` of ours, it has that image, even if it has lost it since it was pushed. */
 export async function builderFor(cluster: Cluster, base?: string): Promise<ContainerEngine> {
   registryOf(cluster);
-  const host = currentHost();
-  const facts = await findContainerEngine(host, "auto").catch((error: Failure) => {
+  const facts = await findContainerEngine(currentHost(), "auto").catch((error: Failure) => {
     throw new Failure(
       `a cluster's images are built on this machine, but ${error.message}`,
       error.remedy,
     );
   });
   const builder = new ContainerEngine(facts);
-  const pushed = base && isOurImage(base) && await readPushed(host, cluster.registry, base);
+  const pushed = base && isOurImage(base) && await readPushed(cluster, base);
   if (pushed && !(await builder.images([base])).length) {
     await runShowing(
       builder.argv("pull", ...plainFlags(builder, pushed.pullable), pushed.pullable),
@@ -56,13 +55,10 @@ async function pushForDigest(
   if (builder.facts.name === "docker") {
     return /digest: (sha256:[\da-f]{64})/.exec((await builder.run(["push", target])).stdout)?.[1];
   }
-  const file = Deno.makeTempFileSync();
-  try {
-    await run(builder.argv("push", ...plainFlags(builder, target), `--digestfile=${file}`, target));
-    return readText(file)?.trim();
-  } finally {
-    remove(file);
-  }
+  using folder = temporaryFolder("push-");
+  const file = `${folder.path}/digest`;
+  await builder.run(["push", ...plainFlags(builder, target), `--digestfile=${file}`, target]);
+  return readText(file)?.trim();
 }
 
 /** All go to one repository, since some registries want each one made beforehand. */
@@ -78,7 +74,7 @@ export async function push(cluster: Cluster, reference: string): Promise<void> {
     const digest = await pushForDigest(builder, target);
     if (!digest) throw new Error("the registry named no digest");
     const pushed = { ...image!, tags: [reference], pullable: `${repository}@${digest}` };
-    await notePushed(currentHost(), cluster.registry, reference, pushed);
+    await notePushed(cluster, reference, pushed);
   } catch (error) {
     throw new Failure(
       `could not push ${target}: ${describeError(error)}`,
@@ -90,11 +86,11 @@ export async function push(cluster: Cluster, reference: string): Promise<void> {
 }
 
 /** Names each image of ours as the cluster pulls it, and asks for a node that can run those. */
-export async function withPullable(cluster: Cluster, pod: Pod): Promise<Map<string, Pushed>> {
-  const found = new Map<string, Pushed>();
+export async function withPullable(cluster: Cluster, pod: Pod): Promise<Map<string, PushedImage>> {
+  const found = new Map<string, PushedImage>();
   for (const container of [...pod.spec.initContainers, ...pod.spec.containers]) {
     const pushed = isOurImage(container.image) &&
-      await readPushed(currentHost(), cluster.registry, container.image);
+      await readPushed(cluster, container.image);
     if (!pushed) continue;
     found.set(container.image, pushed);
     container.image = pushed.pullable;

@@ -12,7 +12,7 @@ import { type ClusterEvent, hasEnded, isRunningIn, type Pod } from "./objects.ts
 
 const LOOK_MS = 3000;
 /** How long a pod may have no node while nothing is being done about that. */
-const HOPELESS_MS = 8000;
+const UNSCHEDULED_MS = 8000;
 const LONGEST_MS = 15 * 60_000;
 
 /** The events by which an autoscaler says that a node is coming, and a provisioner a volume. */
@@ -20,7 +20,7 @@ const SCALING = /^(TriggeredScaleUp|Nominated)$/;
 const PROVISIONING = /^(Provisioning|ExternalProvisioning|ProvisioningSucceeded)$/;
 const ABOUT_STORAGE = /PersistentVolumeClaim|persistent volume/i;
 
-function isHelped(why: string, events: readonly ClusterEvent[]): boolean {
+function isBeingProvided(why: string, events: readonly ClusterEvent[]): boolean {
   const has = (pattern: RegExp) => events.some(({ reason }) => pattern.test(reason));
   return has(SCALING) ||
     ABOUT_STORAGE.test(why) && has(PROVISIONING) && !has(/^ProvisioningFailed$/);
@@ -36,7 +36,7 @@ export class PullFailure extends Failure {
 }
 
 /** Throws for what will not mend by itself. */
-function checkHope(pod: Pod): void {
+function failIfStuck(pod: Pod): void {
   const { initContainerStatuses = [], containerStatuses = [], message } = pod.status ?? {};
   if (pod.metadata.deletionTimestamp) throw new Failure("the pod was deleted while it started");
   for (const { name, state } of [...initContainerStatuses, ...containerStatuses]) {
@@ -59,7 +59,7 @@ function checkHope(pod: Pod): void {
   if (hasEnded(pod)) throw new Failure(`the pod has ended: ${printableLine(message ?? "")}`);
 }
 
-function unplaced(why: string, events: readonly ClusterEvent[]): Failure {
+function unschedulable(why: string, events: readonly ClusterEvent[]): Failure {
   const isStorage = ABOUT_STORAGE.test(why);
   const said = events.filter(({ reason }) => /^(FailedBinding|ProvisioningFailed)$/.test(reason));
   return new Failure(
@@ -117,15 +117,17 @@ export class PodWatch implements Disposable {
     for (let looked = began;; await this.#wakeup.wait(1000)) {
       const pod = this.#seen.get(made.metadata.uid!) ?? made;
       if (pod.spec.containers.every(({ name }) => isRunningIn(pod, name))) return pod;
-      checkHope(pod);
+      failIfStuck(pod);
       const now = performance.now();
-      if (now - looked < LOOK_MS * (now - began > 2 * HOPELESS_MS ? 3 : 1)) continue;
+      if (now - looked < LOOK_MS * (now - began > 2 * UNSCHEDULED_MS ? 3 : 1)) continue;
       looked = now;
       const why = pod.status?.conditions
         ?.find(({ type, status }) => type === "PodScheduled" && status === "False")?.message;
-      if (!why && now - began < HOPELESS_MS) continue;
+      if (!why && now - began < UNSCHEDULED_MS) continue;
       const events = await this.#events(claim?.name, [made.metadata.uid!, claim?.uid ?? ""]);
-      if (why && !isHelped(why, events) && now - began > HOPELESS_MS) throw unplaced(why, events);
+      if (why && !isBeingProvided(why, events) && now - began > UNSCHEDULED_MS) {
+        throw unschedulable(why, events);
+      }
       const news = events.filter(({ type, reason }) =>
         type === "Warning" || reason === "Pulling" || SCALING.test(reason)
       ).map(({ message }) => printableLine(message));
