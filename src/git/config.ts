@@ -35,3 +35,25 @@ export function pathFrom(folder: string, path: string): string {
 export function isTrue(value: string | undefined): boolean {
   return value !== undefined && !/^(false|no|off|0|)$/i.test(value);
 }
+
+export function lastValue(settings: readonly Setting[], key: string): string | undefined {
+  return settings.findLast((it) => it.key === key)?.value;
+}
+
+export function isPartialClone(settings: readonly Setting[]): boolean {
+  return settings.some(({ key }) => /^(remote\..*\.promisor|extensions\.partialclone)$/s.test(key));
+}
+
+/** Whether the repository itself has it, and not the user or the system. */
+export const isLocal = ({ scope }: Setting): boolean => scope === "local" || scope === "worktree";
+
+/** Settings to be written: by key, all of its values. */
+export type ConfigValues = Map<string, string[]>;
+
+export function withoutCredentials(url: string): string {
+  return url.replace(/^((?:\w+::)?https?:\/\/)[^/]*@/i, "$1").replace(
+    /^([\w+]+:\/\/[^/:]*):[^/]*@/,
+    "$1@",
+  )
+    .replace(/^(\w+:\/\/[^?]*)\?.*/s, "$1");
+}

@@ -1,14 +1,14 @@
-/** The user's side. Git there is shown no setting that could name a program, and no working tree. */
+/** The user's repository. Git there is shown no setting that could name a program, and no working tree. */
 
 import { Failure } from "../../lib/errors.ts";
 import { linkTarget, lstat, realPath, smallText, walk } from "../../lib/files.ts";
 import { Git } from "../../lib/git.ts";
 import { join, resolve } from "node:path";
-import { isTrue, type Setting } from "./config.ts";
+import { isPartialClone, isTrue, lastValue, type Setting } from "./config.ts";
 import { openInert } from "./inert.ts";
 import type { Repository } from "./layout.ts";
-import { RepositoryEnd } from "../workspace/live_git/exchange/side.ts";
-import type { RepositoryState } from "../workspace/live_git/exchange/state.ts";
+import type { RepositoryState } from "./repository_state.ts";
+import { ScriptedRepository } from "./scripted_repository.ts";
 
 const DATA = "HEAD index objects refs packed-refs reftable logs shallow lfs worktrees".split(" ");
 const MAX_REFS = 1_000_000;
@@ -36,9 +36,7 @@ export function wayOutOf({ gitDir, common }: Repository): string | undefined {
   return link;
 }
 
-export class HostRepository {
-  readonly side: RepositoryEnd;
-
+export class HostRepository extends ScriptedRepository {
   private constructor(
     readonly repository: Repository,
     readonly git: Git,
@@ -46,8 +44,8 @@ export class HostRepository {
     readonly objectFormat: string,
   ) {
     const { gitDir, common } = repository;
-    const main = gitDir === common || this.#is("core.bare") ? "" : common;
-    this.side = new RepositoryEnd((...call) => git.script(...call), main);
+    const isBare = isTrue(lastValue(settings, "core.bare"));
+    super((...call) => git.script(...call), gitDir === common || isBare ? "" : common);
   }
 
   static async open(repository: Repository): Promise<HostRepository> {
@@ -77,7 +75,7 @@ export class HostRepository {
   }
 
   #is(key: string): boolean {
-    return isTrue(this.settings.findLast((it) => it.key === key)?.value);
+    return isTrue(lastValue(this.settings, key));
   }
 
   get isBare(): boolean {
@@ -93,9 +91,7 @@ export class HostRepository {
   }
 
   get isPartial(): boolean {
-    return this.settings.some(({ key }) =>
-      /^(remote\..*\.promisor|extensions\.partialclone)$/s.test(key)
-    );
+    return isPartialClone(this.settings);
   }
 
   /** Whether it has all that its commits lead to. */
@@ -111,8 +107,8 @@ export class HostRepository {
     return new Set(this.settings.flatMap(({ key }) => /^remote\.(.+)\.url$/s.exec(key)?.[1] ?? []));
   }
 
-  async read(): Promise<RepositoryState> {
-    const state = await this.side.read();
+  override async read(): Promise<RepositoryState> {
+    const state = await super.read();
     if (typeof state === "string") throw new Failure(`this machine has no ${state}`);
     return state;
   }

@@ -11,7 +11,7 @@ import { remove } from "../../lib/files.ts";
 import { Git, NO_USER_CONFIG } from "../../lib/git.ts";
 import { join, resolve } from "node:path";
 import { currentHost, volatileFolder } from "../host/user.ts";
-import { readSettings, type Setting } from "./config.ts";
+import { lastValue, readSettings, type Setting } from "./config.ts";
 
 /** How files are stored and checked out, and whose name goes in the reflog. */
 const SAFE_SETTINGS = new Set(
@@ -45,9 +45,7 @@ export interface InertRepository {
 /** Git takes the format only from the config file itself. */
 function formatConfig(root: string, settings: readonly Setting[]): string {
   const own = settings.filter(({ scope }) => scope === "local");
-  const version =
-    Number(own.findLast(({ key }) => key === "core.repositoryformatversion")?.value) ||
-    0;
+  const version = Number(lastValue(own, "core.repositoryformatversion")) || 0;
   const unknown = own.find(({ key }) =>
     key.startsWith("extensions.") && !FORMAT.test(key) && !DISPENSABLE.test(key)
   );
@@ -79,7 +77,7 @@ function standIn(commonDir: string, config: string): { path: string } & Disposab
 
 /** `reader` makes the only two calls that see the real config, and they only print. */
 export async function openInert(root: string, reader = new Git(root)): Promise<InertRepository> {
-  const [places, settings] = await Promise.all([
+  const [layout, settings] = await Promise.all([
     reader.line([
       "rev-parse",
       "--absolute-git-dir",
@@ -91,7 +89,7 @@ export async function openInert(root: string, reader = new Git(root)): Promise<I
   ]);
   // A path may hold a line break, so the two that cannot are put between and behind.
   const [, gitDir = "", objectFormat = "", common = "", bare] =
-    /^(.*?)\n(sha\d+)\n(.*)\n(true|false)$/s.exec(places) ?? [];
+    /^(.*?)\n(sha\d+)\n(.*)\n(true|false)$/s.exec(layout) ?? [];
   const commonDir = resolve(root, common);
   const isBare = bare === "true";
   const config = formatConfig(root, settings);

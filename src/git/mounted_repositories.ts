@@ -73,7 +73,7 @@ export function findMountedRepositories(
   mounted?: readonly string[],
 ): MountedRepository[] {
   const mounts = gitMounts(asked);
-  const places = new Map<string, MountedRepository>();
+  const repositories = new Map<string, MountedRepository>();
   for (const mount of mounts) {
     const top = topOf(mount);
     if (!lstat(join(top, ".git"))) continue;
@@ -83,23 +83,30 @@ export function findMountedRepositories(
       const worktree of [top, ...embedded ?? (mount.copy ? [] : embeddedIn(top, mount.source))]
     ) {
       const repository = repositoryAt(worktree);
-      if (!belongsTo(repository) || places.has(repository.gitDir)) continue;
+      if (!belongsTo(repository) || repositories.has(repository.gitDir)) continue;
       // A user who mounts something at that very place has made their own arrangement.
       const points = pointsOf(repository, mount, mounts)
         .filter((point) => !asked.some(({ target }) => target === point));
       if (!points.length) continue;
       const insideWorktree = insidePath(mount, worktree);
       const isEmbedded = worktree !== top;
-      places.set(repository.gitDir, { ...repository, mount, insideWorktree, points, isEmbedded });
+      repositories.set(repository.gitDir, {
+        ...repository,
+        mount,
+        insideWorktree,
+        points,
+        isEmbedded,
+      });
     }
   }
-  return [...places.values()];
+  return [...repositories.values()];
 }
 
 /** The submodules that the sandbox sees, the deepest first. */
-export function modulesOf(place: MountedRepository): Repository[] {
-  const { source, prefix } = place.mount;
-  return submodulesOf(place).filter(({ gitDir, worktree }) =>
-    isWithin(gitDir, place.gitDir) && (worktree === gitDir ? !prefix : isWithin(worktree, source))
+export function modulesOf(repository: MountedRepository): Repository[] {
+  const { source, prefix } = repository.mount;
+  return submodulesOf(repository).filter(({ gitDir, worktree }) =>
+    isWithin(gitDir, repository.gitDir) &&
+    (worktree === gitDir ? !prefix : isWithin(worktree, source))
   ).reverse();
 }

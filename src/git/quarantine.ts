@@ -1,17 +1,51 @@
 /**
- * The host-owned repository in which the agent's objects are checked. A snapshot's holds only what
- * the agent has seen or sent, and borrows nothing from the user's: an object that the agent merely
- * names, such as an excluded file's, is not found there.
+ * The host-owned repository in which the agent's objects are checked, before anything else reads
+ * them. Live mode, snapshots and pushes each say what it may borrow, and how strict it is.
  */
 
-import { describeError, Failure } from "../../lib/errors.ts";
+import { describeError } from "../../lib/errors.ts";
 import { makePrivateFolder, remove } from "../../lib/files.ts";
 import { Git, NO_USER_CONFIG, quotedPath } from "../../lib/git.ts";
-import { glob } from "../../lib/glob.ts";
 import { join } from "node:path";
-import { RESCUE } from "../workspace/snapshot/ledger.ts";
+import { ProgramFailed, reasonOf } from "../../lib/process.ts";
 
 const DEFAULT_MAX_MB = 256;
+/** As git's own `transfer.unpackLimit`. */
+const FEW_OBJECTS = 100;
+
+/** Slips that old histories are full of, and that harm nothing. */
+const TOLERATED = `zeroPaddedFilemode badTimezone badDate zeroPaddedDate badEmail missingEmail
+  missingSpaceBeforeDate missingSpaceBeforeEmail missingNameBeforeEmail`
+  .split(/\s+/).map((it) => `${it}=ignore`).join(",");
+
+/** Each makes git refuse broken objects, and names such as `.git` and `..`. */
+const FSCK = {
+  strict: "--strict",
+  tolerant: `--strict=${TOLERATED}`,
+  /** For a partial clone, whose objects may name others that are not there. */
+  partial: "--fsck-objects",
+};
+
+/** By object, the type that it must have. */
+export type ObjectTypes = Map<string, "commit" | "blob" | "any">;
+
+export interface PackPolicy {
+  fsck: keyof typeof FSCK;
+  maxBytes: number;
+  /** Each must be there, with all that it leads to. */
+  wanted: ObjectTypes;
+  /** Commits that are known to be whole, besides those of the quarantine's own refs. */
+  known?: Iterable<string>;
+}
+
+/** The host must not have these objects. The message says why, in one line. */
+export class ObjectsRefused extends Error {
+  constructor(reason: string) {
+    super(reason.replaceAll("\n", "; "));
+  }
+}
+
+export class WrongType extends ObjectsRefused {}
 
 /** In bytes. */
 export function maxTransfer(settings: { "max-size-mb"?: number }): number {
@@ -22,25 +56,69 @@ export function overTransferLimit(maxBytes: number, what = "it holds"): string {
   return `${what} more than promotion.max-size-mb, which is ${maxBytes / 1024 ** 2}`;
 }
 
-/** `check` makes git refuse broken objects, and names such as `.git` and `..`. */
-export async function indexChecked(
-  git: Git,
-  pack: Uint8Array,
-  maxBytes: number,
-  check = "--strict",
-): Promise<void> {
-  const limited = git.with({ GIT_ALLOC_LIMIT: `${maxBytes + 1024 * 1024}` });
-  await limited.run(["index-pack", "--stdin", check], pack).catch((error) => {
-    // A file that packs well passes the limit on the pack, and git's words are all that tell of it.
-    if (!/attempting to allocate \d+ over limit/.test(describeError(error))) throw error;
-    throw new Failure(overTransferLimit(maxBytes, "a file in it has"));
-  });
+export const objectCount = (pack: Uint8Array): number =>
+  pack.length < 12 ? NaN : new DataView(pack.buffer, pack.byteOffset).getUint32(8);
+
+/** A full disk is no fault of the objects. */
+export const isDiskFull = (error: unknown): boolean =>
+  /No space left on device|Disk quota exceeded/.test(describeError(error));
+
+/** Throws unless each is there with its type. A partial clone may lack a blob. */
+export async function checkTypes(git: Git, wanted: ObjectTypes, isPartial: boolean): Promise<void> {
+  if (!wanted.size) return;
+  const input = [...wanted.keys(), ""].join("\n");
+  for (const row of (await git.line(["cat-file", "--batch-check"], input)).split("\n")) {
+    const [oid = "", found] = row.split(" ");
+    const type = wanted.get(oid);
+    const isRight = found === "missing"
+      ? isPartial && type === "blob"
+      : [found, "any"].includes(type);
+    if (!isRight) throw new WrongType(`${oid} is ${found === "missing" ? found : `no ${type}`}`);
+  }
 }
 
-/** Git's reason for refusing objects. A full disk is no fault of theirs, and is thrown on. */
-export function refusalOf(error: unknown): string {
-  if (/No space left on device|Disk quota exceeded/.test(describeError(error))) throw error;
-  return describeError(error).replace(/^git .*? status \d+: /, "").replaceAll("\n", "; ");
+/** The one check of the agent's packs. `git` is a quarantine's. Throws `ObjectsRefused`. */
+export async function checkPack(
+  git: Git,
+  pack: Uint8Array | undefined,
+  { fsck, maxBytes, wanted, known = [] }: PackPolicy,
+): Promise<void> {
+  const limited = git.with({ GIT_ALLOC_LIMIT: `${maxBytes + 1024 * 1024}` });
+  const tips = [...wanted].filter(([, type]) => type !== "blob").map(([oid]) => oid);
+  const missing = fsck === "partial" ? ["--missing=allow-any"] : [];
+  try {
+    if (pack) await limited.run(["index-pack", "--stdin", FSCK[fsck]], pack);
+    await checkTypes(git, wanted, fsck === "partial");
+    await git.run(
+      ["rev-list", "--objects", "--quiet", ...missing, "--stdin", "--not", "--all"],
+      revisionList(tips, known),
+    );
+  } catch (error) {
+    if (error instanceof ObjectsRefused || isDiskFull(error)) throw error;
+    // A file that packs well passes the limit on the pack, and git's words are all that tell of it.
+    const isHuge = error instanceof ProgramFailed &&
+      /attempting to allocate \d+ over limit/.test(error.stderr);
+    throw new ObjectsRefused(
+      isHuge ? overTransferLimit(maxBytes, "a file in it has") : reasonOf(error),
+    );
+  }
+}
+
+/** As git reads from its input which objects are wanted, and which are not. */
+export function revisionList(wanted: readonly string[], known: Iterable<string>): string {
+  return [...wanted, ...[...known].map((it) => `^${it}`), ""].join("\n");
+}
+
+/** For a pack that is checked, or ours. As on a fetch, a few objects go in loose, and many as a pack. */
+export async function storePack(git: Git, pack: Uint8Array, isPromised = false): Promise<void> {
+  const asPack = ["index-pack", "--stdin", ...isPromised ? ["--promisor"] : []];
+  const isLoose = !isPromised && objectCount(pack) < FEW_OBJECTS;
+  await git.run(isLoose ? ["unpack-objects", "-q"] : asPack, pack);
+}
+
+/** `git` must be shown none of the user's config. */
+export async function initBare(git: Git, objectFormat: string, path: string): Promise<void> {
+  await git.run(["init", "-q", "--bare", "--template=", `--object-format=${objectFormat}`, path]);
 }
 
 export class Quarantine {
@@ -58,13 +136,7 @@ export class Quarantine {
   async create(objectFormat: string): Promise<void> {
     remove(this.path);
     makePrivateFolder(this.path);
-    await this.git.run([
-      "init",
-      "--quiet",
-      "--bare",
-      "--template=",
-      `--object-format=${objectFormat}`,
-    ]);
+    await initBare(this.git, objectFormat, this.path);
   }
 
   /** A git that reads our objects and `others`, and writes new ones to a folder that is thrown away. */
@@ -85,49 +157,5 @@ export class Quarantine {
       GIT_INDEX_FILE: join(folder, "index"),
     });
     return { git, folder, borrow, [Symbol.dispose]: () => remove(folder) };
-  }
-
-  async keep(name: string, commit: string): Promise<void> {
-    await this.git.run(["update-ref", `refs/kept/${name}`, commit]);
-  }
-
-  kept(name: string): Promise<string | undefined> {
-    return this.git.resolve(`refs/kept/${name}`);
-  }
-
-  /** For objects of our own making. */
-  async store(pack: Uint8Array): Promise<void> {
-    await this.git.run(["index-pack", "--stdin"], pack);
-  }
-
-  /** For the agent's. */
-  async admit(pack: Uint8Array, tip: string, maxBytes: number): Promise<void> {
-    try {
-      await indexChecked(this.git, pack, maxBytes);
-      if (await this.git.line(["cat-file", "-t", tip]) !== "commit") {
-        throw new Error("main is not a commit");
-      }
-      await this.git.run(["rev-list", "--objects", "--quiet", tip, "--not", "--all"]);
-    } catch (error) {
-      throw new Failure(
-        `the agent's commits were refused: ${refusalOf(error)}`,
-        "Inside, take them off main with `git reset`.",
-      );
-    } finally {
-      glob(this.path, "objects/pack/tmp_*").forEach(remove);
-    }
-    await this.keep("tip", tip);
-  }
-
-  /** Why it cannot be used, if an object or a ref that was kept can no longer be read. */
-  async damage(): Promise<Failure | undefined> {
-    const { code } = await this.git.attempt(["rev-list", "--objects", "--quiet", "--all"]);
-    return code === 128 ? new Failure(`${this.path} is damaged`, RESCUE) : undefined;
-  }
-
-  /** Each transfer leaves a pack. Once there are many, those that nothing needs go. */
-  async tidy(): Promise<void> {
-    if (glob(this.path, "objects/pack/*.pack").length < 64) return;
-    await this.git.run(["repack", "-a", "-d", "-q", "--window=0", "--no-write-bitmap-index"]);
   }
 }

@@ -1,13 +1,14 @@
 /** The remotes of the user's repository, and the addresses by which git inside reaches them. */
 
-import type { Setting } from "./config.ts";
-import type { Service, Target } from "../network/gateway/git/protocol.ts";
-import { GIT_PORT } from "../network/link/protocol.ts";
-import { type Values, withoutCredentials } from "./safe_settings.ts";
+import { type ConfigValues, isLocal, type Setting, withoutCredentials } from "./config.ts";
+import { GIT_PORT } from "../config/tables/addresses.ts";
 
 /** One URL of a remote, for fetching or for pushing. */
-export interface Endpoint extends Target {
-  service: Service;
+export interface RemoteEndpoint {
+  remote: string;
+  service: "fetch" | "push";
+  host: string;
+  port: number;
   /** What git on the host would use. It may hold a token. */
   url: string;
   isSsh: boolean;
@@ -20,7 +21,9 @@ export interface Endpoint extends Target {
 const PORTS: Record<string, number> = { "https:": 443, "http:": 80, "ssh:": 22 };
 
 /** Nothing for a path or a helper: a push to either would run programs on this machine. */
-function serverOf(url: string): Omit<Endpoint, "remote" | "service" | "url" | "written"> | void {
+function serverOf(
+  url: string,
+): Omit<RemoteEndpoint, "remote" | "service" | "url" | "written"> | void {
   const [, user = "", name, path] = /^([^/@:]+@)?(\[[^\]]+\]|[^/:]+):(?!\/\/|:)(.*)$/.exec(url) ??
     [];
   const parsed = URL.parse(
@@ -48,17 +51,15 @@ function rewritten(url: string, settings: readonly Setting[], kind: string): str
   return best && best.key.slice("url.".length, -kind.length - 1) + url.slice(best.value.length);
 }
 
-const isOwn = ({ scope }: Setting): boolean => scope === "local" || scope === "worktree";
-
 export function remoteNames(settings: readonly Setting[]): string[] {
   const named = ({ key }: Setting) => /^remote\.(.+)\.url$/s.exec(key)?.[1] ?? [];
-  return [...new Set(settings.filter(isOwn).flatMap(named))];
+  return [...new Set(settings.filter(isLocal).flatMap(named))];
 }
 
 /** Git fetches from a remote's first URL. It pushes to each, which here is left to the first too. */
-export function endpointsOf(settings: readonly Setting[]): Endpoint[] {
-  const own = settings.filter(isOwn);
-  const all: Endpoint[] = [];
+export function endpointsOf(settings: readonly Setting[]): RemoteEndpoint[] {
+  const own = settings.filter(isLocal);
+  const all: RemoteEndpoint[] = [];
   for (const remote of remoteNames(own)) {
     const first = (name: string) =>
       own.find(({ key }) => key === `remote.${remote}.${name}`)?.value;
@@ -91,8 +92,8 @@ export function endpointsOf(settings: readonly Setting[]): Endpoint[] {
  * For the sandbox's repository. The host's name stays in the URL, since gh and others read it there.
  * The port is ours, so that a client which skips the proxy reaches nobody in plain HTTP.
  */
-export function routesFor(endpoints: readonly Endpoint[]): Values {
-  const values: Values = new Map();
+export function routesFor(endpoints: readonly RemoteEndpoint[]): ConfigValues {
+  const values: ConfigValues = new Map();
   for (const { address, written } of endpoints) {
     const url = `http://${address.replace(/\/|$/, `:${GIT_PORT}$&`)}`;
     const key = `url.${url}.insteadof`;

@@ -74,7 +74,7 @@ const CASES = [
 
 Deno.test("all work that is not on main is found, and nothing else is", async (t) => {
   using it = await pair();
-  const [workspace, folder] = [it.inner.path, dirname(it.inner.path)];
+  const [workspace, folder] = [it.inner.worktree, dirname(it.inner.worktree)];
   it.agent("cp -a . ../fresh");
   for (const [script, expected] of CASES) {
     await t.step(script.split("\n")[0], async () => {
@@ -92,8 +92,10 @@ Deno.test("all work that is not on main is found, and nothing else is", async (t
 Deno.test("in a filtered copy, a repository at the very top counts too", async () => {
   using it = await pair();
   it.agent("touch flows-back");
-  const found = await looseWork(it.inner, [["histories", it.inner.path]], [], "2000-01-01");
-  assert.deepEqual(found.map(({ what }) => what), [`1 commit in the repository ${it.inner.path}`]);
+  const found = await looseWork(it.inner, [["histories", it.inner.worktree]], [], "2000-01-01");
+  assert.deepEqual(found.map(({ what }) => what), [
+    `1 commit in the repository ${it.inner.worktree}`,
+  ]);
 });
 
 Deno.test("a layer's repositories are read from the engine's list of changes", () => {

@@ -8,7 +8,7 @@ import { lstat } from "../../../lib/files.ts";
 import { type MountEntry, parseMountinfo } from "../../../lib/mountinfo.ts";
 import { join } from "node:path";
 import { MADE_INSIDE } from "./exchange/adoption.ts";
-import { changedOnHost } from "./exchange/watched_paths.ts";
+import { changedOnHost } from "../../git/watched_paths.ts";
 import type { Sandbox } from "../../sandbox/sandbox.ts";
 import type { GitFolder } from "./pairs.ts";
 import { inside } from "../../inside/runner.ts";
@@ -21,10 +21,10 @@ const TAKE_SETTINGS = '[ -e "$2/HEAD" ] || cp -R "$1/config" "$1/hooks" "$2/" 2>
 export const isMadeInside = ({ gitDir }: GitFolder): boolean => !!lstat(join(gitDir, MADE_INSIDE));
 
 /** A mount in the middle of the agent's own `git init` or `git clone` would break that. */
-export function mayCoverNow(site: GitFolder): boolean {
-  const isQuiet = Date.now() - changedOnHost(site) > QUIET_MS;
-  const has = (name: string) => !!lstat(join(site.gitDir, name));
-  return isMadeInside(site)
+export function mayCoverNow(gitFolder: GitFolder): boolean {
+  const isQuiet = Date.now() - changedOnHost(gitFolder) > QUIET_MS;
+  const has = (name: string) => !!lstat(join(gitFolder.gitDir, name));
+  return isMadeInside(gitFolder)
     ? isQuiet && has("index") && !has("index.lock")
     : isQuiet || has("HEAD");
 }
@@ -35,7 +35,7 @@ async function mountsOf(sandbox: Sandbox): Promise<MountEntry[]> {
   throw new Failure("the sandbox's mounts cannot be read, so its git folder cannot be checked");
 }
 
-function bare({ points, folder, kind }: GitFolder, mounts: readonly MountEntry[]): string[] {
+function uncovered({ points, folder, kind }: GitFolder, mounts: readonly MountEntry[]): string[] {
   return points.filter((path) => {
     const top = mounts.findLast(({ point }) => point === path);
     return !top || kind === "late" && !top.root.endsWith(folder);
@@ -45,27 +45,29 @@ function bare({ points, folder, kind }: GitFolder, mounts: readonly MountEntry[]
 /** `fill` is called once the folder is there, and before git inside is led to it. */
 export async function cover(
   sandbox: Sandbox,
-  site: GitFolder,
+  gitFolder: GitFolder,
   fill: () => Promise<unknown>,
 ): Promise<void> {
   const { account } = sandbox.record;
-  const mounts = site.kind === "copy" ? undefined : await mountsOf(sandbox);
-  const open = mounts ? bare(site, mounts) : [];
+  const mounts = gitFolder.kind === "copy" ? undefined : await mountsOf(sandbox);
+  const open = mounts ? uncovered(gitFolder, mounts) : [];
   // A further place for a volume can only have come with a later mount, and that is in a new container.
-  if (!open.length || site.kind === "volume" && !open.includes(site.folder)) return;
-  if (site.kind === "volume") throw new Failure(`the repository ${site.gitDir} was replaced`);
+  if (!open.length || gitFolder.kind === "volume" && !open.includes(gitFolder.folder)) return;
+  if (gitFolder.kind === "volume") {
+    throw new Failure(`the repository ${gitFolder.gitDir} was replaced`);
+  }
 
   const owner = `${account.uid}:${account.gid}`;
-  await inside(sandbox, "root").run(makeFolder, [owner, site.folder, ...open]);
-  if (isMadeInside(site)) {
-    await inside(sandbox).run(TAKE_SETTINGS, [open[0]!, site.folder], { timeoutMs: 60_000 });
+  await inside(sandbox, "root").run(makeFolder, [owner, gitFolder.folder, ...open]);
+  if (isMadeInside(gitFolder)) {
+    await inside(sandbox).run(TAKE_SETTINGS, [open[0]!, gitFolder.folder], { timeoutMs: 60_000 });
   }
   await fill();
 
   await sandbox.sidecar("main").rebind(
-    open.map((path) => ({ path, from: site.folder, options: "rbind" })),
+    open.map((path) => ({ path, from: gitFolder.folder, options: "rbind" })),
   );
-  if (bare(site, await mountsOf(sandbox)).length) {
-    throw new Failure(`${site.gitDir} could not be put out of the agent's reach`);
+  if (uncovered(gitFolder, await mountsOf(sandbox)).length) {
+    throw new Failure(`${gitFolder.gitDir} could not be put out of the agent's reach`);
   }
 }

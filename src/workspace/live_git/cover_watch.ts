@@ -6,7 +6,7 @@
 import { describeError, Failure } from "../../../lib/errors.ts";
 import { join } from "node:path";
 import { Queue, Wakeup, within } from "../../../lib/time.ts";
-import { markOf } from "./exchange/ledger.ts";
+import { folderIdentity } from "./exchange/baseline.ts";
 import { topOf } from "../../git/mounted_repositories.ts";
 import type { Sandbox } from "../../sandbox/sandbox.ts";
 import { cover, mayCoverNow } from "./cover.ts";
@@ -20,7 +20,7 @@ const SEARCH_MS = 5000;
 /** Git inside is best led to a folder that is full. But the agent can make filling it slow. */
 const FILL_MS = 2000;
 
-const keyOf = ({ gitDir }: GitFolder): string => `${gitDir} ${markOf(gitDir)}`;
+const keyOf = ({ gitDir }: GitFolder): string => `${gitDir} ${folderIdentity(gitDir)}`;
 
 export class CoverWatch {
   readonly #queue = new Queue();
@@ -29,16 +29,16 @@ export class CoverWatch {
   /** Whether a git folder that came late has yet to be covered. */
   #isAnyOpen = false;
   /** As of the last search. */
-  recent?: { sandbox: Sandbox; sites: GitFolder[] };
+  recent?: { sandbox: Sandbox; gitFolders: GitFolder[] };
 
   constructor(
     readonly supervision: Supervision,
-    readonly fill: (sandbox: Sandbox, site: GitFolder) => Promise<void>,
+    readonly fill: (sandbox: Sandbox, gitFolder: GitFolder) => Promise<void>,
   ) {}
 
   /** Whether it is still the folder that was covered. */
-  holds(site: GitFolder): boolean {
-    return site.kind === "copy" || this.#covered.has(keyOf(site));
+  holds(gitFolder: GitFolder): boolean {
+    return gitFolder.kind === "copy" || this.#covered.has(keyOf(gitFolder));
   }
 
   async #halt(sandbox: Sandbox, error: unknown): Promise<never> {
@@ -58,27 +58,31 @@ export class CoverWatch {
       if (await sandbox.hasProject()) throw new Failure(lost);
       return [];
     }
-    const sites: GitFolder[] = [];
-    for (const site of all) {
-      const key = keyOf(site);
+    const gitFolders: GitFolder[] = [];
+    for (const gitFolder of all) {
+      const key = keyOf(gitFolder);
       if (!this.#covered.has(key)) {
-        if (site.kind === "late" && !isAsked && !mayCoverNow(site)) continue;
-        await cover(sandbox, site, () => within(FILL_MS, this.fill(sandbox, site)));
+        if (gitFolder.kind === "late" && !isAsked && !mayCoverNow(gitFolder)) continue;
+        await cover(sandbox, gitFolder, () => within(FILL_MS, this.fill(sandbox, gitFolder)));
         this.#covered.add(key);
-        if (site.kind === "late") await this.supervision.shared(GuardWatch).keep(sandbox, true);
+        if (gitFolder.kind === "late") {
+          await this.supervision.shared(GuardWatch).keep(sandbox, true);
+        }
       }
-      sites.push(site);
+      gitFolders.push(gitFolder);
     }
-    this.#isAnyOpen = sites.length < all.length;
-    return sites;
+    this.#isAnyOpen = gitFolders.length < all.length;
+    return gitFolders;
   }
 
   /** Those that are out of the agent's reach at this moment. If that is unknown, the sandbox is stopped. */
-  sites(sandbox: Sandbox, isAsked = false): Promise<GitFolder[]> {
+  gitFolders(sandbox: Sandbox, isAsked = false): Promise<GitFolder[]> {
     return this.#queue.run(async () => {
-      const sites = await this.#search(sandbox, isAsked).catch((it) => this.#halt(sandbox, it));
-      this.recent = { sandbox, sites };
-      return sites;
+      const gitFolders = await this.#search(sandbox, isAsked).catch((it) =>
+        this.#halt(sandbox, it)
+      );
+      this.recent = { sandbox, gitFolders };
+      return gitFolders;
     });
   }
 
@@ -88,10 +92,10 @@ export class CoverWatch {
     let seen: string | undefined;
     for (await wakeup.wait(LOOK_MS); !ending.aborted; await wakeup.wait(LOOK_MS)) {
       const asked = this.recent?.sandbox.record.askedBinds;
-      const marks = asked?.map((it) => markOf(join(topOf(it), ".git")));
+      const marks = asked?.map((it) => folderIdentity(join(topOf(it), ".git")));
       const now = `${marks} ${Math.floor(Date.now() / SEARCH_MS)}`;
       const sandbox = (now !== seen || this.#isAnyOpen) && this.supervision.current();
-      if (sandbox) await this.sites(sandbox);
+      if (sandbox) await this.gitFolders(sandbox);
       seen = now;
     }
   }

@@ -1,15 +1,16 @@
 /** Gives git inside the safe part of the user's global settings, for every repository there. */
 
-import { fromByteString, toByteString } from "../../../lib/bytes.ts";
+import { toByteString } from "../../../lib/bytes.ts";
 import { describeError } from "../../../lib/errors.ts";
 import { changedAt, isWithin, realPath, route, smallText } from "../../../lib/files.ts";
 import { Git } from "../../../lib/git.ts";
 import { join } from "node:path";
 import { which } from "../../../lib/process.ts";
 import { warn } from "../../../lib/report.ts";
-import { readSettings, type Setting } from "../../git/config.ts";
+import { isLocal, lastValue, readSettings, type Setting } from "../../git/config.ts";
 import { MADE_INSIDE } from "./exchange/adoption.ts";
-import { configText, safeValues, writing } from "../../git/safe_settings.ts";
+import { configText, safeValues } from "./exchange/safe_settings.ts";
+import { editFolder, type FileEdit } from "./exchange/file_edits.ts";
 import type { Sandbox } from "../../sandbox/sandbox.ts";
 import { inside } from "../../inside/runner.ts";
 import { GIT_SETTINGS } from "./slices.ts";
@@ -17,18 +18,13 @@ import { GIT_SETTINGS } from "./slices.ts";
 const FOLDER = ".git-from-host";
 const TIMEOUT_MS = 10_000;
 
-/** The agent's own settings come after the include, and so win. */
-const INCLUDE = `if ! grep -qs ${FOLDER} .gitconfig; then
-  { printf '[include]\\n\\tpath = ${FOLDER}/config\\n'; cat .gitconfig 2>/dev/null || :; } >.gitconfig.new
-  mv .gitconfig.new .gitconfig
-fi`;
-
 /** As they are in the workspace, since an include may depend on the repository. */
 async function globalSettings(folder: string): Promise<Setting[]> {
   if (!which("git")) return [];
   const settings = await readSettings(new Git(folder, [], {}, TIMEOUT_MS))
+    // The project's own config may be broken, or belong to someone else.
     .catch(() => readSettings(new Git("/", [], { GIT_DIR: "/dev/null" }, TIMEOUT_MS)));
-  return settings.filter(({ scope }) => scope !== "local" && scope !== "worktree");
+  return settings.filter((it) => !isLocal(it));
 }
 
 export async function giveGitSettings(sandbox: Sandbox): Promise<void> {
@@ -36,7 +32,7 @@ export async function giveGitSettings(sandbox: Sandbox): Promise<void> {
   const usual = join(host.env.XDG_CONFIG_HOME || join(host.home, ".config"), "git");
   const settings = await globalSettings(workspace.source);
   const fileOf = (key: string, name: string) =>
-    settings.findLast((it) => it.key === key)?.value.replace(/^~(?=\/)/, () => host.home) ??
+    lastValue(settings, key)?.replace(/^~(?=\/)/, () => host.home) ??
       join(usual, name);
   const files = Object.entries({
     "core.excludesfile": "ignore",
@@ -69,16 +65,23 @@ export async function giveGitSettings(sandbox: Sandbox): Promise<void> {
   }
   // A user who mounts something there has made their own arrangement.
   const isFree = (path: string) => !sandbox.isInMount(path);
-  const script = [
-    `mkdir -p ${FOLDER}/template/hooks ${FOLDER}/template/info; : >${FOLDER}/template/${MADE_INSIDE}`,
-    writing(`${FOLDER}/config`, toByteString(configText(values))),
-    ...texts.map(({ name, path }) => writing(`${FOLDER}/${name}`, toByteString(smallText(path)))),
-    isFree(join(account.home, ".gitconfig")) ? INCLUDE : "",
-  ].join("\n");
+  const write = (
+    name: string,
+    text: string,
+  ): FileEdit => ["write", `${FOLDER}/${name}`, toByteString(text)];
+  const edits: FileEdit[] = [
+    ["folder", `${FOLDER}/template/hooks`],
+    ["folder", `${FOLDER}/template/info`],
+    write(`template/${MADE_INSIDE}`, ""),
+    write("config", configText(values)),
+    ...texts.map(({ name, path }) => write(name, smallText(path))),
+  ];
+  if (isFree(join(account.home, ".gitconfig"))) {
+    edits.push(["include", ".gitconfig", `${FOLDER}/config`]);
+  }
   if (isFree(folder)) {
-    await inside(sandbox).run('set -e; cd "$1"; eval "$(cat)"', [account.home], {
-      input: fromByteString(script),
-    }).catch((error) => warn(`git inside lacks your settings: ${describeError(error)}`));
+    await editFolder(inside(sandbox), account.home, edits)
+      .catch((error) => warn(`git inside lacks your settings: ${describeError(error)}`));
   }
   sandbox.write(GIT_SETTINGS, gitSettings);
 }

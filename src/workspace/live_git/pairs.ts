@@ -12,7 +12,7 @@ import {
   insidePath,
   type MountedRepository,
 } from "../../git/mounted_repositories.ts";
-import { RepositoryEnd, shellInside } from "./exchange/side.ts";
+import { InnerRepository } from "../../git/inner_repository.ts";
 import type { Repository } from "../../git/layout.ts";
 import { Filter } from "../paths/filter.ts";
 import { endpointsOf, routesFor } from "../../git/remote_endpoints.ts";
@@ -47,40 +47,31 @@ function unborn({ record }: Sandbox): MountedRepository[] {
 
 function mountedPoints(sandbox: Sandbox): string[] {
   const { binds } = sandbox.record;
-  return Object.entries(sandbox.read(GIT_VOLUMES)).map(([point, volume]) => ({ point, volume }))
-    .filter(({ point, volume }) =>
-      binds.some(({ source, target }) => source === volume && target === point)
-    )
-    .map(({ point }) => point);
+  const isMounted = ([point, volume]: [string, string]) =>
+    binds.some(({ source, target }) => source === volume && target === point);
+  return Object.entries(sandbox.read(GIT_VOLUMES)).filter(isMounted).map(([point]) => point);
 }
 
 /** For each git folder of the container's that has lost its counterpart on the host, a line that says so. */
-export function orphans(sandbox: Sandbox, sites: readonly GitFolder[]): string[] {
+export function orphans(sandbox: Sandbox, gitFolders: readonly GitFolder[]): string[] {
   return mountedPoints(sandbox).filter((point) =>
-    !sites.some(({ points }) => points.includes(point))
+    !gitFolders.some(({ points }) => points.includes(point))
   )
     .map((point) => `the repository behind ${point} was moved, replaced or deleted`);
 }
 
 export async function gitFoldersOf(sandbox: Sandbox): Promise<GitFolder[]> {
   const { askedBinds, binds } = sandbox.record;
-  const sites: GitFolder[] = [];
-  for (
-    const place of [
-      ...findMountedRepositories(askedBinds, mountedPoints(sandbox)),
-      ...unborn(sandbox),
-    ]
-  ) {
-    const folder = place.points[0]!;
+  const gitFolders: GitFolder[] = [];
+  const found = findMountedRepositories(askedBinds, mountedPoints(sandbox));
+  for (const mounted of [...found, ...unborn(sandbox)]) {
+    const folder = mounted.points[0]!;
     const under = deepestAbove(folder, binds, ({ target }) => target);
     const kind = !under?.isVolume ? "late" : under.target === folder ? "volume" : "copy";
-    sites.push({
-      ...place,
-      kind,
-      folder: kind === "late" ? join(LATE, await keyOf(place)) : folder,
-    });
+    const own = kind === "late" ? join(LATE, await keyOf(mounted)) : folder;
+    gitFolders.push({ ...mounted, kind, folder: own });
   }
-  return sites;
+  return gitFolders;
 }
 
 /** Whether it is the workspace's own repository, and not a mount's or a submodule. */
@@ -93,26 +84,28 @@ export async function carriedFolders(sandbox: Sandbox): Promise<string[]> {
   return (await gitFoldersOf(sandbox)).flatMap(({ folder, points }) => [folder, ...points]);
 }
 
-export function folderOf(site: GitFolder, { gitDir }: Repository): string {
-  return join(site.folder, relative(site.gitDir, gitDir));
+export function folderOf(gitFolder: GitFolder, { gitDir }: Repository): string {
+  return join(gitFolder.folder, relative(gitFolder.gitDir, gitDir));
 }
 
-export async function pinOwner({ slot }: Sandbox, site: GitFolder): Promise<string> {
+export async function pinOwner({ slot }: Sandbox, gitFolder: GitFolder): Promise<string> {
   // Two worktrees of one repository share its refs.
-  return site.gitDir === site.common ? slot.id : `${slot.id}-${(await keyOf(site)).slice(0, 4)}`;
+  return gitFolder.gitDir === gitFolder.common
+    ? slot.id
+    : `${slot.id}-${(await keyOf(gitFolder)).slice(0, 4)}`;
 }
 
-/** `repository` is the site's own, or one of its submodules. */
+/** `repository` is the git folder's own, or one of its submodules. */
 export async function pairOf(
   sandbox: Sandbox,
-  site: GitFolder,
+  gitFolder: GitFolder,
   repository: Repository,
   runner: Runner,
 ): Promise<Pair> {
   const { record, slot } = sandbox;
-  const { mount, gitDir } = site;
+  const { mount, gitDir } = gitFolder;
   const { worktree, common } = repository;
-  const key = await keyOf(site, repository);
+  const key = await keyOf(gitFolder, repository);
   // A folder that is younger than the container is not the one that was mounted.
   const lends = (name: string) =>
     record.binds.some(({ source, target }) =>
@@ -128,14 +121,14 @@ export async function pairOf(
     !isWithin(onHost(path), mount.source) ||
     exclude.length > 0 && filter.excludes(relative(mount.source, onHost(path)) || "?", false);
   const isModule = repository.gitDir !== gitDir;
-  const prefix = isModule || site.isEmbedded ? undefined : mount.prefix;
+  const prefix = isModule || gitFolder.isEmbedded ? undefined : mount.prefix;
   const hides = worktree !== repository.gitDir && (!!prefix || exclude.length > 0);
   return {
     repository,
-    inner: new RepositoryEnd(
-      shellInside(runner, folderOf(site, repository)),
-      "",
+    inner: new InnerRepository(
+      runner,
       insidePath(mount, worktree),
+      folderOf(gitFolder, repository),
     ),
     insideWorktree: isModule && worktree !== repository.gitDir
       ? insidePath(mount, worktree)
@@ -143,11 +136,11 @@ export async function pairOf(
     lender: lends("objects") ? lenderOf(key) : undefined,
     lendsLfs: lends("lfs/objects"),
     folder: slot.path(`git/${key}`),
-    id: await pinOwner(sandbox, site),
+    id: await pinOwner(sandbox, gitFolder),
     maxBytes: maxTransfer(record.promotion),
     prefix,
     seesOtherOwners: record.engine.remote || record.account.uid !== slot.host.uid,
-    routes: sandbox.read(ROUTES_REMOTES) && !isModule && isProjectFolder(sandbox, site)
+    routes: sandbox.read(ROUTES_REMOTES) && !isModule && isProjectFolder(sandbox, gitFolder)
       ? (settings) => routesFor(endpointsOf(settings))
       : undefined,
     isHidden: hides ? isHidden : undefined,

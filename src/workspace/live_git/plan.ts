@@ -10,17 +10,17 @@ import type { Repository } from "../../git/layout.ts";
 
 /** Names one of the sandbox's repositories, by where git inside finds it. */
 export async function keyOf(
-  place: MountedRepository,
-  { gitDir }: Repository = place,
+  mounted: MountedRepository,
+  { gitDir }: Repository = mounted,
 ): Promise<string> {
-  return (await sha256(join(place.points[0]!, relative(place.gitDir, gitDir)))).slice(0, 12);
+  return (await sha256(join(mounted.points[0]!, relative(mounted.gitDir, gitDir)))).slice(0, 12);
 }
 
 export const lenderOf = (key: string): string => `/borrowed/${key}`;
 
-async function borrowing(place: MountedRepository, repository: Repository): Promise<Bind[]> {
+async function borrowing(mounted: MountedRepository, repository: Repository): Promise<Bind[]> {
   if (!isRepository(repository) || wayOutOf(repository)) return [];
-  const lender = lenderOf(await keyOf(place, repository));
+  const lender = lenderOf(await keyOf(mounted, repository));
   // LFS looks for a lender's files beside its objects.
   return ["objects", "lfs/objects"].filter((it) => lstat(join(repository.common, it))?.isDirectory)
     .map((it) => ({
@@ -32,19 +32,19 @@ async function borrowing(place: MountedRepository, repository: Repository): Prom
 
 /** `volumes` has those from `before` too, so that none is forgotten. */
 export async function planGit(
-  places: readonly MountedRepository[],
+  repositories: readonly MountedRepository[],
   prefix: string,
   mayBorrow: boolean,
   before: Record<string, string> = {},
 ): Promise<{ binds: Bind[]; volumes: Record<string, string> }> {
   const [binds, volumes]: [Bind[], Record<string, string>] = [[], { ...before }];
-  for (const [index, place] of places.entries()) {
-    const source = volumes[place.points[0]!] ??= `${prefix}-git-${index}`;
+  for (const [index, mounted] of repositories.entries()) {
+    const source = volumes[mounted.points[0]!] ??= `${prefix}-git-${index}`;
     binds.push(
-      ...place.points.map((target) => ({ source, target, readonly: false, isVolume: true })),
+      ...mounted.points.map((target) => ({ source, target, readonly: false, isVolume: true })),
     );
-    for (const it of mayBorrow ? [place, ...modulesOf(place)] : []) {
-      binds.push(...await borrowing(place, it));
+    for (const it of mayBorrow ? [mounted, ...modulesOf(mounted)] : []) {
+      binds.push(...await borrowing(mounted, it));
     }
   }
   return { binds, volumes };

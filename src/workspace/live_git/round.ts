@@ -7,13 +7,13 @@ import { parseMountinfo } from "../../../lib/mountinfo.ts";
 import { lock } from "../../../lib/lock.ts";
 import { join, relative } from "node:path";
 import type { Stamps } from "../../../lib/stamps.ts";
-import { placeOfModule, setAsideAgentSettings } from "./exchange/adoption.ts";
-import { type Carried, carry, NOTHING } from "./exchange/carry.ts";
-import { readLedger } from "./exchange/ledger.ts";
+import { hostPathsOfModule, setAsideAgentSettings } from "./exchange/adoption.ts";
+import { carry, NOTHING, type PassResult } from "./exchange/carry.ts";
+import { readBaseline } from "./exchange/baseline.ts";
 import type { SideName } from "./exchange/merge.ts";
 import type { Pair } from "./exchange/pair.ts";
 import { insidePath, modulesOf } from "../../git/mounted_repositories.ts";
-import { seenOnHost } from "./exchange/watched_paths.ts";
+import { seenOnHost } from "../../git/watched_paths.ts";
 import { type Repository, repositoryAt } from "../../git/layout.ts";
 import type { Runner } from "../../inside/runner.ts";
 import { fromFolder, some } from "../../../lib/wording.ts";
@@ -25,9 +25,9 @@ import { ROUTES_REMOTES } from "./slices.ts";
 const MAX_NEW_MODULES = 100;
 const MAX_NEWS = 20;
 
-interface Known {
+interface LastPass {
   repository: Repository;
-  result: Carried;
+  result: PassResult;
   /** When the last pass began. */
   at: number;
   /** The host's git folder, as it was then. */
@@ -51,7 +51,7 @@ const unchanged = (files: string): string =>
 
 export class Rounds {
   /** By the host's git folder. */
-  readonly known = new Map<string, Known>();
+  readonly last = new Map<string, LastPass>();
   #news: string[] = [];
 
   constructor(
@@ -62,24 +62,24 @@ export class Rounds {
     readonly guard?: (sandbox: Sandbox) => Promise<void>,
   ) {}
 
-  static repositoriesOf(site: GitFolder): Repository[] {
-    return [...modulesOf(site), site];
+  static repositoriesOf(gitFolder: GitFolder): Repository[] {
+    return [...modulesOf(gitFolder), gitFolder];
   }
 
   #chosen({ gitDir }: Repository, { resolve }: Flush): Map<Bytes, SideName> {
-    const known = this.known.get(gitDir);
-    const refs = known?.result.conflicts.map(({ ref }) => ref) ?? [];
+    const last = this.last.get(gitDir);
+    const refs = last?.result.conflicts.map(({ ref }) => ref) ?? [];
     return new Map(
-      refs.filter((ref) => resolve?.paths.includes(conflictPath(known!.repository, ref)))
+      refs.filter((ref) => resolve?.paths.includes(conflictPath(last!.repository, ref)))
         .map((ref) => [ref, resolve!.winner === "host" ? "host" : "inner"]),
     );
   }
 
   /** Git has written a pointer that is right inside. It must be right on the host too. */
-  async #point(site: GitFolder, { worktree, gitDir }: Repository, pair: Pair): Promise<void> {
+  async #point(gitFolder: GitFolder, { worktree, gitDir }: Repository, pair: Pair): Promise<void> {
     if (repositoryAt(worktree).gitDir === gitDir || realPath(worktree) !== worktree) return;
     const text = `gitdir: ${relative(worktree, gitDir)}\n`;
-    if (site.mount.copy) writeAtomic(join(worktree, ".git"), text, 0o644);
+    if (gitFolder.mount.copy) writeAtomic(join(worktree, ".git"), text, 0o644);
     else if (this.guard) {
       await pair.inner.run('cat >"$1/.git"', [pair.insideWorktree!], toByteString(text));
     }
@@ -97,38 +97,38 @@ export class Rounds {
   /** Gives those that stay inside. */
   async #adopt(
     sandbox: Sandbox,
-    site: GitFolder,
+    gitFolder: GitFolder,
     parent: Repository,
-    result: Carried,
+    result: PassResult,
   ): Promise<string[]> {
-    const present = modulesOf(site).map(({ gitDir }) => gitDir);
+    const present = modulesOf(gitFolder).map(({ gitDir }) => gitDir);
     const fresh = result.modules.filter((name) =>
       !present.includes(join(parent.gitDir, toText(name)))
     );
     // A submodule's place is judged by its worktree on the host.
-    if (fresh.length && site.mount.copy) await this.bringFiles?.("all", async () => {});
+    if (fresh.length && gitFolder.mount.copy) await this.bringFiles?.("all", async () => {});
     const left = fresh.slice(MAX_NEW_MODULES);
     for (const name of fresh.slice(0, MAX_NEW_MODULES)) {
       const gitDir = join(parent.gitDir, toText(name));
       const unplaced = await pairOf(
         sandbox,
-        site,
+        gitFolder,
         { worktree: gitDir, gitDir, common: gitDir },
         this.runnerFor(sandbox),
       );
-      const inside = join(site.points[0]!, relative(site.gitDir, parent.gitDir));
-      const found = await placeOfModule(
+      const inside = join(gitFolder.points[0]!, relative(gitFolder.gitDir, parent.gitDir));
+      const found = await hostPathsOfModule(
         parent,
-        [insidePath(site.mount, parent.worktree), inside],
+        [insidePath(gitFolder.mount, parent.worktree), inside],
         name,
         unplaced.inner,
       );
-      if (readLedger(unplaced) && !lstat(gitDir)) await carry(unplaced);
-      else if (!found || !isWithin(found.worktree, site.mount.source)) left.push(name);
+      if (readBaseline(unplaced) && !lstat(gitDir)) await carry(unplaced);
+      else if (!found || !isWithin(found.worktree, gitFolder.mount.source)) left.push(name);
       else {
-        const pair = await pairOf(sandbox, site, found, this.runnerFor(sandbox));
+        const pair = await pairOf(sandbox, gitFolder, found, this.runnerFor(sandbox));
         await carry(pair);
-        await this.#point(site, found, pair);
+        await this.#point(gitFolder, found, pair);
         await this.guard?.(sandbox);
         result.isUnsettled = true;
       }
@@ -141,18 +141,18 @@ export class Rounds {
   /** Never throws: what goes wrong is part of the result. */
   async pass(
     sandbox: Sandbox,
-    site: GitFolder,
+    gitFolder: GitFolder,
     repository: Repository,
     request: Flush = {},
   ): Promise<void> {
     const [at, seen] = [Date.now(), seenOnHost(repository)];
-    const fresh = await pairOf(sandbox, site, repository, this.runnerFor(sandbox));
+    const fresh = await pairOf(sandbox, gitFolder, repository, this.runnerFor(sandbox));
     const { maxBytes } = fresh;
-    const before = this.known.get(repository.gitDir);
+    const before = this.last.get(repository.gitDir);
     const memory = before?.maxBytes === maxBytes ? before.memory : fresh.memory;
     const hasRoutes = sandbox.read(ROUTES_REMOTES);
-    const known: Known = { repository, result: NOTHING, at, seen, memory, maxBytes, hasRoutes };
-    const fixPointer = (worktree: string) => this.#fixPointer(sandbox, site, worktree);
+    const last: LastPass = { repository, result: NOTHING, at, seen, memory, maxBytes, hasRoutes };
+    const fixPointer = (worktree: string) => this.#fixPointer(sandbox, gitFolder, worktree);
     const shown = (path: string) => fromFolder(sandbox.record.project, path);
     try {
       using _ = await lock(`${fresh.folder}.lock`);
@@ -161,31 +161,34 @@ export class Rounds {
       }
       const result = {
         ...await carry(
-          { ...fresh, memory, fixPointer, bringFiles: site.mount.copy && this.bringFiles },
+          { ...fresh, memory, fixPointer, bringFiles: gitFolder.mount.copy && this.bringFiles },
           this.#chosen(repository, request),
           !!this.guard,
         ),
       };
-      result.refused = [...result.refused, ...await this.#adopt(sandbox, site, repository, result)];
-      known.result = result;
+      result.refused = [
+        ...result.refused,
+        ...await this.#adopt(sandbox, gitFolder, repository, result),
+      ];
+      last.result = result;
       if (result.stuck.length) this.#news.push(unchanged(some(result.stuck.map(shown))));
     } catch (error) {
       const reason = describeError(error).replaceAll("\n", " ");
-      known.result = {
+      last.result = {
         ...NOTHING,
         refused: [`all that is new, because ${reason}`],
         needsRetry: true,
       };
     }
     this.#news = [...new Set(this.#news)].slice(-MAX_NEWS);
-    this.known.set(repository.gitDir, known);
+    this.last.set(repository.gitDir, last);
   }
 
   /** Gives the news once. */
-  report({ record: { project } }: Sandbox, sites: readonly GitFolder[]): Flushed {
-    const knownOf = (site: GitFolder) =>
-      Rounds.repositoriesOf(site).flatMap(({ gitDir }) => this.known.get(gitDir) ?? []);
-    const all = sites.flatMap(knownOf);
+  report({ record: { project } }: Sandbox, gitFolders: readonly GitFolder[]): Flushed {
+    const lastOf = (gitFolder: GitFolder) =>
+      Rounds.repositoriesOf(gitFolder).flatMap(({ gitDir }) => this.last.get(gitDir) ?? []);
+    const all = gitFolders.flatMap(lastOf);
     const placed = (line: string, { worktree }: Repository) =>
       isWithin(project, worktree) ? line : `${line} (in ${fromFolder(project, worktree)})`;
     const lines = (key: "waiting" | "refused" | "kept") =>
@@ -210,10 +213,12 @@ export class Rounds {
         kept: lines("kept"),
         news: this.#news.splice(0),
       },
-      unfinished: sites.flatMap((site) =>
-        knownOf(site).filter(({ result }) => result.operation).map(({ repository, result }) => ({
+      unfinished: gitFolders.flatMap((gitFolder) =>
+        lastOf(gitFolder).filter(({ result }) => result.operation).map((
+          { repository, result },
+        ) => ({
           what: placed(`${result.operation} that is under way`, repository),
-          isInVolume: site.kind === "volume",
+          isInVolume: gitFolder.kind === "volume",
         }))
       ),
     };

@@ -24,9 +24,9 @@ export async function carryAlone(
   bringFiles?: Pair["bringFiles"],
 ): Promise<Flushed> {
   const { engine, slot, record: { account, binds, containers } } = sandbox;
-  const sites = await gitFoldersOf(sandbox);
-  const late = sites.filter(({ kind }) => kind === "late");
-  const keys = await Promise.all(late.map((site) => keyOf(site)));
+  const gitFolders = await gitFoldersOf(sandbox);
+  const late = gitFolders.filter(({ kind }) => kind === "late");
+  const keys = await Promise.all(late.map((gitFolder) => keyOf(gitFolder)));
   const needsLayer = keys.some((key) => lstat(slot.path(`git/${key}`))) &&
     (await engine.containers([containers.main])).length > 0;
   await using layer = needsLayer ? await layerImage(engine, containers.main) : undefined;
@@ -38,28 +38,28 @@ export async function carryAlone(
     user: account,
   });
   const rounds = new Rounds(() => runner, bringFiles);
-  for (const site of sites) {
-    for (const repository of Rounds.repositoriesOf(site)) {
-      if (request.resolve) await rounds.pass(sandbox, site, repository);
+  for (const gitFolder of gitFolders) {
+    for (const repository of Rounds.repositoriesOf(gitFolder)) {
+      if (request.resolve) await rounds.pass(sandbox, gitFolder, repository);
       for (let tries = 0; tries < MAX_TRIES; tries++) {
-        await rounds.pass(sandbox, site, repository, request);
-        if (!rounds.known.get(repository.gitDir)!.result.isUnsettled) break;
+        await rounds.pass(sandbox, gitFolder, repository, request);
+        if (!rounds.last.get(repository.gitDir)!.result.isUnsettled) break;
       }
     }
   }
-  return rounds.report(sandbox, sites);
+  return rounds.report(sandbox, gitFolders);
 }
 
 /** Takes the sandbox's pins out of the user's repositories. */
 export async function releaseRepositories(sandbox: Sandbox): Promise<void> {
   if (!lstat(sandbox.slot.path("git")) || !await sandbox.hasProject()) return;
-  for (const site of await gitFoldersOf(sandbox)) {
-    for (const repository of Rounds.repositoriesOf(site).filter(isRepository)) {
+  for (const gitFolder of await gitFoldersOf(sandbox)) {
+    for (const repository of Rounds.repositoriesOf(gitFolder).filter(isRepository)) {
       const where = fromFolder(sandbox.record.project, repository.gitDir);
       try {
         const kept = await unpin(
           await HostRepository.open(repository),
-          await pinOwner(sandbox, site),
+          await pinOwner(sandbox, gitFolder),
         );
         if (kept.length) {
           warn(`${where} keeps commits of the agent's that no branch has: ${some(kept)}`);

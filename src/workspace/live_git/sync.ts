@@ -4,7 +4,7 @@ import { describeError } from "../../../lib/errors.ts";
 import { isAsSeen } from "../../../lib/stamps.ts";
 import { Queue, sleep, Wakeup, within } from "../../../lib/time.ts";
 import type { Pair } from "./exchange/pair.ts";
-import { InnerWatch } from "./exchange/watched_paths.ts";
+import { InnerWatcher } from "../../git/watcher.ts";
 import type { Sandbox } from "../../sandbox/sandbox.ts";
 import { type Flush, type Flushed, STOPPED } from "../copy/flushed.ts";
 import { CoverWatch } from "./cover_watch.ts";
@@ -30,7 +30,7 @@ export class GitSync {
   readonly covers: CoverWatch;
   readonly #queue = new Queue();
   readonly #rounds: Rounds;
-  #watch?: InnerWatch;
+  #watch?: InnerWatcher;
   #watchedSince = 0;
   #isStartingWatch = false;
   #catchingUp?: Promise<unknown>;
@@ -49,7 +49,7 @@ export class GitSync {
 
   async #startWatch(sandbox: Sandbox, ending: AbortSignal): Promise<void> {
     this.#isStartingWatch = true;
-    const watch = new InnerWatch((argv) => sandbox.execArgv(argv));
+    const watch = await InnerWatcher.start(inside(sandbox));
     if (await watch.changed([], WATCH_START_MS) && !ending.aborted) {
       [this.#watch, this.#watchedSince] = [watch, Date.now()];
     } else {
@@ -60,31 +60,35 @@ export class GitSync {
   }
 
   /** Says whether another is needed. Without `request`, nobody is waiting for it. */
-  async #round(sandbox: Sandbox, sites: readonly GitFolder[], request?: Flush): Promise<boolean> {
-    const all = sites.flatMap((site) =>
-      Rounds.repositoriesOf(site).map((it) => [site, it] as const)
+  async #round(
+    sandbox: Sandbox,
+    gitFolders: readonly GitFolder[],
+    request?: Flush,
+  ): Promise<boolean> {
+    const all = gitFolders.flatMap((gitFolder) =>
+      Rounds.repositoriesOf(gitFolder).map((it) => [gitFolder, it] as const)
     );
     const watch = all.length ? this.#watch : undefined;
-    const changed = await watch?.changed(all.map(([site, it]) => folderOf(site, it)));
+    const changed = await watch?.changed(all.map(([gitFolder, it]) => folderOf(gitFolder, it)));
     if (watch && !changed) {
       watch[Symbol.dispose]();
       this.#watch = undefined;
     }
     let isUnsettled = false;
-    for (const [index, [site, repository]] of all.entries()) {
-      const known = this.#rounds.known.get(repository.gitDir);
-      const mayRetry = request || Date.now() - (known?.at ?? 0) > RETRY_MS;
-      const isDue = !known || request?.resolve || known.result.isUnsettled ||
-        known.hasRoutes !== sandbox.read(ROUTES_REMOTES) ||
-        known.result.needsRetry && mayRetry ||
+    for (const [index, [gitFolder, repository]] of all.entries()) {
+      const last = this.#rounds.last.get(repository.gitDir);
+      const mayRetry = request || Date.now() - (last?.at ?? 0) > RETRY_MS;
+      const isDue = !last || request?.resolve || last.result.isUnsettled ||
+        last.hasRoutes !== sandbox.read(ROUTES_REMOTES) ||
+        last.result.needsRetry && mayRetry ||
         // The watch knows nothing of the time before its start.
-        (changed ? changed[index] || known.at <= this.#watchedSince : mayRetry) ||
-        !isAsSeen(known.seen);
+        (changed ? changed[index] || last.at <= this.#watchedSince : mayRetry) ||
+        !isAsSeen(last.seen);
       if (!isDue) continue;
-      // The folder may have gone, or been replaced, since the sites were found.
-      if (!this.covers.holds(site) || !await sandbox.hasProject()) return false;
-      await this.#rounds.pass(sandbox, site, repository, request);
-      isUnsettled ||= this.#rounds.known.get(repository.gitDir)!.result.isUnsettled;
+      // The folder may have gone, or been replaced, since they were found.
+      if (!this.covers.holds(gitFolder) || !await sandbox.hasProject()) return false;
+      await this.#rounds.pass(sandbox, gitFolder, repository, request);
+      isUnsettled ||= this.#rounds.last.get(repository.gitDir)!.result.isUnsettled;
     }
     return isUnsettled;
   }
@@ -98,8 +102,10 @@ export class GitSync {
       this.#queue.run(async () => {
         const sandbox = isAsked ? this.supervision.current() : this.covers.recent?.sandbox;
         if (!sandbox) return;
-        const sites = isAsked ? await this.covers.sites(sandbox, true) : this.covers.recent!.sites;
-        await this.#round(sandbox, sites, isAsked ? {} : undefined);
+        const gitFolders = isAsked
+          ? await this.covers.gitFolders(sandbox, true)
+          : this.covers.recent!.gitFolders;
+        await this.#round(sandbox, gitFolders, isAsked ? {} : undefined);
       });
     if (isAsked) await round();
     else {
@@ -107,7 +113,7 @@ export class GitSync {
         .finally(() => this.#catchingUp = undefined);
       await within(PATIENCE_MS, this.#catchingUp);
     }
-    const isLocked = this.#rounds.known.values().some(({ result }) => result.isLocked);
+    const isLocked = this.#rounds.last.values().some(({ result }) => result.isLocked);
     this.#lockedSince = isLocked ? this.#lockedSince ?? Date.now() : undefined;
     return isLocked && Date.now() - this.#lockedSince! < CHECKOUT_MS;
   }
@@ -119,15 +125,15 @@ export class GitSync {
   async flush(request: Flush): Promise<Flushed> {
     const sandbox = this.supervision.current();
     if (!sandbox) return { conflicts: [], error: STOPPED };
-    const sites = await this.covers.sites(sandbox, true);
+    const gitFolders = await this.covers.gitFolders(sandbox, true);
     return await this.#queue.run(async () => {
       if (!this.supervision.current()) return { conflicts: [], error: STOPPED };
       // A choice is of a conflict that was seen, and this supervisor may be new.
-      if (request.resolve) await this.#round(sandbox, sites, {});
-      for (let deadline; await this.#round(sandbox, sites, request); await sleep(20)) {
+      if (request.resolve) await this.#round(sandbox, gitFolders, {});
+      for (let deadline; await this.#round(sandbox, gitFolders, request); await sleep(20)) {
         if (Date.now() > (deadline ??= Date.now() + PATIENCE_MS)) break;
       }
-      return this.#rounds.report(sandbox, sites);
+      return this.#rounds.report(sandbox, gitFolders);
     });
   }
 
@@ -139,11 +145,11 @@ export class GitSync {
     while (!ending.aborted) {
       const took = await this.#queue.run(async () => {
         const at = Date.now();
-        const { sandbox, sites = [] } = this.covers.recent ?? {};
-        if (!sites.length) return 0;
+        const { sandbox, gitFolders = [] } = this.covers.recent ?? {};
+        if (!gitFolders.length) return 0;
         const needsWatch = !this.#watch && !this.#isStartingWatch && at - began > WATCH_AFTER_MS;
         if (needsWatch) this.#startWatch(sandbox!, ending).catch((error) => this.#log(error));
-        await this.#round(sandbox!, sites);
+        await this.#round(sandbox!, gitFolders);
         return Date.now() - at;
       }).catch((error) => (this.#log(error), RETRY_MS));
       // An agent that never rests gets half of a core at most.

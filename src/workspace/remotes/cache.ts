@@ -1,7 +1,7 @@
 /** Our copy of a remote, which the sandbox fetches from and its pushes are checked against. */
 
-import { lstat, makePrivateFolder, remove } from "../../../lib/files.ts";
-import { type Git, isOid, quotedPath } from "../../../lib/git.ts";
+import { lstat, remove } from "../../../lib/files.ts";
+import { isOid, quotedPath } from "../../../lib/git.ts";
 import { join } from "node:path";
 import { lines } from "../../../lib/text.ts";
 import { Quarantine } from "../../git/quarantine.ts";
@@ -21,23 +21,19 @@ function rowsOf(listing: string): [name: string, value: string][] {
   return lines(listing).map((line) => line.split("\t").reverse() as [string, string]);
 }
 
-export class Cache {
-  readonly quarantine: Quarantine;
-  readonly git: Git;
-
+export class Cache extends Quarantine {
   constructor(
-    readonly folder: string,
+    folder: string,
     readonly objectFormat: string,
     /** The user's objects, which then need not be downloaded. Only a whole history can lend them. */
     readonly lender?: string,
   ) {
-    this.quarantine = new Quarantine(folder);
-    this.git = this.quarantine.git;
+    super(folder);
   }
 
   /** It is made anew if the user's `gc` has taken what it borrowed, or a kill has left it locked. */
   async #open(): Promise<void> {
-    const { path } = this.quarantine;
+    const { path } = this;
     const lend = () => {
       const text = this.lender ? `${quotedPath(this.lender)}\n` : "";
       Deno.writeTextFileSync(join(path, "objects/info/alternates"), text);
@@ -47,8 +43,7 @@ export class Cache {
       const whole = ["rev-list", "--objects", "--quiet", "--all", "--not", "--alternate-refs"];
       if ((await this.git.attempt(whole)).code === 0) return;
     }
-    makePrivateFolder(this.folder);
-    await this.quarantine.create(this.objectFormat);
+    await this.create(this.objectFormat);
     remove(join(this.folder, "fetching"));
     lend();
   }

@@ -27,29 +27,33 @@ export function refuseExposed(what: string): never {
 
 /** `folder` is where it would run. */
 export function checkCommand(
-  reach: AgentFolders,
+  writable: AgentFolders,
   what: string,
   line: string,
   folder: string,
 ): void {
-  const programs = programsIn({ scope: "", key: "command", value: `!${line}` }, folder, reach.home);
-  if (reach.isNamedIn(line) || programs.some((it) => reach.has(it))) refuseExposed(what);
+  const programs = programsIn(
+    { scope: "", key: "command", value: `!${line}` },
+    folder,
+    writable.home,
+  );
+  if (writable.isNamedIn(line) || programs.some((it) => writable.has(it))) refuseExposed(what);
 }
 
 /** As where the project is the user's dotfiles. */
-export function checkSshConfig(reach: AgentFolders, folder: string): void {
-  const own = join(reach.home, ".ssh");
+export function checkSshConfig(writable: AgentFolders, folder: string): void {
+  const own = join(writable.home, ".ssh");
   const files = new Set([join(own, "config")]);
   for (const file of files) {
-    if (reach.has(file)) refuseExposed("ssh's config");
+    if (writable.has(file)) refuseExposed("ssh's config");
     if (files.size > MAX_SSH_FILES) {
       throw new Failure(`ssh has more than ${MAX_SSH_FILES} config files`);
     }
     for (const [, keyword = "", rest = ""] of smallText(file).matchAll(SSH_RUNS)) {
-      checkCommand(reach, `${keyword} in ssh's config`, rest, folder);
+      checkCommand(writable, `${keyword} in ssh's config`, rest, folder);
       if (keyword.toLowerCase() !== "include") continue;
       for (const word of rest.match(/"[^"]*"|\S+/g) ?? []) {
-        const pattern = word.replaceAll('"', "").replace(/^~(?=\/)/, () => reach.home);
+        const pattern = word.replaceAll('"', "").replace(/^~(?=\/)/, () => writable.home);
         // The pattern too, since the agent could yet make a file that it matches.
         files.add(pattern.startsWith("/") ? pattern : `${own}/${pattern}`);
         glob(own, pattern).forEach((it) => files.add(it));

@@ -3,8 +3,12 @@
 import type { Git } from "../../../lib/git.ts";
 import { lines } from "../../../lib/text.ts";
 import { isAbsent, type Pushed, type Update } from "../../network/gateway/git/protocol.ts";
-import { checkTypes, STRICT } from "../../git/admission.ts";
-import { indexChecked, refusalOf } from "../../git/quarantine.ts";
+import {
+  checkPack,
+  ObjectsRefused,
+  type ObjectTypes,
+  overTransferLimit,
+} from "../../git/quarantine.ts";
 import type { Cache } from "./cache.ts";
 import { readCreated, writeCreated } from "./created.ts";
 import { judge, type PushRule } from "./push_rule.ts";
@@ -23,20 +27,21 @@ export interface Push {
 
 /** Gives the reason if the objects are broken, or if the new tips are not whole commits. */
 async function admit(git: Git, { updates, pack, maxBytes }: Push): Promise<string | undefined> {
-  if (!pack) return `it holds more than promotion.max-size-mb, which is ${maxBytes / 1024 ** 2}`;
-  const tips = updates.map(({ to }) => to).filter((it) => !isAbsent(it));
-  // An annotated tag is refused by the rule, in better words.
-  const branches = updates.filter(({ ref, to }) => ref.startsWith("refs/heads/") && !isAbsent(to));
+  if (!pack) return overTransferLimit(maxBytes);
+  const wanted: ObjectTypes = new Map();
+  for (const { ref, to } of updates.filter(({ to }) => !isAbsent(to))) {
+    // An annotated tag is refused by the rule, in better words.
+    wanted.set(to, ref.startsWith("refs/heads/") ? "commit" : wanted.get(to) ?? "any");
+  }
   try {
-    if (pack.length) await indexChecked(git, pack, maxBytes, STRICT);
-    await checkTypes(git, new Map(branches.map(({ to }) => [to, "commit"])), false);
-    await git.run(["rev-list", "--objects", "--quiet", ...tips, "--not", "--all"]);
+    await checkPack(git, pack.length ? pack : undefined, { fsck: "tolerant", maxBytes, wanted });
   } catch (error) {
-    return refusalOf(error).slice(0, 500);
+    if (!(error instanceof ObjectsRefused)) throw error;
+    return error.message.slice(0, 500);
   }
 }
 
-/** By ref, the sign and the summary that `git push --porcelain` gives it. */
+/** By ref, the flag and the summary that `git push --porcelain` gives it. */
 async function send(git: Git, transport: Transport, updates: readonly Update[]) {
   const { out, errors } = await transport.attempt(git, [
     ..."push --porcelain --progress --no-verify --no-recurse-submodules".split(" "),
@@ -51,8 +56,8 @@ async function send(git: Git, transport: Transport, updates: readonly Update[]) 
   const said = lines(errors.replaceAll("\r", "\n"))
     .filter((line) => line.startsWith("remote: ") && !PROGRESS.test(line))
     .map((line) => line.slice("remote: ".length).trimEnd()).slice(-MAX_SAID);
-  const outcomes = new Map(rows.map(([, sign, ref, summary]) => [ref!, { sign, summary }]));
-  return { outcomes, said };
+  const answers = new Map(rows.map(([, flag, ref, summary]) => [ref!, { flag, summary }]));
+  return { answers, said };
 }
 
 /** One at a time for each cache. */
@@ -68,7 +73,7 @@ export async function push(cache: Cache, transport: Transport, request: Push): P
     return refuseAll("git.name", "the push names one ref twice");
   }
   const remote = await cache.refresh(transport);
-  using scratch = cache.quarantine.scratch([]);
+  using scratch = cache.scratch([]);
   const { git } = scratch;
   const fault = await admit(git, request);
   if (fault) return refuseAll("git.objects", `the push was refused: ${fault}`);
@@ -77,7 +82,7 @@ export async function push(cache: Cache, transport: Transport, request: Push): P
   // This fails on a full disk, before a branch is made that we could not remember.
   writeCreated(cache.folder, created);
   const isAncestor = (older: string, newer: string) =>
-    git.isAncestor(older, newer).catch(() => false);
+    git.isAncestor(older, newer).catch(() => false); // What is not there is nobody's ancestor.
   const results: Pushed["results"] = [];
   for (const update of updates) {
     results.push(await judge(update, { rule, remote, created, isAncestor }));
@@ -85,15 +90,15 @@ export async function push(cache: Cache, transport: Transport, request: Push): P
   const allowed = updates.filter((_, index) => !results[index]!.refusal);
   if (!allowed.length) return { results, said: [] };
 
-  const { outcomes, said } = await send(git, transport, allowed);
+  const { answers, said } = await send(git, transport, allowed);
   for (const [index, { ref, from, to }] of updates.entries()) {
     const result = results[index]!;
     if (result.refusal) continue;
-    const { sign = "!", summary = "the remote gave no answer" } = outcomes.get(ref) ?? {};
-    if (sign === "!") result.failure = summary.replace(/^\[.*?\] \((.*)\)$/, "$1");
+    const { flag = "!", summary = "the remote gave no answer" } = answers.get(ref) ?? {};
+    if (flag === "!") result.failure = summary.replace(/^\[.*?\] \((.*)\)$/, "$1");
     else if (isAbsent(to)) created.delete(ref);
     // With "=", someone else has just made the same branch.
-    else if (isAbsent(from) ? sign === "*" : result.rule !== "git.branches") created.set(ref, to);
+    else if (isAbsent(from) ? flag === "*" : result.rule !== "git.branches") created.set(ref, to);
   }
   writeCreated(cache.folder, created);
   return { results, said };

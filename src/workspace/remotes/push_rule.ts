@@ -14,7 +14,7 @@ export interface PushRule {
   force: boolean;
 }
 
-export interface Situation {
+export interface PushContext {
   rule: PushRule;
   remote: Remote;
   /** The branches that this sandbox created, each with the commit that it last pushed there. */
@@ -50,8 +50,8 @@ const refuse = (rule: string, why: string): Verdict => ({ rule, refusal: `sandbo
 
 const INSTEAD = "push to a new branch";
 
-export async function judge({ ref, from, to }: Update, situation: Situation): Promise<Verdict> {
-  const { rule, remote: { refs, head }, created, isAncestor } = situation;
+export async function judge({ ref, from, to }: Update, context: PushContext): Promise<Verdict> {
+  const { rule, remote: { refs, head }, created, isAncestor } = context;
   if (!ref.startsWith(HEADS)) {
     return ref.startsWith("refs/tags/")
       ? refuse("git.tag", "tags may not be pushed")

@@ -18,17 +18,21 @@ import type { Supervision } from "../../sandbox/supervision.ts";
 async function repositoryOf(sandbox: Sandbox, supervision: Supervision): Promise<HostRepository> {
   await supervision.started;
   // Only those that are out of the agent's reach.
-  const folders = hasGit(sandbox) ? await supervision.shared(GitSync).covers.sites(sandbox) : [];
-  const site = folders.find((it) => isProjectFolder(sandbox, it));
-  if (!site || !isRepository(site)) throw new Failure("the project has no repository on the host");
+  const folders = hasGit(sandbox)
+    ? await supervision.shared(GitSync).covers.gitFolders(sandbox)
+    : [];
+  const gitFolder = folders.find((it) => isProjectFolder(sandbox, it));
+  if (!gitFolder || !isRepository(gitFolder)) {
+    throw new Failure("the project has no repository on the host");
+  }
   // Until it was covered, the agent could write its config.
-  if (site.kind === "late" || isMadeInside(site)) {
+  if (gitFolder.kind === "late" || isMadeInside(gitFolder)) {
     throw new Failure(
       "the project's repository is newer than this container, so its config is not trusted",
       `The user can read .git/config, and then run \`${sandbox.command("up")} --rebuild\`.`,
     );
   }
-  return await HostRepository.open(site);
+  return await HostRepository.open(gitFolder);
 }
 
 export function remoteServer(supervision: Supervision): RemoteServer {
@@ -44,7 +48,10 @@ export function remoteServer(supervision: Supervision): RemoteServer {
       rule,
       maxBytes: maxTransfer(record.promotion),
       env: { ...slot.host.env, SSH_AUTH_SOCK: sshAgent },
-      reach: new AgentFolders(agentFolders({ ...record, mounts: [] }, slot.host), slot.host.home),
+      writable: new AgentFolders(
+        agentFolders({ ...record, mounts: [] }, slot.host),
+        slot.host.home,
+      ),
       log: (message) => supervision.log(message),
     };
   });

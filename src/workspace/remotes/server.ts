@@ -1,7 +1,7 @@
 /** Answers the gateway, on behalf of git inside. It is sent names and ids, and bytes that only git reads. */
 
 import { concat } from "../../../lib/bytes.ts";
-import { describeError, Failure } from "../../../lib/errors.ts";
+import { describeError, Failure, harmless } from "../../../lib/errors.ts";
 import { makePrivateFolder } from "../../../lib/files.ts";
 import { isOid } from "../../../lib/git.ts";
 import { sha256 } from "../../../lib/hash.ts";
@@ -20,9 +20,9 @@ import {
   type Target,
 } from "../../network/gateway/git/protocol.ts";
 import type { HostRepository } from "../../git/host_repository.ts";
-import { withoutCredentials } from "../../git/safe_settings.ts";
+import { withoutCredentials } from "../../git/config.ts";
 import { Cache } from "./cache.ts";
-import { type Endpoint, endpointsOf } from "../../git/remote_endpoints.ts";
+import { endpointsOf, type RemoteEndpoint } from "../../git/remote_endpoints.ts";
 import { push } from "./push.ts";
 import type { PushRule } from "./push_rule.ts";
 import { type Credentials, Transport } from "./transport.ts";
@@ -31,7 +31,7 @@ import { type Credentials, Transport } from "./transport.ts";
 const SENDING_MS = 600_000;
 
 /** As things stand for one request. */
-export interface Project extends Omit<Credentials, "settings" | "covered"> {
+export interface ServedProject extends Omit<Credentials, "settings" | "covered"> {
   host: HostRepository;
   /** Where the caches are kept. */
   folder: string;
@@ -39,7 +39,7 @@ export interface Project extends Omit<Credentials, "settings" | "covered"> {
   maxBytes: number;
 }
 
-function endpointAt(host: HostRepository, { address, service }: Find): Endpoint {
+function endpointAt(host: HostRepository, { address, service }: Find): RemoteEndpoint {
   const endpoint = endpointsOf(host.settings)
     .find((it) => it.address === address && it.service === service);
   if (endpoint) return endpoint;
@@ -51,7 +51,7 @@ function endpointAt(host: HostRepository, { address, service }: Find): Endpoint 
   );
 }
 
-async function cacheOf({ host, folder }: Project, { url }: Endpoint): Promise<Cache> {
+async function cacheOf({ host, folder }: ServedProject, { url }: RemoteEndpoint): Promise<Cache> {
   // A new token leaves it the same remote.
   const own = join(folder, (await sha256(withoutCredentials(url))).slice(0, 12));
   makePrivateFolder(own);
@@ -85,7 +85,7 @@ async function upload({ git }: Cache, client: Stream, isFirst: boolean, isVersio
     stderr: "null",
   });
   const pipes = pipeStream(child.stdout, child.stdin);
-  pump(client, pipes).catch(() => {});
+  pump(client, pipes).catch(harmless("git stops reading once it has the whole request"));
   await pump(pipes, client).catch(() => signal(child, "SIGKILL"));
   pipes.close();
   await child.status;
@@ -96,7 +96,7 @@ export class RemoteServer {
   readonly #queue = new Queue();
 
   /** `open` throws if the sandbox may not use its remotes now. */
-  constructor(readonly open: () => Promise<Project>) {}
+  constructor(readonly open: () => Promise<ServedProject>) {}
 
   /** Gives the reply, and what is to be done after it. */
   async #act(find: Find, action: Action, client: Stream): Promise<[unknown, (() => unknown)?]> {

@@ -3,15 +3,15 @@
  * and of the user's settings it is shown only those that say how to connect.
  */
 
-import { Failure } from "../../../lib/errors.ts";
+import { Failure, harmless } from "../../../lib/errors.ts";
 import { isWithin, realPath } from "../../../lib/files.ts";
 import type { Git } from "../../../lib/git.ts";
 import { start } from "../../../lib/process.ts";
 import { within } from "../../../lib/time.ts";
-import type { Setting } from "../../git/config.ts";
+import { lastValue, type Setting, withoutCredentials } from "../../git/config.ts";
 import type { AgentFolders } from "../../host/reach.ts";
-import { withoutCredentials } from "../../git/safe_settings.ts";
-import type { Endpoint } from "../../git/remote_endpoints.ts";
+
+import type { RemoteEndpoint } from "../../git/remote_endpoints.ts";
 import { checkCommand, checkSshConfig, refuseExposed } from "./exposed.ts";
 
 /** The name under which that git knows the remote. */
@@ -60,33 +60,33 @@ export interface Credentials {
   /** The git folders that those were read for. The sandbox has its own in their place. */
   covered: readonly string[];
   env: Record<string, string | undefined>;
-  reach: AgentFolders;
+  writable: AgentFolders;
   /** For the user's eyes alone. */
   log(line: string): void;
   silenceMs?: number;
 }
 
-function checkSettings({ settings, covered, env, reach }: Credentials, folder: string): void {
+function checkSettings({ settings, covered, env, writable }: Credentials, folder: string): void {
   for (const { key, value, file } of settings) {
     if (!CONNECTING.test(key) && !NAMING.test(key)) continue;
     // The part in between is a URL.
     const what = `git's ${key.replace(/\..*\./s, ".")}`;
-    if (file && !covered.some((it) => isWithin(realPath(file), it)) && reach.has(file)) {
+    if (file && !covered.some((it) => isWithin(realPath(file), it)) && writable.has(file)) {
       refuseExposed(`the config that sets ${what}`);
     }
     if (NAMING.test(key)) continue;
     const isShort = key.endsWith(".helper") && /^[^!/]/.test(value);
     if (key.endsWith(".helper") || key === "core.sshcommand") {
       checkCommand(
-        reach,
+        writable,
         what,
         isShort ? `git-credential-${value}` : value.replace(/^!/, ""),
         folder,
       );
-    } else if (reach.isNamedIn(value)) refuseExposed(what);
+    } else if (writable.isNamedIn(value)) refuseExposed(what);
   }
   for (const name of ["GIT_SSH_COMMAND", "GIT_SSH"]) {
-    if (env[name]) checkCommand(reach, name, env[name], folder);
+    if (env[name]) checkCommand(writable, name, env[name], folder);
   }
 }
 
@@ -94,23 +94,27 @@ export class Transport {
   readonly #env: Record<string, string>;
 
   /** `folder` is ours. A relative path in a setting leads from there, and so not into the project. */
-  constructor(readonly endpoint: Endpoint, readonly user: Credentials, readonly folder: string) {
-    const { settings, reach, env } = user;
+  constructor(
+    readonly endpoint: RemoteEndpoint,
+    readonly user: Credentials,
+    readonly folder: string,
+  ) {
+    const { settings, writable, env } = user;
     checkSettings(user, folder);
     if (endpoint.isSsh) {
-      checkCommand(reach, "ssh", "ssh", folder);
-      checkSshConfig(reach, folder);
+      checkCommand(writable, "ssh", "ssh", folder);
+      checkSshConfig(writable, folder);
     }
-    const proxy = settings.findLast(({ key }) => key === `remote.${endpoint.remote}.proxy`);
+    const proxy = lastValue(settings, `remote.${endpoint.remote}.proxy`);
     // In variables, so that a token is neither in an argument nor on disk.
     const config = [
       ...settings.filter(({ key }) => CONNECTING.test(key)).map(({ key, value }) => [key, value]),
-      ...proxy ? [[`remote.${UPSTREAM}.proxy`, proxy.value]] : [],
+      ...proxy === undefined ? [] : [[`remote.${UPSTREAM}.proxy`, proxy]],
       [`remote.${UPSTREAM}.url`, endpoint.url],
       ...OURS.map((it) => it.split("=")),
     ];
     this.#env = Object.fromEntries([
-      ...Object.entries(reach.keepOut(env))
+      ...Object.entries(writable.keepOut(env))
         .filter(([name]) => !name.startsWith("GIT_") || GIT_VARIABLES.test(name)),
       ...Object.entries({ ...NO_PROMPTS, LC_ALL: "C", GIT_ALLOW_PROTOCOL: "https:http:ssh" }),
       ["GIT_NO_REPLACE_OBJECTS", "1"],
@@ -168,7 +172,7 @@ export class Transport {
       }
     } finally {
       removeEventListener("unload", endAll);
-      await Promise.all(readers.map((it) => it.cancel().catch(() => {})));
+      await Promise.all(readers.map((it) => it.cancel().catch(harmless("nothing more is read"))));
     }
   }
 
@@ -178,7 +182,7 @@ export class Transport {
     return out;
   }
 
-  failure(errors: string, cause = CAUSES.find(([sign]) => sign.test(errors))?.[1]): Failure {
+  failure(errors: string, cause = CAUSES.find(([pattern]) => pattern.test(errors))?.[1]): Failure {
     const { remote, service } = this.endpoint;
     const said = errors.replace(/\w+:\/\/[^\s']+/g, withoutCredentials).trim().slice(-1500);
     this.user.log(`git ${service} ${remote} failed: ${said || cause}`);

@@ -8,7 +8,8 @@ import { randomHex } from "../../../lib/hash.ts";
 import { dirname, join } from "node:path";
 import type { Journal, Ledger } from "./ledger.ts";
 import { Collision } from "./replay.ts";
-import type { UserRepository } from "./user_repository.ts";
+import { emptyTree, type UserRepository } from "./user_repository.ts";
+import { ProgramFailed } from "../../../lib/process.ts";
 
 /** The user got there first. Nothing is wrong, and the next try starts from where they are. */
 export class Overtaken extends Error {}
@@ -25,10 +26,7 @@ const fullDisk = ({ root }: UserRepository, words: string): Failure =>
     "Free some space on that disk, then run `sandbox sync`.",
   );
 
-const emptyTree = (git: Git): Promise<string> =>
-  git.line(["hash-object", "-t", "tree", "--stdin"], "");
-
-/** A git on a fresh copy of the user's index. The copy keeps its time, which git reads as a sign. */
+/** A git on a fresh copy of the user's index. The copy keeps its time, by which git judges its entries. */
 async function onIndexCopy({ git, gitDir }: UserRepository, path: string): Promise<Git> {
   const index = join(gitDir, "index");
   const time = stat(index)?.mtime;
@@ -229,20 +227,17 @@ export async function advance(
         );
       }
       await copy.run(["read-tree", "-m", "-u", ...trees]).catch((error) => {
-        throw UNWRITTEN.test(error.message) ? fullDisk(repository, error.message) : error;
+        const isFull = error instanceof ProgramFailed && UNWRITTEN.test(error.stderr);
+        throw isFull ? fullDisk(repository, error.message) : error;
       });
     }
-    const update = [
-      "update-ref",
-      "-m",
-      "promote the agent's commits",
-      `refs/heads/${branch}`,
-      move.to,
-      move.from ?? "",
-    ];
-    await repository.git.run(update).catch((error) => {
-      throw /cannot lock ref/.test(error.message) ? new Overtaken(describeError(error)) : error;
-    });
+    const update = [`refs/heads/${branch}`, move.to, move.from ?? ""];
+    await repository.git.run(["update-ref", "-m", "promote the agent's commits", ...update]).catch(
+      (error) => {
+        const hasMoved = error instanceof ProgramFailed && /cannot lock ref/.test(error.stderr);
+        throw hasMoved ? new Overtaken(describeError(error)) : error;
+      },
+    );
   } finally {
     await settle(repository, ledger);
   }

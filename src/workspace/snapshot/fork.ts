@@ -10,6 +10,7 @@ import type { InnerRepository } from "../../git/inner_repository.ts";
 import { BRANCH_PREFIX, type Ledger } from "./ledger.ts";
 import type { Snapshot } from "./snapshot.ts";
 import type { UserRepository } from "./user_repository.ts";
+import { tipOf } from "./heads.ts";
 
 const MAX_SEARCHED = 2000;
 
@@ -83,7 +84,7 @@ export async function ledgerOfBranch(
   if (known) await settle(repository, known);
   if (known && !known.entries.isUnborn && await repository.tip(branch)) return known;
   await checkName(repository, branch);
-  const tip = await inner.tip(name);
+  const tip = await tipOf(inner, name);
   await snapshot.fetch(main, inner, tip);
   return main.beginOther(name, await forkPoint(snapshot, repository, main, tip));
 }

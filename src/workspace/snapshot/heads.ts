@@ -3,6 +3,8 @@
 import { count, lines } from "../../../lib/text.ts";
 import { isOid } from "../../../lib/git.ts";
 import type { InnerRepository } from "../../git/inner_repository.ts";
+import script from "./heads.sh" with { type: "text" };
+import { Failure } from "../../../lib/errors.ts";
 
 export interface Heads {
   main?: string;
@@ -14,21 +16,9 @@ export interface Heads {
   nested: string[];
 }
 
-/** The arguments are commits that the user has. */
-const HEADS = String.raw`refs=$(git for-each-ref --format='%(objectname) %(refname)' refs/heads)
-printf '%s\n' "$refs" | while read -r commit ref; do
-  case $ref in
-    "") ;;
-    refs/heads/main) echo "main $commit" ;;
-    *) number=$(git rev-list --ignore-missing --count "$commit" --not refs/heads/main "$@" --)
-      [ "$number" = 0 ] || printf 'branch %s %s %s\n' "$commit" "$number" "$ref" ;;
-  esac
-done
-read -r head _ <.git/HEAD && [ "$head" = ref: ] ||
-  echo "detached $(git rev-list --ignore-missing --count HEAD --not --branches "$@" --)"
-git -c core.quotePath=false ls-files --stage | grep ^160000 | while read -r _ _ _ path; do
-  [ ! -e "$path/.git" ] || printf 'nested %s\n' "$path"
-done`;
+const TIP = 'git rev-parse --git-dir >/dev/null; git rev-parse -q --verify "refs/heads/$1" || :';
+/** It takes no work, but an engine's `exec` can hang, and promotion with it. */
+const TIP_TIMEOUT_MS = 180_000;
 
 function parse(output: string): Heads {
   const heads: Heads = { branches: [], detached: 0, nested: [] };
@@ -45,8 +35,18 @@ function parse(output: string): Heads {
   return heads;
 }
 
+/** `known` are commits that the user has. */
 export async function headsOf(inner: InnerRepository, known: readonly string[]): Promise<Heads> {
-  return parse((await inner.run(HEADS, known)).stdout);
+  return parse((await inner.ask(script, known)).stdout);
+}
+
+export async function tipOf(inner: InnerRepository, branch: string): Promise<string> {
+  const tip = (await inner.ask(TIP, [branch], undefined, TIP_TIMEOUT_MS)).stdout.trim();
+  if (isOid(tip)) return tip;
+  throw new Failure(
+    `the workspace has no branch ${branch}`,
+    branch === "main" ? "Only main is promoted. Inside, run `git branch main`." : undefined,
+  );
 }
 
 export function describeElsewhere({ branches, detached, nested }: Heads): string[] {

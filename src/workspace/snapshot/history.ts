@@ -137,13 +137,13 @@ export async function pendingBatches(
     });
   }
   const stopAt = new Map(line.map(({ id }, index) => [id, index]));
-  const sides = commits.filter((it) =>
+  const sideCommits = commits.filter((it) =>
     !stopAt.has(it.id) && it.parents.length === 1 && !seen.has(signature(it))
   );
   const starts = [promoted, ...line.map(({ id }) => id)];
   const diffs = await git.changes([
     ...line.map(({ id }, index) => [starts[index]!, id] as const),
-    ...sides.map(({ id, parents }) => [parents[0]!, id] as const),
+    ...sideCommits.map(({ id, parents }) => [parents[0]!, id] as const),
   ]);
   if (offer) diffs[0] = await sinceOffer(git, offer, line[0]!.id, diffs[0]!);
 
@@ -160,7 +160,7 @@ export async function pendingBatches(
     changes,
   });
   const merged = Map.groupBy(
-    sides.map((commit, index) => ({
+    sideCommits.map((commit, index) => ({
       at: owner.get(commit.id),
       ...step(commit, diffs[line.length + index]!),
     })),

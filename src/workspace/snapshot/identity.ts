@@ -2,11 +2,10 @@
 
 import { type Bytes, toByteString } from "../../../lib/bytes.ts";
 import { randomHex } from "../../../lib/hash.ts";
+import * as v from "valibot";
 
-export interface Identity {
-  name: string;
-  email: string;
-}
+export const IDENTITY = v.object({ name: v.string(), email: v.string() });
+export type Identity = v.InferOutput<typeof IDENTITY>;
 
 const COLOURS = "Amber Azure Cobalt Copper Indigo Ivory Ochre Russet Saffron Sepia Teal Umber"
   .split(" ");

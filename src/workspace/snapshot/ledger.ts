@@ -2,71 +2,76 @@
 
 import { join } from "node:path";
 import { readStored, type StoredFormat, writeStored } from "../../../lib/stored.ts";
-import type { Identity } from "./identity.ts";
+import * as v from "valibot";
+import { IDENTITY } from "./identity.ts";
+
+const text = v.string();
+const optionalText = v.optional(text);
 
 /** A promotion that has begun. After a crash it tells what to finish or to take back. */
-export interface Journal {
-  from?: string;
-  to: string;
+const JOURNAL = v.object({
+  from: optionalText,
+  to: text,
   /** The inner commit that `to` stands for. */
-  inner: string;
-  commits: number;
+  inner: text,
+  commits: v.number(),
   /** The index that is being prepared, if the working tree moves too. */
-  index?: string;
-}
+  index: optionalText,
+});
 
 /** How far one branch of the agent's has come. */
-interface Progress {
+const PROGRESS = v.object({
   /** The user's branch that commits are appended to. */
-  branch: string;
+  branch: text,
   /** Made for the sandbox by `--branch`, and so moved without being checked out. */
-  isOwnBranch: boolean;
+  isOwnBranch: v.boolean(),
   /** Whether the branch has yet to get its first commit. Otherwise a missing branch was deleted. */
-  isUnborn: boolean;
+  isUnborn: v.boolean(),
   /** The commit that such a branch starts from, if any. */
-  start?: string;
+  start: optionalText,
   /** The inner commit whose tree the user has. */
-  promoted: string;
+  promoted: text,
   /** The commits made by `sync --from-host` that the agent has yet to merge, oldest first. */
-  offers: string[];
+  offers: v.array(text),
   /** The inner commits that `review` last showed and that `accept` let through. */
-  reviewed?: string;
-  accepted?: string;
-  journal?: Journal;
-  last?: { at: string; commit: string; commits: number };
+  reviewed: optionalText,
+  accepted: optionalText,
+  journal: v.optional(JOURNAL),
+  last: v.optional(v.object({ at: text, commit: text, commits: v.number() })),
   /** The state that the log last told of. */
-  logged?: string;
-}
+  logged: optionalText,
+});
 
 /** Main's progress, and what holds for the whole snapshot. */
-export interface Entries extends Progress {
-  identity: Identity;
-  objectFormat: string;
+const ENTRIES = v.object({
+  ...PROGRESS.entries,
+  identity: IDENTITY,
+  objectFormat: text,
   /** The snapshot's first commit. */
-  seed: string;
+  seed: text,
   /** The user's commit that it was taken of, or null if there was none. Older ledgers lack this. */
-  seedOf?: string | null;
+  seedOf: v.nullish(text),
   /** The branches that `sync --all` has taken up, each by its name inside. */
-  others?: (Progress & { source: string })[];
-}
+  others: v.optional(v.array(v.object({ ...PROGRESS.entries, source: text }))),
+});
+
+export type Journal = v.InferOutput<typeof JOURNAL>;
+type Progress = v.InferOutput<typeof PROGRESS>;
+export type Entries = v.InferOutput<typeof ENTRIES>;
 
 export const BRANCH_PREFIX = "sandbox/";
 
 /** The way out when what we store about a snapshot is damaged. The workspace itself is sound. */
 export const RESCUE = "`sandbox down --save work.tar` keeps the workspace as an archive.";
 
-const FORMAT: StoredFormat = {
-  version: 1,
-  required: ["branch", "identity", "seed", "promoted", "offers"],
-  remedy: RESCUE,
-};
+const FORMAT: StoredFormat<Entries> = { version: 1, shape: ENTRIES, remedy: RESCUE };
 
 export class Ledger {
   /** `source` is the agent's branch that this tells of. */
   constructor(readonly folder: string, readonly entries: Entries, readonly source = "main") {}
 
   static read(folder: string): Ledger | undefined {
-    const entries = readStored<Entries>(join(folder, "promotion.json"), FORMAT);
+    const entries = readStored(join(folder, "promotion.json"), FORMAT);
     return entries && new Ledger(folder, entries);
   }
 

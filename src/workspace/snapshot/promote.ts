@@ -1,11 +1,11 @@
 /** One pass of promotion: fetch, check, and append to the user's branch whatever may go. */
 
 import { describeError, Failure } from "../../../lib/errors.ts";
-import { ancestry, isWithin } from "../../../lib/files.ts";
+import { ancestry, isWithin, lstat } from "../../../lib/files.ts";
 import { toText } from "../../../lib/bytes.ts";
 import { join } from "node:path";
 import { count, lines } from "../../../lib/text.ts";
-import { sleep } from "../../../lib/time.ts";
+import { sleep, waitFor } from "../../../lib/time.ts";
 import { advance, checkWorkingTree, Overtaken, settle } from "./checkout.ts";
 import { ledgerOfBranch } from "./fork.ts";
 import { type Batch, compose } from "./history.ts";
@@ -16,19 +16,21 @@ import { reviewReasons } from "./review_gate.ts";
 import type { Snapshot } from "./snapshot.ts";
 import { type Destination, destination, type Obstacle, type PromotionStatus } from "./status.ts";
 import type { UserRepository } from "./user_repository.ts";
+import { storePack } from "../../git/quarantine.ts";
 
 export interface PassOptions {
   /** Another branch of the agent's, in place of main. */
   branch?: string;
   /** Main's commit as the watcher told it, which saves asking. */
   told?: string;
-  /** Gets the paths whose change could let a blocked pass go on. */
-  signs?: string[];
+  /** Gets the paths in the working tree whose change could let a blocked pass go on. */
+  obstructions?: string[];
   /** Find out what would happen, and move nothing. */
   dryRun?: boolean;
 }
 
 const MAX_TRIES = 8;
+const BACKOFF_MS = 100;
 
 function commitCount(batches: readonly Batch[]): number {
   return batches.reduce((sum, { steps }) => sum + steps.length, 0);
@@ -67,15 +69,10 @@ async function land(
   const to = await commitAll(scratch.git, parent, steps, ledger.entries.identity, author);
   const pack = await scratch.git.pack(to, parent ? [parent] : []);
   await snapshot.checkProject();
-  // As git does on a fetch: a few objects go in loose, many as a pack.
-  const isSmall = new DataView(pack.buffer).getUint32(8) < 100;
-  await repository.git.run(isSmall ? ["unpack-objects", "-q"] : ["index-pack", "--stdin"], pack);
+  await storePack(repository.git, pack);
   await advance(repository, ledger, { from: tip, to, inner, commits: steps.length }, isCheckedOut);
-  snapshot.log(
-    `promoted ${count(steps.length, "commit")} to ${ledger.entries.branch}, now at ${
-      to.slice(0, 12)
-    }`,
-  );
+  const commits = count(steps.length, "commit");
+  snapshot.log(`promoted ${commits} to ${ledger.entries.branch}, now at ${to.slice(0, 12)}`);
   if (promotion["log-detail"] === "detailed") {
     for (const { message } of steps) snapshot.log(`  ${toText(lines(message)[0] ?? "")}`);
   }
@@ -96,18 +93,19 @@ async function pass(
   for (const it of [ledger, ...ledger.others]) await settle(repository, it);
   const batches = await snapshot.pending(ledger, inner, options.told);
   const pending = commitCount(batches);
-  const place = await destination(repository, ledger.entries);
-  options.signs?.push(...repository.signsOfChange(ledger.entries.branch));
-  if (place.hold || !batches.length) return { pending, obstacle: place.hold };
+  const target = await destination(repository, ledger.entries);
+  if (target.hold || !batches.length) return { pending, obstacle: target.hold };
 
   const reasons = await reviewReasons(snapshot, repository, ledger, batches);
   const reason = reasons.find(Boolean);
   const free = reason ? batches.slice(0, reasons.indexOf(reason)) : batches;
   try {
-    if (free.length) await land(snapshot, repository, ledger, place, free, options.dryRun ?? false);
+    if (free.length) {
+      await land(snapshot, repository, ledger, target, free, options.dryRun ?? false);
+    }
   } catch (error) {
     if (!(error instanceof Collision)) throw error;
-    options.signs?.push(
+    options.obstructions?.push(
       ...ancestry(join(repository.root, toText(error.path))).filter((it) =>
         isWithin(it, repository.root)
       ),
@@ -156,14 +154,15 @@ export function promote(
     try {
       const { pending, obstacle } = await pass(snapshot, inner, ledger, options);
       // Another sandbox's promotion, or a `git status`, holds the index for a moment only.
-      const isBrief = pending > 0 && obstacle?.reason.endsWith("index.lock exists") && tries < 3;
-      if (!isBrief) return toStatus(ledger, pending, obstacle);
+      const lock = pending > 0 && tries < 3 && obstacle?.lock;
+      if (!lock) return toStatus(ledger, pending, obstacle);
+      await waitFor(() => !lstat(lock), BACKOFF_MS * tries);
     } catch (error) {
       if (!(error instanceof Overtaken) || tries >= MAX_TRIES) {
         return toStatus(ledger, null, asObstacle(await snapshot.quarantine.damage() ?? error));
       }
+      await sleep(BACKOFF_MS * tries);
     }
-    await sleep(100 * tries);
     return tryPass(ledger, tries + 1);
   };
   return snapshot.withLedger(async (main) => {

@@ -37,12 +37,10 @@ export function snapshotOf(sandbox: Sandbox): Snapshot {
 
 export function innerOf(sandbox: Sandbox, isRunning: boolean): InnerRepository {
   const { account, workspace: { target } } = sandbox.record;
-  const stopped = {
-    root: imageOf(sandbox),
-    mounts: [volumeAt(sandbox.read(SNAPSHOT)!.volume, target)],
-    user: account,
-  };
-  return new InnerRepository(isRunning ? inside(sandbox) : beside(sandbox, "git", stopped), target);
+  if (isRunning) return new InnerRepository(inside(sandbox), target);
+  const mounts = [volumeAt(sandbox.read(SNAPSHOT)!.volume, target)];
+  const runner = beside(sandbox, "git", { root: imageOf(sandbox), mounts, user: account });
+  return new InnerRepository(runner, target);
 }
 
 export async function reachWorkspace(sandbox: Sandbox): Promise<InnerRepository> {

@@ -9,6 +9,7 @@ import {
   GITLINK,
   modeOf,
   oidOf,
+  quotedPath,
 } from "../../../lib/git.ts";
 import { join } from "node:path";
 import { compose, type Step } from "./history.ts";
@@ -68,23 +69,19 @@ export interface Scratch {
 /** A three-way merge of one file. Git's own, with no attributes or drivers in play. */
 async function mergeFile(
   { git, folder }: Scratch,
-  sides: [Entry, Entry, Entry],
+  versions: [Entry, Entry, Entry],
 ): Promise<Entry | undefined> {
-  const [ours, base, theirs] = sides.map(modeOf);
-  if (!sides.every((entry) => entry.startsWith("100"))) return undefined;
-  const files = await Promise.all(sides.map(async (entry, index) => {
-    const path = join(folder, `side-${index}`);
+  const [ours, base, theirs] = versions.map(modeOf);
+  if (!versions.every((entry) => entry.startsWith("100"))) return undefined;
+  const files = await Promise.all(versions.map(async (entry, index) => {
+    const path = join(folder, `version-${index}`);
     Deno.writeFileSync(path, (await git.run(["cat-file", "blob", oidOf(entry)])).bytes);
     return path;
   }));
   const { code, bytes } = await git.attempt(["merge-file", "--stdout", "--quiet", ...files]);
   if (code !== 0) return undefined;
-  return `${ours === base ? theirs : ours} ${await git.line([
-    "hash-object",
-    "-w",
-    "--no-filters",
-    "--stdin",
-  ], bytes)}`;
+  const oid = await git.line(["hash-object", "-w", "--no-filters", "--stdin"], bytes);
+  return `${ours === base ? theirs : ours} ${oid}`;
 }
 
 async function rebased(
@@ -157,10 +154,6 @@ export async function rebase(
   return result;
 }
 
-function quoted(path: Bytes): string {
-  return `"${path.replace(/[\\"\n]/g, (it) => it === "\n" ? "\\n" : `\\${it}`)}"`;
-}
-
 /** Makes all the commits with one process, and returns the last. */
 export async function commitAll(
   git: Git,
@@ -170,12 +163,7 @@ export async function commitAll(
   to: Identity,
 ): Promise<string> {
   const person = toByteString(`${to.name} <${to.email}>`);
-  const offset = -new Date().getTimezoneOffset();
-  const zone = `${Math.floor(Math.abs(offset) / 60) * 100 + Math.abs(offset) % 60}`.padStart(
-    4,
-    "0",
-  );
-  const now = `${Math.floor(Date.now() / 1000)} ${offset < 0 ? "-" : "+"}${zone}`;
+  const now = `${Math.floor(Date.now() / 1000)} ${/[+-]\d{4}/.exec(new Date().toTimeString())![0]}`;
   const commits = steps.map((step, index) => {
     const message = reattribute(step.message, from, to);
     const isSound = /^\d{1,11} [+-](0\d|1[0-3])[0-5]\d$/.test(step.date ?? "");
@@ -186,9 +174,9 @@ export async function commitAll(
       `committer ${person} ${now}`,
       `data ${message.length}\n${message}`,
       ...index === 0 && parent ? [`from ${parent}`] : [],
-      ...step.changes.filter(({ after }) => !after).map(({ path }) => `D ${quoted(path)}`),
+      ...step.changes.filter(({ after }) => !after).map(({ path }) => `D ${quotedPath(path)}`),
       ...step.changes.filter(({ after }) => after).map(({ path, after }) =>
-        `M ${after} ${quoted(path)}`
+        `M ${after} ${quotedPath(path)}`
       ),
       "\n",
     ].join("\n");

@@ -66,6 +66,7 @@ async function reviewBranch(
     const form = withPatch
       ? ["--patch", ...await diffForm(snapshot, batch, isListed)]
       : ["--find-renames"];
+    const diff = ["diff-tree", "--stat", "--summary", ...form, from, to];
     waiting.push({
       commit: to,
       branch: ledger.entries.branch,
@@ -74,14 +75,7 @@ async function reviewBranch(
         ...new Set(steps.flatMap(({ changes }) => changes.map(({ path }) => toText(path)))),
       ],
       reason: reasons[index] ?? null,
-      diff: await snapshot.quarantine.git.line([
-        "diff-tree",
-        "--stat",
-        "--summary",
-        ...form,
-        from,
-        to,
-      ]),
+      diff: await snapshot.quarantine.git.line(diff),
     });
   }
   ledger.update({ reviewed: batches.at(-1)?.to });

@@ -1,17 +1,20 @@
 /** What flows in: the first commit, and later the user's newer ones when asked for. */
 
-import { Failure, UsageError } from "../../../lib/errors.ts";
+import { Failure, harmless, UsageError } from "../../../lib/errors.ts";
 import { toText } from "../../../lib/bytes.ts";
 import { oidOf } from "../../../lib/git.ts";
 import { progress, warn } from "../../../lib/report.ts";
 import { lines } from "../../../lib/text.ts";
 import { madeUpIdentity } from "./identity.ts";
-import type { InnerRepository } from "../../git/inner_repository.ts";
+import { type InnerRepository, OFFER_BRANCH } from "../../git/inner_repository.ts";
 import { Ledger } from "./ledger.ts";
 import type { PathTest } from "../paths/snapshot_lists.ts";
 import { makeSeedCommit } from "./seed_commit.ts";
 import type { Snapshot } from "./snapshot.ts";
-import { UserRepository } from "./user_repository.ts";
+import { emptyTree, UserRepository } from "./user_repository.ts";
+import offerScript from "./offer.sh" with { type: "text" };
+import seedScript from "./seed.sh" with { type: "text" };
+import { isPartialClone } from "../../git/config.ts";
 
 async function chooseBranch(repository: UserRepository, own: string | undefined): Promise<string> {
   if (own !== undefined) {
@@ -45,10 +48,7 @@ async function refuseUnfetched(
   commit: string | undefined,
   isLeftOut: PathTest,
 ): Promise<void> {
-  const isPartial = settings.some(({ key }) =>
-    /^(remote\..*\.promisor|extensions\.partialclone)$/i.test(key)
-  );
-  if (!commit || !isPartial) return;
+  if (!commit || !isPartialClone(settings)) return;
   const objects = await git.line(["rev-list", "--objects", "--no-walk", "--missing=print", commit]);
   const missing = new Set(lines(objects).filter((it) => it[0] === "?").map((it) => it.slice(1)));
   if (!missing.size) return;
@@ -58,7 +58,7 @@ async function refuseUnfetched(
     () => ["some folders"],
   );
   if (path === undefined) return;
-  const empty = await git.line(["hash-object", "-t", "tree", "--stdin"], "");
+  const empty = await emptyTree(git);
   throw new Failure(
     `this partial clone has not fetched ${toText(path)}, and a snapshot needs every file`,
     `Fetch them with \`git diff --shortstat ${empty} ${
@@ -81,11 +81,8 @@ export async function prepare(
   await refuseUnfetched(repository, commit, isLeftOut);
   const { objectFormat } = repository;
   const identity = madeUpIdentity();
-  progress(
-    `Taking a snapshot of ${
-      commit ? `commit ${commit.slice(0, 7)}` : "an empty tree"
-    }; the agent's commits will land on ${branch}`,
-  );
+  const subject = commit ? `commit ${commit.slice(0, 7)}` : "an empty tree";
+  progress(`Taking a snapshot of ${subject}; the agent's commits will land on ${branch}`);
 
   await quarantine.create(objectFormat);
   const making = makeSeedCommit(repository, quarantine, {
@@ -98,21 +95,16 @@ export async function prepare(
   const stored = making.then(({ commit, pack }) =>
     quarantine.store(pack).then(() => quarantine.keep("seed", commit))
   );
-  // Both run beside the start of the containers, and a failure is met below.
-  stored.catch(() => {});
+  // Both run beside the start of the containers.
+  stored.catch(harmless("it is awaited below"));
   return async (inner) => {
     const { commit: seed, pack, notices } = await making;
     notices.forEach(warn);
-    await Promise.all([stored, inner.seed(pack, seed, identity, objectFormat)]);
+    const args = [seed, identity.name, identity.email, objectFormat === "sha1" ? "" : objectFormat];
+    await Promise.all([stored, inner.ask(seedScript, args, pack)]);
     if (commit && !tip) {
-      await repository.git.run([
-        "update-ref",
-        "-m",
-        "branch for an agent",
-        `refs/heads/${branch}`,
-        commit,
-        "",
-      ]);
+      const ref = `refs/heads/${branch}`;
+      await repository.git.run(["update-ref", "-m", "branch for an agent", ref, commit, ""]);
     }
     const isOwnBranch = promotion.branch !== undefined;
     new Ledger(folder, {
@@ -162,7 +154,11 @@ export function offer(snapshot: Snapshot, inner: InnerRepository): Promise<boole
     const chosen = sinceOffered?.length === 0 ? offers.at(-1)! : commit;
     await quarantine.keep("offer", chosen);
     ledger.update({ offers: [...new Set([...offers, chosen])] });
-    await inner.offer(await git.pack(chosen, [seed]), chosen, offers.at(-1));
+    await inner.ask(
+      offerScript,
+      [OFFER_BRANCH, chosen, offers.at(-1) ?? ""],
+      await git.pack(chosen, [seed]),
+    );
     return true;
   });
 }

@@ -9,6 +9,9 @@ import { describeElsewhere } from "./heads.ts";
 import { lookAtHeads } from "./branches.ts";
 import type { PromotionStatus } from "./status.ts";
 
+const describeLast = ({ commits, at, commit }: NonNullable<PromotionStatus["lastPromotion"]>) =>
+  `${count(commits, "commit")} at ${at.replace(/\.\d+/, "")}, up to ${commit.slice(0, 7)}`;
+
 function promotionRows(
   { state, branch, pending, reason, next, lastPromotion: last }: PromotionStatus,
 ): Row[] {
@@ -16,14 +19,7 @@ function promotionRows(
     ["Promotion", `${state}${reason ? `: ${reason}` : ""}`],
     ["Branch", branch],
     ["Pending", pending === null ? "unknown" : count(pending, "commit")],
-    [
-      "Last promoted",
-      last
-        ? `${count(last.commits, "commit")} at ${last.at.replace(/\.\d+/, "")}, up to ${
-          last.commit.slice(0, 7)
-        }`
-        : "nothing yet",
-    ],
+    ["Last promoted", last ? describeLast(last) : "nothing yet"],
     ["Next", next],
   ];
 }

@@ -8,10 +8,13 @@ import { join } from "node:path";
 import { lines } from "../../../lib/text.ts";
 import type { Config } from "../../config/model.ts";
 import { type Batch, pendingBatches } from "./history.ts";
-import { type InnerRepository, tooLarge } from "../../git/inner_repository.ts";
+import { failedInside, type InnerRepository } from "../../git/inner_repository.ts";
 import { Ledger, RESCUE } from "./ledger.ts";
 import { leftOut, type PathTest } from "../paths/snapshot_lists.ts";
-import { maxTransfer, Quarantine } from "../../git/quarantine.ts";
+import { maxTransfer } from "../../git/quarantine.ts";
+import { OverLimit } from "../../../lib/process.ts";
+import { tipOf } from "./heads.ts";
+import { SnapshotQuarantine } from "./quarantine.ts";
 import { UserRepository } from "./user_repository.ts";
 
 export interface SnapshotSettings {
@@ -27,13 +30,20 @@ export interface SnapshotSettings {
   hasProject?: () => Promise<boolean>;
 }
 
+function tooLarge(maxBytes: number): Failure {
+  return new Failure(
+    `the waiting commits hold more than the limit of ${maxBytes / 1024 ** 2} MB`,
+    "Inside, take the large files out of them, or raise promotion.max-size-mb.",
+  );
+}
+
 export class Snapshot {
-  readonly quarantine: Quarantine;
+  readonly quarantine: SnapshotQuarantine;
   readonly isLeftOut: PathTest;
   readonly logPath: string;
 
   constructor(readonly settings: SnapshotSettings) {
-    this.quarantine = new Quarantine(settings.folder);
+    this.quarantine = new SnapshotQuarantine(settings.folder);
     this.isLeftOut = leftOut(settings.root, settings.exclude, settings.privateFiles);
     this.logPath = join(settings.folder, "promotion.log");
   }
@@ -65,12 +75,7 @@ export class Snapshot {
   async withLedger<T>(work: (ledger: Ledger) => Promise<T>): Promise<T> {
     using _ = await lock(join(this.settings.folder, "promotion.lock"));
     const ledger = Ledger.read(this.settings.folder);
-    if (!ledger) {
-      throw new Failure(
-        "the record of this snapshot is gone",
-        RESCUE,
-      );
-    }
+    if (!ledger) throw new Failure("the record of this snapshot is gone", RESCUE);
     return await work(ledger);
   }
 
@@ -88,14 +93,18 @@ export class Snapshot {
     }
     await quarantine.tidy();
     const known = [seed, ...delivered, ...fetched ? [fetched] : []];
-    await quarantine.admit(await inner.pack(tip, known, maxBytes), tip, maxBytes);
+    const pack = await inner.pack([tip], known, { maxBytes }).catch((error) => {
+      if (error instanceof OverLimit) throw tooLarge(maxBytes);
+      return failedInside(error);
+    });
+    await quarantine.admit(pack, tip, maxBytes);
   }
 
   /** Fetches the ledger's branch, and reads what on it is new. */
   async pending(ledger: Ledger, inner: InnerRepository, told?: string): Promise<Batch[]> {
     const { promoted, offers } = ledger.entries;
     const { quarantine } = this;
-    const tip = told ?? await inner.tip(ledger.source);
+    const tip = told ?? await tipOf(inner, ledger.source);
     if (tip === promoted) return [];
     await this.fetch(ledger, inner, tip);
     // What we were told may be older than what `sync` has promoted since, and would read as a reset.

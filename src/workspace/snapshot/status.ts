@@ -9,6 +9,8 @@ export interface Obstacle {
   state: "held" | "paused" | "review" | "error";
   reason: string;
   next: string;
+  /** Set if all that stands in the way is this lock of git's. */
+  lock?: string;
 }
 
 export interface PromotionStatus {
@@ -41,10 +43,10 @@ export async function destination(
   const { branch, isOwnBranch, isUnborn, last } = entries;
   const [current, tip] = await Promise.all([repository.currentBranch(), repository.tip(branch)]);
   const isCheckedOut = current === branch;
-  const held = (reason: string, next: string) => ({
+  const held = (reason: string, next: string, lock?: string) => ({
     tip,
     isCheckedOut,
-    hold: { state: "held" as const, reason, next },
+    hold: { state: "held" as const, reason, next, lock },
   });
   if (!tip && !isUnborn) {
     return held(
@@ -74,5 +76,6 @@ export async function destination(
   return held(
     `${repository.indexLock} exists`,
     "Let the git that holds it finish. If none runs, remove the file.",
+    repository.indexLock,
   );
 }

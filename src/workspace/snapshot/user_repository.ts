@@ -1,14 +1,17 @@
 /** The user's repository, as promotion sees it. */
 
 import { Failure } from "../../../lib/errors.ts";
-import { ancestry, isWithin, list, lstat, readText } from "../../../lib/files.ts";
+import { list, lstat, readText } from "../../../lib/files.ts";
 import { type Bytes, toText } from "../../../lib/bytes.ts";
 import type { Git } from "../../../lib/git.ts";
 import { join } from "node:path";
-import type { Setting } from "../../git/config.ts";
+import { lastValue, type Setting } from "../../git/config.ts";
 import { openInert } from "../../git/inert.ts";
-import { OPERATIONS } from "../live_git/exchange/report.ts";
+import { OPERATIONS } from "../../git/repository_state.ts";
 import type { Identity } from "./identity.ts";
+
+export const emptyTree = (git: Git): Promise<string> =>
+  git.line(["hash-object", "-t", "tree", "--stdin"], "");
 
 export class UserRepository {
   readonly #filters: string[];
@@ -46,7 +49,7 @@ export class UserRepository {
   }
 
   setting(key: string): string | undefined {
-    return this.settings.findLast((it) => it.key === key)?.value;
+    return lastValue(this.settings, key);
   }
 
   author(configured: Partial<Identity>): Identity {
@@ -73,27 +76,12 @@ export class UserRepository {
     return Object.entries(OPERATIONS).find(([marker]) => lstat(join(this.gitDir, marker)))?.[1];
   }
 
-  #gitDirs(): string[] {
-    const linked = join(this.commonDir, "worktrees");
-    return [this.commonDir, ...list(linked).map((name) => join(linked, name))];
-  }
-
-  /** Git changes nothing that concerns the branch without making a lock file in one of these. */
-  signsOfChange(branch: string): string[] {
-    const refs = ancestry(join(this.commonDir, "refs/heads", branch)).filter((it) =>
-      isWithin(it, this.commonDir)
-    );
-    return [
-      ...this.#gitDirs(),
-      ...refs,
-      ...["worktrees", "reftable"].map((it) => join(this.commonDir, it)),
-    ];
-  }
-
   /** Whether any worktree, this one too, has the branch checked out or is rebasing it. */
   async isInUse(branch: string): Promise<boolean> {
     const ref = `refs/heads/${branch}`;
-    const isRebased = this.#gitDirs().some((gitDir) =>
+    const linked = join(this.commonDir, "worktrees");
+    const gitDirs = [this.commonDir, ...list(linked).map((name) => join(linked, name))];
+    const isRebased = gitDirs.some((gitDir) =>
       ["rebase-merge", "rebase-apply"].some((it) =>
         readText(join(gitDir, it, "head-name"))?.trim() === ref
       )

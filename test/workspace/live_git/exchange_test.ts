@@ -2,6 +2,7 @@ import assert from "node:assert/strict";
 import { HostRepository } from "../../../src/git/host_repository.ts";
 import { unpin } from "../../../src/workspace/live_git/exchange/keeping.ts";
 import { commit, gitPair } from "./fixture.ts";
+import { readBaseline, writeBaseline } from "../../../src/workspace/live_git/exchange/baseline.ts";
 
 for (const borrows of [true, false]) {
   Deno.test(`all of git's state crosses both ways, ${borrows ? "borrowed" : "sent"}`, async () => {
@@ -199,6 +200,16 @@ Deno.test("a lost ledger, or a repository restored from a backup, loses no commi
   await it.host(`mv .git ../older; git init -q -b other; ${commit("new")}`);
   await it.agree();
   assert.equal(await it.host("git branch"), "* other");
+});
+
+Deno.test("a baseline with a field of the wrong type counts as lost", async () => {
+  using it = await gitPair();
+  const baseline = readBaseline(it.pair);
+  assert.ok(baseline.items.length);
+  writeBaseline(it.pair, { ...baseline, items: [["HEAD", 1]] });
+  assert.equal(readBaseline(it.pair), undefined);
+  await it.inside(commit("c"));
+  await it.agree();
 });
 
 Deno.test("of the agent's config only an upstream comes back, and none of the host's programs runs", async () => {

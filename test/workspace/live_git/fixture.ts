@@ -3,7 +3,7 @@
 import assert from "node:assert/strict";
 import { run } from "../../../lib/process.ts";
 import { carry } from "../../../src/workspace/live_git/exchange/carry.ts";
-import { RepositoryEnd, shellInside } from "../../../src/workspace/live_git/exchange/side.ts";
+import { InnerRepository } from "../../../src/git/inner_repository.ts";
 import { repositoryAt } from "../../../src/git/layout.ts";
 import { scratchFolder } from "../../support.ts";
 import { runnerOf } from "../../../src/inside/runner.ts";
@@ -33,7 +33,7 @@ export async function gitPair({ setUp = FIRST, borrows = true, ...settings } = {
   );
   const pair = {
     repository: repositoryAt(root),
-    inner: new RepositoryEnd(shellInside(runner, gitDir)),
+    inner: new InnerRepository(runner, "", gitDir),
     lender: borrows ? repositoryAt(root).common : undefined,
     folder: `${scratch.path}/state`,
     id: "id",

@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import * as fc from "fast-check";
 import { toByteString } from "../../../lib/bytes.ts";
 import { Git } from "../../../lib/git.ts";
-import { isRefName, parseState } from "../../../src/workspace/live_git/exchange/state.ts";
+import { isRefName, parseState } from "../../../src/git/repository_state.ts";
 import { forAll } from "../../support.ts";
 import { gitPair } from "./fixture.ts";
 

@@ -53,7 +53,7 @@ export async function remotes({ setUp = "", init = "" } = {}) {
     rule: { branches: [], force: false },
     maxBytes: 4 * 1024 * 1024,
     env: { PATH: Deno.env.get("PATH"), HOME: home },
-    reach: new AgentFolders([repository.worktree], home),
+    writable: new AgentFolders([repository.worktree], home),
     log: (line) => notes.push(line),
   };
   const server = new RemoteServer(async () => ({

@@ -7,7 +7,8 @@ import { pipeStream } from "../../../lib/sockets.ts";
 import { FLUSH, packet, readUpdates } from "../../../src/network/gateway/git/wire.ts";
 import { endpointsOf, routesFor } from "../../../src/git/remote_endpoints.ts";
 import { isPlainName, judge } from "../../../src/workspace/remotes/push_rule.ts";
-import { forAll } from "../../support.ts";
+import { forAll, scratchFolder } from "../../support.ts";
+import { readCreated, writeCreated } from "../../../src/workspace/remotes/created.ts";
 
 const local = (pairs) => pairs.map(([key, value]) => ({ scope: "local", key, value }));
 const streamOf = (chunks) => pipeStream(ReadableStream.from(chunks), new WritableStream());
@@ -107,4 +108,12 @@ Deno.test("by default, all that passes is a new branch or a fast-forward of the 
     2000,
   );
   assert.deepEqual([...seen].sort(), ["git.new-branch", "git.own-branch"]);
+});
+
+Deno.test("with a field of the wrong type, no branch counts as created", () => {
+  using folder = scratchFolder();
+  writeCreated(folder.path, new Map([["refs/heads/a", "commit"]]));
+  assert.equal(readCreated(folder.path).size, 1);
+  writeCreated(folder.path, new Map([["refs/heads/a", 1]]));
+  assert.equal(readCreated(folder.path).size, 0);
 });

@@ -1,6 +1,7 @@
 import assert from "node:assert/strict";
 import { accept, review } from "../../../src/workspace/snapshot/review.ts";
 import { pair } from "./fixture.ts";
+import { Ledger } from "../../../src/workspace/snapshot/ledger.ts";
 
 const CONFLICT = "git switch -qc other; put a other; git switch -q main; put a mine;";
 
@@ -257,4 +258,11 @@ Deno.test("repositories with no commits, SHA-256, a shallow history, submodules 
 
   await assert.rejects(pair("put a 1; git switch -q --detach"), /HEAD is detached/);
   await assert.rejects(pair("put a 1; git config --unset user.email"), /no name and email/);
+});
+
+Deno.test("a ledger with a field of the wrong type is damaged, and nothing is promoted by it", async () => {
+  using it = await pair();
+  it.agent("put c 1");
+  Ledger.read(it.snapshot.settings.folder).update({ offers: "none" });
+  assert.equal((await it.stopped("error", /promotion.json is damaged/)).pending, null);
 });

@@ -6,8 +6,10 @@ import { Git, NO_USER_CONFIG } from "../../../../lib/git.ts";
 import { dirname, join, relative, resolve } from "node:path";
 import type { Repository } from "../../../git/layout.ts";
 import type { Pair } from "./pair.ts";
-import { configText, type Values } from "../../../git/safe_settings.ts";
-import type { RepositoryEnd } from "./side.ts";
+import type { ConfigValues } from "../../../git/config.ts";
+import { initBare } from "../../../git/quarantine.ts";
+import { configText } from "./safe_settings.ts";
+import type { ScriptedRepository } from "../../../git/scripted_repository.ts";
 
 /** `git init` and `git clone` leave this in a repository when they run inside. */
 export const MADE_INSIDE = "made-in-sandbox";
@@ -15,30 +17,18 @@ export const MADE_INSIDE = "made-in-sandbox";
 /** Neither a path nor a helper, so the host's git runs and opens nothing by it. */
 const SERVER = /^((https?|ssh|git):\/\/|\w[\w.-]*@)\w[\w.@-]*(:\d+)?[:/][\w~][\w./~%+-]*$/;
 
-async function initialise(gitDir: string, objectFormat: string, values: Values): Promise<void> {
+/** `format` is what a git of the agent's said, or read in its config. */
+async function initialise(gitDir: string, format: string, values: ConfigValues): Promise<void> {
   const git = new Git("/", ["init.defaultRefFormat=files"], NO_USER_CONFIG);
-  await git.run([
-    "init",
-    "--quiet",
-    "--bare",
-    "--template=",
-    `--object-format=${objectFormat}`,
-    gitDir,
-  ]);
+  await initBare(git, format === "sha256\n" ? "sha256" : "sha1", gitDir);
   await git.run(["config", "--file", join(gitDir, "config"), "core.bare", "false"]);
   Deno.writeTextFileSync(join(gitDir, "config"), configText(values), { append: true });
-}
-
-async function objectFormatOf(side: RepositoryEnd): Promise<string> {
-  return (await side.run("git rev-parse --show-object-format")).stdout === "sha256\n"
-    ? "sha256"
-    : "sha1";
 }
 
 /** A submodule's origin is the one that `git submodule update` on the host would have given it. */
 export async function createOnHost({ repository, inner, insideWorktree }: Pair): Promise<void> {
   const { gitDir, worktree } = repository;
-  const values: Values = new Map();
+  const values: ConfigValues = new Map();
   if (insideWorktree) {
     const url = (await inner.run("git config remote.origin.url || :")).stdout.trim();
     values.set("core.worktree", [relative(gitDir, worktree)]);
@@ -48,37 +38,39 @@ export async function createOnHost({ repository, inner, insideWorktree }: Pair):
       ]);
     }
   }
-  await initialise(gitDir, await objectFormatOf(inner), values);
+  const format = await inner.run("git rev-parse --show-object-format");
+  await initialise(gitDir, format.stdout, values);
 }
 
 /** For one that the agent made in the shared folder. Says whether there was one. */
 export async function setAsideAgentSettings({ gitDir }: Repository): Promise<boolean> {
   if (!lstat(join(gitDir, MADE_INSIDE))) return false;
+  const config = join(gitDir, "config");
   const format = await new Git("/").attempt([
     "config",
     "--file",
-    join(gitDir, "config"),
+    config,
     "extensions.objectformat",
   ]);
   for (const name of ["config", "config.worktree", "hooks", "commondir", "modules"]) {
     remove(join(gitDir, `${name}.from-sandbox`));
     ifPresent(() => Deno.renameSync(join(gitDir, name), join(gitDir, `${name}.from-sandbox`)));
   }
-  await initialise(gitDir, format.stdout === "sha256\n" ? "sha256" : "sha1", new Map());
+  await initialise(gitDir, format.stdout, new Map());
   remove(join(gitDir, MADE_INSIDE));
   return true;
 }
 
 /** Where the host would have a submodule that git has cloned inside. Nothing if it may not, or not yet. */
-export async function placeOfModule(
+export async function hostPathsOfModule(
   parent: Repository,
   [insideWorktree, insideGitDir]: [string, string],
   name: Bytes,
-  side: RepositoryEnd,
+  inner: ScriptedRepository,
 ): Promise<Repository | undefined> {
   const isPlain = (path: string) =>
     path.split("/").every((it) => !/^(\.\.?|\.git|)$|[\p{Cc}\\]/iu.test(it));
-  const named = (await side.run("git config core.worktree || :")).stdout.trim();
+  const named = (await inner.run("git config core.worktree || :")).stdout.trim();
   const path = relative(insideWorktree, resolve(insideGitDir, toText(name), named));
   const [gitDir, worktree] = [join(parent.gitDir, toText(name)), join(parent.worktree, path)];
   if (!named || !name.startsWith("modules/") || !isPlain(toText(name)) || !isPlain(path)) return;

@@ -1,7 +1,7 @@
 /** One pass: reads both sides, and moves what one of them has changed to the other. */
 
 import { type Bytes, toText } from "../../../../lib/bytes.ts";
-import { describeError } from "../../../../lib/errors.ts";
+import { describeError, harmless } from "../../../../lib/errors.ts";
 import { list, remove } from "../../../../lib/files.ts";
 import { isOid } from "../../../../lib/git.ts";
 import { join } from "node:path";
@@ -10,20 +10,22 @@ import { fromFolder, some } from "../../../../lib/wording.ts";
 import { createOnHost } from "./adoption.ts";
 import { HostRepository, isRepository } from "../../../git/host_repository.ts";
 import { KEPT, nameFor, namesUnder, pinsOf } from "./keeping.ts";
-import { type Ledger, markOf, readLedger, writeLedger } from "./ledger.ts";
+import { type Baseline, folderIdentity, readBaseline, writeBaseline } from "./baseline.ts";
 import { carryLfs } from "./lfs.ts";
 import { followMarks } from "./marks.ts";
 import type { SideName } from "./merge.ts";
 import { blobsOf, give, tipsOf } from "./objects.ts";
 import type { Pair } from "./pair.ts";
 import { type Crossing, planCrossing } from "./crossing.ts";
-import { empty, giveIndex, inGitFolder, rejoin, seed } from "./seed.ts";
-import { givenBy, givingText } from "../../../git/safe_settings.ts";
-import type { RepositoryEnd } from "./side.ts";
+import { giveIndex, rejoin, seed } from "./seed.ts";
+import { givenBy, settingEdits } from "./safe_settings.ts";
+
 import { absentOn, stuckFiles } from "./staging.ts";
 import { withChanges } from "./index_changes.ts";
-import type { RepositoryState } from "./state.ts";
+import type { RepositoryState } from "../../../git/repository_state.ts";
 import { bringFilesOf, clearOwnLocks } from "./working_files.ts";
+import { editGitFolder } from "./file_edits.ts";
+import dropStale from "./drop_stale.sh" with { type: "text" };
 
 export interface RefConflict {
   ref: Bytes;
@@ -33,7 +35,7 @@ export interface RefConflict {
   pin: string;
 }
 
-export interface Carried {
+export interface PassResult {
   conflicts: RefConflict[];
   /** Why something stays on its side for now. The commits are on the host all the same. */
   waiting: string[];
@@ -54,7 +56,7 @@ export interface Carried {
   isLocked?: boolean;
 }
 
-export const NOTHING: Carried = {
+export const NOTHING: PassResult = {
   conflicts: [],
   waiting: [],
   refused: [],
@@ -65,7 +67,7 @@ export const NOTHING: Carried = {
 };
 
 /** A pass that was cut short cannot say what the host has, so it counts as having nothing new. */
-const CUT_SHORT: Carried = {
+const CUT_SHORT: PassResult = {
   ...NOTHING,
   refused: [
     "all that is new, because a ref is locked or keeps moving " +
@@ -79,17 +81,18 @@ const MARKS_WAIT = "your sparse checkout or other index marks have not reached t
 /** Long enough for an `rm -rf .git` that we saw half done to reach our token. */
 const SECOND_LOOK_MS = 250;
 
-const DROP_STALE = `rm -rf objects/info/commit-graph objects/info/commit-graphs
-git reflog expire --stale-fix --expire=never --expire-unreachable=never --all || :`;
+/** The git folder itself stays where it is a mount. */
+const EMPTY =
+  'mkdir -p "$GIT_DIR"; cd "$GIT_DIR"; rm -rf ./* ./.[!.]*; rmdir "$GIT_DIR" 2>/dev/null || :';
 
 /** Says whether all went in. */
 async function moveTo(
   name: SideName,
-  side: RepositoryEnd,
   crossing: Crossing,
   pair: Pair,
   host: HostRepository,
 ): Promise<boolean> {
+  const target = name === "host" ? host : pair.inner;
   const { states, staging, ownRefs } = crossing;
   const moves = crossing.moves.filter((it) => it.side === name);
   const refs = moves.filter(({ key }) => key.startsWith("refs/")).map(({ key, from, to }) => ({
@@ -103,18 +106,18 @@ async function moveTo(
     index: staging[name],
     absent: absentOn(name, pair, host, staging[name]),
   };
-  if (!await side.update(states[name], update)) return false;
+  if (!await target.update(states[name], update)) return false;
   const stack = states[name].stashes.map(({ oid }) => oid);
   const offered = [...states.host.stashes, ...states.inner.stashes];
   for (const { key, from, to } of moves) {
-    if (key.startsWith("upstream ")) await side.setUpstream(key.slice("upstream ".length), to);
+    if (key.startsWith("upstream ")) await target.setUpstream(key.slice("upstream ".length), to);
     else if (!key.startsWith("stash ")) continue;
     else if (to) {
-      await side.pushStash(to, offered.find(({ oid }) => oid === to)!.message);
+      await target.pushStash(to, offered.find(({ oid }) => oid === to)!.message);
       stack.unshift(to);
     } else {
       for (let at; (at = stack.indexOf(from!)) >= 0; stack.splice(at, 1)) {
-        if (!await side.dropStash(at, from!, stack.length === 1)) return false;
+        if (!await target.dropStash(at, from!, stack.length === 1)) return false;
       }
     }
   }
@@ -125,77 +128,82 @@ async function moveTo(
 async function apply(
   pair: Pair,
   host: HostRepository,
-  ledger: Ledger,
+  baseline: Baseline,
   crossing: Crossing,
 ): Promise<boolean> {
   const { states, moves, staging, agreed, isHeld, ownRefs } = crossing;
-  const note = (side: SideName, index = ledger.index) => {
+  const note = (side: SideName, index = baseline.index) => {
     for (const { key, to } of moves.filter((it) => it.side === side)) {
       if (to) agreed.set(key, to);
       else agreed.delete(key);
     }
-    const before = JSON.stringify(ledger);
-    Object.assign(ledger, { items: [...agreed], index: index && withChanges(index, staging.host) });
-    if (moves.length) ledger.hasCrossed = true;
-    if (JSON.stringify(ledger) !== before) writeLedger(pair, ledger);
+    const before = JSON.stringify(baseline);
+    Object.assign(baseline, {
+      items: [...agreed],
+      index: index && withChanges(index, staging.host),
+    });
+    if (moves.length) baseline.hasCrossed = true;
+    if (JSON.stringify(baseline) !== before) writeBaseline(pair, baseline);
   };
-  if (!await moveTo("host", host.side, crossing, pair, host)) return false;
+  if (!await moveTo("host", crossing, pair, host)) return false;
   note("host");
   const inward = [...moves.filter(({ side }) => side === "inner"), ...ownRefs.inner];
   const tips = inward.map(({ to }) => to ?? "").filter(isOid);
   const staged = crossing.replacesIndex ? states.host.index!.staged : staging.inner;
   await give(pair, host, [...tips, ...blobsOf(staged)], tipsOf(states.inner));
-  if (!await moveTo("inner", pair.inner, crossing, pair, host)) return false;
+  if (!await moveTo("inner", crossing, pair, host)) return false;
   if (crossing.replacesIndex) await giveIndex(pair, host, states.host);
-  note("inner", isHeld ? ledger.index : states.host.index);
+  note("inner", isHeld ? baseline.index : states.host.index);
   return true;
 }
 
 /** The host's `gc` may have taken commits that only the sandbox's reflogs still name. */
-async function followGc(pair: Pair, ledger: Ledger, { moves }: Crossing): Promise<void> {
+async function followGc(pair: Pair, baseline: Baseline, { moves }: Crossing): Promise<void> {
   const hasLetGo = moves.some(({ side, from }) => side === "inner" && from);
   const packs = list(join(pair.repository.common, "objects/pack")).join(" ");
-  if (!pair.lender || ledger.packs === packs || ledger.packs === undefined && !hasLetGo) return;
-  await inGitFolder(pair, DROP_STALE);
-  writeLedger(pair, Object.assign(ledger, { packs }));
+  if (!pair.lender || baseline.packs === packs || baseline.packs === undefined && !hasLetGo) return;
+  await pair.inner.run(dropStale);
+  writeBaseline(pair, Object.assign(baseline, { packs }));
 }
 
-async function followSettings(pair: Pair, host: HostRepository, ledger: Ledger): Promise<void> {
+async function followSettings(pair: Pair, host: HostRepository, baseline: Baseline): Promise<void> {
   const given = givenBy(host, pair);
-  const text = givingText(ledger.given, given);
-  if (!text) return;
-  await inGitFolder(pair, text);
-  writeLedger(pair, Object.assign(ledger, { given }));
+  const edits = settingEdits(baseline.given, given);
+  if (!edits.length) return;
+  await editGitFolder(pair.inner, edits);
+  writeBaseline(pair, Object.assign(baseline, { given }));
 }
 
 /** Says whether the sandbox has them. */
 async function carryMarks(
   pair: Pair,
   host: HostRepository,
-  ledger: Ledger,
+  baseline: Baseline,
   { states, isHeld }: Crossing,
 ): Promise<boolean> {
-  if (isHeld || ledger.marks?.indexSum === states.host.indexSum) return true;
-  const marks = await followMarks(pair, host, states.host, ledger.marks).catch(() => undefined);
-  if (marks) writeLedger(pair, Object.assign(ledger, { marks }));
+  if (isHeld || baseline.marks?.indexSum === states.host.indexSum) return true;
+  const marks = await followMarks(pair, host, states.host, baseline.marks).catch(
+    harmless("the pass says that they wait, and is tried again"),
+  );
+  if (marks) writeBaseline(pair, Object.assign(baseline, { marks }));
   return !!marks;
 }
 
 async function cross(
   pair: Pair,
   host: HostRepository,
-  ledger: Ledger,
+  baseline: Baseline,
   states: Record<SideName, RepositoryState>,
   chosen: ReadonlyMap<Bytes, SideName>,
-): Promise<Carried> {
-  await followSettings(pair, host, ledger);
+): Promise<PassResult> {
+  await followSettings(pair, host, baseline);
   const isLocked = states.host.isLocked || states.inner.isLocked;
   if (isLocked && pair.bringFiles && await clearOwnLocks(pair, host)) return CUT_SHORT;
-  const whole = await planCrossing(pair, host, ledger, states, chosen);
+  const whole = await planCrossing(pair, host, baseline, states, chosen);
   await using files = await bringFilesOf(pair, host, whole);
   const late = files.late.map((it) => fromFolder(pair.repository.worktree, it));
   const crossing = late.length
-    ? await planCrossing(pair, host, ledger, states, chosen, true)
+    ? await planCrossing(pair, host, baseline, states, chosen, true)
     : whole;
   const { moves, staging, conflicts, ownRefs } = crossing;
   const deleted = moves.filter(({ side, key, to }) =>
@@ -204,7 +212,7 @@ async function cross(
   if (deleted.length) {
     await sleep(SECOND_LOOK_MS);
     const again = await pair.inner.read();
-    if (typeof again === "string" || again.token !== ledger.token) return CUT_SHORT;
+    if (typeof again === "string" || again.token !== baseline.token) return CUT_SHORT;
   }
   const hasWork =
     moves.length + staging.host.length + staging.inner.length + ownRefs.host.length > 0;
@@ -212,9 +220,9 @@ async function cross(
     ? await carryLfs(pair, host)
     : [];
   pair.memory.hasCarriedLfs = !lfs.length;
-  if (!await apply(pair, host, ledger, crossing)) return CUT_SHORT;
-  await followGc(pair, ledger, crossing);
-  const hasMarks = await carryMarks(pair, host, ledger, crossing);
+  if (!await apply(pair, host, baseline, crossing)) return CUT_SHORT;
+  await followGc(pair, baseline, crossing);
+  const hasMarks = await carryMarks(pair, host, baseline, crossing);
   const newlyKept = ownRefs.host.filter(({ name }) => name.startsWith(KEPT)).map(({ name }) =>
     toText(name)
   );
@@ -250,11 +258,11 @@ async function open(pair: Pair): Promise<{ host: HostRepository; state: Reposito
 }
 
 /** Whether the user has deleted the repository, or put one with another history in its place. */
-async function isReplaced(pair: Pair, ledger: Ledger, host?: HostRepository): Promise<boolean> {
-  const mark = markOf(pair.repository.gitDir);
-  if (!host || ledger.mark === mark) return !host;
-  if (!ledger.index || !await host.has(ledger.index.commit)) return true;
-  writeLedger(pair, Object.assign(ledger, { mark }));
+async function isReplaced(pair: Pair, baseline: Baseline, host?: HostRepository): Promise<boolean> {
+  const mark = folderIdentity(pair.repository.gitDir);
+  if (!host || baseline.mark === mark) return !host;
+  if (!baseline.index || !await host.has(baseline.index.commit)) return true;
+  writeBaseline(pair, Object.assign(baseline, { mark }));
   return false;
 }
 
@@ -263,7 +271,7 @@ export async function carry(
   pair: Pair,
   chosen: ReadonlyMap<Bytes, SideName> = new Map(),
   maySeed = true,
-): Promise<Carried> {
+): Promise<PassResult> {
   const opening = isRepository(pair.repository) ? open(pair) : Promise.resolve(undefined);
   const trouble = opening.then(() => undefined, describeError);
   let inner = await pair.inner.read();
@@ -276,12 +284,12 @@ export async function carry(
     };
   }
   const outer = await opening;
-  let ledger = readLedger(pair);
-  if (ledger && await isReplaced(pair, ledger, outer?.host)) {
+  let baseline = readBaseline(pair);
+  if (baseline && await isReplaced(pair, baseline, outer?.host)) {
     // The old one's branches must not come back.
-    await empty(pair);
+    await pair.inner.run(EMPTY);
     remove(pair.folder);
-    [inner, ledger] = ["repository", undefined];
+    [inner, baseline] = ["repository", undefined];
   }
   // A set-up command may yet install it.
   if (inner === "git" || inner === "git repository" && !pair.lender) {
@@ -290,12 +298,14 @@ export async function carry(
   if (typeof inner === "string") {
     if (!outer || !maySeed) return NOTHING;
     await pair.bringFiles?.("all", async () => {});
-    writeLedger(pair, await seed(pair, outer.host, outer.state));
+    writeBaseline(pair, await seed(pair, outer.host, outer.state));
     const refused = outer.host.usesLfs ? await carryLfs(pair, outer.host) : [];
     return { ...NOTHING, refused, kept: namesUnder(outer.state, KEPT) };
   }
   if (!outer) await createOnHost(pair);
   const { host, state } = outer ?? await open(pair);
-  if (ledger?.token !== inner.token) writeLedger(pair, ledger = await rejoin(pair, state, inner));
-  return cross(pair, host, ledger!, { host: state, inner }, chosen);
+  if (baseline?.token !== inner.token) {
+    writeBaseline(pair, baseline = await rejoin(pair, state, inner));
+  }
+  return cross(pair, host, baseline!, { host: state, inner }, chosen);
 }

@@ -5,14 +5,14 @@ import { Failure } from "../../../../lib/errors.ts";
 import { some } from "../../../../lib/wording.ts";
 import type { HostRepository } from "../../../git/host_repository.ts";
 import { holding, leftBehind, ownTips, pinsOf, RIVALS } from "./keeping.ts";
-import type { Ledger } from "./ledger.ts";
+import type { Baseline } from "./baseline.ts";
 import { type Items, itemsOf, type Merge, merge, shortName, type SideName } from "./merge.ts";
-import type { Wanted } from "../../../git/admission.ts";
+import type { ObjectTypes } from "../../../git/quarantine.ts";
 import { blobsOf, take, tipsOf } from "./objects.ts";
 import type { Pair } from "./pair.ts";
-import type { RefMove } from "./side.ts";
+import type { RefMove } from "../../../git/scripted_repository.ts";
 import { planStaging, type Staging } from "./staging.ts";
-import type { RepositoryState } from "./state.ts";
+import type { RepositoryState } from "../../../git/repository_state.ts";
 
 const MAX_NEW_REFS = 10_000;
 
@@ -32,10 +32,10 @@ export interface Crossing extends Merge {
 
 const NO_STAGING: Staging = { host: [], inner: [], withheld: [] };
 
-function settle(ledger: Ledger, states: Crossing["states"]): Items {
+function settle(baseline: Baseline, states: Crossing["states"]): Items {
   const [outside, inside] = [itemsOf(states.host), itemsOf(states.inner)];
   return new Map([
-    ...ledger.items.filter(([key]) => outside.has(key) || inside.has(key)),
+    ...baseline.items.filter(([key]) => outside.has(key) || inside.has(key)),
     ...[...outside].filter(([key, value]) => inside.get(key) === value),
   ]);
 }
@@ -60,14 +60,16 @@ function newTips({ host, inner }: Crossing["states"], agreed: Items): [Bytes, st
 async function takeNew(
   pair: Pair,
   host: HostRepository,
-  ledger: Ledger,
+  baseline: Baseline,
   states: Crossing["states"],
   tips: readonly [Bytes, string][],
 ): Promise<string[]> {
   const known = tipsOf(states.host);
-  const had = new Set(blobsOf([states.host.index, ledger.index].flatMap((it) => it?.staged ?? [])));
+  const had = new Set(
+    blobsOf([states.host.index, baseline.index].flatMap((it) => it?.staged ?? [])),
+  );
   const blobs = blobsOf(states.inner.index?.staged ?? []).filter((oid) => !had.has(oid));
-  const wanted: Wanted = new Map(blobs.map((oid) => [oid, "blob"]));
+  const wanted: ObjectTypes = new Map(blobs.map((oid) => [oid, "blob"]));
   const pinned = new Set(
     [...states.host.refs].filter(([name]) => name.startsWith(pinsOf(pair.id))).map(([, oid]) =>
       oid
@@ -96,17 +98,17 @@ async function takeNew(
 export async function planCrossing(
   pair: Pair,
   host: HostRepository,
-  ledger: Ledger,
+  baseline: Baseline,
   states: Crossing["states"],
   chosen: ReadonlyMap<Bytes, SideName>,
   /** Keeps HEAD and the index as they are on both sides. */
   hold = false,
 ): Promise<Crossing> {
-  const agreed = settle(ledger, states);
+  const agreed = settle(baseline, states);
   const tips = newTips(states, agreed);
-  const refused = await takeNew(pair, host, ledger, states, tips);
+  const refused = await takeNew(pair, host, baseline, states, tips);
   const isRefused = (oid: string) => pair.memory.refused.has(oid);
-  const situation = {
+  const input = {
     agreed,
     states,
     chosen,
@@ -119,19 +121,19 @@ export async function planCrossing(
   const touches = (side: SideName, { moves }: Merge) =>
     moves.some((it) => it.side === side && ["HEAD", states[side].head].includes(it.key));
 
-  let merged = await merge(situation, hold || blobsOf(inside?.staged ?? []).some(isRefused));
-  let staging = merged.isHeld || host.isBare || !outside ? NO_STAGING : inside && ledger.index &&
+  let merged = await merge(input, hold || blobsOf(inside?.staged ?? []).some(isRefused));
+  let staging = merged.isHeld || host.isBare || !outside ? NO_STAGING : inside && baseline.index &&
     await planStaging(
       pair,
       host,
-      [ledger.index, outside, inside],
+      [baseline.index, outside, inside],
       touches("host", merged) ? "inner" : "host",
     );
   const isLockedOut = (["host", "inner"] as const).some((side) =>
     states[side].isLocked &&
     (touches(side, merged) || staging?.[side].length || side === "inner" && !staging)
   );
-  if (isLockedOut) [merged, staging] = [await merge(situation, true), NO_STAGING];
+  if (isLockedOut) [merged, staging] = [await merge(input, true), NO_STAGING];
 
   const { moves, conflicts } = merged;
   const isCrossing = new Set(
@@ -142,7 +144,7 @@ export async function planCrossing(
   );
   // What the agent builds on, should the host let go of it while nobody looks.
   const base = (merged.isHeld || !touches("inner", merged) ? states.inner : states.host).tip;
-  const isNeeded = ledger.hasCrossed || moves.length > 0 || tips.length > 0;
+  const isNeeded = baseline.hasCrossed || moves.length > 0 || tips.length > 0;
   if (base && isNeeded && await host.has(base)) pins.push(["HEAD", base]);
   const rivals = conflicts.map((ref): [Bytes, string] => [ref, states.host.refs.get(ref)!]);
   const withheld = staging?.withheld.map(toText) ?? [];

@@ -2,7 +2,7 @@
 
 import type { Bytes } from "../../../../lib/bytes.ts";
 import type { Change } from "../../../../lib/git.ts";
-import type { Index } from "./state.ts";
+import type { Index } from "../../../git/repository_state.ts";
 
 const byPath = (changes: readonly Change[]): Map<Bytes, Change> =>
   new Map(changes.map((it) => [it.path, it]));

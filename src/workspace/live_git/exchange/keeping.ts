@@ -8,8 +8,8 @@ import { type Bytes, toText } from "../../../../lib/bytes.ts";
 import { isOid } from "../../../../lib/git.ts";
 import type { HostRepository } from "../../../git/host_repository.ts";
 import { isTracking, isWork, type Items, type Move } from "./merge.ts";
-import type { RefMove } from "./side.ts";
-import type { RepositoryState } from "./state.ts";
+import type { RefMove } from "../../../git/scripted_repository.ts";
+import type { RepositoryState } from "../../../git/repository_state.ts";
 
 export const KEPT = "refs/sandbox/kept/";
 /** Inside, the host's tip of each ref that is in conflict. */
@@ -88,6 +88,6 @@ export async function unpin(host: HostRepository, id: string): Promise<string[]>
     if (await host.reaches(from!, others)) continue;
     kept.push({ name: KEPT + name.slice(pinsOf(id).length), to: from, isForced: true });
   }
-  await host.side.update(state, { refs: [...kept, ...refs], index: [], absent: [] });
+  await host.update(state, { refs: [...kept, ...refs], index: [], absent: [] });
   return kept.map(({ name }) => toText(name));
 }

@@ -8,7 +8,7 @@ import { OverLimit, streamed } from "../../../../lib/process.ts";
 import { overTransferLimit } from "../../../git/quarantine.ts";
 import type { HostRepository } from "../../../git/host_repository.ts";
 import type { Pair } from "./pair.ts";
-import type { RepositoryEnd } from "./side.ts";
+import type { ScriptedRepository } from "../../../git/scripted_repository.ts";
 
 /** Where they cannot be borrowed, the sandbox gets the newest up to this much. */
 const MAX_SENT_BYTES = 1024 ** 3;
@@ -18,8 +18,8 @@ const RECEIVE = 'file=$COMMON/$1; mkdir -p "${file%/*}"; cat >"$file.new"; wc -c
 const pathOf = (hash: string): string =>
   `lfs/objects/${hash.slice(0, 2)}/${hash.slice(2, 4)}/${hash}`;
 
-async function listed(side: RepositoryEnd): Promise<Set<string>> {
-  const { stdout } = await side.run(
+async function listed(repository: ScriptedRepository): Promise<Set<string>> {
+  const { stdout } = await repository.run(
     '[ ! -d "$COMMON/lfs/objects" ] || find "$COMMON/lfs/objects" -type f',
   );
   return new Set(stdout.match(/\b[\da-f]{64}$/gm));
@@ -27,8 +27,8 @@ async function listed(side: RepositoryEnd): Promise<Set<string>> {
 
 /** Says whether it was what its name says. Only then does it get that name. */
 async function copy(
-  from: RepositoryEnd,
-  to: RepositoryEnd,
+  from: ScriptedRepository,
+  to: ScriptedRepository,
   hash: string,
   maxBytes: number,
 ): Promise<boolean> {
@@ -51,10 +51,10 @@ async function copy(
 
 /** Gives what could not be brought to the host. */
 export async function carryLfs(pair: Pair, host: HostRepository): Promise<string[]> {
-  const [outside, inside] = await Promise.all([listed(host.side), listed(pair.inner)]);
+  const [outside, inside] = await Promise.all([listed(host), listed(pair.inner)]);
   const left: string[] = [];
   for (const hash of inside.difference(outside)) {
-    const reason = await copy(pair.inner, host.side, hash, pair.maxBytes).then(
+    const reason = await copy(pair.inner, host, hash, pair.maxBytes).then(
       (isSound) => !isSound && "it is damaged",
       (error) =>
         error instanceof OverLimit ? overTransferLimit(pair.maxBytes) : describeError(error),
@@ -67,7 +67,7 @@ export async function carryLfs(pair: Pair, host: HostRepository): Promise<string
   let size = 0;
   for (const { hash, info } of newestFirst) {
     if (!info?.isFile || (size += info.size) > MAX_SENT_BYTES || inside.has(hash)) continue;
-    await copy(host.side, pair.inner, hash, Infinity);
+    await copy(host, pair.inner, hash, Infinity);
   }
   return left;
 }

@@ -11,23 +11,14 @@ import { sha256 } from "../../../../lib/hash.ts";
 import { join } from "node:path";
 import type { HostRepository } from "../../../git/host_repository.ts";
 import type { Pair } from "./pair.ts";
-import type { RepositoryState } from "./state.ts";
+import type { RepositoryState } from "../../../git/repository_state.ts";
+import type { Baseline } from "./baseline.ts";
+import setMarks from "./set_marks.sh" with { type: "text" };
 
-/** The host's marks, as the sandbox last got them. */
-export interface Marks {
-  /** Of the index that they were read from. */
-  indexSum: string;
-  digest: string;
-}
+type Marks = NonNullable<Baseline["marks"]>;
 
 /** Each row is a letter, a space and a path. S is for skip-worktree, and lower case for assume-unchanged. */
 const LIST = ["ls-files", "-v", "-z"];
-
-const SET = `rows=$(cat)
-for mark in skip-worktree no-skip-worktree assume-unchanged no-assume-unchanged; do
-  paths=$(printf '%s\\n' "$rows" | sed -n "s/^$mark //p")
-  [ -z "$paths" ] || printf '%s\\n' "$paths" | git update-index --$mark --stdin
-done`;
 
 const isSkipped = (letter: string): boolean => /s/i.test(letter);
 const isAssumed = (letter: string): boolean => /[a-z]/.test(letter);
@@ -73,6 +64,6 @@ export async function followMarks(
   if (marks.digest === before?.digest) return marks;
   const inside = toByteString((await pair.inner.run('git "$@"', LIST)).bytes).split("\0");
   const changes = differences(pair, rows, inside);
-  if (changes.length) await pair.inner.run(SET, [], changes.join(""));
+  if (changes.length) await pair.inner.run(setMarks, [], changes.join(""));
   return marks;
 }

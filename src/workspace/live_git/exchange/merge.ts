@@ -5,7 +5,7 @@
 
 import { type Bytes, toText } from "../../../../lib/bytes.ts";
 import { foldersAbove } from "../../../../lib/git.ts";
-import type { RepositoryState } from "./state.ts";
+import type { RepositoryState } from "../../../git/repository_state.ts";
 
 export type SideName = "host" | "inner";
 export type Items = Map<Bytes, Bytes>;
@@ -31,7 +31,7 @@ export function itemsOf({ head, refs, upstreams, stashes }: RepositoryState): It
   ]);
 }
 
-export interface Situation {
+export interface MergeInput {
   agreed: Items;
   states: Record<SideName, RepositoryState>;
   /** The host's. An upstream may name no other, or it could be a path or a program. */
@@ -60,7 +60,7 @@ const WHERE = { host: "on this machine", inner: "in the sandbox" };
 async function winnerOfBoth(
   key: Bytes,
   [base, host, inner]: (Bytes | undefined)[],
-  { isAncestor, refused }: Situation,
+  { isAncestor, refused }: MergeInput,
 ): Promise<SideName | undefined> {
   if (!isWork(key) || !inner) return "host";
   if (!host) return "inner";
@@ -72,8 +72,8 @@ async function winnerOfBoth(
 }
 
 /** The agent does not get to say where the user's remotes stand, but a new branch needs its own. */
-function mayReachHost({ key, from, to }: Move, situation: Situation): boolean {
-  const { remotes, refused, states: { inner }, agreed } = situation;
+function mayReachHost({ key, from, to }: Move, input: MergeInput): boolean {
+  const { remotes, refused, states: { inner }, agreed } = input;
   if (to && refused.has(to)) return false;
   if (key.startsWith("upstream ")) {
     const isOfBranch = inner.refs.has(key.replace("upstream ", "refs/heads/"));
@@ -99,8 +99,8 @@ function nameCheck(taken: readonly Bytes[], foldsCase: boolean): (name: Bytes) =
   };
 }
 
-async function wantedMoves(situation: Situation): Promise<Pick<Merge, "moves" | "conflicts">> {
-  const { agreed, states, chosen } = situation;
+async function wantedMoves(input: MergeInput): Promise<Pick<Merge, "moves" | "conflicts">> {
+  const { agreed, states, chosen } = input;
   const items = { host: itemsOf(states.host), inner: itemsOf(states.inner) };
   const [moves, conflicts]: [Move[], Bytes[]] = [[], []];
   for (const key of new Set([...items.host.keys(), ...items.inner.keys()])) {
@@ -108,25 +108,21 @@ async function wantedMoves(situation: Situation): Promise<Pick<Merge, "moves" | 
     const [base, host, inner] = values;
     if (host === inner) continue;
     const winner = chosen.get(key) ??
-      (inner === base
-        ? "host"
-        : host === base
-        ? "inner"
-        : await winnerOfBoth(key, values, situation));
+      (inner === base ? "host" : host === base ? "inner" : await winnerOfBoth(key, values, input));
     if (!winner) conflicts.push(key);
     else {
       const side = OTHER[winner];
       const move = { side, key, from: items[side].get(key), to: items[winner].get(key) };
-      if (side === "inner" || mayReachHost(move, situation)) moves.push(move);
+      if (side === "inner" || mayReachHost(move, input)) moves.push(move);
     }
   }
   return { moves, conflicts };
 }
 
 /** With `hold`, HEAD and the index stay whatever else is found. */
-export async function merge(situation: Situation, hold = false): Promise<Merge> {
-  const { states, foldsCase, refused } = situation;
-  const { moves: wanted, conflicts } = await wantedMoves(situation);
+export async function merge(input: MergeInput, hold = false): Promise<Merge> {
+  const { states, foldsCase, refused } = input;
+  const { moves: wanted, conflicts } = await wantedMoves(input);
   const isCheckout = ({ side, key }: Move) => key === "HEAD" || key === states[side].head;
   const taken = (side: SideName) => {
     const { refs, symbolicRefs, inUse } = states[side];
@@ -156,7 +152,7 @@ export async function merge(situation: Situation, hold = false): Promise<Merge> 
   const busy = (["host", "inner"] as const).filter((side) => states[side].operation);
   const isHeld = hold || busy.length > 0 || refused.has(states.inner.tip ?? "") ||
     ["HEAD", states.host.head, states.inner.head].some((key) => stuck.includes(key));
-  if (isHeld && !hold) return merge(situation, true);
+  if (isHeld && !hold) return merge(input, true);
   return {
     moves: wanted.filter((move) => !blocked.get(move) && !(isHeld && isCheckout(move))),
     conflicts,

@@ -1,13 +1,13 @@
 /** One of the user's repositories, and the sandbox's own that stands in its place. */
 
 import type { Bytes } from "../../../../lib/bytes.ts";
-import type { Setting } from "../../../git/config.ts";
+import type { ConfigValues, Setting } from "../../../git/config.ts";
 import type { Repository } from "../../../git/layout.ts";
-import type { RepositoryEnd } from "./side.ts";
+import type { InnerRepository } from "../../../git/inner_repository.ts";
 
 export interface Pair {
   repository: Repository;
-  inner: RepositoryEnd;
+  inner: InnerRepository;
   /** Set for a submodule, whose git folder names its worktree. */
   insideWorktree?: string;
   /** Inside, the folder that shows the host's `objects`. Without it they are sent. */
@@ -26,7 +26,7 @@ export interface Pair {
   /** Set if there are tracked paths that the sandbox is not shown. */
   isHidden?: (path: Bytes) => boolean;
   /** More settings for the sandbox's repository, worked out from the host's. */
-  routes?: (settings: readonly Setting[]) => Map<string, string[]>;
+  routes?: (settings: readonly Setting[]) => ConfigValues;
   /** Whether nothing that the agent does at a path reaches the host's working tree. */
   isFixed(path: Bytes): boolean;
   /** Makes the `.git` file of a submodule's worktree read-only, and says whether it now is. */

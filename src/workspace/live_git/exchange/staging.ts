@@ -8,10 +8,11 @@ import { repositoryAt, submodulesOf } from "../../../git/layout.ts";
 import type { HostRepository } from "../../../git/host_repository.ts";
 import { indexChanges, isSameIndex, mergeIndexes } from "./index_changes.ts";
 import type { SideName } from "./merge.ts";
-import { checkTypes } from "../../../git/admission.ts";
+import { checkTypes } from "../../../git/quarantine.ts";
 import { blobsOf } from "./objects.ts";
 import type { Pair } from "./pair.ts";
-import type { Index } from "./state.ts";
+import type { Index } from "../../../git/repository_state.ts";
+import { harmless } from "../../../../lib/errors.ts";
 
 const MAX_COMPARED = 50;
 
@@ -23,15 +24,8 @@ export interface Staging {
 }
 
 async function changes({ git }: HostRepository, from: Index, to: Index): Promise<Change[]> {
-  const args = [
-    "diff-tree",
-    "-r",
-    "-z",
-    "--no-renames",
-    "--ignore-submodules=none",
-    from.commit,
-    to.commit,
-  ];
+  const form = ["-r", "-z", "--no-renames", "--ignore-submodules=none"];
+  const args = ["diff-tree", ...form, from.commit, to.commit];
   const listing = from.commit === to.commit ? "" : toByteString((await git.run(args)).bytes);
   return indexChanges(from, to, parseChanges(listing));
 }
@@ -72,7 +66,7 @@ export async function planStaging(
 ): Promise<Staging | undefined> {
   if (isSameIndex(outside, inside)) return { host: [], inner: [], withheld: [] };
   const both = await Promise.all([changes(host, agreed, outside), changes(host, agreed, inside)])
-    .catch(() => undefined);
+    .catch(harmless("the host's index then replaces the sandbox's"));
   if (!both) return undefined;
   const merged = mergeIndexes(...both, winner);
   const odd = merged.host.find(({ after }) =>

@@ -10,7 +10,7 @@ import { ifWeDie } from "../../../../lib/process.ts";
 import type { Crossing } from "./crossing.ts";
 import type { HostRepository } from "../../../git/host_repository.ts";
 import type { Pair } from "./pair.ts";
-import { RELEASE_INDEX } from "./side.ts";
+import releaseIndex from "../../../git/release_index.sh" with { type: "text" };
 
 export interface Arrival extends AsyncDisposable {
   /** The files that could not be brought. */
@@ -19,7 +19,7 @@ export interface Arrival extends AsyncDisposable {
 
 /** Says whether there was one: a lock that a killed supervisor of this sandbox left. */
 export async function clearOwnLocks(pair: Pair, host: HostRepository): Promise<boolean> {
-  const released = await Promise.all([host.side, pair.inner].map((it) => it.releaseIndex(pair.id)));
+  const released = await Promise.all([host, pair.inner].map((it) => it.releaseIndex(pair.id)));
   return released.includes(true);
 }
 
@@ -35,8 +35,8 @@ export async function bringFilesOf(
   let locking: Promise<void> | undefined;
   const lock = async () => {
     if (staging.host.length) {
-      locks.use(ifWeDie(["/bin/sh", "-c", `GIT_DIR=$0\n${RELEASE_INDEX}`, gitDir, pair.id]));
-      locks.use(await host.side.lockIndex(pair.id));
+      locks.use(ifWeDie(["/bin/sh", "-c", `GIT_DIR=$0\n${releaseIndex}`, gitDir, pair.id]));
+      locks.use(await host.lockIndex(pair.id));
     }
     if (staging.inner.length || replacesIndex) locks.use(await pair.inner.lockIndex(pair.id));
   };

@@ -1,12 +1,19 @@
 /** The user's git settings that the sandbox gets. The list is of what is safe: no credential, no program. */
 
-import { type Bytes, toByteString } from "../../lib/bytes.ts";
-import { lstat, realPath } from "../../lib/files.ts";
+import { type Bytes, toByteString } from "../../../../lib/bytes.ts";
+import { lstat, realPath } from "../../../../lib/files.ts";
 import { join } from "node:path";
-import { shellQuote } from "../../lib/text.ts";
-import type { Setting } from "./config.ts";
-import type { HostRepository } from "./host_repository.ts";
-import type { Pair } from "../workspace/live_git/exchange/pair.ts";
+import {
+  type ConfigValues,
+  isLocal,
+  lastValue,
+  type Setting,
+  withoutCredentials,
+} from "../../../git/config.ts";
+import type { HostRepository } from "../../../git/host_repository.ts";
+import type { GivenSettings } from "./baseline.ts";
+import type { FileEdit } from "./file_edits.ts";
+import type { Pair } from "./pair.ts";
 
 const IDENTITY = /^(user|author|committer)\.(name|email)$/;
 
@@ -25,22 +32,12 @@ const OF_REPOSITORY =
 /** These count only where they name something in the project. */
 const PATHS = /^core\.(hookspath|excludesfile|attributesfile)$/;
 
-export type Values = Map<string, string[]>;
-
-export function withoutCredentials(url: string): string {
-  return url.replace(/^((?:\w+::)?https?:\/\/)[^/]*@/i, "$1").replace(
-    /^([\w+]+:\/\/[^/:]*):[^/]*@/,
-    "$1@",
-  )
-    .replace(/^(\w+:\/\/[^?]*)\?.*/s, "$1");
-}
-
 /** Of `settings`, those that may cross. `more` lets further keys through. */
 export function safeValues(
   settings: readonly Setting[],
   more: (setting: Setting) => boolean = () => false,
-): Values {
-  const values: Values = new Map();
+): ConfigValues {
+  const values: ConfigValues = new Map();
   for (const setting of settings) {
     const { key, value } = setting;
     if (!IDENTITY.test(key) && !HABITS.has(key) && !REQUIRED.test(key) && !more(setting)) continue;
@@ -59,7 +56,7 @@ export function safeValues(
   return values;
 }
 
-export function configText(values: Values): string {
+export function configText(values: ConfigValues): string {
   const quoted = (text: string) => `"${text.replace(/["\\]/g, "\\$&").replaceAll("\n", "\\n")}"`;
   return [...values].flatMap(([key, list]) => {
     const [, section, middle, name] = /^([^.]+)(?:\.(.*))?\.([^.]+)$/s.exec(key)!;
@@ -68,36 +65,22 @@ export function configText(values: Values): string {
   }).join("");
 }
 
-/** Shell text that writes a file, from the current folder. */
-export function writing(path: Bytes, text: Bytes): Bytes {
-  const folder = path.includes("/") ? `mkdir -p ${shellQuote(path.replace(/\/[^/]*$/, ""))}; ` : "";
-  return `${folder}printf %s ${shellQuote(text.replaceAll("\0", ""))} >${shellQuote(path)}`;
-}
-
 /** Never by way of a link, which may be the agent's. */
 function plainFile(path: string): Bytes | undefined {
   const isPlain = lstat(path)?.isFile && realPath(path) === path;
   return isPlain ? toByteString(Deno.readFileSync(path)) : undefined;
 }
 
-/** What the sandbox's repository is given, and given again when it changes on the host. */
-export interface Given {
-  config: Record<string, string[]>;
-  files: Record<string, Bytes | undefined>;
-}
-
-export function givenBy(host: HostRepository, pair: Pair): Given {
+export function givenBy(host: HostRepository, pair: Pair): GivenSettings {
   const { prefix, lender, seesOtherOwners, routes } = pair;
   const { settings, repository: { gitDir, common } } = host;
-  const own = settings.filter(({ scope, key }) =>
-    /^(local|worktree)$/.test(scope) || IDENTITY.test(key)
-  );
+  const own = settings.filter((it) => isLocal(it) || IDENTITY.test(it.key));
   const config = safeValues(
     own,
     ({ key, value }) => OF_REPOSITORY.test(key) || PATHS.test(key) && !/^[/~%]|\.\./.test(value),
   );
   routes?.(settings).forEach((values, key) => config.set(key, values));
-  const promisor = own.findLast(({ key }) => key === "extensions.partialclone")?.value;
+  const promisor = lastValue(own, "extensions.partialclone");
   if (promisor) config.set(`remote.${promisor}.promisor`, ["true"]);
   if (seesOtherOwners) config.set("core.checkstat", ["minimal"]);
   let sparse = host.isSparse ? plainFile(join(gitDir, "info/sparse-checkout")) : undefined;
@@ -120,22 +103,21 @@ export function givenBy(host: HostRepository, pair: Pair): Given {
   };
 }
 
-/** Shell text, for the sandbox's git folder, that applies what has changed. The agent's own stays. */
-export function givingText(before: Given | undefined, now: Given): Bytes {
+/** The edits of the sandbox's git folder that apply what has changed. The agent's own settings stay. */
+export function settingEdits(before: GivenSettings | undefined, now: GivenSettings): FileEdit[] {
   const changed = <T>(old: Record<string, T> = {}, fresh: Record<string, T>) =>
     Object.keys({ ...old, ...fresh }).filter((key) =>
       JSON.stringify(old[key]) !== JSON.stringify(fresh[key])
     );
-  const word = (text: string) => shellQuote(toByteString(text));
   return [
-    ...changed(before?.config, now.config).flatMap((key) => [
-      `git config --file config --unset-all ${word(key)} || :`,
-      ...(now.config[key] ?? []).map((it) =>
-        `git config --file config --add ${word(key)} ${word(it)}`
-      ),
+    ...changed(before?.config, now.config).flatMap((key): FileEdit[] => [
+      ["unset", toByteString(key)],
+      ...(now.config[key] ?? []).map((
+        it,
+      ): FileEdit => ["add", toByteString(key), toByteString(it)]),
     ]),
-    ...changed(before?.files, now.files).map((name) =>
-      now.files[name] === undefined ? `rm -f ${name}` : writing(name, now.files[name])
+    ...changed(before?.files, now.files).map((name): FileEdit =>
+      now.files[name] === undefined ? ["remove", name] : ["write", name, now.files[name]]
     ),
-  ].join("\n");
+  ];
 }

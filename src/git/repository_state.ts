@@ -1,9 +1,22 @@
-/** What one side's repository holds, from its report. The sandbox's report is hostile. */
+/** What a repository holds, from the report of read_state.sh. The sandbox's report is hostile. */
 
-import type { Bytes } from "../../../../lib/bytes.ts";
-import { Failure } from "../../../../lib/errors.ts";
-import { type Change, isOid, parseChanges } from "../../../../lib/git.ts";
-import { OPERATIONS } from "./report.ts";
+import type { Bytes } from "../../lib/bytes.ts";
+import { Failure } from "../../lib/errors.ts";
+import { type Change, isOid, parseChanges } from "../../lib/git.ts";
+
+/** By the file that marks it in a git folder. */
+export const OPERATIONS: Record<string, string> = {
+  "rebase-merge": "a rebase",
+  "rebase-apply": "a rebase or git am",
+  MERGE_HEAD: "a merge",
+  CHERRY_PICK_HEAD: "a cherry-pick",
+  REVERT_HEAD: "a revert",
+  sequencer: "a cherry-pick or revert",
+  BISECT_LOG: "a bisection",
+};
+
+/** In the git folder, where read_state.sh looks for it. */
+export const TOKEN_FILE = "sandbox-token";
 
 /** An index, as a commit and what differs from it. So it is small, and reading it writes nothing. */
 export interface Index {
@@ -71,7 +84,7 @@ function readLine(state: RepositoryState, line: Bytes, settings: Map<Bytes, Byte
   }
 }
 
-/** What a side lacks, where there is no state to give. */
+/** What is missing, where there is no state to give. */
 export type Lack = "git" | "repository" | "git repository";
 
 export function parseState(report: Bytes): RepositoryState | Lack {

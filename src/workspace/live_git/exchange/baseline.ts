@@ -1,0 +1,57 @@
+/** What the two sides last agreed on. If it is lost, they are compared afresh, and no commit goes. */
+
+import { lstat } from "../../../../lib/files.ts";
+import { join } from "node:path";
+import { DamagedFile, readStored, type StoredFormat, writeStored } from "../../../../lib/stored.ts";
+import { birthOf } from "../../../config/project/folder_mark.ts";
+import * as v from "valibot";
+import type { Pair } from "./pair.ts";
+
+const text = v.string();
+const CHANGE = v.object({ path: text, before: v.optional(text), after: v.optional(text) });
+
+/** What the sandbox's repository is given, and given again when it changes on the host. */
+const GIVEN_SETTINGS = v.object({
+  config: v.record(text, v.array(text)),
+  files: v.record(text, v.optional(text)),
+});
+
+const BASELINE = v.object({
+  /** Also in the sandbox's git folder, unless that has been emptied or made anew. */
+  token: text,
+  /** Tells the host's git folder from a later one at its path. */
+  mark: text,
+  /** Each a key and its value, as merge.ts has them. */
+  items: v.array(v.tuple([text, text])),
+  index: v.optional(v.object({ commit: text, staged: v.array(CHANGE) })),
+  given: v.optional(GIVEN_SETTINGS),
+  /** The flags of the host's index as the sandbox last got them, and the checksum of that index. */
+  marks: v.optional(v.object({ indexSum: text, digest: text })),
+  /** Whether anything has crossed yet. Until then, nothing is written in the host's repository. */
+  hasCrossed: v.optional(v.boolean()),
+  /** The host's packs, once it has let go of a commit that the sandbox's reflogs may still name. */
+  packs: v.optional(text),
+});
+
+export type Baseline = v.InferOutput<typeof BASELINE>;
+export type GivenSettings = v.InferOutput<typeof GIVEN_SETTINGS>;
+
+const FORMAT: StoredFormat<Baseline> = { version: 1, shape: BASELINE, remedy: "Delete it." };
+
+/** Tells a folder from a later one at its path. */
+export function folderIdentity(gitDir: string): string {
+  const info = lstat(gitDir);
+  return `${info?.ino}-${birthOf(info)}`;
+}
+
+export function readBaseline({ folder }: Pair): Baseline | undefined {
+  try {
+    return readStored(join(folder, "agreed.json"), FORMAT);
+  } catch (error) {
+    if (!(error instanceof DamagedFile)) throw error;
+  }
+}
+
+export function writeBaseline({ folder }: Pair, baseline: Baseline): void {
+  writeStored(join(folder, "agreed.json"), FORMAT, baseline);
+}
