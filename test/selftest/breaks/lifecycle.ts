@@ -7,7 +7,7 @@ export default {
   ],
   "fails-closed": [[["!health?.isSound", "!health"]], /would run/],
   "moved-project": [
-    [["async checkPlace(sandbox: Sandbox): Promise<void> {", "$& return;"]],
+    [["if (!await sandbox.hasProject()) throw new Error(PROJECT_LEFT)", "return"]],
     /ran on/,
   ],
   "own-approvals": [
@@ -23,7 +23,7 @@ export default {
     /not be refused for a change in \/tmp\/side/,
   ],
   "workspace-owner": [
-    [["-u main`", "-u main; chmod a-w .`"]],
+    [["git read-tree --reset -u main", "$&; chmod a-w ."]],
     /someone else/,
   ],
   "no-history": [[['"Initial commit", parents: []', '"Initial commit", parents: [commit]'], [

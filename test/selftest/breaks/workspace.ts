@@ -6,7 +6,7 @@ const unguarding = (ending) => [
 ];
 const SHARING_GIT = [
   ["mounts: binds, slices: [valueOf(GIT_VOLUMES", "slices: [valueOf(GIT_VOLUMES"],
-  ["sites.push({ ...place", "void ({ ...place"],
+  ["gitFolders.push({ ...mounted", "void ({ ...mounted"],
 ];
 const ignoringLinks = ["route(path, targetOf)", "route(path, () => undefined)"];
 
