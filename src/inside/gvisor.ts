@@ -47,18 +47,18 @@ export const isSentry = ({ argv }: HostProcess, id: string): boolean =>
 
 export const isFiltered = (process: HostProcess): boolean => fieldOf(process, "Seccomp") === "2";
 
-/** What is wrong with gVisor's kernel, the sentry. `isInPlace` is about its network namespace. */
+/** What is wrong with gVisor's kernel, the sentry. */
 export function faultOfSentry(
   sentry: HostProcess,
   id: string,
   engine: Pick<EngineFacts, "rootless">,
-  isInPlace: boolean,
+  isInOurNetwork: boolean,
 ): string | undefined {
   if (!isSentry(sentry, id)) return "its process is not runsc's";
   // runsc writes these itself, once each, from the settings that are in force.
   const missing = runscFlags(engine).filter((flag) => !sentry.argv.includes(flag));
   if (missing.length) return `runsc runs without ${missing.join(" ")}`;
-  if (!isInPlace) return "runsc is not in the sandbox's network namespace";
+  if (!isInOurNetwork) return "runsc is not in the sandbox's network namespace";
   if (!isFiltered(sentry)) return "runsc's own system calls are not filtered";
   // Later releases keep NET_ADMIN, and then gVisor alone would stand between the agent and the rules.
   const caps = BigInt(`0x${fieldOf(sentry, "CapPrm") ?? "ffffffff"}`);
@@ -102,8 +102,8 @@ export async function verifyFromOutside(
   const parent = fieldOf(sentry, "PPid");
   // With no holder it must have a namespace of its own, and not the engine's.
   const { network } = await hostProcess(holder?.pid ?? Number(parent));
-  const isInPlace = !!network && !!sentry.network && (network === sentry.network) === !!holder;
-  const fault = faultOfSentry(sentry, main.id, engine, isInPlace);
+  const isInOurNetwork = !!network && !!sentry.network && (network === sentry.network) === !!holder;
+  const fault = faultOfSentry(sentry, main.id, engine, isInOurNetwork);
   if (fault) throw refusal(fault);
   return await findGofer(main.id, parent);
 }

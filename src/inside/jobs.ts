@@ -23,12 +23,7 @@ const pools = new Map<string, Pool>();
 /** This process's own workers in a sandbox. They leave when it does. */
 export function poolOf(sandbox: Sandbox): Pool {
   const key = JSON.stringify(sandbox.execArgv([]));
-  if (!pools.has(key)) {
-    pools.set(
-      key,
-      new Pool((argv) => sandbox.execArgv(argv)),
-    );
-  }
+  if (!pools.has(key)) pools.set(key, new Pool((argv) => sandbox.execArgv(argv)));
   return pools.get(key)!;
 }
 

@@ -1,7 +1,7 @@
 /** Both ends of the supervisor's `run` request, which lends a command one of its workers. */
 
 import { fromByteString, toByteString } from "../../lib/bytes.ts";
-import { Failure } from "../../lib/errors.ts";
+import { Failure, harmless } from "../../lib/errors.ts";
 import type { Channel, Reply } from "../../lib/messages.ts";
 import { Queue } from "../../lib/time.ts";
 import type { Job, SignalName, Sink, Started } from "./job.ts";
@@ -25,22 +25,24 @@ export async function serveRun(pool: Pool, request: RunRequest, channel: Channel
     { argv, env, input: input === undefined ? undefined : fromByteString(input) },
     (chunk, stream) => tell({ is: stream }, chunk),
   );
+  const ifClosed = harmless("the command is ended when the channel closes");
   const obey = async () => {
     await tell({ is: "started" });
     for (let message; (message = await channel.receive<Order>());) {
       const [order, bytes] = message;
-      if (order.is === "signal") started.signal(order.name).catch(() => {});
+      if (order.is === "signal") started.signal(order.name).catch(harmless("it can be ended"));
       else if (order.is === "end-of-input") started.closeInput();
-      else started.write(bytes).then(() => tell({ is: "taken" })).catch(() => {});
+      else started.write(bytes).then(() => tell({ is: "taken" })).catch(ifClosed);
     }
   };
-  obey().finally(started.end).catch(() => {});
+  obey().finally(started.end).catch(ifClosed);
   return started.exited;
 }
 
 /** The command's end. It closes the channel. Nothing if the supervisor has not taken the job on. */
 export function requestRun(channel: Channel, job: Job, sink: Sink): Promise<Started | undefined> {
-  const order = (order: Order, bytes?: Uint8Array) => channel.send(order, bytes).catch(() => {});
+  const ifClosed = harmless("`listen` sees the channel close");
+  const order = (order: Order, bytes?: Uint8Array) => channel.send(order, bytes).catch(ifClosed);
   const hangUp = () => order({ is: "signal", name: "HUP" });
   const pass = async (...output: Parameters<Sink>) => await sink(...output);
   const begun = Promise.withResolvers<Started>();
@@ -51,7 +53,7 @@ export function requestRun(channel: Channel, job: Job, sink: Sink): Promise<Star
   const listen = async () => {
     using _ = channel;
     const input = job.input && toByteString(job.input);
-    await channel.send({ call: "run", ...job, input }).catch(() => {});
+    await channel.send({ call: "run", ...job, input }).catch(ifClosed);
     for (let message; (message = await channel.receive<News>());) {
       const [news, bytes] = message;
       if (news.is === "started") begun.resolve(started);

@@ -1,6 +1,6 @@
 /** Runs the user's command on our own streams. */
 
-import { Failure } from "../../../lib/errors.ts";
+import { Failure, harmless } from "../../../lib/errors.ts";
 import { readText } from "../../../lib/files.ts";
 import { onInterrupt, onSuspend } from "../../../lib/interrupt.ts";
 import { within } from "../../../lib/time.ts";
@@ -19,15 +19,16 @@ const DEATH_CODES = { SIGHUP: 129, SIGINT: 130, SIGTERM: 143 };
 const STARTING_MS = 3000;
 
 async function runOnPipes(sandbox: Sandbox, job: Job, input: OwnInput): Promise<number> {
-  let trouble: unknown;
+  let writeError: unknown;
   const { whole } = input;
   const starting = startJob(
     sandbox,
     { ...job, input: whole },
-    (chunk, stream) => writeOwn(chunk, stream).catch((error) => Promise.reject(trouble ??= error)),
+    (chunk, stream) =>
+      writeOwn(chunk, stream).catch((error) => Promise.reject(writeError ??= error)),
   );
   // The command may run before we hear that it has started, and a signal is its own from then on.
-  const soon = () => within(STARTING_MS, starting.catch(() => undefined));
+  const soon = () => within(STARTING_MS, starting.catch(harmless("it is awaited below")));
   using _interrupts = onInterrupt(async (name) => {
     const started = await soon();
     await (started ? started.signal(signalName(name)) : Deno.exit(DEATH_CODES[name]));
@@ -36,8 +37,8 @@ async function runOnPipes(sandbox: Sandbox, job: Job, input: OwnInput): Promise<
   const started = await starting;
   if (!whole) input.forward(started);
   const code = await started.exited;
-  if (trouble instanceof Deno.errors.BrokenPipe) return BROKEN_PIPE;
-  if (trouble) throw trouble;
+  if (writeError instanceof Deno.errors.BrokenPipe) return BROKEN_PIPE;
+  if (writeError) throw writeError;
   return code;
 }
 

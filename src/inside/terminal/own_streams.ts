@@ -3,6 +3,7 @@
 import { concat } from "../../../lib/bytes.ts";
 import { sleep } from "../../../lib/time.ts";
 import { MAX_SHORT_INPUT, type Started } from "../job.ts";
+import { harmless } from "../../../lib/errors.ts";
 
 const CHUNK_BYTES = 256 * 1024;
 
@@ -33,10 +34,11 @@ export class OwnInput {
   readonly #ahead = this.#readAhead();
   #isForwarded = false;
 
-  /** What cannot be read, such as a folder or a closed descriptor, is empty. */
   async #read(): Promise<Uint8Array | undefined> {
-    const length = await patiently(() => Deno.stdin.read(this.#buffer)).catch(() => null);
-    return length === null ? undefined : this.#buffer.slice(0, length);
+    const length = await patiently(() => Deno.stdin.read(this.#buffer)).catch(
+      harmless("a folder or a closed descriptor counts as empty"),
+    );
+    return typeof length === "number" ? this.#buffer.slice(0, length) : undefined;
   }
 
   /** Says whether there may be more. */

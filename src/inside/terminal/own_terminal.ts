@@ -3,6 +3,7 @@
 import { encode } from "../../../lib/bytes.ts";
 import { attempt, start } from "../../../lib/process.ts";
 import { writeAll } from "../../../lib/report.ts";
+import { harmless } from "../../../lib/errors.ts";
 
 const RESET = [
   // Leaving the alternate screen while not in it would move the cursor, so it is entered first.
@@ -56,6 +57,6 @@ export function resetScreen(): void {
 /** Asked from another session, since the terminal may stop all of ours meanwhile. */
 export async function isInBackground(): Promise<boolean> {
   const argv = ["ps", "-o", "stat=", "-p", `${Deno.pid}`];
-  const state = await attempt(argv, { detached: true }).then((it) => it.stdout, () => "");
-  return state !== "" && !state.includes("+");
+  const answer = await attempt(argv, { detached: true }).catch(harmless("ps may be missing"));
+  return !!answer?.stdout && !answer.stdout.includes("+");
 }

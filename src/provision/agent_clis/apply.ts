@@ -1,11 +1,10 @@
 /** Gives a running sandbox its agent CLIs: each one's program, launcher and share of the user's set-up. */
 
-import { describeError } from "../../../lib/errors.ts";
+import { describeError, harmless } from "../../../lib/errors.ts";
 import { ifReadable, isWithin } from "../../../lib/files.ts";
 import { sha256 } from "../../../lib/hash.ts";
-import { dirname, join } from "node:path";
+import { join } from "node:path";
 import { warn } from "../../../lib/report.ts";
-import { shellQuote } from "../../../lib/text.ts";
 import type { Config, Tool } from "../../config/model.ts";
 import { loginVariable } from "../../config/resolve/tools.ts";
 import { writingScript } from "./delivery.ts";
@@ -17,10 +16,12 @@ import type { Sandbox } from "../../sandbox/sandbox.ts";
 import type { StartRequest } from "../../sandbox/start_request.ts";
 import { type Program, programOf } from "./programs.ts";
 import { giveSettings } from "./give_settings.ts";
-import { inside, runAsRoot } from "../../inside/runner.ts";
+import { inside } from "../../inside/runner.ts";
 import { AGENT_FILES, type AgentFiles, AGENTS, HISTORIES } from "./slices.ts";
 import { without } from "../../../lib/json.ts";
 import type { Start } from "../../sandbox/feature.ts";
+import installScript from "./install_files.sh" with { type: "text" };
+import relinkScript from "./relink.sh" with { type: "text" };
 
 interface Wanted {
   tool: Tool;
@@ -43,7 +44,8 @@ async function wantedOf(
   const setup = planSetup(tool, config, sandbox.slot.host, isFree);
   const program = await programOf(request, sandbox, tool);
   const source = config.secrets[loginVariable(tool.name)]?.login;
-  const login = source && (await readLogin(source).catch(() => undefined))?.standIn;
+  const login = source &&
+    (await readLogin(source).catch(harmless("the host is writing it")))?.standIn;
   const launcher = launcherScript(tool, {
     variables: setup.variables,
     command: program.command,
@@ -66,47 +68,38 @@ export async function isCurrent(
   return sandbox.read(AGENTS)[tool.name]?.setup === hash;
 }
 
-function asRoot(sandbox: Sandbox, script: string): Promise<void> {
-  return runAsRoot(
-    sandbox,
-    `PATH=/usr/bin:/bin:$PATH; umask 022; chmod u+w / 2>/dev/null || :\n${script}`,
-  );
-}
-
-function filesScript({ tool: { name }, setup, launcher }: Wanted): string {
-  const [copies, draft] = [`${COPIES}/${name}`, `${COPIES}/.${name}`];
+function installFiles(
+  sandbox: Sandbox,
+  { tool: { name }, setup, launcher }: Wanted,
+): Promise<unknown> {
   const files = setup.files.flatMap(({ from, path, info }) => {
     const data = ifReadable(() => Deno.readFileSync(from));
-    return data ? [{ path: join(draft, path), data, isProgram: !!(info.mode! & 0o100) }] : [];
+    return data ? [{ path: `./${path}`, data, isProgram: !!(info.mode! & 0o100) }] : [];
   });
-  return `rm -rf ${draft}; mkdir -p ${draft}
-${writingScript([...files, { path: `${LAUNCHERS}/.${name}`, data: launcher, isProgram: true }])}
-rm -rf ${copies}; mv ${draft} ${copies}; mv -f ${LAUNCHERS}/.${name} ${LAUNCHERS}/${name}`;
+  const input = writingScript([...files, {
+    path: `${LAUNCHERS}/.${name}`,
+    data: launcher,
+    isProgram: true,
+  }]);
+  return inside(sandbox, "root").run(installScript, [name, COPIES, LAUNCHERS], { input });
 }
 
-/** As the agent's user. A link covers nothing that the agent has put there, and goes with its copy. */
 async function relink(
   sandbox: Sandbox,
   name: string,
   before: readonly string[],
   now: readonly string[],
 ): Promise<void> {
-  const copyOf = (path: string) => shellQuote(join(COPIES, name, path));
-  const script = [
-    ...before.filter((path) => !now.includes(path)).map((path) =>
-      `[ "$(readlink ./${shellQuote(path)})" != ${copyOf(path)} ] || rm ./${shellQuote(path)}`
-    ),
-    ...now.map((path) =>
-      `[ -e ./${shellQuote(path)} ] || { mkdir -p ./${shellQuote(dirname(path))} && ln -s ${
-        copyOf(path)
-      } ./${shellQuote(path)}; }`
-    ),
+  const changes = [
+    ...before.filter((path) => !now.includes(path)).map((path) => `-${path}`),
+    ...now.map((path) => `+${path}`),
   ];
-  if (!script.length) return;
-  const input = `cd ${sandbox.record.account.home} || exit\n{ ${
-    script.join("\n")
-  }\n} 2>/dev/null; true`;
-  await inside(sandbox).run("exec sh -s", [], { input });
+  if (!changes.length) return;
+  await inside(sandbox).run(relinkScript, [
+    sandbox.record.account.home,
+    join(COPIES, name),
+    ...changes,
+  ]);
 }
 
 async function give(start: Start, wanted: Wanted): Promise<void> {
@@ -119,7 +112,7 @@ async function give(start: Start, wanted: Wanted): Promise<void> {
       warn(`${name} lacks your settings: ${describeError(error)}`);
       return { settings: before?.settings ?? {}, leftOut: [] };
     }),
-    asRoot(sandbox, filesScript(wanted)),
+    installFiles(sandbox, wanted),
   ]);
   const { copies } = setup;
   await relink(sandbox, name, before?.copies ?? [], copies);
@@ -138,7 +131,8 @@ async function takeBack(start: Start, name: string, given: AgentFiles): Promise<
   }));
   await giveSettings(start, plans, given.settings);
   await relink(sandbox, name, given.copies, []);
-  await asRoot(sandbox, `rm -rf ${LAUNCHERS}/${name} ${COPIES}/${name} ${PROGRAMS}/${name}@*`);
+  const paths = [LAUNCHERS, COPIES, PROGRAMS].map((folder) => join(folder, name));
+  await inside(sandbox, "root").run('rm -rf "$1" "$2" "$3"@*', paths);
   sandbox.set(AGENTS, without(sandbox.read(AGENTS), name));
   sandbox.set(AGENT_FILES, without(sandbox.read(AGENT_FILES), name));
 }

@@ -1,13 +1,16 @@
 /** Lays the user's plain settings into an agent's own files, as the agent's user. */
 
 import { randomHex } from "../../../lib/hash.ts";
-import { shellQuote } from "../../../lib/text.ts";
+import { shellCall } from "../../inside/shell_text.ts";
 import { writingScript } from "./delivery.ts";
 import { commandOf } from "./may_hold_secret.ts";
 import { mergedText, parseSettings, type Setting } from "./settings.ts";
 import { MAX_SETTINGS_BYTES, type SettingsPlan } from "./setup.ts";
 import type { AgentFiles, GivenAgent } from "./slices.ts";
 import type { Start } from "../../sandbox/feature.ts";
+import readSettings from "./read_settings.sh" with { type: "text" };
+
+const LIMITS = { maxBytes: MAX_SETTINGS_BYTES, timeoutMs: 120_000 };
 
 type Given = Pick<GivenAgent, "leftOut"> & Pick<AgentFiles, "settings">;
 
@@ -29,25 +32,13 @@ export async function giveSettings(
   );
   const given: Given = { settings: {}, leftOut: [] };
   if (!plans.length) return given;
-  const inside = async (input: string) => {
-    return (await runCommand(["/bin/sh", "-es"], {
-      input,
-      maxBytes: MAX_SETTINGS_BYTES,
-      timeoutMs: 120_000,
-    })).stdout;
-  };
   const needs = [
     ...new Set(plans.flatMap((plan) => plan.settings.flatMap((it) => needsOf(plan, it)))),
   ];
   const mark = randomHex(8);
-  const [present = "", ...texts] = (await inside([
-    ...needs.map(shellQuote).map((it) =>
-      `if command -v -- ${it} >/dev/null || [ -e ${it} ]; then printf 1; else printf 0; fi`
-    ),
-    ...plans.map(({ path }) => shellQuote(path)).map((it) =>
-      `printf ${mark}; [ ! -f ~/${it} ] || cat ~/${it}`
-    ),
-  ].join("\n"))).split(mark);
+  const args = [mark, ...needs, mark, ...plans.map(({ path }) => path)];
+  const { stdout } = await runCommand(["/bin/sh", "-c", readSettings, "sh", ...args], LIMITS);
+  const [present = "", ...texts] = stdout.split(mark);
 
   const files = plans.flatMap((plan, index) => {
     const { path, shown, defaults } = plan;
@@ -70,9 +61,8 @@ export async function giveSettings(
     return [{ path, data: mergedText(path, current, before[path] ?? [], settings, defaults) }];
   });
   const drafts = files.map(({ path, data }) => ({ path: `./${path}.part`, data }));
-  const moves = files.map(({ path }) =>
-    `mv -f ./${shellQuote(`${path}.part`)} ./${shellQuote(path)}`
-  );
-  await inside(`cd\n${writingScript(drafts)}${moves.join("\n")}`);
+  const moves = files.map(({ path }) => shellCall("mv", "-f", `./${path}.part`, `./${path}`));
+  const input = `cd\n${writingScript(drafts)}${moves.join("\n")}`;
+  await runCommand(["/bin/sh", "-es"], { ...LIMITS, input });
   return given;
 }

@@ -4,7 +4,8 @@ import { changedAt, isWithin, lstat } from "../../../lib/files.ts";
 import { sha256 } from "../../../lib/hash.ts";
 import { basename, join, relative } from "node:path";
 import { runPipeline, runStreaming } from "../../../lib/process.ts";
-import { progress } from "../../../lib/report.ts";
+import { describeError } from "../../../lib/errors.ts";
+import { debug, progress } from "../../../lib/report.ts";
 import type { Tool } from "../../config/model.ts";
 import { writableFolders } from "../../config/resolve/mounts.ts";
 import { packagesOf } from "../../config/resolve/tools.ts";
@@ -115,8 +116,10 @@ export async function programOf(
   const { record } = sandbox;
   const { config } = request.resolved;
   if (sandbox.usesHostImage) {
-    // It may only be off this terminal's PATH.
-    const found = await installationOf(request, tool, sandbox).catch(() => undefined);
+    // It may only be off this terminal's PATH. If it is missing inside too, its launcher says so.
+    const found = await installationOf(request, tool, sandbox).catch((error) =>
+      debug(describeError(error))
+    );
     const { command, program } = sandbox.read(AGENTS)[tool.name] ?? {};
     return found ? fromHost(sandbox, tool.name, found) : { command, program };
   }

@@ -7,12 +7,16 @@ import type { Sandbox } from "../../sandbox/sandbox.ts";
 import { readLogin, troubleWith } from "../../network/keys/login.ts";
 import { AGENT_FILES, AGENTS } from "./slices.ts";
 import { rowsOf, type Shown, type StatusView } from "../../sandbox/feature.ts";
+import { harmless } from "../../../lib/errors.ts";
 
 /** The agent starts all the same, since it can go on as soon as the host has renewed the login. */
 export async function warnOfLogin({ secrets, tools }: Config, name: string): Promise<void> {
   const source = secrets[loginVariable(name)]?.login;
   if (!source || tools.find((it) => it.name === name)?.hasKey) return;
-  const trouble = await readLogin(source).then((login) => troubleWith(name, login), () => {});
+  const trouble = await readLogin(source).then(
+    (login) => troubleWith(name, login),
+    harmless("the host is writing it"),
+  );
   if (trouble) warn(trouble);
 }
 

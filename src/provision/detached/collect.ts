@@ -1,6 +1,6 @@
 /** Brings a detached command's output and its ending to the host. Any process of ours may. */
 
-import { describeError, Failure } from "../../../lib/errors.ts";
+import { describeError, Failure, harmless } from "../../../lib/errors.ts";
 import { isLocked, lock, tryLock } from "../../../lib/lock.ts";
 import { warn } from "../../../lib/report.ts";
 import { bullets } from "../../../lib/text.ts";
@@ -8,7 +8,7 @@ import { reclaimFiles } from "../../inside/reclaim.ts";
 import { helperOf, onVolume } from "../../inside/volumes.ts";
 import type { Sandbox } from "../../sandbox/sandbox.ts";
 import { isSupervised, isUp, revive } from "../../sandbox/supervisor_client.ts";
-import { type Answer, fetchPiece, FORGET, MAX_ANSWER_BYTES, type RunFolder } from "./fetch.ts";
+import { type Answer, fetchPiece, FORGET, MAX_ANSWER_BYTES, type RunScript } from "./fetch.ts";
 import { DetachedRun, type Ending, LOST, TIMED_OUT } from "./run.ts";
 import { inside, type Runner } from "../../inside/runner.ts";
 import { homeVolume } from "../home/slices.ts";
@@ -18,16 +18,16 @@ const BOUNDS = { maxBytes: MAX_ANSWER_BYTES, timeoutMs: 120_000 };
 const MAX_PIECES = 16;
 const LAST_TRIES = 3;
 
-function readerOf(runner: Runner, home: string): RunFolder {
+function readerOf(runner: Runner, home: string): RunScript {
   return async (script, args) => (await runner.run(script, [home, ...args], BOUNDS)).bytes;
 }
 
-function whileRunning(sandbox: Sandbox): RunFolder {
+function whileRunning(sandbox: Sandbox): RunScript {
   return readerOf(inside(sandbox), sandbox.record.account.home);
 }
 
 /** No runner can be seen from there, so this is only for a container that is known not to run. */
-async function whileStopped(sandbox: Sandbox): Promise<RunFolder> {
+async function whileStopped(sandbox: Sandbox): Promise<RunScript> {
   return readerOf(
     onVolume(sandbox, homeVolume(sandbox), await helperOf(sandbox)),
     "/volume",
@@ -47,27 +47,30 @@ function endingOf({ state, isWhole }: Answer): Ending {
  */
 export async function collect(
   run: DetachedRun,
-  reach: RunFolder,
+  runScript: RunScript,
   pieces = MAX_PIECES,
 ): Promise<void> {
   for (let fetched = 1; !run.ending; fetched++) {
-    const answer = await fetchPiece(reach, run.id, run.output);
+    const answer = await fetchPiece(runScript, run.id, run.output);
     if (answer.state === "running") {
       if (!answer.hasMore || fetched >= pieces) return;
     } else if (!answer.hasMore) {
       run.finish(endingOf(answer));
-      // What stays behind is bounded, and goes with HOME.
-      await reach(FORGET, [run.id]).catch(() => {});
+      await runScript(FORGET, [run.id]).catch(
+        harmless("what stays is bounded, and goes with HOME"),
+      );
     } else if (fetched >= MAX_PIECES) throw new Failure("its output has no end");
   }
 }
 
-/** The supervisor's turn. What fails now is tried at the next, and `wait` says why. */
+/** For the supervisor, which calls it every few seconds. */
 export async function collectAll(sandbox: Sandbox): Promise<void> {
   for (const run of DetachedRun.openIn(sandbox.slot)) {
     using held = tryLock(run.lockFile);
     if (!held) continue;
-    await collect(run, whileRunning(sandbox), 2).catch(() => {});
+    await collect(run, whileRunning(sandbox), 2).catch(
+      harmless("it is tried again, and `wait` says why"),
+    );
     if (run.ending) await reclaimFiles(sandbox);
   }
 }

@@ -9,7 +9,7 @@ import { RUNS_FOLDER } from "./runner.ts";
 import fetchScript from "./fetch.sh" with { type: "text" };
 
 /** Runs a script with HOME's path and then `args` for arguments, and gives what it printed. */
-export type RunFolder = (script: string, args: string[]) => Promise<Uint8Array>;
+export type RunScript = (script: string, args: string[]) => Promise<Uint8Array>;
 
 const MAX_PIECE_BYTES = 8 * 1024 * 1024;
 const MAX_HEADER_BYTES = 64;
@@ -51,7 +51,7 @@ export function parseAnswer(answer: Uint8Array, offset: number): Answer {
 
 /** Adds one piece to `output`, or nothing if this fails. */
 export async function fetchPiece(
-  runScript: RunFolder,
+  runScript: RunScript,
   id: string,
   output: Output,
 ): Promise<Answer> {

@@ -20,7 +20,7 @@ export const steps: Steps = {
       : { "/tmp": `${volume}-tmp`, "/var/tmp": `${volume}-var-tmp` };
     // A user who mounts something on HOME or /tmp has made their own arrangement.
     const free = Object.entries({ [account.home]: volume, ...temporary })
-      .filter(([place]) => ![workspace, ...mounts].some(({ target }) => isWithin(place, target)));
+      .filter(([path]) => ![workspace, ...mounts].some(({ target }) => isWithin(path, target)));
     return {
       mounts: free.map(([target, source]) => volumeAt(source, target)),
       slices: [valueOf(HOME, { volume, since, temporary })],

@@ -35,7 +35,7 @@ import { awaitReady } from "./readiness.ts";
 import { without } from "../../../lib/json.ts";
 
 /** With no `made`, the service is forgotten. With no `pid`, it is not ready. */
-function note(sandbox: Sandbox, name: string, made?: ServiceRecord, pid?: number): void {
+function recordService(sandbox: Sandbox, name: string, made?: ServiceRecord, pid?: number): void {
   const { names, pids } = sandbox.read(RUNNING_SERVICES);
   const services = servicesOf(sandbox);
   sandbox.set(SERVICES, made ? { ...services, [name]: made } : without(services, name));
@@ -79,7 +79,7 @@ async function create(sandbox: Sandbox, config: Config, name: string): Promise<v
   const volumeFor = (key: string) => volumes[key] ??= `ws-${slot.id}-${randomHex(3)}-${name}`;
   const spec = planService(config, await neighbourOf(sandbox), name, variables, volumeFor);
   sandbox.set(SERVICE_VOLUMES, volumes);
-  note(sandbox, name, {
+  recordService(sandbox, name, {
     container: spec.name,
     image: service.image,
     volumes: service.volumes,
@@ -91,7 +91,10 @@ async function create(sandbox: Sandbox, config: Config, name: string): Promise<v
 }
 
 /** Removes those that are of no more use, and gives the containers of the others. */
-async function sortOut(sandbox: Sandbox, config: Config): Promise<Map<string, ContainerInfo>> {
+async function removeOutdated(
+  sandbox: Sandbox,
+  config: Config,
+): Promise<Map<string, ContainerInfo>> {
   const made = Object.entries(servicesOf(sandbox));
   const found = await sandbox.engine.containers(made.map(([, { container }]) => container));
   const kept = new Map<string, ContainerInfo>();
@@ -105,7 +108,7 @@ async function sortOut(sandbox: Sandbox, config: Config): Promise<Map<string, Co
     }
     if (!isWanted) progress(`Removing the service ${name}`);
     if (info) await removeBeside(sandbox, [info]);
-    note(sandbox, name);
+    recordService(sandbox, name);
   }
   return kept;
 }
@@ -127,7 +130,7 @@ async function bringUp(
     if (info && wasUp) {
       const log = await endOfLog(engine, info.name);
       warn(`the service ${name} had ended with status ${info.exitCode}. ${log}`);
-      note(sandbox, name, servicesOf(sandbox)[name]);
+      recordService(sandbox, name, servicesOf(sandbox)[name]);
     }
     progress(`Starting the service ${name}`);
     await starting(`the service ${name}`, async () => {
@@ -142,7 +145,7 @@ async function bringUp(
   if (made.names !== names) await nameInService(sandbox, name, names);
   const isReady = info?.isRunning && wasUp && pids[name] === info.pid;
   const { pid } = isReady ? info : await awaitReady(sandbox, name, service);
-  note(sandbox, name, { ...made, names, wasReady: true }, pid);
+  recordService(sandbox, name, { ...made, names, wasReady: true }, pid);
 }
 
 export async function applyServices(sandbox: Sandbox, config: Config): Promise<void> {
@@ -157,7 +160,7 @@ export async function applyServices(sandbox: Sandbox, config: Config): Promise<v
     await nameInSandbox(sandbox, names);
     sandbox.write(RUNNING_SERVICES, { ...sandbox.read(RUNNING_SERVICES), names });
   }
-  const kept = await sortOut(sandbox, config);
+  const kept = await removeOutdated(sandbox, config);
   // One after another, so that a later one may rely on an earlier.
   for (const name of Object.keys(config.services)) {
     await bringUp(sandbox, config, name, kept.get(name));

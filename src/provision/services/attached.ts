@@ -1,6 +1,6 @@
 /** A service that lasts for one session and talks on its standard streams, as an MCP server does. */
 
-import { Failure } from "../../../lib/errors.ts";
+import { Failure, harmless } from "../../../lib/errors.ts";
 import { randomHex } from "../../../lib/hash.ts";
 import { signal, start } from "../../../lib/process.ts";
 import { Queue, sleep } from "../../../lib/time.ts";
@@ -69,8 +69,10 @@ function attach({ engine }: Sandbox, container: string, sink: Sink): Attached {
   });
   const input = child.stdin.getWriter();
   let removing: Promise<void> | undefined;
-  // What cannot be removed now goes when the sandbox stops.
-  const remove = () => removing ??= engine.removeContainers([container]).catch(() => {});
+  const remove = () =>
+    removing ??= engine.removeContainers([container]).catch(
+      harmless("it goes when the sandbox stops"),
+    );
   const end = () => remove().then(() => signal(child, "SIGKILL"));
   const pass = async (stream: "stdout" | "stderr") => {
     for await (const chunk of child[stream]) await sink(chunk, stream);
@@ -82,8 +84,8 @@ function attach({ engine }: Sandbox, container: string, sink: Sink): Attached {
   });
   return {
     exited,
-    write: (bytes) => input.write(bytes).catch(() => {}),
-    closeInput: () => void input.close().catch(() => {}),
+    write: (bytes) => input.write(bytes).catch(harmless("`exited` tells of its end")),
+    closeInput: () => void input.close().catch(harmless("it is closed already")),
     end,
   };
 }

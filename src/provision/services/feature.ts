@@ -5,7 +5,7 @@ import { namesOf, RUNNING_SERVICES, SERVICE_VOLUMES, SERVICES, servicesHold } fr
 
 export const services: Feature = {
   slices: [SERVICES, SERVICE_VOLUMES, RUNNING_SERVICES],
-  // Names for the network that they would share count too.
+  // A service's name may still be in /etc/hosts when its container has gone.
   isUsed: (sandbox, config) =>
     !!(sandbox?.read(SERVICES) || sandbox?.read(RUNNING_SERVICES).names ||
       config && namesOf(config)),

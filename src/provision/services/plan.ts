@@ -34,26 +34,27 @@ export const joinedBy = ({ containers }: Pick<Neighbour, "containers">): string 
 /** All that confines a container beside the sandbox. It has no path of the host. */
 export function planBeside(
   config: Config,
-  site: Neighbour,
+  neighbour: Neighbour,
   suffix: string,
 ): Omit<ServiceSpec, "image" | "command" | "variables"> {
-  const joined = `container:${joinedBy(site)}`;
+  const { id, owner, project, runsc, engine, account } = neighbour;
+  const joined = `container:${joinedBy(neighbour)}`;
   return {
-    name: `${site.containers.main}-${suffix}`,
+    name: `${neighbour.containers.main}-${suffix}`,
     labels: {
-      [LABELS.id]: site.id,
-      [LABELS.owner]: site.owner,
-      [LABELS.project]: site.project,
-      [SERVICE_LABEL]: site.id,
+      [LABELS.id]: id,
+      [LABELS.owner]: owner,
+      [LABELS.project]: project,
+      [SERVICE_LABEL]: id,
     },
     followsImage: true,
     network: joined,
     // The agent can often make a service run a program, so it must not be a way to the host's kernel.
-    runsc: site.runsc,
+    runsc,
     // runsc cannot join a user namespace, and need not.
-    userns: site.runsc ? undefined : userNamespace(site.engine, site.account) && joined,
+    userns: runsc ? undefined : userNamespace(engine, account) && joined,
     hostname: HOSTNAME,
-    hosts: hostsFile(site.hostAddress) + hostsLines(namesOf(config)),
+    hosts: hostsFile(neighbour.hostAddress) + hostsLines(namesOf(config)),
     caps: ROOT_CAPS,
     // Otherwise a service would be a way round the user's limits.
     shm: DEFAULT_SHM,
@@ -74,14 +75,14 @@ const volumeKey = (name: string, path: string): string => `${name}:${path}`;
 
 export function planService(
   config: Config,
-  site: Neighbour,
+  neighbour: Neighbour,
   name: string,
   variables: Variables,
   volumeFor: (key: string) => string,
 ): ServiceSpec {
   const { image, command = [], user, volumes } = config.services[name]!;
   return {
-    ...planBeside(config, site, `service-${name}`),
+    ...planBeside(config, neighbour, `service-${name}`),
     image,
     command,
     user,

@@ -33,9 +33,9 @@ async function serviceStatus(
   );
   const names = [...new Set([...wanted.keys(), ...made.keys()])];
   return await Promise.all(names.map(async (name): Promise<ServiceStatus> => {
-    const [is, service] = [made.get(name), wanted.get(name)];
-    const { image, volumes } = is ?? service!;
-    const info = found.find((it) => it.name === is?.container);
+    const [record, service] = [made.get(name), wanted.get(name)];
+    const { image, volumes } = record ?? service!;
+    const info = found.find((it) => it.name === record?.container);
     const isReady = !info?.isPaused && sandbox.read(RUNNING_SERVICES).pids[name] === info?.pid;
     const whenUp = isReady ? "ready" : "not ready";
     const state = !info ? "absent" : info.isRunning ? whenUp : isRunning ? "ended" : "stopped";
@@ -46,7 +46,7 @@ async function serviceStatus(
       exitCode: state === "ended" ? info!.exitCode ?? null : null,
       container: info?.name ?? null,
       volumes,
-      changed: !!config && !!is && is.hash !== (service && await hashOf(service)),
+      changed: !!config && !!record && record.hash !== (service && await hashOf(service)),
     };
   }));
 }
@@ -74,13 +74,13 @@ export interface PlannedService {
 /** It has no variable's value. */
 export function plannedServices(
   { config, engine, slot: { host }, existing }: Survey,
-  site: Neighbour,
+  neighbour: Neighbour,
 ): Promise<PlannedService[]> {
   return Promise.all(
     Object.entries(config.services).map(async ([name, service]) => {
       const volumeFor = (key: string) =>
-        existing?.read(SERVICE_VOLUMES)[key] ?? `ws-${site.id}-new-${name}`;
-      const spec = planService(config, site, name, serviceVariables(service, host), volumeFor);
+        existing?.read(SERVICE_VOLUMES)[key] ?? `ws-${neighbour.id}-new-${name}`;
+      const spec = planService(config, neighbour, name, serviceVariables(service, host), volumeFor);
       return {
         name,
         container: await creationArgv(engine, spec),

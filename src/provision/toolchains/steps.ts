@@ -17,7 +17,7 @@ export const steps: Steps = {
 
   async provide({ sandbox, request }) {
     const [folders, { host }] = [sandbox.read(TOOLCHAIN_FOLDERS), sandbox.slot];
-    // `up` looks at every file, for a change that left no sign.
+    // `up` looks at every file, for a change that no watched path shows.
     for (const folder of staleFolders(folders, host, request.checkImage)) {
       await fillStore(folder, folders, host);
     }

@@ -4,7 +4,8 @@ import assert from "node:assert/strict";
 import * as fc from "fast-check";
 import { attempt, run } from "../../../lib/process.ts";
 import { LAUNCH } from "../../../src/mcp/inside.ts";
-import { hostsLines, hostsScript } from "../../../src/provision/services/names.ts";
+import { hostsArgs, hostsLines } from "../../../src/provision/services/names.ts";
+import setNames from "../../../src/provision/services/set_names.sh" with { type: "text" };
 import { forAll, scratchFolder } from "../../support.ts";
 
 Deno.test("the names replace only their own lines of /etc/hosts", async () => {
@@ -14,7 +15,9 @@ Deno.test("the names replace only their own lines of /etc/hosts", async () => {
   const names = fc.subarray(["db", "cache", "a_b-1"]).map((it) => it.join(" "));
   const property = fc.asyncProperty(fc.array(line), names, names, async (lines, first, then) => {
     Deno.writeTextFileSync(file, lines.join("\n"));
-    await run(["/bin/sh", "-ec", `${hostsScript(first, file)}\n${hostsScript(then, file)}`]);
+    for (const it of [first, then]) {
+      await run(["/bin/sh", "-c", setNames, "sh", ...hostsArgs(it, file)]);
+    }
     const before = lines.map((it) => `${it}\n`).join("");
     assert.equal(Deno.readTextFileSync(file), before + hostsLines(then));
   });

@@ -1,0 +1,22 @@
+# Functions for the shell in which a command starts.
+
+# Programs that carry a list of their own are pointed at the system's, unless something else has.
+# Arguments: the places where a system may have its bundle of authorities.
+__trust() {
+  for __bundle; do
+    [ -s "$__bundle" ] || continue
+    export NODE_EXTRA_CA_CERTS="${NODE_EXTRA_CA_CERTS:-$__bundle}"
+    export SSL_CERT_FILE="${SSL_CERT_FILE:-$__bundle}"
+    export REQUESTS_CA_BUNDLE="${REQUESTS_CA_BUNDLE:-$__bundle}"
+    break
+  done
+}
+
+# Where the image lacks the user's locale, text should still be UTF-8, and perl should not warn.
+__fit_locale() {
+  # shellcheck disable=SC2046 # A list of names.
+  case $(locale 2>&1 >/dev/null) in *"Cannot set"*)
+    unset LC_ALL $(locale 2>/dev/null | sed -n 's/^\(LC_[A-Z]*\)=.*/\1/p')
+    export LANG=C.UTF-8 ;;
+  esac
+}
