@@ -64,8 +64,3 @@ export function beside(
     helperArgv(engine, helper, options.user ? argv : withSystemFirst(argv), confined)
   );
 }
-
-/** Runs shell text as root, and stops at its first failure. */
-export async function runAsRoot(sandbox: Sandbox, text: string): Promise<void> {
-  await inside(sandbox, "root").run("exec sh -es", [], { input: text });
-}
