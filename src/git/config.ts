@@ -51,9 +51,7 @@ export const isLocal = ({ scope }: Setting): boolean => scope === "local" || sco
 export type ConfigValues = Map<string, string[]>;
 
 export function withoutCredentials(url: string): string {
-  return url.replace(/^((?:\w+::)?https?:\/\/)[^/]*@/i, "$1").replace(
-    /^([\w+]+:\/\/[^/:]*):[^/]*@/,
-    "$1@",
-  )
+  return url.replace(/^((?:\w+::)?https?:\/\/)[^/]*@/i, "$1")
+    .replace(/^([\w+]+:\/\/[^/:]*):[^/]*@/, "$1@")
     .replace(/^(\w+:\/\/[^?]*)\?.*/s, "$1");
 }

@@ -61,16 +61,10 @@ export class HostRepository extends ScriptedRepository {
     }
     // Git is not left to find the folder by a `.git` file that the agent may have reached.
     const reader = new Git(gitDir, [], { GIT_DIR: gitDir, GIT_WORK_TREE: gitDir });
-    const { git: { settings: safe, env, timeoutMs, during }, settings, objectFormat } =
-      await openInert(gitDir, reader);
+    const { git: inert, settings, objectFormat } = await openInert(gitDir, reader);
     const noTree = ["core.untrackedCache=keep", "sparse.expectFilesOutsideOfPatterns=true"];
-    const git = new Git(
-      gitDir,
-      [...safe, ...noTree],
-      { ...env, COMMON: common },
-      timeoutMs,
-      during,
-    );
+    const { env, timeoutMs, during } = inert.with({ COMMON: common });
+    const git = new Git(gitDir, [...inert.settings, ...noTree], env, timeoutMs, during);
     return new HostRepository(repository, git, settings, objectFormat);
   }
 

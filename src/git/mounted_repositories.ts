@@ -73,7 +73,7 @@ export function findMountedRepositories(
   mounted?: readonly string[],
 ): MountedRepository[] {
   const mounts = gitMounts(asked);
-  const repositories = new Map<string, MountedRepository>();
+  const found = new Map<string, MountedRepository>();
   for (const mount of mounts) {
     const top = topOf(mount);
     if (!lstat(join(top, ".git"))) continue;
@@ -83,23 +83,17 @@ export function findMountedRepositories(
       const worktree of [top, ...embedded ?? (mount.copy ? [] : embeddedIn(top, mount.source))]
     ) {
       const repository = repositoryAt(worktree);
-      if (!belongsTo(repository) || repositories.has(repository.gitDir)) continue;
+      if (!belongsTo(repository) || found.has(repository.gitDir)) continue;
       // A user who mounts something at that very place has made their own arrangement.
       const points = pointsOf(repository, mount, mounts)
         .filter((point) => !asked.some(({ target }) => target === point));
       if (!points.length) continue;
       const insideWorktree = insidePath(mount, worktree);
       const isEmbedded = worktree !== top;
-      repositories.set(repository.gitDir, {
-        ...repository,
-        mount,
-        insideWorktree,
-        points,
-        isEmbedded,
-      });
+      found.set(repository.gitDir, { ...repository, mount, insideWorktree, points, isEmbedded });
     }
   }
-  return [...repositories.values()];
+  return [...found.values()];
 }
 
 /** The submodules that the sandbox sees, the deepest first. */

@@ -108,14 +108,10 @@ export class Rounds {
     // A submodule's place is judged by its worktree on the host.
     if (fresh.length && gitFolder.mount.copy) await this.bringFiles?.("all", async () => {});
     const left = fresh.slice(MAX_NEW_MODULES);
+    const pairFor = (it: Repository) => pairOf(sandbox, gitFolder, it, this.runnerFor(sandbox));
     for (const name of fresh.slice(0, MAX_NEW_MODULES)) {
       const gitDir = join(parent.gitDir, toText(name));
-      const unplaced = await pairOf(
-        sandbox,
-        gitFolder,
-        { worktree: gitDir, gitDir, common: gitDir },
-        this.runnerFor(sandbox),
-      );
+      const unplaced = await pairFor({ worktree: gitDir, gitDir, common: gitDir });
       const inside = join(gitFolder.points[0]!, relative(gitFolder.gitDir, parent.gitDir));
       const found = await hostPathsOfModule(
         parent,
@@ -126,7 +122,7 @@ export class Rounds {
       if (readBaseline(unplaced) && !lstat(gitDir)) await carry(unplaced);
       else if (!found || !isWithin(found.worktree, gitFolder.mount.source)) left.push(name);
       else {
-        const pair = await pairOf(sandbox, gitFolder, found, this.runnerFor(sandbox));
+        const pair = await pairFor(found);
         await carry(pair);
         await this.#point(gitFolder, found, pair);
         await this.guard?.(sandbox);
@@ -159,18 +155,11 @@ export class Rounds {
       if (await setAsideAgentSettings(repository)) {
         this.#news.push(setAside(shown(repository.gitDir)));
       }
-      const result = {
-        ...await carry(
-          { ...fresh, memory, fixPointer, bringFiles: gitFolder.mount.copy && this.bringFiles },
-          this.#chosen(repository, request),
-          !!this.guard,
-        ),
-      };
-      result.refused = [
-        ...result.refused,
-        ...await this.#adopt(sandbox, gitFolder, repository, result),
-      ];
-      last.result = result;
+      const bringFiles = gitFolder.mount.copy && this.bringFiles;
+      const pair = { ...fresh, memory, fixPointer, bringFiles };
+      const result = { ...await carry(pair, this.#chosen(repository, request), !!this.guard) };
+      const left = await this.#adopt(sandbox, gitFolder, repository, result);
+      last.result = { ...result, refused: [...result.refused, ...left] };
       if (result.stuck.length) this.#news.push(unchanged(some(result.stuck.map(shown))));
     } catch (error) {
       const reason = describeError(error).replaceAll("\n", " ");
@@ -195,17 +184,15 @@ export class Rounds {
       all.flatMap(({ repository, result }) => result[key].map((it) => placed(it, repository)));
     return {
       conflicts: all.flatMap(({ repository, result }) =>
-        result.conflicts.map(({ ref, host, inner, pin }) => (
-          {
-            path: conflictPath(repository, ref),
-            ref: toText(ref),
-            pin,
-            host,
-            sandbox: inner,
-            reason: "moved on both sides",
-            onlyInside: false,
-          }
-        ))
+        result.conflicts.map(({ ref, host, inner, pin }) => ({
+          path: conflictPath(repository, ref),
+          ref: toText(ref),
+          pin,
+          host,
+          sandbox: inner,
+          reason: "moved on both sides",
+          onlyInside: false,
+        }))
       ),
       git: {
         waiting: lines("waiting"),
@@ -214,10 +201,8 @@ export class Rounds {
         news: this.#news.splice(0),
       },
       unfinished: gitFolders.flatMap((gitFolder) =>
-        lastOf(gitFolder).filter(({ result }) => result.operation).map((
-          { repository, result },
-        ) => ({
-          what: placed(`${result.operation} that is under way`, repository),
+        lastOf(gitFolder).filter(({ result }) => result.operation).map((it) => ({
+          what: placed(`${it.result.operation} that is under way`, it.repository),
           isInVolume: gitFolder.kind === "volume",
         }))
       ),

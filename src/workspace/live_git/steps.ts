@@ -17,12 +17,8 @@ export const steps: Steps = {
 
   async plan({ asked, prefix, engine, existing }) {
     const repositories = findMountedRepositories(asked);
-    const { binds, volumes } = await planGit(
-      repositories,
-      prefix,
-      !engine.facts.remote,
-      existing?.read(GIT_VOLUMES),
-    );
+    const before = existing?.read(GIT_VOLUMES);
+    const { binds, volumes } = await planGit(repositories, prefix, !engine.facts.remote, before);
     return { mounts: binds, slices: [valueOf(GIT_VOLUMES, volumes)] };
   },
 

@@ -57,10 +57,8 @@ export async function releaseRepositories(sandbox: Sandbox): Promise<void> {
     for (const repository of Rounds.repositoriesOf(gitFolder).filter(isRepository)) {
       const where = fromFolder(sandbox.record.project, repository.gitDir);
       try {
-        const kept = await unpin(
-          await HostRepository.open(repository),
-          await pinOwner(sandbox, gitFolder),
-        );
+        const host = await HostRepository.open(repository);
+        const kept = await unpin(host, await pinOwner(sandbox, gitFolder));
         if (kept.length) {
           warn(`${where} keeps commits of the agent's that no branch has: ${some(kept)}`);
         }

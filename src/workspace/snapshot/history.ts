@@ -7,6 +7,7 @@ import { Failure } from "../../../lib/errors.ts";
 import type { Bytes } from "../../../lib/bytes.ts";
 import type { Change, Git } from "../../../lib/git.ts";
 import { lines } from "../../../lib/text.ts";
+import { compose } from "../../git/changes.ts";
 
 /** One commit to be made on the user's branch. */
 export interface Step {
@@ -46,15 +47,6 @@ async function log(git: Git, range: readonly string[]): Promise<Commit[]> {
     const [id = "", parents = "", date = "", message = ""] = fields.slice(4 * index, 4 * index + 4);
     return { id, parents: parents.split(" ").filter(Boolean), date, message };
   });
-}
-
-/** The net effect of lists of changes, one after another. */
-export function compose(lists: readonly (readonly Change[])[]): Change[] {
-  const net = new Map<Bytes, Change>();
-  for (const change of lists.flat()) {
-    net.set(change.path, { ...change, before: (net.get(change.path) ?? change).before });
-  }
-  return [...net.values()].filter(({ before, after }) => before !== after);
 }
 
 /**

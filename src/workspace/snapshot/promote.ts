@@ -8,7 +8,7 @@ import { count, lines } from "../../../lib/text.ts";
 import { sleep, waitFor } from "../../../lib/time.ts";
 import { advance, checkWorkingTree, Overtaken, settle } from "./checkout.ts";
 import { ledgerOfBranch } from "./fork.ts";
-import { type Batch, compose } from "./history.ts";
+import type { Batch } from "./history.ts";
 import type { InnerRepository } from "../../git/inner_repository.ts";
 import { BRANCH_PREFIX, type Ledger } from "./ledger.ts";
 import { Collision, commitAll, rebase } from "./replay.ts";
@@ -17,6 +17,7 @@ import type { Snapshot } from "./snapshot.ts";
 import { type Destination, destination, type Obstacle, type PromotionStatus } from "./status.ts";
 import type { UserRepository } from "./user_repository.ts";
 import { storePack } from "../../git/quarantine.ts";
+import { compose } from "../../git/changes.ts";
 
 export interface PassOptions {
   /** Another branch of the agent's, in place of main. */

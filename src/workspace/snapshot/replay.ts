@@ -12,9 +12,10 @@ import {
   quotedPath,
 } from "../../../lib/git.ts";
 import { join } from "node:path";
-import { compose, type Step } from "./history.ts";
+import type { Step } from "./history.ts";
 import { type Identity, reattribute } from "./identity.ts";
 import type { PathTest } from "../paths/snapshot_lists.ts";
+import { compose } from "../../git/changes.ts";
 
 export class Collision extends Error {
   constructor(readonly path: Bytes, why: string, readonly remedy: string) {

@@ -10,12 +10,6 @@ import type { PathTest } from "../paths/snapshot_lists.ts";
 import type { Quarantine } from "../../git/quarantine.ts";
 import { UserRepository } from "./user_repository.ts";
 
-export interface SeedCommit {
-  commit: string;
-  pack: Uint8Array;
-  notices: string[];
-}
-
 interface Gathered {
   files: Map<Bytes, Entry>;
   objectFolders: string[];
@@ -72,7 +66,7 @@ export async function makeSeedCommit(
     message: string;
     parents: string[];
   },
-): Promise<SeedCommit> {
+): Promise<{ commit: string; pack: Uint8Array; notices: string[] }> {
   const gathered: Gathered = { files: new Map(), objectFolders: [], notices: [] };
   await gather(gathered, repository, subject.commit, "", subject.isLeftOut);
   using scratch = quarantine.scratch([]);

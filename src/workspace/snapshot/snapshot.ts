@@ -1,7 +1,7 @@
 /** One snapshot workspace: making it, and taking in what the agent has committed there. */
 
 import { Failure } from "../../../lib/errors.ts";
-import { GITLINK, modeOf, oidOf } from "../../../lib/git.ts";
+import { blobsOf } from "../../git/changes.ts";
 import { lock } from "../../../lib/lock.ts";
 import { appendLog } from "../../../lib/log.ts";
 import { join } from "node:path";
@@ -11,7 +11,7 @@ import { type Batch, pendingBatches } from "./history.ts";
 import { failedInside, type InnerRepository } from "../../git/inner_repository.ts";
 import { Ledger, RESCUE } from "./ledger.ts";
 import { leftOut, type PathTest } from "../paths/snapshot_lists.ts";
-import { maxTransfer } from "../../git/quarantine.ts";
+import { maxTransfer, revisionList } from "../../git/quarantine.ts";
 import { OverLimit } from "../../../lib/process.ts";
 import { tipOf } from "./heads.ts";
 import { SnapshotQuarantine } from "./quarantine.ts";
@@ -123,11 +123,11 @@ export class Snapshot {
 
   /** A small pack can unfold to fill a disk, so every file counts as often as it would be written. */
   async #checkSize(batches: readonly Batch[]): Promise<void> {
-    const blobs = batches.flatMap(({ steps }) => steps).flatMap(({ changes }) => changes)
-      .flatMap(({ after }) => after && modeOf(after) !== GITLINK ? [`${oidOf(after)}\n`] : []);
+    const blobs = blobsOf(batches.flatMap(({ steps }) => steps).flatMap(({ changes }) => changes));
+    const input = revisionList(blobs, []);
     const sizes = await this.quarantine.git.line(
       ["cat-file", "--batch-check=%(objectsize)"],
-      blobs.join(""),
+      input,
     );
     const total = lines(sizes).reduce((sum, size) => sum + Number(size), 0);
     if (!(total <= this.maxBytes)) throw tooLarge(this.maxBytes);

@@ -49,12 +49,11 @@ export async function destination(
     hold: { state: "held" as const, reason, next, lock },
   });
   if (!tip && !isUnborn) {
+    const at = last ? ` ${last.commit.slice(0, 12)}` : "";
     return held(
       `the branch ${branch} has been deleted`,
-      `Bring it back with \`git branch ${branch}${
-        last ? ` ${last.commit.slice(0, 12)}` : ""
-      }\`, or give ` +
-        "up the agent's work with `sandbox down --discard-pending`.",
+      `Bring it back with \`git branch ${branch}${at}\`, or give up the agent's work with ` +
+        "`sandbox down --discard-pending`.",
     );
   }
   if (isOwnBranch && !isCheckedOut) {

@@ -14,8 +14,6 @@ export const emptyTree = (git: Git): Promise<string> =>
   git.line(["hash-object", "-t", "tree", "--stdin"], "");
 
 export class UserRepository {
-  readonly #filters: string[];
-
   private constructor(
     readonly root: string,
     readonly gitDir: string,
@@ -23,11 +21,7 @@ export class UserRepository {
     readonly objectFormat: string,
     readonly settings: readonly Setting[],
     readonly git: Git,
-  ) {
-    this.#filters = [
-      ...new Set(settings.flatMap(({ key }) => /^filter\.(.+)\.\w+$/s.exec(key)?.[1] ?? [])),
-    ];
-  }
+  ) {}
 
   static async open(root: string): Promise<UserRepository> {
     if (!lstat(join(root, ".git"))) {
@@ -92,13 +86,14 @@ export class UserRepository {
 
   /** Those of `paths` that one of the user's filters, such as LFS or git-crypt, would act on. */
   async filtered(paths: readonly Bytes[]): Promise<Set<Bytes>> {
-    if (!this.#filters.length || !paths.length) return new Set();
+    const filters = this.settings.flatMap(({ key }) => /^filter\.(.+)\.\w+$/s.exec(key)?.[1] ?? []);
+    if (!filters.length || !paths.length) return new Set();
     const fields = await this.git.fields(
       ["check-attr", "-z", "--stdin", "filter"],
       `${paths.join("\0")}\0`,
     );
     return new Set(
-      fields.filter((_, at) => at % 3 === 0 && this.#filters.includes(toText(fields[at + 2]!))),
+      fields.filter((_, at) => at % 3 === 0 && filters.includes(toText(fields[at + 2]!))),
     );
   }
 }

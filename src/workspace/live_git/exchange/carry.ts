@@ -14,14 +14,14 @@ import { type Baseline, folderIdentity, readBaseline, writeBaseline } from "./ba
 import { carryLfs } from "./lfs.ts";
 import { followMarks } from "./marks.ts";
 import type { SideName } from "./merge.ts";
-import { blobsOf, give, tipsOf } from "./objects.ts";
+import { give, tipsOf } from "./objects.ts";
 import type { Pair } from "./pair.ts";
 import { type Crossing, planCrossing } from "./crossing.ts";
 import { giveIndex, rejoin, seed } from "./seed.ts";
 import { givenBy, settingEdits } from "./safe_settings.ts";
 
 import { absentOn, stuckFiles } from "./staging.ts";
-import { withChanges } from "./index_changes.ts";
+import { blobsOf, compose } from "../../../git/changes.ts";
 import type { RepositoryState } from "../../../git/repository_state.ts";
 import { bringFilesOf, clearOwnLocks } from "./working_files.ts";
 import { editGitFolder } from "./file_edits.ts";
@@ -95,10 +95,9 @@ async function moveTo(
   const target = name === "host" ? host : pair.inner;
   const { states, staging, ownRefs } = crossing;
   const moves = crossing.moves.filter((it) => it.side === name);
-  const refs = moves.filter(({ key }) => key.startsWith("refs/")).map(({ key, from, to }) => ({
-    name: key,
-    from,
-    to,
+  const refs = moves.filter(({ key }) => key.startsWith("refs/")).map((it) => ({
+    ...it,
+    name: it.key,
   }));
   const update = {
     refs: [...ownRefs[name], ...refs],
@@ -138,10 +137,9 @@ async function apply(
       else agreed.delete(key);
     }
     const before = JSON.stringify(baseline);
-    Object.assign(baseline, {
-      items: [...agreed],
-      index: index && withChanges(index, staging.host),
-    });
+    baseline.items = [...agreed];
+    baseline.index = index &&
+      { commit: index.commit, staged: compose([index.staged, staging.host]) };
     if (moves.length) baseline.hasCrossed = true;
     if (JSON.stringify(baseline) !== before) writeBaseline(pair, baseline);
   };
@@ -223,18 +221,14 @@ async function cross(
   if (!await apply(pair, host, baseline, crossing)) return CUT_SHORT;
   await followGc(pair, baseline, crossing);
   const hasMarks = await carryMarks(pair, host, baseline, crossing);
-  const newlyKept = ownRefs.host.filter(({ name }) => name.startsWith(KEPT)).map(({ name }) =>
-    toText(name)
+  const newlyKept = ownRefs.host.map(({ name }) => toText(name)).filter((it) =>
+    it.startsWith(KEPT)
   );
   return {
     conflicts: conflicts.map((ref) => {
       const inner = states.inner.refs.get(ref)!;
-      return {
-        ref,
-        host: states.host.refs.get(ref)!,
-        inner,
-        pin: toText(nameFor(pinsOf(pair.id), ref, inner)),
-      };
+      const pin = toText(nameFor(pinsOf(pair.id), ref, inner));
+      return { ref, host: states.host.refs.get(ref)!, inner, pin };
     }),
     waiting: [
       ...crossing.waiting,
@@ -276,12 +270,9 @@ export async function carry(
   const trouble = opening.then(() => undefined, describeError);
   let inner = await pair.inner.read();
   // With no repository inside, the host's trouble puts no work at risk.
-  if (await trouble && typeof inner === "string") {
-    return {
-      ...NOTHING,
-      waiting: [(await trouble)!.replaceAll("\n", ". ").replace(/\.$/, "")],
-      needsRetry: true,
-    };
+  const reason = (await trouble)?.replaceAll("\n", ". ").replace(/\.$/, "");
+  if (reason && typeof inner === "string") {
+    return { ...NOTHING, waiting: [reason], needsRetry: true };
   }
   const outer = await opening;
   let baseline = readBaseline(pair);

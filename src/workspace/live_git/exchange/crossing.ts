@@ -8,13 +8,15 @@ import { holding, leftBehind, ownTips, pinsOf, RIVALS } from "./keeping.ts";
 import type { Baseline } from "./baseline.ts";
 import { type Items, itemsOf, type Merge, merge, shortName, type SideName } from "./merge.ts";
 import type { ObjectTypes } from "../../../git/quarantine.ts";
-import { blobsOf, take, tipsOf } from "./objects.ts";
+import { blobsOf } from "../../../git/changes.ts";
+import { take, tipsOf } from "./objects.ts";
 import type { Pair } from "./pair.ts";
 import type { RefMove } from "../../../git/scripted_repository.ts";
 import { planStaging, type Staging } from "./staging.ts";
 import type { RepositoryState } from "../../../git/repository_state.ts";
 
 const MAX_NEW_REFS = 10_000;
+const WITHHELD = "is not staged on this machine, whose git would open the agent's repository there";
 
 export interface Crossing extends Merge {
   states: Record<SideName, RepositoryState>;
@@ -70,11 +72,8 @@ async function takeNew(
   );
   const blobs = blobsOf(states.inner.index?.staged ?? []).filter((oid) => !had.has(oid));
   const wanted: ObjectTypes = new Map(blobs.map((oid) => [oid, "blob"]));
-  const pinned = new Set(
-    [...states.host.refs].filter(([name]) => name.startsWith(pinsOf(pair.id))).map(([, oid]) =>
-      oid
-    ),
-  );
+  const pins = [...states.host.refs].filter(([name]) => name.startsWith(pinsOf(pair.id)));
+  const pinned = new Set(pins.map(([, oid]) => oid));
   for (const [key, oid] of tips) {
     if (/^(HEAD$|refs\/(heads|remotes)\/|stash )/.test(key)) wanted.set(oid, "commit");
     else if (!wanted.has(oid) && !pinned.has(oid)) wanted.set(oid, "any");
@@ -84,15 +83,9 @@ async function takeNew(
     ...tips.filter(([key]) => key !== "HEAD" || !states.inner.head.startsWith("refs/")),
     ...blobs.map((oid) => ["what is staged", oid]),
   ];
-  return [
-    ...new Set(
-      named.flatMap(([key, oid]) =>
-        pair.memory.refused.has(oid!)
-          ? [`${shortName(key!)}: ${pair.memory.refused.get(oid!)}`]
-          : []
-      ),
-    ),
-  ];
+  const { refused } = pair.memory;
+  const stayed = named.filter(([, oid]) => refused.has(oid!));
+  return [...new Set(stayed.map(([key, oid]) => `${shortName(key!)}: ${refused.get(oid!)}`))];
 }
 
 export async function planCrossing(
@@ -153,13 +146,7 @@ export async function planCrossing(
     waiting: [
       ...merged.waiting,
       ...isLockedOut ? ["a git command holds index.lock, or has left it behind"] : [],
-      ...withheld.length
-        ? [
-          `${
-            some(withheld)
-          } is not staged on this machine, whose git would open the agent's repository there`,
-        ]
-        : [],
+      ...withheld.length ? [`${some(withheld)} ${WITHHELD}`] : [],
     ],
     states,
     agreed,

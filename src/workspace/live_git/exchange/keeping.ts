@@ -19,11 +19,8 @@ export const pinsOf = (id: string): string => `refs/sandbox/${id}/`;
 
 /** Flat, and with the commit in it, so that no two names clash. */
 export function nameFor(folder: string, key: Bytes, oid: string): Bytes {
-  const label = key.replace(/^refs\/(heads\/)?/, "").replace(/^stash .*/, "stash").replaceAll(
-    "/",
-    "-",
-  );
-  return `${folder}${label.slice(0, 150)}-${oid.slice(0, 8)}`;
+  const label = key.replace(/^refs\/(heads\/)?/, "").replace(/^stash .*/, "stash");
+  return `${folder}${label.replaceAll("/", "-").slice(0, 150)}-${oid.slice(0, 8)}`;
 }
 
 export function namesUnder({ refs }: RepositoryState, folder: string): string[] {
@@ -40,11 +37,8 @@ export function holding(
   return [
     ...[...state.refs].filter(([name]) => name.startsWith(folder) && !wanted.has(name))
       .map(([name, from]) => ({ name, from })),
-    ...[...wanted].filter(([name]) => !state.refs.has(name)).map(([name, to]) => ({
-      name,
-      to,
-      isForced: true,
-    })),
+    ...[...wanted].filter(([name]) => !state.refs.has(name))
+      .map(([name, to]) => ({ name, to, isForced: true })),
   ];
 }
 

@@ -1,6 +1,5 @@
 /** Objects cross as packs. The agent's go through the quarantine. */
 
-import { type Change, GITLINK, modeOf, oidOf } from "../../../../lib/git.ts";
 import { OverLimit, ProgramFailed, streamed } from "../../../../lib/process.ts";
 import type { HostRepository } from "../../../git/host_repository.ts";
 import type { Pair } from "./pair.ts";
@@ -25,10 +24,6 @@ const GIT_FATAL = 128;
 
 export function tipsOf({ refs, tip, stashes }: RepositoryState): Set<string> {
   return new Set([...refs.values(), ...tip ? [tip] : [], ...stashes.map(({ oid }) => oid)]);
-}
-
-export function blobsOf(changes: readonly Change[]): string[] {
-  return changes.flatMap(({ after }) => after && modeOf(after) !== GITLINK ? [oidOf(after)] : []);
 }
 
 async function packOf(

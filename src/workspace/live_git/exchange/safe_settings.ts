@@ -14,6 +14,7 @@ import type { HostRepository } from "../../../git/host_repository.ts";
 import type { GivenSettings } from "./baseline.ts";
 import type { FileEdit } from "./file_edits.ts";
 import type { Pair } from "./pair.ts";
+import { isSameJson } from "../../../../lib/json.ts";
 
 const IDENTITY = /^(user|author|committer)\.(name|email)$/;
 
@@ -106,9 +107,7 @@ export function givenBy(host: HostRepository, pair: Pair): GivenSettings {
 /** The edits of the sandbox's git folder that apply what has changed. The agent's own settings stay. */
 export function settingEdits(before: GivenSettings | undefined, now: GivenSettings): FileEdit[] {
   const changed = <T>(old: Record<string, T> = {}, fresh: Record<string, T>) =>
-    Object.keys({ ...old, ...fresh }).filter((key) =>
-      JSON.stringify(old[key]) !== JSON.stringify(fresh[key])
-    );
+    Object.keys({ ...old, ...fresh }).filter((key) => !isSameJson(old[key], fresh[key]));
   return [
     ...changed(before?.config, now.config).flatMap((key): FileEdit[] => [
       ["unset", toByteString(key)],

@@ -6,10 +6,10 @@ import { type Change, GITLINK, modeOf, oidOf, parseChanges } from "../../../../l
 import { join, relative } from "node:path";
 import { repositoryAt, submodulesOf } from "../../../git/layout.ts";
 import type { HostRepository } from "../../../git/host_repository.ts";
-import { indexChanges, isSameIndex, mergeIndexes } from "./index_changes.ts";
+import { isSameJson } from "../../../../lib/json.ts";
 import type { SideName } from "./merge.ts";
 import { checkTypes } from "../../../git/quarantine.ts";
-import { blobsOf } from "./objects.ts";
+import { blobsOf, compose } from "../../../git/changes.ts";
 import type { Pair } from "./pair.ts";
 import type { Index } from "../../../git/repository_state.ts";
 import { harmless } from "../../../../lib/errors.ts";
@@ -23,11 +23,38 @@ export interface Staging {
   withheld: Bytes[];
 }
 
+const byPath = (changes: readonly Change[]): Map<Bytes, Change> =>
+  new Map(changes.map((it) => [it.path, it]));
+
+/** What each side lacks of the other's changes. Where both changed a path, `winner` has its way. */
+function mergeIndexes(
+  onHost: readonly Change[],
+  inside: readonly Change[],
+  winner: SideName,
+): { host: Change[]; inner: Change[] } {
+  const lacking = (own: Map<Bytes, Change>, others: readonly Change[], yields: boolean) =>
+    others.flatMap((change) => {
+      const rival = own.get(change.path);
+      if (!rival) return [change];
+      return yields && rival.after !== change.after ? [{ ...change, before: rival.after }] : [];
+    });
+  return {
+    host: lacking(byPath(onHost), inside, winner === "inner"),
+    inner: lacking(byPath(inside), onHost, winner === "host"),
+  };
+}
+
+/** From one index to another. */
 async function changes({ git }: HostRepository, from: Index, to: Index): Promise<Change[]> {
   const form = ["-r", "-z", "--no-renames", "--ignore-submodules=none"];
   const args = ["diff-tree", ...form, from.commit, to.commit];
   const listing = from.commit === to.commit ? "" : toByteString((await git.run(args)).bytes);
-  return indexChanges(from, to, parseChanges(listing));
+  const undone = from.staged.map(({ path, before, after }) => ({
+    path,
+    before: after,
+    after: before,
+  }));
+  return compose([undone, parseChanges(listing), to.staged]);
 }
 
 /**
@@ -64,7 +91,7 @@ export async function planStaging(
   [agreed, outside, inside]: [Index, Index, Index],
   winner: SideName,
 ): Promise<Staging | undefined> {
-  if (isSameIndex(outside, inside)) return { host: [], inner: [], withheld: [] };
+  if (isSameJson(outside, inside)) return { host: [], inner: [], withheld: [] };
   const both = await Promise.all([changes(host, agreed, outside), changes(host, agreed, inside)])
     .catch(harmless("the host's index then replaces the sandbox's"));
   if (!both) return undefined;
