@@ -2,7 +2,7 @@
 
 import { type Failure } from "../../lib/errors.ts";
 import { attempt } from "../../lib/process.ts";
-import { Kubectl } from "../engine/cluster/kubectl.ts";
+import { Kubectl, RefusedByPodSecurity } from "../engine/cluster/kubectl.ts";
 import { sidePod } from "../engine/cluster/manifests.ts";
 import { POD_HELPER } from "../engine/pod_names.ts";
 import { LOWER_POD_SECURITY } from "../engine/cluster/pods.ts";
@@ -57,7 +57,7 @@ async function admission(kubectl: Kubectl): Promise<Finding> {
     return ok("security", "the namespace admits our pods");
   } catch (error) {
     const said = (error as Failure).message.replace(/^.*? status \d+: /, "");
-    const isLevel = /violates PodSecurity/.test(said);
+    const isLevel = error instanceof RefusedByPodSecurity;
     return lack("security", said, isLevel ? LOWER_POD_SECURITY : "Use a namespace that admits it.");
   }
 }
