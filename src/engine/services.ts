@@ -8,7 +8,6 @@ import { kernel } from "../host/kernel.ts";
 import { containerArguments, type ContainerSpec } from "./container.ts";
 import { ContainerEngine } from "./container_engine.ts";
 import type { Builder, Engine } from "./engine.ts";
-import type { EngineFacts } from "./facts.ts";
 import { traitsOf } from "./traits.ts";
 
 export interface ServiceSpec extends ContainerSpec {
@@ -28,11 +27,6 @@ export function clientOf(engine: Engine): Builder {
     "on Kubernetes, no other image can run beside the sandbox",
     "Use podman or docker, or install the program in the sandbox's own image.",
   );
-}
-
-/** Whether the containers of one network namespace have one /etc/hosts between them. */
-export function sharesHosts({ name, remote }: EngineFacts): boolean {
-  return name === "docker" || remote;
 }
 
 export async function creationArgv(engine: Engine, spec: ServiceSpec): Promise<string[]> {
@@ -71,7 +65,7 @@ export async function createService(
   }
   const input = spec.variables.map((name) => `${name}=${values[name]}\n`).join("");
   await run(await creationArgv(engine, spec), { input });
-  if (sharesHosts(engine.facts)) return;
+  if (traitsOf(engine.facts).writesHosts) return;
   const data = encode(spec.hosts);
   await clientOf(engine).run(["cp", "-", `${spec.name}:/`], {
     input: tar([{ kind: "file", path: "etc/hosts", data }]),

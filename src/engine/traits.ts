@@ -24,7 +24,7 @@ export interface Traits {
   hidesLostEngine: boolean;
   /** It knows the user only as the container's root. */
   isUserRoot: boolean;
-  /** It writes /etc/hosts. Otherwise we do. */
+  /** It writes /etc/hosts, one for all containers of a network. Otherwise we do. */
   writesHosts: boolean;
   /** A container gets the host name of the one whose network it joins, and may have no other. */
   handsOnHostname: boolean;

@@ -5,6 +5,7 @@ import { userNamespace } from "../engine/container.ts";
 import { helperArgv, type HelperName, type HelperOptions } from "../engine/helpers.ts";
 import type { Sandbox } from "../sandbox/sandbox.ts";
 import { capture } from "./jobs.ts";
+import { joinScripts } from "./shell_text.ts";
 
 /** The agent can make any script hang or print without end, so each run has limits. */
 const LIMITS = { maxBytes: 1024 * 1024, timeoutMs: 600_000 };
@@ -32,7 +33,10 @@ export function runnerOf(
   wrap: (argv: Argv) => string[] | Promise<string[]>,
   execute: Execute = async (argv, options) => run(await wrap(argv), options),
 ): Runner {
-  const shell = (script: string, args: Argv = []) => ["/bin/sh", "-c", script, "sh", ...args];
+  const shell = (
+    script: string,
+    args: Argv = [],
+  ) => ["/bin/sh", "-c", joinScripts(script), "sh", ...args];
   return {
     run: (script, args, options) => execute(shell(script, args), { ...LIMITS, ...options }),
     argv: async (script, args) => await wrap(shell(script, args)),

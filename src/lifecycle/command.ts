@@ -11,6 +11,7 @@ import { isTooLong } from "../../lib/argument_limits.ts";
 import type { Argv } from "../../lib/process.ts";
 import { Failure } from "../../lib/errors.ts";
 import { reclaimFiles } from "../inside/reclaim.ts";
+import { joinScripts } from "../inside/shell_text.ts";
 import extendList from "./extend_list.sh" with { type: "text" };
 
 export interface Command {
@@ -45,7 +46,7 @@ function script(sandbox: Sandbox, command: Command): string {
     // As root, Claude Code skips its questions only with this. Otherwise a snapshot is not told.
     ...sandbox.isSnapshot && account.uid !== 0 ? [] : ["export IS_SANDBOX=1"],
     ...added.flatMap(({ defaults = [] }) => defaults),
-    extendList,
+    joinScripts(extendList),
     ...names.map(exporting),
     ...added.flatMap(({ overrides = [] }) => overrides),
     ...command.isQuietIfMissing && command.enter === undefined

@@ -16,8 +16,6 @@ import { inside } from "../inside/runner.ts";
 import LAUNCH from "./launch.sh" with { type: "text" };
 import UNPACK from "./unpack.sh" with { type: "text" };
 
-export { LAUNCH };
-
 const SERVERS = "/opt/tools/servers";
 
 const MAKE_ROOM = 'umask 022; chmod u+w / 2>/dev/null; mkdir -p "$1" && chmod 1777 "$1"';

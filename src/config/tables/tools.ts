@@ -1,6 +1,7 @@
 /** The agent CLIs that we know, an entry each. `[clis.NAME]` in a config gives another. */
 
 import type { Preset } from "./presets.ts";
+import prepareClaude from "./prepare_claude.sh" with { type: "text" };
 
 /** One API, as an agent is told of it. */
 export interface Provider {
@@ -115,11 +116,7 @@ export const TOOLS = {
       },
     }],
     history: [".claude/projects/*.jsonl", ".claude/projects/*/tool-results/*"],
-    prepare: `export DISABLE_AUTOUPDATER=1
-if [ "$login" ]; then
-  export ANTHROPIC_BASE_URL="$login"
-  grep -qs stand-in "$folder/.credentials.json" || export CLAUDE_CODE_OAUTH_TOKEN="$CLAUDE_LOGIN"
-fi`,
+    prepare: prepareClaude,
   },
   codex: {
     package: "@openai/codex",

@@ -24,6 +24,7 @@ import { planSetUp, type SetUp } from "./set_up.ts";
 import type { RootFiles } from "../../engine/helpers.ts";
 import type { NeededPath } from "../../sandbox/mount_points.ts";
 import { PERMIT_TARGET } from "../../sandbox/permit.ts";
+import { joinScripts } from "../../inside/shell_text.ts";
 import mainProcess from "./main_process.sh" with { type: "text" };
 
 function checkLimits({ resources }: Config, engine: EngineFacts): void {
@@ -123,7 +124,7 @@ export function planSandbox(config: Config, facts: Facts, parts: readonly PlanPa
     name,
     labels,
     image: facts.image.image,
-    command: ["/bin/sh", "-c", mainProcess],
+    command: ["/bin/sh", "-c", joinScripts(mainProcess)],
     network: holder ? `container:${holder.name}` : "none",
     hostname: holder && traitsOf(engine).handsOnHostname ? undefined : HOSTNAME,
     runsc: facts.runsc,

@@ -35,9 +35,9 @@ trust_all_repositories() {
 write_hosts() { printf %s "$1" >/etc/hosts; }
 
 read_account() {
-  IFS=: read -r name _ uid gid _ home <<END
-$1
-END
+  name=${1%%:*} home=${1#*::} ids=${1#*:x:}
+  ids=${ids%%::*}
+  uid=${ids%:*} gid=${ids#*:}
 }
 
 add_account() {
@@ -45,7 +45,9 @@ add_account() {
   grep -qs "^[^:]*:[^:]*:$uid:" /etc/passwd || echo "$1:/bin/sh" >>/etc/passwd
   grep -qs "^[^:]*:[^:]*:$gid:" /etc/group || echo "$name:x:$gid:" >>/etc/group
   mkdir -p "$home"
-  [ "$uid" = 0 ] || chown "$uid:$gid" "$home" 2>/dev/null || chmod 1777 "$home"
+  # Root may lack the capabilities for either, which a HOME that has been used does not need.
+  [ "$uid" = 0 ] || [ "$(stat -c %u:%g "$home" 2>/dev/null)" = "$ids" ] ||
+    chown "$ids" "$home" 2>/dev/null || chmod 1777 "$home"
 }
 
 # Gives an account of the image our ids, and the other groups in $2. The engine takes a command's

@@ -11,6 +11,7 @@ import type { Sandbox } from "../../sandbox/sandbox.ts";
 import { runPiped } from "../../inside/jobs.ts";
 import { inside } from "../../inside/runner.ts";
 import { ProgramFailed } from "../../../lib/process.ts";
+import { joinScripts } from "../../inside/shell_text.ts";
 import rootCommand from "./root_command.sh" with { type: "text" };
 import sudo from "./sudo.sh" with { type: "text" };
 import withSudo from "./with_sudo.sh" with { type: "text" };
@@ -30,7 +31,7 @@ async function runStep(sandbox: Sandbox, config: Config, key: string, text: stri
   const variables = freshVariables(config, sandbox.slot.host);
   const argv = sandbox.record.account.uid === 0
     ? ["/bin/sh", "-c", text]
-    : ["/bin/sh", "-c", withSudo, "sh", sudo, text];
+    : ["/bin/sh", "-c", joinScripts(withSudo), "sh", joinScripts(sudo), text];
   const job = jobOf(sandbox, { argv, variables, cwd: config.commands.workdir });
   const code = await runPiped(sandbox, job, sink);
   await afterCommand(sandbox);

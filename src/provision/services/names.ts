@@ -1,12 +1,13 @@
 /** Makes each service's name lead to the loopback that they all share. */
 
 import { warn } from "../../../lib/report.ts";
-import { execInService, sharesHosts } from "../../engine/services.ts";
+import { execInService } from "../../engine/services.ts";
 import type { Sandbox } from "../../sandbox/sandbox.ts";
 import { inside } from "../../inside/runner.ts";
 import { servicesOf } from "./slices.ts";
-import setNames from "./set_names.sh" with { type: "text" };
 import { harmless } from "../../../lib/errors.ts";
+import { traitsOf } from "../../engine/traits.ts";
+import setNames from "./set_names.sh" with { type: "text" };
 
 const MARK = "# services";
 
@@ -31,7 +32,7 @@ export async function nameInSandbox(sandbox: Sandbox, names: string): Promise<vo
 /** For one that runs, and was made when there were other services. */
 export async function nameInService(sandbox: Sandbox, name: string, names: string): Promise<void> {
   const { engine } = sandbox;
-  if (sharesHosts(engine.facts)) return;
+  if (traitsOf(engine.facts).writesHosts) return;
   const argv = ["/bin/sh", "-c", setNames, "sh", ...hostsArgs(names)];
   const limits = { user: "0:0", maxBytes: 64 * 1024, timeoutMs: 60_000 };
   const outcome = await execInService(engine, servicesOf(sandbox)[name]!.container, argv, limits)

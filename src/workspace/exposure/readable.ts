@@ -9,9 +9,9 @@ import { warn } from "../../../lib/report.ts";
 import { readStored, type StoredFormat, writeStored } from "../../../lib/stored.ts";
 import type { Config } from "../../config/model.ts";
 import { PROJECT_FILES } from "../../config/tables/names.ts";
-import { type Scan, scanObjects } from "../covers/excluded_objects.ts";
+import { SCAN, type Scan, scanObjects } from "./excluded_objects.ts";
 import { findMountedRepositories } from "../../git/mounted_repositories.ts";
-import { type AskedBind, TEXTS } from "../../sandbox/record.ts";
+import type { AskedBind } from "../../sandbox/record.ts";
 import { holdsPackages } from "../paths/run_names.ts";
 import { openInert } from "../../git/inert.ts";
 import { hasSecretName, holdsSecret } from "../../host/likely_secrets.ts";
@@ -168,13 +168,7 @@ const STORED = v.object({
     v.string(),
     v.record(
       v.string(),
-      v.object({
-        basis: v.string(),
-        tips: TEXTS,
-        objects: v.array(v.tuple([v.string(), v.string()])),
-        tracked: TEXTS,
-        isPartial: v.boolean(),
-      }),
+      SCAN,
     ),
   ),
 });

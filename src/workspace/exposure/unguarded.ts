@@ -5,8 +5,7 @@ import { ifReadable, isWithin, list, lstat, stat } from "../../../lib/files.ts";
 import { deepestAbove } from "../../../lib/mountinfo.ts";
 import { join, relative } from "node:path";
 import { warn } from "../../../lib/report.ts";
-import type { Bind } from "../../engine/container.ts";
-import { type Look, lookForChanges } from "../covers/changes.ts";
+import { type Look, lookForChanges } from "./changes.ts";
 import { MAX_ENTRIES } from "../paths/host_runs.ts";
 import { fromFolder, some } from "../../../lib/wording.ts";
 import type { Sandbox } from "../../sandbox/sandbox.ts";
@@ -14,12 +13,6 @@ import { GUARDS } from "../covers/slices.ts";
 import { MIRRORS } from "../copy/slices.ts";
 
 export const TOO_MANY = `Only the first ${MAX_ENTRIES} files, from the top down, are searched`;
-
-async function guardsOfNextStart({ record, slot }: Sandbox): Promise<Bind[]> {
-  const { findGuards } = await import("../covers/guards.ts");
-  const { project, configFiles: files, askedBinds } = record;
-  return (await findGuards({ project, files }, askedBinds, slot.host.home)).guards;
-}
 
 function foldsCase(folder: string): boolean {
   const name = list(folder).find((it) => it.toUpperCase() !== it);
@@ -33,7 +26,9 @@ export async function lookAtUnguarded(sandbox: Sandbox): Promise<Look | undefine
   const { record, slot } = sandbox;
   const { askedBinds, binds, running, createdAt } = record;
   const mirrors = sandbox.read(MIRRORS);
-  const guards = running ? sandbox.read(GUARDS).mounts : await guardsOfNextStart(sandbox);
+  const guards = running
+    ? sandbox.read(GUARDS).mounts
+    : (await (await import("../covers/guards.ts")).currentGuards(sandbox)).guards;
   const mounts = [...binds, ...guards];
   const writable = askedBinds.filter(({ readonly, source }) =>
     !readonly && stat(source)?.isDirectory

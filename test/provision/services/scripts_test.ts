@@ -3,7 +3,7 @@
 import assert from "node:assert/strict";
 import * as fc from "fast-check";
 import { attempt, run } from "../../../lib/process.ts";
-import { LAUNCH } from "../../../src/mcp/inside.ts";
+import LAUNCH from "../../../src/mcp/launch.sh" with { type: "text" };
 import { hostsArgs, hostsLines } from "../../../src/provision/services/names.ts";
 import setNames from "../../../src/provision/services/set_names.sh" with { type: "text" };
 import { forAll, scratchFolder } from "../../support.ts";

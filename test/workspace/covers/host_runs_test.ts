@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { join, relative } from "node:path";
 import * as fc from "fast-check";
 import { findGuards } from "../../../src/workspace/covers/guards.ts";
-import { lookForChanges } from "../../../src/workspace/covers/changes.ts";
+import { lookForChanges } from "../../../src/workspace/exposure/changes.ts";
 import { programsIn } from "../../../src/workspace/paths/programs.ts";
 import { accept } from "../../../src/workspace/snapshot/review.ts";
 import { UserRepository } from "../../../src/workspace/snapshot/user_repository.ts";

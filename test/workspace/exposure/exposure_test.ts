@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { parse } from "smol-toml";
 import { parsePattern } from "../../../src/config/schema/patterns.ts";
 import { exposureNotices } from "../../../src/workspace/exposure/readable.ts";
-import { scanObjects } from "../../../src/workspace/covers/excluded_objects.ts";
+import { scanObjects } from "../../../src/workspace/exposure/excluded_objects.ts";
 import { scratchFolder } from "../../support.ts";
 import { pair } from "../snapshot/fixture.ts";
 
