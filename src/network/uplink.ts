@@ -136,7 +136,7 @@ export function planAttachment(
 ): PlanPart {
   const uplink = {
     ...own,
-    aliases: [...own.aliases, ...ofEngine?.ranges ?? []],
+    aliases: [...own.aliases, ...beyondClosed(ofEngine?.ranges ?? [])],
     isPartlyKnown: ofEngine?.isPartlyKnown,
   };
   const published = enginePorts(config);

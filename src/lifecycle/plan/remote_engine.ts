@@ -9,7 +9,6 @@ import { isShared } from "../../engine/sharing.ts";
 import type { Account } from "../../host/account.ts";
 import { hostNetworks } from "../../host/networks.ts";
 import { ensureHelper, helperImage, installedHelper } from "../../image/helper.ts";
-import { beyondClosed, closedRanges } from "../../network/rules/ruleset.ts";
 import type { AskedBind } from "../../sandbox/record.ts";
 import { TEMPORARY } from "../../../lib/temporary_names.ts";
 import { fromFolder, some } from "../../../lib/wording.ts";
@@ -75,8 +74,8 @@ function unsharedNotices({ project }: Config, unshared: readonly Unshared[]): st
   ];
 }
 
-/** The networks of the engine's machine that the rules do not close already. Its API may be there. */
-async function publicNetworks(engine: Engine): Promise<string[]> {
+/** The networks of the engine's machine that are not ours too. Its API may be there. */
+async function engineNetworks(engine: Engine): Promise<string[]> {
   const root = { image: helperImage(engine.facts), binds: [] };
   const { stdout } = await run(
     await helperArgv(engine, "addressProbe", ["ip", "-oneline", "address"], { root }),
@@ -84,9 +83,10 @@ async function publicNetworks(engine: Engine): Promise<string[]> {
   const cidrs = [...stdout.matchAll(/ inet6? ([\da-f:.]+)(\/\d+)?/g)].map(([, address, bits]) =>
     address! + (bits ?? (address!.includes(":") ? "/128" : "/32"))
   );
-  const closed = closedRanges(hostNetworks()).map(({ text }) => text);
-  return closedRanges(hostNetworks({ cidrs, resolvConf: "" })).map(({ text }) => text)
-    .filter((it) => !closed.includes(it));
+  const ours = hostNetworks().onLink.map(({ text }) => text);
+  return hostNetworks({ cidrs, resolvConf: "" }).onLink.map(({ text }) => text).filter((it) =>
+    !ours.includes(it)
+  );
 }
 
 interface RemoteFacts {
@@ -105,7 +105,7 @@ export async function surveyRemote(
   if (engine.ownAddresses) {
     const unshared = await findUnshared(engine, config, account, false);
     const found = config.network.mode === "none" ? undefined : await engine.ownAddresses();
-    const networks = { ranges: beyondClosed(found?.ranges ?? []), isPartlyKnown: !found?.isWhole };
+    const networks = { ranges: found?.ranges ?? [], isPartlyKnown: !found?.isWhole };
     return { unshared, networks, notices: [] };
   }
   const installed = await installedHelper(engine);
@@ -118,7 +118,7 @@ export async function surveyRemote(
   await ensureHelper(engine, installed);
   const [unshared, ranges] = await Promise.all([
     findUnshared(engine, config, account, mayCreate),
-    config.network.mode === "default" ? publicNetworks(engine) : [],
+    config.network.mode === "default" ? engineNetworks(engine) : [],
   ]);
   return { unshared, networks: { ranges }, notices: unsharedNotices(config, unshared) };
 }
