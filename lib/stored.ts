@@ -7,6 +7,13 @@ import * as v from "valibot";
 
 export class DamagedFile extends Failure {}
 
+/** It is of an earlier version. To a caller that knows no such version, it is damaged. */
+export class OlderFile extends DamagedFile {
+  constructor(path: string, remedy: string, readonly data: unknown) {
+    super(`${path} is damaged`, remedy);
+  }
+}
+
 export interface StoredFormat<T = unknown> {
   version: number;
   required?: readonly string[];
@@ -23,9 +30,11 @@ export function readStored<T>(path: string, format: StoredFormat<T> | StoredForm
   try {
     data = JSON.parse(text);
   } catch { /* Reported below. */ }
-  if (typeof data?.version === "number" && data.version > format.version) {
+  const version = typeof data?.version === "number" ? data.version : format.version;
+  if (version < format.version) throw new OlderFile(path, format.remedy, data);
+  if (version > format.version) {
     throw new Failure(
-      `${path} was written by a newer sandbox (format ${data.version}; this one reads ${format.version})`,
+      `${path} was written by a newer sandbox (format ${version}; this one reads ${format.version})`,
       "Upgrade sandbox.",
     );
   }

@@ -5,6 +5,9 @@ import { showWaits } from "../../lib/waiting.ts";
 import { assumeRole, type Role } from "../host/permissions.ts";
 import type { Handler, Invocation } from "./invocation/options.ts";
 import { run, shell } from "./lifecycle/run.ts";
+import { currentHost } from "../host/user.ts";
+import { Slot } from "../sandbox/sandbox.ts";
+import { requireOwnSandbox } from "./invocation/context.ts";
 
 type Entry = [load: () => Handler | Promise<Handler>, role?: Role];
 
@@ -60,6 +63,12 @@ const HANDLERS: Record<string, Entry> = {
   __companion: [async () => (await import("./background.ts")).companion],
 };
 
+/** These use the project's sandbox, so one of an earlier release must first be stopped and migrated. */
+const NEEDS_SANDBOX =
+  /^(run|shell|up|agent|mcp.*|net (watch|allow|deny|forget)|port (add|rm)|undo|sync|review|accept|conflicts.*)$/;
+
+const ENDS_SANDBOXES = ["stop", "down", "adopt", "clean"];
+
 /** Our own background processes take no flags, and are smaller without the parser. */
 export function backgroundCall(
   [name = "", ...operands]: readonly string[],
@@ -68,12 +77,17 @@ export function backgroundCall(
   return { command: name, options: {}, operands };
 }
 
-export async function execute({ command, options, operands }: Invocation): Promise<number> {
+export async function execute(call: Invocation): Promise<number> {
+  const { command, options, operands } = call;
   const [load, role = "command"] = HANDLERS[command]!;
   const handler = await load();
   // That format is read with the help of Compose and of the engine.
   assumeRole(role === "offline" && options.from === "devcontainer" ? "command" : role);
   setVerbosity(options.verbose ? "verbose" : options.quiet ? "quiet" : "normal");
   showWaits(!command.startsWith("__"));
+  if (NEEDS_SANDBOX.test(command) || options.running) requireOwnSandbox();
+  const mayMigrate = ENDS_SANDBOXES.includes(command) && !options.dryRun &&
+    Slot.all(currentHost()).some((slot) => slot.loadIfReadable()?.record.unusable);
+  if (mayMigrate && await (await import("./invocation/upgrade.ts")).upgradeBefore(call)) return 0;
   return await handler(options, operands) ?? 0;
 }

@@ -5,9 +5,11 @@ import { complain, debug } from "../../lib/report.ts";
 import { dropHeapTuning } from "../../lib/self.ts";
 import { backgroundCall, execute } from "./execute.ts";
 import { lookAhead } from "./lifecycle/look_ahead.ts";
+import { readOlderForms } from "../migrate/view.ts";
 
 export async function main(args: readonly string[]): Promise<number> {
   dropHeapTuning();
+  readOlderForms();
   let failureCode: number | undefined;
   try {
     if (args[0] === "run" && !args.some((it) => /^(-C|--(name|directory|dry-run)\b)/.test(it))) {

@@ -5,7 +5,7 @@ import { sha256 } from "../../lib/hash.ts";
 import { lock } from "../../lib/lock.ts";
 import { join } from "node:path";
 import type { Argv } from "../../lib/process.ts";
-import { DamagedFile, readStored, writeStored } from "../../lib/stored.ts";
+import { DamagedFile, OlderFile, readStored, writeStored } from "../../lib/stored.ts";
 import { isProjectAt } from "../config/project/index.ts";
 import type { Engine, ExecOptions } from "../engine/engine.ts";
 import { Sidecar } from "../engine/sidecar.ts";
@@ -14,6 +14,7 @@ import { openEngine } from "../engine/select/open.ts";
 import { RECORD_FORMAT, type SandboxRecord } from "./record.ts";
 import type { Slice } from "./slice.ts";
 import * as v from "valibot";
+import type { Failure } from "../../lib/errors.ts";
 
 export const LABELS = {
   id: "sandbox.id",
@@ -28,6 +29,9 @@ export async function ownerId(host: Host): Promise<string> {
 
 /** The place of a sandbox, which may or may not exist. */
 export class Slot {
+  /** Opens a record of an earlier version. The program sets this at its start. */
+  static openOlder?: (slot: Slot, stored: unknown) => Sandbox | undefined;
+
   readonly folder: string;
 
   constructor(readonly host: Host, readonly id: string) {
@@ -48,8 +52,14 @@ export class Slot {
   }
 
   load(): Sandbox | undefined {
-    const record = readStored<SandboxRecord>(this.path("record.json"), RECORD_FORMAT);
-    return record && new Sandbox(this, record);
+    try {
+      const record = readStored<SandboxRecord>(this.path("record.json"), RECORD_FORMAT);
+      return record && new Sandbox(this, record);
+    } catch (error) {
+      const older = error instanceof OlderFile && Slot.openOlder?.(this, error.data);
+      if (older) return older;
+      throw error;
+    }
   }
 
   /** For a look at many: a record that cannot be read is met by the command that needs it. */
@@ -62,8 +72,12 @@ export class Slot {
   }
 
   /** Held for every change to the record or the containers. */
-  lock(): Promise<Disposable> {
-    return lock(this.path("lock"));
+  async lock(): Promise<Disposable> {
+    using untilChecked = new DisposableStack();
+    untilChecked.use(await lock(this.path("lock")));
+    const refusal = this.loadIfReadable()?.readOnly;
+    if (refusal) throw refusal;
+    return untilChecked.move();
   }
 
   erase(): void {
@@ -74,12 +88,14 @@ export class Slot {
 export class Sandbox {
   readonly engine: Engine;
 
-  constructor(readonly slot: Slot, readonly record: SandboxRecord) {
+  /** `readOnly` is set for one that may only be looked at, and is thrown at any change. */
+  constructor(readonly slot: Slot, readonly record: SandboxRecord, readonly readOnly?: Failure) {
     this.engine = openEngine(record.engine);
   }
 
   /** Stores the record, with the slices as they have been set. */
   update(changes: Partial<SandboxRecord> = {}): void {
+    if (this.readOnly) throw this.readOnly;
     writeStored(this.slot.path("record.json"), RECORD_FORMAT, Object.assign(this.record, changes));
   }
 

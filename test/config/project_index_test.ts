@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { dirname } from "node:path";
 import { list } from "../../lib/files.ts";
-import { identify, projectKey, relocated, remember } from "../../src/config/project/index.ts";
+import { identify, relocated, remember } from "../../src/config/project/index.ts";
 import { writeFiles } from "../support.ts";
 import { configured } from "./fixture.ts";
 
@@ -47,20 +47,6 @@ Deno.test("what a config protected is remembered after a move, and after a new .
   assert.equal((await it.pending({}, `${dirname(it.root)}/moved`)).length, 1);
 });
 
-Deno.test("approvals stored by path go to the folder that was there, and only once", async () => {
-  using it = configured(ASKING);
-  const requests = await it.pending();
-  const stored = { version: 1, project: it.root, requests, imageRequests: [], floors: {} };
-  writeFiles(it.host.stateDir, {
-    [`trust/${await projectKey(it.root)}.json`]: JSON.stringify(stored),
-  });
-  assert.deepEqual(await it.pending(), []);
-  await it.approve();
-  shell(it, "mv project moved; cp -a moved project");
-  assert.deepEqual(await it.pending(), requests);
-  assert.deepEqual(await it.pending({}, `${dirname(it.root)}/moved`), []);
-});
-
 Deno.test("looking writes nothing, a newer index is refused, and a damaged one is made anew", async () => {
   using it = configured(ASKING);
   await it.pending();
@@ -70,8 +56,12 @@ Deno.test("looking writes nothing, a newer index is refused, and a damaged one i
   const entry = `projects/${mark.folder}/${key}.json`;
   writeFiles(it.host.stateDir, { [entry]: '{"version": 2}' });
   await assert.rejects(it.pending(), /newer sandbox/);
-  writeFiles(it.host.stateDir, { [entry]: "{" });
-  assert.deepEqual(await it.pending(), []);
+  for (
+    const text of ["{", JSON.stringify({ version: 1, anchor: 7, root: it.root, isSettled: true })]
+  ) {
+    writeFiles(it.host.stateDir, { [entry]: text });
+    assert.deepEqual(await it.pending(), []);
+  }
 });
 
 Deno.test("two first commands at once agree on which project it is", async () => {

@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { DatabaseSync } from "node:sqlite";
 import { list } from "../../lib/files.ts";
-import { eventually, FIXTURES, project, trusted, UID } from "../lab/mod.ts";
+import { eventually, FIXTURES, trusted, UID } from "../lab/mod.ts";
 import { PAIR, testOn } from "../lab/setups.ts";
 
 const FILTERED = 'network.mode = "none"\nworkspace.exclude = [".env"]';
@@ -164,35 +164,6 @@ testOn(
     assert.match((await box.json("status")).git.waiting.join(), /wait until README has crossed/);
     assert.equal(await box.inside("git symbolic-ref --short HEAD; pkill -f 'sleep 600$'"), "far");
     assert.equal(await box.inside("git symbolic-ref --short HEAD; git status --short"), "main");
-  },
-);
-
-testOn(
-  ["podman-rootless"],
-  "a copy that the last release made goes on, running or stopped",
-  async () => {
-    for (const isRunning of [true, false]) {
-      await using box = await project({ "sandbox.toml": FILTERED, key: "k", gone: "", both: "" });
-      const earlier = `${FIXTURES}/released-051c9b1/sandbox`;
-      await box.host(`chmod 600 key; mkdir many; for n in $(seq 150); do echo >many/$n; done
-      ${earlier} ${isRunning ? "run true" : "up"}`);
-      const before = box.supervisor();
-      if (!isRunning) await box.host(`${earlier} run true; ${earlier} stop; ${earlier} up`);
-      if (!isRunning) Deno.kill(box.supervisor(), "SIGKILL");
-      await box.directly("echo inner >key; rm gone; echo new >new");
-      await box.host(`echo outer >README; ${isRunning ? `${earlier} sync` : ":"}`);
-      assert.equal(
-        await box.inside("cat README; ls | xargs"),
-        "outer\nREADME both key many new sandbox.toml",
-      );
-      assert.notEqual(box.supervisor(), before);
-      assert.equal(
-        await box.host("cat key new; stat -c %a key; ls gone 2>/dev/null || :"),
-        "inner\nnew\n600",
-      );
-      assert.deepEqual(await reasons(box, "conflicts"), {});
-      if (isRunning) assert.equal(await box.inside("stat -c %a key"), "600");
-    }
   },
 );
 

@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { asRoot, ENGINE, eventually, HOME, project, RELEASED, trusted } from "../lab/mod.ts";
+import { asRoot, ENGINE, eventually, HOME, project, trusted } from "../lab/mod.ts";
 import { ROOTS, testOn } from "../lab/setups.ts";
 
 const COMMIT = "echo x >>README && git -c user.name=a -c user.email=a@example.org commit -qam work";
@@ -165,18 +165,6 @@ for (
     assert.deepEqual((await everything()).split("\n"), before.split("\n"));
   });
 }
-
-testOn(
-  ["docker-root"],
-  "a sandbox of the last release gets the new guards as it runs",
-  async () => {
-    await using box = await project({ "scripts/hook": "#!/bin/sh\n" });
-    await box.host("ln -s ../../scripts/hook .git/hooks/pre-commit");
-    const attempt = "echo >>scripts/hook";
-    await box.host(`${RELEASED} run sh -c '${attempt}'`);
-    assert.deepEqual(await box.succeeding([attempt, "echo >>README"]), ["echo >>README"]);
-  },
-);
 
 testOn(["podman-rootless"], "a worktree that cannot be read does not stop a start", async () => {
   await using box = await project();

@@ -168,7 +168,7 @@ testOn(["docker-root"], "what the last release left goes to its own project alon
     await box.inside(`git switch -qc side main^; ${commit("aside")}`);
     await box.ok("sync --all");
     assert.equal(await box.host("git log --format=%s sandbox/side"), "aside\nFirst commit");
-    assert.equal(box.record().running.main.pid, pid);
+    assert.notEqual(box.record().running.main.pid, pid);
     assert.notEqual(box.supervisor(), supervisor, "the old one would not see a move");
   });
   await t.step("stopped, with a clone and then an older repository in its place", async () => {

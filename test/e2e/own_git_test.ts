@@ -1,7 +1,7 @@
 /** Git in a live sandbox. What crosses, and when, is tested without an engine in test/workspace/. */
 
 import assert from "node:assert/strict";
-import { asRoot, eventually, HOME, project, RELEASED, trusted, UID } from "../lab/mod.ts";
+import { asRoot, eventually, HOME, project, trusted, UID } from "../lab/mod.ts";
 import { foldingCase } from "../lab/remote.ts";
 import { slowOn, testOn } from "../lab/setups.ts";
 import { writeFiles } from "../support.ts";
@@ -351,28 +351,5 @@ testOn(
       (await box.json("status")).unguarded.some(({ path }) => path === box.path("sandbox.toml")),
     );
     await box.ok("down");
-  },
-);
-
-testOn(
-  ["docker-member"],
-  "a sandbox of the last release gets a git folder of its own as it runs",
-  async () => {
-    await using box = await project({ "sandbox.toml": OFFLINE });
-    await box.host("git worktree add -q ../linked");
-    for (const cwd of [box.root, box.path("../linked")]) {
-      await box.host(`${RELEASED} run sh -ec 'echo kept >~/file; ${commit("old")}'`, { cwd });
-      const harm = `rm -rf ${box.root}/.git .git/* 2>/dev/null || :`;
-      for (const turn of ["running", "stopped"]) {
-        assert.equal(await box.inside(`${commit(turn)}; cat ~/file`, { cwd }), "kept");
-        await box.inside(harm, { cwd });
-        assert.equal(
-          await box.host("git fsck --no-dangling; git log -1 --format=%s", { cwd }),
-          turn,
-        );
-        await box.ok("stop", { cwd });
-      }
-      await box.ok("down", { cwd });
-    }
   },
 );

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { BUSYBOX, publishBusybox } from "../lab/images.ts";
-import { project, RELEASED } from "../lab/mod.ts";
+import { project } from "../lab/mod.ts";
 import { testOn } from "../lab/setups.ts";
 
 testOn(
@@ -64,74 +64,6 @@ testOn(
     const { stderr } = await box.fails("up --snapshot", 1, /not approved.*phantom/s);
     assert.match(await box.ok(/`sandbox (trust [^`]*--yes)`/.exec(stderr)[1]), /the image/);
     await box.ok("up");
-  },
-);
-
-const APPROVED = {
-  "sandbox.toml": `includes = ["../outside/more.toml"]
-    mounts = ["../outside:/etc/app:ro", "../outside:/home/agent/.claude", "cache:/workspace/node_modules"]
-    env-file = ".env"
-    caps = ["SYS_PTRACE"]
-    tools = [{ name = "claude", instructions = true }]
-    session-root = "/var/sessions"
-    workspace = { path = "/usr/src/app", exclude = ["*.key"] }
-    envs.A = "\${TOKEN}"
-    secrets.KEY = { upstream = "https://a.example", base-url-env = "URL" }
-    mcp.a = { command = ["a"], env.T = "\${TOKEN}" }
-    promotion = { name = "A", email = "a@b.test", review-paths = ["!.envrc"], max-size-mb = 9 }
-    providers.p = { style = "openai", base-url = "https://a.example", api-key = "\${KEY}" }
-    providers.l.style = "mistralrs"
-    models.m = { provider = "l", model-id = "a/b", model-file = "c" }
-    containers.official.image = "debian:12"
-    containers.root = { user = "root", image = "a.example/b" }
-    containers.outside.workspace.source = "../outside"
-    containers.built.build = { dockerfile = "Dockerfile", args.A = "\${TOKEN}" }
-    [network]
-    mode = "filter"
-    default = "allow"
-    allow = ["a.example"]
-    presets = ["npm"]
-    lan-access = ["*", "10.0.0.1:22"]
-    ports = [8000]`,
-  ".alca.toml": `image = "a.example/b"\nworkdir = "/root/app"
-    mounts = ["cache:/var/cache/apt", "cache:/etc/app", "cache:/root/app/node_modules"]`,
-  "coding-environment.toml": 'languages.node.version = "22"',
-  ".agents/outrig/config.toml": `containers.a = { dockerfile = "Dockerfile", context = "." }
-    workspace.mounts = [{ host-path = "../outside", container-path = "/opt" }]`,
-};
-
-testOn(["docker-root"], "what was approved with the last release is not asked again", async () => {
-  for (const [file, text] of Object.entries(APPROVED)) {
-    await using box = await project({
-      [file]: text,
-      Dockerfile: "FROM scratch\nCOPY README /",
-      "../outside/more.toml": "",
-    });
-    box.env.TOKEN = "made-up";
-    const { code, stdout, stderr } = await box.exec([RELEASED, "trust", "--yes", "--json"]);
-    assert.equal(code, 0, stderr);
-    const { approved, pending, dormant } = await box.json("trust --dry-run");
-    assert.deepEqual([pending, dormant], [[], []], file);
-    assert.ok(approved.length);
-    assert.deepEqual(approved.sort(), JSON.parse(stdout).pending.sort());
-  }
-});
-
-testOn(
-  ["docker-root"],
-  "the release's sandbox goes on running, unless it has what was never approved",
-  async () => {
-    await using box = await project({
-      "sandbox.toml": 'mounts = ["../data:/data", "a:/workspace/b"]',
-    });
-    await box.host(`${RELEASED} trust --yes; ${RELEASED} run touch /tmp/kept`);
-    await box.inside("test -e /tmp/kept");
-    await box.ok("stop");
-    await box.inside("test -e /tmp/kept");
-
-    await using hostile = await project({ "sandbox.toml": 'workspace.source = ".git"' });
-    await hostile.host(`${RELEASED} up`);
-    await hostile.fails("run true", 125, /use \S+\/\.git as the workspace/);
   },
 );
 

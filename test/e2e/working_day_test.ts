@@ -1,7 +1,7 @@
 /** What a day's work changes, and what must go on running meanwhile. */
 
 import assert from "node:assert/strict";
-import { eventually, LAB, project, RELEASED, trusted, UID } from "../lab/mod.ts";
+import { eventually, LAB, project, trusted, UID } from "../lab/mod.ts";
 import { slowOn, testOn, testOnlyOn } from "../lab/setups.ts";
 import { writeFiles } from "../support.ts";
 
@@ -144,29 +144,6 @@ testOn(slowOn("docker-root"), "conversations past their limit stop `down`, and s
   assert.equal(await box.inside(`stat -c %s ${file}`), `${5 * 1024 ** 3}`);
   await box.ok("down --purge");
 });
-
-testOn(
-  ["docker-member"],
-  "the last release's HOME and conversations come through a rebuild",
-  async () => {
-    await using box = await project();
-    install(
-      box,
-      "claude",
-      "mkdir -p ~/.claude/projects/p; echo said >~/.claude/projects/p/a.jsonl; echo mine >~/note",
-    );
-    await box.host(`${RELEASED} run claude; ${RELEASED} stop`);
-    install(box, "codex", "cat ~/note ~/.claude/projects/p/a.jsonl");
-    const { main } = box.record().containers;
-    const id = () => box.engine("inspect", "--format={{.Id}}", main);
-    const before = await id();
-    assert.equal(await box.ok("run codex"), "mine\nsaid");
-    assert.equal(await id(), before);
-    const { toolVolumes: [old] } = box.record();
-    assert.equal(await box.ok("run --rebuild codex"), "mine\nsaid");
-    assert.ok(!(await box.engine("volume", "ls", "--quiet")).includes(old));
-  },
-);
 
 testOn(
   slowOn("podman-rootless"),

@@ -5,6 +5,8 @@ import { remember } from "../../config/project/index.ts";
 import { currentHost, type Host } from "../../host/user.ts";
 import { Slot } from "../../sandbox/sandbox.ts";
 import type { Options } from "./options.ts";
+import { harmless } from "../../../lib/errors.ts";
+import { canAsk, confirm } from "./ask.ts";
 
 export interface Context {
   options: Options;
@@ -13,28 +15,44 @@ export interface Context {
   slot: Slot;
 }
 
-/** `located` saves finding the project again. */
-export async function openProject(options: Options, located?: Project): Promise<Context> {
+/** Whether this command needs its project's sandbox, or can do with a look at one that is not migrated. */
+let needsSandbox = false;
+
+export function requireOwnSandbox(): void {
+  needsSandbox = true;
+}
+
+async function open(options: Options, isNeeded: boolean, located?: Project): Promise<Context> {
   const host = currentHost();
   const project = located ?? await locateProject(host, options.directory ?? ".");
-  const isSettled = project.standing === "settled";
+  const slot = await Slot.of(host, project, options.name);
   // A move may mean stopping containers, so it waits for a command that may start the engine.
-  if (
-    !isSettled && !options.dryRun && Deno.permissions.querySync({ name: "run" }).state === "granted"
-  ) {
-    await (await import("../../lifecycle/start/moves.ts")).settleIn(host, project);
+  if (!options.dryRun && Deno.permissions.querySync({ name: "run" }).state === "granted") {
+    if (project.standing !== "settled") {
+      if (Slot.all(host).some((it) => it.loadIfReadable()?.readOnly)) {
+        await (await import("../../migrate/mod.ts")).migrateMoved(host, project);
+      }
+      await (await import("../../lifecycle/start/moves.ts")).settleIn(host, project);
+    }
+    if (slot.loadIfReadable()?.record.unusable) {
+      const { finishMigration, migrateForUse } = await import("../../migrate/mod.ts");
+      if (isNeeded) await migrateForUse(slot, !!options.rebuild, canAsk() ? confirm : undefined);
+      await finishMigration(slot);
+    }
   }
   if (options.save === true) remember(host, project);
-  return { options, host, project, slot: await Slot.of(host, project, options.name) };
+  return { options, host, project, slot };
+}
+
+/** `located` saves finding the project again. */
+export function openProject(options: Options, located?: Project): Promise<Context> {
+  return open(options, needsSandbox, located);
 }
 
 /** For commands about the machine, which may be run in any folder, a project's too. */
 export async function openMachine(options: Options): Promise<Host> {
-  try {
-    return (await openProject(options)).host;
-  } catch {
-    return currentHost();
-  }
+  await open(options, false).catch(harmless("this is no project, or its own commands report it"));
+  return currentHost();
 }
 
 /** A command as the user would type it to reach this same sandbox. */

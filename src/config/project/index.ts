@@ -7,6 +7,7 @@ import { dirname, join } from "node:path";
 import { DamagedFile, readStored, type StoredFormat, writeStored } from "../../../lib/stored.ts";
 import type { Host } from "../../host/user.ts";
 import { type Mark, markOf } from "./folder_mark.ts";
+import * as v from "valibot";
 
 export interface ProjectIdentity {
   root: string;
@@ -15,18 +16,29 @@ export interface ProjectIdentity {
   anchor: string;
   /** Names the project in file names. */
   key: string;
-  /** Unsettled, it has moved or was stored by its path, and its sandboxes have yet to learn of it. */
+  /** Unsettled, it has moved or has just been recognised, and its sandboxes have yet to learn of it. */
   standing: "new" | "unsettled" | "settled";
 }
 
-interface Entry {
-  anchor: string;
-  root: string;
-  repository?: string;
-  isSettled: boolean;
-}
+const ENTRY = v.object({
+  anchor: v.string(),
+  root: v.string(),
+  repository: v.optional(v.string()),
+  isSettled: v.boolean(),
+});
 
-const FORMAT: StoredFormat = { version: 1, required: ["anchor", "root"], remedy: "Remove it." };
+type Entry = v.InferOutput<typeof ENTRY>;
+
+const FORMAT: StoredFormat<Entry> = { version: 1, shape: ENTRY, remedy: "Remove it." };
+
+type AnchorFinder = (host: Host, root: string) => Promise<string[]>;
+
+let unindexedAnchors: AnchorFinder | undefined;
+
+/** `finder` gives the anchors under which something is stored for a folder that the index lacks. */
+export function findUnindexedWith(finder: AnchorFinder): void {
+  unindexedAnchors = finder;
+}
 
 const indexOf = (host: Host): string => join(host.stateDir, "projects");
 const pathOf = (host: Host, { mark, key }: ProjectIdentity): string =>
@@ -39,7 +51,7 @@ export async function projectKey(anchor: string): Promise<string> {
 /** A damaged entry leads nowhere, which gives nobody anything. */
 function readEntry(path: string): Entry | undefined {
   try {
-    return readStored<Entry>(path, FORMAT);
+    return readStored(path, FORMAT);
   } catch (error) {
     if (!(error instanceof DamagedFile)) throw error;
   }
@@ -79,11 +91,8 @@ export async function identify(host: Host, root: string): Promise<ProjectIdentit
   }
 
   const isFree = async (anchor: string) => !filesOf(host, await projectKey(anchor)).length;
-  const { isStoredFor, pathsOnceAt } = await import("./stored_by_path.ts");
-  for (const path of pathsOnceAt(host, root)) {
-    if (await isFree(path) && await isStoredFor(host, root, path, await projectKey(path))) {
-      return as(path, "unsettled");
-    }
+  for (const anchor of await unindexedAnchors?.(host, root) ?? []) {
+    if (await isFree(anchor)) return as(anchor, "unsettled");
   }
   let anchor = `${mark.folder}:${mark.repository ?? ""}:${root}`;
   while (!await isFree(anchor)) anchor = `+${anchor}`;

@@ -19,7 +19,7 @@ function pack(entries: ReadonlyMap<string, Pair>): string {
   return [...entries].flatMap(([name, { host = "", copy = "" }]) => [name, host, copy]).join("\0");
 }
 
-function rowsOf(text: string): unknown[] {
+export function rowsOf(text: string): unknown[] {
   return text.split("\n").flatMap((line) => {
     try {
       return [JSON.parse(line)];
@@ -42,20 +42,19 @@ export class Agreement {
   readonly #unsaved = new Set<string>();
   /** Of the copy's top folder. Another means that the volume was made anew. */
   identity?: string;
-  /** The rows of a file of version 1, until they have been upgraded. */
-  firstVersion?: unknown[][];
+
   #appendedLength = Infinity;
 
   constructor(readonly path: string) {
     const [head, ...rest] = rowsOf(readText(path) ?? "");
-    const { version = 0, identity } = head as { version?: number; identity?: string } ?? {};
+    const { version = VERSION, identity } = head as { version?: number; identity?: string } ?? {};
     if (version > VERSION) {
       throw new Failure(`${path} was written by a newer sandbox`, "Upgrade sandbox.");
     }
+    if (version < VERSION) throw new Failure(`${path} has yet to be migrated`);
     this.identity = identity;
     const rows = identity ? rest.filter(Array.isArray) : [];
-    if (version === 1) this.firstVersion = rows;
-    else for (const [folder, packed] of rows) this.#put(`${folder}`, `${packed}`);
+    for (const [folder, packed] of rows) this.#put(`${folder}`, `${packed}`);
   }
 
   #put(folder: string, packed: string): void {
@@ -90,7 +89,7 @@ export class Agreement {
 
   startAfresh(identity: string): void {
     [this.#packed, this.#unpacked, this.#unsaved].forEach((it) => it.clear());
-    [this.identity, this.firstVersion, this.#appendedLength] = [identity, undefined, Infinity];
+    [this.identity, this.#appendedLength] = [identity, Infinity];
   }
 
   save(): void {

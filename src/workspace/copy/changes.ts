@@ -11,7 +11,6 @@ import {
   type Signature,
   UNSETTLED,
 } from "./signature.ts";
-import { UNSEEN, upgradeRows } from "./upgrade.ts";
 
 /** What a side's report brought. */
 export interface Novelty {
@@ -121,13 +120,7 @@ export class Changes {
 
   /** A copy that is another folder, or has lost every file, is filled again. Nothing is deleted for it. */
   checkCopy(identity: string, hasDeleted: boolean): void {
-    const { agreement, agreement: { firstVersion } } = this;
-    if (firstVersion && [identity, UNSEEN].includes(agreement.identity!)) {
-      const rows = upgradeRows(firstVersion, (path) => this.now(path));
-      agreement.startAfresh(identity);
-      for (const [path, agreed] of rows) this.agree(path, agreed, this.now(path));
-      hasDeleted = true;
-    }
+    const { agreement } = this;
     if (identity === agreement.identity && !(hasDeleted && this.#hasLostEveryFile())) return;
     const known = agreement.folders().size ? [...this.all()] : [];
     const pairs = known.map((path) => this.now(path));

@@ -4,7 +4,17 @@
  * so it can be upgraded only beside what the two sides have now.
  */
 
-import type { Pair } from "./end.ts";
+import { readText, remove } from "../../lib/files.ts";
+import { lock } from "../../lib/lock.ts";
+import type { Sandbox } from "../sandbox/sandbox.ts";
+import { Agreement, rowsOf } from "../workspace/copy/agreement.ts";
+import { Changes } from "../workspace/copy/changes.ts";
+import { copyServerArgv } from "../workspace/copy/container.ts";
+import type { Pair } from "../workspace/copy/end.ts";
+import { RemoteEnd } from "../workspace/copy/remote.ts";
+import { hasMirrors, type MirrorRecord, MIRRORS } from "../workspace/copy/slices.ts";
+import { Tree } from "../workspace/copy/tree.ts";
+import { Filter } from "../workspace/paths/filter.ts";
 import {
   fileFacts,
   isFile,
@@ -14,10 +24,11 @@ import {
   modeOf,
   type Signature,
   UNSETTLED,
-} from "./signature.ts";
+} from "../workspace/copy/signature.ts";
+import * as v from "valibot";
 
 /** For the identity and the files of a copy that tar had filled, and nobody had looked at since. */
-export const UNSEEN = "unseen";
+const UNSEEN = "unseen";
 
 function inFirstForm(now?: Signature): string | undefined {
   if (isFolder(now)) return "d";
@@ -42,7 +53,7 @@ function upgraded(before: string, now?: Signature): Signature {
   return isSameKind ? `f ${modeOf(now!).toString(8)} ${size} ${mtime} 0 0 1` : UNSETTLED;
 }
 
-export function upgradeRows(rows: unknown[][], nowAt: (path: string) => Pair): [string, Pair][] {
+function upgradeRows(rows: unknown[][], nowAt: (path: string) => Pair): [string, Pair][] {
   const latest = new Map(rows.map(([path, host, copy]) => [`${path}`, [host, copy]]));
   return [...latest].flatMap(([path, [host, copy]]): [string, Pair][] => {
     const now = nowAt(path);
@@ -58,4 +69,33 @@ export function upgradeRows(rows: unknown[][], nowAt: (path: string) => Pair): [
     if (isInStep && attributes(now.host) !== attributes(now.copy)) pair.host = UNSETTLED;
     return [[path, pair]];
   });
+}
+
+async function migrateAgreement(sandbox: Sandbox, spec: MirrorRecord): Promise<void> {
+  const path = sandbox.slot.path(`${spec.volume}.jsonl`);
+  const [head, ...rows] = rowsOf(readText(path) ?? "");
+  if (!v.is(v.object({ version: v.literal(1), identity: v.optional(v.string()) }), head)) return;
+  await using copy = new RemoteEnd(await copyServerArgv(sandbox, spec), spec);
+  using host = new Tree(spec.source, new Filter(spec));
+  const draft = `${path}.next`;
+  remove(draft);
+  // Against an empty agreement, all that the two sides have is a change.
+  const [sides, agreement] = [new Changes(new Agreement(draft)), new Agreement(draft)];
+  const inside = await copy.list("all");
+  sides.take("copy", inside);
+  sides.take("host", await host.list("all"));
+  agreement.startAfresh(inside.identity);
+  const known = [inside.identity, UNSEEN].includes(head.identity!)
+    ? rows.filter(Array.isArray)
+    : [];
+  for (const [name, pair] of upgradeRows(known, (it) => sides.now(it))) agreement.set(name, pair);
+  agreement.save();
+  Deno.renameSync(draft, path);
+}
+
+/** Those of an orphan wait until its project is found again. */
+export async function migrateAgreements(sandbox: Sandbox): Promise<void> {
+  if (!hasMirrors(sandbox) || sandbox.record.running || !await sandbox.hasProject()) return;
+  using _ = await lock(sandbox.slot.path("mirror.lock"));
+  for (const spec of sandbox.read(MIRRORS)) await migrateAgreement(sandbox, spec);
 }

@@ -3,13 +3,18 @@
  * state is a given folder's, by the traces that it holds.
  */
 
-import { list, readText, stat } from "../../../lib/files.ts";
-import { Git, oidOf } from "../../../lib/git.ts";
+import { readText, stat } from "../../lib/files.ts";
+import { Git, oidOf } from "../../lib/git.ts";
 import { join } from "node:path";
-import { lines } from "../../../lib/text.ts";
-import { openInert } from "../../git/inert.ts";
-import type { Host } from "../../host/user.ts";
-import { birthOf, markOf } from "./folder_mark.ts";
+import { lines } from "../../lib/text.ts";
+import { harmless } from "../../lib/errors.ts";
+import { birthOf, markOf } from "../config/project/folder_mark.ts";
+import { projectKey } from "../config/project/index.ts";
+import { openInert } from "../git/inert.ts";
+import type { Host } from "../host/user.ts";
+import { Slot } from "../sandbox/sandbox.ts";
+import { isFilled } from "../workspace/snapshot/slices.ts";
+import { PROJECT_INODE } from "./record.ts";
 
 interface OldSandbox {
   folder: string;
@@ -21,34 +26,25 @@ interface OldSandbox {
   hadRepository: boolean;
 }
 
+/** Migrated or not, their anchor is their project's path. */
 function oldSandboxes(host: Host): OldSandbox[] {
-  const all = join(host.stateDir, "sandboxes");
-  return list(all).map((id) => join(all, id)).flatMap((folder) => {
-    try {
-      const { anchor, project, createdAt, workspace, binds, running, lastBasis } = JSON.parse(
-        readText(join(folder, "record.json"))!,
-      );
-      const basis = running?.basis ?? lastBasis;
-      const isWhole = workspace.source === project;
-      const isSnapshot = isWhole && !!workspace.isFilled;
-      return anchor ? [] : {
-        folder,
-        project,
-        madeAt: Math.max(Date.parse(createdAt), birthOf(stat(folder))),
-        inode: isWhole && basis ? JSON.parse(basis).folders[0] : undefined,
-        isSnapshot,
-        hadRepository: isSnapshot ||
-          binds.some((it: { source: string }) => it.source === join(project, ".git")),
-      };
-    } catch {
-      // A record that cannot be read is no evidence.
-      return [];
-    }
+  return Slot.all(host).flatMap((slot) => slot.loadIfReadable() ?? []).flatMap((sandbox) => {
+    const { slot: { folder }, record: { anchor, project, createdAt, workspace, binds } } = sandbox;
+    const isWhole = workspace.source === project;
+    const isSnapshot = isWhole && isFilled(sandbox);
+    return anchor !== project ? [] : {
+      folder,
+      project,
+      madeAt: Math.max(Date.parse(createdAt), birthOf(stat(folder))),
+      inode: isWhole ? sandbox.read(PROJECT_INODE) : undefined,
+      isSnapshot,
+      hadRepository: isSnapshot || binds.some(({ source }) => source === join(project, ".git")),
+    };
   });
 }
 
 /** The folder's own path, and that of any sandbox from under which it was moved. */
-export function pathsOnceAt(host: Host, root: string): string[] {
+function pathsOnceAt(host: Host, root: string): string[] {
   const { ino } = stat(root)!;
   const left = oldSandboxes(host).filter(({ inode, project }) =>
     inode === ino && markOf(project)?.folder !== markOf(root)?.folder
@@ -71,13 +67,9 @@ async function wasTakenOf({ folder }: OldSandbox, root: string): Promise<boolean
   return last || !answers.length ? undefined : true;
 }
 
-/** Whether what is stored under `path`, whose key is `key`, was stored for the folder at `root`. */
-export async function isStoredFor(
-  host: Host,
-  root: string,
-  path: string,
-  key: string,
-): Promise<boolean> {
+/** Whether what is stored under `path` was stored for the folder at `root`. */
+async function isStoredFor(host: Host, root: string, path: string): Promise<boolean> {
+  const key = await projectKey(path);
   const sandboxes = oldSandboxes(host).filter(({ project }) => project === path);
   const files = [
     join(host.stateDir, "trust", `${key}.json`),
@@ -94,10 +86,17 @@ export async function isStoredFor(
   const running = sandboxes.filter(({ inode }) => inode);
   if (running.length) return running.every(({ inode }) => inode === info.ino);
   for (const sandbox of sandboxes.filter(({ isSnapshot }) => isSnapshot)) {
-    const verdict = await wasTakenOf(sandbox, root).catch(() => undefined);
+    const verdict = await wasTakenOf(sandbox, root).catch(harmless("the times decide"));
     if (verdict !== undefined) return verdict;
   }
   // An older folder that was moved here has its inode changed, and not its entries.
   const changedAt = info.ctime?.getTime() ?? 0;
   return changedAt <= Math.max(storedAt, info.mtime?.getTime() ?? 0);
+}
+
+/** The paths under which something was stored for the folder at `root`. */
+export async function pathsStoredFor(host: Host, root: string): Promise<string[]> {
+  const paths = pathsOnceAt(host, root);
+  const verdicts = await Promise.all(paths.map((path) => isStoredFor(host, root, path)));
+  return paths.filter((_, at) => verdicts[at]);
 }
