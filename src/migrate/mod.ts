@@ -8,7 +8,7 @@ import { lock } from "../../lib/lock.ts";
 import { progress, warn } from "../../lib/report.ts";
 import { bullets } from "../../lib/text.ts";
 import { waitingFor } from "../../lib/waiting.ts";
-import type { ProjectIdentity } from "../config/project/index.ts";
+import { type ProjectIdentity, remember } from "../config/project/index.ts";
 import type { Host } from "../host/user.ts";
 import { stepsFor } from "../lifecycle/features.ts";
 import { refuseLossNow } from "../lifecycle/removal/losses.ts";
@@ -21,6 +21,7 @@ import { moveHomeToVolume } from "./home.ts";
 import { stopOld } from "./stop.ts";
 import { givenUp, OldSandbox, Unstored } from "./view.ts";
 import { isAlive } from "../../lib/process.ts";
+import { settleIn } from "../lifecycle/start/moves.ts";
 
 interface Terms {
   /** Throws unless these commands may be ended. Without it, the user has asked for that. */
@@ -159,7 +160,8 @@ export async function migrateOrphans(host: Host, discard: boolean): Promise<void
  * As any sandbox, an old one stops when its project has left its path, or another has taken it. Its
  * supervisor may not have noticed, and would write the agent's files to whatever is there now.
  */
-export async function migrateMoved(host: Host, { root, anchor }: ProjectIdentity): Promise<void> {
+export async function settleAmongOld(host: Host, project: ProjectIdentity): Promise<void> {
+  const { root, anchor } = project;
   for (const { slot, record, old } of oldSandboxes(host)) {
     const isOwn = record.anchor === anchor;
     if (isOwn ? record.project === root : record.project !== root || !old.running) continue;
@@ -168,6 +170,10 @@ export async function migrateMoved(host: Host, { root, anchor }: ProjectIdentity
       warn("a sandbox of the project that was here before is kept, stopped. See `sandbox ls`.");
     }
   }
+  // One that is still old is at this path, and has nothing to follow.
+  const hasStayed = oldSandboxes(host).some(({ record }) => record.anchor === anchor);
+  await settleIn(host, hasStayed ? { ...project, standing: "new" } : project);
+  if (hasStayed) remember(host, project, { root, isSettled: true });
 }
 
 /** For `adopt`, which moves all the sandboxes of an orphan's project. */

@@ -107,10 +107,10 @@ forEachRelease("the user's word ends a command", async (release, t) => {
     "--rebuild": (box) => box.fails("run --rebuild true", 0, /--rebuild ends:\n.*sh -c/),
     async "an answer"(box) {
       await using screen = await terminal(box);
-      await screen.type("sandbox run echo in$((1+1))side\n");
-      await screen.shows(/Stop it now\?/);
-      await screen.type("y");
-      await screen.shows(/in2side/);
+      await screen.type("sandbox run echo in$((1+1))side");
+      await screen.sees(/Stop it now\?/);
+      await screen.press("y");
+      await screen.sees(/in2side/);
     },
   };
   for (const [name, end] of Object.entries(ways)) {
@@ -266,7 +266,7 @@ testOnlyOn(
     await box.old("sandbox run sh -c 'echo kept >~/mark'");
     const absent = box.shim(
       "docker",
-      `case $* in *ps\\ * | *volume\\ ls*) ;; *image\\ inspect*) echo []; echo "Error: No such image" >&2; exit 1 ;; *) exec $real "$@" ;; esac`,
+      `case $* in *container\\ ls* | *volume\\ ls*) ;; *image\\ inspect*) echo []; echo "Error: No such image" >&2; exit 1 ;; *) exec $real "$@" ;; esac`,
     );
     const gone = { DOCKER_CONTEXT: "gone" };
     const supervisor = box.supervisor();

@@ -29,10 +29,10 @@ async function open(options: Options, isNeeded: boolean, located?: Project): Pro
   // A move may mean stopping containers, so it waits for a command that may start the engine.
   if (!options.dryRun && Deno.permissions.querySync({ name: "run" }).state === "granted") {
     if (project.standing !== "settled") {
-      if (Slot.all(host).some((it) => it.loadIfReadable()?.readOnly)) {
-        await (await import("../../migrate/mod.ts")).migrateMoved(host, project);
-      }
-      await (await import("../../lifecycle/start/moves.ts")).settleIn(host, project);
+      const settleIn = Slot.all(host).some((it) => it.loadIfReadable()?.readOnly)
+        ? (await import("../../migrate/mod.ts")).settleAmongOld
+        : (await import("../../lifecycle/start/moves.ts")).settleIn;
+      await settleIn(host, project);
     }
     if (slot.loadIfReadable()?.record.unusable) {
       const { finishMigration, migrateForUse } = await import("../../migrate/mod.ts");
