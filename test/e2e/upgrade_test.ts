@@ -214,11 +214,11 @@ testOn(
   async () => {
     await using box = await approvedBy(SECOND, { "sandbox.toml": 'volumes = ["/data"]' });
     const { sessions: [first, second] } = JSON.parse(
-      await box.old(`exec 3>&1 >/dev/null
-    sandbox run sh -ec 'echo kept >/data/mark; git switch -qc side; ${commit("aside")}'
-    sandbox port add 127.0.0.1:9033:8000
-    sandbox run --detach sh -c 'echo one; until [ -e go ]; do sleep 0.1; done; echo two; exit 3'
-    sandbox run --detach sh -c 'echo three; sleep 600'; sandbox sessions --json >&3`),
+      await box.old(`quiet() { sandbox "$@" >/dev/null; }
+    quiet run sh -ec 'echo kept >/data/mark; git switch -qc side; ${commit("aside")}'
+    quiet port add 127.0.0.1:9033:8000
+    quiet run --detach sh -c 'echo one; until [ -e go ]; do sleep 0.1; done; echo two; exit 3'
+    quiet run --detach sh -c 'echo three; sleep 600'; sandbox sessions --json`),
     );
     const [ending, endless] = first.startedAt < second.startedAt
       ? [first, second]
