@@ -62,7 +62,8 @@ function todaysShape({ shape: { tools, ...shape }, workspace }: OldRecord): Sand
   // It had the engine publish every port, and now those are only the ones that need root.
   const needsRoot = (port: string) => Number(port.split(":").at(-2)) < 1024 && Deno.uid() !== 0;
   const ports = publishedPorts({ shape }).filter(needsRoot).join(", ") || undefined;
-  return { toolchains: "all", ...shape, "network.ports": ports };
+  const showsUser = shape["workspace.mode"] === "live" && shape.user !== "phantom";
+  return { toolchains: showsUser ? "all" : "none", ...shape, "network.ports": ports };
 }
 
 function projectInode({ running, lastBasis }: OldRecord): number | undefined {
