@@ -16,7 +16,7 @@ export class OlderFile extends DamagedFile {
 
 export interface StoredFormat<T = unknown> {
   version: number;
-  required?: readonly string[];
+
   /** What every file of this version holds. It is only checked: nothing is filled in or dropped. */
   shape?: v.GenericSchema<T>;
   /** What to do about a file that cannot be read. */
@@ -39,7 +39,7 @@ export function readStored<T>(path: string, format: StoredFormat<T> | StoredForm
     );
   }
   if (
-    data?.version !== format.version || format.required?.some((key) => !(key in data)) ||
+    data?.version !== format.version ||
     format.shape && !v.is(format.shape, data)
   ) {
     throw new DamagedFile(`${path} is damaged`, format.remedy);

@@ -73,9 +73,8 @@ function projectInode({ running, lastBasis }: OldRecord): number | undefined {
 
 function slicesOf(old: OldRecord, id: string): SandboxRecord["slices"] {
   const { workspace: { volume, isFilled = false }, agents = {} } = old;
-  const agentFiles = Object.entries(agents).map((
-    [name, it],
-  ) => [name, pick(it, "copies settings")]);
+  const eachAgent = (part: (agent: Record<string, unknown>) => unknown) =>
+    Object.fromEntries(Object.entries(agents).map(([name, it]) => [name, part(it)]));
   return {
     sandbox: {
       ...pick(old, "gitVolumes serviceVolumes liveRules livePorts histories hasGh"),
@@ -87,14 +86,19 @@ function slicesOf(old: OldRecord, id: string): SandboxRecord["slices"] {
       snapshot: volume && { volume, isFilled },
       // The old container holds on to the agent CLIs' volumes, so they stay until `down`.
       volumes: { ...toolVolumes(old), ...old.volumes },
-      agentFiles: Object.fromEntries(agentFiles),
+      agentFiles: eachAgent((it) => pick(it, "copies settings")),
     },
     container: {
       ...pick(old, "mirrors toolchains services uplink gitRemote"),
+      agents: eachAgent((it) => ({ setup: "", isSetUp: false, ...pick(it, "isSetUp leftOut") })),
       routesRemotes: !!old.gitRemote,
       projectInode: projectInode(old),
     },
-    run: {},
+    // For `status`, until it stops.
+    run: {
+      runningServices: old.running?.services,
+      network: old.running?.network && { plan: old.running.network },
+    },
   };
 }
 

@@ -7,6 +7,7 @@ import { approvedBy, commit, FIRST, leftovers, RELEASES, SECOND } from "../lab/r
 import { PAIR, slowOn, testOn, testOnlyOn } from "../lab/setups.ts";
 import { terminal } from "../lab/terminal.ts";
 import { writeFiles } from "../support.ts";
+import { BUSYBOX, publishBusybox } from "../lab/images.ts";
 
 const OFFLINE = 'network.mode = "none"\n';
 const COPY = `${OFFLINE}workspace.exclude = [".env"]`;
@@ -374,5 +375,60 @@ testOn(
       }
       await box.ok("down", { cwd });
     }
+  },
+);
+
+testOn(
+  slowOn("podman-rootless"),
+  "one that the second release took over from the first",
+  async () => {
+    await using box = await approvedBy(FIRST, { "sandbox.toml": OFFLINE });
+    await box.old(`sandbox run sh -c 'echo kept >~/mark'
+    ${box.oldProgram.replace(FIRST, SECOND)} run true`);
+    Deno.kill(box.supervisor(), "SIGKILL");
+    await box.directly(`echo late >late; git add late
+    git -c user.name=a -c user.email=a@example.org commit -qm late`);
+    assert.equal(await box.inside("cat ~/mark; git log -1 --format=%s"), "kept\nlate");
+    assert.equal(await box.host("git log -1 --format=%s"), "late");
+  },
+);
+
+testOn(
+  slowOn("docker-member"),
+  "an orphan's copy waits for its project, and `clean` ends no command",
+  async () => {
+    await using box = await approvedBy(FIRST, { "sandbox.toml": COPY, gone: "" });
+    await box.old("sandbox run true");
+    const [finish, slot, outside] = [await startCommand(box), idOf(box), { cwd: "/" }];
+    Deno.kill(box.supervisor(), "SIGKILL");
+    await box.directly("echo inner >README; rm gone");
+    await box.host("mv project moved", { cwd: box.folder });
+    assert.match((await box.json("clean", outside)).kept.join(), /earlier release/);
+    assert.equal(await finish(), "ended");
+    await box.fails(`down ${slot}`, 1, /would lose.*adopt/s, outside);
+    const moved = { cwd: `${box.folder}/moved` };
+    await box.ok("run true", moved);
+    assert.equal(await box.host("cat README; ls gone 2>/dev/null || :", moved), "inner");
+  },
+);
+
+testOn(
+  slowOn("docker-member"),
+  "a service is stopped with its sandbox, and keeps its volume",
+  async () => {
+    await publishBusybox();
+    await using box = await approvedBy(SECOND, {
+      "sandbox.toml": `[services.web]\nimage = "${BUSYBOX}"\nvolumes = ["/data"]
+    command = ["sh", "-c", "echo started >>/data/log; exec httpd -f -p 8000 -h /data"]`,
+    });
+    await box.old("sandbox up");
+    assert.match(await box.ok("status"), /web.*running/);
+    assert.equal(
+      await box.inside("curl -s --retry 5 --retry-all-errors web:8000/log"),
+      "started\nstarted",
+    );
+    const slot = idOf(box);
+    await box.ok("down --discard-pending");
+    assert.deepEqual(await leftovers(box, slot), []);
   },
 );
