@@ -7,8 +7,9 @@ import { approvedBy, commit, FIRST, leftovers, RELEASES, SECOND } from "../lab/r
 import { PAIR, slowOn, testOn, testOnlyOn } from "../lab/setups.ts";
 import { terminal } from "../lab/terminal.ts";
 import { writeFiles } from "../support.ts";
-import { BUSYBOX, publishBusybox } from "../lab/images.ts";
+import { publishBusybox } from "../lab/images.ts";
 
+const PLAIN = "registry.test/busybox:plain";
 const OFFLINE = 'network.mode = "none"\n';
 const COPY = `${OFFLINE}workspace.exclude = [".env"]`;
 const REVIEWED = `workspace.mode = "snapshot"\npromotion.mode = "review"\n`;
@@ -416,13 +417,13 @@ testOn(
   slowOn("docker-member"),
   "a service is stopped with its sandbox, and keeps its volume",
   async () => {
-    await publishBusybox();
+    await publishBusybox("plain", { Entrypoint: [] });
     await using box = await approvedBy(SECOND, {
-      "sandbox.toml": `[services.web]\nimage = "${BUSYBOX}"\nvolumes = ["/data"]
+      "sandbox.toml": `[services.web]\nimage = "${PLAIN}"\nvolume = "/data"
     command = ["sh", "-c", "echo started >>/data/log; exec httpd -f -p 8000 -h /data"]`,
     });
     await box.old("sandbox up");
-    assert.match(await box.ok("status"), /web.*running/);
+    assert.match(await box.ok("status"), /web.*(?<!not )ready/);
     assert.equal(
       await box.inside("curl -s --retry 5 --retry-all-errors web:8000/log"),
       "started\nstarted",
@@ -430,5 +431,21 @@ testOn(
     const slot = idOf(box);
     await box.ok("down --discard-pending");
     assert.deepEqual(await leftovers(box, slot), []);
+  },
+);
+
+testOn(
+  slowOn(...PAIR),
+  "HOME is copied out of another image's container, and a removed container is no obstacle",
+  async () => {
+    await publishBusybox("plain", { Entrypoint: [] });
+    await using box = await approvedBy(FIRST, { "sandbox.toml": `${OFFLINE}image = "${PLAIN}"` });
+    await box.old("sandbox run sh -c 'echo kept >~/mark'; sandbox stop");
+    assert.equal(await box.inside("cat ~/mark"), "kept");
+
+    await using pruned = await approvedBy(FIRST, { "sandbox.toml": OFFLINE });
+    await pruned.old("sandbox up; sandbox stop");
+    await pruned.engine("rm", pruned.record().containers.main);
+    assert.equal(await pruned.inside("cat README"), "hello");
   },
 );
