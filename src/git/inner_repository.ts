@@ -6,8 +6,6 @@ import type { Runner } from "../inside/runner.ts";
 import { ScriptedRepository } from "./scripted_repository.ts";
 import prelude from "./inner_prelude.sh" with { type: "text" };
 
-export const OFFER_BRANCH = "upstream";
-
 const MAX_ANSWER_BYTES = 1024 * 1024;
 
 export function failedInside(error: unknown): never {

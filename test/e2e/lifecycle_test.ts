@@ -34,10 +34,10 @@ testOn(
       ENGINE,
       "loaded",
     ]);
-    assert.deepEqual((await box.json("ls")).sandboxes.map((it) => [it.project, it.state]), [[
-      box.root,
-      "running",
-    ]]);
+    assert.deepEqual(
+      (await box.json("ls")).sandboxes.map((it) => [it.project, it.state, it.branch]),
+      [[box.root, "running", "main"]],
+    );
 
     const supervisor = box.supervisor();
     await box.inside(

@@ -117,12 +117,12 @@ testOn(
     // What keeps the agent's side in step is at its strongest here, as root.
     const { mirrors: [{ volume }], containers } = box.record();
     const users = await box.engine("ps", `--filter=volume=${volume}`, "--format={{.Names}}");
-    const [keeper, ...others] = users.split("\n").filter((name) => name !== containers.main);
+    const [server, ...others] = users.split("\n").filter((name) => name !== containers.main);
     assert.deepEqual(others, []);
     await box.directly(`ln -s README inner; ln -s ${box.path("a.key")} outer`);
     const probe = `cd /copy; for link in inner outer; do [ ! -e $link ] || echo $link; done
     ls /sys/class/net | grep -x -e lo -e 'eth.*' -e 'tap.*'; touch /usr/x 2>/dev/null || echo read-only`;
-    assert.equal(await box.engine("exec", keeper, "sh", "-c", probe), "inner\nlo\nread-only");
+    assert.equal(await box.engine("exec", server, "sh", "-c", probe), "inner\nlo\nread-only");
   },
 );
 

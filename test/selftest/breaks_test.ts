@@ -11,7 +11,7 @@ import { ALONE, BREAKS, editsOf, TOGETHER } from "./breaks/mod.ts";
 
 const COPY = join(LAB, "source");
 
-// A filtered copy's keeper sees only the folder that deno is in, so it runs the bundle from there.
+// A copy server sees only the folder that deno is in, so it runs the bundle from there.
 await asRoot(
   'mkdir "$1"; cd "$2"; cp -r main.ts deno.json deno.lock src lib dist/bundle "$3" "$1"',
   COPY,

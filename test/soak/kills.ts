@@ -18,7 +18,7 @@ const POINTS = {
   "the containers are gone": { after: " rm --force " },
   "removing the volume": { before: " volume rm " },
   "files moved, branch not": { before: " update-ref -m ", program: "git" },
-  "the keeper starts": { before: " __copy " },
+  "the copy server starts": { before: " __copy " },
 };
 
 /** Stops the first call that matches until `released` appears. */
@@ -50,7 +50,7 @@ const VICTIMS = {
 
 /** `[step, command, point]`. Each point is one at which the victim is alive. */
 function stepsFor(victim, workspace) {
-  const crossing = workspace === "snapshot" ? "files moved, branch not" : "the keeper starts";
+  const crossing = workspace === "snapshot" ? "files moved, branch not" : "the copy server starts";
   const pick = (points) => points[victim] ?? points.others;
   const starting = { supervisor: ["its first worker"], others: ["the container runs"] };
   const stopped = ["the container has stopped"];

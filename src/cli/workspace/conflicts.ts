@@ -2,7 +2,7 @@ import { Failure, UsageError } from "../../../lib/errors.ts";
 import { relative, resolve as resolvePath } from "node:path";
 import { print, printJson } from "../../../lib/report.ts";
 import { printableLine, table } from "../../../lib/text.ts";
-import { flushAll } from "../../workspace/sync/flush.ts";
+import { flush } from "../../workspace/sync/flush.ts";
 import type { Flushed } from "../../workspace/copy/flushed.ts";
 import type { Side } from "../../workspace/copy/end.ts";
 import type { Conflict } from "../../workspace/copy/conflict.ts";
@@ -41,13 +41,13 @@ function show(context: Context, { conflicts, apart = [] }: Flushed): void {
 export const list: Handler = async (options) => {
   const context = await openProject(options);
   const sandbox = context.slot.load();
-  show(context, sandbox ? await flushAll(sandbox) : { conflicts: [] });
+  show(context, sandbox ? await flush(sandbox) : { conflicts: [] });
 };
 
 export const resolve: Handler = async (options, named) => {
   const context = await openProject(options);
   const sandbox = context.slot.load();
-  let flushed: Flushed = sandbox ? await flushAll(sandbox) : { conflicts: [] };
+  let flushed: Flushed = sandbox ? await flush(sandbox) : { conflicts: [] };
   const { conflicts } = flushed;
   const known = conflicts.map(({ path }) => path);
   const pathOf = (name: string) =>
@@ -75,7 +75,7 @@ export const resolve: Handler = async (options, named) => {
   }
   for (const winner of ["host", "copy"] as const) {
     if (chosen[winner].length) {
-      flushed = await flushAll(sandbox!, { resolve: { paths: chosen[winner], winner } });
+      flushed = await flush(sandbox!, { resolve: { paths: chosen[winner], winner } });
     }
   }
   show(context, flushed);

@@ -3,7 +3,7 @@
 import { Failure } from "../../../lib/errors.ts";
 import { print, printJson } from "../../../lib/report.ts";
 import { bullets, count, printableLine } from "../../../lib/text.ts";
-import { flushAll } from "../../workspace/sync/flush.ts";
+import { flush } from "../../workspace/sync/flush.ts";
 import { reachWorkspace, snapshotOf } from "../../workspace/snapshot/promoting.ts";
 import { revive } from "../../sandbox/supervisor_client.ts";
 import {
@@ -12,10 +12,9 @@ import {
   promoteBranches,
 } from "../../workspace/snapshot/branches.ts";
 import { describeElsewhere, remediesFor } from "../../workspace/snapshot/heads.ts";
-import { OFFER_BRANCH } from "../../git/inner_repository.ts";
+import { offer, OFFER_BRANCH } from "../../workspace/snapshot/seed.ts";
 import { BRANCH_PREFIX } from "../../workspace/snapshot/ledger.ts";
 import { promote } from "../../workspace/snapshot/promote.ts";
-import { offer } from "../../workspace/snapshot/seed.ts";
 import { describeBacklog, type PromotionStatus } from "../../workspace/snapshot/status.ts";
 import { fromFolder, some } from "../../../lib/wording.ts";
 import { again, openProject } from "../invocation/context.ts";
@@ -108,7 +107,7 @@ async function conclude(
 export const sync: Handler = async (options) => {
   const context = await openProject(options);
   const sandbox = context.slot.load();
-  const { conflicts, git, apart = [] } = sandbox ? await flushAll(sandbox) : { conflicts: [] };
+  const { conflicts, git, apart = [] } = sandbox ? await flush(sandbox) : { conflicts: [] };
   if (conflicts.length) {
     if (options.json) printJson({ conflicts });
     const named = conflicts.map((it) =>

@@ -10,11 +10,6 @@ export const FIRST_RELAY_PORT = 15200;
 export const RELAY_PORTS = 64;
 export const DNS_PORT = 15053;
 
-/** Git inside sends its requests here, as to a proxy. */
-export const GIT_PORT = 15099;
-/** In the abstract namespace, which goes with the network's, so that it needs no mount. */
-export const GH_SOCKET = "sandbox-gh";
-
 /** A program inside that has a listener of its own. */
 export type Client = "git" | "gh";
 

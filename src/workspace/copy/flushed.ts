@@ -8,9 +8,6 @@ export interface Flush {
   resolve?: { paths: string[]; winner: Side };
 }
 
-/** The error of a flush that came too late. */
-export const STOPPED = "the sandbox has stopped";
-
 /** Each is a line for people. */
 export interface GitStatus {
   /** Why something stays on its side for now. The commits are on the host all the same. */
@@ -31,4 +28,8 @@ export interface Flushed {
   /** Merges and the like that are under way inside. One in a volume outlasts the container. */
   unfinished?: { what: string; isInVolume: boolean }[];
   error?: string;
+  /** The sandbox had stopped, so the command must do the work itself. */
+  isLate?: boolean;
 }
+
+export const TOO_LATE: Flushed = { conflicts: [], isLate: true };

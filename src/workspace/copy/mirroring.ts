@@ -5,7 +5,7 @@ import { appendLog } from "../../../lib/log.ts";
 import { MemoryTrimmer } from "../../../lib/memory.ts";
 import { Queue, Wakeup } from "../../../lib/time.ts";
 import type { Sandbox } from "../../sandbox/sandbox.ts";
-import { type Flush, type Flushed, STOPPED } from "./flushed.ts";
+import type { Flush, Flushed } from "./flushed.ts";
 import { Copies } from "./copies.ts";
 
 /** A stream of changes gets a tenth of the time, after a burst that goes at full speed. */
@@ -32,7 +32,7 @@ export class Mirroring {
     return this.#queue.run(async () => {
       using _ = this.#trimmer.work();
       for (let tries = 1;; tries++) {
-        if (this.#hasEnded) throw new Failure(STOPPED);
+        if (this.#hasEnded) throw new Failure("the sandbox has stopped");
         try {
           return await work(
             this.#copies ??= await Copies.open(this.sandbox, () => this.#wakeup.signal()),
@@ -48,7 +48,7 @@ export class Mirroring {
 
   flush(request: Flush): Promise<Flushed> {
     return this.#use((copies) => copies.flush(request))
-      .catch((error) => ({ conflicts: [], error: describeError(error) }))
+      .catch((error) => ({ conflicts: [], error: describeError(error), isLate: this.#hasEnded }))
       .finally(() => this.#wakeup.signal());
   }
 

@@ -6,7 +6,7 @@ import { Queue, sleep, Wakeup, within } from "../../../lib/time.ts";
 import type { Pair } from "./exchange/pair.ts";
 import { InnerWatcher } from "../../git/watcher.ts";
 import type { Sandbox } from "../../sandbox/sandbox.ts";
-import { type Flush, type Flushed, STOPPED } from "../copy/flushed.ts";
+import { type Flush, type Flushed, TOO_LATE } from "../copy/flushed.ts";
 import { CoverWatch } from "./cover_watch.ts";
 import type { Supervision } from "../../sandbox/supervision.ts";
 import { folderOf, type GitFolder } from "./pairs.ts";
@@ -124,10 +124,10 @@ export class GitSync {
 
   async flush(request: Flush): Promise<Flushed> {
     const sandbox = this.supervision.current();
-    if (!sandbox) return { conflicts: [], error: STOPPED };
+    if (!sandbox) return TOO_LATE;
     const gitFolders = await this.covers.gitFolders(sandbox, true);
     return await this.#queue.run(async () => {
-      if (!this.supervision.current()) return { conflicts: [], error: STOPPED };
+      if (!this.supervision.current()) return TOO_LATE;
       // A choice is of a conflict that was seen, and this supervisor may be new.
       if (request.resolve) await this.#round(sandbox, gitFolders, {});
       for (let deadline; await this.#round(sandbox, gitFolders, request); await sleep(20)) {

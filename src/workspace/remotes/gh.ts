@@ -3,7 +3,7 @@
 import { describeError } from "../../../lib/errors.ts";
 import { join } from "node:path";
 import { warn } from "../../../lib/report.ts";
-import { GH_SOCKET } from "../../network/link/protocol.ts";
+import { GH_SOCKET } from "../../config/tables/addresses.ts";
 import type { Sandbox } from "../../sandbox/sandbox.ts";
 import { inside } from "../../inside/runner.ts";
 import { HAS_GH } from "./slices.ts";

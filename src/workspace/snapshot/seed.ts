@@ -6,15 +6,15 @@ import { oidOf } from "../../../lib/git.ts";
 import { progress, warn } from "../../../lib/report.ts";
 import { lines } from "../../../lib/text.ts";
 import { madeUpIdentity } from "./identity.ts";
-import { type InnerRepository, OFFER_BRANCH } from "../../git/inner_repository.ts";
+import type { InnerRepository } from "../../git/inner_repository.ts";
 import { Ledger } from "./ledger.ts";
 import type { PathTest } from "../paths/snapshot_lists.ts";
 import { makeSeedCommit } from "./seed_commit.ts";
 import type { Snapshot } from "./snapshot.ts";
 import { emptyTree, UserRepository } from "./user_repository.ts";
+import { isPartialClone } from "../../git/config.ts";
 import offerScript from "./offer.sh" with { type: "text" };
 import seedScript from "./seed.sh" with { type: "text" };
-import { isPartialClone } from "../../git/config.ts";
 
 async function chooseBranch(repository: UserRepository, own: string | undefined): Promise<string> {
   if (own !== undefined) {
@@ -162,3 +162,6 @@ export function offer(snapshot: Snapshot, inner: InnerRepository): Promise<boole
     return true;
   });
 }
+
+/** Inside, the branch that has the user's newer commits. */
+export const OFFER_BRANCH = "upstream";

@@ -5,11 +5,10 @@ import { Disconnected } from "../../../lib/messages.ts";
 import { warn } from "../../../lib/report.ts";
 import { count, printableLine } from "../../../lib/text.ts";
 import { waitingFor } from "../../../lib/waiting.ts";
-import type { Conflict } from "../copy/conflict.ts";
 import { fromFolder, some } from "../../../lib/wording.ts";
 import type { Sandbox } from "../../sandbox/sandbox.ts";
 import { ask, isUp, tryConnecting } from "../../sandbox/supervisor_client.ts";
-import { type Flush, type Flushed, STOPPED } from "../copy/flushed.ts";
+import type { Flush, Flushed } from "../copy/flushed.ts";
 import type { Call } from "../../sandbox/supervisor_calls.ts";
 import { hasMirrors } from "../copy/slices.ts";
 import { hasGit } from "../live_git/slices.ts";
@@ -50,14 +49,14 @@ async function askFlush(sandbox: Sandbox, request: Flush): Promise<Flushed | und
   return isUp(sandbox) ? await ask(sandbox.slot, FLUSH, request) : undefined;
 }
 
-export async function flushAll(sandbox: Sandbox, request: Flush = {}): Promise<Flushed> {
+export async function flush(sandbox: Sandbox, request: Flush = {}): Promise<Flushed> {
   if (!hasMirrors(sandbox) && !hasGit(sandbox)) return { conflicts: [] };
   if (hasMirrors(sandbox) && !await sandbox.hasProject()) {
     throw new Failure(`the filtered copy has no project at ${sandbox.record.project} any more`);
   }
   const flushing = async () => {
     const asked = await askFlush(sandbox, request);
-    return asked && asked.error !== STOPPED ? asked : await flushAlone(sandbox, request);
+    return asked && !asked.isLate ? asked : await flushAlone(sandbox, request);
   };
   const what = hasMirrors(sandbox) ? "your files and the sandbox's" : "your git and the sandbox's";
   const answer = await waitingFor(`${what} to be in step`, flushing());
@@ -67,11 +66,6 @@ export async function flushAll(sandbox: Sandbox, request: Flush = {}): Promise<F
     `the filtered copy cannot be kept in step: ${answer.error}`,
     "Each side keeps its edits. Put that right, then run `sandbox sync`.",
   );
-}
-
-/** Returns the conflicts that are left. */
-export async function flush(sandbox: Sandbox, request: Flush = {}): Promise<Conflict[]> {
-  return (await flushAll(sandbox, request)).conflicts;
 }
 
 /** Says what is not in step. */

@@ -2,7 +2,7 @@
 
 import { describeError } from "../../../lib/errors.ts";
 import { warn } from "../../../lib/report.ts";
-import { flushAll } from "./flush.ts";
+import { flush } from "./flush.ts";
 import type { Conflict } from "../copy/conflict.ts";
 import { fromFolder, some } from "../../../lib/wording.ts";
 import type { Shown, StatusView } from "../../sandbox/feature.ts";
@@ -11,7 +11,7 @@ const MOST_NAMED = 30;
 
 /** Each is null where it could not be found out. */
 export async function showSync({ sandbox }: StatusView): Promise<Shown> {
-  const flushed = await flushAll(sandbox).catch((error) => (warn(describeError(error)), null));
+  const flushed = await flush(sandbox).catch((error) => (warn(describeError(error)), null));
   const { waiting = [], refused = [], kept = [] } = flushed?.git ?? {};
   const [conflicts, apart] = [flushed && flushed.conflicts, flushed && (flushed.apart ?? [])];
   const withReasons = (all: Conflict[]) =>

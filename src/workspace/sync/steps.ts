@@ -4,12 +4,12 @@ import type { Steps } from "../../sandbox/feature.ts";
 import type { Sandbox } from "../../sandbox/sandbox.ts";
 import { inDoubt, type Loss, type Removal } from "../../sandbox/losses.ts";
 import { showSync } from "./show.ts";
-import { flushAll, mention } from "./flush.ts";
+import { flush, mention } from "./flush.ts";
 import { harmless } from "../../../lib/errors.ts";
 
 async function unsyncedEdits(sandbox: Sandbox, removal: Removal): Promise<Loss[]> {
   const remedy = `Settle the edits with \`${sandbox.command("conflicts resolve")}\`.`;
-  const { conflicts, git, unfinished = [] } = await flushAll(sandbox);
+  const { conflicts, git, unfinished = [] } = await flush(sandbox);
   return [
     ...conflicts.filter(({ onlyInside }) => onlyInside).map(({ path, reason }) => ({
       what: `its version of ${path} (${reason})`,
@@ -25,9 +25,9 @@ async function unsyncedEdits(sandbox: Sandbox, removal: Removal): Promise<Loss[]
 
 export const steps: Steps = {
   show: showSync,
-  afterStop: async (sandbox) => mention(sandbox, await flushAll(sandbox)),
+  afterStop: async (sandbox) => mention(sandbox, await flush(sandbox)),
   losses: (sandbox, removal) => unsyncedEdits(sandbox, removal).catch(inDoubt("edits")),
   async bringOver(sandbox) {
-    await flushAll(sandbox).catch(harmless("the user has given up what cannot come"));
+    await flush(sandbox).catch(harmless("the user has given up what cannot come"));
   },
 };

@@ -5,7 +5,7 @@ import type { Mirroring } from "../copy/mirroring.ts";
 import type { Sandbox } from "../../sandbox/sandbox.ts";
 import { MIRRORS } from "../copy/slices.ts";
 import { filesThenGit, FLUSH } from "./flush.ts";
-import { STOPPED } from "../copy/flushed.ts";
+import { TOO_LATE } from "../copy/flushed.ts";
 
 export async function keepInStep(supervision: Supervision, planned: Sandbox): Promise<Duty> {
   const [mirroring, gitSync] = await Promise.all([
@@ -21,7 +21,7 @@ export async function keepInStep(supervision: Supervision, planned: Sandbox): Pr
     // That of a new sandbox has yet to see it run.
     if (!hasBegun) supervision.wake();
     await supervision.started;
-    if (!supervision.current()) return { conflicts: [], error: STOPPED };
+    if (!supervision.current()) return TOO_LATE;
     try {
       // A switch of branch crosses as one thing, with its files.
       if (copies) await git?.catchUp(true);
@@ -29,7 +29,7 @@ export async function keepInStep(supervision: Supervision, planned: Sandbox): Pr
     } catch (error) {
       // It was found to have been stopped by other means, so the command does the work itself.
       if (supervision.isHalting || supervision.current()) throw error;
-      return { conflicts: [], error: STOPPED };
+      return TOO_LATE;
     }
   });
   return {

@@ -1,9 +1,8 @@
 /** A git host on loopback, the user's clone, and the sandbox's git, with our two parts between them. */
 
-import assert from "node:assert/strict";
 import { attempt } from "../../../lib/process.ts";
 import { serve } from "../../../lib/sockets.ts";
-import { GIT_PORT } from "../../../src/network/link/protocol.ts";
+import { GIT_PORT } from "../../../src/config/tables/addresses.ts";
 import { serveGit } from "../../../src/network/gateway/git_server.ts";
 import { HostRepository } from "../../../src/git/host_repository.ts";
 import { endpointsOf, routesFor } from "../../../src/git/remote_endpoints.ts";
@@ -12,6 +11,7 @@ import { RemoteServer } from "../../../src/workspace/remotes/server.ts";
 import { GIT_TOKEN, gitHost } from "../../lab/git_host.ts";
 import { scratchFolder } from "../../support.ts";
 import { gitPair } from "../live_git/fixture.ts";
+import assert from "node:assert/strict";
 
 export { commit } from "../live_git/fixture.ts";
 
