@@ -45,7 +45,7 @@ testOn(["podman-root"], "damaged, newer and lost records, and moved projects", a
   const file = `${box.record().folder}/record.json`;
   const sound = Deno.readTextFileSync(file);
 
-  Deno.writeTextFileSync(file, sound.replace('"version": 1', '"version": 2'));
+  Deno.writeTextFileSync(file, sound.replace('"version": 2', '"version": 3'));
   await box.fails("down", 1, /written by a newer sandbox/);
   Deno.writeTextFileSync(file, sound.slice(0, 50));
   await box.fails("run true", 125, /record.json is damaged\nRun `sandbox down`/);
