@@ -16,7 +16,7 @@ export interface AgentFlags {
   maxToolResultBytes?: number;
 }
 
-export interface Endpoint {
+export interface ModelEndpoint {
   baseUrl: string;
   key: string;
   identifier: string;
@@ -26,7 +26,7 @@ export interface Endpoint {
 export interface AgentPlan {
   agent?: string;
   model: string;
-  backend: { endpoint: Endpoint } | { weights: Weights };
+  backend: { endpoint: ModelEndpoint } | { weights: Weights };
   preamble?: string;
   temperature?: number;
   maxTokens?: number;

@@ -9,7 +9,7 @@ import { currentBuild, ensureBuilt, planBuild } from "../image/built_image.ts";
 import type { Sink } from "../inside/job.ts";
 import type { Sandbox } from "../sandbox/sandbox.ts";
 import { pullBeside, starting } from "../provision/services/apply.ts";
-import { type Attached, startAttached } from "../provision/services/attached.ts";
+import { type AttachedService, startAttached } from "../provision/services/attached.ts";
 import type { Variables } from "../sandbox/variables.ts";
 import type { StartRequest } from "../sandbox/start_request.ts";
 import type { Server } from "./declared.ts";
@@ -47,7 +47,7 @@ export function prepareServer(
   name: string,
   server: Server,
   variables: Variables,
-): Promise<string[] | ((sink: Sink) => Promise<Attached>)> {
+): Promise<string[] | ((sink: Sink) => Promise<AttachedService>)> {
   const { config } = request.resolved;
   return starting(`the MCP server ${name}`, async () => {
     const image = await ensureImage(request, sandbox, server);

@@ -14,7 +14,7 @@ import { describeError, Failure, harmless } from "../../lib/errors.ts";
 import { warn } from "../../lib/report.ts";
 import { sleep, within } from "../../lib/time.ts";
 import type { Sink } from "../inside/job.ts";
-import type { Attached } from "../provision/services/attached.ts";
+import type { AttachedService } from "../provision/services/attached.ts";
 import { handshake } from "./handshake.ts";
 import { listTools } from "./listing.ts";
 import { type Call, CallRefused, type Source, textResult } from "./toolbox.ts";
@@ -44,7 +44,7 @@ export class Upstream implements Source, AsyncDisposable {
   onChange?: () => void;
   // A snapshot's agent must not learn what it runs in.
   readonly #client = new Client({ name: "client", version: "1" });
-  readonly #process: Promise<Attached>;
+  readonly #process: Promise<AttachedService>;
   /** Nothing if it could not be started. */
   readonly #exited: Promise<number | undefined>;
   readonly #transport: LineTransport;
@@ -59,7 +59,7 @@ export class Upstream implements Source, AsyncDisposable {
 
   constructor(
     readonly name: string,
-    start: (sink: Sink) => Promise<Attached>,
+    start: (sink: Sink) => Promise<AttachedService>,
     readonly log: (bytes: Uint8Array) => void,
   ) {
     const output = new TransformStream<Uint8Array, Uint8Array>();

@@ -10,7 +10,7 @@ import type { Sandbox } from "../sandbox/sandbox.ts";
 import { Agreement, rowsOf } from "../workspace/copy/agreement.ts";
 import { Changes } from "../workspace/copy/changes.ts";
 import { copyServerArgv } from "../workspace/copy/container.ts";
-import type { Pair } from "../workspace/copy/end.ts";
+import type { Signatures } from "../workspace/copy/end.ts";
 import { RemoteEnd } from "../workspace/copy/remote.ts";
 import { hasMirrors, type MirrorRecord, MIRRORS } from "../workspace/copy/slices.ts";
 import { Tree } from "../workspace/copy/tree.ts";
@@ -53,9 +53,12 @@ function upgraded(before: string, now?: Signature): Signature {
   return isSameKind ? `f ${modeOf(now!).toString(8)} ${size} ${mtime} 0 0 1` : UNSETTLED;
 }
 
-function upgradeRows(rows: unknown[][], nowAt: (path: string) => Pair): [string, Pair][] {
+function upgradeRows(
+  rows: unknown[][],
+  nowAt: (path: string) => Signatures,
+): [string, Signatures][] {
   const latest = new Map(rows.map(([path, host, copy]) => [`${path}`, [host, copy]]));
-  return [...latest].flatMap(([path, [host, copy]]): [string, Pair][] => {
+  return [...latest].flatMap(([path, [host, copy]]): [string, Signatures][] => {
     const now = nowAt(path);
     if (typeof host !== "string" || typeof copy !== "string" || !now.host && !now.copy) return [];
     if (copy === UNSEEN && !isAsTarMadeIt(host, now.copy)) return [];

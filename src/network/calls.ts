@@ -1,6 +1,6 @@
 /** What a command asks of the supervisor about the network. */
 
-import { type Call, CHECK, type Health } from "../sandbox/supervisor_calls.ts";
+import { CHECK, type Health, type SupervisorCall } from "../sandbox/supervisor_calls.ts";
 import type { Access, RunningContainer } from "../engine/sidecar.ts";
 import type { Sandbox } from "../sandbox/sandbox.ts";
 import { type NetworkPlan, UPLINK } from "./slices.ts";
@@ -38,7 +38,7 @@ export interface NetworkHealth extends Health {
   borrowed: Port[];
 }
 
-export const CHECK_NETWORK = CHECK as Call<object, NetworkHealth>;
+export const CHECK_NETWORK = CHECK as SupervisorCall<object, NetworkHealth>;
 
 export interface Application {
   namespace: NetworkNamespace;
@@ -56,10 +56,10 @@ export interface Applied {
 }
 
 /** Puts a network plan in force. */
-export const APPLY: Call<Application, Applied> = { name: "apply" };
+export const APPLY: SupervisorCall<Application, Applied> = { name: "apply" };
 
 /** The containers are about to stop. */
-export const UNLINK: Call<object, void> = { name: "unlink" };
+export const UNLINK: SupervisorCall<object, void> = { name: "unlink" };
 
 /** Forwards ports for as long as the connection stays open. */
-export const FORWARD: Call<{ ports: Port[] }, Unbound[]> = { name: "forward" };
+export const FORWARD: SupervisorCall<{ ports: Port[] }, Unbound[]> = { name: "forward" };

@@ -1,6 +1,6 @@
 /** What the supervisor offers a feature, and what a feature gives it to do. */
 
-import type { Call } from "./supervisor_calls.ts";
+import type { SupervisorCall } from "./supervisor_calls.ts";
 import type { Sandbox, Slot } from "./sandbox.ts";
 
 export interface Supervision {
@@ -24,7 +24,7 @@ export interface Supervision {
   keepChecking(check: (sandbox: Sandbox) => Promise<void>, restMs?: number): Promise<void>;
   /** `hungUp` settles when the command that asked has gone. */
   answer<Request, Reply>(
-    call: Call<Request, Reply>,
+    call: SupervisorCall<Request, Reply>,
     handler: (request: Request, hungUp: Promise<void>) => Promise<Reply>,
   ): void;
   /** This supervisor's one instance, so that a feature can reach the duty of one beneath it. */

@@ -6,7 +6,7 @@ export const SOCKET = "supervisor-2.sock";
 export const MAX_MESSAGE_BYTES = 64 * 1024 * 1024;
 
 /** A request by its name, with what it carries and what it gives. A feature declares its own. */
-export interface Call<Request, Reply> {
+export interface SupervisorCall<Request, Reply> {
   name: string;
   /** Never set: it only holds the types. */
   types?: [Request, Reply];
@@ -19,7 +19,7 @@ export interface Health {
   isSound: boolean;
 }
 
-export const CHECK: Call<object, Health> = { name: "check" };
+export const CHECK: SupervisorCall<object, Health> = { name: "check" };
 
 /** The record has changed. */
-export const WAKE: Call<object, void> = { name: "wake" };
+export const WAKE: SupervisorCall<object, void> = { name: "wake" };

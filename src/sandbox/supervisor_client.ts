@@ -12,7 +12,7 @@ import { atSocket } from "../../lib/sockets.ts";
 import { waitFor } from "../../lib/time.ts";
 import { waitingFor } from "../../lib/waiting.ts";
 import type { Sandbox, Slot } from "./sandbox.ts";
-import { type Call, MAX_MESSAGE_BYTES, SOCKET } from "./supervisor_calls.ts";
+import { MAX_MESSAGE_BYTES, SOCKET, type SupervisorCall } from "./supervisor_calls.ts";
 
 /** The supervisor holds a lock on this file, and keeps its pid in it. */
 export const pidFile = (slot: Slot): string => slot.path("supervisor.pid");
@@ -79,7 +79,7 @@ export async function connect(slot: Slot): Promise<Channel> {
 /** One request. If the supervisor dies meanwhile, another is asked. */
 export async function ask<Request, Reply>(
   slot: Slot,
-  { name }: Call<Request, Reply>,
+  { name }: SupervisorCall<Request, Reply>,
   request: NoInfer<Request>,
 ): Promise<Reply> {
   for (let tries = 1;; tries++) {

@@ -1,7 +1,7 @@
 /** How one model wants to be asked. It is learned from refusals, and never from the model's name. */
 
 import type { Attached, Message } from "../model.ts";
-import type { Endpoint } from "../plan.ts";
+import type { ModelEndpoint } from "../plan.ts";
 import type { Api } from "./api.ts";
 import { chatApi, namedIn, withholding } from "./chat.ts";
 import { responsesApi } from "./responses.ts";
@@ -13,7 +13,7 @@ const NOT_FOR_CHAT =
 /** Each one can cost a request. */
 const MAX_WITHHELD = 8;
 
-export class Dialect {
+export class ApiDialect {
   api: Api = chatApi("max_tokens");
   #hasRenamedLimit = false;
   /** Some providers refuse a field that they sent themselves. */
@@ -21,7 +21,7 @@ export class Dialect {
   /** Reasoning that was encrypted for another account, say. */
   readonly #stale = new WeakSet<Attached>();
 
-  constructor(readonly endpoint: Endpoint) {}
+  constructor(readonly endpoint: ModelEndpoint) {}
 
   /** A signature means nothing to another model, and reasoning is not for another provider. */
   get source(): string {

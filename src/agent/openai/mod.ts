@@ -5,9 +5,9 @@ import { Failure } from "../../../lib/errors.ts";
 import { progress, warn } from "../../../lib/report.ts";
 import type { Fields } from "../json.ts";
 import type { Model, Prompt, Reply } from "../model.ts";
-import type { Endpoint } from "../plan.ts";
+import type { ModelEndpoint } from "../plan.ts";
 import type { Answer } from "./api.ts";
-import { Dialect } from "./dialect.ts";
+import { ApiDialect } from "./dialect.ts";
 import { eventsIn, MAX_REPLY_BYTES } from "./events.ts";
 import OpenAI from "openai";
 
@@ -53,10 +53,10 @@ function mayKeep(fields: Fields): boolean {
 
 export class OpenAiModel implements Model {
   readonly #client: OpenAI;
-  #dialect: Dialect;
+  #dialect: ApiDialect;
 
-  constructor(readonly endpoint: Endpoint) {
-    this.#dialect = new Dialect(endpoint);
+  constructor(readonly endpoint: ModelEndpoint) {
+    this.#dialect = new ApiDialect(endpoint);
     // The package would add what these hold to each request, whoever the provider is.
     for (const name of Object.keys(Deno.env.toObject())) {
       if (/^OPENAI_(ORG_ID|PROJECT_ID|CUSTOM_HEADERS|LOG)$/.test(name)) Deno.env.delete(name);
@@ -152,7 +152,7 @@ export class OpenAiModel implements Model {
         else if (isRefusal && this.#dialect.handBackLess(refusal, prompt.messages)) cause ||= why;
         else {
           // Nothing that was tried has helped, so none of it is kept.
-          if (isRefusal || cause) this.#dialect = new Dialect(this.endpoint);
+          if (isRefusal || cause) this.#dialect = new ApiDialect(this.endpoint);
           prompt.signal.throwIfAborted();
           const last = isRefusal && cause || why;
           const isMissing = pointer && (status === 404 || status === 405);

@@ -11,10 +11,10 @@ import { normalName } from "../../network/gateway/sniff.ts";
 import {
   HOLD_MS,
   MAX_WATCH_BYTES,
-  type Question,
   WATCH_SOCKET,
   type WatchAnswer,
   type WatchEvent,
+  type WatchQuestion,
 } from "../../network/gateway/watch_protocol.ts";
 import type { Sandbox } from "../../sandbox/sandbox.ts";
 import { isUp, revive } from "../../sandbox/supervisor_client.ts";
@@ -30,7 +30,7 @@ const LONG_NAME = 40;
 const RECONNECT_MS = 30_000;
 
 /** Throws on anything but one host and port: the gateway reads the agent's bytes, and may be misled. */
-export function describeQuestion({ host, port, behind, dropped }: Question): string {
+export function describeQuestion({ host, port, behind, dropped }: WatchQuestion): string {
   if (normalName(`${host}`) !== host || !Number.isInteger(port)) {
     throw new Failure("the gateway asked about something that is no host");
   }
@@ -122,7 +122,7 @@ class Watch {
   }
 
   /** Says whether to let the held connections through without a rule. Nothing if it went unanswered. */
-  async #decide(question: Question): Promise<boolean | undefined> {
+  async #decide(question: WatchQuestion): Promise<boolean | undefined> {
     tell(`\n${describeQuestion(question)}`);
     const rule = formatPolicyRule(question);
     await this.keys.awaitQuiet();

@@ -7,7 +7,7 @@ import { warn } from "../../../lib/report.ts";
 import { byteSize, printableLine } from "../../../lib/text.ts";
 import { remember } from "../../config/project/index.ts";
 import { MAX_FILE_BYTES } from "../../workspace/checkpoint/disk.ts";
-import { Repository, repositoryAround } from "../../workspace/checkpoint/repository.ts";
+import { ProjectRepository, repositoryAround } from "../../workspace/checkpoint/repository.ts";
 import { type Checkpoint, type Skipped, Store } from "../../workspace/checkpoint/store.ts";
 import { take } from "../../workspace/checkpoint/take.ts";
 import { some } from "../../../lib/wording.ts";
@@ -107,6 +107,6 @@ export function describeCheckpoint(it: Checkpoint): string {
 export async function currentHead({ host, project }: Context): Promise<string | undefined> {
   const top = repositoryAround(host, project.root);
   if (!top) return undefined;
-  return await Repository.open(host, top, project.root).then((it) => it.head())
+  return await ProjectRepository.open(host, top, project.root).then((it) => it.head())
     .catch(harmless("HEAD is only shown"));
 }

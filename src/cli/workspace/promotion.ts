@@ -4,7 +4,7 @@ import { Failure } from "../../../lib/errors.ts";
 import { print, printJson } from "../../../lib/report.ts";
 import { bullets, count, printableLine } from "../../../lib/text.ts";
 import { flush } from "../../workspace/sync/flush.ts";
-import { reachWorkspace, snapshotOf } from "../../workspace/snapshot/promoting.ts";
+import { openInnerRepository, snapshotOf } from "../../workspace/snapshot/promoting.ts";
 import { revive } from "../../sandbox/supervisor_client.ts";
 import {
   acceptedBranches,
@@ -34,7 +34,7 @@ async function openSnapshot(options: Options) {
   }
   if (!isFilled(sandbox)) return undefined;
   await revive(sandbox);
-  return { context, snapshot: snapshotOf(sandbox), inner: await reachWorkspace(sandbox) };
+  return { context, snapshot: snapshotOf(sandbox), inner: await openInnerRepository(sandbox) };
 }
 
 function requireSnapshot(): never {

@@ -7,7 +7,7 @@ import { join, resolve } from "node:path";
  * Inode numbers are used again, so each goes with its time of birth. Device numbers are left out,
  * since they change at a reboot.
  */
-export interface Mark {
+export interface FolderMark {
   folder: string;
   /** Without a time of birth, the number alone may be a later folder's. */
   hasBirth: boolean;
@@ -40,7 +40,7 @@ function repositoryMark(root: string): string | undefined {
 }
 
 /** Nothing unless a folder is at that very path. A link that was left in its place is none. */
-export function markOf(root: string): Mark | undefined {
+export function markOf(root: string): FolderMark | undefined {
   try {
     const info = stat(root);
     if (!info?.isDirectory || realPath(root) !== root) return undefined;
@@ -51,6 +51,7 @@ export function markOf(root: string): Mark | undefined {
       repository: repositoryMark(root),
     };
   } catch {
+    // A folder that cannot be read has no mark, and so is nobody's project.
     return undefined;
   }
 }

@@ -6,12 +6,12 @@ import { sha256 } from "../../../lib/hash.ts";
 import { dirname, join } from "node:path";
 import { DamagedFile, readStored, type StoredFormat, writeStored } from "../../../lib/stored.ts";
 import type { Host } from "../../host/user.ts";
-import { type Mark, markOf } from "./folder_mark.ts";
+import { type FolderMark, markOf } from "./folder_mark.ts";
 import * as v from "valibot";
 
 export interface ProjectIdentity {
   root: string;
-  mark: Mark;
+  mark: FolderMark;
   /** Stands for the project for good. Its key and its sandboxes' ids are hashes of this. */
   anchor: string;
   /** Names the project in file names. */
@@ -67,7 +67,7 @@ function entriesIn(folder: string): Entry[] {
     .flatMap((name) => readEntry(join(folder, name)) ?? []);
 }
 
-function findEntry(host: Host, root: string, mark: Mark): Entry | undefined {
+function findEntry(host: Host, root: string, mark: FolderMark): Entry | undefined {
   const entries = entriesIn(join(indexOf(host), mark.folder));
   const isSame = ({ repository }: Entry) => !!repository && repository === mark.repository;
   const fitting = [

@@ -8,7 +8,7 @@ export interface Part<T = unknown> {
   layer: Layer;
 }
 
-export interface Entry {
+export interface MergedKey {
   path: string[];
   /** A list has a part for each item. Anything else has one part. */
   isList: boolean;
@@ -16,7 +16,7 @@ export interface Entry {
 }
 
 /** By dotted key. */
-export type Merged = Map<string, Entry>;
+export type Merged = Map<string, MergedKey>;
 
 /** These add up, so that an overlay can never take away a base's excludes or denials. */
 const LISTS =

@@ -1,7 +1,7 @@
 /** Writes settings back out as TOML, each in its shortest form. */
 
 import type { Layer, Sources } from "../read/layers.ts";
-import { containerNames, type Entry, merge, type Merged } from "../resolve/merge.ts";
+import { containerNames, merge, type Merged, type MergedKey } from "../resolve/merge.ts";
 import type { Mount } from "../model.ts";
 import type { PolicyRule, Port } from "../schema/network_rules.ts";
 import { formatPolicyRule, formatPort } from "../schema/network_text.ts";
@@ -37,7 +37,7 @@ function shortest(path: readonly string[], value: unknown): unknown {
   return `${source}:${target}${readonly ? ":ro" : ""}`;
 }
 
-function assignment({ path, isList, parts }: Entry, note: (layer: Layer) => string): string {
+function assignment({ path, isList, parts }: MergedKey, note: (layer: Layer) => string): string {
   const key = formatKey(path.slice(-1));
   const values = parts.map(({ value }) => tomlValue(shortest(path, value)));
   if (!isList) return `${key} = ${values[0]}${note(parts[0]!.layer)}`;

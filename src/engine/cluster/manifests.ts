@@ -23,7 +23,7 @@ import {
   POD_HELPER,
   TOOLS,
 } from "../pod_names.ts";
-import type { Container, Metadata, Pod, VolumeMount } from "./objects.ts";
+import type { Container, ObjectMetadata, Pod, VolumeMount } from "./objects.ts";
 import { metadataOf } from "./metadata.ts";
 import ENTER from "./enter.sh" with { type: "text" };
 import HOLD_WHILE_USED from "./hold_while_used.sh" with { type: "text" };
@@ -110,7 +110,7 @@ export const volumesOf = ({ spec }: Pod): string[] => [
 ];
 
 interface PodParts {
-  metadata: Metadata;
+  metadata: ObjectMetadata;
   containers: Container[];
   claim?: string;
   owner?: Owner;

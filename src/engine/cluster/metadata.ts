@@ -2,14 +2,14 @@
 
 import type { Cluster } from "../facts.ts";
 import { LABEL, objectName, VOLUME_ANNOTATION } from "../pod_names.ts";
-import type { Claim, Metadata } from "./objects.ts";
+import type { Claim, ObjectMetadata } from "./objects.ts";
 
 export function metadataOf(
   cluster: Cluster,
   name: string,
   all: Record<string, string>,
   annotations: Record<string, string>,
-): Metadata {
+): ObjectMetadata {
   // A path is no value for a label.
   const isLabel = ([key]: [string, string]) => Object.values(LABEL).includes(key);
   const entries = Object.entries({ ...all, [LABEL.installation]: cluster.installation });

@@ -1,6 +1,6 @@
 /** The parts of Kubernetes' objects that we read. */
 
-export interface Metadata {
+export interface ObjectMetadata {
   name: string;
   uid?: string;
   labels?: Record<string, string>;
@@ -41,7 +41,7 @@ interface ContainerStatus {
 export interface Pod {
   apiVersion: "v1";
   kind: "Pod";
-  metadata: Metadata;
+  metadata: ObjectMetadata;
   spec: Record<string, unknown> & {
     nodeName?: string;
     initContainers: Container[];
@@ -62,7 +62,7 @@ export interface Pod {
 export interface Claim {
   apiVersion: "v1";
   kind: "PersistentVolumeClaim";
-  metadata: Metadata;
+  metadata: ObjectMetadata;
   spec: object;
 }
 

@@ -4,9 +4,9 @@ import { isWithin } from "../../../lib/files.ts";
 import type { Config } from "../../config/model.ts";
 import { NETWORK_MODES, type NetworkMode, sizeInBytes } from "../../config/tables/names.ts";
 import type { SandboxRecord } from "../../sandbox/record.ts";
-import type { Change } from "./drift.ts";
+import type { ShapeChange } from "./drift.ts";
 
-type Test = (change: Change, config: Config) => boolean;
+type Test = (change: ShapeChange, config: Config) => boolean;
 
 const items = (text = ""): string[] => text.split(", ").filter(Boolean);
 const keepsAll: Test = ({ before, now }) => items(before).every((it) => items(now).includes(it));
@@ -40,7 +40,7 @@ const LOOSENINGS: [RegExp, Test][] = [
   [/^resources\.cpus$/, raises(Number)],
 ];
 
-export function mayProtectMore(change: Change, config: Config): boolean {
+export function mayProtectMore(change: ShapeChange, config: Config): boolean {
   return !LOOSENINGS.some(([key, test]) => key.test(change.key) && test(change, config));
 }
 

@@ -67,7 +67,7 @@ export async function shapeOf(config: Config): Promise<Shape> {
   return shape;
 }
 
-export interface Change {
+export interface ShapeChange {
   key: string;
   before?: string;
   now?: string;
@@ -80,7 +80,7 @@ interface Created {
 }
 
 /** Each change that the existing container cannot follow. */
-export async function changesOf(record: Created, config: Config): Promise<Change[]> {
+export async function changesOf(record: Created, config: Config): Promise<ShapeChange[]> {
   const { cluster } = record.engine;
   const runtime = config.runtime === "auto" && !cluster ? record.engine.name : config.runtime;
   const before: Shape = { ...record.shape, runtime: record.engine.name };
@@ -96,7 +96,7 @@ export async function changesOf(record: Created, config: Config): Promise<Change
     .map((key) => ({ key, before: before[key], now: now[key] }));
 }
 
-export function describeChange({ key, before, now }: Change): string {
+export function describeChange({ key, before, now }: ShapeChange): string {
   const shown = (value = "(not set)") => value.replace(/\n.*/s, " …");
   return `${key}: ${shown(before)} -> ${shown(now)}`;
 }

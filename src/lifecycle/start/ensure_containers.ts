@@ -7,7 +7,7 @@ import type { Config } from "../../config/model.ts";
 import { runningCommands } from "../running.ts";
 import { helperOf } from "../../inside/volumes.ts";
 import { asCreated, mayProtectMore } from "../plan/as_it_is.ts";
-import { type Change, changesOf, describeChange } from "../plan/drift.ts";
+import { changesOf, describeChange, type ShapeChange } from "../plan/drift.ts";
 import { failClosed, stopContainers } from "../removal/containers.ts";
 import type { Sandbox } from "../../sandbox/sandbox.ts";
 import { takeHaltReason } from "../../sandbox/supervisor_client.ts";
@@ -24,7 +24,7 @@ import { applySetUp } from "./set_up.ts";
 const FIXED_IN_SNAPSHOT =
   /^(workspace\.(mode|source|exclude)|--branch|runtime|kubernetes\.(context|namespace))$/;
 
-function checkSnapshot(sandbox: Sandbox, changed: readonly Change[]): void {
+function checkSnapshot(sandbox: Sandbox, changed: readonly ShapeChange[]): void {
   const fixed = changed.filter(({ key }) => FIXED_IN_SNAPSHOT.test(key)).map(describeChange);
   const isFilled = volumesOf(sandbox).some((it) => it.goesWith === "snapshot" && it.holdsFiles);
   if (!isFilled || !fixed.length) return;
@@ -38,7 +38,7 @@ function checkSnapshot(sandbox: Sandbox, changed: readonly Change[]): void {
 async function isToGo(
   request: StartRequest,
   sandbox: Sandbox,
-  changed: readonly Change[],
+  changed: readonly ShapeChange[],
   { hasReplacedFolder, stale, broken }: Condition,
   isUp: boolean,
 ): Promise<boolean> {

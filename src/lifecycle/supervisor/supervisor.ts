@@ -2,11 +2,11 @@
 
 import { atSocket, closeQuietly, serve } from "../../../lib/sockets.ts";
 import {
-  type Call,
   CHECK,
   type Health,
   MAX_MESSAGE_BYTES,
   SOCKET,
+  type SupervisorCall,
   WAKE,
 } from "../../sandbox/supervisor_calls.ts";
 import type { Duty, Supervision } from "../../sandbox/supervision.ts";
@@ -71,7 +71,7 @@ class Supervisor implements Supervision {
   }
 
   answer<Request, Reply>(
-    { name }: Call<Request, Reply>,
+    { name }: SupervisorCall<Request, Reply>,
     handler: (request: Request, hungUp: Promise<void>) => Promise<Reply>,
   ): void {
     this.#answerers.set(name, handler);

@@ -4,7 +4,7 @@ import { encode } from "../../../lib/bytes.ts";
 import { stat } from "../../../lib/files.ts";
 import { randomHex } from "../../../lib/hash.ts";
 import { writeAll } from "../../../lib/report.ts";
-import type { Service, Update } from "./git/protocol.ts";
+import type { GitService, Update } from "./git/protocol.ts";
 import type { Verdict } from "./policy.ts";
 import type { LogSettings } from "./protocol.ts";
 
@@ -12,7 +12,7 @@ const MAX_LOG_BYTES = 16 * 1024 * 1024;
 
 /** A fetch, or one ref of a push. */
 interface GitEvent extends Partial<Update> {
-  operation: Service;
+  operation: GitService;
   /** Its name, or the address that was asked for if it is none of the project's. */
   remote: string;
   /** Why it was refused, or failed. */
@@ -57,7 +57,7 @@ export interface LogRecord {
   "sandbox.host": string;
   "sandbox.action": Verdict["action"];
   "sandbox.rule": string;
-  "sandbox.operation"?: Service;
+  "sandbox.operation"?: GitService;
   "sandbox.remote"?: string;
   "sandbox.ref"?: string;
   "sandbox.reason"?: string;

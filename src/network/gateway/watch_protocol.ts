@@ -8,7 +8,7 @@ export const MAX_WATCH_BYTES = 1024;
 /** How long a connection waits for its answer. */
 export const HOLD_MS = 60_000;
 
-export interface Question {
+export interface WatchQuestion {
   id: number;
   host: string;
   port: number;
@@ -21,7 +21,7 @@ export interface Question {
 /** A question is followed by no other until it has been answered, even if it is `over`. */
 export type WatchEvent =
   | { kind: "welcome" | "taken" }
-  | { kind: "question"; question: Question }
+  | { kind: "question"; question: WatchQuestion }
   | { kind: "over"; id: number; isLate: boolean };
 
 /** A rule does not come this way, but through the supervisor, as `net allow` sends it. */

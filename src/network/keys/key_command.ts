@@ -7,7 +7,7 @@ import { progress } from "../../../lib/report.ts";
 import { commandLine, printableLine } from "../../../lib/text.ts";
 import { within } from "../../../lib/time.ts";
 import type { Config } from "../../config/model.ts";
-import { AgentFolders } from "../../host/reach.ts";
+import { AgentFolders } from "../../host/agent_folders.ts";
 import type { Host } from "../../host/user.ts";
 import { isKey } from "../gateway/protocol.ts";
 import { saveModes } from "../../inside/terminal/own_terminal.ts";
@@ -94,8 +94,8 @@ export async function keyFromCommand(
   const shown = `\`${printableLine(commandLine(command))}\``;
   const failure = (fault: string, remedy: string) =>
     new Failure(`the command of [secrets.${name}], ${shown}, ${fault}`, remedy);
-  const reach = new AgentFolders(folders, host.home);
-  const env: Record<string, string> = { ...reach.keepOut(host.env), PWD: "/" };
+  const writable = new AgentFolders(folders, host.home);
+  const env: Record<string, string> = { ...writable.keepOut(host.env), PWD: "/" };
   const [first = "", ...args] = command;
   const program = locate(first, env.PATH!, host.home);
   if (!program) {
@@ -107,7 +107,7 @@ export async function keyFromCommand(
   // After `env`, a bare word is a program too.
   const exposed = [program, ...interpreterOf(program), ...args]
     .flatMap((word) => [word, locate(word, env.PATH!, host.home) ?? ""])
-    .find((word) => reach.isNamedIn(word));
+    .find((word) => writable.isNamedIn(word));
   if (exposed !== undefined) {
     throw failure(
       `was not run: an agent could change ${printableLine(exposed)}`,

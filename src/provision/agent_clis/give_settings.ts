@@ -4,7 +4,7 @@ import { randomHex } from "../../../lib/hash.ts";
 import { shellCall } from "../../inside/shell_text.ts";
 import { writingScript } from "./delivery.ts";
 import { commandOf } from "./may_hold_secret.ts";
-import { mergedText, parseSettings, type Setting } from "./settings.ts";
+import { type AgentSetting, mergedText, parseSettings } from "./settings.ts";
 import { MAX_SETTINGS_BYTES, type SettingsPlan } from "./setup.ts";
 import type { AgentFiles, GivenAgent } from "./slices.ts";
 import type { Start } from "../../sandbox/feature.ts";
@@ -15,7 +15,7 @@ const LIMITS = { maxBytes: MAX_SETTINGS_BYTES, timeoutMs: 120_000 };
 type Given = Pick<GivenAgent, "leftOut"> & Pick<AgentFiles, "settings">;
 
 /** The program of an MCP server, and the paths that it is handed. */
-function needsOf({ servers }: SettingsPlan, { path, value }: Setting): string[] {
+function needsOf({ servers }: SettingsPlan, { path, value }: AgentSetting): string[] {
   if (path[0] !== servers) return [];
   return commandOf(value).filter((word, at) =>
     !word.includes("\0") && (!at || word.startsWith("/"))

@@ -7,13 +7,13 @@ import { mayHoldSecret, serverObjection } from "./may_hold_secret.ts";
 
 export type Table = Record<string, unknown>;
 
-export interface Setting {
+export interface AgentSetting {
   path: string[];
   value: unknown;
 }
 
 export interface PlainPart {
-  settings: Setting[];
+  settings: AgentSetting[];
   /** By dotted key, why it stays out. */
   leftOut: Map<string, string>;
 }
@@ -96,7 +96,7 @@ export function mergedText(
   name: string,
   inside: Table,
   before: readonly string[][],
-  settings: readonly Setting[],
+  settings: readonly AgentSetting[],
   defaults: Table,
 ): string {
   for (const path of before) {

@@ -9,7 +9,7 @@ import type { Host } from "../../host/user.ts";
 import { type InstructionFile, Instructions } from "./instructions.ts";
 import { placesOf } from "../../config/tables/tool_places.ts";
 import { mayHoldSecret } from "./may_hold_secret.ts";
-import { parseSettings, plainPart, type Setting, type Table } from "./settings.ts";
+import { type AgentSetting, parseSettings, plainPart, type Table } from "./settings.ts";
 
 export const MAX_SETTINGS_BYTES = 32 * 1024 * 1024;
 
@@ -18,7 +18,7 @@ export interface SettingsPlan {
   path: string;
   /** On the host, as the user is shown it. */
   shown: string;
-  settings: Setting[];
+  settings: AgentSetting[];
   servers?: string;
   defaults: Table;
 }

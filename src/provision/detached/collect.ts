@@ -8,7 +8,13 @@ import { reclaimFiles } from "../../inside/reclaim.ts";
 import { helperOf, onVolume } from "../../inside/volumes.ts";
 import type { Sandbox } from "../../sandbox/sandbox.ts";
 import { isSupervised, isUp, revive } from "../../sandbox/supervisor_client.ts";
-import { type Answer, fetchPiece, FORGET, MAX_ANSWER_BYTES, type RunScript } from "./fetch.ts";
+import {
+  type FetchedPiece,
+  fetchPiece,
+  FORGET,
+  MAX_ANSWER_BYTES,
+  type RunScript,
+} from "./fetch.ts";
 import { DetachedRun, type Ending, LOST, TIMED_OUT } from "./run.ts";
 import { inside, type Runner } from "../../inside/runner.ts";
 import { homeVolume } from "../home/slices.ts";
@@ -34,7 +40,7 @@ async function whileStopped(sandbox: Sandbox): Promise<RunScript> {
   );
 }
 
-function endingOf({ state, isWhole }: Answer): Ending {
+function endingOf({ state, isWhole }: FetchedPiece): Ending {
   if (typeof state === "number") return { how: "exited", exitCode: state, isWhole };
   return state === "timeout"
     ? { how: "timeout", exitCode: TIMED_OUT, isWhole }

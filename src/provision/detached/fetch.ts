@@ -4,7 +4,7 @@ import { toByteString } from "../../../lib/bytes.ts";
 import { Failure } from "../../../lib/errors.ts";
 import findLeader from "../../inside/find_leader.sh" with { type: "text" };
 import { joinScripts } from "../../inside/shell_text.ts";
-import type { Output, Piece } from "./output.ts";
+import type { Piece, RunOutput } from "./output.ts";
 import { RUNS_FOLDER } from "./runner.ts";
 import fetchScript from "./fetch.sh" with { type: "text" };
 
@@ -19,7 +19,7 @@ const FETCH = joinScripts(findLeader, fetchScript);
 
 export const FORGET = `rm -rf "$1/${RUNS_FOLDER}/$2"`;
 
-export interface Answer extends Piece {
+export interface FetchedPiece extends Piece {
   /** A number is the command's exit code. */
   state: "running" | "gone" | "timeout" | number;
   isWhole: boolean;
@@ -29,7 +29,7 @@ export interface Answer extends Piece {
 const HEADER = /^(running|gone|timeout|\d{1,3}) ([01]) ([01]) (\d{1,15}) (\d{1,8})\n/;
 
 /** An engine can lose the end of an answer and still report success, so the length is checked. */
-export function parseAnswer(answer: Uint8Array, offset: number): Answer {
+export function parseAnswer(answer: Uint8Array, offset: number): FetchedPiece {
   const [header, state, whole, more, start, length] =
     HEADER.exec(toByteString(answer.subarray(0, MAX_HEADER_BYTES))) ?? [];
   // An exit code of 256 would become our own 0.
@@ -41,7 +41,7 @@ export function parseAnswer(answer: Uint8Array, offset: number): Answer {
     throw new Failure(`${bytes.length} bytes of output came in place of ${length}`);
   }
   return {
-    state: /^\d/.test(state!) ? Number(state) : state as Answer["state"],
+    state: /^\d/.test(state!) ? Number(state) : state as FetchedPiece["state"],
     isWhole: whole === "1",
     hasMore: more === "1",
     start: Number(start),
@@ -53,8 +53,8 @@ export function parseAnswer(answer: Uint8Array, offset: number): Answer {
 export async function fetchPiece(
   runScript: RunScript,
   id: string,
-  output: Output,
-): Promise<Answer> {
+  output: RunOutput,
+): Promise<FetchedPiece> {
   const offset = output.end;
   const args = [RUNS_FOLDER, id, `${offset}`, `${MAX_PIECE_BYTES}`];
   const answer = parseAnswer(await runScript(FETCH, args), offset);

@@ -29,7 +29,7 @@ interface Part {
   end: number;
 }
 
-export class Output {
+export class RunOutput {
   constructor(readonly folder: string, readonly limits: OutputLimits = LIMITS) {}
 
   get #parts(): Part[] {

@@ -11,7 +11,7 @@ import { commandLine, printableLine } from "../../../lib/text.ts";
 import * as v from "valibot";
 import type { Host } from "../../host/user.ts";
 import { Slot } from "../../sandbox/sandbox.ts";
-import { Output } from "./output.ts";
+import { RunOutput } from "./output.ts";
 
 /** As `timeout` has it, and as `run` has it for a failure that is not the command's. */
 export const TIMED_OUT = 124;
@@ -46,13 +46,13 @@ const LINKS = "detached";
 
 export class DetachedRun {
   readonly id: string;
-  readonly output: Output;
+  readonly output: RunOutput;
   /** Held by whoever starts the command or fetches from it. */
   readonly lockFile: string;
 
   constructor(readonly host: Host, readonly folder: string) {
     this.id = basename(folder);
-    this.output = new Output(join(folder, "output"));
+    this.output = new RunOutput(join(folder, "output"));
     this.lockFile = join(folder, "lock");
   }
 

@@ -22,7 +22,7 @@ import { SERVICES, servicesOf } from "./slices.ts";
 
 export type ServiceProgram = Pick<ServiceSpec, "image" | "entrypoint" | "command">;
 
-export type Attached = Omit<Started, "signal">;
+export type AttachedService = Omit<Started, "signal">;
 
 /** Our own turns at the lock need not be announced as another command's. */
 const turns = new Queue();
@@ -59,7 +59,7 @@ export function withContainer<T>(
   });
 }
 
-function attach({ engine }: Sandbox, container: string, sink: Sink): Attached {
+function attach({ engine }: Sandbox, container: string, sink: Sink): AttachedService {
   // Ctrl-C is for the turn, and the engine's client would pass it on.
   const child = start(attachArgv(engine, container), {
     stdin: "piped",
@@ -96,7 +96,7 @@ export function startAttached(
   program: ServiceProgram,
   variables: Variables,
   sink: Sink,
-): Promise<Attached> {
+): Promise<AttachedService> {
   return withContainer(sandbox, config, program, variables, async (container) => {
     const attached = attach(sandbox, container, sink);
     // The lock is kept until it has joined. If it fails to, its container is removed.

@@ -15,7 +15,7 @@ const MANIFEST = v.object({
   /** The folders that come on demand, and have been asked for. */
   demanded: v.array(v.string()),
   /** The watched paths, which an install would change, with their stamps. */
-  signs: v.record(v.string(), v.number()),
+  stamps: v.record(v.string(), v.number()),
 });
 
 export const manifestPath = ({ source }: ToolchainFolder): string => `${source}.json`;
@@ -47,7 +47,7 @@ function isFresh(folder: ToolchainFolder, host: Host): boolean {
   const manifest = readManifest(folder);
   return manifest?.build === buildId() &&
     demandedNow(folder, host).every((it) => manifest.demanded.includes(it)) &&
-    Object.entries(manifest.signs).every(([path, stamp]) => stampOf(path) === stamp);
+    Object.entries(manifest.stamps).every(([path, stamp]) => stampOf(path) === stamp);
 }
 
 export const hasStore = (folder: ToolchainFolder): boolean =>

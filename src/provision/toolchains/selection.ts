@@ -17,14 +17,14 @@ const PRIVATE = new RegExp(
 );
 const PRIVATE_FOLDER = /^\.(git|ssh|gnupg|aws|config|docker|kube|cache)$/;
 
-export type Verdict = "take" | "empty" | "leave";
+export type FileChoice = "take" | "empty" | "leave";
 
 /** `steps` is the path from the root, and `above` the folder that it is in. */
 export type Selection = (
   steps: readonly string[],
   info: Deno.FileInfo,
   above: Deno.FileInfo,
-) => Verdict;
+) => FileChoice;
 
 function matcher(patterns: readonly string[] = []) {
   const all = patterns.map((it) => it.split("/"));

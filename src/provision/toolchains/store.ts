@@ -183,7 +183,7 @@ export async function fillStore(
   const manifest = {
     build: buildId(),
     demanded,
-    signs: Object.fromEntries(watched.slice(0, MAX_WATCHED)),
+    stamps: Object.fromEntries(watched.slice(0, MAX_WATCHED)),
   };
   writeAtomic(manifestPath(folder), JSON.stringify(manifest));
 }

@@ -18,7 +18,7 @@ export function repositoryAround(host: Host, root: string): string | undefined {
   return ancestry(root).find((it) => !isWithin(host.home, it) && lstat(join(it, ".git")));
 }
 
-export class Repository {
+export class ProjectRepository {
   private constructor(
     private readonly git: Git,
     private readonly prefix: string,
@@ -28,7 +28,7 @@ export class Repository {
     readonly settings: string[],
   ) {}
 
-  static async open(host: Host, top: string, root: string): Promise<Repository> {
+  static async open(host: Host, top: string, root: string): Promise<ProjectRepository> {
     const { git, commonDir, settings } = await openInert(top, new Git(top, [], {}, TIMEOUT_MS));
     const named = settings.findLast(({ key }) => key === "core.excludesfile")?.value;
     const global = named?.replace(/^~(?=\/)/, () => host.home) ??
@@ -44,7 +44,7 @@ export class Repository {
     ];
     const naming = settings.filter(({ key }) => /^core\.(ignorecase|precomposeunicode)$/.test(key));
     const words = naming.map(({ key, value }) => `${key}=${value}`);
-    return new Repository(git, prefix, rules.join(""), words);
+    return new ProjectRepository(git, prefix, rules.join(""), words);
   }
 
   /** Nothing before the first commit. */

@@ -5,7 +5,7 @@ import type { Host } from "../../host/user.ts";
 import { inspect, readSmall } from "./disk.ts";
 import { isIgnoreFile, KEEP_IGNORE_FILES, rulesWithin } from "./ignore_rules.ts";
 import { prune } from "./prune.ts";
-import { Repository } from "./repository.ts";
+import { ProjectRepository } from "./repository.ts";
 import { Scan } from "./scan.ts";
 import type { Checkpoint, Skipped, Store } from "./store.ts";
 
@@ -42,7 +42,7 @@ export async function take(
   command: string,
 ): Promise<Skipped[]> {
   using _ = await store.lock();
-  const repository = await Repository.open(host, top, store.root);
+  const repository = await ProjectRepository.open(host, top, store.root);
   const { settings, outerRules } = repository;
   const scan = new Scan(store, settings);
   const [changed, { rules, others }, tracked, head] = await Promise.all([

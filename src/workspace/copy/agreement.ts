@@ -2,12 +2,12 @@
 
 import { Failure } from "../../../lib/errors.ts";
 import { readText, writeAtomic } from "../../../lib/files.ts";
-import { nameOf, type Pair, parentOf } from "./end.ts";
+import { nameOf, parentOf, type Signatures } from "./end.ts";
 
 const VERSION = 2;
 
-function unpack(packed = ""): Map<string, Pair> {
-  const [fields, entries] = [packed ? packed.split("\0") : [], new Map<string, Pair>()];
+function unpack(packed = ""): Map<string, Signatures> {
+  const [fields, entries] = [packed ? packed.split("\0") : [], new Map<string, Signatures>()];
   for (let at = 0; at < fields.length; at += 3) {
     const [host, copy] = [fields[at + 1] || undefined, fields[at + 2] || undefined];
     entries.set(fields[at]!, { host, copy });
@@ -15,7 +15,7 @@ function unpack(packed = ""): Map<string, Pair> {
   return entries;
 }
 
-function pack(entries: ReadonlyMap<string, Pair>): string {
+function pack(entries: ReadonlyMap<string, Signatures>): string {
   return [...entries].flatMap(([name, { host = "", copy = "" }]) => [name, host, copy]).join("\0");
 }
 
@@ -38,7 +38,7 @@ export function rowsOf(text: string): unknown[] {
 export class Agreement {
   /** One string for each folder takes a tenth of the memory that an object for each file would. */
   readonly #packed = new Map<string, string>();
-  readonly #unpacked = new Map<string, Map<string, Pair>>();
+  readonly #unpacked = new Map<string, Map<string, Signatures>>();
   readonly #unsaved = new Set<string>();
   /** Of the copy's top folder. Another means that the volume was made anew. */
   identity?: string;
@@ -67,20 +67,20 @@ export class Agreement {
   }
 
   /** By name. For a single reading: it keeps nothing. */
-  entries(folder: string): ReadonlyMap<string, Pair> {
+  entries(folder: string): ReadonlyMap<string, Signatures> {
     return this.#unpacked.get(folder) ?? unpack(this.#packed.get(folder));
   }
 
-  #open(folder: string): Map<string, Pair> {
+  #open(folder: string): Map<string, Signatures> {
     if (!this.#unpacked.has(folder)) this.#unpacked.set(folder, unpack(this.#packed.get(folder)));
     return this.#unpacked.get(folder)!;
   }
 
-  get(path: string): Pair {
+  get(path: string): Signatures {
     return this.#open(parentOf(path)).get(nameOf(path)) ?? {};
   }
 
-  set(path: string, pair: Pair): void {
+  set(path: string, pair: Signatures): void {
     const entries = this.#open(parentOf(path));
     if (pair.host || pair.copy) entries.set(nameOf(path), pair);
     else entries.delete(nameOf(path));

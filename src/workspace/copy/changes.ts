@@ -1,7 +1,15 @@
 /** What the two sides have now, kept as the few paths at which that is not what they agreed on. */
 
 import type { Agreement } from "./agreement.ts";
-import { type Listings, nameOf, type Pair, parentOf, pathIn, type Side, SIDES } from "./end.ts";
+import {
+  type Listings,
+  nameOf,
+  parentOf,
+  pathIn,
+  type Side,
+  SIDES,
+  type Signatures,
+} from "./end.ts";
 import {
   fileFacts,
   isFile,
@@ -20,16 +28,16 @@ export interface Novelty {
   hasTwins: boolean;
 }
 
-const isSame = (a: Pair, b: Pair): boolean => a.host === b.host && a.copy === b.copy;
+const isSame = (a: Signatures, b: Signatures): boolean => a.host === b.host && a.copy === b.copy;
 
 export class Changes {
   /** By folder, then by name. */
-  readonly #differing = new Map<string, Map<string, Pair>>();
+  readonly #differing = new Map<string, Map<string, Signatures>>();
   readonly #hasReported = { host: false, copy: false };
 
   constructor(readonly agreement: Agreement) {}
 
-  now(path: string): Pair {
+  now(path: string): Signatures {
     return this.#differing.get(parentOf(path))?.get(nameOf(path)) ?? this.agreement.get(path);
   }
 
@@ -49,15 +57,15 @@ export class Changes {
     return !!this.#differing.get(parentOf(path))?.has(nameOf(path));
   }
 
-  #put(folder: string, name: string, now: Pair, agreed: Pair): void {
-    const entries = this.#differing.get(folder) ?? new Map<string, Pair>();
+  #put(folder: string, name: string, now: Signatures, agreed: Signatures): void {
+    const entries = this.#differing.get(folder) ?? new Map<string, Signatures>();
     if (isSame(now, agreed)) entries.delete(name);
     else entries.set(name, now);
     if (entries.size) this.#differing.set(folder, entries);
     else this.#differing.delete(folder);
   }
 
-  agree(path: string, agreed: Pair, now = agreed): void {
+  agree(path: string, agreed: Signatures, now = agreed): void {
     this.agreement.set(path, agreed);
     this.#put(parentOf(path), nameOf(path), now, agreed);
   }

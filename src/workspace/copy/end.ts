@@ -7,7 +7,7 @@ export const SIDES = ["host", "copy"] as const;
 export const other = (side: Side): Side => side === "host" ? "copy" : "host";
 
 /** What each side has at a path. */
-export type Pair = Partial<Record<Side, Signature>>;
+export type Signatures = Partial<Record<Side, Signature>>;
 
 /** Paths are from the top of the tree, which is "". */
 export const parentOf = (path: string): string => path.slice(0, Math.max(path.lastIndexOf("/"), 0));
@@ -28,7 +28,7 @@ export interface Listings {
 }
 
 /** The first `length` bytes from `offset`, of a file that is as `signature` says or has only grown. */
-export interface Piece {
+export interface FilePiece {
   path: string;
   signature: Signature;
   offset: number;
@@ -62,8 +62,8 @@ export type Written = { result: "done"; now?: Signature } | { result: "more" } |
 export interface End {
   list(scope: ListScope): Promise<Listings>;
   /** `bytes` has the pieces that met no setback. */
-  read(pieces: Piece[]): Promise<{ setbacks: (Setback | null)[]; bytes: Uint8Array }>;
-  digests(pieces: Piece[]): Promise<(string | Setback)[]>;
+  read(pieces: FilePiece[]): Promise<{ setbacks: (Setback | null)[]; bytes: Uint8Array }>;
+  digests(pieces: FilePiece[]): Promise<(string | Setback)[]>;
   write(operations: Operation[], bytes: Uint8Array): Promise<Written[]>;
   /** Removes what could never cross, whatever it holds. Only the user's word leads to this. */
   discard(path: string): Promise<void>;

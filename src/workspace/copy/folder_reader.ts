@@ -2,7 +2,7 @@
 
 import { createHash } from "node:crypto";
 import { Pacer } from "../../../lib/time.ts";
-import { type End, parentOf, type Piece, type Setback } from "./end.ts";
+import { type End, type FilePiece, parentOf, type Setback } from "./end.ts";
 import { signatureOf } from "./signature.ts";
 import type { Tree } from "./tree.ts";
 import { isOrHasGrown, setbackOf, Stale } from "./stale.ts";
@@ -10,7 +10,7 @@ import { isOrHasGrown, setbackOf, Stale } from "./stale.ts";
 /** Whatever was opened must be the very file that was seen, before and after it is read. */
 async function withFile(
   tree: Tree,
-  { path, signature, offset }: Piece,
+  { path, signature, offset }: FilePiece,
   checked: Set<string>,
   use: (fill: (into: Uint8Array) => void) => Promise<void> | void,
 ): Promise<Setback | null> {
@@ -34,7 +34,7 @@ async function withFile(
   }
 }
 
-export async function readPieces(tree: Tree, pieces: Piece[]): ReturnType<End["read"]> {
+export async function readPieces(tree: Tree, pieces: FilePiece[]): ReturnType<End["read"]> {
   const bytes = new Uint8Array(pieces.reduce((sum, { length }) => sum + length, 0));
   const [checked, setbacks] = [new Set<string>(), [] as (Setback | null)[]];
   let end = 0;
@@ -46,7 +46,7 @@ export async function readPieces(tree: Tree, pieces: Piece[]): ReturnType<End["r
   return { setbacks, bytes: bytes.subarray(0, end) };
 }
 
-export async function digestPieces(tree: Tree, pieces: Piece[]): Promise<(string | Setback)[]> {
+export async function digestPieces(tree: Tree, pieces: FilePiece[]): Promise<(string | Setback)[]> {
   const [checked, pacer, buffer] = [new Set<string>(), new Pacer(), new Uint8Array(256 * 1024)];
   const digests = [];
   for (const piece of pieces) {

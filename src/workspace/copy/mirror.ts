@@ -9,7 +9,7 @@ import type { Agreement } from "./agreement.ts";
 import { Changes, type Novelty } from "./changes.ts";
 import { type Conflict, conflictOf } from "./conflict.ts";
 import { databasesIn } from "./databases.ts";
-import { type ListScope, type Pair, type Side, SIDES } from "./end.ts";
+import { type ListScope, type Side, SIDES, type Signatures } from "./end.ts";
 import { CHANGING, type MirrorSetup, Pass, type PassMemory } from "./pass.ts";
 import { Recent } from "./recent.ts";
 import { EXCLUDED, SPECIAL } from "./signature.ts";
@@ -35,7 +35,7 @@ export class Mirror {
   readonly #changes: Changes;
   readonly #recent = new Recent();
   /** Each with what the two sides had when it was held. */
-  #holds = new Map<string, { hold: Hold; now: Pair }>();
+  #holds = new Map<string, { hold: Hold; now: Signatures }>();
   /** By path, until when it is left alone unless someone asks, and how long it last had to wait. */
   readonly #rests = new Map<string, { until: number; lastMs: number }>();
   #lookedAt = 0;

@@ -5,7 +5,7 @@ import { MemoryTrimmer } from "../../../lib/memory.ts";
 import { Channel } from "../../../lib/messages.ts";
 import { signal, start } from "../../../lib/process.ts";
 import { pipeStream } from "../../../lib/sockets.ts";
-import type { End, Listings, ListScope, Operation, Piece, Setback, Written } from "./end.ts";
+import type { End, FilePiece, Listings, ListScope, Operation, Setback, Written } from "./end.ts";
 import { Filter, type FilterSettings } from "../paths/filter.ts";
 import { FolderEnd } from "./folder_end.ts";
 import { Tree } from "./tree.ts";
@@ -21,7 +21,7 @@ interface Opening {
 
 type Request =
   | { call: "list"; scope: ListScope }
-  | { call: "read" | "digests"; pieces: Piece[] }
+  | { call: "read" | "digests"; pieces: FilePiece[] }
   | { call: "write"; operations: Operation[] }
   | { call: "discard"; path: string };
 
@@ -120,12 +120,12 @@ export class RemoteEnd implements End, AsyncDisposable {
     return (await this.#call<Listings>({ call: "list", scope }))[0];
   }
 
-  async read(pieces: Piece[]): ReturnType<End["read"]> {
+  async read(pieces: FilePiece[]): ReturnType<End["read"]> {
     const [setbacks, bytes] = await this.#call<(Setback | null)[]>({ call: "read", pieces });
     return { setbacks, bytes };
   }
 
-  async digests(pieces: Piece[]): Promise<(string | Setback)[]> {
+  async digests(pieces: FilePiece[]): Promise<(string | Setback)[]> {
     return (await this.#call<(string | Setback)[]>({ call: "digests", pieces }))[0];
   }
 

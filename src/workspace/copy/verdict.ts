@@ -1,7 +1,7 @@
 /** What is to happen at one path, from what the two sides agreed on and have now. No I/O here. */
 
 import { isRemade } from "../../config/tables/remade.ts";
-import { nameOf, other, type Pair, type Side, SIDES } from "./end.ts";
+import { nameOf, other, type Side, SIDES, type Signatures } from "./end.ts";
 import { staysInside } from "../paths/filter.ts";
 import {
   EXCLUDED,
@@ -43,8 +43,8 @@ export type PathVerdict =
 
 export interface Case {
   path: string;
-  agreed: Pair;
-  now: Pair;
+  agreed: Signatures;
+  now: Signatures;
 }
 
 export interface CrossingPolicy {

@@ -11,8 +11,8 @@ import { PROJECT_FILES } from "../../config/tables/names.ts";
 import type { Bind } from "../../engine/container.ts";
 import type { AskedBind } from "../../sandbox/record.ts";
 import { findMountedRepositories, type MountedRepository } from "../../git/mounted_repositories.ts";
-import { gitLeads } from "../paths/git_programs.ts";
-import { follow, pathsOf, type RunKind } from "../paths/host_runs.ts";
+import { gitRunPaths } from "../paths/git_programs.ts";
+import { followLinks, pathsOf, type RunKind } from "../paths/host_runs.ts";
 import { repositoriesOver } from "../../git/layout.ts";
 import { gitFolderNotices, programNotices } from "./notices.ts";
 import type { Sandbox } from "../../sandbox/sandbox.ts";
@@ -70,11 +70,11 @@ export async function findGuards(
     asked.some((it) => !it.readonly && isWithin(path, it.source)) &&
     !repositories.some(({ gitDir }) => path !== gitDir && isWithin(path, gitDir));
 
-  const { leads, watchedPaths, notices: configNotices } = await gitLeads(
+  const { paths: byGit, watchedPaths, notices: configNotices } = await gitRunPaths(
     sources.flatMap(repositoriesOver),
     home,
   );
-  const runs = follow(leads, sources).filter(({ kind }) => kind !== "tool");
+  const runs = followLinks(byGit, sources).filter(({ kind }) => kind !== "tool");
   const ours = Object.values(PROJECT_FILES).flat().map((name) => join(config.project, name));
   // Our own executable too, should it lie in the project: we start it again for the supervisor.
   const files = [

@@ -11,10 +11,10 @@ import {
 import { sha256 } from "../../../lib/hash.ts";
 import { readStored, writeStored } from "../../../lib/stored.ts";
 import {
-  follow,
-  type Lead,
+  followLinks,
   RUN_KINDS,
   type RunKind,
+  type RunPath,
   searchTree,
   walkRunFolder,
 } from "../paths/host_runs.ts";
@@ -31,7 +31,7 @@ const FILE = v.object({
 });
 
 const SHAPE = v.object({
-  /** The last answer of `gitLeads`: asking git would slow each `run`. */
+  /** The last answer of `gitRunPaths`: asking git would slow each `run`. */
   git: v.object({
     leads: v.array(v.object({ path: v.string(), kind: v.picklist(RUN_KINDS) })),
     /** The paths that the answer depends on. */
@@ -66,7 +66,7 @@ interface ChangeSearch {
   isShielded(path: string, isGits: boolean): boolean;
 }
 
-export interface Look {
+export interface ChangeReport {
   /** `changed` is since the sandbox's creation. */
   files: { path: string; changed: boolean }[];
   /** Those that have changed since the last look that was kept, each with the time. */
@@ -84,11 +84,14 @@ async function askGit(
 ): Promise<Stored["git"]> {
   const stampOf = (paths: string[]) => JSON.stringify([guarded, nested, paths.map(changedAt)]);
   if (known && known.basis === stampOf(known.signs)) return known;
-  const { gitLeads } = await import("../paths/git_programs.ts");
-  const [own, others] = await Promise.all([gitLeads(guarded, home), gitLeads(nested, home)]);
+  const { gitRunPaths } = await import("../paths/git_programs.ts");
+  const [own, others] = await Promise.all([gitRunPaths(guarded, home), gitRunPaths(nested, home)]);
   const watchedPaths = [...own.watchedPaths, ...others.watchedPaths];
   // A nested repository may be the agent's, so it gets no say in what is read-only.
-  const leads = [...own.leads, ...others.leads.map(({ path }): Lead => ({ path, kind: "tool" }))];
+  const leads = [
+    ...own.paths,
+    ...others.paths.map(({ path }): RunPath => ({ path, kind: "tool" })),
+  ];
   return { leads, signs: watchedPaths, basis: stampOf(watchedPaths) };
 }
 
@@ -99,7 +102,7 @@ function contentOf(path: string, info: Deno.FileInfo, stamp: string): Promise<st
   return bytes ? sha256(bytes).then((hash) => `${hash} ${info.mode! & 0o100}`) : stamp;
 }
 
-export async function lookForChanges(search: ChangeSearch): Promise<Look> {
+export async function lookForChanges(search: ChangeSearch): Promise<ChangeReport> {
   const { file, home, roots, since, isShielded } = search;
   const began = Date.now();
   const before = readStored(file, FORMAT);
@@ -108,11 +111,11 @@ export async function lookForChanges(search: ChangeSearch): Promise<Look> {
   const git = await askGit(roots.flatMap(repositoriesOver), nested, home, before?.git);
   const named = [...trees.flatMap(({ named }) => named), ...search.also ?? []].map((
     path,
-  ): Lead => ({ path, kind: "tool" }));
+  ): RunPath => ({ path, kind: "tool" }));
   const isInside = (path: string) => roots.some((root) => path !== root && isWithin(path, root));
 
   const paths = new Map<string, RunKind>();
-  const reached = follow([...named, ...git.leads], roots).filter(({ path }) => isInside(path));
+  const reached = followLinks([...named, ...git.leads], roots).filter(({ path }) => isInside(path));
   for (const { path, kind } of reached) {
     const add = (it: string) => (kind !== "tool" || !paths.has(it)) && paths.set(it, kind);
     if (!ifReadable(() => lstat(path))?.isDirectory) add(path);
@@ -120,7 +123,7 @@ export async function lookForChanges(search: ChangeSearch): Promise<Look> {
   }
 
   const files: Stored["files"] = {};
-  const fresh: Look["fresh"] = [];
+  const fresh: ChangeReport["fresh"] = [];
   for (const path of [...new Set([...paths.keys(), ...Object.keys(before?.files ?? {})])].sort()) {
     if (/\/hooks\/[^/]+\.sample$/.test(path)) continue;
     const old = before?.files[path];

@@ -25,7 +25,7 @@ export const SCAN = v.object({
   /** Whether the history was too long to search, or git could not walk it. */
   isPartial: v.boolean(),
 });
-export type Scan = v.InferOutput<typeof SCAN>;
+export type ObjectScan = v.InferOutput<typeof SCAN>;
 
 const TIMEOUT_MS = 5000;
 const MAX = { entries: 100_000, files: 1000, bytes: 1024 * 1024, objects: 5000 };
@@ -40,11 +40,15 @@ function stampOf({ gitDir, common }: Repository): string {
 }
 
 /** Every version of every file in `commits` and their ancestors, as far back as `known`. */
-async function versions(git: Git, commits: string[], known: string[]): Promise<Scan["objects"]> {
+async function versions(
+  git: Git,
+  commits: string[],
+  known: string[],
+): Promise<ObjectScan["objects"]> {
   const form = "--raw -z -c --root --no-renames --no-abbrev --format= --ignore-missing --stdin";
   const input = [...commits, ...known.map((it) => `^${it}`), ""].join("\n");
   const fields = commits.length ? await git.fields(["log", ...form.split(" ")], input) : [];
-  const found: Scan["objects"] = [];
+  const found: ObjectScan["objects"] = [];
   for (let at = 0; at < fields.length; at++) {
     const oid = /^\n?:.* (\w+) \w+$/.exec(fields[at]!)?.[1];
     if (oid) found.push([oid, toText(fields[++at]!)]);
@@ -53,7 +57,7 @@ async function versions(git: Git, commits: string[], known: string[]): Promise<S
 }
 
 /** The excluded files as they are now. `git add` leaves an object that nothing names afterwards. */
-async function excludedOnDisk(git: Git, hides: Hides): Promise<Scan["objects"]> {
+async function excludedOnDisk(git: Git, hides: Hides): Promise<ObjectScan["objects"]> {
   const paths: string[] = [];
   walk(git.folder, MAX.entries, ({ name, isFile }, folder) => {
     if (paths.length >= MAX.files || name === ".git" || holdsPackages(name)) return false;
@@ -75,8 +79,8 @@ async function scan(
   /** From a path in the repository to one in the source. Nothing for one that lies outside. */
   inSource: (path: string) => string | undefined,
   filter: Filter,
-  before: Scan | undefined,
-): Promise<Scan> {
+  before: ObjectScan | undefined,
+): Promise<ObjectScan> {
   const stamp = stampOf(repository);
   if (stamp === before?.basis) return before;
   const { worktree } = repository;
@@ -148,11 +152,11 @@ async function scan(
 export async function scanObjects(
   source: string,
   exclude: readonly string[],
-  before: Record<string, Scan> = {},
-): Promise<Record<string, Scan>> {
+  before: Record<string, ObjectScan> = {},
+): Promise<Record<string, ObjectScan>> {
   const filter = new Filter({ exclude, covered: [] });
   const top = repositoryAt(repositoryOf(source) ?? source);
-  const scans: Record<string, Scan> = {};
+  const scans: Record<string, ObjectScan> = {};
   for (const repository of [top, ...submodulesOf(top)]) {
     const { worktree, gitDir } = repository;
     if (repository !== top && !isWithin(worktree, source) || !lstat(join(worktree, ".git"))) {

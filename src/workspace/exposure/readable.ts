@@ -9,7 +9,7 @@ import { warn } from "../../../lib/report.ts";
 import { readStored, type StoredFormat, writeStored } from "../../../lib/stored.ts";
 import type { Config } from "../../config/model.ts";
 import { PROJECT_FILES } from "../../config/tables/names.ts";
-import { SCAN, type Scan, scanObjects } from "./excluded_objects.ts";
+import { type ObjectScan, SCAN, scanObjects } from "./excluded_objects.ts";
 import { findMountedRepositories } from "../../git/mounted_repositories.ts";
 import type { AskedBind } from "../../sandbox/record.ts";
 import { holdsPackages } from "../paths/run_names.ts";
@@ -70,7 +70,7 @@ function secretsNotice({ files, project, workspace }: Config, paths: readonly st
 }
 
 /** For each filtered copy, by its source, what the repository that is mounted into it holds. */
-type Scans = Record<string, Record<string, Scan>>;
+type Scans = Record<string, Record<string, ObjectScan>>;
 
 async function scanMirrors(
   mirrors: readonly MirrorRecord[],
@@ -98,7 +98,7 @@ interface InGit {
 }
 
 function summary(scans: Scans): InGit {
-  const each = (pick: (scan: Scan) => string[]) =>
+  const each = (pick: (scan: ObjectScan) => string[]) =>
     [
       ...new Set(
         Object.entries(scans).flatMap(([source, repositories]) =>

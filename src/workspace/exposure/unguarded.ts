@@ -5,7 +5,7 @@ import { ifReadable, isWithin, list, lstat, stat } from "../../../lib/files.ts";
 import { deepestAbove } from "../../../lib/mountinfo.ts";
 import { join, relative } from "node:path";
 import { warn } from "../../../lib/report.ts";
-import { type Look, lookForChanges } from "./changes.ts";
+import { type ChangeReport, lookForChanges } from "./changes.ts";
 import { MAX_ENTRIES } from "../paths/host_runs.ts";
 import { fromFolder, some } from "../../../lib/wording.ts";
 import type { Sandbox } from "../../sandbox/sandbox.ts";
@@ -22,7 +22,7 @@ function foldsCase(folder: string): boolean {
 }
 
 /** Nothing if the agent can write no folder of the host's. */
-export async function lookAtUnguarded(sandbox: Sandbox): Promise<Look | undefined> {
+export async function lookAtUnguarded(sandbox: Sandbox): Promise<ChangeReport | undefined> {
   const { record, slot } = sandbox;
   const { askedBinds, binds, running, createdAt } = record;
   const mirrors = sandbox.read(MIRRORS);

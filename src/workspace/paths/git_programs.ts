@@ -6,13 +6,13 @@ import { Git } from "../../../lib/git.ts";
 import { basename, dirname, join } from "node:path";
 import { which } from "../../../lib/process.ts";
 import { isTrue, pathFrom, readSettings, type Setting } from "../../git/config.ts";
-import type { Lead, RunKind } from "./host_runs.ts";
+import type { RunKind, RunPath } from "./host_runs.ts";
 import { programsIn } from "./programs.ts";
 import type { Repository } from "../../git/layout.ts";
 
 interface GitRunPaths {
   /** The paths that git may run, or take a program from. */
-  leads: Lead[];
+  paths: RunPath[];
   /** The answer holds until one of these changes. */
   watchedPaths: string[];
   notices: string[];
@@ -74,7 +74,7 @@ async function addRunPaths(
   reading: Promise<Setting[]>,
   into: GitRunPaths,
 ): Promise<void> {
-  const add = (kind: RunKind, path: string) => into.leads.push({ kind, path });
+  const add = (kind: RunKind, path: string) => into.paths.push({ kind, path });
   const [config, extra] = [join(common, "config"), join(gitDir, "config.worktree")];
   const [shared, own, ownExtra] = await Promise.all([reading, files.of(config), files.of(extra)]);
   const hasExtra = isTrue(own.findLast(({ key }) => key === "extensions.worktreeconfig")?.value);
@@ -118,20 +118,20 @@ async function addRunPaths(
   }
 }
 
-export async function gitLeads(
+export async function gitRunPaths(
   repositories: readonly Repository[],
   home: string,
 ): Promise<GitRunPaths> {
-  const all: GitRunPaths = { leads: [], watchedPaths: [], notices: [] };
+  const all: GitRunPaths = { paths: [], watchedPaths: [], notices: [] };
   if (!repositories.length) return all;
   const files = new ConfigFiles(home);
   const shared = files.shared();
   const distinct = new Map(repositories.map((it) => [`${it.worktree}\0${it.gitDir}`, it]));
   for (const repository of distinct.values()) await addRunPaths(repository, files, shared, all);
-  const leads = [...new Map(all.leads.map((it) => [`${it.kind} ${it.path}`, it])).values()];
-  const watchedPaths = leads.filter(({ kind }) => kind !== "tool").flatMap(({ path }) => {
+  const paths = [...new Map(all.paths.map((it) => [`${it.kind} ${it.path}`, it])).values()];
+  const watchedPaths = paths.filter(({ kind }) => kind !== "tool").flatMap(({ path }) => {
     const { links, end } = route(path);
     return [...links, ...end ? [end] : []];
   });
-  return { ...all, leads, watchedPaths: [...new Set([join(home, ".gitconfig"), ...watchedPaths])] };
+  return { ...all, paths, watchedPaths: [...new Set([join(home, ".gitconfig"), ...watchedPaths])] };
 }

@@ -2,8 +2,8 @@
  * Which paths may this machine run unasked? Live guards, filtered copies, review and the line at the
  * end of `run` all take their answer from here.
  *
- * It starts from what `searchTree` knows by name, and what `gitLeads` reads in git's config.
- * `follow` then finds where each really leads, link by link.
+ * It starts from what `searchTree` knows by name, and what `gitRunPaths` reads in git's config.
+ * `followLinks` then finds where each really leads, link by link.
  */
 
 import { Failure } from "../../../lib/errors.ts";
@@ -29,13 +29,13 @@ export const RUN_KINDS = [
 export type RunKind = typeof RUN_KINDS[number];
 
 /** A path that this machine may run, or a link on the way to one. */
-export interface Lead {
+export interface RunPath {
   path: string;
   kind: RunKind;
 }
 
 export const pathsOf = (
-  all: readonly Lead[],
+  all: readonly RunPath[],
 ): string[] => [...new Set(all.map(({ path }) => path))];
 
 export const MAX_ENTRIES = 200_000;
@@ -87,14 +87,14 @@ export function walkRunFolder(
  * Each link on the way to each of `starts`, and its end, which need not exist. Where that is a folder, the
  * links in it are followed in turn. `committed` has links that take the place of what is on disk.
  */
-export function follow(
-  starts: readonly Lead[],
+export function followLinks(
+  starts: readonly RunPath[],
   roots: readonly string[],
   committed: ReadonlyMap<string, string> = new Map(),
-): Lead[] {
+): RunPath[] {
   const ahead = [...starts];
-  const reached = new Map<string, Lead>();
-  const isNew = (it: Lead) => {
+  const reached = new Map<string, RunPath>();
+  const isNew = (it: RunPath) => {
     const key = `${it.kind} ${it.path}`;
     return !reached.has(key) && !!reached.set(key, it);
   };

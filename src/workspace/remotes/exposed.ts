@@ -8,7 +8,7 @@ import { Failure } from "../../../lib/errors.ts";
 import { smallText } from "../../../lib/files.ts";
 import { glob } from "../../../lib/glob.ts";
 import { join } from "node:path";
-import type { AgentFolders } from "../../host/reach.ts";
+import type { AgentFolders } from "../../host/agent_folders.ts";
 import { programsIn } from "../paths/programs.ts";
 
 const MAX_SSH_FILES = 100;

@@ -2,7 +2,7 @@
 
 import { foldersAbove, isOid } from "../../../lib/git.ts";
 import { matchesName } from "../../../lib/glob.ts";
-import { isAbsent, type Update, type Verdict } from "../../network/gateway/git/protocol.ts";
+import { isAbsent, type PushRuling, type Update } from "../../network/gateway/git/protocol.ts";
 import type { Remote } from "./cache.ts";
 
 const MAX_CREATED = 1000;
@@ -45,12 +45,12 @@ function lookalike(name: string, refs: Iterable<string>): string | undefined {
   });
 }
 
-const allow = (rule: string): Verdict => ({ rule });
-const refuse = (rule: string, why: string): Verdict => ({ rule, refusal: `sandbox: ${why}` });
+const allow = (rule: string): PushRuling => ({ rule });
+const refuse = (rule: string, why: string): PushRuling => ({ rule, refusal: `sandbox: ${why}` });
 
 const INSTEAD = "push to a new branch";
 
-export async function judge({ ref, from, to }: Update, context: PushContext): Promise<Verdict> {
+export async function judge({ ref, from, to }: Update, context: PushContext): Promise<PushRuling> {
   const { rule, remote: { refs, head }, created, isAncestor } = context;
   if (!ref.startsWith(HEADS)) {
     return ref.startsWith("refs/tags/")

@@ -2,7 +2,7 @@
 
 import { Failure } from "../../../lib/errors.ts";
 import { HostRepository, isRepository } from "../../git/host_repository.ts";
-import { AgentFolders } from "../../host/reach.ts";
+import { AgentFolders } from "../../host/agent_folders.ts";
 import { RemoteServer } from "./server.ts";
 import { maxTransfer } from "../../git/quarantine.ts";
 import { isMadeInside } from "../live_git/cover.ts";

@@ -9,7 +9,7 @@ import type { Git } from "../../../lib/git.ts";
 import { start } from "../../../lib/process.ts";
 import { within } from "../../../lib/time.ts";
 import { lastValue, type Setting, withoutCredentials } from "../../git/config.ts";
-import type { AgentFolders } from "../../host/reach.ts";
+import type { AgentFolders } from "../../host/agent_folders.ts";
 
 import type { RemoteEndpoint } from "../../git/remote_endpoints.ts";
 import { checkCommand, checkSshConfig, refuseExposed } from "./exposed.ts";

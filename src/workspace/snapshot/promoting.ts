@@ -43,7 +43,7 @@ export function innerOf(sandbox: Sandbox, isRunning: boolean): InnerRepository {
   return new InnerRepository(runner, target);
 }
 
-export async function reachWorkspace(sandbox: Sandbox): Promise<InnerRepository> {
+export async function openInnerRepository(sandbox: Sandbox): Promise<InnerRepository> {
   const [main] = await sandbox.engine.containers([sandbox.record.containers.main]);
   return innerOf(sandbox, !!main?.isRunning && !main.isPaused);
 }

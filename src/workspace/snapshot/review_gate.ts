@@ -5,8 +5,8 @@ import { isWithin } from "../../../lib/files.ts";
 import { type Change, type Git, modeOf, oidOf } from "../../../lib/git.ts";
 import { basename, dirname, join, relative } from "node:path";
 import { currentHost } from "../../host/user.ts";
-import { gitLeads } from "../paths/git_programs.ts";
-import { follow, type Lead, searchTree } from "../paths/host_runs.ts";
+import { gitRunPaths } from "../paths/git_programs.ts";
+import { followLinks, type RunPath, searchTree } from "../paths/host_runs.ts";
 import { repositoriesOver } from "../../git/layout.ts";
 import type { Batch } from "./history.ts";
 import type { Ledger } from "./ledger.ts";
@@ -46,8 +46,8 @@ export async function gatedPaths(
   const configured = promotion["review-paths"] ?? [];
   const isListed = needsReview(root, configured, []);
   const tree = searchTree(root);
-  const [{ leads }, files] = await Promise.all([
-    gitLeads([...repositoriesOver(root), ...tree.repositories], currentHost().home),
+  const [{ paths: byGit }, files] = await Promise.all([
+    gitRunPaths([...repositoriesOver(root), ...tree.repositories], currentHost().home),
     repository.tip(ledger.entries.branch).then((tip) =>
       repository.git.files(tip ?? ledger.entries.start)
     ),
@@ -57,8 +57,8 @@ export async function gatedPaths(
   const look = () => {
     const listed = [...tree.links, ...committed.keys()].filter((link) =>
       ["", "/"].some((end) => isListed(toByteString(relative(root, link) + end)))
-    ).map((path): Lead => ({ path, kind: "tool" }));
-    for (const { path } of follow([...leads, ...listed], [root], committed)) reached.add(path);
+    ).map((path): RunPath => ({ path, kind: "tool" }));
+    for (const { path } of followLinks([...byGit, ...listed], [root], committed)) reached.add(path);
   };
   const lookWith = (links: [string, string][]) => {
     links.forEach(([path, target]) => committed.set(path, target));

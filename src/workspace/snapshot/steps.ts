@@ -1,7 +1,7 @@
 /** Makes and fills a snapshot's volume, and says which commits a removal would lose. */
 
 import type { Steps } from "../../sandbox/feature.ts";
-import { drain, innerOf, reachWorkspace, snapshotAt, snapshotOf } from "./promoting.ts";
+import { drain, innerOf, openInnerRepository, snapshotAt, snapshotOf } from "./promoting.ts";
 import type { Sandbox } from "../../sandbox/sandbox.ts";
 import { claimVolume, removeVolume } from "../../inside/volumes.ts";
 import { isFilled, SNAPSHOT } from "./slices.ts";
@@ -76,6 +76,8 @@ export const steps: Steps = {
     },
 
   async bringOver(sandbox, removal) {
-    if (goes(sandbox, removal)) await promote(snapshotOf(sandbox), await reachWorkspace(sandbox));
+    if (goes(sandbox, removal)) {
+      await promote(snapshotOf(sandbox), await openInnerRepository(sandbox));
+    }
   },
 };

@@ -9,11 +9,11 @@ import { fromFolder, some } from "../../../lib/wording.ts";
 import type { Sandbox } from "../../sandbox/sandbox.ts";
 import { ask, isUp, tryConnecting } from "../../sandbox/supervisor_client.ts";
 import type { Flush, Flushed } from "../copy/flushed.ts";
-import type { Call } from "../../sandbox/supervisor_calls.ts";
+import type { SupervisorCall } from "../../sandbox/supervisor_calls.ts";
 import { hasMirrors } from "../copy/slices.ts";
 import { hasGit } from "../live_git/slices.ts";
 
-export const FLUSH: Call<Flush, Flushed> = { name: "flush" };
+export const FLUSH: SupervisorCall<Flush, Flushed> = { name: "flush" };
 
 /** An index is of no use before the files that it describes. */
 export async function filesThenGit(

@@ -8,7 +8,7 @@ import { randomHex } from "../../../lib/hash.ts";
 import { run, which } from "../../../lib/process.ts";
 import { duration } from "../../../src/cli/parse/run_command.ts";
 import { fetchPiece, parseAnswer } from "../../../src/provision/detached/fetch.ts";
-import { Output } from "../../../src/provision/detached/output.ts";
+import { RunOutput } from "../../../src/provision/detached/output.ts";
 import { DetachedRun } from "../../../src/provision/detached/run.ts";
 import { launchArgv, RUNS_FOLDER } from "../../../src/provision/detached/runner.ts";
 import { eventually, forAll, scratchFolder } from "../../support.ts";
@@ -47,7 +47,7 @@ for (const shell of Deno.build.os === "linux" ? ["dash", "bash", "busybox"] : []
 
     const launch = async (script, { seconds, limits, args = [] } = {}) => {
       const id = `T${randomHex(8)}`;
-      const output = new Output(Deno.makeTempDirSync({ dir: scratch.path }), limits);
+      const output = new RunOutput(Deno.makeTempDirSync({ dir: scratch.path }), limits);
       const argv = ["sh", "-c", script, "sh", ...args];
       await exec(launchArgv({ id, home, argv, seconds, limits }));
       const until = (isThere, reach = direct) =>
@@ -149,7 +149,7 @@ Deno.test("the host keeps the end of the output within its limit, whatever the g
   forAll(
     fc.property(steps, (steps) => {
       using scratch = scratchFolder();
-      const output = new Output(scratch.path, limits);
+      const output = new RunOutput(scratch.path, limits);
       const given = [];
       for (const [gap, length] of steps) {
         const start = output.end + gap;

@@ -6,7 +6,7 @@ import { GIT_PORT } from "../../../src/config/tables/addresses.ts";
 import { serveGit } from "../../../src/network/gateway/git_server.ts";
 import { HostRepository } from "../../../src/git/host_repository.ts";
 import { endpointsOf, routesFor } from "../../../src/git/remote_endpoints.ts";
-import { AgentFolders } from "../../../src/host/reach.ts";
+import { AgentFolders } from "../../../src/host/agent_folders.ts";
 import { RemoteServer } from "../../../src/workspace/remotes/server.ts";
 import { GIT_TOKEN, gitHost } from "../../lab/git_host.ts";
 import { scratchFolder } from "../../support.ts";

@@ -10,12 +10,12 @@ export const MAX_UPDATES = 100;
 export const MAX_REF_BYTES = 250;
 export const MAX_ASKING_BYTES = 256 * 1024;
 
-export type Service = "fetch" | "push";
+export type GitService = "fetch" | "push";
 
 export interface Find {
   /** HOST/PATH, by which git inside knows a remote. */
   address: string;
-  service: Service;
+  service: GitService;
 }
 
 /** The remote that an address stands for. */
@@ -32,7 +32,7 @@ export interface Update {
   to: string;
 }
 
-export interface Verdict {
+export interface PushRuling {
   /** As the log names it. */
   rule: string;
   /** Set if the rule refuses the update. */
@@ -41,7 +41,7 @@ export interface Verdict {
 
 export interface Pushed {
   /** One for each update. `failure` is why one that we allowed did not arrive. */
-  results: (Verdict & { failure?: string })[];
+  results: (PushRuling & { failure?: string })[];
   /** What the server had to say, such as a link to open a pull request. */
   said: string[];
 }
