@@ -8,7 +8,7 @@ import { lock } from "../../lib/lock.ts";
 import { progress, warn } from "../../lib/report.ts";
 import { bullets } from "../../lib/text.ts";
 import { waitingFor } from "../../lib/waiting.ts";
-import { type ProjectIdentity, remember } from "../config/project/index.ts";
+import type { ProjectIdentity } from "../config/project/index.ts";
 import type { Host } from "../host/user.ts";
 import { stepsFor } from "../lifecycle/features.ts";
 import { refuseLossNow } from "../lifecycle/removal/losses.ts";
@@ -170,10 +170,7 @@ export async function settleAmongOld(host: Host, project: ProjectIdentity): Prom
       warn("a sandbox of the project that was here before is kept, stopped. See `sandbox ls`.");
     }
   }
-  // One that is still old is at this path, and has nothing to follow.
-  const hasStayed = oldSandboxes(host).some(({ record }) => record.anchor === anchor);
-  await settleIn(host, hasStayed ? { ...project, standing: "new" } : project);
-  if (hasStayed) remember(host, project, { root, isSettled: true });
+  await settleIn(host, project);
 }
 
 /** For `adopt`, which moves all the sandboxes of an orphan's project. */

@@ -46,13 +46,15 @@ export function showNetwork({ sandbox, config, isRunning, health: answer }: Stat
   const hasKeys = Object.keys(config?.secrets ?? {}).every((name) =>
     plan?.secrets.some((it) => it.name === name) ?? true
   );
+  // The supervisor of one that is read-only is not ours to ask.
+  const isChecked = isRunning && !sandbox.readOnly;
   const network = {
     mode,
-    firewall: isRunning && containers.holder
+    firewall: isChecked && containers.holder
       ? health?.firewall === "loaded" ? "loaded" : "missing"
       : null,
     lanAccess: plan?.firewall?.lanAccess ?? [],
-    gateway: isRunning && hasGateway ? health?.isCarrying && hasKeys ? "running" : "down" : null,
+    gateway: isChecked && hasGateway ? health?.isCarrying && hasKeys ? "running" : "down" : null,
     liveRules: sandbox.read(LIVE_RULES),
     ports: listPorts(sandbox, health).map(({ text }) => text),
   };

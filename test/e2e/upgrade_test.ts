@@ -53,6 +53,7 @@ forEachRelease(
 
     const { promotion, state, config } = await box.json("status");
     assert.deepEqual([promotion.pending, state, config.changes], [1, "running", []]);
+    assert.doesNotMatch(await box.ok("status"), /MISSING|down, so/);
     assert.equal(await box.directly("curl -s www.test"), "internet", "a look leaves it at work");
     await box.fails("run true", 125, /needs the variable API_KEY/);
     const script = `busybox httpd -p 8000; cat ~/mark loose; curl -s www.test other.test

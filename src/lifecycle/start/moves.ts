@@ -78,7 +78,9 @@ export async function settleIn(host: Host, project: ProjectIdentity): Promise<vo
   }
   if (standing === "new") return;
   remember(host, project, { root, isSettled: false });
-  for (const { slot, record } of sandboxes) if (record.anchor === anchor) await follow(slot, root);
+  for (const { slot, record } of sandboxes) {
+    if (record.anchor === anchor && record.project !== root) await follow(slot, root);
+  }
   remember(host, project, { isSettled: true });
 }
 

@@ -35,6 +35,7 @@ export async function showSandbox(sandbox: Sandbox, config?: Config): Promise<Sh
     },
     rows: [
       ["State", haltedBecause ? `${state}, because ${haltedBecause}` : state],
+      ["Not checked", isRunning && sandbox.readOnly?.message],
       ["Container", `${containers.main} on ${describeEngine(engine)}`],
       ["Isolation", runsc && "gvisor, with a kernel of its own"],
       ["Image", shape.image],
