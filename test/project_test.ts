@@ -9,7 +9,7 @@ import { filesIn, PAGES, read, ROOT } from "./repository.ts";
 /** Each may import only from those after it. */
 const LAYERS = [
   "main.ts",
-  ...`cli agent mcp sessions selftest lifecycle migrate workspace provision network git inside
+  ...`cli agent mcp sessions selftest migrate lifecycle workspace provision network git inside
     sandbox image engine config host`.split(/\s+/).map((name) => `src/${name}/`),
   "lib/",
 ];

@@ -63,6 +63,8 @@ export async function workInGit(
   const isCache = (path: string) => isWithin(path, account.home) && CACHES.test(`${path}/`);
   const shell = `\`${sandbox.command("shell")}\``;
   const remedyFor = ({ path, isBranch }: LooseWork) => {
+    // No shell can be had in such a container.
+    if (needsLayer && sandbox.record.unusable) return undefined;
     if (isBranch) return `\`${sandbox.command("sync --all")}\` brings branches over.`;
     if (folders.some(([kind, folder]) => kind === "histories" && isWithin(path, folder))) {
       return "A filtered copy gives you its files, but no `.git`. Put the commits in a file with " +
