@@ -9,7 +9,7 @@ Deno.test("a remembered flag that is weaker than the config is warned of", async
     let text = "";
     Deno.stderr.writeSync = (bytes) => (text += new TextDecoder().decode(bytes), bytes.length);
     try {
-      await loadConfig({ options, host, project }, { flags: remembered });
+      await loadConfig({ options, host, project }, { record: { flags: remembered }, read() {} });
     } finally {
       delete Deno.stderr.writeSync;
     }
