@@ -12,7 +12,7 @@ import { runAttached } from "../../inside/terminal/attached.ts";
 import { OwnInput } from "../../inside/terminal/own_streams.ts";
 import { freshVariables } from "../../sandbox/variables.ts";
 import { isGated } from "../../network/plan.ts";
-import { land } from "../../workspace/snapshot/landing.ts";
+
 import { look, reconcile } from "../../lifecycle/start/reconcile.ts";
 import { startRequest } from "../config/consent.ts";
 import { openProject } from "../invocation/context.ts";
@@ -88,7 +88,7 @@ async function start(options: Options, argv: string[], name?: string): Promise<n
     if (line) complain(line);
   }
   await afterCommand(sandbox);
-  if (sandbox.isSnapshot) await land(sandbox);
+  if (sandbox.isSnapshot) await (await import("../../workspace/snapshot/landing.ts")).land(sandbox);
   if (logged) (await import("../network/log.ts")).reportDenials(context, logged);
   return code;
 }
