@@ -198,8 +198,8 @@ function assertWithin(now, usual, it) {
     Object.fromEntries(Object.entries(table).filter(([key]) => !judged.split(" ").includes(key)));
   const same = (part, judged) =>
     assert.deepEqual(rest(part(now), judged), rest(part(usual), judged));
-  same((it) => it.plan, "main holder firewall setUp needed slices");
-  same((it) => it.plan.setUp, "account links folders");
+  same((it) => it.plan, "main holder firewall setUp paths needed slices");
+  same((it) => it.plan.setUp, "account");
   for (const { path } of now.plan.needed) {
     assert.ok(
       lstat(path) || isWithin(path, it.root) || usual.plan.needed.some((it) => it.path === path),

@@ -60,7 +60,7 @@ export async function printPlan(
     gitHosts: await describeGitHosts(config),
     container: await argv(plan.main),
     ...manifests && { manifests },
-    setUp: plan.setUp,
+    setUp: { ...plan.setUp, ...plan.paths },
     services: await plannedServices(survey, neighbour),
     toolchains: listFolders(inUse(planned(TOOLCHAIN_FOLDERS) ?? [], host)),
     variables: [...facts.fixedEnv, ...Object.keys(freshVariables(config, host))].sort(),
@@ -91,8 +91,10 @@ export async function printPlan(
     "Create these": manifests && JSON.stringify(manifests, null, 2),
     "Load these rules into it": report.firewall,
     "Start the sandbox": report.container && spread(report.container),
-    "Link inside": plan.setUp.links.map(({ path, to }) => `${path} -> ${to}`).join("\n"),
-    "Give to that user": [...plan.setUp.volumes, ...plan.setUp.folders].join("\n"),
+    "Link inside": [plan.setUp.links, plan.paths.projectLink ?? []].flat().map(({ path, to }) =>
+      `${path} -> ${to}`
+    ).join("\n"),
+    "Give to that user": [...plan.setUp.volumes, ...plan.paths.folders].join("\n"),
     "Start the gateway": report.gateway && [
       ...(["deny", "allow"] as const).flatMap((verb) =>
         report.gateway![verb].map((rule) => `${verb} ${formatPolicyRule(rule)}`)

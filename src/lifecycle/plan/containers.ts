@@ -20,7 +20,7 @@ import type { Kernel } from "../../host/kernel.ts";
 import type { PlanPart, Survey } from "../../sandbox/plan_part.ts";
 import type { SliceValue } from "../../sandbox/slice.ts";
 import { DEFAULT_SHM, HOSTNAME } from "../../sandbox/container_defaults.ts";
-import { planSetUp, type SetUp } from "./set_up.ts";
+import { type Paths, planPaths, planSetUp, type SetUp } from "./set_up.ts";
 import type { RootFiles } from "../../engine/helpers.ts";
 import type { NeededPath } from "../../sandbox/mount_points.ts";
 import { PERMIT_TARGET } from "../../sandbox/permit.ts";
@@ -67,6 +67,7 @@ export interface Facts extends Pick<Survey, "account" | "asked" | "labels" | "us
 export interface Plan extends Group {
   firewall?: string;
   setUp: SetUp;
+  paths: Paths;
   /** On the host. */
   needed: NeededPath[];
   slices: SliceValue[];
@@ -144,7 +145,14 @@ export function planSandbox(config: Config, facts: Facts, parts: readonly PlanPa
     main,
     ...traitsOf(engine).startsAsOne &&
       { fixed: { owner: facts.account, companion: facts.program, beside } },
-    setUp: planSetUp(config, { ...facts, binds }, parts),
+    setUp: planSetUp({ ...facts, binds }, parts),
+    paths: planPaths({
+      account: facts.account,
+      binds,
+      askedBinds: asked,
+      workspace: config.workspace,
+      shape: { user: config.user },
+    }),
     needed: parts.flatMap(({ needed = [] }) => needed),
     slices: parts.flatMap(({ slices = [] }) => slices),
   };

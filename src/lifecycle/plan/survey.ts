@@ -87,6 +87,8 @@ export interface Planned {
   defaultImage?: BuiltImage;
   /** Of the helper image and the host image, those that the engine has. */
   present: ImageInfo[];
+  /** Containers whose record was lost, and which still hold our names. */
+  strays: string[];
   notices: string[];
 }
 
@@ -162,7 +164,10 @@ export async function planAnew(
     ? undefined
     : hostsFile(parts.find(({ network }) => network)?.network?.hostAddress);
   const hostImage = usesHostImage ? [await hostImageReference(account, hosts)] : [];
-  const present = await engine.images([helperImage(engine.facts), ...hostImage]);
+  const [present, strays] = await Promise.all([
+    engine.images([helperImage(engine.facts), ...hostImage]),
+    mayCreate && !existing ? engine.labelled("container", `${LABELS.id}=${slot.id}`) : [],
+  ]);
   const named = config.image.kind === "reference"
     ? config.image.reference
     : (build ?? defaultImage)?.job.reference;
@@ -196,6 +201,7 @@ export async function planAnew(
     build,
     defaultImage,
     present,
+    strays,
     notices: [
       ...layerNotices(resolved.sources),
       ...noticesFor(config, host),

@@ -19,7 +19,7 @@ import { keepLooseFiles } from "../removal/kept_files.ts";
 import { bringOver, refuseLoss, refuseUnrecordedLoss } from "../removal/losses.ts";
 import type { StartRequest } from "../../sandbox/start_request.ts";
 import type { Running, SandboxRecord } from "../../sandbox/record.ts";
-import { LABELS, Sandbox } from "../../sandbox/sandbox.ts";
+import { Sandbox } from "../../sandbox/sandbox.ts";
 import { shapeOf } from "../plan/drift.ts";
 import type { Survey } from "../../sandbox/plan_part.ts";
 import { removeContainers } from "../removal/containers.ts";
@@ -58,9 +58,10 @@ async function prepareImages(
   return { reference, agents };
 }
 
-/** Containers whose record was lost, and which still hold our names. */
-async function removeStrays({ engine, slot: { id } }: Survey, discard: boolean): Promise<void> {
-  const strays = await engine.labelled("container", `${LABELS.id}=${id}`);
+async function removeStrays(
+  { survey: { engine, slot: { id } }, strays }: Planned,
+  discard: boolean,
+): Promise<void> {
   if (!discard) await refuseUnrecordedLoss(id, engine, strays);
   await engine.removeContainers(strays);
 }
@@ -107,7 +108,7 @@ export async function create(
     .filter((it) => !!it);
   const [image] = await Promise.all([
     prepareImages(request, planned),
-    !existing && removeStrays(survey, discard),
+    !existing && removeStrays(planned, discard),
   ]);
   if (existing) await makeWay(existing, survey, discard);
   progress(`Creating a sandbox for ${config.project} on ${describeEngine(engine.facts)}`);
@@ -138,7 +139,7 @@ export async function create(
     containers: { main: plan.main.name!, holder: plan.holder?.name },
     askedBinds: facts.asked,
     binds: [...plan.main.binds!],
-    projectLink: plan.setUp.links.find(({ replaces }) => replaces === "link")?.path,
+
     fixedEnv: facts.fixedEnv,
     slices: { sandbox: { ...existing?.record.slices.sandbox }, container: {}, run: {} },
   });

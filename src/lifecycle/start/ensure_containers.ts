@@ -17,8 +17,6 @@ import type { StartRequest } from "../../sandbox/start_request.ts";
 import { boot } from "./start_containers.ts";
 import { traitsOf } from "../../engine/traits.ts";
 import { stepsFor, volumesOf } from "../features.ts";
-import { projectLinkOf } from "../plan/set_up.ts";
-import { applySetUp } from "./set_up.ts";
 
 /** A snapshot's files were chosen by these, and lie in that engine's store. */
 const FIXED_IN_SNAPSHOT =
@@ -70,15 +68,6 @@ async function isToGo(
   return !!isLeaving || broken.length > 0;
 }
 
-/** A container with no mount of the project's can follow it to another path. */
-async function followMove(sandbox: Sandbox): Promise<void> {
-  const { record, record: { workspace } } = sandbox;
-  const path = projectLinkOf(record, workspace, record.shape.user);
-  if (!path || path === record.projectLink) return;
-  await applySetUp(sandbox, { links: [{ path, to: workspace.target, replaces: "link" }] });
-  sandbox.update({ projectLink: path });
-}
-
 /** The config that the sandbox now runs by, or nothing if its container is to be made anew. */
 async function reuse(request: StartRequest, sandbox: Sandbox): Promise<Config | undefined> {
   const { config } = request.resolved;
@@ -101,7 +90,6 @@ async function reuse(request: StartRequest, sandbox: Sandbox): Promise<Config | 
 
   await failClosed(sandbox, async () => {
     sandbox.update({ running: await boot(sandbox, followed, await helperOf(sandbox)) });
-    await followMove(sandbox);
   });
   return followed;
 }

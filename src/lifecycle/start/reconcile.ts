@@ -20,6 +20,7 @@ import { FEATURES, stepsFor } from "../features.ts";
 import { flushFeatures, jobOf } from "../command.ts";
 import { isSameJson } from "../../../lib/json.ts";
 import { freshVariables } from "../../sandbox/variables.ts";
+import { allSettled } from "../../../lib/promises.ts";
 
 export interface Seen {
   sandbox: Sandbox;
@@ -89,9 +90,10 @@ async function applyAll(request: StartRequest, discard: boolean): Promise<Sandbo
   }
   const isChanged = !!before && (await drift(before.record, asked)).length > 0;
   for (const steps of await stepsFor(before, asked)) await steps.require?.(request, isChanged);
-  const [{ ensureContainers }, { failClosed }, { setUp }] = await Promise.all([
+  const [{ ensureContainers }, { failClosed }, { applyPaths }, { setUp }] = await Promise.all([
     import("./ensure_containers.ts"),
     import("../removal/containers.ts"),
+    import("./set_up.ts"),
     import("./start_commands.ts"),
   ]);
   using _ = await slot.lock();
@@ -110,7 +112,10 @@ async function applyAll(request: StartRequest, discard: boolean): Promise<Sandbo
   };
   const all = await stepsFor(sandbox, config);
   await failClosed(sandbox, async () => {
-    for (const steps of all) await steps.protect?.(start);
+    const protect = async () => {
+      for (const steps of all) await steps.protect?.(start);
+    };
+    await allSettled([protect(), applyPaths(sandbox)]);
     const flags = { ...sandbox.record.flags, ...changeableFlags(request.resolved.flags) };
     sandbox.update({ flags, promotion: config.promotion });
     await ask(slot, WAKE, {});

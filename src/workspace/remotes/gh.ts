@@ -21,5 +21,5 @@ export async function pointGh(sandbox: Sandbox, isOn: boolean): Promise<void> {
     await inside(sandbox).run(pointGhScript, [folder, line])
       .catch((error) => lacks(describeError(error)));
   }
-  sandbox.set(HAS_GH, isOn);
+  sandbox.write(HAS_GH, isOn);
 }

@@ -7,9 +7,11 @@ import { showGitHosts } from "./describe.ts";
 import { ROUTES_REMOTES } from "../live_git/slices.ts";
 
 export const steps: Steps = {
-  async protect({ sandbox, config }) {
+  protect({ sandbox, config }) {
     sandbox.set(GIT_REMOTE, planGitRemote(sandbox, config));
     sandbox.set(ROUTES_REMOTES, config.git.remote);
+  },
+  async provide({ sandbox, config }) {
     if (sandbox.read(HAS_GH) || config.git.gh) await pointGh(sandbox, config.git.gh);
   },
   show: showGitHosts,
