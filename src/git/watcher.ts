@@ -7,6 +7,7 @@ import { signal, start } from "../../lib/process.ts";
 import { shellQuote } from "../../lib/text.ts";
 import { sleep, within } from "../../lib/time.ts";
 import type { Runner } from "../inside/runner.ts";
+import { joinScripts } from "../../lib/shell_text.ts";
 import script from "./watch.sh" with { type: "text" };
 
 const ANSWER_MS = 5000;
@@ -27,7 +28,7 @@ export class InnerWatcher implements Disposable {
 
   /** With `worktree` it gives `tips`, and without it answers `changed`. */
   static async start(runner: Runner, worktree = ""): Promise<InnerWatcher> {
-    const argv = await runner.argv(IN_BEST_SHELL, [script, "sh", worktree]);
+    const argv = await runner.argv(IN_BEST_SHELL, [joinScripts(script), "sh", worktree]);
     return new InnerWatcher(
       start(argv, { stdin: "piped", stdout: "piped", stderr: "null", detached: true }),
     );

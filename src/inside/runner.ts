@@ -5,7 +5,7 @@ import { userNamespace } from "../engine/container.ts";
 import { helperArgv, type HelperName, type HelperOptions } from "../engine/helpers.ts";
 import type { Sandbox } from "../sandbox/sandbox.ts";
 import { capture } from "./jobs.ts";
-import { joinScripts } from "./shell_text.ts";
+import { joinScripts } from "../../lib/shell_text.ts";
 
 /** The agent can make any script hang or print without end, so each run has limits. */
 const LIMITS = { maxBytes: 1024 * 1024, timeoutMs: 600_000 };

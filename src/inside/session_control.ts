@@ -10,7 +10,7 @@ import { linesOf } from "../../lib/lines.ts";
 import { signal, start } from "../../lib/process.ts";
 import { within } from "../../lib/time.ts";
 import type { Exec, SignalName } from "./job.ts";
-import { findableAs, joinScripts } from "./shell_text.ts";
+import { findableAs, joinScripts } from "../../lib/shell_text.ts";
 import findLeader from "./find_leader.sh" with { type: "text" };
 import controlScript from "./session_control.sh" with { type: "text" };
 

@@ -9,7 +9,7 @@ import { signal, start } from "../../lib/process.ts";
 import { within } from "../../lib/time.ts";
 import type { Exec, Job, Sink } from "./job.ts";
 import { Mark, MarkedStream } from "../../lib/marks.ts";
-import { joinScripts, printfFormat, shellCall } from "./shell_text.ts";
+import { joinScripts, printfFormat, shellCall } from "../../lib/shell_text.ts";
 import workerScript from "./worker.sh" with { type: "text" };
 
 const MAX_NOISE_BYTES = 64 * 1024;

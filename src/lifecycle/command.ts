@@ -11,7 +11,7 @@ import { isTooLong } from "../../lib/argument_limits.ts";
 import type { Argv } from "../../lib/process.ts";
 import { Failure } from "../../lib/errors.ts";
 import { reclaimFiles } from "../inside/reclaim.ts";
-import { joinScripts } from "../inside/shell_text.ts";
+import { joinScripts } from "../../lib/shell_text.ts";
 import extendList from "./extend_list.sh" with { type: "text" };
 
 export interface Command {

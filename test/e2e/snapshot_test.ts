@@ -27,6 +27,8 @@ testOn(
         "env; hostname; cat /proc/self/mountinfo /etc/hosts /etc/passwd .git/config; ps -ef; git log",
       );
       assert.doesNotMatch(visible, /sandbox|Test User|user@example|tester|made-up/i);
+      // Our scripts show there, and their comments tell of us.
+      assert.doesNotMatch(await box.inside("ps -eww -o args"), /\s# [A-Z]/);
       const { checks } = await box.json("up --run-selftest");
       assert.ok(checks.some(({ id, status }) => id === "phantom-user" && status === "pass"));
     });

@@ -25,6 +25,7 @@ import {
 } from "../pod_names.ts";
 import type { Container, ObjectMetadata, Pod, VolumeMount } from "./objects.ts";
 import { metadataOf } from "./metadata.ts";
+import { joinScripts } from "../../../lib/shell_text.ts";
 import ENTER from "./enter.sh" with { type: "text" };
 import HOLD_WHILE_USED from "./hold_while_used.sh" with { type: "text" };
 import PREPARE from "./prepare.sh" with { type: "text" };
@@ -90,7 +91,7 @@ function container(name: string, spec: ContainerSpec, more: Partial<Container> =
 
 const held = (spec: ContainerSpec, script: string): ContainerSpec => ({
   ...spec,
-  command: [`${TOOLS}/init`, "--", BUSYBOX, "sh", "-c", script, "sh", BUSYBOX],
+  command: [`${TOOLS}/init`, "--", BUSYBOX, "sh", "-c", joinScripts(script), "sh", BUSYBOX],
 });
 
 /** What is not understood is refused, since it may be a protection. */
@@ -146,12 +147,12 @@ function pod(cluster: Cluster, parts: PodParts): Pod {
       ],
     },
   };
-  const forEnter = [ENTER, `${PROCESS_LIMIT}`, SERVICE_VARIABLES.join(" ")];
+  const forEnter = [joinScripts(ENTER), `${PROCESS_LIMIT}`, SERVICE_VARIABLES.join(" ")];
   const args = [TOOLS, NOTES, ...forEnter, owner ? ownerText(owner) : "", removed.join(" ")];
   made.spec.initContainers.push({
     name: "prepare",
     image: POD_HELPER,
-    command: literally(["/bin/sh", "-ec", PREPARE, "sh", ...args, ...volumesOf(made)]),
+    command: literally(["/bin/sh", "-ec", joinScripts(PREPARE), "sh", ...args, ...volumesOf(made)]),
     securityContext: security(["CHOWN", "DAC_OVERRIDE", "FOWNER", "NET_ADMIN"]),
     resources: MODEST,
     terminationMessagePolicy: "FallbackToLogsOnError",

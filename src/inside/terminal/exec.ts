@@ -8,7 +8,7 @@ import type { Sandbox } from "../../sandbox/sandbox.ts";
 import { type Job, signalName } from "../job.ts";
 import { isInBackground, resetScreen, saveModes } from "./own_terminal.ts";
 import { SessionControl } from "../session_control.ts";
-import { findableAs, joinScripts } from "../shell_text.ts";
+import { findableAs, joinScripts } from "../../../lib/shell_text.ts";
 import findLeader from "../find_leader.sh" with { type: "text" };
 import foreground from "./foreground.sh" with { type: "text" };
 

@@ -24,7 +24,7 @@ import { type Paths, planPaths, planSetUp, type SetUp } from "./set_up.ts";
 import type { RootFiles } from "../../engine/helpers.ts";
 import type { NeededPath } from "../../sandbox/mount_points.ts";
 import { PERMIT_TARGET } from "../../sandbox/permit.ts";
-import { joinScripts } from "../../inside/shell_text.ts";
+import { joinScripts } from "../../../lib/shell_text.ts";
 import mainProcess from "./main_process.sh" with { type: "text" };
 
 function checkLimits({ resources }: Config, engine: EngineFacts): void {
@@ -125,7 +125,7 @@ export function planSandbox(config: Config, facts: Facts, parts: readonly PlanPa
     name,
     labels,
     image: facts.image.image,
-    command: ["/bin/sh", "-c", joinScripts(mainProcess)],
+    command: ["/bin/sh", "-c", joinScripts(mainProcess).trimEnd()],
     network: holder ? `container:${holder.name}` : "none",
     hostname: holder && traitsOf(engine).handsOnHostname ? undefined : HOSTNAME,
     runsc: facts.runsc,

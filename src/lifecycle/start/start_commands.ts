@@ -11,7 +11,7 @@ import type { Sandbox } from "../../sandbox/sandbox.ts";
 import { runPiped } from "../../inside/jobs.ts";
 import { inside } from "../../inside/runner.ts";
 import { ProgramFailed } from "../../../lib/process.ts";
-import { joinScripts } from "../../inside/shell_text.ts";
+import { joinScripts } from "../../../lib/shell_text.ts";
 import rootCommand from "./root_command.sh" with { type: "text" };
 import sudo from "./sudo.sh" with { type: "text" };
 import withSudo from "./with_sudo.sh" with { type: "text" };

@@ -2,7 +2,7 @@
 
 import { dirname } from "node:path";
 import { shellQuote } from "../../../lib/text.ts";
-import { printfFormat, shellCall } from "../../inside/shell_text.ts";
+import { printfFormat, shellCall } from "../../../lib/shell_text.ts";
 
 export interface Delivered {
   path: string;

@@ -1,7 +1,7 @@
 /** Lays the user's plain settings into an agent's own files, as the agent's user. */
 
 import { randomHex } from "../../../lib/hash.ts";
-import { shellCall } from "../../inside/shell_text.ts";
+import { shellCall } from "../../../lib/shell_text.ts";
 import { writingScript } from "./delivery.ts";
 import { commandOf } from "./may_hold_secret.ts";
 import { type AgentSetting, mergedText, parseSettings } from "./settings.ts";

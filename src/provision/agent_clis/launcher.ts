@@ -1,6 +1,6 @@
 /** The script that stands in front of a CLI on the sandbox's PATH, and fits it to a container. */
 
-import { joinScripts, shellCall } from "../../inside/shell_text.ts";
+import { joinScripts, shellCall } from "../../../lib/shell_text.ts";
 import { loginVariable } from "../../config/resolve/tools.ts";
 import type { Tool } from "../../config/model.ts";
 import { notInstalled } from "./installation.ts";

@@ -3,7 +3,7 @@
 import { toByteString } from "../../../lib/bytes.ts";
 import { Failure } from "../../../lib/errors.ts";
 import findLeader from "../../inside/find_leader.sh" with { type: "text" };
-import { joinScripts } from "../../inside/shell_text.ts";
+import { joinScripts } from "../../../lib/shell_text.ts";
 import type { Piece, RunOutput } from "./output.ts";
 import { RUNS_FOLDER } from "./runner.ts";
 import fetchScript from "./fetch.sh" with { type: "text" };

@@ -1,7 +1,7 @@
 /** Starts a detached command inside, under a runner that needs nothing of the host. */
 
 import type { Argv } from "../../../lib/process.ts";
-import { findableAs, joinScripts } from "../../inside/shell_text.ts";
+import { findableAs, joinScripts } from "../../../lib/shell_text.ts";
 import { LIMITS, type OutputLimits } from "./output.ts";
 import launch from "./launch.sh" with { type: "text" };
 import runner from "./runner.sh" with { type: "text" };

@@ -3,7 +3,7 @@
 import type { Feature } from "../../sandbox/feature.ts";
 import { SYSTEM_BUNDLES } from "../../host/certificates.ts";
 import { hasHostSettings, HOST_SETTINGS } from "./slices.ts";
-import { joinScripts, shellCall } from "../../inside/shell_text.ts";
+import { joinScripts, shellCall } from "../../../lib/shell_text.ts";
 import environment from "./environment.sh" with { type: "text" };
 
 export const hostSettings: Feature = {

@@ -5,7 +5,7 @@ import { readCertificates, SYSTEM_BUNDLES } from "../../host/certificates.ts";
 import { ZONES } from "../../host/time_zone.ts";
 import type { Sandbox } from "../../sandbox/sandbox.ts";
 import { inside } from "../../inside/runner.ts";
-import { printfFormat } from "../../inside/shell_text.ts";
+import { printfFormat } from "../../../lib/shell_text.ts";
 import { hasHostSettings, HOST_SETTINGS, wantedSettings } from "./slices.ts";
 import give from "./give.sh" with { type: "text" };
 

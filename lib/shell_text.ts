@@ -1,7 +1,7 @@
 /** Prepares `.sh` files, and the values that must reach them as shell text. */
 
-import { toByteString } from "../../lib/bytes.ts";
-import { shellQuote } from "../../lib/text.ts";
+import { toByteString } from "./bytes.ts";
+import { shellQuote } from "./text.ts";
 
 /**
  * Joins files, less their comments. A script shows in the list of processes inside, where its prose
