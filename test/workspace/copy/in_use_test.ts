@@ -3,6 +3,7 @@ import { DatabaseSync } from "node:sqlite";
 import { encode } from "../../../lib/bytes.ts";
 import { parseLsof, parseOpenFiles } from "../../../src/workspace/copy/open_files.ts";
 import { BOTH, mirrored, other } from "./fixture.ts";
+import { eventually } from "../../support.ts";
 
 const WHERE = { host: "on this machine", copy: "in the sandbox" };
 
@@ -114,6 +115,7 @@ Deno.test("a log that never stops growing crosses, and its reader on the other s
   await it.flush();
   using reader = Deno.openSync(`${it.roots.copy}/log`);
   await using writer = new Deno.Command("sh", { args, cwd: it.roots.host }).spawn();
+  await eventually("it is growing", () => Deno.statSync(`${it.roots.host}/log`).size > 5_000_000);
   for (const _ of [1, 2, 3]) {
     const before = Deno.statSync(`${it.roots.host}/log`).size;
     assert.deepEqual(await it.flush(), {});
