@@ -1,23 +1,17 @@
 /** What the commands that stop or remove sandboxes do first about those of an earlier release. */
 
 import { resolve } from "node:path";
-import { printJson, progress } from "../../../lib/report.ts";
 import { checkArchivePath } from "../../lifecycle/removal/archive.ts";
-import * as migration from "../../migrate/mod.ts";
 import { Slot } from "../../sandbox/sandbox.ts";
-import { again, openMachine, openProject } from "./context.ts";
+import { openMachine, openProject } from "./context.ts";
 import type { Invocation, Options } from "./options.ts";
+import { reportStop } from "./stopped.ts";
+import * as migration from "../../migrate/mod.ts";
 
 async function stop(options: Options): Promise<boolean> {
   const context = await openProject(options);
   if (!context.slot.loadIfReadable()?.readOnly) return false;
-  const stopped = await migration.migrateByStop(context.slot);
-  progress(
-    stopped
-      ? `Stopped. \`${again(context, "up")}\` starts it again.`
-      : "The sandbox is not running.",
-  );
-  if (options.json) printJson({ stopped });
+  reportStop(context, await migration.migrateByStop(context.slot));
   return true;
 }
 

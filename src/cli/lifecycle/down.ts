@@ -5,10 +5,11 @@ import { print, printJson, progress } from "../../../lib/report.ts";
 import { purgeConversations } from "../../provision/home/conversations.ts";
 import { Slot } from "../../sandbox/sandbox.ts";
 import { purgeKeptFiles } from "../../lifecycle/removal/kept_files.ts";
-import { again, type Context, openMachine, openProject } from "../invocation/context.ts";
+import { type Context, openMachine, openProject } from "../invocation/context.ts";
 import type { Handler, Options } from "../invocation/options.ts";
 import { SNAPSHOT } from "../../workspace/snapshot/slices.ts";
 import { servicesOf } from "../../provision/services/slices.ts";
+import { reportStop } from "../invocation/stopped.ts";
 import * as moves from "../../lifecycle/start/moves.ts";
 import * as lifecycle from "../../lifecycle/removal/stop_and_down.ts";
 
@@ -33,13 +34,7 @@ function printPlan(
 export const stop: Handler = async (options) => {
   const context = await openProject(options);
   if (options.dryRun) return printPlan(context, "stop");
-  const stopped = await lifecycle.stop(context.slot);
-  progress(
-    stopped
-      ? `Stopped. \`${again(context, "up")}\` starts it again.`
-      : "The sandbox is not running.",
-  );
-  if (options.json) printJson({ stopped });
+  reportStop(context, await lifecycle.stop(context.slot));
 };
 
 const noSuchId = (id: string): Failure =>

@@ -22,7 +22,7 @@ export function lapsedGuards(guards: readonly Bind[], mountinfo: string): Bind[]
 }
 
 /** A user namespace may not drop these from a mount, so the new one must repeat them. */
-export function lockedOptions(mounts: readonly MountEntry[], path: string): string[] {
+function lockedOptions(mounts: readonly MountEntry[], path: string): string[] {
   const above = deepestAbove(path, mounts, ({ point }) => point);
   return above?.options.filter((option) => /^no(suid|dev|exec)$/.test(option)) ?? [];
 }
