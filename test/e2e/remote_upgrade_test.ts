@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { FIXTURES } from "../lab/mod.ts";
-import { commit, SECOND } from "../lab/releases.ts";
+import { commit, leftovers, SECOND } from "../lab/releases.ts";
 import { remoteProject } from "../lab/remote.ts";
 import { remoteOr, testOnlyOn } from "../lab/setups.ts";
 
@@ -16,10 +16,9 @@ testOnlyOn(
     await box.fails("run true", 125, /That would end:\n.*sleep 500/s);
     await box.ok("stop");
     assert.equal(await box.inside("cat one ~/note; git status --short"), "one\nkept");
+    const { id } = await box.json("status");
+    assert.notDeepEqual(await leftovers(box, id), []);
     await box.ok("down");
-    assert.deepEqual([await box.containers(), await box.engine("volume", "ls", "--quiet")], [
-      [],
-      "",
-    ]);
+    assert.deepEqual(await leftovers(box, id), []);
   },
 );
