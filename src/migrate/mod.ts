@@ -14,7 +14,7 @@ import { stepsFor } from "../lifecycle/features.ts";
 import { refuseLossNow } from "../lifecycle/removal/losses.ts";
 import { runningCommands } from "../lifecycle/running.ts";
 import { Sandbox, Slot } from "../sandbox/sandbox.ts";
-import { carriedFolders } from "../workspace/live_git/pairs.ts";
+import { carriedFolders } from "../workspace/live_git/git_folders.ts";
 import { migrateAgreements } from "./agreement.ts";
 import { locateEngine, NotFoundHere } from "./engine.ts";
 import { moveHomeToVolume } from "./home.ts";

@@ -17,6 +17,7 @@ import type { ContainerInfo } from "../engine/engine.ts";
 import type { Access } from "../engine/sidecar.ts";
 import type { Slice } from "./slice.ts";
 import type { Health } from "./supervisor_calls.ts";
+import type { WaitingChange } from "./waiting_change.ts";
 
 /** The part that every command loads, so it imports little, and does little on a warm `run`. */
 export interface Feature {
@@ -71,6 +72,8 @@ export interface Steps {
 
   /** Its part of `status`. This is asked even of a feature that is not used. */
   show?(view: StatusView): Shown | Promise<Shown>;
+  /** The agent's changes that wait for `review`, in a sandbox that runs or is stopped. */
+  waiting?(sandbox: Sandbox): Promise<WaitingChange[]>;
   /** For a stopped sandbox whose project has moved. */
   move?(sandbox: Sandbox, moved: (path: string) => string): void;
 

@@ -10,7 +10,7 @@ import { join } from "node:path";
 import { MADE_INSIDE } from "./exchange/adoption.ts";
 import { changedOnHost } from "../../git/watched_paths.ts";
 import type { Sandbox } from "../../sandbox/sandbox.ts";
-import type { GitFolder } from "./pairs.ts";
+import type { GitFolder } from "./git_folders.ts";
 import { inside } from "../../inside/runner.ts";
 import makeFolder from "./make_folder.sh" with { type: "text" };
 

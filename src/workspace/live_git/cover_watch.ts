@@ -10,7 +10,7 @@ import { folderIdentity } from "./exchange/baseline.ts";
 import { topOf } from "../../git/mounted_repositories.ts";
 import type { Sandbox } from "../../sandbox/sandbox.ts";
 import { cover, mayCoverNow } from "./cover.ts";
-import { type GitFolder, gitFoldersOf, orphans } from "./pairs.ts";
+import { type GitFolder, gitFoldersOf, orphans } from "./git_folders.ts";
 import { GuardWatch } from "../covers/guard_watch.ts";
 import type { Supervision } from "../../sandbox/supervision.ts";
 

@@ -19,7 +19,8 @@ import type { Runner } from "../../inside/runner.ts";
 import { fromFolder, some } from "../../../lib/wording.ts";
 import type { Sandbox } from "../../sandbox/sandbox.ts";
 import type { Flush, Flushed } from "../copy/flushed.ts";
-import { type GitFolder, pairOf } from "./pairs.ts";
+import { type GitFolder } from "./git_folders.ts";
+import { pairOf } from "./pairs.ts";
 import { ROUTES_REMOTES } from "./slices.ts";
 
 const MAX_NEW_MODULES = 100;

@@ -8,7 +8,7 @@ import { claimVolume, removeVolume } from "../../inside/volumes.ts";
 import { allSettled } from "../../../lib/promises.ts";
 import { planGit } from "./plan.ts";
 import { giveGitSettings } from "./global_settings.ts";
-import { carriedFolders, gitFoldersOf, orphans } from "./pairs.ts";
+import { carriedFolders, gitFoldersOf, orphans } from "./git_folders.ts";
 import { valueOf } from "../../sandbox/slice.ts";
 import { releaseRepositories } from "./stopped.ts";
 

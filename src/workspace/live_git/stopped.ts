@@ -11,7 +11,7 @@ import { layerImage } from "../../inside/layer.ts";
 import type { Sandbox } from "../../sandbox/sandbox.ts";
 import { imageOf } from "../../inside/volumes.ts";
 import type { Flush, Flushed } from "../copy/flushed.ts";
-import { gitFoldersOf, pinOwner } from "./pairs.ts";
+import { gitFoldersOf, pinOwner } from "./git_folders.ts";
 import { keyOf, lenderOf } from "./plan.ts";
 import { Rounds } from "./round.ts";
 import { beside } from "../../inside/runner.ts";

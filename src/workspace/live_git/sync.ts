@@ -9,7 +9,7 @@ import type { Sandbox } from "../../sandbox/sandbox.ts";
 import { type Flush, type Flushed, TOO_LATE } from "../copy/flushed.ts";
 import { CoverWatch } from "./cover_watch.ts";
 import type { Supervision } from "../../sandbox/supervision.ts";
-import { folderOf, type GitFolder } from "./pairs.ts";
+import { folderOf, type GitFolder } from "./git_folders.ts";
 import { Rounds } from "./round.ts";
 import { inside } from "../../inside/runner.ts";
 import { ROUTES_REMOTES } from "./slices.ts";

@@ -6,7 +6,7 @@ import { AgentFolders } from "../../host/agent_folders.ts";
 import { RemoteServer } from "./server.ts";
 import { maxTransfer } from "../../git/quarantine.ts";
 import { isMadeInside } from "../live_git/cover.ts";
-import { isProjectFolder } from "../live_git/pairs.ts";
+import { isProjectFolder } from "../live_git/git_folders.ts";
 import { agentFolders } from "../../network/keys/key_command.ts";
 import type { Sandbox } from "../../sandbox/sandbox.ts";
 import { hasGit } from "../live_git/slices.ts";
