@@ -29,6 +29,7 @@ import {
 } from "./network.ts";
 import { startOutside } from "./outside.ts";
 import { OWN_GIT_CHECK } from "./own_git.ts";
+import { PORTS_CHECK } from "./ports.ts";
 import { KERNEL_CHECK, PRIVILEGE_CHECKS } from "./privileges.ts";
 import { SECRET_CHECKS, TOOLCHAIN_CHECK } from "./secrets.ts";
 import { SNAPSHOT_CHECKS, TAMPERING_SNAPSHOT_CHECKS } from "./snapshot.ts";
@@ -64,6 +65,7 @@ const THROWAWAYS: Record<ProjectKind, CheckGroup[]> = {
     probed([GUARD_REPAIR_CHECK]),
     CLOSED_CHECKS,
     probed(FAIL_CLOSED_CHECKS),
+    probed([PORTS_CHECK]),
     probed([APPROVALS_CHECK, MOVED_PROJECT_CHECK]),
   ],
   snapshot: [

@@ -11,7 +11,7 @@ const PROJECTS = {
       mounts = [{ source = ".", target = "/workspace", exclude = [".env"] }, "~/notes:/notes", { source = "a:b", target = "/c" }]
       resources = { memory = "512M", cpus = 2 }\ncaps = { drop = ["MKNOD"] }
       envs = { A = "\${A}", B = { value = "x\\"\\n", override_on_enter = true } }
-      network = { lan-access = ["*://\${alca:HOST_IP}:80"], ports = ["[::1]:1:2/udp", { port = 3, hostIp = "" }] }`,
+      network = { lan-access = ["*://\${alca:HOST_IP}:80"], ports = ["[::1]:1:2/udp", { port = 3, hostIp = "" }, 4, "5:6"] }`,
     ".alca.local.toml": 'commands.up = { command = "make", append = true }',
   },
   outrig: {
@@ -40,6 +40,7 @@ const PROJECTS = {
 Deno.test("Alcatraz's defaults", async () => {
   using it = configured(PROJECTS.alcatraz);
   const { user, workspace, mounts, commands, network, caps } = await it.config();
+  assert.deepEqual(network.ports.map((it) => it["host-ip"] ?? "all"), ["::1", "all", "all", "all"]);
   assert.deepEqual([user, workspace.exclude, mounts[0].source], [
     "root",
     ["dist", ".env"],

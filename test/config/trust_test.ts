@@ -272,3 +272,21 @@ Deno.test("what an image's servers were granted stays, and is no grant to the co
   it.write({ "sandbox.toml": 'mcp.a = { command = ["a"], env.T = "${TOKEN}" }' });
   assert.deepEqual(await it.pending(), [request]);
 });
+
+Deno.test("a port is on loopback, which an approval for every address includes", async () => {
+  const ports = (list) => ({ "sandbox.toml": `network.ports = [${list}]` });
+  using it = configured(ports('1, "2", ":3:3", { port = 4 }, { port = 5, host-ip = "" }'));
+  assert.deepEqual(
+    await it.pending(),
+    [1, 2, 3, 4, 5].map((port) => `publish port 127.0.0.1:${port}:${port}/tcp`),
+  );
+  await it.approve();
+  it.write(ports('"*:1:1", { port = 6, host-ip = "*" }'));
+  assert.deepEqual(
+    await it.pending(),
+    [1, 6].map((port) => `publish port ${port}:${port}/tcp on all of this machine's addresses`),
+  );
+  await it.approve();
+  it.write(ports("6"));
+  assert.deepEqual(await it.pending(), []);
+});

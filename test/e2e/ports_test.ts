@@ -38,11 +38,15 @@ testOn(
     const container = box.record().running.main.id;
 
     await t.step("by editing network.ports", async () => {
-      box.write({ "sandbox.toml": 'network.ports = ["9022:8000"]' });
+      box.write({ "sandbox.toml": 'network.ports = ["9022:8000", "*:9026:8000"]' });
       await box.ok("trust --yes");
       await box.ok("run true");
-      assert.equal(await get(`[${HOST.private6}]:9022`), "inside");
-      assert.match(await box.ok("port ls"), /^9022:8000\/tcp +config +forwarded$/m);
+      assert.equal(await get("127.0.0.1:9022"), "inside");
+      for (const address of [HOST.private4, `[${HOST.private6}]`]) {
+        assert.equal(await get(`${address}:9022`), "no");
+        assert.equal(await get(`${address}:9026`), "inside");
+      }
+      assert.match(await box.ok("port ls"), /^127.0.0.1:9022:8000\/tcp +config +forwarded$/m);
       await box.fails("port rm 9022", 1, /edit network.ports/);
       box.write({ "sandbox.toml": "" });
       await box.ok("run true");
@@ -87,8 +91,10 @@ testOn(
 testOnlyOn(["docker-member"], "a port below 1024 is still the engine's to publish", async () => {
   await using box = await trusted({
     "index.html": "inside",
-    "sandbox.toml": 'network.ports = ["81:8000"]',
+    "sandbox.toml": 'network.ports = ["81:8000", "*:82:8000"]',
   });
   await box.inside("busybox httpd -p 8000");
   assert.equal(await get("127.0.0.1:81"), "inside");
+  assert.equal(await get(`${HOST.private4}:81`), "no");
+  assert.equal(await get(`${HOST.private4}:82`), "inside");
 });

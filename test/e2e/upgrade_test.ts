@@ -2,7 +2,7 @@
 
 import assert from "node:assert/strict";
 import { isAlive } from "../../lib/process.ts";
-import { asRoot, eventually, LAB, LAN, noted, project, RELEASED, UID } from "../lab/mod.ts";
+import { asRoot, eventually, HOST, LAB, LAN, noted, project, RELEASED, UID } from "../lab/mod.ts";
 import { approvedBy, commit, FIRST, leftovers, RELEASES, SECOND } from "../lab/releases.ts";
 import { PAIR, slowOn, testOn, testOnlyOn } from "../lab/setups.ts";
 import { terminal } from "../lab/terminal.ts";
@@ -289,6 +289,18 @@ testOnlyOn(
   },
 );
 
+testOn(["docker-member"], "a port that the last release opened to the LAN closes", async () => {
+  await using box = await approvedBy(SECOND, {
+    "sandbox.toml": 'network.ports = ["9032:8000"]',
+    "index.html": "inside",
+  });
+  const get = (address) => asRoot(`curl -s -m 10 ${address}:9032 || echo no`);
+  await box.old("sandbox run busybox httpd -p 8000");
+  assert.equal(await get(HOST.private4), "inside");
+  await box.ok("run --rebuild busybox httpd -p 8000");
+  assert.deepEqual([await get("127.0.0.1"), await get(HOST.private4)], ["inside", "no"]);
+});
+
 const APPROVED = {
   "sandbox.toml": `includes = ["../outside/more.toml"]
     mounts = ["../outside:/etc/app:ro", "../outside:/home/agent/.claude", "cache:/workspace/node_modules"]
@@ -314,8 +326,8 @@ const APPROVED = {
     allow = ["a.example"]
     presets = ["npm"]
     lan-access = ["*", "10.0.0.1:22"]
-    ports = [8000]`,
-  ".alca.toml": `image = "a.example/b"\nworkdir = "/root/app"
+    ports = ["127.0.0.1:8000:8000"]`,
+  ".alca.toml": `image = "a.example/b"\nworkdir = "/root/app"\nnetwork.ports = [8000]
     mounts = ["cache:/var/cache/apt", "cache:/etc/app", "cache:/root/app/node_modules"]`,
   "coding-environment.toml": 'languages.node.version = "22"',
   ".agents/outrig/config.toml": `containers.a = { dockerfile = "Dockerfile", context = "." }

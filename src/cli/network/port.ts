@@ -15,11 +15,10 @@ import type { Handler } from "../invocation/options.ts";
 import { CHECK_NETWORK } from "../../network/calls.ts";
 import { LIVE_PORTS } from "../../network/slices.ts";
 
-/** Unlike the config's, these are on loopback unless they name an address. */
 export function parsePorts(texts: readonly string[]): Port[] {
   return texts.map((text) => {
     try {
-      return { "host-ip": "127.0.0.1", ...parsePort(text) };
+      return parsePort(text);
     } catch (error) {
       throw new UsageError(`"${text}": ${describeError(error)}`);
     }

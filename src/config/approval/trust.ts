@@ -17,6 +17,10 @@ type ProjectOnHost = Pick<Sources, "host" | "project">;
 
 const floorKey = ({ flags }: Resolved): string => `container=${flags.container ?? ""}`;
 
+/** Whoever has approved a port on every address has approved it on loopback. */
+const onLoopback = (request: string): string =>
+  request.replace(/^publish port (\S+) on all of .*/, "publish port 127.0.0.1:$1");
+
 export class Trust {
   private constructor(
     private readonly owner: ProjectOnHost,
@@ -77,7 +81,11 @@ export class Trust {
       floors[floorKey(resolved)] ?? floors["container="],
       ...this.displaced.map((layer) => usualProtections([layer], resolved)),
     ];
-    const approved = new Set([...requests, ...imageRequests.filter((it) => extra.includes(it))]);
+    const approved = new Set([
+      ...requests,
+      ...requests.map(onLoopback),
+      ...imageRequests.filter((it) => extra.includes(it)),
+    ]);
     return [
       ...new Set([
         ...this.requests(resolved, extra).filter((request) => !approved.has(request)),

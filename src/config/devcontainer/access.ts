@@ -25,7 +25,7 @@ export function translatePorts(
     try {
       const [, service] = /^([a-z][\w-]*):\d+$/i.exec(text) ?? [];
       if (service) throw new Error(`no service ${service} is started`);
-      const port = { "host-ip": "127.0.0.1", ...parsePort(translation.literal(text) ?? text) };
+      const port = parsePort(translation.literal(text) ?? text);
       if (port["host-port"] < 1024) {
         throw new Error(`only root may listen there; try \`sandbox port add 8080:${port.port}\``);
       }

@@ -2,6 +2,7 @@
 
 import * as z from "zod";
 import * as field from "../schema/fields.ts";
+import { EVERY_ADDRESS } from "../schema/network_rules.ts";
 import { RUNTIMES } from "../tables/names.ts";
 import type { Settings } from "../schema/sandbox.ts";
 
@@ -13,14 +14,15 @@ const env = z.union([
     .transform((it) => ({ value: it.value, "override-on-enter": it.override_on_enter })),
 ]);
 
+/** Unlike ours, one without an address is on all of them. */
 const port = z.union([
-  ...field.shortPort,
+  ...field.shortPort(EVERY_ADDRESS),
   z.strictObject({
     port: field.portNumber,
     hostPort: field.portNumber.optional(),
     hostIp: field.bindAddress.optional(),
     protocol: field.protocol,
-  }).transform((it) => field.toPort(it.port, it.hostPort, it.hostIp, it.protocol)),
+  }).transform((it) => field.toPort(it.port, it.hostPort, it.hostIp || EVERY_ADDRESS, it.protocol)),
 ]);
 
 const unsupported = (why: string) => z.unknown().refine(() => false, `is not supported: ${why}`);

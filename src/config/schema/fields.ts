@@ -206,26 +206,30 @@ export const lanRule = parsed((value) => {
 
 export const portNumber = between(1, 65535);
 export const protocol = z.enum(["tcp", "udp"]).default("tcp");
-export const bindAddress = parsed((value) => value && rules.parseBindAddress(value));
+export const bindAddress = parsed((value) =>
+  value && (value === rules.EVERY_ADDRESS ? value : rules.parseBindAddress(value))
+);
 
 export function toPort(
   port: number,
   hostPort: number | undefined,
-  hostIp: string | undefined,
+  hostIp: string,
   protocol: rules.Port["protocol"],
 ): rules.Port {
   return {
     port,
     "host-port": hostPort ?? port,
-    ...(hostIp ? { "host-ip": hostIp } : {}),
+    ...rules.hostIpOf(hostIp),
     protocol,
   };
 }
 
-export const shortPort = [
-  parsed(rules.parsePort),
-  portNumber.transform((port) => toPort(port, port, undefined, "tcp")),
-] as const;
+/** `usualAddress` is for a port that names none. */
+export const shortPort = (usualAddress: string) =>
+  [
+    parsed((text) => rules.parsePort(text, usualAddress)),
+    portNumber.transform((port) => toPort(port, port, usualAddress, "tcp")),
+  ] as const;
 
 export const policyRules = z.array(z.union([
   parsed(rules.parsePolicyRule),

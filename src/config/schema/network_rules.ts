@@ -95,14 +95,23 @@ export function parseBindAddress(text: string): string {
   throw new Error(`"${text}" is not an IP address`);
 }
 
-export function parsePort(text: string): Port {
+/** What a port listens on unless it names an address. */
+export const LOOPBACK = "127.0.0.1";
+/** Stands for all of the host's addresses, in both families. Such a port has no `host-ip`. */
+export const EVERY_ADDRESS = "*";
+
+export function hostIpOf(address: string): Pick<Port, "host-ip"> {
+  return address === EVERY_ADDRESS ? {} : { "host-ip": parseBindAddress(address) };
+}
+
+export function parsePort(text: string, usualAddress: string = LOOPBACK): Port {
   const match = /^(?:(?:(\[.*\]|[^:]*):)?([^:/]*):)?([^:/]*)(?:\/(tcp|udp))?$/i.exec(text);
   if (!match) throw new Error("expected [HOST_IP:][HOST_PORT:]PORT[/tcp|/udp]");
   const [, address, hostPort, port = "", protocol] = match;
   return {
     port: parsePortNumber(port),
     "host-port": parsePortNumber(hostPort ?? port),
-    ...(address ? { "host-ip": parseBindAddress(address) } : {}),
+    ...hostIpOf(address || usualAddress),
     protocol: protocol?.toLowerCase() === "udp" ? "udp" : "tcp",
   };
 }

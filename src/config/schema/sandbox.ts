@@ -3,6 +3,7 @@
 import * as z from "zod";
 import { agentKeys, httpUrl, mcpServers } from "./agents.ts";
 import * as field from "./fields.ts";
+import { LOOPBACK } from "./network_rules.ts";
 import { account, features } from "./image.ts";
 import { ISOLATIONS, NETWORK_MODES, RUNTIMES, TOOLCHAIN_NAMES } from "../tables/names.ts";
 import { parsePolicyHost } from "./network_rules.ts";
@@ -23,17 +24,19 @@ const env = z.union([
 ]);
 
 const port = z.union([
-  ...field.shortPort,
+  ...field.shortPort(LOOPBACK),
   z.strictObject({
     port: field.portNumber.describe("The port inside."),
     "host-port": field.portNumber.optional().describe(
       "The port on the host. Defaults to the same number.",
     ),
     "host-ip": field.bindAddress.optional().describe(
-      "The host's address to listen on. Defaults to all of them.",
+      `The host's address to listen on, or "*" for all of them. Defaults to ${LOOPBACK}.`,
     ),
     protocol: field.protocol.describe("The protocol to forward."),
-  }).transform((it) => field.toPort(it.port, it["host-port"], it["host-ip"], it.protocol)),
+  }).transform((it) =>
+    field.toPort(it.port, it["host-port"], it["host-ip"] || LOOPBACK, it.protocol)
+  ),
 ]);
 
 const toolName = field.name.meta({ examples: Object.keys(TOOLS) });
@@ -142,7 +145,9 @@ const containerKeys = {
     deny: field.policyRules.describe("What is refused, even if another rule allows it."),
     presets: z.array(z.enum(PRESETS)).describe("Ready-made lists of hosts to allow."),
     "lan-access": z.array(field.lanRule).describe("What to open of the LAN and the host."),
-    ports: z.array(port).describe("Ports to publish on the host."),
+    ports: z.array(port).describe(
+      "Ports to publish on the host: on loopback, unless one names an address.",
+    ),
     aliases,
   }).describe("What the sandbox can reach, and what can reach it."),
   promotion: table({

@@ -62,7 +62,7 @@ export function starterToml(answers: Answers, schemaUrl: string): string {
     "# The internet is open; your LAN and this machine are closed. To open a port of either:",
     '# lan-access = ["tcp://${sandbox:HOST_IP}:5432"]',
     "# To reach a server in the sandbox from this machine:",
-    '# ports = ["127.0.0.1:3000:3000"]',
+    '# ports = ["3000"]',
     "",
   ].join("\n");
 }

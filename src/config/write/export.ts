@@ -27,7 +27,9 @@ function shortest(path: readonly string[], value: unknown): unknown {
   if (section === "mcp" && !Object.keys(fields.env as object).length) {
     return fields.image ?? fields.container ? { ...fields, env: undefined } : fields.command;
   }
-  if (section === "network" && key === "ports") return (value as Port[]).map(formatPort);
+  if (section === "network" && key === "ports") {
+    return (value as Port[]).map((it) => `${it["host-ip"] ? "" : "*:"}${formatPort(it)}`);
+  }
   if (section === "network" && (key === "allow" || key === "deny")) {
     return formatPolicyRule(value as PolicyRule);
   }

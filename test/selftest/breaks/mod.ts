@@ -2,11 +2,12 @@
 
 import confinement from "./confinement.ts";
 import lifecycle from "./lifecycle.ts";
+import ports from "./ports.ts";
 import trust from "./trust.ts";
 import workspace from "./workspace.ts";
 
 /** By check: the edits (see edit.ts), what the check must then say, and flags for selftest. */
-export const BREAKS = { ...confinement, ...lifecycle, ...trust, ...workspace };
+export const BREAKS = { ...confinement, ...lifecycle, ...ports, ...trust, ...workspace };
 
 /** To save starts: breaks that are the same edit, or of which none touches what another's check looks at. */
 export const TOGETHER = [
@@ -16,7 +17,7 @@ export const TOGETHER = [
   "other-projects init host-programs toolchain-secrets",
   "git-config git-hooks git-folder own-git",
   "host-closed lan-ipv4 lan-ipv6",
-  "udp-closed prompt-refusal",
+  "udp-closed prompt-refusal ports-loopback",
   "dns-leak broker",
   "filter agent-login",
   "forged-name traffic-log",
