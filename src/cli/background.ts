@@ -22,3 +22,12 @@ export const companion: Handler = async (_, [socket]) => {
 export const copy: Handler = async (_, [root = ""]) => {
   await (await import("../workspace/copy/remote.ts")).serveCopy(root);
 };
+
+export const prune: Handler = async (_, [key = "", root = ""]) => {
+  const [{ currentHost }, { Store }, pruning] = await Promise.all([
+    import("../host/user.ts"),
+    import("../workspace/checkpoint/store.ts"),
+    import("../workspace/checkpoint/prune.ts"),
+  ]);
+  await pruning.prune(new Store(currentHost().stateDir, key, root));
+};

@@ -59,6 +59,7 @@ const HANDLERS: Record<string, Entry> = {
   completions: [async () => (await import("./parse/completions.ts")).completions, "offline"],
   __supervise: [async () => (await import("./background.ts")).supervise],
   __gateway: [async () => (await import("./background.ts")).gateway],
+  __prune: [async () => (await import("./background.ts")).prune],
   __copy: [async () => (await import("./background.ts")).copy, "offline"],
   __companion: [async () => (await import("./background.ts")).companion],
 };

@@ -35,6 +35,7 @@ import { SECRET_CHECKS, TOOLCHAIN_CHECK } from "./secrets.ts";
 import { SNAPSHOT_CHECKS, TAMPERING_SNAPSHOT_CHECKS } from "./snapshot.ts";
 import { Throwaways } from "./throwaways.ts";
 import { TRUST_CHECKS } from "./trust.ts";
+import { UNDO_CHECKS } from "./undo.ts";
 import { openEngine } from "../engine/select/open.ts";
 import { CLUSTER_CHECKS } from "./cluster.ts";
 import { UPLINK } from "../network/slices.ts";
@@ -61,6 +62,7 @@ const THROWAWAYS: Record<ProjectKind, CheckGroup[]> = {
       OWNERSHIP_CHECK,
       ...TRUST_CHECKS,
     ]),
+    probed(UNDO_CHECKS),
     probed([OWN_GIT_CHECK]),
     probed([GUARD_REPAIR_CHECK]),
     CLOSED_CHECKS,

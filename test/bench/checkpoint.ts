@@ -1,18 +1,42 @@
-import { project } from "../lab/mod.ts";
+import { asRoot, FIXTURES, project, UID } from "../lab/mod.ts";
 import { medians, report, reportRatio, timed } from "./measure.ts";
 import { fillLargeTree } from "./snapshot.ts";
 
-export async function checkpoint() {
-  await using box = await project({ ".gitignore": "*.log\nnode_modules/\n/dist\n" });
-  await fillLargeTree(box);
+const IGNORED = { ".gitignore": "*.log\nnode_modules/\n/dist\n" };
+
+/** What `--checkpoint` adds to a run: a look at the files before the command, and one after it. */
+async function measure(box, what) {
   await box.ok("up");
   const run = (...flags) => timed(box, ["sandbox", "run", ...flags, "true"]);
-  report("the first checkpoint", `${Math.round(await run("--checkpoint"))} ms`, true, "none");
+  const first = Math.round(await run("--checkpoint"));
+  report(`the first checkpoint of ${what}`, `${first} ms`, true, "none");
   await box.host("git status");
   const [status, plain, kept] = await medians(15, [
-    () => timed(box, ["git", "status"]),
+    () => timed(box, ["git", "status", "--ignored"]),
     () => run(),
     () => run("--checkpoint"),
   ]);
-  reportRatio("a checkpoint of 50,000 unchanged files", kept - plain, "git status", status, 2);
+  reportRatio(
+    `a checkpoint of ${what}, unchanged`,
+    kept - plain,
+    "git status --ignored",
+    status,
+    2,
+  );
+}
+
+export async function checkpoint() {
+  {
+    const sources = Array.from({ length: 500 }, (_, n) => [`src/${n % 25}/${n}.js`, `${n}\n`]);
+    await using box = await project({ ...IGNORED, ...Object.fromEntries(sources) });
+    await box.host("mkdir dist; touch dist/app.js dev.log");
+    await asRoot(
+      `cp -a ${FIXTURES}/installed/node_modules "$1"; chown -R ${UID}:${UID} "$1/node_modules"`,
+      box.root,
+    );
+    await measure(box, "a project with Next.js and MUI installed");
+  }
+  await using box = await project(IGNORED);
+  await fillLargeTree(box);
+  await measure(box, "50,000 files");
 }

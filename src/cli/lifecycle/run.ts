@@ -34,7 +34,7 @@ function warnOfNewToolchains(sandbox: Sandbox, config: Config): void {
   );
 }
 
-/** `name` is given for a command that always gets a checkpoint. */
+/** `name` is given for a command that gets a checkpoint unasked. */
 async function start(options: Options, argv: string[], name?: string): Promise<number | void> {
   if (options.timeout && !options.detach) {
     throw new UsageError(
@@ -54,9 +54,10 @@ async function start(options: Options, argv: string[], name?: string): Promise<n
   const input = options.detach || Deno.stdin.isTerminal() ? undefined : new OwnInput();
   const isLive = resolved.config.workspace.mode !== "snapshot";
   const isAgent = resolved.flags.tools?.includes(argv[0]!);
-  const checkpoints = (options.checkpoint || isLive && (name || isAgent)) &&
-    await import("../workspace/checkpoint.ts");
-  if (checkpoints && options.checkpoint) checkpoints.requireCheckpoints(context, !isLive);
+  // For `shell`, which has only --no-checkpoint, the option is true by default.
+  const isKept = name ? isLive && options.checkpoint : options.checkpoint ?? (isLive && isAgent);
+  const checkpoints = isKept ? await import("../workspace/checkpoint.ts") : undefined;
+  if (checkpoints && !isLive) throw checkpoints.inSnapshot(context);
   // An env-file that cannot be read is said before anything is started.
   if (resolved.config.envFile) freshVariables(resolved.config, context.host);
   const request = await startRequest(context, resolved);
@@ -66,7 +67,7 @@ async function start(options: Options, argv: string[], name?: string): Promise<n
     await (await import("../../provision/agent_clis/show.ts")).warnOfLogin(config, argv[0]!);
   }
   if (Deno.stderr.isTerminal()) warnOfNewToolchains(sandbox, config);
-  if (checkpoints) await checkpoints.takeCheckpoint(context, name ?? argv[0]!, workspace.source);
+  using kept = await checkpoints?.takeCheckpoint(context, sandbox, name ?? argv[0]!);
   using _ = await forwarding?.forwardDuring(sandbox, ports!);
   const here = context.project.cwd;
   const cwd = isWithin(here, workspace.source) && !(workdir && here === workspace.source)
@@ -75,7 +76,8 @@ async function start(options: Options, argv: string[], name?: string): Promise<n
   const logged = isGated(config) && endOf(context.slot.path(TRAFFIC_LOG));
   const command = { argv, variables: freshVariables(config, context.host), enter, cwd };
   if (options.detach) {
-    return (await import("./detach.ts")).detach(sandbox, config, command, options.timeout);
+    const { detach } = await import("./detach.ts");
+    return await detach(sandbox, config, command, options.timeout, kept?.detach);
   }
   const code = await runAttached(
     sandbox,
@@ -88,6 +90,7 @@ async function start(options: Options, argv: string[], name?: string): Promise<n
     if (line) complain(line);
   }
   await afterCommand(sandbox);
+  await kept?.end();
   if (sandbox.isSnapshot) await (await import("../../workspace/snapshot/landing.ts")).land(sandbox);
   if (logged) (await import("../network/log.ts")).reportDenials(context, logged);
   return code;

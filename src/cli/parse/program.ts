@@ -22,7 +22,7 @@ import {
   shapingFlags,
   wholeNumber,
 } from "./flags.ts";
-import { addRun, planJson, PORT_HELP, publish } from "./run_command.ts";
+import { addRun, noCheckpoint, planJson, PORT_HELP, publish } from "./run_command.ts";
 
 export const SHELLS = ["bash", "zsh", "fish"] as const;
 
@@ -31,7 +31,7 @@ function addLifecycle(program: Command): void {
     program,
     "shell",
     "open a shell in the sandbox",
-    [publish(), rebuild(), discard(), dryRun(), planJson()],
+    [publish(), noCheckpoint(), rebuild(), discard(), dryRun(), planJson()],
     "shaping",
   )
     .alias("visit");
@@ -76,13 +76,13 @@ function addLifecycle(program: Command): void {
 function addCheckpoints(program: Command): void {
   const id = wholeNumber([1, 999_999_999]);
   program.commandsGroup("Check the agent's edits to your files:");
-  leaf(program, "diff", "show what has changed since the last checkpoint", [
+  leaf(program, "diff", "show what has changed since the start of the last run", [
     new Option("--stat", "only name the files, and count their lines"),
     new Option("--since <id>", "compare with this checkpoint").argParser(id),
     new Option("--list", "list the checkpoints").conflicts(["stat", "since"]),
     json(),
   ]);
-  leaf(program, "undo", "put files back as they were at the last checkpoint, or reverse that", [
+  leaf(program, "undo", "put back what the last run changed, or reverse that", [
     new Option("-y, --yes", "do not ask"),
     new Option("--to <id>", "go back to this checkpoint, from `diff --list`").argParser(id),
   ]).argument("[path...]", "these files and folders; by default, all");
@@ -145,6 +145,7 @@ function addAgent(program: Command): void {
     env(),
     root(),
     folder(),
+    noCheckpoint(),
     rebuild(),
     dryRun(),
   ], "shaping").argument("[prompt...]", "take one turn and exit; a pipe does the same");
@@ -156,6 +157,7 @@ function addAgent(program: Command): void {
     env(),
     root(),
     folder(),
+    noCheckpoint(),
     rebuild(),
     dryRun(),
   ], "shaping");

@@ -9,6 +9,9 @@ export const publish = (): Option =>
   new Option("-p, --publish <port>", `forward it while the command runs: ${PORT_HELP}`)
     .argParser(gathered);
 
+export const noCheckpoint = (): Option =>
+  new Option("--no-checkpoint", "start with no checkpoint, and so with no way to undo");
+
 export const planJson = (): Option =>
   new Option("--json", "with --dry-run: print the plan as JSON");
 
@@ -26,6 +29,7 @@ export function addRun(program: Command): void {
   leaf(program, "run", "run a command in the sandbox, starting it if need be", [
     publish(),
     new Option("--checkpoint", "first keep the files, for `diff` and `undo`"),
+    noCheckpoint(),
     new Option("--detach", "print a session's id, and leave the command running")
       .conflicts("publish"),
     new Option("--timeout <time>", "with --detach: end it after this long, such as 45m or 8h")

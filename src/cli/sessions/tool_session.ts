@@ -69,7 +69,9 @@ export async function openTools(
   );
   const sandbox = await reconcile(request);
   const { config } = request.resolved;
-  if (!sandbox.isSnapshot) await takeCheckpoint(context, about.kind, config.workspace.source);
+  if (!sandbox.isSnapshot && options.checkpoint !== false) {
+    stack.defer(stack.use(await takeCheckpoint(context, sandbox, about.kind)).end);
+  }
   const { folder } = session.stored;
   if (sandbox.record.askedBinds.some(({ source }) => isWithin(folder, source))) {
     warn(`the sandbox can see ${folder}, and so this session's files`);

@@ -4,6 +4,8 @@ import { printJson, progress, tell, warn } from "../../../lib/report.ts";
 import { count } from "../../../lib/text.ts";
 import { afterCommand } from "../../lifecycle/command.ts";
 import type { DetachedRun } from "../../provision/detached/run.ts";
+import { endAbandoned } from "../../workspace/checkpoint/runs.ts";
+import { storeFor } from "../../workspace/checkpoint/store.ts";
 import { land } from "../../workspace/snapshot/landing.ts";
 import { drain } from "../../workspace/snapshot/promoting.ts";
 import { describeEnding, follow } from "../../sessions/detached.ts";
@@ -41,6 +43,7 @@ async function bringWorkOver({ slot }: DetachedRun, since: number): Promise<void
   if (await sandbox.isRunning()) {
     await afterCommand(sandbox, since);
     if (sandbox.isSnapshot) await land(sandbox);
+    else await endAbandoned(slot.host, await storeFor(sandbox));
     // Whoever holds the lock is stopping or removing it, and does this.
   } else if (sandbox.isSnapshot && !isLocked(slot.path("lock"))) await drain(sandbox);
 }

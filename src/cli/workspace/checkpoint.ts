@@ -1,94 +1,144 @@
 /** The checkpoint before a command, and what `diff` and `undo` share. */
 
-import { toText } from "../../../lib/bytes.ts";
-import { describeError, Failure, harmless } from "../../../lib/errors.ts";
-import { isWithin } from "../../../lib/files.ts";
+import { type Bytes, toByteString, toText } from "../../../lib/bytes.ts";
+import { describeError, Failure } from "../../../lib/errors.ts";
+import { ifReadable, isWithin } from "../../../lib/files.ts";
 import { warn } from "../../../lib/report.ts";
-import { byteSize, printableLine } from "../../../lib/text.ts";
+import { readStored, writeStored } from "../../../lib/stored.ts";
+import { printableLine } from "../../../lib/text.ts";
+import { fromFolder, some } from "../../../lib/wording.ts";
 import { remember } from "../../config/project/index.ts";
-import { MAX_FILE_BYTES } from "../../workspace/checkpoint/disk.ts";
-import { ProjectRepository, repositoryAround } from "../../workspace/checkpoint/repository.ts";
-import { type Checkpoint, type Skipped, Store } from "../../workspace/checkpoint/store.ts";
-import { take } from "../../workspace/checkpoint/take.ts";
-import { some } from "../../../lib/wording.ts";
+import type { Sandbox } from "../../sandbox/sandbox.ts";
+import { lastRun } from "../../workspace/checkpoint/history.ts";
+import { pruneInBackground } from "../../workspace/checkpoint/prune.ts";
+import type { Checkpoint, Skipped } from "../../workspace/checkpoint/record.ts";
+import { beginRun, endAbandoned, type Run, viewerOf } from "../../workspace/checkpoint/runs.ts";
+import type { Viewer } from "../../workspace/checkpoint/scan.ts";
+import type { Staying } from "../../workspace/checkpoint/staying.ts";
+import { Store } from "../../workspace/checkpoint/store.ts";
 import { again, type Context } from "../invocation/context.ts";
+import * as v from "valibot";
 
 export const storeOf = ({ host, project }: Context): Store =>
   new Store(host.stateDir, project.key, project.root);
 
-const inSnapshot = (context: Context) =>
+export const inSnapshot = (context: Context): Failure =>
   new Failure(
     "this sandbox works on a snapshot, and checkpoints are for a live workspace",
     `Only its commits reach your files. See \`git log\` and \`${again(context, "review")}\`.`,
   );
 
-const noRepository = ({ project }: Context) =>
-  new Failure(
-    `${project.root} is not in a git repository, so it gets no checkpoints`,
-    "`git init` is enough. Nothing need be committed.",
-  );
-
-/** For `--checkpoint`, before anything is started. */
-export function requireCheckpoints(context: Context, isSnapshot: boolean): void {
-  if (isSnapshot) throw inSnapshot(context);
-  if (!repositoryAround(context.host, context.project.root)) throw noRepository(context);
+interface Gap {
+  path: Bytes;
+  reason: Skipped["reason"] | "outside" | "shared";
 }
 
-const REASONS = {
-  large: `over ${byteSize(MAX_FILE_BYTES)}`,
-  repository: "a submodule or nested repository",
+/** Nothing is said of the other reasons: the user loses nothing by them. */
+const GAPS: Partial<Record<Gap["reason"], string>> = {
+  large: "too large to copy, and no link reaches it from sandbox's state folder",
   unreadable: "not readable",
   name: "a name that git refuses",
-} satisfies Record<Skipped["reason"], string>;
+  repository: "a nested repository, which this checkpoint lacks",
+  outside: "outside the project",
+  shared: "large, so kept against deletion and replacement only",
+};
 
-export function warnOfSkipped(skipped: readonly Skipped[]): void {
-  for (const [reason, group] of Map.groupBy(skipped, (it) => it.reason)) {
-    const names = some(group.map(({ path }) => toText(path)));
-    warn(`diff and undo do not cover ${names} (${REASONS[reason]}).`);
-  }
+export function warnOfGaps(gaps: readonly Gap[]): void {
+  const parts = [...Map.groupBy(gaps, ({ reason }) => GAPS[reason])].filter(([why]) => why)
+    .map(([why, group]) => `${some(group.map(({ path }) => toText(path)))} (${why})`);
+  if (parts.length) warn(`undo does not fully cover ${parts.join("; ")}.`);
 }
 
-/** For a live workspace at `source`. Only with `--checkpoint` does a failure stop the command. */
+const TOLD = { version: 1, shape: v.object({ gaps: v.array(v.string()) }), remedy: "Remove it." };
+
+/** Each is named once for a sandbox. */
+function mentionGaps({ slot, record }: Sandbox, { skipped, large }: Checkpoint): void {
+  const outside = record.askedBinds.filter(({ source, readonly }) =>
+    !readonly && source.startsWith("/") && !isWithin(source, record.project)
+  );
+  const gaps: Gap[] = [
+    ...skipped.filter(({ reason }) => GAPS[reason]),
+    ...large.filter((it) => it.isShared).map(({ path }): Gap => ({ path, reason: "shared" })),
+    ...outside.map((it): Gap => ({
+      path: toByteString(fromFolder(record.project, it.source)),
+      reason: "outside",
+    })),
+  ];
+  if (!gaps.length) return;
+  const file = slot.path("not-in-checkpoints.json");
+  const told = new Set(ifReadable(() => readStored(file, TOLD))?.gaps);
+  const keyOf = ({ reason, path }: Gap) => `${reason} ${path}`;
+  const fresh = gaps.filter((it) => !told.has(keyOf(it)));
+  warnOfGaps(fresh);
+  if (fresh.length) writeStored(file, TOLD, { gaps: [...told, ...fresh.map(keyOf)] });
+}
+
+/** For a live sandbox. If this fails, the command must not start. */
 export async function takeCheckpoint(
   context: Context,
+  sandbox: Sandbox,
   command: string,
-  source: string,
-): Promise<void> {
-  const { host, project, options } = context;
+): Promise<Run> {
+  const { host, project } = context;
+  const [store, { source }] = [storeOf(context), sandbox.record.workspace];
+  let run: Run;
   try {
-    const top = repositoryAround(host, project.root);
-    if (!top && options.checkpoint) throw noRepository(context);
-    if (!top) return;
-    if (!isWithin(source, project.root)) {
-      const limit = `checkpoints cover only ${project.root}, and the workspace is ${source}`;
-      if (!isWithin(project.root, source)) throw new Failure(limit);
-      warn(`${limit}.`);
+    if (!isWithin(source, project.root) && !isWithin(project.root, source)) {
+      throw new Failure(`checkpoints cover only ${project.root}, and the workspace is ${source}`);
     }
     remember(host, project);
-    warnOfSkipped(await take(host, storeOf(context), top, command));
+    run = await beginRun(() => viewerOf(host, store, sandbox), command, sandbox.slot.id);
   } catch (error) {
-    const why = describeError(error);
-    if (options.checkpoint) {
-      throw new Failure(`no checkpoint was taken, so nothing was run: ${why}`);
-    }
-    warn(`no checkpoint was taken, so \`sandbox undo\` cannot come back to this point: ${why}`);
+    throw new Failure(
+      `no checkpoint could be taken, so nothing was run: ${describeError(error)}`,
+      "To start with no way to undo, add --no-checkpoint.",
+    );
   }
+  mentionGaps(sandbox, run.checkpoint);
+  pruneInBackground(store);
+  // The command has run, and its exit code is its own.
+  const mention = (error: unknown) =>
+    warn(`could not record how the command left your files: ${describeError(error)}`);
+  return { ...run, end: () => run.end().catch(mention) };
 }
 
-/** The one with this number, or else the last that was taken before a command. */
-export function findCheckpoint(context: Context, id?: number): Checkpoint {
+/** For `diff` and `undo`, before they take the store's lock. */
+export async function openCheckpoints(context: Context, id?: number): Promise<Viewer> {
   const store = storeOf(context);
   const isSnapshot = context.slot.loadIfReadable()?.isSnapshot || context.options.snapshot;
   if (isSnapshot && id === undefined) throw inSnapshot(context);
-  const found = id === undefined ? store.latest() : store.read(id);
-  if (found) return found;
-  if (id !== undefined) {
-    throw new Failure(`there is no checkpoint ${id}`, "`sandbox diff --list` shows them.");
-  }
-  requireCheckpoints(context, false);
-  throw new Failure(
-    "this project has no checkpoint yet",
-    "One is taken before each agent or `shell` starts in a live workspace, and by `run --checkpoint`.",
+  if (id === undefined ? !store.ids().length : !store.read(id)) throw noCheckpoint(id);
+  await endAbandoned(context.host, store);
+  return viewerOf(context.host, store);
+}
+
+function noCheckpoint(id?: number): Failure {
+  return id !== undefined
+    ? new Failure(`there is no checkpoint ${id}`, "`sandbox diff --list` shows them.")
+    : new Failure(
+      "this project has no checkpoint yet",
+      "One is taken before each agent or `shell` starts in a live workspace, and by `run --checkpoint`.",
+    );
+}
+
+/** The one with this number, or else that of the last run that changed something. Under the lock. */
+export async function findCheckpoint(viewer: Viewer, id?: number): Promise<Checkpoint> {
+  const found = id === undefined ? await lastRun(viewer) : viewer.store.read(id);
+  if (!found) throw noCheckpoint(id);
+  return found;
+}
+
+const STAYS = {
+  changed: "changed after the command ended",
+  committed: "you have committed since",
+  history: "a repository's history, which has been added to",
+  unreviewed: "this machine may run it unasked, and an agent may have written it",
+} satisfies Record<Staying["reason"], string>;
+
+/** A line for each reason. `spell` gives a path as the user should see it. */
+export function describeStaying(staying: Staying[], spell: (path: string) => string): string[] {
+  return [...Map.groupBy(staying, ({ reason }) => reason)].map(([reason, group]) =>
+    `${some(group.map(({ path }) => spell(toText(path))))} (${STAYS[reason]})`
   );
 }
 
@@ -101,12 +151,4 @@ export function timeOf({ takenAt }: Checkpoint): string {
 
 export function describeCheckpoint(it: Checkpoint): string {
   return `checkpoint ${it.id} (${timeOf(it)}, before ${printableLine(it.command)})`;
-}
-
-/** Nothing if it cannot be read: the files must come back even if the repository is wrecked. */
-export async function currentHead({ host, project }: Context): Promise<string | undefined> {
-  const top = repositoryAround(host, project.root);
-  if (!top) return undefined;
-  return await ProjectRepository.open(host, top, project.root).then((it) => it.head())
-    .catch(harmless("HEAD is only shown"));
 }

@@ -2,15 +2,23 @@ import { toText } from "../../../lib/bytes.ts";
 import type { Change } from "../../../lib/git.ts";
 import { print, printJson, progress, warn, writeAll } from "../../../lib/report.ts";
 import { table } from "../../../lib/text.ts";
-import { certainChanges, compare, patch } from "../../workspace/checkpoint/compare.ts";
-import type { Checkpoint } from "../../workspace/checkpoint/store.ts";
+import {
+  certainChanges,
+  compare,
+  involvesLarge,
+  patch,
+} from "../../workspace/checkpoint/compare.ts";
+import type { Checkpoint } from "../../workspace/checkpoint/record.ts";
+import { sortOut } from "../../workspace/checkpoint/staying.ts";
 import { some } from "../../../lib/wording.ts";
 import {
   describeCheckpoint,
+  describeStaying,
   findCheckpoint,
+  openCheckpoints,
   storeOf,
   timeOf,
-  warnOfSkipped,
+  warnOfGaps,
 } from "./checkpoint.ts";
 import { type Context, openProject } from "../invocation/context.ts";
 import type { Handler } from "../invocation/options.ts";
@@ -32,12 +40,14 @@ function list(context: Context): void {
 export const diff: Handler = async (options) => {
   const context = await openProject(options);
   if (options.list) return list(context);
-  const checkpoint = findCheckpoint(context, options.since);
-  const store = storeOf(context);
+  const viewer = await openCheckpoints(context, options.since);
+  const { store } = viewer;
   // Given up before printing, or an open pager would hold up the next start.
   using held = new DisposableStack();
   held.use(await store.lock());
-  const comparison = await compare(store, checkpoint);
+  const checkpoint = await findCheckpoint(viewer, options.since);
+  const comparison = await compare(viewer, checkpoint);
+  const { staying } = await sortOut(viewer, comparison, () => false);
   const changes = certainChanges(comparison);
   const isShown = Deno.stdout.isTerminal();
   const flags = options.stat ? ["--stat", "--summary"] : isShown ? ["-p"] : ["-p", "--binary"];
@@ -48,6 +58,7 @@ export const diff: Handler = async (options) => {
     return printJson({
       checkpoint: summary(checkpoint),
       changes: changes.map((it) => ({ path: toText(it.path), status: statusOf(it) })),
+      staying: staying.map(({ path, reason }) => ({ path: toText(path), reason })),
       skipped: comparison.skipped.map(({ path, reason }) => ({ path: toText(path), reason })),
     });
   }
@@ -56,5 +67,8 @@ export const diff: Handler = async (options) => {
   else if (output.length) print(new TextDecoder().decode(output).replace(/\n$/, ""));
   const unseen = changes.filter((it) => it.before === it.after).map(({ path }) => toText(path));
   if (unseen.length) warn(`the permissions of ${some(unseen)} changed, which a patch cannot show.`);
-  warnOfSkipped(comparison.skipped);
+  const large = changes.filter(involvesLarge).map((it) => `${toText(it.path)} (${statusOf(it)})`);
+  if (large.length) warn(`too large to show: ${some(large)}.`);
+  for (const line of describeStaying(staying, (path) => path)) progress(`undo leaves ${line}.`);
+  warnOfGaps(comparison.skipped);
 };

@@ -17,7 +17,7 @@ export interface FolderMark {
 
 export const birthOf = (info?: Deno.FileInfo): number => info?.birthtime?.getTime() ?? 0;
 
-function gitDirOf(root: string): string | undefined {
+export function gitDirOf(root: string): string | undefined {
   const path = join(root, ".git");
   const info = stat(path);
   if (info?.isDirectory) return path;

@@ -13,3 +13,12 @@ const ANY = new RegExp(
 
 /** Whether a relative path is such a thing, or lies in one. */
 export const isRemade = (path: string): boolean => ANY.test(path);
+
+/** The names in `REMADE` that are files'. All others are folders'. */
+export const REMADE_FILE = /(\.pyc|\.tsbuildinfo|^\.eslintcache)$/;
+
+/** The names in `REMADE` that people also give to folders of their own work. */
+export const MAY_BE_SOURCE = /^(target|dist|_?build|venv|jest_.*|tsx-.*)$/s;
+
+/** A tool leaves one of these in a folder that it has made. */
+export const MAKERS_MARKS: readonly string[] = ["CACHEDIR.TAG", "pyvenv.cfg", "CMakeCache.txt"];

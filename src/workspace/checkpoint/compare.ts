@@ -1,23 +1,41 @@
-/** What has changed since a checkpoint. */
+/** What differs between two states of the project's files. All of it is under the store's lock. */
 
-import { type Bytes, toByteString } from "../../../lib/bytes.ts";
-import { type Change, foldersAbove, modeOf, parseChanges } from "../../../lib/git.ts";
-import { scanAs } from "./scan.ts";
-import type { Checkpoint, Skipped, Store, TreeRecord } from "./store.ts";
+import { type Bytes, fromByteString, toByteString } from "../../../lib/bytes.ts";
+import { type Change, modeOf, parseChanges } from "../../../lib/git.ts";
+import { isAtOrUnder } from "./disk.ts";
+import { entryOf, isLarge } from "./large.ts";
+import { type Checkpoint, isNeedless, type Skipped, type TreeRecord } from "./record.ts";
+import { scan, type Viewer } from "./scan.ts";
+import type { Store } from "./store.ts";
 
 export interface CheckpointDiff {
   then: Checkpoint;
   now: TreeRecord;
   /** `before` is the checkpoint's. Where the two are the same, the permissions differ. */
   changes: Change[];
-  /** What was left out then, or is now. */
+  /** What the user could miss, and was left out then or is now. */
   skipped: Skipped[];
 }
 
-/** Whether a path is one of these, or lies under one. */
-export function isAtOrUnder(paths: Iterable<Bytes>): (path: Bytes) => boolean {
-  const set = new Set([...paths].map((path) => path.replace(/\/$/, "")));
-  return (path) => set.has("") || set.has(path) || foldersAbove(path).some((it) => set.has(it));
+type State = TreeRecord & Pick<Checkpoint, "rules">;
+
+const isAmong = (skipped: readonly Skipped[]) => isAtOrUnder(skipped.map(({ path }) => path));
+
+async function treeChanges(store: Store, then: TreeRecord, now: TreeRecord): Promise<Change[]> {
+  if (then.tree === now.tree) return [];
+  const args = ["diff-tree", "-r", "-z", "--no-renames", then.tree, now.tree];
+  return parseChanges(toByteString((await store.git.run(args)).bytes));
+}
+
+/** A file that is large on one side is absent from that side's tree. */
+function withLarge(changes: Change[], then: TreeRecord, now: TreeRecord): Change[] {
+  const all = new Map(changes.map((it) => [it.path, it]));
+  for (const [side, { large }] of [["before", then], ["after", now]] as const) {
+    for (const it of large) {
+      all.set(it.path, { ...all.get(it.path), path: it.path, [side]: entryOf(it) });
+    }
+  }
+  return [...all.values()].filter(({ before, after }) => before !== after);
 }
 
 async function modeChanges(store: Store, then: TreeRecord, now: TreeRecord, seen: Change[]) {
@@ -32,41 +50,60 @@ async function modeChanges(store: Store, then: TreeRecord, now: TreeRecord, seen
   });
 }
 
-/** Under the store's lock. */
-export async function compare(store: Store, then: Checkpoint): Promise<CheckpointDiff> {
-  const now = await scanAs(store, then);
-  const { bytes } = await store.git.run([
-    "diff-tree",
-    "-r",
-    "-z",
-    "--no-renames",
-    then.tree,
-    now.tree,
-  ]);
-  const all = parseChanges(toByteString(bytes));
+/** Those of `paths` that the rules of a checkpoint of format 1 kept out of it. */
+async function ignoredBy(store: Store, rules: Bytes, paths: Bytes[]): Promise<Set<Bytes>> {
+  const git = store.withScratchIndex(store.inProject([]));
+  const after = `100644 ${await git.line(["hash-object", "--stdin"], "")}`;
+  await git.stage(paths.map((path) => ({ path, after })));
+  Deno.writeFileSync(store.path("rules"), fromByteString(rules));
+  return new Set(await git.fields(["ls-files", "-ciz", `--exclude-from=${store.path("rules")}`]));
+}
+
+/** With the files that only seem deleted, because the user would miss them and they cannot be stored. */
+async function allChanges(store: Store, then: State, now: TreeRecord): Promise<Change[]> {
+  const content = withLarge(await treeChanges(store, then, now), then, now);
+  const created = content.filter(({ before }) => !before).map(({ path }) => path);
+  const ignored = then.rules === undefined
+    ? undefined
+    : await ignoredBy(store, then.rules, created);
   // What was left out may have been there all along, so it is not new.
-  const wasSkipped = isAtOrUnder(then.skipped.map(({ path }) => path));
-  const changes = [...all, ...await modeChanges(store, then, now, all)]
-    .filter(({ path, before }) => before || !wasSkipped(path))
+  const [wasSkipped, isLeftOut] = [isAmong(then.skipped), isAmong(now.skipped.filter(isNeedless))];
+  return [...content, ...await modeChanges(store, then, now, content)]
+    .filter(({ path, before }) => !isLeftOut(path) && (before || !wasSkipped(path)))
+    .filter(({ path }) => !ignored?.has(path))
     .sort((a, b) => a.path < b.path ? -1 : 1);
-  const skipped = new Map([...then.skipped, ...now.skipped].map((it) => [it.path, it]));
-  return { then, now, changes, skipped: [...skipped.values()] };
 }
 
-/** Without the files that only seem deleted, because they can no longer be stored. */
-export function certainChanges({ changes, now }: CheckpointDiff): Change[] {
-  const skipped = new Set(now.skipped.map(({ path }) => path));
-  return changes.filter(({ path }) => !skipped.has(path));
+/** Without the files that only seem deleted. */
+export function certainChanges({ changes, now }: { changes: Change[]; now: TreeRecord }): Change[] {
+  const isSkipped = isAmong(now.skipped);
+  return changes.filter(({ path }) => !isSkipped(path));
 }
 
-/** Git's own output, in the form that `flags` ask for. Under the store's lock. */
+export async function pathsChanged(store: Store, then: State, now: TreeRecord): Promise<Bytes[]> {
+  return certainChanges({ changes: await allChanges(store, then, now), now }).map((it) => it.path);
+}
+
+export async function compare(viewer: Viewer, then: Checkpoint): Promise<CheckpointDiff> {
+  const now = await scan(viewer, then.settings, then);
+  const missed = [...then.skipped, ...now.skipped].filter((it) => !isNeedless(it));
+  const skipped = [...new Map(missed.map((it) => [it.path, it])).values()];
+  const changes = (await allChanges(viewer.store, then, now))
+    .filter(({ path, after }) => !after || !viewer.scope.isHidden(path));
+  return { then, now, changes, skipped };
+}
+
+export const involvesLarge = ({ before, after }: Change): boolean =>
+  isLarge(before) || isLarge(after);
+
+/** Git's own output, in the form that `flags` ask for. Large files are not in it. */
 export async function patch(
   store: Store,
   since: CheckpointDiff,
   flags: string[],
 ): Promise<Uint8Array> {
   const { tree } = since.then;
-  const now = await store.edited(tree, certainChanges(since));
+  const now = await store.edited(tree, certainChanges(since).filter((it) => !involvesLarge(it)));
   const args = ["diff-tree", "-r", "--no-ext-diff", "--no-textconv", ...flags, tree, now];
   return (await store.git.run(args, undefined, Infinity)).bytes;
 }

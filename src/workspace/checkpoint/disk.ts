@@ -2,22 +2,33 @@
 
 import { type Bytes, fromByteString, toByteString, toText } from "../../../lib/bytes.ts";
 import { Failure } from "../../../lib/errors.ts";
-import { ifReadable, lstat, smallText } from "../../../lib/files.ts";
+import { changeTime, ifReadable, list, lstat } from "../../../lib/files.ts";
 import { foldersAbove } from "../../../lib/git.ts";
 import { attempt } from "../../../lib/process.ts";
 import { some } from "../../../lib/wording.ts";
 
+/** A larger one is never copied. */
 export const MAX_FILE_BYTES = 100_000_000;
 
 export interface DiskEntry {
   kind: "file" | "link" | "folder" | "large" | "unreadable" | "special";
   mode?: number;
+  size?: number;
   changedAt?: number;
 }
 
 /** Deno opens only names that are UTF-8. The others are handed to programs, through `xargs`. */
 export const isText = (path: Bytes): boolean =>
   !/[\x80-\xff]/.test(path) || toByteString(toText(`/${path}`)) === `/${path}`;
+
+/** Whether a path is one of these, or lies under one. */
+export function isAtOrUnder(paths: Iterable<Bytes>): (path: Bytes) => boolean {
+  const set = new Set([...paths].map((path) => path.replace(/\/$/, "")));
+  return (path) => set.has("") || set.has(path) || foldersAbove(path).some((it) => set.has(it));
+}
+
+/** For a path that `isText`. */
+export const onHost = (root: string, path: Bytes): string => `${root}${toText(`/${path}`)}`;
 
 /** Its status is not an answer: `find` fails for each path that is not there. */
 async function withPaths(root: string, script: string, paths: readonly Bytes[]): Promise<Bytes> {
@@ -48,9 +59,9 @@ function inspectOne(path: string, uid: number | null): DiskEntry | undefined {
     if (!info.isFile) {
       return { kind: info.isSymlink ? "link" : info.isDirectory ? "folder" : "special" };
     }
-    if (info.size > MAX_FILE_BYTES) return { kind: "large" };
     if (info.uid !== uid || !(info.mode! & 0o400)) Deno.openSync(path).close();
-    return { kind: "file", mode: info.mode! & 0o777, changedAt: info.ctime?.getTime() };
+    const kind = info.size > MAX_FILE_BYTES ? "large" : "file";
+    return { kind, mode: info.mode! & 0o777, size: info.size, changedAt: changeTime(info) };
   } catch {
     return { kind: "unreadable" };
   }
@@ -72,9 +83,7 @@ export async function inspect(
     for (const path of level) {
       const above = depth ? onDisk.get(path.slice(0, path.lastIndexOf("/")))?.kind : "folder";
       if (above !== "folder") continue;
-      const it = isText(path)
-        ? inspectOne(`${root}${toText(`/${path}`)}`, uid)
-        : void others.push(path);
+      const it = isText(path) ? inspectOne(onHost(root, path), uid) : void others.push(path);
       if (it) onDisk.set(path, it);
     }
     for (const [kind, test] of Object.entries(FIND_TESTS) as [DiskEntry["kind"], string][]) {
@@ -84,15 +93,38 @@ export async function inspect(
   return onDisk;
 }
 
-/** For a path that `inspect` has found to be a file. */
-export async function readSmall(root: string, path: Bytes): Promise<Bytes> {
-  if (!isText(path)) return await withPaths(root, 'head -c 1048576 "$1"', [path]);
-  return readBytes(`${root}${toText(`/${path}`)}`);
+const isGone = (path: string): boolean => ifReadable(() => !lstat(path)) ?? false;
+
+/** The paths in a folder. Its own ends in a slash, as its subfolders' do. Nothing if it is unreadable. */
+export async function entriesOf(root: string, folder: Bytes): Promise<Bytes[] | undefined> {
+  if (isText(folder)) {
+    const entries = ifReadable(() => [...Deno.readDirSync(onHost(root, folder))]);
+    if (!entries) return isGone(onHost(root, folder)) ? [] : undefined;
+    if (!entries.some(({ name }) => name.includes("\ufffd"))) {
+      // Git on a Mac gives names in this form, whatever form they were written in.
+      const spell = (name: string) => Deno.build.os === "darwin" ? name.normalize() : name;
+      return entries.map(({ name, isDirectory }) =>
+        `${folder}${toByteString(spell(name))}${isDirectory ? "/" : ""}`
+      );
+    }
+  }
+  const below = (test: string) => find(root, [folder.slice(0, -1)], `-mindepth 1 -prune ${test}`);
+  return [...await below("! -type d"), ...(await below("-type d")).map((path) => `${path}/`)];
 }
 
-/** Nothing for what is not a small regular file. */
-export function readBytes(path: string): Bytes {
-  return smallText(path) && toByteString(ifReadable(() => Deno.readFileSync(path)) ?? "");
+/** Git's settings for how names compare in this folder. */
+export function namingIn(root: string): string[] {
+  const names = list(root);
+  const swapped = names.map((name) => name.replace(/[a-z]/gi, swapCase))
+    .find((name) => !names.includes(name) && !name.includes("\ufffd"));
+  return [
+    ...swapped && lstat(`${root}/${swapped}`) ? ["core.ignorecase=true"] : [],
+    ...Deno.build.os === "darwin" ? ["core.precomposeunicode=true"] : [],
+  ];
+}
+
+function swapCase(letter: string): string {
+  return letter < "a" ? letter.toLowerCase() : letter.toUpperCase();
 }
 
 /** All under these folders that holds data, and each folder that may hide some. */

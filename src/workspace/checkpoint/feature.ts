@@ -4,5 +4,6 @@ import type { Feature } from "../../sandbox/feature.ts";
 
 export const checkpoints: Feature = {
   isUsed: () => false,
-  load: async () => ({ steps: { spare: (await import("./prune.ts")).spareStores } }),
+  load: async () => ({ steps: { spare: (await import("./spare.ts")).spareStores } }),
+  supervise: async (supervision) => (await import("./duty.ts")).watchRuns(supervision),
 };

@@ -1,68 +1,56 @@
-/** The little that a checkpoint asks of the user's repository. All of it only reads. */
+/** The little that a checkpoint asks of the user's repositories. All of it only reads. */
 
 import { type Bytes, toByteString } from "../../../lib/bytes.ts";
-import { ancestry, isWithin, lstat } from "../../../lib/files.ts";
-import { Git, GITLINK } from "../../../lib/git.ts";
-import { sha256 } from "../../../lib/hash.ts";
-import { join, relative, resolve } from "node:path";
+import { harmless } from "../../../lib/errors.ts";
+import { ancestry, ifReadable, isWithin, lstat } from "../../../lib/files.ts";
+import { foldersAbove, Git } from "../../../lib/git.ts";
+import { join, relative } from "node:path";
 import { openInert } from "../../git/inert.ts";
 import type { Host } from "../../host/user.ts";
-import { readBytes } from "./disk.ts";
-import { rulesAbove } from "./ignore_rules.ts";
-import type { RequiredPaths } from "./scan.ts";
+import { isText, onHost } from "./disk.ts";
 
-const TIMEOUT_MS = 60_000;
+/** Git never returns from a pipe that has taken a file's place. */
+export const TIMEOUT_MS = 20_000;
+
+const hasGit = (folder: string): boolean => !!ifReadable(() => lstat(join(folder, ".git")));
 
 /** A dotfiles repository in the home folder is not the project's. */
-export function repositoryAround(host: Host, root: string): string | undefined {
-  return ancestry(root).find((it) => !isWithin(host.home, it) && lstat(join(it, ".git")));
+function repositoryAround(host: Host, root: string): string | undefined {
+  return ancestry(root).find((it) => !isWithin(host.home, it) && hasGit(it));
 }
 
-export class ProjectRepository {
-  private constructor(
-    private readonly git: Git,
-    private readonly prefix: string,
-    /** The ignore rules that come from outside the project's folder. */
-    readonly outerRules: Bytes,
-    /** Those that say how names compare. */
-    readonly settings: string[],
-  ) {}
+/** Nothing if it cannot be read: the files must come back even if the repository is wrecked. */
+export async function headOf(host: Host, root: string): Promise<string | undefined> {
+  const top = repositoryAround(host, root);
+  return top &&
+    await new Git(top, [], {}, TIMEOUT_MS).resolve("HEAD").catch(harmless("HEAD is only shown"));
+}
 
-  static async open(host: Host, top: string, root: string): Promise<ProjectRepository> {
-    const { git, commonDir, settings } = await openInert(top, new Git(top, [], {}, TIMEOUT_MS));
-    const named = settings.findLast(({ key }) => key === "core.excludesfile")?.value;
-    const global = named?.replace(/^~(?=\/)/, () => host.home) ??
-      join(host.env.XDG_CONFIG_HOME || join(host.home, ".config"), "git/ignore");
-    const prefix = relative(top, root);
-    const way = prefix ? prefix.split("/") : [];
-    const rules = [
-      rulesAbove(way, readBytes(resolve(top, global))),
-      rulesAbove(way, readBytes(join(commonDir, "info/exclude"))),
-      ...way.map((_, depth) =>
-        rulesAbove(way.slice(depth), readBytes(join(top, ...way.slice(0, depth), ".gitignore")))
-      ),
-    ];
-    const naming = settings.filter(({ key }) => /^core\.(ignorecase|precomposeunicode)$/.test(key));
-    const words = naming.map(({ key, value }) => `${key}=${value}`);
-    return new ProjectRepository(git, prefix, rules.join(""), words);
-  }
+export async function openRepository(top: string): Promise<Git> {
+  return (await openInert(top, new Git(top, [], {}, TIMEOUT_MS))).git;
+}
 
-  /** Nothing before the first commit. */
-  head(): Promise<string | undefined> {
-    return this.git.resolve("HEAD");
-  }
+export interface RepositoryPart {
+  /** The repository's folder. There is none for paths that lie in no repository. */
+  top?: string;
+  /** By its path from there, each one's path in the project. */
+  paths: Map<Bytes, Bytes>;
+}
 
-  /** A tracked file counts even where a rule ignores it. */
-  async tracked(): Promise<RequiredPaths> {
-    const args = ["ls-files", "-z", "--", `:(literal)${this.prefix || "."}`];
-    const { bytes } = await this.git.run(args.slice(0, this.prefix ? undefined : 2));
-    const start = this.prefix ? toByteString(this.prefix).length + 1 : 0;
-    const paths = async () => {
-      const rows = await this.git.fields(args.toSpliced(1, 0, "-t", "--stage"));
-      // "S" is outside a sparse checkout. If such a file is there after all, it is found as new.
-      return rows.filter((row) => !row.startsWith("S") && !row.startsWith(GITLINK, 2))
-        .map((row) => row.slice(row.indexOf("\t") + 1 + start));
-    };
-    return { key: await sha256(bytes as Uint8Array<ArrayBuffer>), paths };
-  }
+/** Sorts the project's paths by the nearest repository above each. */
+export function byRepository(host: Host, root: string, paths: Iterable<Bytes>): RepositoryPart[] {
+  const known = new Map<Bytes, boolean>();
+  const isNested = (folder: Bytes) => {
+    if (!known.has(folder)) known.set(folder, isText(folder) && hasGit(onHost(root, folder)));
+    return known.get(folder);
+  };
+  const groups = Map.groupBy(paths, (path) => foldersAbove(path.slice(0, -1)).findLast(isNested));
+  return [...groups].map(([nested, group]) => {
+    const top = nested === undefined ? repositoryAround(host, root) : onHost(root, nested);
+    const fromTop = (path: Bytes) =>
+      nested === undefined
+        ? `${toByteString(relative(top ?? root, root))}/${path}`.replace(/^\//, "")
+        : path.slice(nested.length + 1);
+    return { top, paths: new Map(group.map((path) => [fromTop(path), path])) };
+  });
 }

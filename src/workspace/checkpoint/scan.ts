@@ -1,51 +1,65 @@
 /**
  * Stores the project's files as they are now. The store's index remembers each file's size and
- * times, so only what has changed is read.
+ * times, so only what has changed is read. Nothing is written in the project or its repository.
  */
 
-import { type Bytes, fromByteString, toByteString } from "../../../lib/bytes.ts";
-import { describeError, Failure } from "../../../lib/errors.ts";
+import type { Bytes } from "../../../lib/bytes.ts";
+import { harmless } from "../../../lib/errors.ts";
 import { lstat, remove } from "../../../lib/files.ts";
-import { sha256 } from "../../../lib/hash.ts";
+import { isSameJson } from "../../../lib/json.ts";
 import { progress } from "../../../lib/report.ts";
 import { DamagedFile, readStored, writeStored } from "../../../lib/stored.ts";
-import { type DiskEntry, inspect, refusePipes, refusePipesAbove } from "./disk.ts";
-import { isIgnoreFile } from "./ignore_rules.ts";
-import { type Checkpoint, type Skipped, type Store, TREE, type TreeRecord } from "./store.ts";
+import { byteSize, count } from "../../../lib/text.ts";
+import type { Host } from "../../host/user.ts";
+import { type DiskEntry, inspect, isText, refusePipesAbove } from "./disk.ts";
+import { keepLarge, type SeenFile, withSureStamp } from "./large.ts";
+import { changedPaths, filesAmong, unknownPaths } from "./listing.ts";
+import { LARGE_FILE, type Skipped, TREE, type TreeRecord } from "./record.ts";
+import { RemadePaths } from "./remade.ts";
+import type { Scope } from "./scope.ts";
+import type { Store } from "./store.ts";
 import * as v from "valibot";
 
-/** Paths that count whatever the rules say. They are listed only when `key` has changed. */
-export interface RequiredPaths {
-  key: string;
-  paths(): Promise<Bytes[]>;
+/** A project, and all that it takes to look at it. */
+export interface Viewer {
+  host: Host;
+  store: Store;
+  scope: Scope;
 }
 
 /** What goes with the index. Without it, the index is made again. */
 const CACHE = v.object({
   ...v.omit(TREE, ["skipped"]).entries,
-  /** Of the rules and the wanted paths. */
-  key: v.string(),
-  ignoreFiles: v.array(v.string()),
-  /** Those of which the index cannot tell: absent, or changed within its clock's last tick. */
+  large: v.array(v.object({ ...LARGE_FILE.entries, stamp: v.string() })),
+  remade: v.array(v.tuple([v.string(), v.string()])),
+  /** Those of which the index cannot tell, since they changed within its clock's last tick. */
   recheck: v.array(v.string()),
 });
 type Cache = v.InferOutput<typeof CACHE>;
 
-const FORMAT = { version: 1, shape: CACHE, remedy: "Remove it." };
+const FORMAT = { version: 2, shape: CACHE, remedy: "Remove it." };
 
-const PATIENCE_MS = 4000;
 /** From this many files on, they go into packs, and a pack's cost grows with the square of its size. */
 const [PACK_FROM, PACK_SIZE] = [200, 5000];
+/** Where more than this is new at once, the largest files are linked, down to those of this size. */
+const [MAX_COPIED_BYTES, MIN_LINKED_BYTES] = [1_000_000_000, 1_000_000];
+const SLOW_BYTES = 50_000_000;
+/** A running program may remove or shorten a file while it is read. */
+const TRIES = 3;
 
-function readCache(store: Store): Cache {
+export function readCache(store: Store): Cache | undefined {
   try {
-    const cache = readStored(store.path("scan.json"), FORMAT);
-    if (cache && lstat(store.path("git/index"))) return cache;
+    return lstat(store.path("git/index")) && readStored(store.path("scan.json"), FORMAT);
   } catch (error) {
     if (!(error instanceof DamagedFile)) throw error;
   }
+}
+
+function openCache(store: Store): Cache {
+  const cache = readCache(store);
+  if (cache) return cache;
   ["git/index", "git/index.lock"].forEach((name) => remove(store.path(name)));
-  return { tree: "", modes: [], key: "", ignoreFiles: [], recheck: [] };
+  return { tree: "", modes: [], large: [], unreviewed: [], remade: [], recheck: [] };
 }
 
 /** The permissions that a new executable gets. */
@@ -56,146 +70,147 @@ function usualMode(store: Store): number {
   return file.statSync().mode! & 0o777;
 }
 
-function whySkipped(path: Bytes, kind?: DiskEntry["kind"]): Skipped["reason"] | undefined {
-  if (kind === "large" || kind === "unreadable") return kind;
+function whySkipped(scope: Scope, path: Bytes, { kind }: DiskEntry): Skipped["reason"] | undefined {
+  if (scope.isHidden(path)) return "hidden";
+  if (kind === "unreadable") return kind;
   const isRefused = /(^|\/)\.git(\/|$)/i.test(path) ||
     kind === "link" && /(^|\/)\.gitmodules$/i.test(path);
   return isRefused ? "name" : undefined;
 }
 
-const asInput = (paths: readonly Bytes[]): Bytes => paths.map((path) => `${path}\0`).join("");
+type Files = Map<Bytes, DiskEntry>;
 
-/** One look at the project, under the store's lock. */
-export class Scan {
-  readonly #cache: Cache;
+const bytesOf = (files: Files): number => files.values().reduce((n, it) => n + (it.size ?? 0), 0);
 
-  constructor(readonly store: Store, readonly settings: string[]) {
-    this.#cache = readCache(store);
-  }
-
-  get knownIgnoreFiles(): readonly Bytes[] {
-    return this.#cache.ignoreFiles;
-  }
-
-  /** Git is slow on a cold disk, but it never returns from a pipe. A search tells which it is. */
-  async #list(args: string[]): Promise<{ paths: Bytes[]; warnings: string }> {
-    const call = (timeoutMs?: number) => this.store.inProject(this.settings, timeoutMs).run(args);
-    const { bytes, stderr } = await call(PATIENCE_MS).catch(async (error) => {
-      if (!(error instanceof Failure)) throw error;
-      await refusePipes(this.store.root);
-      return await call().catch((error) => {
-        // The index may be damaged, and without this file it is made again.
-        remove(this.store.path("scan.json"));
-        throw new Failure(describeError(error), "Try again: every file will be read afresh.");
-      });
-    });
-    return { paths: toByteString(bytes).split("\0").slice(0, -1), warnings: stderr };
-  }
-
-  async changed(): Promise<Bytes[]> {
-    return (await this.#list(["diff-files", "--name-only", "-z", "--no-renames"])).paths;
-  }
-
-  #excluding(rules: Bytes): string {
-    Deno.writeFileSync(this.store.path("rules"), fromByteString(rules));
-    return `--exclude-from=${this.store.path("rules")}`;
-  }
-
-  /** The files that the index lacks, and the folders that git did not enter. */
-  async others(rules: Bytes): Promise<{ paths: Bytes[]; closed: Skipped[] }> {
-    const { paths, warnings } = await this.#list(["ls-files", "-oz", this.#excluding(rules)]);
-    const unreadable = warnings.matchAll(/could not open directory '(.*?\/)': /gs);
-    return {
-      paths: paths.filter((path) => !path.endsWith("/")),
-      closed: [
-        ...paths.filter((it) => it.endsWith("/"))
-          .map((path): Skipped => ({ path, reason: "repository" })),
-        ...[...unreadable].map(([, path]): Skipped => (
-          { path: toByteString(path!), reason: "unreadable" }
-        )),
-      ],
-    };
-  }
-
-  /** Where the index differs from what other rules, or other wanted paths, would have put there. */
-  async #misfits(
-    rules: Bytes,
-    required: RequiredPaths,
-  ): Promise<{ missing: Bytes[]; spare: Set<Bytes> }> {
-    const git = this.store.inProject(this.settings);
-    const [paths, indexed, ignored] = await Promise.all([
-      required.paths().then((it) => new Set(it)),
-      git.fields(["ls-files", "-z"]).then((it) => new Set(it)),
-      git.fields(["ls-files", "-ciz", this.#excluding(rules)]),
-    ]);
-    const again = this.#cache.recheck.filter((path) => indexed.has(path));
-    return {
-      missing: [...paths.difference(indexed), ...again],
-      spare: new Set(ignored).difference(paths),
-    };
-  }
-
-  async #write(kept: Bytes[], dropped: Bytes[]): Promise<string> {
-    const { store } = this;
-    await refusePipesAbove(store.root, kept);
-    if (kept.length > PACK_SIZE) progress(`Keeping a copy of ${kept.length} files`);
-    remove(store.path("scan.json"));
-    const packing = kept.length < PACK_FROM ? [] : ["core.bigFileThreshold=1"];
-    const git = store.inProject([...this.settings, ...packing]);
-    const update = (flags: string[], paths: Bytes[]) =>
-      git.run(["update-index", ...flags, "-z", "--stdin"], asInput(paths));
-    if (dropped.length) await update(["--force-remove"], dropped);
-    for (let at = 0; at < kept.length; at += PACK_SIZE) {
-      await update(["--add", "--remove", "--replace"], kept.slice(at, at + PACK_SIZE));
-    }
-    return await git.line(["write-tree"]);
-  }
-
-  /** `changed` and `others` are what the methods of those names gave. */
-  async finish(
-    rules: Bytes,
-    required: RequiredPaths,
-    changed: Bytes[],
-    others: Awaited<ReturnType<Scan["others"]>>,
-  ): Promise<TreeRecord> {
-    const cache = this.#cache;
-    const key = `${await sha256(rules)} ${required.key}`;
-    const { missing, spare } = key === cache.key
-      ? { missing: cache.recheck, spare: new Set<Bytes>() }
-      : await this.#misfits(rules, required);
-    const paths = new Set([...changed, ...others.paths, ...missing]).difference(spare);
-    const lastTick = Date.now() - 2000;
-    const onDisk = await inspect(this.store.root, paths);
-
-    const usual = usualMode(this.store);
-    const modes = new Map(cache.modes.filter(([path]) => !paths.has(path) && !spare.has(path)));
-    const [kept, recheck, skipped] = [new Set<Bytes>(), [] as Bytes[], [...others.closed]];
-    for (const path of paths) {
-      const { kind, mode, changedAt = 0 } = onDisk.get(path) ?? {};
-      const reason = kind && whySkipped(path, kind);
-      if (reason) skipped.push({ path, reason });
-      else if (kind === "file" || kind === "link") kept.add(path);
-      if (!kept.has(path) || changedAt > lastTick) recheck.push(path);
-      if (mode && mode !== (mode & 0o100 ? usual : usual & 0o666)) modes.set(path, mode);
-    }
-    const dropped = [...spare, ...changed.filter((path) => !kept.has(path))];
-    const mustWrite = kept.size || dropped.length || !cache.tree;
-    const tree = mustWrite ? await this.#write([...kept], dropped) : cache.tree;
-    const record = { tree, modes: [...modes].sort(([a], [b]) => a < b ? -1 : 1) };
-    if (mustWrite || key !== cache.key) {
-      const ignoreFiles = new Set(cache.ignoreFiles).difference(new Set(dropped))
-        .union(new Set([...kept].filter(isIgnoreFile)));
-      const next: Cache = { ...record, key, recheck, ignoreFiles: [...ignoreFiles] };
-      writeStored(this.store.path("scan.json"), FORMAT, next);
-    }
-    return { ...record, skipped: skipped.sort((a, b) => a.path < b.path ? -1 : 1) };
-  }
+/** A file stays in the form that it was first kept in, so that two checkpoints of it compare. */
+function chooseLinked(files: Files, linked: Set<Bytes>, copied: Set<Bytes>): Bytes[] {
+  let left = bytesOf(files);
+  const sizable = [...files].filter(([, { kind, size = 0 }]) =>
+    kind === "large" || size >= MIN_LINKED_BYTES
+  );
+  return sizable.sort(([, a], [, b]) => (b.size ?? 0) - (a.size ?? 0))
+    .filter(([path, { kind, size = 0 }]) => {
+      const isLinked = kind === "large" ||
+        !copied.has(path) && (linked.has(path) || left > MAX_COPIED_BYTES);
+      if (isLinked) left -= size;
+      return isLinked;
+    }).map(([path]) => path);
 }
 
-/** The files now, by an earlier checkpoint's rules. Those that it has count in any case. */
-export async function scanAs(store: Store, then: Checkpoint): Promise<TreeRecord> {
-  const scan = new Scan(store, then.settings);
-  const [changed, others] = await Promise.all([scan.changed(), scan.others(then.rules)]);
-  const paths = () => store.git.fields(["ls-tree", "-rz", "--name-only", then.tree]);
-  return await scan.finish(then.rules, { key: then.tree, paths }, changed, others);
+async function write(store: Store, settings: string[], kept: Files, dropped: Bytes[]) {
+  const [paths, bytes] = [[...kept.keys()], bytesOf(kept)];
+  await refusePipesAbove(store.root, paths);
+  if (paths.length > PACK_SIZE || bytes > SLOW_BYTES) {
+    progress(`Keeping a copy of ${count(paths.length, "file")} (${byteSize(bytes)}) for undo`);
+  }
+  remove(store.path("scan.json"));
+  const packing = paths.length < PACK_FROM ? [] : ["core.bigFileThreshold=1"];
+  const git = store.inProject([...settings, ...packing]);
+  const update = (flags: string[], some: Bytes[]) =>
+    git.run(["update-index", ...flags, "-z", "--stdin"], some.map((it) => `${it}\0`).join(""));
+  if (dropped.length) await update(["--force-remove"], dropped);
+  for (let at = 0; at < paths.length; at += PACK_SIZE) {
+    await update(["--add", "--remove", "--replace"], paths.slice(at, at + PACK_SIZE));
+  }
+  return await git.line(["write-tree"]);
+}
+
+const byPath = (a: { path: Bytes }, b: { path: Bytes }): number => a.path < b.path ? -1 : 1;
+
+async function scanOnce(
+  { host, store, scope }: Viewer,
+  settings: string[],
+  then?: TreeRecord,
+): Promise<TreeRecord> {
+  const cache = openCache(store);
+  // A new index has yet to learn which folders are kept.
+  then ??= cache.tree ? undefined : store.all().next().value;
+  const lastTick = Date.now() - 2000;
+  const [changed, unknown, wanted] = await Promise.all([
+    changedPaths(store, settings),
+    unknownPaths(store, settings),
+    then && store.git.fields(["ls-tree", "-rtz", "--name-only", then.tree])
+      .catch(harmless("a store that has lost a tree can still take a new one")),
+  ]);
+  const indexed = new Set([...changed, ...cache.recheck]);
+  const linked = [...cache.large, ...then?.large ?? []].map(({ path }) => path);
+  const held = new Set(wanted);
+  const isWanted = (path: Bytes) =>
+    held.has(path.replace(/\/$/, "")) || linked.some((it) => it.startsWith(path));
+
+  const known = await inspect(store.root, [...indexed, ...scope.secrets]);
+  // Git does not name a folder that has taken a file's place.
+  const folders = [...indexed].filter((path) => known.get(path)?.kind === "folder");
+  const remade = new RemadePaths(host, store, new Map(cache.remade));
+  const tops = [...unknown.paths, ...folders.map((path) => `${path}/`)];
+  const found = await filesAmong(store.root, tops, scope, remade, isWanted);
+  const onDisk = new Map([...known, ...await inspect(store.root, found.paths)]);
+
+  const skipped = new Map([...unknown.skipped, ...found.skipped].map((it) => [it.path, it]));
+  const seen = new Set([...indexed, ...found.paths]);
+  const kept: Files = new Map();
+  for (const path of seen.union(new Set(scope.secrets))) {
+    const entry = onDisk.get(path);
+    if (!entry || entry.kind === "folder" || entry.kind === "special") continue;
+    const reason = whySkipped(scope, path, entry);
+    if (reason) skipped.set(path, { path, reason });
+    else kept.set(path, entry);
+  }
+
+  const unreviewed = new Set(cache.unreviewed.filter((it) => kept.has(it) || !seen.has(it)));
+  for (const [path, { changedAt = Infinity }] of kept) {
+    const isRecent = changedAt >= scope.agentsSince;
+    if (isRecent && ["host-run", "config"].includes(scope.kindOf(path))) unreviewed.add(path);
+  }
+
+  const large: SeenFile[] = [];
+  const before = new Map(cache.large.map((it) => [it.path, it]));
+  for (const path of chooseLinked(kept, new Set(linked), held.union(indexed))) {
+    const file = isText(path) ? await keepLarge(store, path, before.get(path)) : undefined;
+    if (file) large.push(file);
+    else if (kept.get(path)!.kind === "large") skipped.set(path, { path, reason: "large" });
+    else continue;
+    kept.delete(path);
+  }
+
+  const usual = kept.size ? usualMode(store) : 0;
+  const modes = new Map(cache.modes.filter(([path]) => !seen.has(path)));
+  for (const [path, { mode }] of kept) {
+    if (mode && mode !== (mode & 0o100 ? usual : usual & 0o666)) modes.set(path, mode);
+  }
+  const dropped = [...indexed].filter((path) => !kept.has(path));
+  const mustWrite = kept.size || dropped.length || !cache.tree;
+  const next: Cache = {
+    tree: mustWrite ? await write(store, settings, kept, dropped) : cache.tree,
+    modes: [...modes].sort(([a], [b]) => a < b ? -1 : 1),
+    large: large.map((it) => withSureStamp(store, it)).sort(byPath),
+    unreviewed: [...unreviewed].sort(),
+    remade: [...remade.found],
+    recheck: [...kept].filter(([, it]) => it.changedAt! > lastTick).map(([path]) => path),
+  };
+  if (mustWrite || !isSameJson({ ...cache, ...next }, cache)) {
+    writeStored(store.path("scan.json"), FORMAT, next);
+  }
+  return {
+    tree: next.tree,
+    modes: next.modes,
+    large: next.large.map(({ stamp: _, ...file }) => file),
+    skipped: [...skipped.values()].sort(byPath),
+    unreviewed: next.unreviewed,
+  };
+}
+
+/** Under the store's lock. What `then` holds counts now too, and is kept in the same form. */
+export async function scan(
+  viewer: Viewer,
+  settings: string[],
+  then?: TreeRecord,
+): Promise<TreeRecord> {
+  for (let tries = 1;; tries++) {
+    try {
+      return await scanOnce(viewer, settings, then);
+    } catch (error) {
+      if (tries === TRIES) throw error;
+    }
+  }
 }

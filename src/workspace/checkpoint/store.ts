@@ -7,47 +7,9 @@ import { list, lstat, makePrivateFolder, remove, writeAtomic } from "../../../li
 import { type Change, Git, NO_USER_CONFIG } from "../../../lib/git.ts";
 import { lock } from "../../../lib/lock.ts";
 import { join } from "node:path";
-import { readStored, writeStored } from "../../../lib/stored.ts";
-import * as v from "valibot";
-
-const SKIPPED = v.object({
-  /** A folder's ends in a slash. */
-  path: v.string(),
-  reason: v.picklist(["large", "repository", "unreadable", "name"]),
-});
-
-/** The project's files at one moment. Paths and rules are `Bytes`, here and below. */
-export const TREE = v.object({
-  tree: v.string(),
-  /** Permissions other than those that git would give a file. */
-  modes: v.array(v.tuple([v.string(), v.number()])),
-  skipped: v.array(SKIPPED),
-});
-
-const CHECKPOINT = v.object({
-  ...TREE.entries,
-  id: v.number(),
-  takenAt: v.string(),
-  /** Every ignore rule, as one file at the project's root would have them. */
-  rules: v.string(),
-  /** Git's settings that say how names compare, each as `key=value`. */
-  settings: v.array(v.string()),
-  /** What was about to run. */
-  command: v.string(),
-  head: v.optional(v.string()),
-  /** Only in one that `undo` took: the paths that it went on to change. */
-  undone: v.optional(v.array(v.string())),
-});
-
-export type Skipped = v.InferOutput<typeof SKIPPED>;
-export type TreeRecord = v.InferOutput<typeof TREE>;
-export type Checkpoint = v.InferOutput<typeof CHECKPOINT>;
-
-const FORMAT = {
-  version: 1,
-  shape: CHECKPOINT,
-  remedy: "Remove it. The other checkpoints do not need it.",
-};
+import { projectKey } from "../../config/project/index.ts";
+import type { Sandbox } from "../../sandbox/sandbox.ts";
+import { type Checkpoint, readCheckpoint, writeCheckpoint } from "./record.ts";
 
 /** These outrank the project's `.gitattributes`, so bytes go in and come out as they are. */
 const ATTRIBUTES = "* -text -filter -ident !eol !working-tree-encoding !diff\n";
@@ -58,7 +20,7 @@ const SETTINGS = [
   "core.protectNTFS=false",
   "core.compression=1",
   // After an undo, ours is the only copy.
-  "core.fsync=objects,index",
+  "core.fsync=objects,derived-metadata,index",
   "core.fsyncMethod=batch",
 ];
 
@@ -69,7 +31,7 @@ export class Store {
   /** Knows nothing of the project's folder. */
   readonly git: Git;
 
-  constructor(stateDir: string, key: string, readonly root: string) {
+  constructor(stateDir: string, readonly key: string, readonly root: string) {
     this.folder = join(storesFolder(stateDir), key);
     const env = { ...NO_USER_CONFIG, GIT_ATTR_NOSYSTEM: "1", GIT_DIR: this.path("git") };
     this.git = new Git(this.folder, SETTINGS, env);
@@ -119,7 +81,7 @@ export class Store {
   }
 
   read(id: number): Checkpoint | undefined {
-    return readStored(this.path(`${id}.json`), FORMAT);
+    return readCheckpoint(this.path(`${id}.json`));
   }
 
   /** The newest first, each read only when it is reached. */
@@ -130,14 +92,18 @@ export class Store {
     }
   }
 
-  /** The last that was taken before a command. */
-  latest(): Checkpoint | undefined {
-    return this.all().find(({ undone }) => !undone);
+  /** The checkpoints whose commands have not been seen to end. Each has a file in `open/`. */
+  openIds(): number[] {
+    return list(this.path("open")).filter((name) => /^\d+$/.test(name)).map(Number);
   }
 
-  save(content: Omit<Checkpoint, "id" | "takenAt">, id = (this.ids()[0] ?? 0) + 1): Checkpoint {
-    const checkpoint = { ...content, id, takenAt: new Date().toISOString() };
-    writeStored(this.path(`${id}.json`), FORMAT, checkpoint);
+  save(content: Omit<Checkpoint, "id">, id = (this.ids()[0] ?? 0) + 1): Checkpoint {
+    const checkpoint = { ...content, id };
+    writeCheckpoint(this.path(`${id}.json`), checkpoint);
     return checkpoint;
   }
+}
+
+export async function storeFor({ slot, record }: Sandbox): Promise<Store> {
+  return new Store(slot.host.stateDir, await projectKey(record.anchor), record.project);
 }

@@ -4,10 +4,11 @@ import confinement from "./confinement.ts";
 import lifecycle from "./lifecycle.ts";
 import ports from "./ports.ts";
 import trust from "./trust.ts";
+import undo from "./undo.ts";
 import workspace from "./workspace.ts";
 
 /** By check: the edits (see edit.ts), what the check must then say, and flags for selftest. */
-export const BREAKS = { ...confinement, ...lifecycle, ...ports, ...trust, ...workspace };
+export const BREAKS = { ...confinement, ...lifecycle, ...ports, ...trust, ...undo, ...workspace };
 
 /** To save starts: breaks that are the same edit, or of which none touches what another's check looks at. */
 export const TOGETHER = [
@@ -16,8 +17,8 @@ export const TOGETHER = [
   "git-credentials namespaces kernel-settings git-scripts changes-named",
   "other-projects init host-programs toolchain-secrets",
   "git-config git-hooks git-folder own-git",
-  "host-closed lan-ipv4 lan-ipv6",
-  "udp-closed prompt-refusal ports-loopback",
+  "host-closed lan-ipv4 lan-ipv6 undo-agent-only",
+  "udp-closed prompt-refusal ports-loopback undo",
   "dns-leak broker",
   "filter agent-login",
   "forged-name traffic-log",

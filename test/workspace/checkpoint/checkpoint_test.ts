@@ -1,6 +1,7 @@
 import assert from "node:assert/strict";
 import * as fc from "fast-check";
-import { spareStores } from "../../../src/workspace/checkpoint/prune.ts";
+import { prune } from "../../../src/workspace/checkpoint/prune.ts";
+import { spareStores } from "../../../src/workspace/checkpoint/spare.ts";
 import { forAll } from "../../support.ts";
 import { repository } from "./fixture.ts";
 
@@ -16,10 +17,12 @@ async function roundTrip(repo, edits) {
   assert.equal(repo.files(), after);
 }
 
+const leftOut = ({ skipped }) => skipped.map(({ path }) => path);
+
 Deno.test("undo takes back any edits, and undo again brings them back", async () => {
-  const name = fc.constantFrom("a", "b", "'-c d'", "$'\\xff\\e\\n'", "'*é'");
+  const name = fc.constantFrom("a", "b", "'-c d'", "$'\\xff\\e\\n'", "'*é'", "build");
   const path = fc.array(name, { minLength: 1, maxLength: 3 }).map((it) => `./${it.join("/")}`);
-  const edit = fc.tuple(path, path, fc.nat(9), fc.nat(7)).map(([p, q, n, kind]) =>
+  const edit = fc.tuple(path, path, fc.nat(9), fc.nat(8)).map(([p, q, n, kind]) =>
     [
       `rm -rf ${p}; put ${p} ${n}`,
       `test -f ${p} && echo ${n} >${p}`,
@@ -28,7 +31,8 @@ Deno.test("undo takes back any edits, and undo again brings them back", async ()
       `mv -T ${p} ${q}`,
       `rm -rf ${p}; ln -s nowhere${n} ${p}`,
       `chmod +x ${p}`,
-      "save",
+      `mkdir -p ${p}`,
+      `echo a >>.gitignore`,
     ][kind]
   );
   const edits = fc.array(edit, { minLength: 3, maxLength: 10 })
@@ -50,8 +54,8 @@ Deno.test("bytes and permissions come back exactly, and no configured program ru
     for key in filter.x.clean filter.x.smudge diff.x.textconv diff.external core.fsmonitor; do
       git config $key "touch $HOME/ran"; git -C nested config $key "touch $HOME/ran"
     done`);
-  await roundTrip(repo, "put crlf $'$Id: 1 $\\r'; rm private *mark; chmod 640 shared");
-  assert.match(repo.sh("sandbox diff 2>&1"), /permissions of shared.*cover nested\/ \(a sub/s);
+  await roundTrip(repo, "put crlf $'$Id: 1 $\\r'; rm private *mark nested/f; chmod 640 shared");
+  assert.match(repo.sh("sandbox diff 2>&1"), /permissions of shared/);
   repo.sh("test ! -e ~/ran");
 });
 
@@ -59,48 +63,60 @@ Deno.test("a checkpoint leaves the project alone, and outlives its repository", 
   using repo = await repository("put a 1; put b 1; save; put b 2; put c 1; touch -d 2020-01-01 a");
   const everything = () => repo.sh("find . -printf '%p %T@ %C@ %s\\n' | sort");
   const [before, files] = [everything(), repo.files()];
-  await Promise.all([repo.take(), repo.take(), repo.take()]);
-  assert.equal(everything(), before);
+  for (const _ of [1, 2, 3]) await repo.take();
   assert.deepEqual(repo.store.ids(), [1]);
+  await Promise.all([repo.begin(), repo.begin()]);
+  assert.equal(everything(), before);
   assert.match(repo.sh("rm -rf .git a b c; sandbox undo --yes 2>&1"), /HEAD has moved/);
   assert.equal(repo.files(), files);
 });
 
-Deno.test("what counts is what git counts, in a subfolder too", async () => {
-  const setUp = `
-    mkdir -p ~/.config/git; echo '*.global' >~/.config/git/ignore; echo /p/info >.git/info/exclude
-    put .gitignore $'*.log\\n/p/top\\np*/**/deep/\\n/q/x\\n**/p/y\\n\\\\#h\\nspace  \\r'
-    put p/sandbox.toml ''; put p/d/.gitignore $'!keep.log\\n/only\\nany/\\n#x'
-    put 'p/[e]/.gitignore' x; put p/$'\\xfe'/.gitignore x
-    for d in p p/d p/d/e 'p/[e]' p/e p/$'\\xfe'; do
-      for f in x y top info only a.log keep.log a.global deep/f any/f '#h' '#x' space; do
-        put "$d/$f" 1
-      done
-    done
-    git add -f p/a.log`;
-  for (const at of [".", "p"]) {
+Deno.test("git clean is undone: ignored files, submodules and nested repositories", async () => {
+  using repo = await repository(`
+    put .gitignore $'*.db\\nnotes/\\nnode_modules\\nnested'; put dev.db 1; put notes/a/b 1
+    git init -q ../origin; (cd ../origin; put f 1; save)
+    git -c protocol.file.allow=always submodule -q add ../origin sub; save; put sub/draft 1
+    git init -q nested; (cd nested; put .gitignore x; put x 1; put f 1; save)`);
+  await roundTrip(repo, "git clean -qffdx; rm sub/f sub/draft");
+});
+
+Deno.test("a folder with no repository is covered, and so is a subfolder of one", async () => {
+  for (const [setUp, at] of [["rm -rf .git", "."], ["put p/sandbox.toml ''", "p"]]) {
     using repo = await repository(setUp, at);
-    await repo.take();
-    assert.deepEqual(
-      [...(await repo.store.git.files(repo.store.latest().tree)).keys()].sort(),
-      repo.sh("git ls-files -coz --exclude-standard").split("\0").slice(0, -1).sort(),
-    );
+    repo.sh("put .gitignore dist/; put dist/a 1; put build/a 1; put node_modules/a 1; put a 1");
+    assert.deepEqual(leftOut(await repo.take()), ["dist/", "node_modules/"]);
+    await roundTrip(repo, "rm -r a build; put b 1; git init -q; put c 1; git add c; save");
   }
 });
 
-Deno.test("an edit to the ignore rules neither hides a file nor exposes one", async () => {
-  using repo = await repository(`put .gitignore $'.env\\n*.log'; put .env key; put a 1; put t.log 1
-    put venv/.gitignore '*'; put venv/lib 1; git add -f t.log`);
-  await repo.take();
-  repo.sh("put .gitignore $'a\\nnew'; rm venv/.gitignore; put a 2; put new 1; put t.log 2; save");
-  assert.deepEqual(await repo.changed(), [".gitignore", "a", "new", "t.log", "venv/.gitignore"]);
-  await repo.undo();
-  assert.equal(repo.sh("cat .env venv/lib a t.log; test ! -e new"), "key\n1\n1\n1");
-
-  repo.sh("echo a >>.gitignore");
-  await repo.take();
-  repo.sh("put a 3");
+Deno.test("only what an install or a build makes is left out", async () => {
+  using repo = await repository(`
+    put .gitignore $'dist\\nbuild\\n/out/target/*\\njest_*'
+    for d in dist out/target node_modules a/node_modules a/__pycache__ tagged/target; do put $d/x 1; done
+    put tagged/target/CACHEDIR.TAG ''; put a/x.pyc 1
+    put build/main.c 1; put build/draft.c 1; put new/target/draft 1; put bin/build 1
+    put jest_setup.js 1; put vendored/node_modules/x 1; git add -f build/main.c vendored
+    git init -q pages/dist; put pages/dist/x 1
+    git init -q nested; put nested/dist/x 1; git -C nested add dist; put nested/node_modules/x 1`);
+  const remade =
+    "a/__pycache__/ a/node_modules/ a/x.pyc dist/ nested/node_modules/ node_modules/ " +
+    "out/target/ tagged/target/";
+  assert.deepEqual(leftOut(await repo.take()), remade.split(" "));
+  repo.sh("git add -f dist");
+  assert.ok(!leftOut(await repo.take()).includes("dist/"));
   assert.deepEqual(await repo.changed(), []);
+});
+
+Deno.test("an edit to the ignore rules neither hides a file nor exposes one", async () => {
+  using repo = await repository("put .gitignore dist; put dist/a 1; put build/a 1; put a 1");
+  await repo.run("put .gitignore $'a\\nnew\\nbuild'; put a 2; put new 1");
+  assert.deepEqual(await repo.changed(), [".gitignore", "a", "new"]);
+  await repo.run("rm -r build");
+  await repo.undo();
+  assert.equal(
+    repo.sh("cat build/a; sandbox undo -y --to 1 >&2; cat a dist/a; ls"),
+    "1\n1\n1\na\nbuild\ndist",
+  );
 });
 
 Deno.test("a link in a folder's place is not followed, and a pipe is not opened", async () => {
@@ -118,17 +134,13 @@ Deno.test("a link in a folder's place is not followed, and a pipe is not opened"
 });
 
 Deno.test("undo destroys nothing of which it has no copy", async () => {
-  using repo = await repository(`put .gitignore '*.log'; put f 1; put grows 1; put d/f 1; put ok 1
-    truncate -s 101M big $'big\\xff'; git init -q nested; put nested/f 1`);
-  assert.deepEqual((await repo.take()).map(({ path }) => path), ["big", "big\xff", "nested/"]);
-  assert.deepEqual(await repo.take(), []);
-  repo.sh(`rm -r f d ok nested/.git; put f/x.log 1; put big 1; truncate -s 101M grows`);
-  await repo.changed();
-  repo.sh("git init -q d; put d/f 2");
-  assert.deepEqual((await repo.undo()).blocked, ["f", "grows"]);
-  assert.equal(repo.sh("cat f/x.log big nested/f ok d/f | xargs"), "1 1 1 1 1");
+  using repo = await repository("put f 1; put d/f 1; put ok 1; truncate -s 101M $'big\\xff'");
+  assert.deepEqual((await repo.take()).skipped, [{ path: "big\xff", reason: "large" }]);
+  repo.sh("rm -r f d ok; put f/node_modules/x 1; put $'big\\xff' 1; git init -q d; put d/f 2");
+  assert.deepEqual((await repo.undo()).blocked, ["f"]);
+  assert.equal(repo.sh("cat f/node_modules/x big* ok d/f | xargs"), "1 1 1 1");
   await repo.undo();
-  assert.equal(repo.sh("cat d/f; stat -c %s grows"), `2\n${101 * 2 ** 20}`);
+  assert.equal(repo.sh("cat d/f"), "2");
 });
 
 Deno.test("paths go back one by one, and each can be brought forward again", async () => {
@@ -165,7 +177,6 @@ Deno.test("the commands: a usable patch, paths from here, and refusals", async (
   const refusal = (line) => repo.sh(`if sandbox ${line} 2>&1; then exit 1; fi`);
   assert.match(refusal("diff"), /no checkpoint yet/);
   assert.match(refusal("undo --snapshot"), /works on a snapshot/);
-  assert.match(refusal("diff -C $(mkdir ../plain; echo ../plain)"), /not in a git repository/);
   await repo.take();
   const before = repo.files();
   repo.sh("put d/a $'\\e[2J\\xff\\r'; put a 2; printf '\\0\\1' >$'bin\\e'");
@@ -184,15 +195,18 @@ Deno.test("the commands: a usable patch, paths from here, and refusals", async (
 
 Deno.test("checkpoints follow their project, and old ones go", async () => {
   using repo = await repository("for n in $(seq 250); do echo $n >f$n; done");
-  await repo.take();
-  const first = repo.store.latest().tree;
+  const first = (await repo.take()).tree;
   for (let turn = 2; turn <= 31; turn++) {
     repo.sh(`put a ${turn}`);
     await repo.take();
   }
-  assert.equal(repo.store.ids().length, 20);
+  // Checkpoints are taken all through the pruning, of content that it was about to remove.
+  repo.sh("put a 3");
+  await Promise.all([prune(repo.store), repo.take()]);
+  assert.ok([20, 21].includes(repo.store.ids().length));
+  await repo.store.git.run(["fsck", ...repo.store.all().map(({ tree }) => tree)]);
   assert.equal(await repo.store.git.resolve(`${first}^{tree}`), undefined);
-  assert.equal(repo.sh("rm f*; sandbox undo -y --to 12 >/dev/null; cat a f250"), "12\n250");
+  assert.equal(repo.sh("rm f*; sandbox undo -y --to 13 >/dev/null; cat a f250"), "13\n250");
   assert.deepEqual(await spareStores(repo.host), []);
 
   repo.sh("mv ../repo ../moved; git init -q ../repo");
@@ -208,11 +222,10 @@ Deno.test("checkpoints follow their project, and old ones go", async () => {
   assert.deepEqual(repo.store.ids(), []);
 });
 
-Deno.test("a damaged index costs one attempt, and no checkpoint", async () => {
+Deno.test("a damaged index is made again", async () => {
   using repo = await repository("put a 1");
   await repo.take();
   Deno.writeTextFileSync(repo.store.path("git/index"), "junk");
-  await assert.rejects(repo.changed(), /index/);
   repo.sh("put b 1");
   assert.deepEqual(await repo.changed(), ["b"]);
 });
@@ -229,5 +242,5 @@ Deno.test("a wrongly typed field costs the cache, and refuses a checkpoint", asy
   it.sh("put a 2");
   assert.deepEqual(await it.changed(), ["a"]);
   spoil("1.json");
-  assert.throws(() => it.store.latest(), /1.json is damaged/);
+  assert.throws(() => it.store.read(1), /1.json is damaged/);
 });

@@ -5,10 +5,10 @@ import { setVerbosity } from "../../../lib/report.ts";
 import { locateProject } from "../../../src/config/project/locate.ts";
 import { remember } from "../../../src/config/project/index.ts";
 import { compare } from "../../../src/workspace/checkpoint/compare.ts";
-import { repositoryAround } from "../../../src/workspace/checkpoint/repository.ts";
+import { lastRun } from "../../../src/workspace/checkpoint/history.ts";
 import { restore } from "../../../src/workspace/checkpoint/restore.ts";
 import { Store } from "../../../src/workspace/checkpoint/store.ts";
-import { take } from "../../../src/workspace/checkpoint/take.ts";
+import { beginRun, viewerOf } from "../../../src/workspace/checkpoint/runs.ts";
 import { planUndo } from "../../../src/workspace/checkpoint/undo_plan.ts";
 import { scratchFolder } from "../../support.ts";
 
@@ -19,9 +19,14 @@ const DENO_DIR = JSON.parse(
   ),
 ).denoDir;
 
-/** `put FILE TEXT` writes a file, and `save` commits all. `sandbox` is the real command. */
+/**
+ * `put FILE TEXT` writes a file. `save` commits all as the user does, and `carry` as an agent's commit
+ * arrives. `sandbox` is the real command.
+ */
 const HELPERS = `put() { mkdir -p "$(dirname "./$1")"; printf '%s\\n' "$2" >"./$1"; }
 save() { git add -A; git -c user.name=A -c user.email=a@example.org commit -qm save; }
+carry() { git add -A; git update-ref -m 'sandbox: from the other side' HEAD "$(
+  git -c user.name=B -c user.email=b@example.org commit-tree -p HEAD -m x "$(git write-tree)")"; }
 sandbox() { '${Deno.execPath()}' run -A --no-check --cached-only '${MAIN}' "$@"; }`;
 
 /** A repository after `setUp`, with a home folder of its own. The project is at `at`. */
@@ -45,25 +50,47 @@ export async function repository(setUp, at = ".") {
   const project = await locateProject(host, cwd);
   remember(host, project);
   const store = new Store(stateDir, project.key, project.root);
+  const scope = {};
+  const viewer = () => {
+    const it = viewerOf(host, store);
+    return { ...it, scope: { ...it.scope, ...scope } };
+  };
+  const runs = new DisposableStack();
+  const begin = async (command = "agent") => runs.use(await beginRun(viewer, command));
+  let current;
   return {
     host,
     store,
     sh,
-    take: () => take(host, store, repositoryAround(host, cwd), "test"),
+    /** What is set here takes the place of a sandbox's word. */
+    scope,
+    begin,
+    /** Begins a run, which goes on until the next. */
+    async take() {
+      await current?.end();
+      return (current = await begin()).checkpoint;
+    },
+    /** A whole run, of a command that does `script`. */
+    async run(script, command) {
+      const run = await begin(command);
+      sh(script);
+      await run.end();
+      return run.checkpoint;
+    },
     /** Each file's name, kind, permissions and content. */
     files: () =>
       sh(`find . -name .git -prune -o ! -type d -printf '%p %y %m %l\\n' \\
         -type f -exec md5sum {} + | LC_ALL=C sort`),
     async changed() {
       using _ = await store.lock();
-      return (await compare(store, store.latest())).changes.map(({ path }) => path);
+      return (await compare(viewer(), await lastRun(viewer()))).changes.map(({ path }) => path);
     },
     async undo(...paths) {
       using _ = await store.lock();
-      const plan = await planUndo(store, store.latest(), paths);
-      if (plan.changes.length) await restore(store, plan);
+      const plan = await planUndo(viewer(), await lastRun(viewer()), paths);
+      if (plan.changes.length) await restore(viewer(), plan);
       return plan;
     },
-    [Symbol.dispose]: folder[Symbol.dispose],
+    [Symbol.dispose]: () => (runs.dispose(), folder[Symbol.dispose]()),
   };
 }

@@ -1,0 +1,12 @@
+/** Breaks of undo. */
+
+export default {
+  "undo": [
+    [['["ls-files", "-oz", "--directory"]', '["ls-files", "-oz", "--exclude-standard"]']],
+    /gone for good/,
+  ],
+  "undo-agent-only": [
+    [["await changedByUser(viewer.store, then, now)", "[]"]],
+    /took back an edit/,
+  ],
+};
