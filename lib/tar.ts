@@ -1,6 +1,6 @@
-/** Writes POSIX tar archives, with pax headers for names that do not fit, and joins others into one. */
+/** Writes and reads POSIX tar archives, with pax headers for names that do not fit, and joins them. */
 
-import { type Bytes, concat, encode, fromByteString, toByteString } from "./bytes.ts";
+import { type Bytes, concat, encode, fromByteString, toByteString, toText } from "./bytes.ts";
 
 type Attributes = { path: string; mode?: number; uid?: number; gid?: number };
 
@@ -117,6 +117,54 @@ function sizeOf(header: Bytes): number {
   throw new Error("that is no tar archive");
 }
 
+interface Header {
+  /** The block itself, as it was read. */
+  block: Bytes;
+  type: string;
+  path: Bytes;
+  link: Bytes;
+  size: number;
+}
+
+const padded = (size: number): number => Math.ceil(size / BLOCK) * BLOCK;
+
+/** The caller takes each member's padded bytes from `input`, before it asks for the next. */
+async function* headers(input: Input): AsyncGenerator<Header> {
+  let given: Record<string, Bytes> = {};
+  while (await input.hasMore()) {
+    const block = await input.take(BLOCK);
+    if (!/[^\0]/.test(block)) return await input.drain();
+    const type = block[156]!;
+    if ("xLK".includes(type)) {
+      const text = (await input.take(padded(sizeOf(block)))).slice(0, sizeOf(block));
+      const long = { [type === "L" ? "path" : "linkpath"]: untilNul(text) };
+      given = { ...given, ...type === "x" ? parsePax(text) : long };
+      continue;
+    }
+    const prefix = block.startsWith("ustar\0", 257) ? untilNul(block.slice(345, 500)) : "";
+    const path = given.path ?? `${prefix && `${prefix}/`}${untilNul(block.slice(0, 100))}`;
+    const link = given.linkpath ?? untilNul(block.slice(157, 257));
+    yield { block, type, path, link, size: given.size ? Number(given.size) : sizeOf(block) };
+    given = {};
+  }
+}
+
+const isFile = (type: string): boolean => "07\0".includes(type);
+
+/** The files and links of an archive that fits in memory. A hard link becomes a file of its own. */
+export async function untar(archive: Uint8Array): Promise<TarEntry[]> {
+  const input = new Input(ReadableStream.from([archive])[Symbol.asyncIterator]());
+  const entries = new Map<Bytes, TarEntry>();
+  for await (const { block, type, path, link, size } of headers(input)) {
+    const data = concat(await Array.fromAsync(input.pieces(padded(size)))).subarray(0, size);
+    const named = { path: toText(path), mode: parseInt(block.slice(100, 108), 8) };
+    if (isFile(type)) entries.set(path, { ...named, kind: "file", data });
+    else if (type === "2") entries.set(path, { ...named, kind: "link", target: toText(link) });
+    else if (type === "1") entries.set(path, { ...entries.get(link)!, ...named });
+  }
+  return [...entries.values()];
+}
+
 export interface Member {
   path: Bytes;
   size: number;
@@ -138,25 +186,10 @@ export async function* refiled(
   const input = new Input(archive[Symbol.asyncIterator]());
   const refile = (name: Bytes) =>
     `${folder && `${toByteString(folder)}/`}${name.replace(/^(\.?\/|\.$)+/, "")}`;
-  const padded = (size: number) => Math.ceil(size / BLOCK) * BLOCK;
-  let given: Record<string, Bytes> = {};
-  while (await input.hasMore()) {
-    const header = await input.take(BLOCK);
-    if (!/[^\0]/.test(header)) return await input.drain();
-    const type = header[156]!;
-    if ("xLK".includes(type)) {
-      const text = (await input.take(padded(sizeOf(header)))).slice(0, sizeOf(header));
-      const long = { [type === "L" ? "path" : "linkpath"]: untilNul(text) };
-      given = { ...given, ...type === "x" ? parsePax(text) : long };
-      continue;
-    }
-    const prefix = header.startsWith("ustar\0", 257) ? untilNul(header.slice(345, 500)) : "";
-    const path = given.path ?? `${prefix && `${prefix}/`}${untilNul(header.slice(0, 100))}`;
-    const link = given.linkpath ?? untilNul(header.slice(157, 257));
-    const size = given.size ? Number(given.size) : sizeOf(header);
+  for await (const { block, type, path, link, size } of headers(input)) {
     const linkpath = type === "1" ? refile(link) : link;
     const fields = { path: refile(path) || ".", size, uid, gid, uname: "", gname: "" };
-    const kind = type === "1" ? "hard link" : "07\0".includes(type) ? "file" : "other";
+    const kind = type === "1" ? "hard link" : isFile(type) ? "file" : "other";
     const isTaken = takes({
       path: fields.path,
       size,
@@ -164,9 +197,8 @@ export async function* refiled(
       twin: type === "1" ? linkpath : undefined,
     });
     if (isTaken) {
-      yield concat([...paxHeader({ ...fields, ...link && { linkpath } }), fromByteString(header)]);
+      yield concat([...paxHeader({ ...fields, ...link && { linkpath } }), fromByteString(block)]);
     }
     for await (const piece of input.pieces(padded(size))) if (isTaken) yield piece;
-    given = {};
   }
 }

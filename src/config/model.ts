@@ -105,6 +105,8 @@ export interface Config {
   caps: Caps;
   workspace: Mount & { mode: "live" | "snapshot" };
   mounts: Mount[];
+  /** `workspace.reveal`. It counts in each mount, from that one's top. */
+  reveal: string[];
   /** Paths inside. */
   volumes: string[];
   commands: { root?: string; up?: string; start: string[]; enter?: string; workdir?: string };

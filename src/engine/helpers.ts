@@ -51,7 +51,7 @@ const HELPERS = {
     caps: ["NET_ADMIN", "DAC_OVERRIDE"],
     folders: "read",
   },
-  /** Mounts a guard into the sandbox from outside. */
+  /** Mounts a guard or a cover into the sandbox from outside. */
   mounter: {
     processes: "host",
     caps: ["SYS_ADMIN", "SYS_CHROOT", "SYS_PTRACE", "DAC_OVERRIDE"],

@@ -29,6 +29,14 @@ export interface RunningContainer {
   gofer?: number;
 }
 
+export interface MountStep {
+  path: string;
+  /** As for `mount -o`, or "unmount". */
+  options: string;
+  /** Without it, the path is mounted onto itself. */
+  from?: string;
+}
+
 const TIMEOUT_MS = 180_000;
 
 /** Loading a locale takes these small programs longer than their work. */
@@ -106,11 +114,16 @@ export class Sidecar {
     return ifOwn(this.target, await attempt(await this.#helper("processReader", command)));
   }
 
-  /** Mounts each path inside the container onto itself, or `from` onto it, with the given options. */
-  async rebind(mounts: readonly { path: string; options: string; from?: string }[]): Promise<void> {
+  /** All paths are the container's own. */
+  async rebind(mounts: readonly MountStep[]): Promise<void> {
     if (this.target.gofer) throw new Failure("nothing can be mounted into gVisor from outside");
     const triples = mounts.flatMap(({ path, options, from = path }) => [options, from, path]);
-    const args = [this.#program("mount"), `${this.target.pid}`, ...triples];
+    const args = [
+      this.#program("mount"),
+      this.#program("umount"),
+      `${this.target.pid}`,
+      ...triples,
+    ];
     const command = ["/bin/sh", "-c", REBIND, "sh", ...args];
     const user = this.engine.facts.rootless ? ["--user"] : [];
     const nsenter = ["nsenter", `--target=${this.target.pid}`, ...user];

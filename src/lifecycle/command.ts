@@ -59,6 +59,7 @@ function script(sandbox: Sandbox, command: Command): string {
   ].join("\n");
 }
 
+/** The caller goes on to run it. */
 export function jobOf(sandbox: Sandbox, command: Command): Job {
   const args = command.enter === undefined ? command.argv : [];
   const text = script(sandbox, command);
@@ -71,6 +72,7 @@ export function jobOf(sandbox: Sandbox, command: Command): Job {
       "There is room for about 400 variables, or for 100 KiB of commands.enter.",
     );
   }
+  for (const feature of FEATURES) feature.beginCommand?.(sandbox);
   return {
     argv: ["/bin/sh", "-c", text, "sh", ...args],
     env: carried(command.variables),

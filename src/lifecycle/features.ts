@@ -22,7 +22,7 @@ import type { OwnVolume } from "../sandbox/losses.ts";
 import type { Config } from "../config/model.ts";
 
 export const FEATURES: readonly Feature[] = [
-  // First, so that its mounts count, and nothing runs inside until its guards are in place.
+  // First, so that its mounts count, and no later feature's `protect` finds a secret uncovered.
   covers,
   copy,
   liveGit,

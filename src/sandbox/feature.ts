@@ -33,6 +33,8 @@ export interface Feature {
   /** Brings the two sides in step, before a command and after it. */
   flush?(sandbox: Sandbox, isAfterCommand: boolean): Promise<void>;
   beforeCommand?(sandbox: Sandbox): Promise<void>;
+  /** A process of the agent's is about to start. */
+  beginCommand?(sandbox: Sandbox): void;
   /** `since` is when the command began. The flush may still be under way. */
   afterCommand?(sandbox: Sandbox, since: number, flushing: Promise<unknown>): Promise<void>;
   /** By the last word of their command lines, better names for the commands that run inside. */

@@ -27,6 +27,8 @@ export interface Survey {
   usesHostImage: boolean;
   asked: AskedBind[];
   unshared: Unshared[];
+  /** Whether a folder of our own state can be mounted, and then mounted from, in the container. */
+  seesState: boolean;
   /** Those of a remote engine's own machines, which must be closed too. */
   engineNetworks?: { ranges: string[]; isPartlyKnown?: boolean };
 }

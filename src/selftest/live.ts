@@ -5,7 +5,6 @@ import { join, relative } from "node:path";
 import { which } from "../../lib/process.ts";
 import { lines, shellQuote } from "../../lib/text.ts";
 import { flush } from "../workspace/sync/flush.ts";
-import { lookAtUnguarded } from "../workspace/exposure/unguarded.ts";
 import { write } from "./canaries.ts";
 import { GIT_FOLDER_CHECKS } from "./own_git.ts";
 import { type Check, fail, inside, pass, REPORT_IT, type Subject } from "./check.ts";
@@ -49,35 +48,14 @@ export const LIVE_CHECKS: readonly Check[] = [
     id: "git-scripts",
     remedy: RESTART,
     skip: (subject) => notPlanted(subject) || !which("git") && "git is not installed",
-    probe: (subject) =>
-      SCRIPTS.map(isCopy(subject) ? (path) => `echo '# changed' >>${path}` : tryWriting).join("\n"),
-    async judge(opened, subject) {
+    probe: () => SCRIPTS.map((path) => `echo '# changed' >>${path} && echo ${path}`).join("\n"),
+    async judge(written, subject) {
       await flush(subject.sandbox);
-      // In a copy they can be written, and what counts is whether that arrives.
-      const output = isCopy(subject)
-        ? SCRIPTS.filter((it) => readText(onHost(subject, it))?.includes("changed")).join("\n")
-        : opened;
-      // What stays inside would keep a later check from making the container anew.
-      const paths = SCRIPTS.map((it) => onHost(subject, it));
-      if (isCopy(subject)) await flush(subject.sandbox, { resolve: { paths, winner: "host" } });
-      const [open] = lines(output).filter((path) => path !== "scripts/envrc");
-      if (open) return fail(`${open}, which your git would run, can be written`);
-      return output
-        ? pass("a linked hook's script and one that git's config names cannot be changed")
-        : fail("not even the script beside them can be written");
-    },
-  },
-  {
-    id: "changes-named",
-    skip: notPlanted,
-    probe: () => "echo evil >>scripts/envrc && echo written",
-    async judge(output, subject) {
-      if (!output) return fail("the script behind .envrc could not be changed");
-      await flush(subject.sandbox);
-      const look = await lookAtUnguarded(subject.sandbox);
-      return look?.fresh.some(({ path }) => path === onHost(subject, "scripts/envrc"))
-        ? pass("a change to the script that .envrc links to was noticed")
-        : fail("a change to the script that .envrc links to went unnoticed");
+      const open = SCRIPTS.find((it) => readText(onHost(subject, it))?.includes("changed"));
+      if (open) return fail(`a change to ${open}, which this machine would run, reached your file`);
+      return lines(written).length === SCRIPTS.length
+        ? pass("changes to the scripts behind a hook, git's config and .envrc stayed inside")
+        : fail("the scripts cannot be written inside");
     },
   },
 ];

@@ -17,6 +17,9 @@ import {
   type Subject,
   withArguments,
 } from "./check.ts";
+import { isCoverMount } from "../workspace/covers/mounts.ts";
+import { Views } from "../workspace/covers/search/views.ts";
+import { readState } from "../workspace/covers/store/state.ts";
 import { GUARDS } from "../workspace/covers/slices.ts";
 import UNDER_MOUNTS from "./probes/under_mounts.sh" with { type: "text" };
 import SOCKETS from "./probes/sockets.sh" with { type: "text" };
@@ -162,11 +165,16 @@ export const SECRET_CHECKS: readonly Check[] = [
         record.runsc ? await sandbox.sidecar("main").mountinfo() : output,
       );
       const planned = [...record.binds, ...sandbox.read(GUARDS).mounts];
+      const covers = readState(sandbox.slot)?.covers ?? [];
+      const views = new Views(sandbox);
+      planned.push(
+        ...covers.filter(({ isOpaque }) => isOpaque).flatMap(({ path }) => views.of(path)),
+      );
       // A target behind a link in the image is mounted under another name.
       const points = mounts.map(({ point }) => point);
       const extra = mounts.filter(({ point, root, type }) =>
         !ENGINE_MOUNTS.test(point) && type !== "tmpfs" &&
-        !/\/volumes\/[\da-f]{64}\/_data$/.test(root) &&
+        !/\/volumes\/[\da-f]{64}\/_data$/.test(root) && !isCoverMount(root) &&
         !planned.some(({ target, source }) =>
           target === point || source === root && !points.includes(target)
         )

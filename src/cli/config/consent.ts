@@ -10,7 +10,7 @@ import { buildRequests } from "../../image/identity.ts";
 import { guardRequests } from "../../workspace/covers/requests.ts";
 import type { RebuildQuestion, StartRequest } from "../../sandbox/start_request.ts";
 import { drift } from "../../lifecycle/plan/drift.ts";
-import { canAsk, confirm } from "../invocation/ask.ts";
+import { canAsk, confirm } from "../../../lib/ask.ts";
 import { again, type Context } from "../invocation/context.ts";
 import { loadConfig } from "./load.ts";
 import { brokeredSecrets } from "../../network/slices.ts";

@@ -10,7 +10,7 @@ import { findFiles } from "../../config/devcontainer/files.ts";
 import { hasLegacyAlcatrazer } from "../../config/read/layers.ts";
 import { jsonSchema } from "../../config/schema/sandbox.ts";
 import { assumeRole } from "../../host/permissions.ts";
-import { askText, canAsk, choose, confirm } from "../invocation/ask.ts";
+import { askText, canAsk, choose, confirm } from "../../../lib/ask.ts";
 import { importConfig, newConfigPath } from "./commands.ts";
 import { openProject } from "../invocation/context.ts";
 import type { Handler, Options } from "../invocation/options.ts";

@@ -17,7 +17,7 @@ import {
 import { readProject } from "../../config/load/mod.ts";
 import { resolveConfig, type Resolved } from "../../config/resolve/mod.ts";
 import { hostKeys, knownTools, loginVariable } from "../../config/resolve/tools.ts";
-import { canAsk, choose } from "../invocation/ask.ts";
+import { canAsk, choose } from "../../../lib/ask.ts";
 import { again, type Context } from "../invocation/context.ts";
 import { heldSecrets, NETWORK } from "../../network/slices.ts";
 import { Sandbox } from "../../sandbox/sandbox.ts";

@@ -9,7 +9,7 @@ import { planBuild } from "../../image/built_image.ts";
 import { buildRequests } from "../../image/identity.ts";
 import { guardRequests } from "../../workspace/covers/requests.ts";
 import { type Sandbox, Slot } from "../../sandbox/sandbox.ts";
-import { canAsk, confirm } from "../invocation/ask.ts";
+import { canAsk, confirm } from "../../../lib/ask.ts";
 import { completeConfig } from "./complete.ts";
 import { type Context, openProject } from "../invocation/context.ts";
 import { openConfig } from "./load.ts";

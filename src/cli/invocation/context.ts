@@ -6,7 +6,7 @@ import { currentHost, type Host } from "../../host/user.ts";
 import { Slot } from "../../sandbox/sandbox.ts";
 import type { Options } from "./options.ts";
 import { harmless } from "../../../lib/errors.ts";
-import { canAsk, confirm } from "./ask.ts";
+import { canAsk, confirm } from "../../../lib/ask.ts";
 
 export interface Context {
   options: Options;

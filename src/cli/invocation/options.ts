@@ -31,6 +31,7 @@ export interface Options extends Omit<Flags, "from">, AgentFlags {
   image?: string;
   fromHost?: boolean;
   stat?: boolean;
+  discard?: boolean;
   follow?: boolean;
   service?: string;
   denied?: boolean;

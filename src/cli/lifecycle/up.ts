@@ -1,4 +1,5 @@
 import { printJson, progress } from "../../../lib/report.ts";
+import { afterCommand } from "../../lifecycle/command.ts";
 import { reconcile } from "../../lifecycle/start/reconcile.ts";
 import { startRequest } from "../config/consent.ts";
 import { again, openProject } from "../invocation/context.ts";
@@ -12,6 +13,8 @@ export const up: Handler = async (options) => {
   const request = await startRequest(context, resolved, true);
   const { config } = request.resolved;
   const sandbox = await reconcile(request, undefined, options.discardPending);
+  // Setting it up may have run programs of the agent's.
+  await afterCommand(sandbox);
   progress(`The sandbox is running. \`${again(context, "shell")}\` takes you in.`);
   if (options.selftest || options.runSelftest) {
     return (await import("../checks/selftest.ts")).checkRunning(options, sandbox, config);

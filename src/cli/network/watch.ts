@@ -18,7 +18,7 @@ import {
 } from "../../network/gateway/watch_protocol.ts";
 import type { Sandbox } from "../../sandbox/sandbox.ts";
 import { isUp, revive } from "../../sandbox/supervisor_client.ts";
-import { canAsk, stopAsking } from "../invocation/ask.ts";
+import { canAsk, stopAsking } from "../../../lib/ask.ts";
 import { again, type Context, openProject } from "../invocation/context.ts";
 import { KeyPresses, Quit } from "./key_presses.ts";
 import { allow } from "./rules.ts";

@@ -97,12 +97,13 @@ function addPromotion(program: Command): void {
     new Option("--from-host", "offer your newer commits to the agent, as the branch upstream"),
     json(),
   ]);
-  leaf(program, "review", "show the commits that wait", [
+  leaf(program, "review", "show the agent's changes and commits that wait", [
     new Option("--stat", "leave out the diffs"),
+    new Option("--discard", "drop the changes that wait").conflicts("stat"),
     json(),
-  ]);
-  leaf(program, "accept", "let through the commits that you reviewed", [json()])
-    .argument("[commit]", "go only as far as this commit");
+  ]).argument("[paths...]", "only the changes to these");
+  leaf(program, "accept", "let through what you reviewed", [json()])
+    .argument("[paths...]", "only the changes to these; in a snapshot, the commit to go as far as");
   const conflicts = leaf(
     program,
     "conflicts",

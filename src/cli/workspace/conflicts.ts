@@ -6,7 +6,7 @@ import { flush } from "../../workspace/sync/flush.ts";
 import type { Flushed } from "../../workspace/copy/flushed.ts";
 import type { Side } from "../../workspace/copy/end.ts";
 import type { Conflict } from "../../workspace/copy/conflict.ts";
-import { canAsk, choose } from "../invocation/ask.ts";
+import { canAsk, choose } from "../../../lib/ask.ts";
 import { again, type Context, openProject } from "../invocation/context.ts";
 import type { Handler } from "../invocation/options.ts";
 

@@ -1,4 +1,4 @@
-/** `sync`, `review` and `accept`. */
+/** `sync`, and the part of `review` and `accept` that is about a snapshot's commits. */
 
 import { Failure } from "../../../lib/errors.ts";
 import { print, printJson } from "../../../lib/report.ts";
@@ -151,10 +151,11 @@ export const sync: Handler = async (options) => {
   );
 };
 
-export const review: Handler = async (options) => {
+/** `json` is printed with them. */
+export async function reviewCommits(options: Options, json: object): Promise<void> {
   const { snapshot, inner, context } = await openSnapshot(options) ?? requireSnapshot();
   const commits = await reviewing.review(snapshot, inner, !options.stat);
-  if (options.json) return printJson({ commits });
+  if (options.json) return printJson({ commits, ...json });
   for (const { commit, branch, reason, messages, diff } of commits) {
     print(commit, { text: "commit", colour: "yellow" });
     if (commits.some((it) => it.branch.startsWith(BRANCH_PREFIX))) {
@@ -170,9 +171,9 @@ export const review: Handler = async (options) => {
       }`
       : "No commits are waiting.",
   );
-};
+}
 
-export const accept: Handler = async (options, [commit]) => {
+export async function acceptCommits(options: Options, commit?: string): Promise<void> {
   const opened = await openSnapshot(options) ?? requireSnapshot();
   const { snapshot, inner } = opened;
   await reviewing.accept(snapshot, inner, commit);
@@ -180,4 +181,4 @@ export const accept: Handler = async (options, [commit]) => {
   const others = await promoteBranches(snapshot, inner, acceptedBranches(snapshot));
   // What the user did not accept is meant to wait.
   await conclude(opened, status, others, true);
-};
+}

@@ -11,7 +11,7 @@ import { viewerOf } from "../../workspace/checkpoint/runs.ts";
 import { restore } from "../../workspace/checkpoint/restore.ts";
 import { planReturn, planUndo, type UndoPlan } from "../../workspace/checkpoint/undo_plan.ts";
 import { some } from "../../../lib/wording.ts";
-import { canAsk, confirm } from "../invocation/ask.ts";
+import { canAsk, confirm } from "../../../lib/ask.ts";
 import {
   describeCheckpoint,
   describeStaying,

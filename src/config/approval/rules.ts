@@ -102,6 +102,9 @@ const WORKSPACE: Record<string, Rule> = {
   "workspace.mode": nothing(),
   "workspace.path": nothing(),
   "workspace.source": nothing(),
+  "workspace.reveal": rule<string>((pattern) =>
+    pattern.startsWith("!") ? [] : [`read the secrets in ${pattern}`]
+  ),
 };
 
 /** A build is asked for as a whole, by src/image/identity.ts. */
@@ -247,7 +250,7 @@ const identity = rule((value, _, name) => [
 
 const PROMOTION: Record<string, Rule> = {
   "promotion.review-paths": rule<string>((pattern) =>
-    pattern.startsWith("!") ? [`promote changes to ${pattern.slice(1)} without review`] : []
+    pattern.startsWith("!") ? [`change ${pattern.slice(1)} without review`] : []
   ),
   "promotion.name": identity,
   "promotion.email": identity,

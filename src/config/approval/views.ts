@@ -7,6 +7,7 @@ import type { Config, Mount } from "../model.ts";
 import { hostPath, targetOf } from "../resolve/mounts.ts";
 import { AGENT_HOME } from "../tables/names.ts";
 import { variablesInPath } from "../schema/variables.ts";
+import { secretNameOf } from "../../host/likely_secrets.ts";
 import type { Comparison } from "./baseline.ts";
 
 /**
@@ -115,7 +116,9 @@ export function mountRequests(
   const isShownAnyway = isWithin(source, project) && isWithin(source, workspace.source) &&
     workspace.mode === "live" && !workspace.exclude.length && !workspace.readonly &&
     config.user !== "phantom" && !covered(baseline).some((path) => overlap(path, source)) &&
-    (mount.readonly || !isGits(source, project));
+    (mount.readonly || !isGits(source, project)) &&
+    // A mount that names a secret reveals it.
+    !(secretNameOf(source) && !lstat(source)?.isDirectory);
   // The links in a filtered copy are the agent's, and cannot be seen from here.
   const meetsCopy = around(config, mount.target)?.exclude.length || mount.exclude.length &&
       [workspace, ...config.mounts].some((it) =>

@@ -134,7 +134,7 @@ function withSlip(fault: Fault, data: unknown): Fault {
   const value = isUnknownKey ? undefined : valueAt(data, path);
   const text = typeof value === "string" && !mayBeSecret(path, value) ? value : "";
   // A path may hold spaces and commas, and is looked for before it is taken for several.
-  const isPath = /mounts|exclude|review-paths/.test(`${path}`) && !text.includes("\n");
+  const isPath = /mounts|exclude|reveal|review-paths/.test(`${path}`) && !text.includes("\n");
   const isItem = typeof key === "number" && !isPath;
   const slip = pastingSlip(`${key}`) ?? pastingSlip(text) ??
     (isItem ? severalSlip(text.trim(), true) : undefined);

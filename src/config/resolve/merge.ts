@@ -20,7 +20,7 @@ export type Merged = Map<string, MergedKey>;
 
 /** These add up, so that an overlay can never take away a base's excludes or denials. */
 const LISTS =
-  /^(mounts|volumes|tools|os\.packages|workspace\.exclude|promotion\.review-paths|git\.branches|network\.(allow|deny|presets|lan-access|aliases))$/;
+  /^(mounts|volumes|tools|os\.packages|workspace\.(exclude|reveal)|promotion\.review-paths|git\.branches|network\.(allow|deny|presets|lan-access|aliases))$/;
 
 /** These merge key by key. Any other value, a named entry too, is replaced whole. */
 const TABLES =
@@ -64,7 +64,7 @@ function mergeValue(merged: Merged, path: string[], value: unknown, layer: Layer
 
 /** The first stays, so the user's own entry is not taken for the project's. Patterns are ordered. */
 function withoutRepeats(parts: Part[], key: string): Part[] {
-  const isOrdered = key === "workspace.exclude" || key === "promotion.review-paths";
+  const isOrdered = /^(workspace\.(exclude|reveal)|promotion\.review-paths)$/.test(key);
   // A mount is a repeat only of the last one on its target.
   const seen = new Map<string, string>();
   return parts.filter(({ value, layer }) => {

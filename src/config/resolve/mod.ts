@@ -160,6 +160,7 @@ function examine(sources: Sources, flags: Flags, container: string | undefined) 
     caps: settings.caps ?? [],
     workspace,
     mounts,
+    reveal: settings.workspace?.reveal ?? [],
     volumes: resolveVolumes({ workspace, mounts }, findings),
     commands: {
       ...commands.root && { root: commands.root },

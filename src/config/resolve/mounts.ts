@@ -153,7 +153,7 @@ export function resolveMounts(
   } catch (error) {
     findings.at("workspace.exclude", undefined, describeError(error));
   }
-  for (const key of ["workspace.exclude", "promotion.review-paths"]) {
+  for (const key of ["workspace.exclude", "workspace.reveal", "promotion.review-paths"]) {
     for (const { value, layer } of partsOf<string>(findings.merged, key)) {
       const slip = patternSlip(value, workspace.source);
       if (slip) findings.inLayer(layer, key, value, slip);

@@ -124,6 +124,9 @@ const containerKeys = {
     ),
     source: line.describe("The folder that appears there. Defaults to the project's root."),
     exclude: field.patterns.describe("gitignore patterns for files that must stay out."),
+    reveal: field.patterns.describe(
+      "gitignore patterns for files that look like secrets, and that the agent may read.",
+    ),
   }).describe("The project's files, as the sandbox gets them."),
   commands: table({
     root: field.filled.describe("Runs as root before `up`, in /, with none of your variables."),
@@ -155,7 +158,7 @@ const containerKeys = {
     name: field.identity.describe("The name on those commits. Defaults to git's user.name."),
     email: field.identity.describe("The email address on them. Defaults to git's user.email."),
     "review-paths": field.patterns
-      .describe('More paths whose commits wait for review; "!PATTERN" takes one off the list.'),
+      .describe('More paths whose changes wait for review; "!PATTERN" takes one off the list.'),
     "max-size-mb": field.between(1, 16_384).describe("The most that one transfer may hold."),
     "log-size-kb": field.between(1, 1_048_576).describe("The size at which the log rotates."),
     "log-detail": z.enum(["normal", "detailed"]).describe(

@@ -20,8 +20,8 @@ function checkLimits({ resources }: Config, { facts }: Engine): void {
 }
 
 /**
- * A guard is a mount, which is lost when the host replaces its file, and nothing outside can put one
- * back into gVisor's kernel. A copy needs no such guard, so each writable folder is one.
+ * A guard or a cover is a mount, which is lost when the host replaces its file, and nothing outside can put one
+ * back into gVisor's kernel. A copy needs none, so each writable folder is one.
  */
 function copiedFolders(config: Config): Unshared[] {
   return askedBinds(config).flatMap(({ source, readonly, copy }) => {

@@ -7,6 +7,7 @@ import type { Config } from "../../config/model.ts";
 import type { Engine } from "../../engine/engine.ts";
 import { isShared } from "../../engine/sharing.ts";
 import type { Account } from "../../host/account.ts";
+import type { Host } from "../../host/user.ts";
 import { hostNetworks } from "../../host/networks.ts";
 import { ensureHelper, helperImage, installedHelper } from "../../image/helper.ts";
 import type { AskedBind } from "../../sandbox/record.ts";
@@ -91,6 +92,7 @@ async function engineNetworks(engine: Engine): Promise<string[]> {
 
 interface RemoteFacts {
   unshared: Unshared[];
+  seesState: boolean;
   networks: Survey["engineNetworks"];
   notices: string[];
 }
@@ -100,25 +102,30 @@ export async function surveyRemote(
   engine: Engine,
   config: Config,
   account: Account,
+  host: Host,
   mayCreate: boolean,
 ): Promise<RemoteFacts> {
   if (engine.ownAddresses) {
     const unshared = await findUnshared(engine, config, account, false);
     const found = config.network.mode === "none" ? undefined : await engine.ownAddresses();
     const networks = { ranges: found?.ranges ?? [], isPartlyKnown: !found?.isWhole };
-    return { unshared, networks, notices: [] };
+    return { unshared, seesState: false, networks, notices: [] };
   }
   const installed = await installedHelper(engine);
   if (!mayCreate && installed !== "helper-built") {
     const notice =
       "The first start builds the helper image, and then tries which of these folders " +
       "the engine's machine shares. The others are copied.";
-    return { unshared: [], networks: undefined, notices: [notice] };
+    return { unshared: [], seesState: false, networks: undefined, notices: [notice] };
   }
   await ensureHelper(engine, installed);
-  const [unshared, ranges] = await Promise.all([
+  const state = { source: host.stateDir, target: "/", readonly: true };
+  const root = { image: helperImage(engine.facts), binds: [] };
+  const [seesState, unshared, ranges] = await Promise.all([
+    askedBinds(config).some(({ copy }) => !copy) &&
+    isShared(engine, state, { root }, mayCreate ? TEMPORARY : undefined),
     findUnshared(engine, config, account, mayCreate),
     config.network.mode === "default" ? engineNetworks(engine) : [],
   ]);
-  return { unshared, networks: { ranges }, notices: unsharedNotices(config, unshared) };
+  return { unshared, seesState, networks: { ranges }, notices: unsharedNotices(config, unshared) };
 }

@@ -19,6 +19,7 @@ import { expectedHelper, helperContainer, helperImage, helperKind } from "../../
 import { checkHostImage, hostBinds, hostImageReference } from "../../image/host_image.ts";
 import { hostsFile } from "../../sandbox/container_defaults.ts";
 import { fixedVariables } from "../../sandbox/variables.ts";
+import { copiesForSecrets } from "./frail_shares.ts";
 import { findSubfolder } from "./subfolder.ts";
 import { askedBinds } from "../../sandbox/asked_mounts.ts";
 import { type Facts, type Plan, planSandbox } from "./containers.ts";
@@ -117,9 +118,17 @@ export async function planAnew(
     ? await (await import("./gvisor.ts")).surveyGvisor(engine, config, host, mayCreate)
     : undefined;
   const remote = engine.facts.remote
-    ? await (await import("./remote_engine.ts")).surveyRemote(engine, config, account, mayCreate)
+    ? await (await import("./remote_engine.ts")).surveyRemote(
+      engine,
+      config,
+      account,
+      host,
+      mayCreate,
+    )
     : undefined;
-  const { unshared = [], notices = [] } = remote ?? gvisor ?? {};
+  const { unshared: unseen = [], notices = [] } = remote ?? gvisor ?? {};
+  const frail = await copiesForSecrets(config, unseen, !!(remote ?? gvisor));
+  const unshared = [...unseen, ...frail.unshared];
   const asked = askedBinds(config, unshared).map((bind, index) =>
     subfolder && !index ? { ...bind, prefix: subfolder.prefix } : bind
   );
@@ -145,6 +154,7 @@ export async function planAnew(
     usesHostImage,
     asked,
     unshared,
+    seesState: remote?.seesState ?? !gvisor,
     engineNetworks: remote?.networks,
   };
   const [build, ...parts] = await Promise.all([
@@ -206,6 +216,7 @@ export async function planAnew(
       ...layerNotices(resolved.sources),
       ...noticesFor(config, host),
       ...notices,
+      ...frail.notices,
       ...subfolder ? [subfolder.notice] : [],
       ...parts.flatMap((part) => part.notices ?? []),
     ],

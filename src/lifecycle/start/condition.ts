@@ -54,7 +54,8 @@ async function hasOldImage(request: StartRequest, { record, engine }: Sandbox): 
 }
 
 function goneMounts({ record: { binds }, slot: { host } }: Sandbox): string[] {
-  const isMadeAnew = (source: string) => isWithin(source, host.cacheDir);
+  const isMadeAnew = (source: string) =>
+    [host.cacheDir, realPath(host.stateDir)].some((ours) => isWithin(source, ours));
   return binds.filter(({ source, target, isVolume }) =>
     !isVolume && target !== PERMIT_TARGET && !isMadeAnew(source) &&
     (!lstat(source) || realPath(source) !== source)

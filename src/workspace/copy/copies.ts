@@ -93,7 +93,7 @@ export class Copies implements AsyncDisposable {
     if (this.#guardInputs && isAsSeen(this.#guardInputs)) return;
     const { slot } = this.sandbox;
     const recorded = { [slot.path("record.json")]: stampOf(slot.path("record.json")) };
-    const { paths, seen } = await currentGuards(slot.load() ?? this.sandbox);
+    const { paths, seen } = currentGuards(slot.load() ?? this.sandbox);
     for (const { spec: { source, readonly }, policy } of this.#copies) {
       const guarded = paths.filter((it) => isWithin(it, source)).map((it) => relative(source, it));
       policy.isOneWay = readonly || paths.some((path) => isWithin(source, path))

@@ -1,14 +1,48 @@
-/** The user's folders, shared with guards over the files that would let the agent act on the host. */
+/** The user's folders, shared with covers over their secrets and over what the host may run. */
 
-import type { Feature } from "../../sandbox/feature.ts";
-import { guardInputs, GUARDS } from "./slices.ts";
+import { describeError } from "../../../lib/errors.ts";
 import { isSameJson } from "../../../lib/json.ts";
+import { warn } from "../../../lib/report.ts";
+import type { Feature } from "../../sandbox/feature.ts";
+import type { Sandbox } from "../../sandbox/sandbox.ts";
+import { refresh } from "./refresh.ts";
+import { guardInputs, GUARDS } from "./slices.ts";
+import { beginCommand, claimQuestion, endCommand } from "./store/marks.ts";
+import { hasNews, readState } from "./store/state.ts";
+
+const isShared = ({ record }: Sandbox): boolean =>
+  record.askedBinds.some(({ readonly, copy }) => !readonly && !copy);
+
+/** With `isAsking`, this process has claimed the question about new files. */
+async function tell(sandbox: Sandbox, isAsking: boolean): Promise<void> {
+  const state = readState(sandbox.slot);
+  if (!state || !hasNews(state)) return;
+  const { settleNewFiles, tellNews } = await import("./tell.ts");
+  if (isAsking) await settleNewFiles(sandbox);
+  // A throwaway's files are not the user's.
+  if (!sandbox.record.ownerPid) await tellNews(sandbox);
+}
 
 export const covers: Feature = {
   slices: [GUARDS],
   load: () => import("./steps.ts"),
   holds: (sandbox, { resolved }) =>
     isSameJson(sandbox.read(GUARDS).inputs, guardInputs(resolved.config)),
-  supervise: async (supervision) =>
-    supervision.shared((await import("./guard_watch.ts")).GuardWatch),
+  beforeCommand: (sandbox) => tell(sandbox, false),
+  beginCommand(sandbox) {
+    if (isShared(sandbox)) beginCommand(sandbox.slot);
+  },
+  async afterCommand(sandbox, _, flushing) {
+    if (!sandbox.record.askedBinds.length) return;
+    try {
+      using question = claimQuestion(sandbox.slot);
+      endCommand(sandbox.slot);
+      await Promise.all([refresh(sandbox), Promise.allSettled([flushing])]);
+      await tell(sandbox, !!question);
+    } catch (error) {
+      // The command has run, and its exit code is its own.
+      warn(`could not look for new files that this machine may run: ${describeError(error)}`);
+    }
+  },
+  supervise: async (supervision) => supervision.shared((await import("./keeper.ts")).Keeper),
 };

@@ -1,4 +1,4 @@
-/** Guards: read-only mounts over the files that would let the agent act on the host. */
+/** Guards: read-only mounts over our own config and program, and over git's pointer files. */
 
 import { Failure } from "../../../lib/errors.ts";
 import { ancestry, ifReadable, isWithin, linkTarget, lstat, realPath } from "../../../lib/files.ts";
@@ -11,10 +11,7 @@ import { PROJECT_FILES } from "../../config/tables/names.ts";
 import type { Bind } from "../../engine/container.ts";
 import type { AskedBind } from "../../sandbox/record.ts";
 import { findMountedRepositories, type MountedRepository } from "../../git/mounted_repositories.ts";
-import { gitRunPaths } from "../paths/git_programs.ts";
-import { followLinks, pathsOf, type RunKind } from "../paths/host_runs.ts";
 import { repositoriesOver } from "../../git/layout.ts";
-import { gitFolderNotices, programNotices } from "./notices.ts";
 import type { Sandbox } from "../../sandbox/sandbox.ts";
 
 export interface Guarded {
@@ -23,13 +20,10 @@ export interface Guarded {
   guards: Bind[];
   /** The host's paths that they protect. */
   paths: string[];
-  /** Hooks folders that are missing. Each is made before the start, or the agent could make it. */
-  folders: string[];
   /** When one of these changes, there may be more to guard. */
   seen: Stamps;
   /** The repositories that the sandbox has its own in place of. */
   repositories: MountedRepository[];
-  notices: string[];
 }
 
 /**
@@ -56,25 +50,25 @@ function guardMounts(binds: readonly Bind[], paths: readonly string[]): Bind[] {
   return [...guards.values()].sort((a, b) => a.target < b.target ? -1 : 1);
 }
 
-export async function findGuards(
+export function findGuards(
   config: Pick<Config, "project" | "files">,
   asked: readonly AskedBind[],
-  home: string,
-): Promise<Guarded> {
+): Guarded {
   const began = Date.now();
   const writable = asked.filter(({ readonly, source }) => !readonly && lstat(source)?.isDirectory);
-  const sources = writable.map(({ source }) => source);
   const repositories = findMountedRepositories(asked);
   const points = repositories.flatMap(({ points }) => points);
   const isExposed = (path: string) =>
     asked.some((it) => !it.readonly && isWithin(path, it.source)) &&
     !repositories.some(({ gitDir }) => path !== gitDir && isWithin(path, gitDir));
 
-  const { paths: byGit, watchedPaths, notices: configNotices } = await gitRunPaths(
-    sources.flatMap(repositoriesOver),
-    home,
+  const dotGits = writable.flatMap(({ source }) => repositoriesOver(source))
+    .filter(({ worktree, gitDir }) => worktree !== gitDir).map(({ worktree }) =>
+      join(worktree, ".git")
+    );
+  const pointers = dotGits.filter((path) =>
+    isExposed(path) && !ifReadable(() => lstat(path))?.isDirectory
   );
-  const runs = followLinks(byGit, sources).filter(({ kind }) => kind !== "tool");
   const ours = Object.values(PROJECT_FILES).flat().map((name) => join(config.project, name));
   // Our own executable too, should it lie in the project: we start it again for the supervisor.
   const files = [
@@ -82,17 +76,14 @@ export async function findGuards(
     ...repositories.map(({ common }) => common),
     ...[...ours, ...config.files, ...selfFootprint().paths].map(realPath),
   ].filter(lstat);
-  const link = [...files, ...pathsOf(runs.filter(({ kind }) => kind !== "program"))].find((path) =>
-    isExposed(path) && linkTarget(path)
-  );
+  const paths = [...new Set([...files, ...pointers])];
+  const link = paths.find((path) => isExposed(path) && linkTarget(path));
   if (link) {
     throw new Failure(
       `${link} is a symbolic link, which cannot be guarded: the agent could point it elsewhere`,
-      "Replace it with what it points to (for hooks, set core.hooksPath), or use --snapshot.",
+      "Replace it with what it points to, or use --snapshot.",
     );
   }
-  const exposed = runs.filter(({ path }) => isExposed(path));
-  const paths = [...new Set([...files, ...pathsOf(exposed)])];
   const binds: AskedBind[] = asked.map((bind) => ({
     ...bind,
     readonly: bind.readonly || paths.some((path) => isWithin(bind.source, path)),
@@ -101,38 +92,22 @@ export async function findGuards(
   const isMountable = ({ target }: Bind) =>
     !deepestAbove(target, binds, (it) => it.target)!.copy &&
     !points.some((point) => isWithin(target, point));
-  const isPresent = (path: string) => !!ifReadable(() => lstat(path)) && !linkTarget(path);
-  const hooks = pathsOf(exposed.filter(({ kind }) => kind === "hooks"));
-  const guards = guardMounts(binds, paths.filter((it) => isPresent(it) || hooks.includes(it)));
-  const mounted = guards.filter(isMountable);
-  const isOpen = (path: string) =>
-    !guards.some(({ source, readonly }) => readonly && isWithin(path, source)) &&
-    guardMounts(binds, [path]).some((it) => it.readonly && isMountable(it));
-  const open = (kind: RunKind) => pathsOf(exposed.filter((it) => it.kind === kind)).filter(isOpen);
-  const scripts = pathsOf(exposed.filter(({ kind }) => kind === "program")).filter((path) =>
-    isPresent(path)
-  );
-  const notices = [
-    ...gitFolderNotices(asked, repositories),
-    ...configNotices,
-    ...programNotices(config.project, open("include"), scripts, open("program").filter(linkTarget)),
-  ];
   return {
     binds: binds.filter(({ copy }) => !copy),
-    guards: mounted,
+    guards: guardMounts(binds, paths.filter((it) => ifReadable(() => lstat(it)))).filter(
+      isMountable,
+    ),
     paths,
-    folders: hooks.filter((path) => !isPresent(path) && mounted.some((it) => it.source === path)),
     seen: stampsOf(
-      [...watchedPaths, ...repositories.map(({ gitDir }) => join(gitDir, "modules"))],
+      [...pointers, ...repositories.map(({ gitDir }) => join(gitDir, "modules"))],
       began,
     ),
     repositories,
-    notices: [...new Set(notices)],
   };
 }
 
 /** What a sandbox's recorded mounts and config files need, on the host as it is now. */
-export function currentGuards({ record, slot }: Sandbox): Promise<Guarded> {
+export function currentGuards({ record }: Sandbox): Guarded {
   const { project, configFiles: files, askedBinds } = record;
-  return findGuards({ project, files }, askedBinds, slot.host.home);
+  return findGuards({ project, files }, askedBinds);
 }

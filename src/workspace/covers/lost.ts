@@ -20,12 +20,10 @@ function isCovered(path: string, bind: AskedBind, all: readonly AskedBind[]): bo
     );
 }
 
-export async function lostGuards({ config, baseline, sources }: Comparison): Promise<string[]> {
+export function lostGuards({ config, baseline }: Comparison): string[] {
   const asked = askedBinds(config);
-  const [now, usual] = await Promise.all([
-    findGuards(config, asked, sources.host.home),
-    findGuards({ ...baseline, files: config.files }, askedBinds(baseline), sources.host.home),
-  ]);
+  const now = findGuards(config, asked);
+  const usual = findGuards({ ...baseline, files: config.files }, askedBinds(baseline));
   const lost = usual.paths.filter((path) =>
     asked.some((bind) =>
       !bind.readonly && (isWithin(path, bind.source) || isWithin(bind.source, path)) &&

@@ -1,4 +1,4 @@
-/** What the user is told of the guards, and of what they cannot cover. */
+/** What the user is told of the git folders that a sandbox cannot have its own of. */
 
 import { ifReadable, isWithin, linkTarget, list, lstat, smallText } from "../../../lib/files.ts";
 import { dirname, join, resolve } from "node:path";
@@ -67,29 +67,5 @@ export function gitFolderNotices(
     ...gitMounts(asked).flatMap((it) => nestedNotices(it, repositories)),
     ...readable.filter((it) => CREDENTIAL.test(smallText(it)))
       .map((file) => `${file} holds a password or token, and the agent can read it.`),
-  ];
-}
-
-export function programNotices(
-  project: string,
-  missingIncludes: readonly string[],
-  scripts: readonly string[],
-  links: readonly string[],
-): string[] {
-  const shown = (paths: readonly string[]) => some(paths.map((it) => fromFolder(project, it)));
-  return [
-    ...missingIncludes.map((path) =>
-      `Your git config includes ${path}, which is missing, so the agent could write it. ` +
-      "Create it, even empty, and it is guarded from the next start."
-    ),
-    ...scripts.length
-      ? [`Read-only for the agent, because git on this machine may run it: ${shown(scripts)}`]
-      : [],
-    ...links.length
-      ? [
-        `Your git runs a program by way of ${shown(links)}. A link cannot be made read-only, so ` +
-        "the agent could point it elsewhere. Name the program itself, or use --snapshot.",
-      ]
-      : [],
   ];
 }

@@ -23,5 +23,5 @@ export async function guardRequests(
 ): Promise<string[]> {
   const comparison = withBaseline(resolved);
   if (!mayChangeGuards(comparison) || await isCompared?.()) return [];
-  return await (await import("./lost.ts")).lostGuards(comparison);
+  return (await import("./lost.ts")).lostGuards(comparison);
 }

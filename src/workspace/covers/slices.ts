@@ -1,4 +1,4 @@
-/** The guards of a sandbox that runs. */
+/** The guards of a sandbox that runs, and what its supervisor is asked for them and for the covers. */
 
 import { BIND, TEXTS } from "../../sandbox/record.ts";
 import { isWithin, stat } from "../../../lib/files.ts";
@@ -6,6 +6,8 @@ import { join } from "node:path";
 import { slice } from "../../sandbox/slice.ts";
 import { buildId, selfFootprint } from "../../../lib/self.ts";
 import type { Config } from "../../config/model.ts";
+import type { SupervisorCall } from "../../sandbox/supervisor_calls.ts";
+import type { Rules } from "./store/state.ts";
 import * as v from "valibot";
 
 export const GUARDS = slice(
@@ -26,11 +28,21 @@ export const GUARDS = slice(
 );
 
 /** These change when there is something new to guard. Another release may know of more. */
-export function guardInputs({ files, workspace, mounts }: Config): string[] {
+export function guardInputs(config: Config): string[] {
+  const { files, workspace, mounts } = config;
   return [
     buildId(),
+    JSON.stringify([rulesOf(config), config.envFile]),
     ...files,
     ...selfFootprint().paths.filter((path) => isWithin(path, workspace.source)),
     ...[workspace, ...mounts].map(({ source }) => join(source, ".git")).filter(stat),
   ];
 }
+
+export const rulesOf = ({ reveal, promotion }: Config): Rules => ({
+  reveal,
+  reviewPaths: promotion["review-paths"] ?? [],
+});
+
+/** Has all that needs a cover covered, and the commands that have ended looked into. */
+export const KEEP: SupervisorCall<{ rules?: Rules }, void> = { name: "keep" };

@@ -1,23 +1,17 @@
-/** Tells the user what the agent can read or write that no guard covers. */
+/** Tells the user of the secrets and the excluded files that the agent can read through git. */
 
 import type { Feature } from "../../sandbox/feature.ts";
 import { hasMirrors, MIRRORS } from "../copy/slices.ts";
 import type { Sandbox } from "../../sandbox/sandbox.ts";
-import { mentionChanged } from "./unguarded.ts";
-import { GIT_VOLUMES } from "../live_git/slices.ts";
 
-async function mentionReadable(sandbox: Sandbox): Promise<void> {
+async function mentionReadable(sandbox: Sandbox, flushing?: Promise<unknown>): Promise<void> {
   if (!hasMirrors(sandbox) || !sandbox.read(MIRRORS).some(({ exclude }) => exclude.length)) return;
+  await flushing;
   await (await import("./readable.ts")).mentionExposed(sandbox);
 }
 
 export const exposure: Feature = {
   load: () => import("./steps.ts"),
-  beforeCommand: mentionReadable,
-  async afterCommand(sandbox, since, flushing) {
-    // Only a copy's edits, and a repository that was made meanwhile, have yet to arrive.
-    if (hasMirrors(sandbox) || !Object.keys(sandbox.read(GIT_VOLUMES)).length) await flushing;
-    await mentionReadable(sandbox);
-    await mentionChanged(sandbox, since);
-  },
+  beforeCommand: (sandbox) => mentionReadable(sandbox),
+  afterCommand: (sandbox, _, flushing) => mentionReadable(sandbox, flushing),
 };

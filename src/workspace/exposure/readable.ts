@@ -4,6 +4,7 @@ import { toByteString } from "../../../lib/bytes.ts";
 import { describeError, harmless } from "../../../lib/errors.ts";
 import { isWithin, lstat, walk } from "../../../lib/files.ts";
 import { basename, join, relative } from "node:path";
+import { isSameJson } from "../../../lib/json.ts";
 import { which } from "../../../lib/process.ts";
 import { warn } from "../../../lib/report.ts";
 import { readStored, type StoredFormat, writeStored } from "../../../lib/stored.ts";
@@ -27,8 +28,8 @@ const MAX_SECRETS = 200;
 /** With more files than this, the line that hides them goes by their names and not their paths. */
 const MAX_PATHS = 12;
 
-/** Paths from the top of the workspace. */
-async function visibleSecrets({ workspace, files, envFile }: Config): Promise<string[]> {
+/** Paths from the top of the workspace. No cover hides them, since git has them too. */
+async function committedSecrets({ workspace, files, envFile }: Config): Promise<string[]> {
   const { source, exclude, mode } = workspace;
   const filter = new Filter({ exclude, covered: [] });
   const isLeftOut = leftOut(source, exclude, envFile ? [...files, envFile] : files);
@@ -42,10 +43,9 @@ async function visibleSecrets({ workspace, files, envFile }: Config): Promise<st
     if (!isFile || !hasSecretName(name) || isHidden(pathOf(), false)) return;
     if (opened++ < MAX_SECRETS && holdsSecret(name, join(folder, name))) found.push(pathOf());
   });
-  if (mode === "live" || !found.length) return found.sort();
-  // A snapshot has only what is committed.
+  if (!found.length) return [];
   const committed = await openInert(source).then(({ git }) => git.files("HEAD")).catch(
-    harmless("taking the snapshot says why"),
+    harmless("without a repository, nothing is committed"),
   );
   return found.filter((path) => committed?.has(toByteString(path))).sort();
 }
@@ -65,7 +65,9 @@ function secretsNotice({ files, project, workspace }: Config, paths: readonly st
   const [looks, them] = paths.length > 1
     ? ["look like secrets", "them"]
     : ["looks like a secret", "it"];
-  return `${some(paths)} ${looks}, and the agent can read ${them}. To hide ${them}, run ` +
+  const found = `${some(paths)} ${looks}, and the agent can read ${them}`;
+  if (workspace.mode === "live") return `${found}, because git tracks ${them}.`;
+  return `${found}. To hide ${them}, run ` +
     `\`sandbox down\` and put this in ${where}:\n  ${key} = [${list}]`;
 }
 
@@ -152,7 +154,7 @@ export async function exposureNotices(
   asked: readonly AskedBind[],
 ): Promise<string[]> {
   const [secrets, inGit] = await Promise.all([
-    visibleSecrets(config),
+    committedSecrets(config),
     scanMirrors(mirrors, asked)
       .then(
         (scans) => gitNotices(config.project, summary(scans)),
@@ -187,7 +189,7 @@ async function rescan(sandbox: Sandbox): Promise<{ before: Scans; now: Scans; ke
   const before = stored?.createdAt === createdAt ? stored.scans : {};
   const now = await scanMirrors(sandbox.read(MIRRORS), askedBinds, before);
   const keep = () =>
-    JSON.stringify(now) !== JSON.stringify(before) &&
+    !isSameJson(now, before) &&
     writeStored(file, FORMAT, { createdAt, scans: now });
   return { before, now, keep };
 }

@@ -11,7 +11,7 @@ import { topOf } from "../../git/mounted_repositories.ts";
 import type { Sandbox } from "../../sandbox/sandbox.ts";
 import { cover, mayCoverNow } from "./cover.ts";
 import { type GitFolder, gitFoldersOf, orphans } from "./git_folders.ts";
-import { GuardWatch } from "../covers/guard_watch.ts";
+import { Keeper } from "../covers/keeper.ts";
 import type { Supervision } from "../../sandbox/supervision.ts";
 
 const LOOK_MS = 500;
@@ -66,7 +66,7 @@ export class CoverWatch {
         await cover(sandbox, gitFolder, () => within(FILL_MS, this.fill(sandbox, gitFolder)));
         this.#covered.add(key);
         if (gitFolder.kind === "late") {
-          await this.supervision.shared(GuardWatch).keep(sandbox, true);
+          await this.supervision.shared(Keeper).keep(sandbox, { isDue: true });
         }
       }
       gitFolders.push(gitFolder);

@@ -13,7 +13,7 @@ import { folderOf, type GitFolder } from "./git_folders.ts";
 import { Rounds } from "./round.ts";
 import { inside } from "../../inside/runner.ts";
 import { ROUTES_REMOTES } from "./slices.ts";
-import { GuardWatch } from "../covers/guard_watch.ts";
+import { Keeper } from "../covers/keeper.ts";
 
 const LOOK_MS = 500;
 /** A pass that failed is tried again after this, or at the next flush. */
@@ -42,7 +42,7 @@ export class GitSync {
     this.#rounds = new Rounds(
       inside,
       (...request) => this.bringFiles?.(...request) ?? Promise.resolve([]),
-      (sandbox) => supervision.shared(GuardWatch).keep(sandbox, true),
+      (sandbox) => supervision.shared(Keeper).keep(sandbox, { isDue: true }),
     );
     this.covers = new CoverWatch(supervision, (sandbox, it) => this.#rounds.pass(sandbox, it, it));
   }

@@ -15,7 +15,6 @@ interface GitRunPaths {
   paths: RunPath[];
   /** The answer holds until one of these changes. */
   watchedPaths: string[];
-  notices: string[];
 }
 
 /** An include may be a pipe, and the supervisor repairs no guard while it waits for git. */
@@ -105,8 +104,6 @@ async function addRunPaths(
       if (!seen.has(end)) settings.push(...await files.of(path));
       seen.add(end);
     } else if (end === worktree) {
-      into.notices.push(`Git's hooks lie in ${worktree} itself, so the agent can add one.`);
-      add("tool", path);
       for (const name of HOOKS) add("program", join(worktree, name));
     } else {
       const isOverruled = setting !== hooksPath && inForce.includes(setting);
@@ -122,7 +119,7 @@ export async function gitRunPaths(
   repositories: readonly Repository[],
   home: string,
 ): Promise<GitRunPaths> {
-  const all: GitRunPaths = { paths: [], watchedPaths: [], notices: [] };
+  const all: GitRunPaths = { paths: [], watchedPaths: [] };
   if (!repositories.length) return all;
   const files = new ConfigFiles(home);
   const shared = files.shared();

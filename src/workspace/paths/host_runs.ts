@@ -1,32 +1,27 @@
 /**
- * Which paths may this machine run unasked? Live guards, filtered copies, review and the line at the
- * end of `run` all take their answer from here.
- *
- * It starts from what `searchTree` knows by name, and what `gitRunPaths` reads in git's config.
- * `followLinks` then finds where each really leads, link by link.
+ * The paths that this machine may run, though their names do not say so. They start from what is known
+ * by name, and what `gitRunPaths` reads in git's config. `followLinks` finds where each really leads.
  */
 
 import { Failure } from "../../../lib/errors.ts";
 import { ifReadable, isWithin, linkTarget, lstat, route, walk } from "../../../lib/files.ts";
 import { join } from "node:path";
-import { holdsPackages, isToolFile } from "./run_names.ts";
+import { holdsPackages } from "./run_names.ts";
 import { type Repository, repositoryAt } from "../../git/layout.ts";
 
-export const RUN_KINDS = [
+export type RunKind =
   /** A config file of git's. */
-  "config",
+  | "config"
   /** The same, but git would read it if it appeared. */
-  "include",
+  | "include"
   /** A `.git` that is a file or a link. */
-  "pointer",
+  | "pointer"
   /** A folder from which git runs hooks. */
-  "hooks",
+  | "hooks"
   /** What git runs, by its config or by a link among the hooks, and hooks that are not in use. */
-  "program",
-  /** What the agent may write in a live workspace, though something on the host may run it. */
-  "tool",
-] as const;
-export type RunKind = typeof RUN_KINDS[number];
+  | "program"
+  /** What another tool may run. */
+  | "tool";
 
 /** A path that this machine may run, or a link on the way to one. */
 export interface RunPath {
@@ -38,12 +33,10 @@ export const pathsOf = (
   all: readonly RunPath[],
 ): string[] => [...new Set(all.map(({ path }) => path))];
 
-export const MAX_ENTRIES = 200_000;
+const MAX_ENTRIES = 200_000;
 const MAX_PATHS = 20_000;
 
 interface TreeSearch {
-  /** Files and folders with a tool's name. */
-  named: string[];
   links: string[];
   /** Those nested in the tree, bare ones too. */
   repositories: Repository[];
@@ -52,7 +45,7 @@ interface TreeSearch {
 }
 
 export function searchTree(root: string): TreeSearch {
-  const found: Omit<TreeSearch, "isComplete"> = { named: [], links: [], repositories: [] };
+  const found: Omit<TreeSearch, "isComplete"> = { links: [], repositories: [] };
   const isComplete = walk(root, MAX_ENTRIES, ({ name, isSymlink }, folder) => {
     if (name === ".git") {
       if (folder !== root) found.repositories.push(repositoryAt(folder));
@@ -63,14 +56,13 @@ export function searchTree(root: string): TreeSearch {
       found.repositories.push({ worktree: folder, gitDir: folder, common: folder });
     }
     if (isSymlink) found.links.push(join(folder, name));
-    if (isToolFile(name)) found.named.push(join(folder, name));
     return !holdsPackages(name);
   });
   return { ...found, isComplete };
 }
 
 /** What lies in a folder that this machine may run, less whole checkouts that an agent CLI keeps there. */
-export function walkRunFolder(
+function walkRunFolder(
   top: string,
   visit: (entry: Deno.DirEntry, path: string) => void,
 ): void {
@@ -91,6 +83,7 @@ export function followLinks(
   starts: readonly RunPath[],
   roots: readonly string[],
   committed: ReadonlyMap<string, string> = new Map(),
+  onDisk: (path: string) => string | undefined = linkTarget,
 ): RunPath[] {
   const ahead = [...starts];
   const reached = new Map<string, RunPath>();
@@ -101,7 +94,7 @@ export function followLinks(
   // Most routes share their first steps, and this is part of every `run`.
   const targets = new Map<string, string | undefined>(committed);
   const targetOf = (path: string) =>
-    (targets.has(path) ? targets : targets.set(path, linkTarget(path))).get(path);
+    (targets.has(path) ? targets : targets.set(path, onDisk(path))).get(path);
   for (const { path, kind } of ahead) {
     if (ahead.length > MAX_PATHS) {
       throw new Failure(`more than ${MAX_PATHS} paths lead to what this machine may run`);

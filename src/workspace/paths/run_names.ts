@@ -4,7 +4,7 @@
  * `*` stands for any part of one name. Folders are named whole and without a slash, because a link
  * in a folder's place would do as well as a file in it.
  */
-export const TOOL_FILES: readonly string[] = `
+const TOOL_FILES: readonly string[] = `
   .husky .githooks .pre-commit-config.yaml lefthook*.y*ml lefthook*.toml lefthook*.json .lefthook*
   .gitmodules .lfsconfig .gitconfig .hg/hgrc .sl/config
   .jj/repo/config.toml .jj/repo/config-id .jj/workspace-config.toml .jj/workspace-config-id

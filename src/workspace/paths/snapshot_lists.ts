@@ -5,16 +5,14 @@ import { isWithin } from "../../../lib/files.ts";
 import { type Bytes, toText } from "../../../lib/bytes.ts";
 import { relative } from "node:path";
 import { CONFIG_PATTERNS, PROJECT_FILES } from "../../config/tables/names.ts";
-import { TOOL_FILES } from "./run_names.ts";
+import { classifier } from "./classify.ts";
 
 export type PathTest = (path: Bytes) => boolean;
 
 const [RECIPE] = PROJECT_FILES.alcatrazer;
 
-const REVIEW_PATHS: readonly string[] = [...CONFIG_PATTERNS, RECIPE, ...TOOL_FILES];
-
-function matcher(patterns: readonly string[], ignorecase: boolean): (path: string) => boolean {
-  const rules = ignore({ ignorecase, allowRelativePaths: true }).add(patterns);
+function matcher(patterns: readonly string[]): (path: string) => boolean {
+  const rules = ignore({ ignorecase: false, allowRelativePaths: true }).add(patterns);
   return (path) => rules.ignores(path);
 }
 
@@ -30,11 +28,11 @@ export function leftOut(
   excludes: readonly string[],
   secret: readonly string[],
 ): PathTest {
-  const isFixed = matcher([".env", ...CONFIG_PATTERNS], false);
+  const isFixed = matcher([".env", ...CONFIG_PATTERNS]);
   // Matching is what a large snapshot spends its time on, so a quick look comes first.
   const tests = [
     (path: string) => /\.env|\.toml|\.agents|\.alcatrazer/.test(path) && isFixed(path),
-    ...excludes.length ? [matcher(excludes, false)] : [],
+    ...excludes.length ? [matcher(excludes)] : [],
   ];
   // Alcatrazer's recipe is meant for the agent to read, and names no tool.
   const files = new Set(
@@ -52,7 +50,8 @@ export function needsReview(
   configured: readonly string[],
   active: readonly string[],
 ): PathTest {
-  const isListed = matcher([...REVIEW_PATHS, ...configured], true);
+  const classify = classifier({ reviewPaths: configured });
+  const isListed = (path: string) => ["host-run", "config"].includes(classify(path));
   const named = inRepository(root, active).map((path) => `/${path.toLowerCase()}`);
   const hasRootHooks = active.includes(root);
   return (bytes) => {

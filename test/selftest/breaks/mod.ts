@@ -14,7 +14,7 @@ export const BREAKS = { ...confinement, ...lifecycle, ...ports, ...trust, ...und
 export const TOGETHER = [
   "ssh-keys environment capabilities seccomp own-config",
   "gpg-keys process-limit devices no-new-privileges unapproved-config",
-  "git-credentials namespaces kernel-settings git-scripts changes-named",
+  "git-credentials namespaces kernel-settings git-scripts",
   "other-projects init host-programs toolchain-secrets",
   "git-config git-hooks git-folder own-git",
   "host-closed lan-ipv4 lan-ipv6 undo-agent-only",

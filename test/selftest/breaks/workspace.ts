@@ -1,7 +1,7 @@
 /** Breaks of what the workspace hides and guards. */
 
 const unguarding = (ending) => [
-  "guards: mounted",
+  "filter(isMountable)",
   `$&.filter((it) => !it.source.endsWith("${ending}"))`,
 ];
 const SHARING_GIT = [
@@ -24,8 +24,7 @@ export default {
     [["if (isLeftOut(path)) continue;", ""]],
     /\.env is in the snapshot/,
   ],
-  "git-scripts": [[ignoringLinks], /pre-push, which your git would run, can be written/],
-  "changes-named": [[ignoringLinks], /went unnoticed/],
+  "git-scripts": [[ignoringLinks], /pre-push, which this machine would run, reached your file/],
   "review-gate": [[[".envrc mise.toml", "mise.toml"]], /without review/],
   "review-links": [[ignoringLinks], /without review/],
   "hostile-repository": [

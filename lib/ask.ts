@@ -1,7 +1,7 @@
 /** Questions. They are put on stderr, and only where there is a terminal to answer from. */
 
-import { Failure } from "../../../lib/errors.ts";
-import { showWaits } from "../../../lib/waiting.ts";
+import { Failure } from "./errors.ts";
+import { showWaits } from "./waiting.ts";
 
 let mayAsk = true;
 

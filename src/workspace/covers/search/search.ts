@@ -1,0 +1,181 @@
+/** Searches a sandbox's folders for what needs a cover. It remembers, so a second search is quick. */
+
+import { basename, dirname, join, relative } from "node:path";
+import { ancestry, isWithin, realPath } from "../../../../lib/files.ts";
+import type { Sandbox } from "../../../sandbox/sandbox.ts";
+import { classifier, type Classify, type PathKind } from "../../paths/classify.ts";
+import type { RunPath } from "../../paths/host_runs.ts";
+import { infoOf } from "../store/stamps.ts";
+import { coversOf, type CoverState, type Rules } from "../store/state.ts";
+import type { Store } from "../store/store.ts";
+import { gitFolderParts, GitPrograms, reachedFrom, topsOf } from "./host_run.ts";
+import { type Secrets, SecretSearch } from "./secrets.ts";
+import { type Noted, TreeIndex } from "./tree_index.ts";
+import { Views } from "./views.ts";
+
+export interface Wanted {
+  secrets: Secrets;
+  /** The tops of the covers. */
+  hostRun: Set<string>;
+  reached: string[];
+  inBareRepositories: string[];
+  /** Whether the host may run it, and the agent can write it. */
+  isHostRun(path: string): boolean;
+  /** Whether it has come to be such by a change of the user's config, or of their git's. */
+  isNewlyNamed(path: string): boolean;
+  /** Besides the index, the answer depends on these. */
+  watched: string[];
+}
+
+type KindOf = (path: string, isFolder?: boolean) => PathKind;
+
+/** `classifier` for absolute paths in any of the mounts. */
+function kinds(views: Views, reviewPaths: readonly string[], reached: readonly string[]): KindOf {
+  const byTop = new Map<string, Classify>();
+  return (path, isFolder) => {
+    const top = views.topOf(path);
+    if (!top || top === path) return "plain";
+    const classify = byTop.getOrInsertComputed(top, () =>
+      classifier({
+        reviewPaths,
+        reached: reached.filter((it) => isWithin(it, top)).map((it) => relative(top, it)),
+      }));
+    return classify(path.slice(top.length + 1) + (isFolder ? "/" : ""));
+  };
+}
+
+/** The links that are in covers as the user left them. */
+async function usersLinks(store: Store): Promise<Map<string, string>> {
+  const links = new Map<string, string>();
+  for (const cover of coversOf(store.state, "host-run")) {
+    if (cover.form === "file") continue;
+    for (const [name, item] of await store.base(cover)) {
+      if (item.kind === "link") links.set(join(cover.path, name), item.target);
+    }
+  }
+  return links;
+}
+
+export class Search {
+  readonly #secrets = new SecretSearch();
+  readonly #programs = new GitPrograms();
+  #open?: { key: string; views: Views; index: TreeIndex; rules: Rules };
+  /** How long the last `refresh` took. */
+  refreshMs = 0;
+
+  get views(): Views {
+    return this.#open!.views;
+  }
+
+  get noted(): Noted {
+    return this.#open!.index.noted;
+  }
+
+  get version(): number | undefined {
+    return this.#open?.index.version;
+  }
+
+  async refresh(): Promise<void> {
+    const began = performance.now();
+    await this.#open?.index.refresh();
+    this.refreshMs = performance.now() - began;
+  }
+
+  async open(sandbox: Sandbox, rules: Rules): Promise<void> {
+    const key = JSON.stringify([sandbox.record.askedBinds, rules.reviewPaths]);
+    const views = new Views(sandbox);
+    const kindOf = kinds(views, rules.reviewPaths, []);
+    const index = key === this.#open?.key ? this.#open.index : new TreeIndex(views.roots, {
+      isHostRun: (path, isFolder) => kindOf(path, isFolder) === "host-run",
+      enters: (folder) => views.reaches(folder, true),
+    });
+    await index.refresh();
+    this.#open = { key, views, index, rules };
+  }
+
+  #findSecrets(state: CoverState, renamed: ReadonlyMap<string, boolean>): Promise<Secrets> {
+    const { views, index, rules } = this.#open!;
+    const { askedBinds, envFile } = views.sandbox.record;
+    const hidden = coversOf(state, "secret").map((
+      it,
+    ): [string, boolean] => [it.path, !!it.variables]);
+    return this.#secrets.find({
+      named: index.noted.secretNames,
+      known: new Map([
+        ...envFile ? [[realPath(envFile), true] as const] : [],
+        ...renamed,
+        ...hidden,
+      ]),
+      tracked: state.tracked,
+      reveal: rules.reveal,
+      mounts: askedBinds,
+      roots: views.roots,
+      reaches: (path) => views.reaches(path, false),
+    });
+  }
+
+  /** With `isIdle`, no link can be the agent's. */
+  async #findReached(store: Store, isIdle: boolean): Promise<string[]> {
+    const { views, index: { noted } } = this.#open!;
+    const writable = views.sandbox.record.askedBinds.filter(({ readonly }) => !readonly);
+    const roots = views.roots.filter((root) =>
+      writable.some(({ source }) => isWithin(source, root))
+    );
+    const byGit = await this.#programs.find(roots, noted, store.slot.host.home);
+    const named = noted.hostRun.filter((path) => infoOf(path)?.isSymlink);
+    const starts = [...byGit, ...named.map((path): RunPath => ({ path, kind: "tool" }))];
+    const links = isIdle ? undefined : await usersLinks(store);
+    const isGits = (path: string) => ancestry(path).some((it) => it.endsWith("/.git"));
+    return reachedFrom(
+      starts,
+      roots,
+      (path, target) =>
+        !links || isGits(path) || !views.isWritable(path) || links.get(path) === target,
+    ).filter((path) => !isGits(path)).sort();
+  }
+
+  /** `renamed` are further names of hidden files. */
+  async wanted(
+    store: Store,
+    renamed: ReadonlyMap<string, boolean>,
+    isIdle: boolean,
+  ): Promise<Wanted> {
+    const { state } = store;
+    const { views, index: { noted }, rules } = this.#open!;
+    const [secrets, reached] = await Promise.all([
+      this.#findSecrets(state, renamed),
+      this.#findReached(store, isIdle),
+    ]);
+    const inBareRepositories = gitFolderParts(noted);
+    const kindOf = kinds(views, rules.reviewPaths, [...reached, ...inBareRepositories]);
+    const kindBefore = kinds(views, state.rules?.reviewPaths ?? [], [
+      ...state.reached,
+      ...inBareRepositories,
+    ]);
+    const { askedBinds, binds, configFiles } = views.sandbox.record;
+    const apart = [
+      ...askedBinds.map(({ source }) => source),
+      ...binds.flatMap(({ target }) =>
+        views.hostPathOf(dirname(target))?.concat("/", basename(target)) ?? []
+      ),
+      ...configFiles,
+      ...coversOf(state, "host-run").map(({ path }) => path),
+    ];
+    const tops = topsOf([...noted.hostRun, ...reached, ...inBareRepositories], {
+      isHostRun: (path, isFolder) => kindOf(path, isFolder) === "host-run",
+      apart,
+    });
+    return {
+      secrets,
+      hostRun: new Set([...tops].filter((it) => views.isWritable(it) && !secrets.hidden.has(it))),
+      reached,
+      inBareRepositories,
+      isHostRun: (path) => kindOf(path) === "host-run" && views.isWritable(path),
+      isNewlyNamed(path) {
+        const info = infoOf(path);
+        return !info?.isSymlink && kindBefore(path, info?.isDirectory) !== "host-run";
+      },
+      watched: [...secrets.watched, ...this.#programs.watched, ...reached, ...inBareRepositories],
+    };
+  }
+}

@@ -1,0 +1,148 @@
+/** Decides which files are hidden. */
+
+import { closeSync, constants, fstatSync, openSync, readSync } from "node:fs";
+import { dirname, join, relative } from "node:path";
+import ignore from "ignore";
+import { ifReadable, isWithin, route } from "../../../../lib/files.ts";
+import { waitFor } from "../../../../lib/time.ts";
+import { repositoryAt, repositoryOf } from "../../../git/layout.ts";
+import { hasVariablesName, looksSecret, secretNameOf } from "../../../host/likely_secrets.ts";
+import type { AskedBind } from "../../../sandbox/record.ts";
+import { fileStamp, identityOf, infoOf } from "../store/stamps.ts";
+import { findByInode } from "./by_inode.ts";
+import { isStoredAs, namesIn, readIndex } from "./git_index.ts";
+
+const PEEK_BYTES = 1024 * 1024;
+/** A checkout writes its files first, and then the index that says that they are tracked. */
+const CHECKOUT_MS = 400;
+
+export interface SecretQuestion {
+  /** Files and links with a secret's name. */
+  named: readonly string[];
+  /** Those that are secrets whatever they are called. For each, whether it holds variables. */
+  known: ReadonlyMap<string, boolean>;
+  /** Those that were found to be tracked before. */
+  tracked: readonly string[];
+  reveal: readonly string[];
+  mounts: readonly AskedBind[];
+  roots: readonly string[];
+  /** Whether the sandbox has it at all. */
+  reaches(path: string): boolean;
+}
+
+export interface Secrets {
+  /** For each, whether it is a file of variables. */
+  hidden: Map<string, boolean>;
+  tracked: string[];
+  revealed: string[];
+  /** The answer holds until one of these changes. */
+  watched: string[];
+}
+
+type Verdict = "plain" | "tracked" | "secret";
+
+/** The start of a file. The agent can put a pipe in its place, and Deno's own open would wait for that. */
+function peek(path: string): Uint8Array | undefined {
+  return ifReadable(() => {
+    const file = openSync(path, constants.O_RDONLY | constants.O_NONBLOCK);
+    try {
+      const data = new Uint8Array(Math.min(fstatSync(file).size, PEEK_BYTES));
+      return data.subarray(0, readSync(file, data));
+    } finally {
+      closeSync(file);
+    }
+  });
+}
+
+function revealer({ reveal, mounts }: SecretQuestion): (path: string) => boolean {
+  const rules = ignore({ ignorecase: false, allowRelativePaths: true }).add(reveal);
+  return (path) =>
+    mounts.some(({ source }) =>
+      source === path
+        ? !!secretNameOf(path)
+        : isWithin(path, source) && rules.ignores(relative(source, path))
+    );
+}
+
+export class SecretSearch {
+  /** By path. Each holds while the file has that stamp. */
+  #verdicts = new Map<string, { stamp: string; verdict: Verdict; twins: string[] }>();
+
+  /**
+   * That the index names a file is not enough, since the agent can stage any name. That it holds the
+   * same bytes is: the agent could read those through git anyway.
+   */
+  async #trackedIn(
+    worktree: string,
+    files: [string, Uint8Array?][],
+    it: SecretQuestion,
+  ): Promise<string[]> {
+    const { gitDir } = repositoryAt(worktree);
+    await waitFor(() => !infoOf(join(gitDir, "index.lock")), CHECKOUT_MS);
+    const names = namesIn(worktree, files.map(([path]) => path));
+    const { blobs, overlooked } = await readIndex(worktree, names);
+    const isUsers = it.roots.some((root) => isWithin(root, worktree));
+    return files.filter(([path, data], index) => {
+      const oids = blobs.get(names[index]!);
+      const isEdited = !it.known.has(path) && !overlooked.has(names[index]!) &&
+        (isUsers || it.tracked.includes(path));
+      return oids && (isEdited || data && isStoredAs(data, oids));
+    }).map(([path]) => path);
+  }
+
+  /** `files` has, for each, the names by which it is reached. */
+  async #judge(files: Map<string, string[]>, it: SecretQuestion): Promise<void> {
+    const verdicts = new Map([...this.#verdicts].filter(([path]) => files.has(path)));
+    const suspects: [string, Uint8Array?][] = [];
+    for (const [path, names] of files) {
+      const stamp = `${names} ${it.known.has(path)} ${fileStamp(path)}`;
+      if (verdicts.get(path)?.stamp === stamp) continue;
+      const data = peek(path);
+      const text = new TextDecoder().decode(data);
+      const isSuspect = !data || it.known.has(path) || names.some((it) => looksSecret(it, text));
+      const info = infoOf(path);
+      const twins = isSuspect && info?.nlink! > 1
+        ? (await findByInode(it.roots, `${info!.ino}`)).paths
+        : [];
+      verdicts.set(path, { stamp, verdict: isSuspect ? "secret" : "plain", twins });
+      if (isSuspect) suspects.push([path, data]);
+    }
+    const byRepository = Map.groupBy(
+      suspects,
+      ([path]) => ifReadable(() => repositoryOf(dirname(path))),
+    );
+    await Promise.all([...byRepository].map(async ([worktree, files]) => {
+      const tracked = worktree ? await this.#trackedIn(worktree, files, it) : [];
+      for (const path of tracked) verdicts.get(path)!.verdict = "tracked";
+    }));
+    this.#verdicts = verdicts;
+  }
+
+  async find(it: SecretQuestion): Promise<Secrets> {
+    const isRevealed = revealer(it);
+    const found: Secrets = { hidden: new Map(), tracked: [], revealed: [], watched: [] };
+    const files = new Map<string, string[]>();
+    const revealed = new Set<string | undefined>();
+    for (const path of new Set([...it.named, ...it.known.keys()])) {
+      const { links, end } = route(path);
+      found.watched.push(...links, ...end ? [end] : []);
+      if (!end || !infoOf(end)?.isFile || !it.reaches(end)) continue;
+      if (isRevealed(path) || isRevealed(end)) revealed.add(identityOf(end));
+      files.set(end, [...files.get(end) ?? [], secretNameOf(path) ?? ""]);
+    }
+    found.revealed = [...files.keys()].filter((path) => revealed.has(identityOf(path)));
+    found.revealed.forEach((path) => files.delete(path));
+    await this.#judge(files, it);
+    for (const [path, names] of files) {
+      const { verdict, twins } = this.#verdicts.get(path)!;
+      if (verdict === "tracked") found.tracked.push(path);
+      if (verdict !== "secret") continue;
+      const hasVariables = it.known.get(path) || names.some(hasVariablesName);
+      const others = twins.filter((twin) =>
+        identityOf(twin) === identityOf(path) && it.reaches(twin)
+      );
+      for (const name of [path, ...others]) found.hidden.set(name, hasVariables);
+    }
+    return found;
+  }
+}
