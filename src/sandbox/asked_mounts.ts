@@ -22,6 +22,6 @@ export function askedBinds(config: Config, unshared: readonly Unshared[] = []): 
   return askedMounts(config).map(({ exclude, ...bind }) => {
     const isShared = !unshared.some(({ source }) => source === bind.source);
     const showsGit = !ignore().add(exclude).ignores(".git/");
-    return exclude.length || !isShared ? { ...bind, copy: { showsGit } } : bind;
+    return exclude.length || !isShared ? { ...bind, copy: { showsGit, exclude } } : bind;
   });
 }

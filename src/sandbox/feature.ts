@@ -15,6 +15,7 @@ import type { Sandbox } from "./sandbox.ts";
 import type { Host } from "../host/user.ts";
 import type { ContainerInfo } from "../engine/engine.ts";
 import type { Access } from "../engine/sidecar.ts";
+import type { Unshared } from "./asked_mounts.ts";
 import type { Slice } from "./slice.ts";
 import type { Health } from "./supervisor_calls.ts";
 import type { WaitingChange } from "./waiting_change.ts";
@@ -54,6 +55,15 @@ export interface Steps {
   /** Reasons to offer a new container, besides a change of config. */
   stale?(sandbox: Sandbox): Promise<string[]>;
 
+  /**
+   * Further folders that it needs copied, and why. With `isFrail`, the engine's mounts over lone files
+   * cannot be counted on.
+   */
+  mustCopy?(
+    config: Config,
+    unshared: readonly Unshared[],
+    isFrail: boolean,
+  ): Promise<{ unshared: Unshared[]; notices: string[] }>;
   /** Its part of the plan of a new container. */
   plan?(survey: Survey): PlanPart | Promise<PlanPart>;
   /** Runs while the old container is still there. What it gives runs beside the new one's start. */

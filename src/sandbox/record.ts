@@ -19,7 +19,7 @@ export const LOGIN_SOURCE = v.object({ tool: text, folder: text, keychain: maybe
 const ASKED_BIND = v.object({
   ...bind,
   /** Set where the sandbox gets a filtered copy. It has a repository unless `.git` is excluded. */
-  copy: maybe(v.object({ showsGit: v.boolean() })),
+  copy: maybe(v.object({ showsGit: v.boolean(), exclude: maybe(TEXTS) })),
   /** Set for a subfolder of a repository: the way from its top. */
   prefix: maybe(text),
 });

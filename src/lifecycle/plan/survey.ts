@@ -19,7 +19,6 @@ import { expectedHelper, helperContainer, helperImage, helperKind } from "../../
 import { checkHostImage, hostBinds, hostImageReference } from "../../image/host_image.ts";
 import { hostsFile } from "../../sandbox/container_defaults.ts";
 import { fixedVariables } from "../../sandbox/variables.ts";
-import { copiesForSecrets } from "./frail_shares.ts";
 import { findSubfolder } from "./subfolder.ts";
 import { askedBinds } from "../../sandbox/asked_mounts.ts";
 import { type Facts, type Plan, planSandbox } from "./containers.ts";
@@ -127,8 +126,11 @@ export async function planAnew(
     )
     : undefined;
   const { unshared: unseen = [], notices = [] } = remote ?? gvisor ?? {};
-  const frail = await copiesForSecrets(config, unseen, !!(remote ?? gvisor));
-  const unshared = [...unseen, ...frail.unshared];
+  const all = await stepsFor(undefined, config);
+  const copies = await Promise.all(
+    all.flatMap((steps) => steps.mustCopy?.(config, unseen, !!(remote ?? gvisor)) ?? []),
+  );
+  const unshared = [...unseen, ...copies.flatMap((it) => it.unshared)];
   const asked = askedBinds(config, unshared).map((bind, index) =>
     subfolder && !index ? { ...bind, prefix: subfolder.prefix } : bind
   );
@@ -159,7 +161,7 @@ export async function planAnew(
   };
   const [build, ...parts] = await Promise.all([
     planBuild(resolved),
-    ...(await stepsFor(undefined, config)).map(async (steps) => await steps.plan?.(survey) ?? {}),
+    ...all.map(async (steps) => await steps.plan?.(survey) ?? {}),
   ]);
   if (subfolder && config.workspace.target !== homed.workspace.target) {
     parts.push({
@@ -216,7 +218,7 @@ export async function planAnew(
       ...layerNotices(resolved.sources),
       ...noticesFor(config, host),
       ...notices,
-      ...frail.notices,
+      ...copies.flatMap((it) => it.notices),
       ...subfolder ? [subfolder.notice] : [],
       ...parts.flatMap((part) => part.notices ?? []),
     ],

@@ -10,6 +10,7 @@ import type { Steps } from "../../sandbox/feature.ts";
 import { makeNeededPaths, type NeededPath } from "../../sandbox/mount_points.ts";
 import type { Sandbox } from "../../sandbox/sandbox.ts";
 import { ask } from "../../sandbox/supervisor_client.ts";
+import { copiesForSecrets } from "./frail_shares.ts";
 import { findGuards, type Guarded } from "./guards.ts";
 import { gitFolderNotices } from "./notices.ts";
 import { refreshStopped } from "./refresh.ts";
@@ -74,6 +75,8 @@ export const steps: Steps = {
       open.map((path) => `${path} looks like a secret, and only a copy can hide it here`),
     );
   },
+
+  mustCopy: copiesForSecrets,
 
   plan({ config, asked, slot, seesState }) {
     const guarded = findGuards(config, asked);

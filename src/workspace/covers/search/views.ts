@@ -5,7 +5,6 @@ import { isWithin, stat } from "../../../../lib/files.ts";
 import { deepestAbove } from "../../../../lib/mountinfo.ts";
 import type { Bind } from "../../../engine/container.ts";
 import type { Sandbox } from "../../../sandbox/sandbox.ts";
-import { MIRRORS } from "../../copy/slices.ts";
 import { Filter } from "../../paths/filter.ts";
 import { foldsCase } from "./case_folding.ts";
 
@@ -30,10 +29,9 @@ export class Views {
     );
     this.hasStore = binds.some(({ target }) => target === STORE_TARGET);
     this.#shared = askedBinds.filter(({ copy }) => !copy);
-    this.#copies = sandbox.read(MIRRORS).map((it) => ({
-      source: it.source,
-      filter: new Filter(it),
-    }));
+    this.#copies = askedBinds.flatMap(({ source, copy }) =>
+      copy ? [{ source, filter: new Filter({ exclude: copy.exclude ?? [], covered: [] }) }] : []
+    );
     this.#frail = folders.filter((it) => engine.remote || foldsCase(it));
   }
 

@@ -4,10 +4,9 @@ import { stat } from "../../../lib/files.ts";
 import { fromFolder, some } from "../../../lib/wording.ts";
 import type { Config } from "../../config/model.ts";
 import { askedBinds, type Unshared } from "../../sandbox/asked_mounts.ts";
-import { foldsCase } from "../../workspace/covers/search/case_folding.ts";
-import { secretsIn } from "../../workspace/covers/search/secrets_in.ts";
+import { foldsCase } from "./search/case_folding.ts";
+import { secretsIn } from "./search/secrets_in.ts";
 
-/** With `isFrail`, a mount over a file cannot be counted on in any folder. */
 export async function copiesForSecrets(
   config: Config,
   unshared: readonly Unshared[],
