@@ -1,18 +1,27 @@
+import { sleep } from "../../lib/time.ts";
 import { asRoot, FIXTURES, project, UID } from "../lab/mod.ts";
 import { medians, report, reportRatio, timed } from "./measure.ts";
 import { fillLargeTree } from "./snapshot.ts";
 
 const IGNORED = { ".gitignore": "*.log\nnode_modules/\n/dist\n" };
 
-/** What `--checkpoint` adds to a run: a look at the files before the command, and one after it. */
+/** All that `--checkpoint` adds to a run, before the command and after it. */
 async function measure(box, what) {
   await box.ok("up");
-  const run = (...flags) => timed(box, ["sandbox", "run", ...flags, "true"]);
+  // A run leaves the supervisor some work, which would fall on whatever is measured next.
+  const alone = async (...argv) => {
+    await box.host(
+      'while [ -n "$(ls $XDG_STATE_HOME/sandbox/checkpoints/*/open)" ]; do sleep 0.1; done',
+    );
+    await sleep(300);
+    return await timed(box, argv);
+  };
+  const run = (...flags) => alone("sandbox", "run", ...flags, "true");
   const first = Math.round(await run("--checkpoint"));
   report(`the first checkpoint of ${what}`, `${first} ms`, true, "none");
   await box.host("git status");
   const [status, plain, kept] = await medians(15, [
-    () => timed(box, ["git", "status", "--ignored"]),
+    () => alone("git", "status", "--ignored"),
     () => run(),
     () => run("--checkpoint"),
   ]);

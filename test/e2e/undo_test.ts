@@ -34,10 +34,12 @@ testOn(["podman-rootless"], "what a command wrecks is shown, and put back", asyn
 });
 
 testOn(["docker-member"], "undo is whole, and takes back only the agent's part", async (t) => {
-  await using box = await project({ ".gitignore": "*.db\n*.bin\nnotes\nnested\n", a: "1\n" });
-  await box.host(`mkdir notes; echo 1 >notes/a; echo 1 >dev.db; truncate -s 101M big.bin
+  await using box = await project({ ".gitignore": ".env\n*.db\n*.bin\nnotes\nnested\n", a: "1\n" });
+  await box.host(
+    `echo TOKEN=real >.env; mkdir notes; echo 1 >notes/a; echo 1 >dev.db; truncate -s 101M big.bin
     git init -q nested; cd nested; echo 1 >f; git add f
-    git -c user.name=A -c user.email=a@example.org commit -qm nested`);
+    git -c user.name=A -c user.email=a@example.org commit -qm nested`,
+  );
   const hasEnded = async () => !await box.host(`ls ${STORE}/open`);
 
   await t.step("git clean", async () => {
@@ -50,6 +52,19 @@ testOn(["docker-member"], "undo is whole, and takes back only the agent's part",
       "1\n1\n1\n105906176",
     );
     assert.doesNotMatch((await box.sandbox(kept("true"))).stderr, /undo/);
+  });
+  await t.step("the user's secrets stay, and no trap of the agent's comes back", async () => {
+    const command = box.spawn(["sandbox", ...kept("echo trap >.envrc; cat")]);
+    await eventually("it has written", () => box.has(".envrc"));
+    const { id } = await box.ok(kept("true")).then(() => box.json("diff --list"))
+      .then(({ checkpoints }) => checkpoints[0]);
+    await box.host("echo TOKEN=new >.env; echo TOKEN=more >.env.local");
+    await command.stdin.close();
+    await command.output();
+    assert.ok(!box.has(".envrc"));
+    await box.ok(`undo --yes --to ${id}`);
+    await box.ok(`undo --yes --to 1 .env .env.local`);
+    assert.equal(await box.host("cat .env .env.local; test ! -e .envrc"), "TOKEN=new\nTOKEN=more");
   });
   await t.step("a commit of the agent's, and one of the user's meanwhile", async () => {
     const script = "echo 2 >a; git commit -qam theirs; cat";

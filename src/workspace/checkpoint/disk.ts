@@ -2,10 +2,11 @@
 
 import { type Bytes, fromByteString, toByteString, toText } from "../../../lib/bytes.ts";
 import { Failure } from "../../../lib/errors.ts";
-import { changeTime, ifReadable, list, lstat } from "../../../lib/files.ts";
+import { changeTime, ifReadable, lstat } from "../../../lib/files.ts";
 import { foldersAbove } from "../../../lib/git.ts";
 import { attempt } from "../../../lib/process.ts";
 import { some } from "../../../lib/wording.ts";
+import { foldsCase } from "../covers/search/case_folding.ts";
 
 /** A larger one is never copied. */
 export const MAX_FILE_BYTES = 100_000_000;
@@ -56,12 +57,13 @@ function inspectOne(path: string, uid: number | null): DiskEntry | undefined {
   try {
     const info = lstat(path);
     if (!info) return undefined;
+    const changedAt = changeTime(info);
     if (!info.isFile) {
-      return { kind: info.isSymlink ? "link" : info.isDirectory ? "folder" : "special" };
+      return { kind: info.isSymlink ? "link" : info.isDirectory ? "folder" : "special", changedAt };
     }
     if (info.uid !== uid || !(info.mode! & 0o400)) Deno.openSync(path).close();
     const kind = info.size > MAX_FILE_BYTES ? "large" : "file";
-    return { kind, mode: info.mode! & 0o777, size: info.size, changedAt: changeTime(info) };
+    return { kind, mode: info.mode! & 0o777, size: info.size, changedAt };
   } catch {
     return { kind: "unreadable" };
   }
@@ -114,17 +116,10 @@ export async function entriesOf(root: string, folder: Bytes): Promise<Bytes[] | 
 
 /** Git's settings for how names compare in this folder. */
 export function namingIn(root: string): string[] {
-  const names = list(root);
-  const swapped = names.map((name) => name.replace(/[a-z]/gi, swapCase))
-    .find((name) => !names.includes(name) && !name.includes("\ufffd"));
   return [
-    ...swapped && lstat(`${root}/${swapped}`) ? ["core.ignorecase=true"] : [],
+    ...foldsCase(root) ? ["core.ignorecase=true"] : [],
     ...Deno.build.os === "darwin" ? ["core.precomposeunicode=true"] : [],
   ];
-}
-
-function swapCase(letter: string): string {
-  return letter < "a" ? letter.toLowerCase() : letter.toUpperCase();
 }
 
 /** All under these folders that holds data, and each folder that may hide some. */

@@ -25,6 +25,8 @@ const OPEN_RUN = v.object({
   sandbox: v.optional(v.string()),
   /** The folder of a detached command's session. */
   session: v.optional(v.string()),
+  /** When the command ended, if it has left the look at the files to the supervisor. */
+  endedAt: v.optional(v.number()),
 });
 type OpenRun = v.InferOutput<typeof OPEN_RUN>;
 
@@ -32,6 +34,9 @@ const FORMAT = { version: 1, shape: OPEN_RUN, remedy: "Remove it." };
 
 /** A supervisor renews the time of an open run's file each second. The command may outlive the last. */
 const UNSEEN_MS = 3000;
+
+/** That of some 25,000 files. A look at more would keep the user waiting when a command ends. */
+const MAX_INDEX_BYTES = 2_000_000;
 
 const fileOf = (store: Store, id: number): string => store.path(`open/${id}`);
 
@@ -93,6 +98,10 @@ export async function beginRun(
   return {
     checkpoint,
     async end() {
+      if (sandbox && lstat(store.path("git/index"))?.size! > MAX_INDEX_BYTES) {
+        writeStored(path, FORMAT, { sandbox, endedAt: Date.now() });
+        return;
+      }
       using _ = await store.lock();
       await recordEnd(look(), checkpoint.id);
     },
@@ -114,6 +123,7 @@ function asAbandoned(host: Host, store: Store, id: number): Abandoned | undefine
   if (!lastSeen) return undefined;
   const open: OpenRun = ifReadable(() => readStored(path, FORMAT)) ?? {};
   const sandbox = open.sandbox ? new Slot(host, open.sandbox).loadIfReadable() : undefined;
+  if (open.endedAt) return { id, sandbox, endedAt: open.endedAt };
   const isRunning = !!sandbox && isUp(sandbox);
   // In a list, so that a session that cannot be read differs from one that has yet to end.
   const session = open.session && ifReadable(() => [new DetachedRun(host, open.session!).ending]);
@@ -127,7 +137,7 @@ function asAbandoned(host: Host, store: Store, id: number): Abandoned | undefine
   return { id, sandbox, endedAt: mayTrail ? Date.now() : Math.min(endedAt, Date.now()) };
 }
 
-/** Ends the runs whose commands were killed, or were detached and have finished. */
+/** Ends the runs whose commands have gone without doing so, or were detached and have finished. */
 export async function endAbandoned(host: Host, store: Store): Promise<void> {
   for (const id of store.openIds()) {
     const sandbox = asAbandoned(host, store, id)?.sandbox;

@@ -6,6 +6,7 @@
 import type { Bytes } from "../../../lib/bytes.ts";
 import { harmless } from "../../../lib/errors.ts";
 import { lstat, remove } from "../../../lib/files.ts";
+import { foldersAbove } from "../../../lib/git.ts";
 import { isSameJson } from "../../../lib/json.ts";
 import { progress } from "../../../lib/report.ts";
 import { DamagedFile, readStored, writeStored } from "../../../lib/stored.ts";
@@ -43,6 +44,7 @@ const FORMAT = { version: 2, shape: CACHE, remedy: "Remove it." };
 const [PACK_FROM, PACK_SIZE] = [200, 5000];
 /** Where more than this is new at once, the largest files are linked, down to those of this size. */
 const [MAX_COPIED_BYTES, MIN_LINKED_BYTES] = [1_000_000_000, 1_000_000];
+const WRITTEN_IN_PLACE = /\.(db|sqlite3?|duckdb)(-wal)?$/i;
 const SLOW_BYTES = 50_000_000;
 /** A running program may remove or shorten a file while it is read. */
 const TRIES = 3;
@@ -80,13 +82,20 @@ function whySkipped(scope: Scope, path: Bytes, { kind }: DiskEntry): Skipped["re
 
 type Files = Map<Bytes, DiskEntry>;
 
+/** A file keeps its times when its folder is renamed to a name that the host runs. */
+function mayBeUnreviewed(scope: Scope, path: Bytes, onDisk: Files): boolean {
+  const isRun = (it: Bytes) => ["host-run", "config"].includes(scope.kindOf(it));
+  const isRecent = (it: Bytes) => (onDisk.get(it)?.changedAt ?? Infinity) >= scope.agentsSince;
+  return isRun(path) && [path, ...foldersAbove(path).filter(isRun)].some(isRecent);
+}
+
 const bytesOf = (files: Files): number => files.values().reduce((n, it) => n + (it.size ?? 0), 0);
 
 /** A file stays in the form that it was first kept in, so that two checkpoints of it compare. */
 function chooseLinked(files: Files, linked: Set<Bytes>, copied: Set<Bytes>): Bytes[] {
   let left = bytesOf(files);
-  const sizable = [...files].filter(([, { kind, size = 0 }]) =>
-    kind === "large" || size >= MIN_LINKED_BYTES
+  const sizable = [...files].filter(([path, { kind, size = 0 }]) =>
+    kind === "large" || size >= MIN_LINKED_BYTES && !WRITTEN_IN_PLACE.test(path)
   );
   return sizable.sort(([, a], [, b]) => (b.size ?? 0) - (a.size ?? 0))
     .filter(([path, { kind, size = 0 }]) => {
@@ -158,10 +167,7 @@ async function scanOnce(
   }
 
   const unreviewed = new Set(cache.unreviewed.filter((it) => kept.has(it) || !seen.has(it)));
-  for (const [path, { changedAt = Infinity }] of kept) {
-    const isRecent = changedAt >= scope.agentsSince;
-    if (isRecent && ["host-run", "config"].includes(scope.kindOf(path))) unreviewed.add(path);
-  }
+  for (const path of kept.keys()) if (mayBeUnreviewed(scope, path, onDisk)) unreviewed.add(path);
 
   const large: SeenFile[] = [];
   const before = new Map(cache.large.map((it) => [it.path, it]));

@@ -1,9 +1,12 @@
 /** Which changes since a checkpoint an undo leaves alone, unless the user names them. */
 
 import type { Bytes } from "../../../lib/bytes.ts";
-import type { Change } from "../../../lib/git.ts";
+import { ifReadable, lstat } from "../../../lib/files.ts";
+import { type Change, foldersAbove } from "../../../lib/git.ts";
+import { JOURNAL, MARKERS } from "../copy/databases.ts";
 import { committedSince } from "./committed.ts";
 import type { CheckpointDiff } from "./compare.ts";
+import { onHost } from "./disk.ts";
 import { changedByUser } from "./history.ts";
 import type { Viewer } from "./scan.ts";
 
@@ -12,8 +15,16 @@ export interface Staying {
   reason: "changed" | "committed" | "history" | "unreviewed";
 }
 
-/** A database and its logs are sound only as a set. */
-const databaseOf = (path: Bytes): Bytes => path.replace(/-(wal|shm|journal)$/, "");
+/** A database's files are sound only as a set. This names a path's set, by its main file or folder. */
+function databasesIn(root: string): (path: Bytes) => Bytes {
+  const known = new Map<Bytes, boolean>();
+  const isDatabase = (folder: Bytes) => {
+    const has = (name: string) => ifReadable(() => lstat(onHost(root, `${folder}/${name}`)));
+    if (!known.has(folder)) known.set(folder, MARKERS.some((names) => names.every(has)));
+    return known.get(folder);
+  };
+  return (path) => foldersAbove(path).find(isDatabase) ?? path.replace(JOURNAL, "");
+}
 
 /** These are to their programs what `.git` is to git. */
 const historyOf = (path: Bytes): Bytes | undefined =>
@@ -28,13 +39,14 @@ export async function sortOut(
   const unnamed = changes.filter(({ path }) => !isNamed(path));
   const users = await changedByUser(viewer.store, then, now);
   const committed = await committedSince(viewer, Date.parse(then.takenAt), unnamed);
+  const databaseOf = databasesIn(viewer.store.root);
   const databases = new Set([...users].map(databaseOf));
   // History that was only deleted comes back. Any that has been added to may hold the user's.
   const histories = new Set(changes.filter((it) => it.after).map((it) => historyOf(it.path)));
   const unreviewed = new Set(then.unreviewed);
   const reasonFor = ({ path, before }: Change): Staying["reason"] | undefined => {
     if (historyOf(path) && histories.has(historyOf(path))) return "history";
-    if (databases.has(databaseOf(path))) return "changed";
+    if (databases.size && databases.has(databaseOf(path))) return "changed";
     if (committed.has(path)) return committed.get(path) ? undefined : "committed";
     return before && unreviewed.has(path) ? "unreviewed" : undefined;
   };

@@ -5,10 +5,12 @@ import { parentOf, pathIn, SIDES } from "./end.ts";
 import { isFile } from "./signature.ts";
 
 /** SQLite's, DuckDB's and LMDB's, each beside the file whose name it extends. */
-const JOURNAL = /(-wal|-shm|-journal|\.wal|(?<=\.l?mdb)-lock)$/;
+export const JOURNAL = /(-wal|-shm|-journal|\.wal|(?<=\.l?mdb)-lock)$/;
 
 /** A folder with all the files of one of these is a database: LevelDB, PostgreSQL, LMDB, MongoDB, MySQL. */
-const MARKERS = [["CURRENT", "LOCK"], ["PG_VERSION"], ["lock.mdb"], ["WiredTiger"], ["ibdata1"]];
+export const MARKERS = [["CURRENT", "LOCK"], ["PG_VERSION"], ["lock.mdb"], ["WiredTiger"], [
+  "ibdata1",
+]];
 
 /** Gives the function that names a path's database, by its main file or its folder. */
 export function databasesIn(changes: Changes): (path: string) => string | undefined {

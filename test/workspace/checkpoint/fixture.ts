@@ -56,7 +56,8 @@ export async function repository(setUp, at = ".") {
     return { ...it, scope: { ...it.scope, ...scope } };
   };
   const runs = new DisposableStack();
-  const begin = async (command = "agent") => runs.use(await beginRun(viewer, command));
+  const begin = async (command = "agent", sandbox = undefined) =>
+    runs.use(await beginRun(viewer, command, sandbox));
   let current;
   return {
     host,

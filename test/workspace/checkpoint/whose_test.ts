@@ -1,6 +1,7 @@
 /** Undo takes back the agent's changes, and leaves the user's. */
 
 import assert from "node:assert/strict";
+import { sleep } from "../../../lib/time.ts";
 import { endAbandoned } from "../../../src/workspace/checkpoint/runs.ts";
 import { repository } from "./fixture.ts";
 
@@ -70,6 +71,17 @@ Deno.test("after a crash, what was written since the last sign of life is the us
   assert.equal(show(repo), "1 2 1");
 });
 
+Deno.test("in a tree of very many files, the end is recorded later and still holds", async () => {
+  using repo = await repository(`${ABC}; d=$(printf 'long-name-of-a-folder/%.0s' {1..100})
+    mkdir -p $d; cd $d; touch {1..1000}`);
+  const run = await repo.begin("agent", "some-sandbox");
+  repo.sh("put a 2; rm c");
+  await run.end();
+  assert.deepEqual(repo.store.openIds(), [1]);
+  repo.sh("sleep 0.05; put b 2; sandbox undo -y");
+  assert.equal(show(repo), "1 2 1");
+});
+
 Deno.test("what the user committed meanwhile stays, and what the agent committed does not", async () => {
   using repo = await repository(`${ABC}; put .gitattributes '* text=auto'; put .gitignore nested
     save; put c dirty; git init -q nested; (cd nested; put f 1; put g 1; save)`);
@@ -93,10 +105,10 @@ Deno.test("what the user committed meanwhile stays, and what the agent committed
 
 Deno.test("a database stays with its log, and so does history that has been added to", async () => {
   using repo = await repository("put a.db 1; put a.db-wal 1; put .hg/a 1; put x/.jj/a 1");
-  await repo.run("put a.db 2; rm -r .hg/a x; put .hg/b 1");
-  repo.sh("put a.db-wal 2");
+  await repo.run("put a.db 2; put pg/PG_VERSION 1; put pg/a 2; rm -r .hg/a x; put .hg/b 1");
+  repo.sh("put a.db-wal 2; put pg/b 2");
   await repo.undo();
-  assert.equal(show(repo, "a.db a.db-wal .hg/a .hg/b x/.jj/a"), "2 2 - 1 1");
+  assert.equal(show(repo, "a.db a.db-wal .hg/a .hg/b x/.jj/a pg/a"), "2 2 - 1 1 2");
 });
 
 Deno.test("a hidden secret is never written or removed, whenever it was hidden", async () => {
@@ -115,10 +127,11 @@ Deno.test("a hidden secret is never written or removed, whenever it was hidden",
 });
 
 Deno.test("a file that the host runs comes back unasked only if no agent can have written it", async () => {
-  using repo = await repository("put .vscode/tasks.json mine");
+  using repo = await repository("put .vscode/tasks.json mine; put plain/a 1");
   await repo.run("");
-  await new Promise((resolve) => setTimeout(resolve, 20));
-  repo.scope.agentsSince = Date.now() - 10;
+  // A ctime may be known only to the second.
+  await sleep(1100);
+  repo.scope.agentsSince = Date.now() - 50;
   repo.sh("put sub/.envrc unreviewed");
   await repo.run("rm -r sub .vscode");
   assert.deepEqual(reasons(await repo.undo("", "sub")), ["sub/.envrc unreviewed"]);
@@ -126,8 +139,8 @@ Deno.test("a file that the host runs comes back unasked only if no agent can hav
   await repo.undo("sub/.envrc");
   assert.equal(show(repo, "sub/.envrc"), "unreviewed");
 
-  await repo.run("put .mcp.json unreviewed");
+  await repo.run("put .mcp.json unreviewed; mv plain .idea");
   await repo.undo();
-  assert.deepEqual(reasons(await repo.undo()), [".mcp.json unreviewed"]);
+  assert.deepEqual(reasons(await repo.undo()), [".idea/a unreviewed", ".mcp.json unreviewed"]);
   assert.equal(show(repo, ".mcp.json"), "-");
 });
