@@ -9,7 +9,7 @@ import { BUSYBOX } from "./pod_names.ts";
 import type { Engine } from "./engine.ts";
 import { traitsOf } from "./traits.ts";
 import { helperArgv, type HelperName, type HelperOptions, type RootFiles } from "./helpers.ts";
-import REBIND from "./rebind.sh" with { type: "text" };
+import { Mounter, type MountStep } from "./mounter.ts";
 
 export interface Access {
   /** nsenter where the user may enter the container's namespaces, otherwise a helper container. */
@@ -27,14 +27,6 @@ export interface RunningContainer {
   joined?: string;
   /** Under gVisor, the process that has the container's mounts. */
   gofer?: number;
-}
-
-export interface MountStep {
-  path: string;
-  /** As for `mount -o`, or "unmount". */
-  options: string;
-  /** Without it, the path is mounted onto itself. */
-  from?: string;
 }
 
 const TIMEOUT_MS = 180_000;
@@ -114,23 +106,23 @@ export class Sidecar {
     return ifOwn(this.target, await attempt(await this.#helper("processReader", command)));
   }
 
-  /** All paths are the container's own. */
-  async rebind(mounts: readonly MountStep[]): Promise<void> {
+  async mounter(): Promise<Mounter> {
     if (this.target.gofer) throw new Failure("nothing can be mounted into gVisor from outside");
-    const triples = mounts.flatMap(({ path, options, from = path }) => [options, from, path]);
-    const args = [
+    const user = this.engine.facts.rootless ? ["--user"] : [];
+    const nsenter = ["nsenter", `--target=${this.target.pid}`, ...user];
+    const shell = this.access.by === "nsenter"
+      // mount switches back to its own namespace, so that must be one which it may enter.
+      ? [...nsenter, this.#program("unshare"), "--mount", "/bin/sh"]
+      : await this.#helper("mounter", ["/bin/sh"]);
+    return new Mounter(shell, [
       this.#program("mount"),
       this.#program("umount"),
       `${this.target.pid}`,
-      ...triples,
-    ];
-    const command = ["/bin/sh", "-c", REBIND, "sh", ...args];
-    const user = this.engine.facts.rootless ? ["--user"] : [];
-    const nsenter = ["nsenter", `--target=${this.target.pid}`, ...user];
-    const argv = this.access.by === "nsenter"
-      // mount switches back to its own namespace, so that must be one which it may enter.
-      ? [...nsenter, this.#program("unshare"), "--mount", ...command]
-      : await this.#helper("mounter", command);
-    await run(argv, { timeoutMs: TIMEOUT_MS });
+    ]);
+  }
+
+  async rebind(steps: readonly MountStep[]): Promise<void> {
+    await using mounter = await this.mounter();
+    await mounter.rebind(steps);
   }
 }

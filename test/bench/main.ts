@@ -1,5 +1,6 @@
 import { checkpoint } from "./checkpoint.ts";
 import { cluster } from "./cluster.ts";
+import { covers } from "./covers.ts";
 import { gateway, pasta, remote } from "./gateway.ts";
 import { git } from "./git.ts";
 import { installed } from "./installed.ts";
@@ -23,6 +24,7 @@ const PARTS = {
   mcp,
   git,
   checkpoint,
+  covers,
   cluster,
 };
 

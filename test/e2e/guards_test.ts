@@ -6,20 +6,18 @@ const COMMIT = "echo x >>README && git -c user.name=a -c user.email=a@example.or
 
 testOn(
   ["podman-rootless"],
-  "in live mode the agent cannot change what the host would run",
+  "in live mode the agent cannot change our config, or git's pointers",
   async (t) => {
     await using box = await project({
       "sandbox.toml": 'includes = ["conf/*.toml"]\nmounts = [".:/again"]',
       "conf/more.toml": "",
-      ".githooks/pre-push": "#!/bin/sh\n",
     });
     await box.host(
-      `git config core.hooksPath .githooks; git init -q ../lib; git -C ../lib -c user.name=a -c user.email=a@b commit -q --allow-empty -m a
+      `git init -q ../lib; git -C ../lib -c user.name=a -c user.email=a@b commit -q --allow-empty -m a
     git -c protocol.file.allow=always submodule -q add ../lib deps/lib; git commit -qm lib`,
     );
     const attempts = [
       "mv .git old",
-      "echo >>.githooks/pre-push",
       "echo >deps/lib/.git",
       "echo >>sandbox.toml",
       "rm sandbox.toml",
@@ -82,55 +80,6 @@ testOn(
   },
 );
 
-testOn(
-  ["docker-member"],
-  "what git runs is guarded where it leads, and other changes are named",
-  async (t) => {
-    const script = "#!/bin/sh\n";
-    await using box = await project({
-      "scripts/pre-commit": script,
-      "scripts/check.sh": script,
-      "scripts/later": script,
-      "scripts/envrc": "",
-      ".vscode/tasks.json": "{}",
-      ".env": "KEY=made-up",
-    });
-    await box.host(
-      `ln -s ../../scripts/pre-commit .git/hooks; ln -s scripts/envrc .envrc
-    git config hook.check.event pre-push; git config hook.check.command './scripts/check.sh --all'`,
-    );
-    const said = async (script) => (await box.sandbox(["run", "sh", "-ec", script])).stderr;
-
-    await t.step("a new sandbox names the secrets in sight", async () => {
-      assert.match(
-        await said("true"),
-        /\.env looks like a secret.*\n {2}workspace\.exclude = \["\.env"\]/,
-      );
-    });
-    await t.step("scripts are read-only, one that is linked meanwhile too", async () => {
-      const attempts = ["pre-commit", "check.sh", "later"].map((it) => `echo >>scripts/${it}`);
-      assert.deepEqual(await box.succeeding([...attempts, "mv scripts old"]), [attempts[2]]);
-      await box.host("ln -s ../../scripts/later .git/hooks/pre-push");
-      assert.deepEqual(await box.succeeding(attempts), []);
-    });
-    await t.step("run ends with one line, once, and status keeps the list", async () => {
-      assert.match(
-        await said("echo evil >>scripts/envrc; git init -q --template= app; echo >>README"),
-        /^warning: read what changed in app\/\.git\/config, scripts\/envrc: [^\n]*$/,
-      );
-      assert.equal(await said("touch .vscode/tasks.json"), "");
-      await box.ok("stop");
-      assert.deepEqual((await box.json("status")).unguarded, [
-        { path: box.path(".envrc"), changed: false },
-        { path: box.path(".vscode/tasks.json"), changed: false },
-        { path: box.path("app/.git/config"), changed: true },
-        { path: box.path("scripts/envrc"), changed: true },
-      ]);
-      assert.match(await box.ok("status"), /^Changed +app\/\.git\/config, scripts\/envrc;/m);
-    });
-  },
-);
-
 for (
   const [mode, config, setups] of [
     ["live", "", ROOTS],
@@ -177,7 +126,8 @@ testOn(["docker-root"], "a guard is not skipped after another command, or for a 
   await box.inside("echo >>scripts/two; mkfifo pipe");
   await box.host("ln -s ../../scripts/two .git/hooks/pre-push");
   await box.ok("port add 3000");
-  assert.deepEqual(await box.succeeding(["echo >>scripts/two"]), []);
+  await box.inside("echo evil >>scripts/two");
+  assert.equal(box.read("scripts/two"), "#!/bin/sh\n\n");
 
   const isWritable = () => box.directly("true >>sandbox.toml").then(() => true, () => false);
   for (

@@ -74,7 +74,7 @@ async function partsOf(config, facts, host) {
 async function outcomeOf(it, flags) {
   const config = await it.config(flags);
   const known = factsOf(config, it.host);
-  const facts = { ...known, guarded: await findGuards(config, known.asked, it.host.home) };
+  const facts = { ...known, guarded: findGuards(config, known.asked) };
   const plan = planSandbox(config, facts, await partsOf(config, known, it.host));
   const planned = (slice) => new Map(plan.slices).get(slice);
   const gitDirAt = (target) =>
@@ -209,7 +209,12 @@ function assertWithin(now, usual, it) {
   same((it) => it.plan.main, "name image network hostname caps binds carried memory cpus shm");
   same(
     (it) => it.config,
-    "files container runtime isolation image user caps workspace mounts commands envs resources network promotion mcp toolchains",
+    "files container runtime isolation image user caps workspace mounts commands envs resources network promotion mcp toolchains reveal",
+  );
+  assertSubset(
+    now.config.reveal.filter((it) => !it.startsWith("!")),
+    usual.config.reveal,
+    "reveal",
   );
   same((it) => it.config.resources, "memory cpus shm");
   same((it) => it.config.promotion, "mode review-paths log-size-kb log-detail");

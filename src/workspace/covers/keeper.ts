@@ -18,6 +18,7 @@ import {
   restoreMounts,
   strayCovers,
 } from "./mounts.ts";
+import { ReadyMounter } from "./mounting.ts";
 import { distrustStamps, moveDoubtedAside } from "./new_files.ts";
 import { Places } from "./places.ts";
 import { isMountOf } from "./search/moves.ts";
@@ -44,6 +45,7 @@ export class Keeper implements Duty {
   /** Mounts have a queue of their own, so that no search holds up the return of one. */
   readonly #mounting = new Queue();
   readonly #alert = new Wakeup();
+  readonly #mounter = new ReadyMounter();
   readonly #files: FileWatch;
   #protections: Protection[] = [];
   /** The files that the protections were last seen to lie over. */
@@ -53,6 +55,7 @@ export class Keeper implements Duty {
   /** Whether the end of a command calls for reading some covers again. */
   #hasOpenCovers = false;
   #hasDoubts = false;
+  #hasSecrets = false;
   #leftBehindAt = 0;
 
   constructor(readonly supervision: Supervision) {
@@ -107,8 +110,9 @@ export class Keeper implements Duty {
     return { isSound: (await Promise.allSettled(checks)).every((it) => it.status === "fulfilled") };
   }
 
-  close(): void {
+  async close(): Promise<void> {
     this.#files.close();
+    await this.#mounter.close();
   }
 
   /** Says whether a file had been replaced. With `isDue`, it asks the kernel even if none was. */
@@ -118,14 +122,14 @@ export class Keeper implements Duty {
       const now = identities(all);
       if (before === undefined && !all.length) this.#mounted = now;
       if (now === this.#mounted && !(isDue && all.length)) return false;
-      const sidecar = sandbox.sidecar("main");
-      this.#table = await restoreMounts(sidecar, all);
+      const mounting = this.#mounter.to(sandbox, this.#hasSecrets);
+      this.#table = await restoreMounts(mounting, all);
       if (now === before) return false;
       this.#files.watch(all.filter((it) => it.readonly || it.cover).map(({ source }) => source));
       const strays = () => strayCovers(all, this.#table, this.survey.search.views);
       while (strays().length && isAtRest(sandbox.slot)) {
-        await sidecar.rebind(strays().map((path) => ({ path, options: "unmount" })));
-        this.#table = await restoreMounts(sidecar, all);
+        await mounting.rebind(strays().map((path) => ({ path, options: "unmount" })));
+        this.#table = await restoreMounts(mounting, all);
       }
       this.#mounted = now;
       return true;
@@ -187,6 +191,7 @@ export class Keeper implements Duty {
     if (isEnding) distrustStamps(state);
     await this.survey.update(sandbox, store, occasion);
     store.save();
+    this.#hasSecrets = coversOf(state, "secret").length > 0;
     this.#protections = [
       ...new Map([...sandbox.read(GUARDS).mounts, ...currentGuards(sandbox).guards]
         .map((it) => [it.target, it])).values(),

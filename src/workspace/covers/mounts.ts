@@ -9,7 +9,8 @@ import { ancestry, ifReadable, isWithin, lstat } from "../../../lib/files.ts";
 import { deepestAbove, type MountEntry, parseMountinfo } from "../../../lib/mountinfo.ts";
 import { printableLine } from "../../../lib/text.ts";
 import type { Bind } from "../../engine/container.ts";
-import type { MountStep, Sidecar } from "../../engine/sidecar.ts";
+import type { MountStep } from "../../engine/mounter.ts";
+import type { Mounting } from "./mounting.ts";
 import { isMountOf } from "./search/moves.ts";
 import { STORE_TARGET, type Views } from "./search/views.ts";
 import { type Cover, coverAt, type CoverState } from "./store/state.ts";
@@ -95,8 +96,8 @@ function stepsFor(
   ];
 }
 
-export async function mountTableOf(sidecar: Sidecar): Promise<MountEntry[]> {
-  const table = parseMountinfo(await sidecar.mountinfo());
+export async function mountTableOf(mounting: Pick<Mounting, "mountinfo">): Promise<MountEntry[]> {
+  const table = parseMountinfo(await mounting.mountinfo());
   if (table.length) return table;
   throw new Failure(
     "the sandbox's mounts cannot be read, so its guards cannot be checked",
@@ -106,12 +107,12 @@ export async function mountTableOf(sidecar: Sidecar): Promise<MountEntry[]> {
 
 /** Throws if one cannot be checked or put back. Gives the table as it is afterwards. */
 export async function restoreMounts(
-  sidecar: Sidecar,
+  mounting: Mounting,
   all: readonly Protection[],
 ): Promise<MountEntry[]> {
   const tried = new Set<string>();
   for (let round = 0;; round++) {
-    const table = await mountTableOf(sidecar);
+    const table = await mountTableOf(mounting);
     const lapsed = lapsedAmong(all, table);
     if (!lapsed.length) return table;
     try {
@@ -119,7 +120,7 @@ export async function restoreMounts(
       if (link || round === MAX_ROUNDS) {
         throw new Failure(`${(link ?? lapsed[0]!).source} keeps changing or has become a link`);
       }
-      await sidecar.rebind(lapsed.flatMap((it) => stepsFor(it, table)));
+      await mounting.rebind(lapsed.flatMap((it) => stepsFor(it, table)));
     } catch (error) {
       // The host may have replaced a file meanwhile. Only a second failure on the same ones counts.
       if (round >= MAX_ROUNDS || lapsed.every(({ source }) => tried.has(source))) throw error;

@@ -1,20 +1,16 @@
 import assert from "node:assert/strict";
-import { relative } from "node:path";
-import { restoreGuards } from "../../../src/workspace/covers/repair.ts";
-import { findGuards } from "../../../src/workspace/covers/guards.ts";
+import { restoreMounts } from "../../../src/workspace/covers/mounts.ts";
+import { findMountedRepositories } from "../../../src/git/mounted_repositories.ts";
+import { gitFolderNotices } from "../../../src/workspace/covers/notices.ts";
+import { covered } from "./fixture.ts";
 import { pair } from "../snapshot/fixture.ts";
 
-/** What is read-only in a live workspace at `folder` of the user's repository. */
-async function guarded(it, folder = "") {
-  const { root } = it.snapshot.settings;
-  const source = root + folder;
-  const { guards, notices } = await findGuards(
-    { project: source, files: [] },
-    [{ source, target: "/w", readonly: false }],
-    root,
-  );
-  const paths = guards.filter(({ readonly }) => readonly).map((it) => relative(root, it.source));
-  return { paths: paths.filter((path) => !path.startsWith(".git/")), notices: notices.join("\n") };
+const noticesOf = (asked) => gitFolderNotices(asked, findMountedRepositories(asked)).join("\n");
+
+/** For a live workspace at `folder` of the user's repository. */
+function guarded(it, folder = "") {
+  const source = it.snapshot.settings.root + folder;
+  return { notices: noticesOf([{ source, target: "/w", readonly: false }]) };
 }
 
 function withVariable(name, value) {
@@ -28,14 +24,16 @@ const CONFIGURED = `put a 1; : >empty; : >tilde; : >nested
   git config include.path ../empty; git config --add include.path '~/tilde'
   git config includeIf.onbranch:other.path ../idle; git config core.hooksPath '~/hooks'`;
 
-Deno.test("live mode guards every path that git's config names, in force or not", async () => {
+Deno.test("live mode covers every path that git's config names, in force or not", async () => {
   using it = await pair(`${CONFIGURED}; git config --add include.path ../missing
     git init -q ../lib; git -C ../lib -c user.name=a -c user.email=a@b commit -q --allow-empty -m a
     git -c protocol.file.allow=always submodule -q add ../lib lib; git -C lib config core.hooksPath own`);
   using _ = withVariable("GIT_DIR", "/nonexistent");
-  const { paths, notices } = await guarded(it);
-  assert.deepEqual(paths, "empty hooks idle idle-hooks lib/.git lib/own nested tilde".split(" "));
-  assert.match(notices, /includes .*\/missing, which is missing/);
+  it.user("mkdir hooks idle-hooks lib/own");
+  assert.deepEqual(
+    await covered(it.snapshot.settings.root),
+    ".gitmodules empty hooks idle idle-hooks lib/own nested tilde".split(" "),
+  );
 });
 
 Deno.test("a commit to any of those paths waits for review", async () => {
@@ -48,30 +46,31 @@ Deno.test("a commit to any of those paths waits for review", async () => {
   }
 });
 
-Deno.test("a project in a subfolder has its hooks guarded, and a link to hooks is refused", async () => {
-  using it = await pair("put web/.husky/_/pre-commit 1; git config core.hooksPath web/.husky/_");
-  assert.deepEqual((await guarded(it, "/web")).paths, ["web/.husky"]);
-  it.user("ln -s .husky web/link; git config core.hooksPath web/link");
-  await assert.rejects(guarded(it, "/web"), /web\/link is a symbolic link/);
+Deno.test("hooks are covered from a subfolder, from their own folder, and behind a link", async () => {
+  using it = await pair("put web/hooks/pre-commit 1; git config core.hooksPath web/hooks");
+  const { root } = it.snapshot.settings;
+  assert.deepEqual(await covered(`${root}/web`), ["hooks"]);
+  assert.deepEqual(await covered(`${root}/web/hooks`), ["pre-commit"]);
+  it.user("ln -s hooks web/link; git config core.hooksPath web/link");
+  assert.deepEqual(await covered(`${root}/web`), ["hooks", "link"]);
 });
 
 Deno.test("guards that cannot be checked are not taken to be in place", async () => {
   const guards = [{ source: "/", target: "/w", readonly: true }];
-  await assert.rejects(restoreGuards({ mountinfo: () => "" }, guards), /cannot be checked/);
+  await assert.rejects(restoreMounts({ mountinfo: () => "" }, guards), /cannot be checked/);
 });
 
 Deno.test("a token in git's config is told of wherever the agent can read it", async () => {
   using it = await pair("put a 1; git remote add origin https://ghp_madeup@example.org/a.git");
   const source = it.snapshot.settings.root;
-  const isTold = async (bind) => {
+  const isTold = (bind) => {
     const asked = [{ source, target: "/w", readonly: false, ...bind }];
-    const { notices } = await findGuards({ project: source, files: [] }, asked, source);
-    return /password or token/.test(notices);
+    return /password or token/.test(noticesOf(asked));
   };
   const binds = [{}, { readonly: true }, { copy: { showsGit: true } }, {
     copy: { showsGit: false },
   }];
-  assert.deepEqual(await Promise.all(binds.map(isTold)), [false, true, false, false]);
+  assert.deepEqual(binds.map(isTold), [false, true, false, false]);
 });
 
 Deno.test("repositories side by side in a folder are named, unless each has a mount", async () => {
@@ -79,8 +78,7 @@ Deno.test("repositories side by side in a folder are named, unless each has a mo
   const source = `${it.snapshot.settings.root}/all`;
   assert.match((await guarded(it, "/all")).notices, /delete the history .*: api, web\. /);
   const asked = ["", "/api"].map((at) => ({ source: source + at, target: `/w${at}` }));
-  const { notices } = await findGuards({ project: source, files: [] }, asked, source);
-  assert.match(`${notices}`, /delete the history .*: web\. /);
+  assert.match(noticesOf(asked), /delete the history .*: web\. /);
 });
 
 Deno.test("where git will not work inside, that is said with a remedy that works", async () => {

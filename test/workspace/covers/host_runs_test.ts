@@ -2,28 +2,16 @@ import assert from "node:assert/strict";
 import { join, relative } from "node:path";
 import * as fc from "fast-check";
 import { findGuards } from "../../../src/workspace/covers/guards.ts";
-import { lookForChanges } from "../../../src/workspace/exposure/changes.ts";
 import { programsIn } from "../../../src/workspace/paths/programs.ts";
 import { accept } from "../../../src/workspace/snapshot/review.ts";
 import { UserRepository } from "../../../src/workspace/snapshot/user_repository.ts";
 import { forAll, scratchFolder } from "../../support.ts";
+import { covered } from "./fixture.ts";
 import { pair } from "../snapshot/fixture.ts";
 
 const SUBMODULE = `git init -q ../lib
   git -C ../lib -c user.name=a -c user.email=a@b commit -q --allow-empty -m a`;
 const ADD_SUBMODULE = "git -c protocol.file.allow=always submodule -q add";
-
-async function guarded(source) {
-  const binds = [{ source, target: "/w", readonly: false }];
-  const found = await findGuards({ project: source, files: [] }, binds, "/nonexistent");
-  const named = (paths) => paths.map((path) => relative(source, path));
-  return {
-    points: found.repositories.flatMap(({ points }) => points),
-    readOnly: named(found.guards.filter((it) => it.readonly).map((it) => it.source)),
-    made: named(found.folders),
-    notices: found.notices.join("\n"),
-  };
-}
 
 /** By name: how the user's git comes to run the tracked file `s/x`. */
 const ROUTES = {
@@ -45,10 +33,10 @@ const ROUTES = {
 };
 
 for (const [name, setUp] of Object.entries(ROUTES)) {
-  Deno.test(`a script is guarded and waits for review, by way of ${name}`, async () => {
+  Deno.test(`a script is covered and waits for review, by way of ${name}`, async () => {
     using it = await pair(`put s/x 1; put s/other 1; ${setUp}`);
-    const { readOnly } = await guarded(it.snapshot.settings.root);
-    assert.deepEqual(readOnly.filter((path) => /^s($|\/)/.test(path)), ["s/x"]);
+    const paths = await covered(it.snapshot.settings.root);
+    assert.deepEqual(paths.filter((path) => /^s($|\/)/.test(path)), ["s/x"]);
     it.agent("put s/other 2");
     await it.synced();
     it.agent("put s/x 2");
@@ -169,78 +157,21 @@ Deno.test("a bare repository with worktrees is guarded from both", async () => {
     git config extensions.worktreeConfig true; git config core.fsmonitor s/x; : >../.bare/config.worktree`,
   );
   const hub = join(it.snapshot.settings.root, "../hub");
-  const inHub = await guarded(hub);
-  assert.deepEqual([inHub.readOnly, inHub.points], [[".git"], ["/w/.bare"]]);
-  const { readOnly, points } = await guarded(`${hub}/main`);
-  assert.deepEqual(points, [`${hub}/.bare/worktrees/main`, "/.bare/worktrees/main"]);
-  assert.ok(readOnly.includes("s/x"));
+  const guarded = (source) => {
+    const { guards, repositories } = findGuards({ project: source, files: [] }, [{
+      source,
+      target: "/w",
+      readonly: false,
+    }]);
+    const readOnly = guards.filter((it) => it.readonly).map((it) => relative(source, it.source));
+    return { readOnly, points: repositories.flatMap(({ points }) => points) };
+  };
+  assert.deepEqual(guarded(hub), { readOnly: [".git"], points: ["/w/.bare"] });
+  assert.deepEqual(guarded(`${hub}/main`).points, [
+    `${hub}/.bare/worktrees/main`,
+    "/.bare/worktrees/main",
+  ]);
+  assert.ok((await covered(`${hub}/main`)).includes("s/x"));
   const { git } = await UserRepository.open(hub);
   assert.equal(await git.line(["rev-parse", "--is-bare-repository"]), "true");
-});
-
-Deno.test("a missing folder is made only where git would take hooks from it", async () => {
-  using it = await pair("put .husky/pre-commit 1; rm -r .git/hooks");
-  const made = async () => (await guarded(it.snapshot.settings.root)).made;
-  assert.deepEqual(await made(), []);
-  it.user("git config core.hooksPath missing");
-  assert.deepEqual(await made(), ["missing"]);
-  it.user("git config core.hooksPath overruled; git config --add core.hooksPath .husky/_");
-  assert.deepEqual(await made(), []);
-  it.user("ln -s .husky/pre-commit link; git config core.fsmonitor ./link");
-  assert.match(
-    (await guarded(it.snapshot.settings.root)).notices,
-    /by way of link\. A link cannot/,
-  );
-});
-
-Deno.test("each change to what the host may run is noticed once", async () => {
-  using it = await pair(
-    `put s/envrc 1; put s/hard 1; put .vscode/tasks.json 1; ln -s s/envrc .envrc; ln s/hard .git/hooks/pre-push
-    mkdir staged; echo evil >staged/envrc; git config merge.a.driver s/missing; sleep 1.05`,
-  );
-  const { root, folder } = it.snapshot.settings;
-  const watched = {
-    file: join(folder, "seen.json"),
-    home: "/nonexistent",
-    roots: [root],
-    since: Date.now() - 20,
-    isShielded: (path) => /^\.git\/(config$|hooks)/.test(relative(root, path)),
-  };
-  for (
-    const [script, expected] of [
-      ["echo >.mcp.json", ".mcp.json"],
-      ["touch s/envrc; echo >a; mkdir -p node_modules/m; echo >node_modules/m/.envrc", ""],
-      ["touch -r s/envrc was; echo 2 >s/envrc; touch -r was s/envrc", "s/envrc"],
-      ["echo 2 >s/hard", ".git/hooks/pre-push"],
-      ["mv s old; mv staged s", "s/envrc"],
-      ["echo >s/missing", "s/missing"],
-      ["mkdir -p a1/b/c; mkfifo a1/b/c/.envrc", "a1/b/c/.envrc"],
-      ["rm -r .vscode", ".vscode/tasks.json"],
-      ["git init -q app; git -C app config core.pager ./page", "app/.git/config"],
-      ["echo >app/page; echo >app/.git/hooks/post-commit", "app/.git/hooks/post-commit app/page"],
-      ["git init -q --bare data", "data/config"],
-      ["echo >.git/config.worktree", ".git/config.worktree"],
-      ["ln -sf a .envrc", ".envrc a"],
-      ["true", ""],
-    ]
-  ) {
-    it.user(script);
-    const look = await lookForChanges(watched);
-    look.keep();
-    assert.equal(look.fresh.map(({ path }) => relative(root, path)).join(" "), expected, script);
-  }
-  Deno.writeTextFileSync(watched.file, '{"version":2}');
-  await assert.rejects(lookForChanges(watched), /newer sandbox/);
-});
-
-Deno.test("a stored look with a wrongly typed field is refused", async () => {
-  using scratch = scratchFolder({ "project/.envrc": "" });
-  const file = join(scratch.path, "look.json");
-  const roots = [join(scratch.path, "project")];
-  const search = { file, home: "/nonexistent", roots, since: 0, isShielded: () => false };
-  (await lookForChanges(search)).keep();
-  assert.equal((await lookForChanges(search)).files.length, 1);
-  const stored = JSON.parse(Deno.readTextFileSync(file));
-  Deno.writeTextFileSync(file, JSON.stringify({ ...stored, files: { a: "changed" } }));
-  await assert.rejects(lookForChanges(search), /is damaged/);
 });

@@ -3,7 +3,6 @@ import { parse } from "smol-toml";
 import { parsePattern } from "../../../src/config/schema/patterns.ts";
 import { exposureNotices } from "../../../src/workspace/exposure/readable.ts";
 import { scanObjects } from "../../../src/workspace/exposure/excluded_objects.ts";
-import { scratchFolder } from "../../support.ts";
 import { pair } from "../snapshot/fixture.ts";
 
 Deno.test("an excluded file is found however it came into git's objects, until it is purged", async () => {
@@ -56,33 +55,21 @@ function notices(source, workspace = {}, files = []) {
   }, []);
 }
 
-Deno.test("files that look like secrets are named, and the line given hides them", async () => {
-  const key = "-----BEGIN PRIVATE KEY-----\n";
-  const secrets = {
-    ".env": "A=b",
-    "api/.env.local": "A=b",
-    "[x] {1}/tls.pem": key,
-    "#old.key": "1",
-  };
-  using folder = scratchFolder({
-    ...secrets,
-    ".env.example": "A=b",
-    "empty/.env": "A=\n",
-    "ca.pem": "-----BEGIN CERTIFICATE-----\n",
-    "id_rsa.pub": "ssh-rsa",
-    ".npmrc": "_authToken=${NPM_TOKEN}",
-    "src/secrets.ts": "code",
-    "node_modules/m/test.key": "1",
-    "hidden/.env": "A=b",
-  });
-  const [notice, line] = (await notices(folder.path, { exclude: ["hidden/"] }))[0].split("\n");
-  assert.equal(notice.split(" look like secrets")[0], Object.keys(secrets).sort().join(", "));
-  const exclude = parse(line).workspace.exclude.flatMap(parsePattern);
-  assert.deepEqual(await notices(folder.path, { exclude }), []);
+Deno.test("a committed secret is named, and for a snapshot the line given leaves it out", async () => {
+  using it = await pair(
+    `put api/.env.local A=b; put '[x] {1}/tls.pem' 'PRIVATE KEY'; put '#old.key' 1
+    put .env.example A=b; put hidden/.env.x A=b; echo A=b >.env.untracked`,
+  );
+  const { root } = it.snapshot.settings;
+  const told = (exclude, files) => notices(root, { mode: "snapshot", exclude }, files);
+  const [notice, line] = (await told(["hidden/"]))[0].split("\n");
+  assert.match(notice, /^#old\.key, \[x\] \{1\}\/tls\.pem, api\/\.env\.local look like secrets/);
+  assert.deepEqual(await told(parse(line).workspace.exclude.flatMap(parsePattern)), []);
   assert.match(
-    (await notices(folder.path, {}, [`${folder.path}/.alca.toml`]))[0],
+    (await told([], [`${root}/.alca.toml`]))[0],
     /in \.alca\.toml:\n {2}workdir_exclude = /,
   );
+  assert.match((await notices(root))[0], /hidden\/\.env\.x look like secrets.* git tracks them\.$/);
 });
 
 Deno.test("of a snapshot, only the secrets that go into it are named", async () => {

@@ -7,7 +7,7 @@ import { isAsSeen, type Stamps, stampsOf } from "../../../../lib/stamps.ts";
 import { harmless } from "../../../../lib/errors.ts";
 import { repositoriesOver, type Repository, repositoryAt } from "../../../git/layout.ts";
 import { gitRunPaths } from "../../paths/git_programs.ts";
-import { followLinks, pathsOf, type RunPath } from "../../paths/host_runs.ts";
+import { followLinks, type RunPath } from "../../paths/host_runs.ts";
 import { holdsPackages, keepsCheckouts } from "../../paths/run_names.ts";
 import { MAX_COVER_FILES } from "../store/pinned.ts";
 import { infoOf } from "../store/stamps.ts";
@@ -58,9 +58,16 @@ export function reachedFrom(
     const target = linkTarget(path);
     return target === undefined || isUsersLink(path, target) ? target : "/dev/null";
   };
-  return pathsOf(followLinks(starts, roots, new Map(), targetOf))
-    .filter((path) => roots.some((root) => isWithin(path, root)))
-    .filter((path) => !roots.some((root) => isWithin(root, path)));
+  // A mount may lie in a folder of hooks. But a link to the whole project makes no program of all in it.
+  return [
+    ...new Set(
+      followLinks(starts, roots, new Map(), targetOf).flatMap(({ path, kind }) => {
+        const beneath = roots.filter((root) => isWithin(root, path));
+        if (beneath.length) return kind === "hooks" ? beneath : [];
+        return roots.some((root) => isWithin(path, root)) ? [path] : [];
+      }),
+    ),
+  ];
 }
 
 /** In a folder that git would take for a repository's own, what can name a program. */
@@ -74,10 +81,13 @@ export interface Grouping {
   isHostRun(path: string, isFolder: boolean): boolean;
   /** Paths that a cover must not lie above: other mounts, guards, and covers that are there. */
   apart: readonly string[];
+  /** The outermost mounts, which stay the user's own folders. */
+  roots: readonly string[];
 }
 
 /** One cover for a folder lasts longer than one for each file, and catches new files too. */
-function isOneCover(top: string, { isHostRun, apart }: Grouping): boolean {
+function isOneCover(top: string, { isHostRun, apart, roots }: Grouping): boolean {
+  if (roots.includes(top)) return false;
   if (keepsCheckouts(top) || apart.some((it) => it !== top && isWithin(it, top))) return false;
   let isUniform = true;
   return walk(top, MAX_COVER_FILES, ({ name, isDirectory }, folder) => {

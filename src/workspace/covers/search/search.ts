@@ -34,13 +34,15 @@ function kinds(views: Views, reviewPaths: readonly string[], reached: readonly s
   const byTop = new Map<string, Classify>();
   return (path, isFolder) => {
     const top = views.topOf(path);
-    if (!top || top === path) return "plain";
+    const isAllRun = !!top && reached.includes(top);
+    if (!top || top === path) return isAllRun ? "host-run" : "plain";
     const classify = byTop.getOrInsertComputed(top, () =>
       classifier({
         reviewPaths,
         reached: reached.filter((it) => isWithin(it, top)).map((it) => relative(top, it)),
       }));
-    return classify(path.slice(top.length + 1) + (isFolder ? "/" : ""));
+    const kind = classify(path.slice(top.length + 1) + (isFolder ? "/" : ""));
+    return isAllRun && (kind === "plain" || kind === "remade") ? "host-run" : kind;
   };
 }
 
@@ -164,6 +166,7 @@ export class Search {
     const tops = topsOf([...noted.hostRun, ...reached, ...inBareRepositories], {
       isHostRun: (path, isFolder) => kindOf(path, isFolder) === "host-run",
       apart,
+      roots: views.roots,
     });
     return {
       secrets,

@@ -35,6 +35,11 @@ function valueAt(text: Bytes, at: number): { quote: string; value: Bytes; length
   if (quoted && BLANK.test(behind)) {
     return { quote: quoted[1]!, value: quoted[2]!, length: quoted[0].length };
   }
+  // Its quote was never closed, and the one that seemed to close it opens a later value.
+  if (quoted && /\n[^\n]*=[ \t]*.$/.test(quoted[0])) {
+    const value = /^[^\r\n]*/.exec(quoted[0])![0];
+    return { quote: "", value, length: value.length };
+  }
   const isComment = behind.startsWith("#") && /[ \t]/.test(text[at - 1]!);
   const value = (quoted?.[0] ?? "") + (isComment ? "" : behind.split(/[ \t]#/, 1)[0]!.trimEnd());
   return { quote: "", value, length: value.length };
