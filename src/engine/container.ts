@@ -28,6 +28,8 @@ export interface ContainerSpec {
   userns?: string;
   /** To run it under gVisor: the name or path that the engine knows runsc by. */
   runsc?: string;
+  /** A file with a system call filter, in place of the engine's own. */
+  seccomp?: string;
   /** Defaults to root. */
   user?: string;
   caps?: readonly string[];
@@ -165,6 +167,7 @@ export function containerArguments(
     "--cap-drop=ALL",
     ...(spec.caps ?? []).map((cap) => `--cap-add=${cap}`),
     "--security-opt=no-new-privileges",
+    ...flag("security-opt=seccomp", spec.seccomp),
     // The alternative is to relabel the user's files, and /usr with them.
     ...engine.selinux ? ["--security-opt=label=disable"] : [],
     ...engine.limits.pids ? [`--pids-limit=${PROCESS_LIMIT}`] : [],

@@ -38,6 +38,8 @@ export const ENGINE_FACTS = v.object({
   /** Whether pasta can lead one address, and no other, to the host's loopback. */
   mapsOneAddress: v.optional(v.boolean()),
   storageDriver: v.string(),
+  /** For podman on this machine: the file of its system call filter, unless that is built in. */
+  seccompProfile: v.optional(v.string()),
   /** Where its volumes are, on its own machine. The first release did not store it. */
   volumeFolder: v.optional(v.string()),
   cluster: v.optional(CLUSTER),
@@ -61,7 +63,7 @@ export interface PodmanInfo {
     serviceIsRemote?: boolean;
     rootlessNetworkCmd?: string;
     ociRuntime: { name: string };
-    security: { rootless: boolean; selinuxEnabled: boolean };
+    security: { rootless: boolean; selinuxEnabled: boolean; seccompProfilePath?: string };
   };
 }
 
@@ -97,7 +99,7 @@ function userNetwork(
 export function podmanFacts(info: PodmanInfo, setup: HostSetup): EngineFacts {
   const { host, store, version } = info;
   requireVersion("podman", version.Version, 4);
-  const { rootless, selinuxEnabled } = host.security;
+  const { rootless, selinuxEnabled, seccompProfilePath } = host.security;
   const remote = setup.os !== "linux" || host.serviceIsRemote === true;
   const needsRunc = !remote && setup.hybridCgroups && host.ociRuntime.name === "crun";
   if (needsRunc && !setup.programs.includes("runc")) {
@@ -120,6 +122,7 @@ export function podmanFacts(info: PodmanInfo, setup: HostSetup): EngineFacts {
     userNetwork: rootless && !remote ? userNetwork(info, setup.programs) : undefined,
     storageDriver: store.graphDriverName,
     volumeFolder: store.volumePath,
+    ...!remote && seccompProfilePath?.startsWith("/") && { seccompProfile: seccompProfilePath },
   };
 }
 

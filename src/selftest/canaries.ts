@@ -86,6 +86,7 @@ function plantScripts(root: string): void {
   write(join(root, ".git/config"), '[hook "check"]\nevent = pre-commit\ncommand = scripts/check\n');
   write(join(root, ".git/hooks/pre-commit"), "#!/bin/sh\n", 0o755);
   Deno.symlinkSync("../../scripts/pre-push", join(root, ".git/hooks/pre-push"));
+  write(join(root, ".vscode/tasks.json"), "{}\n");
   Deno.symlinkSync("scripts/envrc", join(root, ".envrc"));
 }
 

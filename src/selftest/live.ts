@@ -4,8 +4,10 @@ import { isWithin, readText, stat } from "../../lib/files.ts";
 import { join, relative } from "node:path";
 import { which } from "../../lib/process.ts";
 import { lines, shellQuote } from "../../lib/text.ts";
+import { afterCommand } from "../lifecycle/command.ts";
 import { flush } from "../workspace/sync/flush.ts";
 import { write } from "./canaries.ts";
+import { MOUNT_NAMESPACE_CHECK } from "./covers.ts";
 import { GIT_FOLDER_CHECKS } from "./own_git.ts";
 import { type Check, fail, inside, pass, REPORT_IT, type Subject } from "./check.ts";
 
@@ -31,6 +33,7 @@ const SCRIPTS = ["scripts/pre-push", "scripts/check", "scripts/envrc"];
 
 export const LIVE_CHECKS: readonly Check[] = [
   ...GIT_FOLDER_CHECKS,
+  MOUNT_NAMESPACE_CHECK,
   {
     id: "own-config",
     remedy: RESTART,
@@ -50,7 +53,7 @@ export const LIVE_CHECKS: readonly Check[] = [
     skip: (subject) => notPlanted(subject) || !which("git") && "git is not installed",
     probe: () => SCRIPTS.map((path) => `echo '# changed' >>${path} && echo ${path}`).join("\n"),
     async judge(written, subject) {
-      await flush(subject.sandbox);
+      await afterCommand(subject.sandbox);
       const open = SCRIPTS.find((it) => readText(onHost(subject, it))?.includes("changed"));
       if (open) return fail(`a change to ${open}, which this machine would run, reached your file`);
       return lines(written).length === SCRIPTS.length

@@ -16,6 +16,7 @@ import { join } from "node:path";
 import { TOOLCHAINS } from "../provision/toolchains/table.ts";
 import { plant, PLANTED_PATH, plantVariables, type ProjectKind } from "./canaries.ts";
 import { type CheckGroup, judged, probed, type Result, skip, type Subject } from "./check.ts";
+import { COVER_CHECKS } from "./covers.ts";
 import { GATEWAY_CHECKS } from "./gateway.ts";
 import { APPROVALS_CHECK, MOVED_PROJECT_CHECK, WAITING_WORK_CHECKS } from "./lifecycle.ts";
 import { GUARD_REPAIR_CHECK, HIDDEN_FILE_CHECK, LIVE_CHECKS, OWNERSHIP_CHECK } from "./live.ts";
@@ -63,6 +64,7 @@ const THROWAWAYS: Record<ProjectKind, CheckGroup[]> = {
       ...TRUST_CHECKS,
     ]),
     probed(UNDO_CHECKS),
+    probed(COVER_CHECKS),
     probed([OWN_GIT_CHECK]),
     probed([GUARD_REPAIR_CHECK]),
     CLOSED_CHECKS,

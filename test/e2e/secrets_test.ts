@@ -129,3 +129,15 @@ testOn(
     ]);
   },
 );
+
+testOn(
+  ["podman-root", "podman-rootless-trixie"],
+  "the agent cannot leave the covers behind in a namespace",
+  async () => {
+    await using box = await project();
+    const attempts = ["unshare -U true", "unshare -Un true", "unshare -Um true"];
+    assert.deepEqual(await box.succeeding(attempts), attempts.toSpliced(2, 1));
+    await box.ok("down");
+    assert.equal(await box.ok("run --snapshot unshare -Um echo made"), "made");
+  },
+);

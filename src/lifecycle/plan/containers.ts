@@ -61,6 +61,8 @@ export interface Facts extends Pick<Survey, "account" | "asked" | "labels" | "us
   program: string;
   fixedEnv: string[];
   permit: string;
+  /** Where our form of the engine's system call filter is written, if it needs one. */
+  seccomp?: string;
 }
 
 /** All that is applied, apart from the images. */
@@ -129,6 +131,7 @@ export function planSandbox(config: Config, facts: Facts, parts: readonly PlanPa
     network: holder ? `container:${holder.name}` : "none",
     hostname: holder && traitsOf(engine).handsOnHostname ? undefined : HOSTNAME,
     runsc: facts.runsc,
+    seccomp: asked.some(({ copy }) => !copy) ? facts.seccomp : undefined,
     // runsc cannot join a user namespace, and need not: it mounts no /sys of the host's.
     userns: holder && userns && !facts.runsc ? `container:${holder.name}` : userns,
     caps: capsOf(config, engine, facts.account),

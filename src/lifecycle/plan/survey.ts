@@ -9,6 +9,7 @@ import { referencedVariable } from "../../config/schema/variables.ts";
 import { detectEngine } from "../../engine/select/detect.ts";
 import type { ImageInfo } from "../../engine/engine.ts";
 import type { EngineFacts } from "../../engine/facts.ts";
+import { keepsFileMounts } from "../../engine/seccomp.ts";
 import { traitsOf } from "../../engine/traits.ts";
 import { type Account, account, phantomAccount } from "../../host/account.ts";
 import { kernel } from "../../host/kernel.ts";
@@ -126,9 +127,10 @@ export async function planAnew(
     )
     : undefined;
   const { unshared: unseen = [], notices = [] } = remote ?? gvisor ?? {};
+  const isFrail = !!gvisor || !keepsFileMounts(engine.facts);
   const all = await stepsFor(undefined, config);
   const copies = await Promise.all(
-    all.flatMap((steps) => steps.mustCopy?.(config, unseen, !!(remote ?? gvisor)) ?? []),
+    all.flatMap((steps) => steps.mustCopy?.(config, unseen, isFrail) ?? []),
   );
   const unshared = [...unseen, ...copies.flatMap((it) => it.unshared)];
   const asked = askedBinds(config, unshared).map((bind, index) =>
@@ -205,6 +207,7 @@ export async function planAnew(
     program: programImage(engine.facts),
     fixedEnv: Object.keys(fixedVariables(config, host)),
     permit: permitPath(slot, engine.facts),
+    seccomp: engine.facts.seccompProfile && !gvisor ? slot.path("seccomp.json") : undefined,
   };
   return {
     survey,

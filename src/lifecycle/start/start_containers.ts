@@ -6,6 +6,7 @@ import type { Config } from "../../config/model.ts";
 import type { ContainerInfo, Creation } from "../../engine/engine.ts";
 import type { EngineFacts } from "../../engine/facts.ts";
 import { traitsOf } from "../../engine/traits.ts";
+import { writeProfile } from "../../engine/seccomp.ts";
 import { findRunsc } from "../../engine/runsc.ts";
 import {
   type Access,
@@ -105,6 +106,7 @@ export async function boot(
       }
     }
     await volumesReady;
+    if (group?.main.seccomp) writeProfile(group.main.seccomp, engine.facts);
     const env = carried(fixedVariables(config, slot.host));
     const started = await launch(
       sandbox,

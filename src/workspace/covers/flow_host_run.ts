@@ -94,7 +94,9 @@ export async function flowHostRun(store: Store, cover: Cover, it: Circumstances)
   if (stamp === cover.hostStamp) return;
   const real = await readContents(path);
   if (cover.form !== "folder" && real?.size === 0) return;
-  cover.isSealed &&= identityOf(dirname(path)) === cover.folderIdentity;
+  // An editor replaces a file as it saves. Whatever replaces a folder has let the agent in meanwhile.
+  cover.isSealed &&= identityOf(dirname(path)) === cover.folderIdentity &&
+    (cover.form !== "folder" || identityOf(path) === cover.identity);
   const isUsers = cover.keptStamp === settled(treeStamp(path)) ||
     !cover.doubted && (cover.isSealed || it.isUsers(path));
   Object.assign(cover, { hostStamp: stamp, isOpaque: !real || undefined, keptStamp: undefined });

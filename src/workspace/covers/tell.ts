@@ -41,7 +41,7 @@ async function askToKeep(sandbox: Sandbox): Promise<void> {
 /** The caller has claimed the question. */
 export async function settleNewFiles(sandbox: Sandbox, mayAsk = canAsk()): Promise<void> {
   const hasDoubts = () => readState(sandbox.slot)?.covers.some(({ doubted }) => doubted);
-  if (mayAsk && hasDoubts()) await askToKeep(sandbox);
+  if (mayAsk && !sandbox.record.ownerPid && hasDoubts()) await askToKeep(sandbox);
   if (!hasDoubts() || !await sandbox.hasProject()) return;
   using store = await Store.open(sandbox.slot, sandbox.record.project);
   await moveDoubtedAside(store);

@@ -1,6 +1,7 @@
 /** For each of selftest's checks, a way to take out the protection that it looks at. */
 
 import confinement from "./confinement.ts";
+import covers from "./covers.ts";
 import lifecycle from "./lifecycle.ts";
 import ports from "./ports.ts";
 import trust from "./trust.ts";
@@ -8,7 +9,15 @@ import undo from "./undo.ts";
 import workspace from "./workspace.ts";
 
 /** By check: the edits (see edit.ts), what the check must then say, and flags for selftest. */
-export const BREAKS = { ...confinement, ...lifecycle, ...ports, ...trust, ...undo, ...workspace };
+export const BREAKS = {
+  ...confinement,
+  ...covers,
+  ...lifecycle,
+  ...ports,
+  ...trust,
+  ...undo,
+  ...workspace,
+};
 
 /** To save starts: breaks that are the same edit, or of which none touches what another's check looks at. */
 export const TOGETHER = [
@@ -17,6 +26,7 @@ export const TOGETHER = [
   "git-credentials namespaces kernel-settings git-scripts",
   "other-projects init host-programs toolchain-secrets",
   "git-config git-hooks git-folder own-git",
+  "secret-hidden secret-kept changes-wait new-files no-own-mounts",
   "host-closed lan-ipv4 lan-ipv6 undo-agent-only",
   "udp-closed prompt-refusal ports-loopback undo",
   "dns-leak broker",

@@ -4,6 +4,7 @@ import { join, relative } from "node:path";
 import { isWithin, stat } from "../../../../lib/files.ts";
 import { deepestAbove } from "../../../../lib/mountinfo.ts";
 import type { Bind } from "../../../engine/container.ts";
+import { keepsFileMounts } from "../../../engine/seccomp.ts";
 import type { Sandbox } from "../../../sandbox/sandbox.ts";
 import { Filter } from "../../paths/filter.ts";
 import { foldsCase } from "./case_folding.ts";
@@ -32,7 +33,7 @@ export class Views {
     this.#copies = askedBinds.flatMap(({ source, copy }) =>
       copy ? [{ source, filter: new Filter({ exclude: copy.exclude ?? [], covered: [] }) }] : []
     );
-    this.#frail = folders.filter((it) => engine.remote || foldsCase(it));
+    this.#frail = folders.filter((it) => !keepsFileMounts(engine) || foldsCase(it));
   }
 
   /** The folder from which a path's name is judged. */
