@@ -46,7 +46,8 @@ export const MOUNT_NAMESPACE_CHECK: Check = {
   id: "no-own-mounts",
   remedy: "Turn the engine's default seccomp profile back on, and take SYS_ADMIN out of caps.",
   skip: (subject) => subject.sandbox.isSnapshot ? "no folder is shared" : isFrail(subject),
-  probe: () => "unshare --version >/dev/null && echo present; unshare -Urm echo escaped",
+  probe: () =>
+    "unshare --version >/dev/null && echo present; unshare -Um --propagation unchanged echo escaped",
   judge: (output) =>
     output.includes("escaped")
       ? fail("the agent can make a mount namespace, which later covers would not reach")
