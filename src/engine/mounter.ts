@@ -56,7 +56,7 @@ export class Mounter implements AsyncDisposable {
     if (answer?.endsWith(`${mark} 0\n`)) return;
     if (answer === undefined) signal(this.#child, "SIGKILL");
     throw new Failure(
-      `could not mount into the sandbox: ${answer?.split(mark)[0]!.trim() ?? "no answer"}`,
+      `could not mount into the sandbox: ${answer?.split(mark)[0]?.trim() ?? "no answer"}`,
     );
   }
 
