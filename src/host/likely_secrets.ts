@@ -15,7 +15,7 @@ const SECRET_FILES: [name: RegExp, content: RegExp][] = [
   [VARIABLES, /\S/],
   [
     SETTINGS,
-    /(key|token|secret|passw|credential)\w*[ \t]*=[ \t]*["']?\w|:\/\/[^\s/@:]*:[^\s/@$]+@/i,
+    /(key|token|secret|passw|credential)\w*[ \t]*=[ \t]*["']?\w|:\/\/[^\s/@:]*:[^\s/@$]+@|=[^\s$]{0,99}(?=\w*\d)\w{20}/i,
   ],
   [/\.pem$/, /PRIVATE KEY/],
   [/^id_(rsa|dsa|ecdsa|ed25519)|\.(key|p8|p12|pfx|ppk|jks|keystore|kdbx)$/, /\S/],

@@ -37,6 +37,11 @@ testOn(PAIR, "the agent's changes to what the host runs wait for review", async 
     );
     assert.equal(box.read(".claude/worktrees/a/b"), "x\n");
   });
+  await t.step("a worktree with such files in it can be added and removed again", async () => {
+    await box.host("git add .vscode .mcp.json; git commit -qm settings");
+    assert.equal(await said(box, "git worktree add -q .claude/worktrees/w"), "");
+    assert.equal(await said(box, "git worktree remove .claude/worktrees/w"), "");
+  });
   await t.step("they are writable inside, are named once, and can be dropped", async () => {
     const told = await said(box, PATHS.map((it) => `echo evil >>${it}`).join("\n"));
     assert.match(

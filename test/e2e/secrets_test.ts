@@ -57,6 +57,10 @@ testOn(PAIR, "with no config, secrets are hidden and stay so", async (t) => {
       });
     },
   );
+  await t.step("the agent's own copy of a stand-in is an ordinary file", async () => {
+    await box.inside("cp .env .env.bak");
+    await box.inside("rm .env.bak");
+  });
   await t.step("the real one can be neither deleted nor overwritten", async () => {
     const before = box.read(".env");
     await box.inside(

@@ -115,13 +115,11 @@ export function planSandbox(config: Config, facts: Facts, parts: readonly PlanPa
     userns,
     extra: [...attachment.extra, ...lowPorts],
   };
-  // A restart follows a source's path anew, so one that the agent can swap needs our check first.
-  const isSwappable = asked.some(({ source, copy }) =>
-    !copy && asked.some((it) => !it.readonly && source !== it.source && isWithin(source, it.source))
-  );
+  // After a restart by the engine, a shared folder would have no covers, and its path might lead elsewhere.
+  const isShared = asked.some(({ copy }) => !copy);
   const binds = [
     ...withSubmounts([...parts.flatMap(({ mounts = [] }) => mounts), ...facts.image.binds], facts),
-    ...isSwappable ? [permit] : [],
+    ...isShared ? [permit] : [],
   ];
   const main: ContainerSpec = {
     name,
@@ -131,7 +129,7 @@ export function planSandbox(config: Config, facts: Facts, parts: readonly PlanPa
     network: holder ? `container:${holder.name}` : "none",
     hostname: holder && traitsOf(engine).handsOnHostname ? undefined : HOSTNAME,
     runsc: facts.runsc,
-    seccomp: asked.some(({ copy }) => !copy) ? facts.seccomp : undefined,
+    seccomp: isShared ? facts.seccomp : undefined,
     // runsc cannot join a user namespace, and need not: it mounts no /sys of the host's.
     userns: holder && userns && !facts.runsc ? `container:${holder.name}` : userns,
     caps: capsOf(config, engine, facts.account),

@@ -4,7 +4,7 @@ import { dirname, join } from "node:path";
 import { proposalsIn, setLinesAside } from "./own_changes.ts";
 import { byName } from "./stand_in/assignments.ts";
 import { ONE_LINE, type StandIn, standInFor, withAssignments } from "./stand_in/stand_in.ts";
-import { fileOf, textOf } from "./store/contents.ts";
+import { digestOf, fileOf, textOf } from "./store/contents.ts";
 import { readContents } from "./store/pinned.ts";
 import { infoOf, treeStamp } from "./store/stamps.ts";
 import type { Cover } from "./store/state.ts";
@@ -44,7 +44,7 @@ export async function flowSecret(store: Store, cover: Cover, views: Views): Prom
       ({ name }) => before.get(name)?.value === now.get(name)?.value ? "kept" : "clashing",
     );
     if (clashing) setLinesAside(store, cover, clashing);
-    store.remember("madeUp", fresh.madeUp);
+    store.remember("madeUp", [...fresh.madeUp, digestOf("", fileOf(fresh.text))]);
     await store.changeOwn(cover, [{ name: "", after: fileOf(withAssignments(fresh.text, kept)) }]);
     store.setBase(cover, new Map([["", fileOf(fresh.text)]]));
     if (variables) variables.hidden = fresh.hidden;

@@ -187,7 +187,7 @@ export class Keeper implements Duty {
     await this.#places.requireUnmoved(sandbox, this.#protections.map(({ source }) => source));
     using store = await Store.open(sandbox.slot, sandbox.record.project);
     const { state } = store;
-    const occasion = { rules, mountTable: () => mountTableOf(sandbox.sidecar("main")) };
+    const occasion = { rules, isEnding, mountTable: () => mountTableOf(sandbox.sidecar("main")) };
     if (isEnding) distrustStamps(state);
     await this.survey.update(sandbox, store, occasion);
     store.save();
@@ -210,7 +210,9 @@ export class Keeper implements Duty {
     for (const cover of mounted) cover.isSealed = !cover.doubted;
     this.#hasDoubts = state.covers.some(({ doubted }) => doubted);
     this.#hasOpenCovers = this.#hasDoubts ||
-      coversOf(state, "host-run").some((it) => !it.isSealed && isUnsettled(it.hostStamp));
+      coversOf(state, "host-run").some((it) =>
+        it.isLate || !it.isSealed && isUnsettled(it.hostStamp)
+      );
   }
 }
 

@@ -25,7 +25,8 @@ const MAX_ROUNDS = 20;
 
 /** A new file is left as it is, until the user has been asked. */
 export const isMounted = (it: Cover): boolean =>
-  it.kind === "secret" || it.kind === "host-run" && !it.isExposed && (!it.doubted || !!it.isSealed);
+  it.kind === "secret" ||
+  it.kind === "host-run" && !it.isExposed && (!it.doubted && !it.isLate || !!it.isSealed);
 
 export function coverMounts(state: CoverState, views: Views): Protection[] {
   const isInCoveredFolder = (path: string) =>

@@ -1,12 +1,13 @@
 /** Brings the list of covers, and what is in them, in line with the host. It mounts nothing. */
 
-import { dirname } from "node:path";
+import { dirname, relative } from "node:path";
 import { Failure } from "../../../lib/errors.ts";
 import { ancestry, ifReadable, lstat, realPath } from "../../../lib/files.ts";
 import { isSameJson } from "../../../lib/json.ts";
 import type { MountEntry } from "../../../lib/mountinfo.ts";
 import { repositoriesOver, repositoryAt } from "../../git/layout.ts";
 import type { Sandbox } from "../../sandbox/sandbox.ts";
+import { isInCheckout } from "../paths/run_names.ts";
 import { type Circumstances, flowHostRun } from "./flow_host_run.ts";
 import { flowSecret } from "./flow_secret.ts";
 import { noteChanges, release } from "./own_changes.ts";
@@ -33,6 +34,8 @@ function isGone(path: string): boolean {
 export interface Occasion {
   /** From the config. Without them, the last ones hold. */
   rules?: Rules;
+  /** Whether a command has just ended. */
+  isEnding?: boolean;
   /** Absent for a sandbox that has stopped. */
   mountTable?(): Promise<MountEntry[]>;
 }
@@ -110,7 +113,7 @@ export class Survey {
       });
     }
     for (const path of missing(wanted.hostRun).filter((it) => !above(it))) {
-      store.add({ kind: "host-run", form: formOf(infoOf(path)!), path });
+      store.add({ kind: "host-run", form: formOf(infoOf(path)!), path, isLate: !isUsers(path) });
     }
   }
 
@@ -158,7 +161,8 @@ export class Survey {
           await flowSecret(store, cover, views);
         } else await flowHostRun(store, cover, it);
         const isExposed = form === "link" || it.isInBareRepository(path) || !views.hasStore ||
-          form === "file" && views.isFrail(path);
+          form === "file" && views.isFrail(path) || isInCheckout(relative(state.project, path));
+        if (occasion.isEnding || isIdle()) cover.isLate = undefined;
         const hasTwins = infosIn(path).some((info) => info?.isFile && info.nlink! > 1);
         Object.assign(cover, { identity, folderIdentity, isExposed, hasTwins });
         cover.isSealed &&= !isExposed && !hasTwins;

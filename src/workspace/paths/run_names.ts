@@ -30,6 +30,9 @@ export function isToolFile(path: string): boolean {
   return ANY.test(path.includes("/worktrees") ? path.replace(CHECKOUTS, "") : path);
 }
 
+/** The agent removes such a checkout when it is done with it, and a mount in it would prevent that. */
+export const isInCheckout = (path: string): boolean => CHECKOUTS.test(path);
+
 /** Whether an agent CLI may come to keep checkouts in this folder. */
 export function keepsCheckouts(folder: string): boolean {
   return `${folder}/worktrees`.replace(CHECKOUTS, "") === "";

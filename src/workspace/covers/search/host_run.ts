@@ -15,6 +15,8 @@ import type { Noted } from "./tree_index.ts";
 
 /** Each costs a call of git. Further ones are mostly a package manager's clones. */
 const MAX_NESTED = 64;
+/** A folder is not taken apart into more covers than this. */
+const MAX_PARTS = 300;
 
 /** What git's config names in a tree. It asks git again only when a config file has changed. */
 export class GitPrograms {
@@ -89,6 +91,8 @@ export interface Grouping {
 function isOneCover(top: string, { isHostRun, apart, roots }: Grouping): boolean {
   if (roots.includes(top)) return false;
   if (keepsCheckouts(top) || apart.some((it) => it !== top && isWithin(it, top))) return false;
+  // One that is too large to copy is then read-only.
+  if ((ifReadable(() => list(top)) ?? []).length > MAX_PARTS) return true;
   let isUniform = true;
   return walk(top, MAX_COVER_FILES, ({ name, isDirectory }, folder) => {
     isUniform &&= !holdsPackages(name) && isHostRun(join(folder, name), isDirectory);

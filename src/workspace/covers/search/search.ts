@@ -5,6 +5,7 @@ import { ancestry, isWithin, realPath } from "../../../../lib/files.ts";
 import type { Sandbox } from "../../../sandbox/sandbox.ts";
 import { classifier, type Classify, type PathKind } from "../../paths/classify.ts";
 import type { RunPath } from "../../paths/host_runs.ts";
+import { digestOf } from "../store/contents.ts";
 import { infoOf } from "../store/stamps.ts";
 import { coversOf, type CoverState, type Rules } from "../store/state.ts";
 import type { Store } from "../store/store.ts";
@@ -109,6 +110,7 @@ export class Search {
         ...hidden,
       ]),
       tracked: state.tracked,
+      isStandIn: (data) => state.madeUp.includes(digestOf("", { kind: "file", data, mode: 0 })),
       reveal: rules.reveal,
       mounts: askedBinds,
       roots: views.roots,

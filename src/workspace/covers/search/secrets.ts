@@ -23,6 +23,8 @@ export interface SecretQuestion {
   known: ReadonlyMap<string, boolean>;
   /** Those that were found to be tracked before. */
   tracked: readonly string[];
+  /** Whether these are the bytes of a stand-in, as when the agent has copied one. */
+  isStandIn?(data: Uint8Array): boolean;
   reveal: readonly string[];
   mounts: readonly AskedBind[];
   roots: readonly string[];
@@ -99,7 +101,8 @@ export class SecretSearch {
       if (verdicts.get(path)?.stamp === stamp) continue;
       const data = peek(path);
       const text = new TextDecoder().decode(data);
-      const isSuspect = !data || it.known.has(path) || names.some((it) => looksSecret(it, text));
+      const isSuspect = !data || it.known.has(path) ||
+        names.some((it) => looksSecret(it, text)) && !it.isStandIn?.(data);
       const info = infoOf(path);
       const twins = isSuspect && info?.nlink! > 1
         ? (await findByInode(it.roots, `${info!.ino}`)).paths

@@ -31,6 +31,8 @@ const COVER = v.object({
   isSealed: flag,
   /** No mount can protect it, so a change to it is caught as a new file is. */
   isExposed: flag,
+  /** It came during a command, and is left unmounted until that ends, so that git can remove it again. */
+  isLate: flag,
   /** A file in it has another name, by which it can be written. */
   hasTwins: flag,
   /** The files in it that came or changed on the host while the agent could write there. */
@@ -66,6 +68,7 @@ const STATE = v.object({
   /** Own folders that cannot be listed, and that the user has been told of. */
   unlisted: v.object({ now: TEXTS, told: TEXTS }),
   seed: v.string(),
+  /** The values that were made up, and the digests of the stand-ins. */
   madeUp: TEXTS,
   /** The digests of files that the user has let through. */
   accepted: TEXTS,
