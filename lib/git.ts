@@ -10,6 +10,7 @@ export type Entry = string;
 export const modeOf = (entry: Entry): string => entry.slice(0, 6);
 export const oidOf = (entry: Entry): string => entry.slice(7);
 export const GITLINK = "160000";
+export const LINK = "120000";
 
 export interface Change {
   path: Bytes;
@@ -36,6 +37,12 @@ export function parseChanges(listing: Bytes): Change[] {
 
 export function foldersAbove(path: Bytes): Bytes[] {
   return [...path.matchAll(/\//g)].map(({ index }) => path.slice(0, index));
+}
+
+/** The same for any two names that a filesystem may take for one, as a Mac's does. */
+export function foldedPath(path: string): string {
+  if (!/[^ -~]/.test(path)) return path.toLowerCase();
+  return path.replace(/\p{Cf}/gu, "").toLowerCase().toUpperCase().toLowerCase().normalize();
 }
 
 /** As git reads a path from a line of a list, where it could otherwise hold no line break. */
@@ -148,8 +155,23 @@ export class Git {
     }));
   }
 
-  /** The changes between each pair of commits, from one process. */
-  async changes(pairs: readonly (readonly [from: string, to: string])[]): Promise<Change[][]> {
+  /** The changes between each pair of commits, from one process. Without `from`, all of `to` is new. */
+  async changes(
+    pairs: readonly (readonly [from: string | undefined, to: string])[],
+  ): Promise<Change[][]> {
+    const rooted = pairs.filter(([from]) => from);
+    const lists = rooted.length ? await this.#changesFrom(rooted) : [];
+    const all: Change[][] = [];
+    let next = 0;
+    for (const [from, to] of pairs) {
+      all.push(
+        from ? lists[next++]! : [...await this.files(to)].map(([path, after]) => ({ path, after })),
+      );
+    }
+    return all;
+  }
+
+  async #changesFrom(pairs: readonly (readonly (string | undefined)[])[]): Promise<Change[][]> {
     const args = [
       "diff-tree",
       "--stdin",

@@ -3,6 +3,7 @@
 import { Failure } from "../../../lib/errors.ts";
 import { print, printJson } from "../../../lib/report.ts";
 import { bullets, count, printableLine } from "../../../lib/text.ts";
+import { gitWaits } from "../../workspace/sync/unreviewed.ts";
 import { flush } from "../../workspace/sync/flush.ts";
 import { openInnerRepository, snapshotOf } from "../../workspace/snapshot/promoting.ts";
 import { revive } from "../../sandbox/supervisor_client.ts";
@@ -120,7 +121,7 @@ export const sync: Handler = async (options) => {
       `\`${again(context, "conflicts")}\` lists them.`,
     );
   }
-  const behind = [...git?.waiting ?? [], ...git?.refused ?? []];
+  const behind = sandbox ? [...gitWaits(sandbox, git), ...git?.refused ?? []] : [];
   if (behind.length) {
     if (options.json) printJson({ conflicts, git });
     throw new Failure(`git is not in step:\n${bullets(behind)}`);

@@ -17,6 +17,7 @@ import { readState, storeOf } from "../../workspace/covers/store/state.ts";
 import { Store } from "../../workspace/covers/store/store.ts";
 import { settleNewFiles } from "../../workspace/covers/tell.ts";
 import { waitingInCovers } from "../../workspace/covers/waiting.ts";
+import { waitingLeft } from "../../workspace/live_git/left_commits.ts";
 import { isFilled } from "../../workspace/snapshot/slices.ts";
 import { again, type Context, openProject } from "../invocation/context.ts";
 import type { Handler } from "../invocation/options.ts";
@@ -52,6 +53,7 @@ async function eachWaiting(
     for (const cover of store.state.covers) cover.told &&= cover.changes ?? "";
     if (!sandbox) removeIfDone(store);
   }
+  for (const change of waitingLeft(slot, project.root)) await use(change);
   if (!sandbox) return;
   // The supervisor needs the store for these, so that is closed first.
   for (const steps of await stepsFor(sandbox)) {

@@ -1,15 +1,28 @@
 /** A flush: the request to bring both sides in step, and its answer. */
 
+import type { Bytes } from "../../../lib/bytes.ts";
+import type { Change } from "../../../lib/git.ts";
+import type { Repository } from "../../git/layout.ts";
 import type { Side } from "./end.ts";
 import type { Conflict } from "./conflict.ts";
 
 export interface Flush {
   /** Conflicts, by their paths on the host, to be settled for one side. */
   resolve?: { paths: string[]; winner: Side };
+  /** Whole paths at which the commits and index entries that wait for review are dropped. */
+  discard?: Bytes[];
 }
 
-/** Each is a line for people. */
+/** A version of a file that the host may run, in a commit or the index of the agent's. */
+export interface Unreviewed extends Change {
+  repository: Repository;
+  /** Such as "a commit on main". Without it, it is only staged. */
+  place?: string;
+}
+
+/** But for the first, each is a line for people. */
 export interface GitStatus {
+  unreviewed: Unreviewed[];
   /** Why something stays on its side for now. The commits are on the host all the same. */
   waiting: string[];
   /** What the host does not have at all. */

@@ -12,6 +12,7 @@ import { refresh } from "./refresh.ts";
 import { settled, treeStamp } from "./store/stamps.ts";
 import { type Cover, isNewlyHidden, isUntold, readState } from "./store/state.ts";
 import { Store } from "./store/store.ts";
+import { namedAlready } from "./told.ts";
 
 const named = ({ record }: Sandbox, paths: readonly string[]): string =>
   some([...new Set(paths)].sort().map((it) => fromFolder(record.project, it)));
@@ -72,7 +73,8 @@ export async function tellNews(sandbox: Sandbox): Promise<void> {
   if (closed.length) {
     warn(`${named(sandbox, closed)} cannot be listed, so nothing in it is hidden or covered.`);
   }
-  const [edits, gone] = [await changedPaths(store, changed), await changedPaths(store, moved)];
+  const edits = (await changedPaths(store, changed)).filter((path) => !namedAlready.has(path));
+  const gone = await changedPaths(store, moved);
   const them = (paths: string[]) => new Set(paths).size > 1 ? "them" : "it";
   if (edits.length) {
     warn(`the agent changed ${named(sandbox, edits)}. ${review} to see ${them(edits)}.`);

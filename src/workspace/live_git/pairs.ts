@@ -15,16 +15,19 @@ import { maxTransfer } from "../../git/quarantine.ts";
 import type { Sandbox } from "../../sandbox/sandbox.ts";
 import { keyOf, lenderOf } from "./plan.ts";
 import { folderOf, type GitFolder, isProjectFolder, pinOwner } from "./git_folders.ts";
+import { leaveCommits } from "./left_commits.ts";
+import { protectedPathsIn, secretsIn } from "./protected_paths.ts";
 import { ROUTES_REMOTES } from "./slices.ts";
 import { GUARDS } from "../covers/slices.ts";
 import { MIRRORS } from "../copy/slices.ts";
 
-/** `repository` is the git folder's own, or one of its submodules. */
+/** `repository` is the git folder's own, or one of its submodules. `look` brings the covers up to date. */
 export async function pairOf(
   sandbox: Sandbox,
   gitFolder: GitFolder,
   repository: Repository,
   runner: Runner,
+  look: () => Promise<void>,
 ): Promise<Pair> {
   const { record, slot } = sandbox;
   const { mount, gitDir } = gitFolder;
@@ -41,7 +44,7 @@ export async function pairOf(
   const guardedPaths = sandbox.read(GUARDS).paths;
   const filter = new Filter({ exclude, covered: [] });
   const onHost = (path: Bytes) => join(worktree, toText(path));
-  const isHidden = (path: Bytes) =>
+  const isLeftOut = (path: Bytes) =>
     !isWithin(onHost(path), mount.source) ||
     exclude.length > 0 && filter.excludes(relative(mount.source, onHost(path)) || "?", false);
   const isModule = repository.gitDir !== gitDir;
@@ -67,9 +70,15 @@ export async function pairOf(
     routes: sandbox.read(ROUTES_REMOTES) && !isModule && isProjectFolder(sandbox, gitFolder)
       ? (settings) => routesFor(endpointsOf(settings))
       : undefined,
-    isHidden: hides ? isHidden : undefined,
+    isLeftOut: hides ? isLeftOut : undefined,
+    secrets: secretsIn(sandbox, worktree),
+    async protectedPaths() {
+      await look();
+      return await protectedPathsIn(sandbox, worktree, isModule);
+    },
+    leave: (held) => leaveCommits(slot, repository, held),
     isFixed: (path) =>
-      hides && isHidden(path) ||
+      hides && isLeftOut(path) ||
       guardedPaths.some((it) => isWithin(onHost(path), it)),
     memory: { refused: new Map() },
   };

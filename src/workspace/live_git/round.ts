@@ -10,7 +10,7 @@ import type { Stamps } from "../../../lib/stamps.ts";
 import { hostPathsOfModule, setAsideAgentSettings } from "./exchange/adoption.ts";
 import { carry, NOTHING, type PassResult } from "./exchange/carry.ts";
 import { readBaseline } from "./exchange/baseline.ts";
-import type { SideName } from "./exchange/merge.ts";
+import type { Choices } from "./exchange/crossing.ts";
 import type { Pair } from "./exchange/pair.ts";
 import { insidePath, modulesOf } from "../../git/mounted_repositories.ts";
 import { seenOnHost } from "../../git/watched_paths.ts";
@@ -21,6 +21,8 @@ import type { Sandbox } from "../../sandbox/sandbox.ts";
 import type { Flush, Flushed } from "../copy/flushed.ts";
 import { type GitFolder } from "./git_folders.ts";
 import { pairOf } from "./pairs.ts";
+import { type CoversSeen, coversSeen } from "./protected_paths.ts";
+import { refreshStopped } from "../covers/refresh.ts";
 import { ROUTES_REMOTES } from "./slices.ts";
 
 const MAX_NEW_MODULES = 100;
@@ -37,6 +39,7 @@ interface LastPass {
   maxBytes: number;
   /** Whether the sandbox could use its remotes then. */
   hasRoutes: boolean;
+  covers: CoversSeen;
 }
 
 const conflictPath = ({ worktree }: Repository, ref: Bytes): string =>
@@ -67,13 +70,30 @@ export class Rounds {
     return [...modulesOf(gitFolder), gitFolder];
   }
 
-  #chosen({ gitDir }: Repository, { resolve }: Flush): Map<Bytes, SideName> {
+  #pairOf(sandbox: Sandbox, gitFolder: GitFolder, repository: Repository): Promise<Pair> {
+    const look = () => (this.guard ?? refreshStopped)(sandbox);
+    return pairOf(sandbox, gitFolder, repository, this.runnerFor(sandbox), look);
+  }
+
+  /** Whether a change among the covers, or the user's review, gives a pass something to do. */
+  followsCovers(sandbox: Sandbox, last: LastPass, request?: Flush): boolean {
+    const now = coversSeen(sandbox, last.covers);
+    const isDue = now.secrets !== last.covers.secrets ||
+      !!last.result.held && (now.all !== last.covers.all || !!request?.discard);
+    if (!isDue) last.covers = now;
+    return isDue;
+  }
+
+  #choices({ gitDir, worktree }: Repository, { resolve, discard = [] }: Flush): Choices {
     const last = this.last.get(gitDir);
     const refs = last?.result.conflicts.map(({ ref }) => ref) ?? [];
-    return new Map(
-      refs.filter((ref) => resolve?.paths.includes(conflictPath(last!.repository, ref)))
-        .map((ref) => [ref, resolve!.winner === "host" ? "host" : "inner"]),
-    );
+    return {
+      chosen: new Map(
+        refs.filter((ref) => resolve?.paths.includes(conflictPath(last!.repository, ref)))
+          .map((ref) => [ref, resolve!.winner === "host" ? "host" : "inner"]),
+      ),
+      discarded: new Set(discard.map((path) => relative(toByteString(worktree), path))),
+    };
   }
 
   /** Git has written a pointer that is right inside. It must be right on the host too. */
@@ -109,7 +129,7 @@ export class Rounds {
     // A submodule's place is judged by its worktree on the host.
     if (fresh.length && gitFolder.mount.copy) await this.bringFiles?.("all", async () => {});
     const left = fresh.slice(MAX_NEW_MODULES);
-    const pairFor = (it: Repository) => pairOf(sandbox, gitFolder, it, this.runnerFor(sandbox));
+    const pairFor = (it: Repository) => this.#pairOf(sandbox, gitFolder, it);
     for (const name of fresh.slice(0, MAX_NEW_MODULES)) {
       const gitDir = join(parent.gitDir, toText(name));
       const unplaced = await pairFor({ worktree: gitDir, gitDir, common: gitDir });
@@ -142,13 +162,22 @@ export class Rounds {
     repository: Repository,
     request: Flush = {},
   ): Promise<void> {
-    const [at, seen] = [Date.now(), seenOnHost(repository)];
-    const fresh = await pairOf(sandbox, gitFolder, repository, this.runnerFor(sandbox));
+    const [at, seen, covers] = [Date.now(), seenOnHost(repository), coversSeen(sandbox)];
+    const fresh = await this.#pairOf(sandbox, gitFolder, repository);
     const { maxBytes } = fresh;
     const before = this.last.get(repository.gitDir);
     const memory = before?.maxBytes === maxBytes ? before.memory : fresh.memory;
     const hasRoutes = sandbox.read(ROUTES_REMOTES);
-    const last: LastPass = { repository, result: NOTHING, at, seen, memory, maxBytes, hasRoutes };
+    const last: LastPass = {
+      repository,
+      result: NOTHING,
+      at,
+      seen,
+      memory,
+      maxBytes,
+      hasRoutes,
+      covers,
+    };
     const fixPointer = (worktree: string) => this.#fixPointer(sandbox, gitFolder, worktree);
     const shown = (path: string) => fromFolder(sandbox.record.project, path);
     try {
@@ -158,7 +187,7 @@ export class Rounds {
       }
       const bringFiles = gitFolder.mount.copy && this.bringFiles;
       const pair = { ...fresh, memory, fixPointer, bringFiles };
-      const result = { ...await carry(pair, this.#chosen(repository, request), !!this.guard) };
+      const result = { ...await carry(pair, this.#choices(repository, request), !!this.guard) };
       const left = await this.#adopt(sandbox, gitFolder, repository, result);
       last.result = { ...result, refused: [...result.refused, ...left] };
       if (result.stuck.length) this.#news.push(unchanged(some(result.stuck.map(shown))));
@@ -196,6 +225,9 @@ export class Rounds {
         }))
       ),
       git: {
+        unreviewed: all.flatMap(({ repository, result }) =>
+          result.held?.changes.map((it) => ({ ...it, repository })) ?? []
+        ),
         waiting: lines("waiting"),
         refused: lines("refused"),
         kept: lines("kept"),

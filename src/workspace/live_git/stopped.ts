@@ -1,7 +1,7 @@
 /** Git's state when the sandbox does not run: by way of containers that have only its volumes. */
 
 import { lstat } from "../../../lib/files.ts";
-import { warn } from "../../../lib/report.ts";
+import { progress, warn } from "../../../lib/report.ts";
 import { describeError } from "../../../lib/errors.ts";
 import { HostRepository, isRepository } from "../../git/host_repository.ts";
 import { unpin } from "./exchange/keeping.ts";
@@ -12,6 +12,8 @@ import type { Sandbox } from "../../sandbox/sandbox.ts";
 import { imageOf } from "../../inside/volumes.ts";
 import type { Flush, Flushed } from "../copy/flushed.ts";
 import { gitFoldersOf, pinOwner } from "./git_folders.ts";
+import { readBaseline } from "./exchange/baseline.ts";
+import { forgetLeftCommits, leaveCommits } from "./left_commits.ts";
 import { keyOf, lenderOf } from "./plan.ts";
 import { Rounds } from "./round.ts";
 import { beside } from "../../inside/runner.ts";
@@ -50,8 +52,9 @@ export async function carryAlone(
   return rounds.report(sandbox, gitFolders);
 }
 
-/** Takes the sandbox's pins out of the user's repositories. */
-export async function releaseRepositories(sandbox: Sandbox): Promise<void> {
+/** Takes the sandbox's pins out of the user's repositories. What waits for review goes on waiting. */
+export async function releaseRepositories(sandbox: Sandbox, purge: boolean): Promise<void> {
+  if (purge) forgetLeftCommits(sandbox.slot);
   if (!lstat(sandbox.slot.path("git")) || !await sandbox.hasProject()) return;
   for (const gitFolder of await gitFoldersOf(sandbox)) {
     for (const repository of Rounds.repositoriesOf(gitFolder).filter(isRepository)) {
@@ -59,7 +62,14 @@ export async function releaseRepositories(sandbox: Sandbox): Promise<void> {
       try {
         const host = await HostRepository.open(repository);
         const kept = await unpin(host, await pinOwner(sandbox, gitFolder));
-        if (kept.length) {
+        const folder = sandbox.slot.path(`git/${await keyOf(gitFolder, repository)}`);
+        const held = readBaseline({ folder })?.held;
+        if (held?.moves.length && !purge) {
+          leaveCommits(sandbox.slot, repository, held);
+          progress(
+            `Commits of the agent's still wait. \`${sandbox.command("review")}\` shows them.`,
+          );
+        } else if (kept.length) {
           warn(`${where} keeps commits of the agent's that no branch has: ${some(kept)}`);
         }
       } catch (error) {

@@ -80,7 +80,7 @@ export class GitSync {
       const mayRetry = request || Date.now() - (last?.at ?? 0) > RETRY_MS;
       const isDue = !last || request?.resolve || last.result.isUnsettled ||
         last.hasRoutes !== sandbox.read(ROUTES_REMOTES) ||
-        last.result.needsRetry && mayRetry ||
+        last.result.needsRetry && mayRetry || this.#rounds.followsCovers(sandbox, last, request) ||
         // The watch knows nothing of the time before its start.
         (changed ? changed[index] || last.at <= this.#watchedSince : mayRetry) ||
         !isAsSeen(last.seen);

@@ -1,5 +1,7 @@
 /** What tools on the host run without being asked, known by name at any depth. */
 
+import { foldersAbove } from "../../../lib/git.ts";
+
 /**
  * `*` stands for any part of one name. Folders are named whole and without a slash, because a link
  * in a folder's place would do as well as a file in it.
@@ -32,6 +34,13 @@ export function isToolFile(path: string): boolean {
 
 /** The agent removes such a checkout when it is done with it, and a mount in it would prevent that. */
 export const isInCheckout = (path: string): boolean => CHECKOUTS.test(path);
+
+const HOLDERS = TOOL_FILES.flatMap(foldersAbove);
+
+/** Whether a link at this path would stand in the place of a folder above such a name. */
+export function isAboveToolFile(path: string): boolean {
+  return HOLDERS.some((it) => path === it || path.endsWith(`/${it}`));
+}
 
 /** Whether an agent CLI may come to keep checkouts in this folder. */
 export function keepsCheckouts(folder: string): boolean {

@@ -3,9 +3,11 @@
 import ignore from "ignore";
 import { isWithin } from "../../../lib/files.ts";
 import { type Bytes, toText } from "../../../lib/bytes.ts";
+import { foldedPath } from "../../../lib/git.ts";
 import { relative } from "node:path";
 import { CONFIG_PATTERNS, PROJECT_FILES } from "../../config/tables/names.ts";
-import { classifier } from "./classify.ts";
+import { classifier, type Classify } from "./classify.ts";
+import { isAboveToolFile } from "./run_names.ts";
 
 export type PathTest = (path: Bytes) => boolean;
 
@@ -44,19 +46,27 @@ export function leftOut(
   };
 }
 
-/** Case is ignored, as the host's filesystem may. `active` lists more by their whole paths. */
 export function needsReview(
   root: string,
   configured: readonly string[],
   active: readonly string[],
 ): PathTest {
-  const classify = classifier({ reviewPaths: configured });
+  return runByHost(root, classifier({ reviewPaths: configured }), active);
+}
+
+/**
+ * For the paths in a commit, each of which may be a link. Case is ignored, as the host's filesystem
+ * may. `active` lists more by their whole paths.
+ */
+export function runByHost(root: string, classify: Classify, active: readonly string[]): PathTest {
   const isListed = (path: string) => ["host-run", "config"].includes(classify(path));
-  const named = inRepository(root, active).map((path) => `/${path.toLowerCase()}`);
+  const named = inRepository(root, active).map((path) => `/${foldedPath(path)}`);
   const hasRootHooks = active.includes(root);
   return (bytes) => {
     const path = toText(bytes);
-    const folded = `/${path.toLowerCase()}`;
+    const plain = foldedPath(path);
+    const folded = `/${plain}`;
+    if (isAboveToolFile(plain) || plain !== path.toLowerCase() && isListed(plain)) return true;
     // A file named HEAD can make its folder a bare repository, whose config git obeys there.
     return isListed(path) || /(^|\/)HEAD$/.test(path) || hasRootHooks && !path.includes("/") ||
       named.some((it) => isWithin(folded, it) || isWithin(it, folded));

@@ -11,6 +11,8 @@ import { ask, isUp, tryConnecting } from "../../sandbox/supervisor_client.ts";
 import type { Flush, Flushed } from "../copy/flushed.ts";
 import type { SupervisorCall } from "../../sandbox/supervisor_calls.ts";
 import { hasMirrors } from "../copy/slices.ts";
+import { namedAlready } from "../covers/told.ts";
+import { pathOf, reviewLine } from "./unreviewed.ts";
 import { hasGit } from "../live_git/slices.ts";
 
 export const FLUSH: SupervisorCall<Flush, Flushed> = { name: "flush" };
@@ -69,7 +71,8 @@ export async function flush(sandbox: Sandbox, request: Flush = {}): Promise<Flus
 }
 
 /** Says what is not in step. */
-export function mention({ record: { project } }: Sandbox, { conflicts, git }: Flushed): void {
+export function mention(sandbox: Sandbox, { conflicts, git }: Flushed): void {
+  const { project } = sandbox.record;
   const refs = conflicts.flatMap(({ ref }) => ref?.replace(/^refs\/(heads\/)?/, "") ?? []);
   const files = conflicts.filter(({ ref }) => !ref)
     .map(({ path, reason }) => `${fromFolder(project, path)} (${reason})`);
@@ -80,4 +83,7 @@ export function mention({ record: { project } }: Sandbox, { conflicts, git }: Fl
     warn(`git is not yet in step: ${printableLine(git.waiting.join("; "))}.`);
   }
   if (git?.refused.length) warn(`this stays in the sandbox's git: ${some(git.refused, 3)}`);
+  const review = reviewLine(sandbox, git);
+  if (review) warn(`${review}.`);
+  git?.unreviewed.forEach((it) => namedAlready.add(pathOf(it)));
 }

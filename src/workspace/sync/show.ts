@@ -3,6 +3,7 @@
 import { describeError } from "../../../lib/errors.ts";
 import { warn } from "../../../lib/report.ts";
 import { flush } from "./flush.ts";
+import { gitWaits } from "./unreviewed.ts";
 import type { Conflict } from "../copy/conflict.ts";
 import { fromFolder, some } from "../../../lib/wording.ts";
 import type { Shown, StatusView } from "../../sandbox/feature.ts";
@@ -12,7 +13,8 @@ const MOST_NAMED = 30;
 /** Each is null where it could not be found out. */
 export async function showSync({ sandbox }: StatusView): Promise<Shown> {
   const flushed = await flush(sandbox).catch((error) => (warn(describeError(error)), null));
-  const { waiting = [], refused = [], kept = [] } = flushed?.git ?? {};
+  const { refused = [], kept = [] } = flushed?.git ?? {};
+  const waiting = gitWaits(sandbox, flushed?.git);
   const [conflicts, apart] = [flushed && flushed.conflicts, flushed && (flushed.apart ?? [])];
   const withReasons = (all: Conflict[]) =>
     some(all.map((it) => `${fromFolder(sandbox.record.project, it.path)} (${it.reason})`));

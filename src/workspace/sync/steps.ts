@@ -25,6 +25,7 @@ async function unsyncedEdits(sandbox: Sandbox, removal: Removal): Promise<Loss[]
 
 export const steps: Steps = {
   show: showSync,
+  waiting: async (sandbox) => await (await import("./waiting.ts")).waitingInGit(sandbox),
   afterStop: async (sandbox) => mention(sandbox, await flush(sandbox)),
   losses: (sandbox, removal) => unsyncedEdits(sandbox, removal).catch(inDoubt("edits")),
   async bringOver(sandbox) {

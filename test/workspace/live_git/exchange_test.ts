@@ -243,7 +243,7 @@ Deno.test("no new gitlink reaches the host's index, before or after its reposito
   await it.inside(
     'git update-index --add --cacheinfo "160000,$(git rev-parse HEAD),evil"; git commit -qm Link',
   );
-  await it.sync();
+  it.accept((await it.sync()).held);
   await it.host(
     `git init -q evil; cd evil; ${
       commit("x")

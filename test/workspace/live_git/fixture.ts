@@ -5,6 +5,8 @@ import { run } from "../../../lib/process.ts";
 import { carry } from "../../../src/workspace/live_git/exchange/carry.ts";
 import { InnerRepository } from "../../../src/git/inner_repository.ts";
 import { repositoryAt } from "../../../src/git/layout.ts";
+import { versionOf } from "../../../src/workspace/live_git/exchange/users_versions.ts";
+import { classifier } from "../../../src/workspace/paths/classify.ts";
 import { scratchFolder } from "../../support.ts";
 import { runnerOf } from "../../../src/inside/runner.ts";
 
@@ -31,6 +33,7 @@ export async function gitPair({ setUp = FIRST, borrows = true, ...settings } = {
     (argv) => argv,
     (argv, options) => run(argv, { ...options, env, clearEnv: true }),
   );
+  const [accepted, left] = [new Set(), []];
   const pair = {
     repository: repositoryAt(root),
     inner: new InnerRepository(runner, "", gitDir),
@@ -39,12 +42,26 @@ export async function gitPair({ setUp = FIRST, borrows = true, ...settings } = {
     id: "id",
     maxBytes: 1024 * 1024,
     isFixed: () => false,
+    secrets: [],
+    leave: (held) => left.push(held),
+    protectedPaths: () =>
+      Promise.resolve({
+        secrets: pair.secrets,
+        classify: classifier({}),
+        reached: [],
+        commits: [],
+        notAccepted: (_, changes) =>
+          Promise.resolve(changes.filter((it) => !accepted.has(versionOf(it)))),
+      }),
     memory: { refused: new Map() },
     ...settings,
   };
-  const sync = async (chosen = {}) => {
+  const sync = async (chosen = {}, discarded = []) => {
     for (let tries = 1;; tries++) {
-      const result = await carry(pair, new Map(Object.entries(chosen)));
+      const result = await carry(pair, {
+        chosen: new Map(Object.entries(chosen)),
+        discarded: new Set(discarded),
+      });
       if (!result.isUnsettled || tries === 3) return result;
     }
   };
@@ -58,11 +75,14 @@ export async function gitPair({ setUp = FIRST, borrows = true, ...settings } = {
     host,
     inside,
     sync,
+    left,
+    accept: ({ changes }) => changes.forEach((it) => accepted.add(versionOf(it))),
     both: (script) => Promise.all([host(script), inside(script)]),
     /** Carries, and finds both sides the same. */
     async agree(chosen) {
       const result = await sync(chosen);
       assert.deepEqual([result.conflicts, result.waiting, result.refused], [[], [], []]);
+      assert.equal(result.held, undefined);
       assert.equal(await inside(STATE), await host(STATE));
       return result;
     },

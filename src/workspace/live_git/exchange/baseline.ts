@@ -5,7 +5,6 @@ import { join } from "node:path";
 import { DamagedFile, readStored, type StoredFormat, writeStored } from "../../../../lib/stored.ts";
 import { birthOf } from "../../../config/project/folder_mark.ts";
 import * as v from "valibot";
-import type { Pair } from "./pair.ts";
 
 const text = v.string();
 const CHANGE = v.object({ path: text, before: v.optional(text), after: v.optional(text) });
@@ -14,6 +13,14 @@ const CHANGE = v.object({ path: text, before: v.optional(text), after: v.optiona
 const GIVEN_SETTINGS = v.object({
   config: v.record(text, v.array(text)),
   files: v.record(text, v.optional(text)),
+});
+
+/** What waits for review. */
+export const HELD = v.object({
+  /** `place` says where each is, for people. One without it is only staged. */
+  changes: v.array(v.object({ ...CHANGE.entries, place: v.optional(text) })),
+  /** What would then cross, with keys as merge.ts has them. */
+  moves: v.array(v.object({ key: text, from: v.optional(text), to: text })),
 });
 
 const BASELINE = v.object({
@@ -25,15 +32,17 @@ const BASELINE = v.object({
   items: v.array(v.tuple([text, text])),
   index: v.optional(v.object({ commit: text, staged: v.array(CHANGE) })),
   given: v.optional(GIVEN_SETTINGS),
-  /** The flags of the host's index as the sandbox last got them, and the checksum of that index. */
-  marks: v.optional(v.object({ indexSum: text, digest: text })),
+  /** The flags of the host's index as the sandbox last got them, the checksum of that index, and the secrets then. */
+  marks: v.optional(v.object({ indexSum: text, digest: text, secrets: v.optional(text) })),
   /** Whether anything has crossed yet. Until then, nothing is written in the host's repository. */
   hasCrossed: v.optional(v.boolean()),
   /** The host's packs, once it has let go of a commit that the sandbox's reflogs may still name. */
   packs: v.optional(text),
+  held: v.optional(HELD),
 });
 
 export type Baseline = v.InferOutput<typeof BASELINE>;
+export type Held = v.InferOutput<typeof HELD>;
 export type GivenSettings = v.InferOutput<typeof GIVEN_SETTINGS>;
 
 const FORMAT: StoredFormat<Baseline> = { version: 1, shape: BASELINE, remedy: "Delete it." };
@@ -44,7 +53,7 @@ export function folderIdentity(gitDir: string): string {
   return `${info?.ino}-${birthOf(info)}`;
 }
 
-export function readBaseline({ folder }: Pair): Baseline | undefined {
+export function readBaseline({ folder }: { folder: string }): Baseline | undefined {
   try {
     return readStored(join(folder, "agreed.json"), FORMAT);
   } catch (error) {
@@ -52,6 +61,6 @@ export function readBaseline({ folder }: Pair): Baseline | undefined {
   }
 }
 
-export function writeBaseline({ folder }: Pair, baseline: Baseline): void {
+export function writeBaseline({ folder }: { folder: string }, baseline: Baseline): void {
   writeStored(join(folder, "agreed.json"), FORMAT, baseline);
 }

@@ -9,14 +9,20 @@ import { sleep } from "../../../../lib/time.ts";
 import { fromFolder, some } from "../../../../lib/wording.ts";
 import { createOnHost } from "./adoption.ts";
 import { HostRepository, isRepository } from "../../../git/host_repository.ts";
-import { KEPT, nameFor, namesUnder, pinsOf } from "./keeping.ts";
-import { type Baseline, folderIdentity, readBaseline, writeBaseline } from "./baseline.ts";
+import { KEPT, nameFor, namesUnder, pinsOf, unpin } from "./keeping.ts";
+import {
+  type Baseline,
+  folderIdentity,
+  type Held,
+  readBaseline,
+  writeBaseline,
+} from "./baseline.ts";
 import { carryLfs } from "./lfs.ts";
-import { followMarks } from "./marks.ts";
+import { followMarks, hasMarks } from "./marks.ts";
 import type { SideName } from "./merge.ts";
 import { give, tipsOf } from "./objects.ts";
 import type { Pair } from "./pair.ts";
-import { type Crossing, planCrossing } from "./crossing.ts";
+import { type Choices, type Crossing, planCrossing } from "./crossing.ts";
 import { giveIndex, rejoin, seed } from "./seed.ts";
 import { givenBy, settingEdits } from "./safe_settings.ts";
 
@@ -42,6 +48,7 @@ export interface PassResult {
   /** What the host does not have at all. */
   refused: string[];
   kept: string[];
+  held?: Held;
   /** A merge or the like that is under way inside. Only the sandbox knows how far it has come. */
   operation?: string;
   /** Files that a change of commit inside could not change. */
@@ -103,7 +110,7 @@ async function moveTo(
     refs: [...ownRefs[name], ...refs],
     head: moves.find(({ key }) => key === "HEAD")?.to,
     index: staging[name],
-    absent: absentOn(name, pair, host, staging[name]),
+    absent: absentOn(host, staging[name], name === "inner" ? pair : undefined),
   };
   if (!await target.update(states[name], update)) return false;
   const stack = states[name].stashes.map(({ oid }) => oid);
@@ -141,6 +148,7 @@ async function apply(
     baseline.index = index &&
       { commit: index.commit, staged: compose([index.staged, staging.host]) };
     if (moves.length) baseline.hasCrossed = true;
+    baseline.held = crossing.held;
     if (JSON.stringify(baseline) !== before) writeBaseline(pair, baseline);
   };
   if (!await moveTo("host", crossing, pair, host)) return false;
@@ -179,7 +187,7 @@ async function carryMarks(
   baseline: Baseline,
   { states, isHeld }: Crossing,
 ): Promise<boolean> {
-  if (isHeld || baseline.marks?.indexSum === states.host.indexSum) return true;
+  if (isHeld || hasMarks(pair, states.host, baseline.marks)) return true;
   const marks = await followMarks(pair, host, states.host, baseline.marks).catch(
     harmless("the pass says that they wait, and is tried again"),
   );
@@ -192,16 +200,16 @@ async function cross(
   host: HostRepository,
   baseline: Baseline,
   states: Record<SideName, RepositoryState>,
-  chosen: ReadonlyMap<Bytes, SideName>,
+  choices: Choices,
 ): Promise<PassResult> {
   await followSettings(pair, host, baseline);
   const isLocked = states.host.isLocked || states.inner.isLocked;
   if (isLocked && pair.bringFiles && await clearOwnLocks(pair, host)) return CUT_SHORT;
-  const whole = await planCrossing(pair, host, baseline, states, chosen);
+  const whole = await planCrossing(pair, host, baseline, states, choices);
   await using files = await bringFilesOf(pair, host, whole);
   const late = files.late.map((it) => fromFolder(pair.repository.worktree, it));
   const crossing = late.length
-    ? await planCrossing(pair, host, baseline, states, chosen, true)
+    ? await planCrossing(pair, host, baseline, states, choices, true)
     : whole;
   const { moves, staging, conflicts, ownRefs } = crossing;
   const deleted = moves.filter(({ side, key, to }) =>
@@ -220,7 +228,7 @@ async function cross(
   pair.memory.hasCarriedLfs = !lfs.length;
   if (!await apply(pair, host, baseline, crossing)) return CUT_SHORT;
   await followGc(pair, baseline, crossing);
-  const hasMarks = await carryMarks(pair, host, baseline, crossing);
+  const isMarked = await carryMarks(pair, host, baseline, crossing);
   const newlyKept = ownRefs.host.map(({ name }) => toText(name)).filter((it) =>
     it.startsWith(KEPT)
   );
@@ -233,15 +241,16 @@ async function cross(
     waiting: [
       ...crossing.waiting,
       ...late.length ? [`HEAD and the index wait until ${some(late, 3)} has crossed`] : [],
-      ...hasMarks ? [] : [MARKS_WAIT],
+      ...isMarked ? [] : [MARKS_WAIT],
     ],
     refused: [...crossing.refused, ...lfs],
     kept: [...new Set([...namesUnder(states.host, KEPT), ...newlyKept])],
+    held: crossing.held,
     operation: states.inner.operation,
     stuck: await stuckFiles(pair, host, staging.host),
     modules: states.inner.modules,
     isUnsettled: crossing.isLockedOut,
-    needsRetry: !hasMarks || late.length > 0,
+    needsRetry: !isMarked || late.length > 0,
     isLocked,
   };
 }
@@ -263,7 +272,7 @@ async function isReplaced(pair: Pair, baseline: Baseline, host?: HostRepository)
 /** Without `maySeed`, as for a sandbox that is stopped, a folder that is empty is left so. */
 export async function carry(
   pair: Pair,
-  chosen: ReadonlyMap<Bytes, SideName> = new Map(),
+  choices: Choices = {},
   maySeed = true,
 ): Promise<PassResult> {
   const opening = isRepository(pair.repository) ? open(pair) : Promise.resolve(undefined);
@@ -286,6 +295,12 @@ export async function carry(
   if (inner === "git" || inner === "git repository" && !pair.lender) {
     return { ...NOTHING, needsRetry: true };
   }
+  const isLost = typeof inner === "string" ? maySeed : baseline?.token !== inner.token;
+  if (isLost && outer && baseline?.held?.moves.length) {
+    pair.leave(baseline.held);
+    await unpin(outer.host, pair.id);
+    outer.state = await outer.host.read();
+  }
   if (typeof inner === "string") {
     if (!outer || !maySeed) return NOTHING;
     await pair.bringFiles?.("all", async () => {});
@@ -298,5 +313,5 @@ export async function carry(
   if (baseline?.token !== inner.token) {
     writeBaseline(pair, baseline = await rejoin(pair, state, inner));
   }
-  return cross(pair, host, baseline!, { host: state, inner }, chosen);
+  return cross(pair, host, baseline!, { host: state, inner }, choices);
 }

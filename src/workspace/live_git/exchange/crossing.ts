@@ -5,10 +5,13 @@ import { Failure } from "../../../../lib/errors.ts";
 import { some } from "../../../../lib/wording.ts";
 import type { HostRepository } from "../../../git/host_repository.ts";
 import { holding, leftBehind, ownTips, pinsOf, RIVALS } from "./keeping.ts";
-import type { Baseline } from "./baseline.ts";
+import type { Baseline, Held } from "./baseline.ts";
 import { type Items, itemsOf, type Merge, merge, shortName, type SideName } from "./merge.ts";
 import type { ObjectTypes } from "../../../git/quarantine.ts";
 import { blobsOf } from "../../../git/changes.ts";
+import { isOid } from "../../../../lib/git.ts";
+import { Gate, type TipVerdict } from "./gate.ts";
+import { heldOf, keysToDiscard, refusals, unstagedSecrets, withholding } from "./holds.ts";
 import { take, tipsOf } from "./objects.ts";
 import type { Pair } from "./pair.ts";
 import type { RefMove } from "../../../git/scripted_repository.ts";
@@ -28,8 +31,17 @@ export interface Crossing extends Merge {
   /** Those under `refs/sandbox/`. */
   ownRefs: Record<SideName, RefMove[]>;
   refused: string[];
+  held?: Held;
   /** Whether it waits for a git command that holds an index's lock. */
   isLockedOut: boolean;
+}
+
+/** What the user has decided. */
+export interface Choices {
+  /** For refs in conflict, the side that wins. */
+  chosen?: ReadonlyMap<Bytes, SideName>;
+  /** The paths at which what waits for review is dropped. */
+  discarded?: ReadonlySet<Bytes>;
 }
 
 const NO_STAGING: Staging = { host: [], inner: [], withheld: [] };
@@ -51,7 +63,11 @@ function newTips({ host, inner }: Crossing["states"], agreed: Items): [Bytes, st
     .map((name): [Bytes, string] => [name, inner.refs.get(name)!]);
   const isNew = (key: Bytes, oid: string) =>
     agreed.get(key) !== oid && (key !== "HEAD" || agreed.get(inner.head) !== oid);
-  const tips = [...ownTips(inner), ...tracked].filter(([key, oid]) => isNew(key, oid));
+  // A hostile report may give a detached HEAD that is not its tip.
+  const detached: [Bytes, string][] = isOid(inner.head) && inner.head !== inner.tip
+    ? [["HEAD", inner.head]]
+    : [];
+  const tips = [...ownTips(inner), ...tracked, ...detached].filter(([key, oid]) => isNew(key, oid));
   if (tips.length <= MAX_NEW_REFS) return tips;
   throw new Failure(
     `the sandbox has changed more than ${MAX_NEW_REFS} refs`,
@@ -88,23 +104,38 @@ async function takeNew(
   return [...new Set(stayed.map(([key, oid]) => `${shortName(key!)}: ${refused.get(oid!)}`))];
 }
 
+/** HEAD on a branch that is barred is held with it, and is free once that is discarded. */
+function barredKeys(verdicts: readonly TipVerdict[], { head }: RepositoryState): Set<Bytes> {
+  const keys = new Set(verdicts.map(({ key }) => key));
+  if (keys.has(head)) keys.delete("HEAD");
+  return keys;
+}
+
 export async function planCrossing(
   pair: Pair,
   host: HostRepository,
   baseline: Baseline,
   states: Crossing["states"],
-  chosen: ReadonlyMap<Bytes, SideName>,
+  { chosen = new Map(), discarded = new Set() }: Choices,
   /** Keeps HEAD and the index as they are on both sides. */
   hold = false,
 ): Promise<Crossing> {
   const agreed = settle(baseline, states);
   const tips = newTips(states, agreed);
   const refused = await takeNew(pair, host, baseline, states, tips);
+  const gate = new Gate(pair, host, states);
+  const verdicts = await gate.judgeTips(
+    tips.filter(([, oid]) => !pair.memory.refused.has(oid)),
+    agreed,
+  );
+  const harmful = new Set(verdicts.filter((it) => it.harmful.length).map(({ oid }) => oid));
   const isRefused = (oid: string) => pair.memory.refused.has(oid);
+  const dropped = keysToDiscard(verdicts, discarded, states);
   const input = {
     agreed,
     states,
-    chosen,
+    chosen: new Map([...chosen, ...dropped.map((key) => [key, "host"] as const)]),
+    barred: barredKeys(verdicts, states.inner),
     remotes: host.remotes,
     foldsCase: host.foldsCase,
     refused: new Set(pair.memory.refused.keys()),
@@ -122,6 +153,9 @@ export async function planCrossing(
       [baseline.index, outside, inside],
       touches("host", merged) ? "inner" : "host",
     );
+  const own = [...inside?.staged ?? [], ...verdicts.flatMap(({ unreviewed }) => unreviewed)];
+  const entries = await gate.judgeEntries(staging?.host ?? [], new Set(own.map((it) => it.path)));
+  staging &&= withholding(staging, entries, discarded);
   const isLockedOut = (["host", "inner"] as const).some((side) =>
     states[side].isLocked &&
     (touches(side, merged) || staging?.[side].length || side === "inner" && !staging)
@@ -141,10 +175,19 @@ export async function planCrossing(
   if (base && isNeeded && await host.has(base)) pins.push(["HEAD", base]);
   const rivals = conflicts.map((ref): [Bytes, string] => [ref, states.host.refs.get(ref)!]);
   const withheld = staging?.withheld.map(toText) ?? [];
+  const isDropped = (key: Bytes) =>
+    moves.some((it) => it.side === "inner" && dropped.includes(it.key) && it.key === key);
+  const standing = verdicts.filter(({ key }) =>
+    !isDropped(key) && !(key === "HEAD" && isDropped(states.inner.head))
+  );
+  const staged = entries.unreviewed.filter(({ path }) => isLockedOut || !discarded.has(path));
+  const mayPin = ([, oid]: [Bytes, string]) => !isRefused(oid) && !harmful.has(oid);
   return {
     ...merged,
+    held: heldOf(standing, staged, merged.stopped),
     waiting: [
       ...merged.waiting,
+      ...unstagedSecrets(entries),
       ...isLockedOut ? ["a git command holds index.lock, or has left it behind"] : [],
       ...withheld.length ? [`${some(withheld)} ${WITHHELD}`] : [],
     ],
@@ -155,11 +198,11 @@ export async function planCrossing(
     ownRefs: {
       host: [
         ...(await leftBehind(host, moves, agreed)).filter(({ to }) => !isRefused(to!)),
-        ...holding(states.host, pinsOf(pair.id), pins.filter(([, oid]) => !isRefused(oid))),
+        ...holding(states.host, pinsOf(pair.id), pins.filter(mayPin)),
       ],
       inner: holding(states.inner, RIVALS, rivals),
     },
-    refused,
+    refused: [...refused, ...refusals(verdicts)],
     isLockedOut,
   };
 }

@@ -1,7 +1,7 @@
 /**
  * Gives the sandbox's index the marks by which the user's git overlooks a file, as a sparse checkout
  * sets them. Without them, `git commit -a` inside would delete or publish that file. None come back,
- * since they would hide the agent's edits from the user.
+ * since they would hide the agent's edits from the user. A hidden secret that is tracked gets them too.
  */
 
 import { type Bytes, toByteString, toText } from "../../../../lib/bytes.ts";
@@ -23,23 +23,38 @@ const LIST = ["ls-files", "-v", "-z"];
 const isSkipped = (letter: string): boolean => /s/i.test(letter);
 const isAssumed = (letter: string): boolean => /[a-z]/.test(letter);
 
-async function rowsOf({ git }: HostRepository, { indexSum }: RepositoryState): Promise<Bytes[]> {
-  return indexSum === "none" ? [] : await git.fields(LIST);
+const secretsOf = ({ secrets }: Pair): string | undefined => secrets.join("\0") || undefined;
+
+/** A stand-in gets both marks, since a sparse checkout takes the first off any file that is there. */
+async function rowsOf(pair: Pair, host: HostRepository, state: RepositoryState): Promise<Bytes[]> {
+  const secrets = new Set(pair.secrets);
+  const rows = state.indexSum === "none" ? [] : await host.git.fields(LIST);
+  return rows.map((row) => secrets.has(row.slice(2)) ? `s${row.slice(1)}` : row);
 }
 
-async function marksOf({ indexSum }: RepositoryState, rows: readonly Bytes[]): Promise<Marks> {
-  return { indexSum, digest: await sha256(rows.filter((row) => /^[Sa-z]/.test(row)).join("\0")) };
+async function marksOf(pair: Pair, state: RepositoryState, rows: readonly Bytes[]): Promise<Marks> {
+  const digest = await sha256(rows.filter((row) => /^[Sa-z]/.test(row)).join("\0"));
+  return { indexSum: state.indexSum, digest, secrets: secretsOf(pair) };
 }
 
-export async function readMarks(host: HostRepository, state: RepositoryState): Promise<Marks> {
-  return marksOf(state, await rowsOf(host, state));
+export async function readMarks(
+  pair: Pair,
+  host: HostRepository,
+  state: RepositoryState,
+): Promise<Marks> {
+  return marksOf(pair, state, await rowsOf(pair, host, state));
+}
+
+export function hasMarks(pair: Pair, { indexSum }: RepositoryState, marks?: Marks): boolean {
+  return marks?.indexSum === indexSum && marks.secrets === secretsOf(pair);
 }
 
 /** The sandbox's rows are hostile, so only paths that the host's index has too are looked at. */
 function differences(pair: Pair, outside: readonly Bytes[], inside: readonly Bytes[]): Bytes[] {
   const letters = new Map(inside.map((row) => [row.slice(2), row[0]!]));
   const isThere = (path: Bytes) =>
-    !pair.isHidden?.(path) && ifReadable(() => lstat(join(pair.repository.worktree, toText(path))));
+    !pair.isLeftOut?.(path) &&
+    ifReadable(() => lstat(join(pair.repository.worktree, toText(path))));
   return outside.flatMap((row) => {
     const [wanted, path] = [row[0]!, row.slice(2)];
     const had = letters.get(path) ?? wanted;
@@ -59,8 +74,8 @@ export async function followMarks(
   state: RepositoryState,
   before?: Marks,
 ): Promise<Marks> {
-  const rows = await rowsOf(host, state);
-  const marks = await marksOf(state, rows);
+  const rows = await rowsOf(pair, host, state);
+  const marks = await marksOf(pair, state, rows);
   if (marks.digest === before?.digest) return marks;
   const inside = toByteString((await pair.inner.run('git "$@"', LIST)).bytes).split("\0");
   const changes = differences(pair, rows, inside);

@@ -39,7 +39,9 @@ export interface MergeInput {
   foldsCase: boolean;
   /** Objects that the host did not take. */
   refused: ReadonlySet<string>;
-  /** The user's word on conflicts. */
+  /** The keys whose values inside may not cross, for what their commits change. */
+  barred: ReadonlySet<Bytes>;
+  /** The user's word on conflicts, and on what they discard. */
   chosen: ReadonlyMap<Bytes, SideName>;
   isAncestor(older: string, newer: string): Promise<boolean>;
 }
@@ -47,6 +49,8 @@ export interface MergeInput {
 export interface Merge {
   moves: Move[];
   conflicts: Bytes[];
+  /** What would go to the host, if nothing were barred. */
+  stopped: Move[];
   /** Why something stays on its side for now. */
   waiting: string[];
   /** Whether HEAD and the index stay as they are on both sides. */
@@ -77,7 +81,10 @@ function mayReachHost({ key, from, to }: Move, input: MergeInput): boolean {
   if (to && refused.has(to)) return false;
   if (key.startsWith("upstream ")) {
     const isOfBranch = inner.refs.has(key.replace("upstream ", "refs/heads/"));
-    return !to || isOfBranch && [".", ...remotes].includes(to.split(" ")[0]!);
+    const [remote = "", merged = ""] = to?.split(" ") ?? [];
+    // Else `git pull` could be led to a pin, and so to commits that wait for review.
+    const isLocal = remote === "." && (isWork(merged) || isTracking(merged));
+    return !to || isOfBranch && (isLocal || remotes.has(remote));
   }
   return !isTracking(key) || !from && !agreed.has(key) &&
       [...inner.upstreams.values()].some((it) =>
@@ -99,30 +106,31 @@ function nameCheck(taken: readonly Bytes[], foldsCase: boolean): (name: Bytes) =
   };
 }
 
-async function wantedMoves(input: MergeInput): Promise<Pick<Merge, "moves" | "conflicts">> {
-  const { agreed, states, chosen } = input;
+async function wantedMoves(input: MergeInput): Promise<Omit<Merge, "waiting" | "isHeld">> {
+  const { agreed, states, chosen, barred } = input;
   const items = { host: itemsOf(states.host), inner: itemsOf(states.inner) };
-  const [moves, conflicts]: [Move[], Bytes[]] = [[], []];
+  const [moves, stopped, conflicts]: [Move[], Move[], Bytes[]] = [[], [], []];
   for (const key of new Set([...items.host.keys(), ...items.inner.keys()])) {
     const values = [agreed.get(key), items.host.get(key), items.inner.get(key)];
     const [base, host, inner] = values;
     if (host === inner) continue;
     const winner = chosen.get(key) ??
       (inner === base ? "host" : host === base ? "inner" : await winnerOfBoth(key, values, input));
-    if (!winner) conflicts.push(key);
-    else {
-      const side = OTHER[winner];
-      const move = { side, key, from: items[side].get(key), to: items[winner].get(key) };
-      if (side === "inner" || mayReachHost(move, input)) moves.push(move);
-    }
+    const side = OTHER[winner ?? "inner"];
+    const move = { side, key, from: items[side].get(key), to: items[OTHER[side]].get(key) };
+    // A conflict asks the user to merge the agent's tip, so that comes only after the review.
+    if (side === "host" && barred.has(key)) {
+      if (mayReachHost(move, input)) stopped.push({ ...move, from: winner ? host : base });
+    } else if (!winner) conflicts.push(key);
+    else if (side === "inner" || mayReachHost(move, input)) moves.push(move);
   }
-  return { moves, conflicts };
+  return { moves, conflicts, stopped };
 }
 
 /** With `hold`, HEAD and the index stay whatever else is found. */
 export async function merge(input: MergeInput, hold = false): Promise<Merge> {
-  const { states, foldsCase, refused } = input;
-  const { moves: wanted, conflicts } = await wantedMoves(input);
+  const { states, foldsCase, refused, barred, chosen } = input;
+  const { moves: wanted, conflicts, stopped } = await wantedMoves(input);
   const isCheckout = ({ side, key }: Move) => key === "HEAD" || key === states[side].head;
   const taken = (side: SideName) => {
     const { refs, symbolicRefs, inUse } = states[side];
@@ -150,12 +158,20 @@ export async function merge(input: MergeInput, hold = false): Promise<Merge> {
   const blocked = new Map(wanted.map((move) => [move, obstacle(move)]));
   const stuck = [...conflicts, ...wanted.filter((it) => blocked.get(it)).map(({ key }) => key)];
   const busy = (["host", "inner"] as const).filter((side) => states[side].operation);
-  const isHeld = hold || busy.length > 0 || refused.has(states.inner.tip ?? "") ||
+  const isBarred = ["HEAD", states.inner.head, headAfter("inner")]
+    .some((key) => barred.has(key) && chosen.get(key) !== "host");
+  const isHeld = hold || isBarred || busy.length > 0 || refused.has(states.inner.tip ?? "") ||
     ["HEAD", states.host.head, states.inner.head].some((key) => stuck.includes(key));
   if (isHeld && !hold) return merge(input, true);
   return {
     moves: wanted.filter((move) => !blocked.get(move) && !(isHeld && isCheckout(move))),
     conflicts,
+    stopped: [
+      ...stopped,
+      ...wanted.filter((it) =>
+        it.side === "host" && it.key === "HEAD" && stopped.some(({ key }) => key === it.to)
+      ),
+    ],
     waiting: [
       ...busy.map((side) => `${states[side].operation} is under way ${WHERE[side]}`),
       ...new Set([...blocked.values()].filter((it) => it !== false)),

@@ -1,9 +1,25 @@
 /** One of the user's repositories, and the sandbox's own that stands in its place. */
 
 import type { Bytes } from "../../../../lib/bytes.ts";
+import type { Change, Git } from "../../../../lib/git.ts";
 import type { ConfigValues, Setting } from "../../../git/config.ts";
 import type { Repository } from "../../../git/layout.ts";
 import type { InnerRepository } from "../../../git/inner_repository.ts";
+import type { Classify } from "../../paths/classify.ts";
+import type { Held } from "./baseline.ts";
+import type { HistorySearch } from "./users_versions.ts";
+
+/** What the gate must know of a working tree. Paths are from its top. */
+export interface ProtectedPaths {
+  secrets: Bytes[];
+  classify: Classify;
+  /** By their whole paths, what the host may run though its name does not say so. */
+  reached: string[];
+  /** Those that are the user's though no ref has them, as the one that is recorded for a submodule. */
+  commits: string[];
+  /** Leaves out the versions that the user has let through, or has written. */
+  notAccepted(git: Git, changes: readonly Change[]): Promise<Change[]>;
+}
 
 export interface Pair {
   repository: Repository;
@@ -24,7 +40,13 @@ export interface Pair {
   /** Whether files have other owners or inodes inside than the host's index says. */
   seesOtherOwners?: boolean;
   /** Set if there are tracked paths that the sandbox is not shown. */
-  isHidden?: (path: Bytes) => boolean;
+  isLeftOut?: (path: Bytes) => boolean;
+  /** The files for which the sandbox has a stand-in, as they were last found. */
+  secrets: readonly Bytes[];
+  /** Has the covers look at the working tree first. */
+  protectedPaths(): Promise<ProtectedPaths>;
+  /** Keeps for review what waited in a git folder that has gone. */
+  leave(held: Held): void;
   /** More settings for the sandbox's repository, worked out from the host's. */
   routes?: (settings: readonly Setting[]) => ConfigValues;
   /** Whether nothing that the agent does at a path reaches the host's working tree. */
@@ -42,5 +64,6 @@ export interface Pair {
     refused: Map<string, string>;
     /** Set once no LFS file is left to cross. */
     hasCarriedLfs?: boolean;
+    history?: HistorySearch;
   };
 }

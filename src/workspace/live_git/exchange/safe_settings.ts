@@ -14,6 +14,7 @@ import type { HostRepository } from "../../../git/host_repository.ts";
 import type { GivenSettings } from "./baseline.ts";
 import type { FileEdit } from "./file_edits.ts";
 import type { Pair } from "./pair.ts";
+import { WARNING_FILTER, withLinesFor } from "./secrets.ts";
 import { isSameJson } from "../../../../lib/json.ts";
 
 const IDENTITY = /^(user|author|committer)\.(name|email)$/;
@@ -73,7 +74,7 @@ function plainFile(path: string): Bytes | undefined {
 }
 
 export function givenBy(host: HostRepository, pair: Pair): GivenSettings {
-  const { prefix, lender, seesOtherOwners, routes } = pair;
+  const { prefix, lender, seesOtherOwners, routes, secrets } = pair;
   const { settings, repository: { gitDir, common } } = host;
   const own = settings.filter((it) => isLocal(it) || IDENTITY.test(it.key));
   const config = safeValues(
@@ -92,12 +93,14 @@ export function givenBy(host: HostRepository, pair: Pair): GivenSettings {
     sparse = `${within?.join("\n") || folder}\n`;
     config.set("core.sparsecheckout", ["true"]).set("core.sparsecheckoutcone", ["false"]);
   }
-  const files = ["shallow", "info/exclude", "info/attributes"]
-    .map((name) => [name, plainFile(join(common, name))]);
+  if (secrets.length) config.set(WARNING_FILTER.key, [WARNING_FILTER.command]);
+  const users = (name: string) => plainFile(join(common, name));
   return {
     config: Object.fromEntries(config),
     files: {
-      ...Object.fromEntries(files),
+      "shallow": users("shallow"),
+      "info/exclude": withLinesFor(secrets, users("info/exclude")),
+      "info/attributes": withLinesFor(secrets, users("info/attributes"), WARNING_FILTER.attribute),
       "info/sparse-checkout": sparse,
       "objects/info/alternates": lender && `${lender}/objects\n`,
     },

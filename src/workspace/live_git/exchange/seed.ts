@@ -45,13 +45,17 @@ async function plainIndex(
   if (!state.index) {
     await git.run(["read-tree", "--reset", "-i", "--no-recurse-submodules", state.tip!]);
   }
-  const hidden = pair.isHidden ? (await git.fields(["ls-files", "-z"])).filter(pair.isHidden) : [];
+  const paths = pair.isLeftOut || pair.secrets.length ? await git.fields(["ls-files", "-z"]) : [];
+  const secrets = [...new Set(pair.secrets).intersection(new Set(paths))];
   const unwanted = ["index.sparse", "index.skipHash", "core.untrackedCache"];
   const plain = unwanted.flatMap((it) => ["-c", `${it}=false`]);
-  await git.run(
-    [...plain, "update-index", "--force-write-index", "-z", "--skip-worktree", "--stdin"],
-    hidden.map((path) => `${path}\0`).join(""),
-  );
+  const mark = (option: string, marked: readonly string[]) =>
+    git.run(
+      [...plain, "update-index", "--force-write-index", "-z", option, "--stdin"],
+      marked.map((path) => `${path}\0`).join(""),
+    );
+  await mark("--skip-worktree", [...paths.filter((it) => pair.isLeftOut?.(it)), ...secrets]);
+  if (secrets.length) await mark("--assume-unchanged", secrets);
   return Deno.readFileSync(copy);
 }
 
@@ -121,7 +125,7 @@ export async function seed(
     await editGitFolder(pair.inner, [...frame, head]);
     await give(pair, host, [...tipsOf(state), ...blobsOf(state.index?.staged ?? [])], []);
   }
-  const [marks] = await Promise.all([readMarks(host, state), giveIndex(pair, host, state)]);
+  const [marks] = await Promise.all([readMarks(pair, host, state), giveIndex(pair, host, state)]);
   await editGitFolder(pair.inner, [...frame, ...refEdits(state), head, [
     "write",
     TOKEN_FILE,

@@ -109,17 +109,14 @@ export async function planStaging(
   return { ...merged, host: merged.host.filter(({ path }) => !withheld.includes(path)), withheld };
 }
 
-/** Of these, the paths that git on that side must not miss in the working tree. */
-export function absentOn(
-  side: SideName,
-  pair: Pair,
-  host: HostRepository,
-  all: readonly Change[],
-): Bytes[] {
-  const isLeftOut = (path: Bytes) =>
+/** Of these, the paths that git must not miss in the working tree. `inside` is given for the sandbox's. */
+export function absentOn(host: HostRepository, all: readonly Change[], inside?: Pair): Bytes[] {
+  const isSparse = (path: Bytes) =>
     host.isSparse && !ifReadable(() => lstat(join(host.repository.worktree, toText(path))));
   return all.filter(({ after }) => after).map(({ path }) => path)
-    .filter((path) => isLeftOut(path) || side === "inner" && pair.isHidden?.(path));
+    .filter((path) =>
+      isSparse(path) || inside?.isLeftOut?.(path) || inside?.secrets.includes(path)
+    );
 }
 
 /** The files that git inside meant to change, as in a switch of branch, and could not. */
