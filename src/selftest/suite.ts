@@ -18,6 +18,7 @@ import { plant, PLANTED_PATH, plantVariables, type ProjectKind } from "./canarie
 import { type CheckGroup, judged, probed, type Result, skip, type Subject } from "./check.ts";
 import { COVER_CHECKS } from "./covers.ts";
 import { GATEWAY_CHECKS } from "./gateway.ts";
+import { GIT_REVIEW_CHECKS } from "./git_review.ts";
 import { APPROVALS_CHECK, MOVED_PROJECT_CHECK, WAITING_WORK_CHECKS } from "./lifecycle.ts";
 import { GUARD_REPAIR_CHECK, HIDDEN_FILE_CHECK, LIVE_CHECKS, OWNERSHIP_CHECK } from "./live.ts";
 import {
@@ -65,6 +66,7 @@ const THROWAWAYS: Record<ProjectKind, CheckGroup[]> = {
     ]),
     probed(UNDO_CHECKS),
     probed(COVER_CHECKS),
+    probed(GIT_REVIEW_CHECKS),
     probed([OWN_GIT_CHECK]),
     probed([GUARD_REPAIR_CHECK]),
     CLOSED_CHECKS,

@@ -29,7 +29,7 @@ testOn(["podman-rootless"], "git inside leaves hidden secrets alone", async (t) 
     assert.equal(
       await box.inside(
         `git status -s; touch new; git stash -qu; git clean -qfd; git reset -q --hard
-        git stash pop -q; git add -A; git commit -qam New; ls .env conf`,
+        git stash pop >/dev/null; git add -A; git commit -qam New; ls .env conf`,
       ),
       ".env\n\nconf:\nid_rsa",
     );
@@ -59,7 +59,6 @@ testOn(["podman-rootless"], "git inside leaves hidden secrets alone", async (t) 
 for (
   const [mode, config, setup] of [
     ["shared", OFFLINE, "podman-root"],
-    ["copied", `${OFFLINE}workspace.exclude = ["*.pem"]`, "docker-root"],
   ]
 ) {
   testOn([setup], `a commit that the host would run waits, in a ${mode} folder`, async (t) => {
@@ -91,7 +90,7 @@ for (
       await box.inside(`${edit("Passing")}; ${edit("Last")}`);
       assert.deepEqual((await box.ok("review")).match(/^\+.*/gm), ["+Last", "+Passing"]);
       await box.inside(edit("Unseen"));
-      await box.ok("accept");
+      await box.fails("accept", 1, /not what you have reviewed/);
       assert.equal(await box.host("git log -1 --format=%s"), "Theirs");
     });
     await t.step("a discard keeps the commits, and the other edits", async () => {

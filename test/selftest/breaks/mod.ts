@@ -2,6 +2,7 @@
 
 import confinement from "./confinement.ts";
 import covers from "./covers.ts";
+import gitReview from "./git_review.ts";
 import lifecycle from "./lifecycle.ts";
 import ports from "./ports.ts";
 import trust from "./trust.ts";
@@ -12,6 +13,7 @@ import workspace from "./workspace.ts";
 export const BREAKS = {
   ...confinement,
   ...covers,
+  ...gitReview,
   ...lifecycle,
   ...ports,
   ...trust,
@@ -29,7 +31,7 @@ export const TOGETHER = [
   "secret-hidden secret-kept changes-wait new-files no-own-mounts",
   "host-closed lan-ipv4 lan-ipv6 undo-agent-only",
   "udp-closed prompt-refusal ports-loopback undo",
-  "dns-leak broker",
+  "dns-leak broker secret-commit commit-waits",
   "filter agent-login",
   "forged-name traffic-log",
   "phantom-user no-tool-name left-out",
