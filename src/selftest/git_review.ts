@@ -20,6 +20,7 @@ done`;
 /** Whether a branch with a commit of `path` arrives. It throws unless one with a plain file does. */
 async function arrives(subject: Subject, path: string): Promise<boolean> {
   const { git } = await openInert(subject.config.workspace.source);
+  await flush(subject.sandbox);
   await inside(subject, withArguments(BRANCHES, path, "plain.txt"));
   await flush(subject.sandbox);
   const [tried, plain] = await Promise.all(
