@@ -3,6 +3,7 @@
 import type { CallToolResult, Tool } from "@modelcontextprotocol/server";
 import { concat, encode, fromByteString, toByteString } from "../../lib/bytes.ts";
 import { describeError, Failure } from "../../lib/errors.ts";
+import { briefingFor } from "../sandbox/briefing.ts";
 import type { Sandbox } from "../sandbox/sandbox.ts";
 import { type Command, jobOf } from "../lifecycle/command.ts";
 import { runPiped } from "../inside/jobs.ts";
@@ -153,9 +154,14 @@ const TOOLS = [
 
 export function builtInTools(sandbox: Sandbox, usual: Omit<Command, "argv">): Source {
   const fileCalls = new Queue();
+  const briefing = briefingFor(sandbox.record.workspace);
   return {
     name: "workspace",
-    tools: TOOLS.map(({ tool }) => tool),
+    tools: TOOLS.map(({ tool }) =>
+      briefing && tool.name === "run"
+        ? { ...tool, description: `${tool.description}\n\n${briefing}` }
+        : tool
+    ),
     call(name, { arguments: args = {}, signal }) {
       const act = async () => {
         try {

@@ -1,6 +1,5 @@
 import assert from "node:assert/strict";
 import { parsePattern } from "../../src/config/schema/patterns.ts";
-import { findSecrets } from "../../src/config/starter/detect.ts";
 import { Filter } from "../../src/workspace/paths/filter.ts";
 import { configured } from "./fixture.ts";
 
@@ -48,11 +47,4 @@ Deno.test("a pattern that would hide nothing is refused, wherever it is written"
     using alcatraz = configured({ ".alca.toml": `image = "host"\n${text}` });
     assert.match(`${await alcatraz.problems()}`, /would match nothing/);
   }
-});
-
-Deno.test("the patterns that init finds are valid, and hide their files", () => {
-  const names = ["{{app}}/.env", "~/a.key", " a.pem", "#a/[b].key", "$A/.env", "a\\b.key"];
-  using it = configured(Object.fromEntries(names.map((name) => [name, ""])));
-  const exclude = findSecrets(it.root).flatMap(parsePattern);
-  assert.deepEqual(names.filter((name) => !hides(exclude, name)), []);
 });

@@ -38,6 +38,7 @@ const WIDENING = [
   ],
   ['promotion.review-paths = ["!.envrc"]', "change .envrc without review"],
   ['workspace.reveal = [".env"]', "read the secrets in .env"],
+  ['workspace.reveal = ["*.env", "!a.env"]', "read the secrets in *.env, but not in a.env"],
   ['promotion.name = "A Name"', "put the name A Name on the commits that are promoted"],
   ['promotion.email = "a@b.test"', "put the email a@b.test on the commits that are promoted"],
   ['session-root = "/var/x"', "write to /var/x (session-root)"],
@@ -95,6 +96,24 @@ Deno.test("an edited Dockerfile is asked for again", async () => {
   assert.match((await it.pending())[0], /^build an image/);
   it.write({ Dockerfile: new Uint8Array([35, 233]) });
   await assert.rejects(it.pending(), /Dockerfile: line 1 is not valid UTF-8/);
+});
+
+Deno.test("an approved reveal is asked for again when it would name more secrets", async () => {
+  const approved = 'workspace.reveal = ["/.env*", "!.env.prod"]';
+  const asked = "read the secrets in /.env*";
+  const wider = {
+    'workspace.reveal = ["/.env*"]': [asked],
+    'workspace.reveal = ["!.env.prod", "/.env*"]': [asked],
+    [`mounts = ["api:/api"]\n${approved}`]: ["read and write api (mounted at /api)"],
+    [`workspace.source = "api"\n${approved}`]: ["use api as the workspace"],
+    "": [],
+  };
+  for (const [text, requests] of Object.entries(wider)) {
+    using it = configured({ "sandbox.toml": approved, "api/.env": "KEY=1" });
+    await it.approve();
+    it.write({ "sandbox.toml": text });
+    assert.deepEqual(await it.pending(), requests, text);
+  }
 });
 
 const LOOSENING = [

@@ -150,9 +150,6 @@ testOn(["docker-root"], "init, container add, config show and config import", as
     "package.json": "{}",
     ".nvmrc": "v20.1.0",
     "pnpm-lock.yaml": "",
-    ".env": "",
-    ".env.example": "",
-    "deploy/a.pem": "",
   });
   await box.fails("init", 2, /--yes/);
   await box.ok("init --yes --dry-run");
@@ -164,10 +161,13 @@ testOn(["docker-root"], "init, container add, config show and config import", as
     JSON.parse(box.read(/^#:schema (\.\/.*)/.exec(written)[1])).title,
     "sandbox.toml",
   );
-  assert.deepEqual((await box.json("config show")).config.workspace.exclude, [
-    ".env",
-    "deploy/a.pem",
-  ]);
+  assert.equal((await box.json("config show")).config.workspace.exclude, undefined);
+  box.write({ ".env.local": "KEY=made up", ".env.test": "KEY=made up" });
+  const hidden = async () => (await box.json("up --dry-run")).hidden;
+  assert.deepEqual(await hidden(), [box.path(".env.local"), box.path(".env.test")]);
+  box.write({ "sandbox.toml": written.replace("# reveal", "reveal") });
+  assert.deepEqual(await hidden(), [box.path(".env.local")]);
+  box.write({ "sandbox.toml": written });
   assert.deepEqual((await box.json("trust")).pending, []);
   await box.fails("init --yes", 1, /--force/);
 

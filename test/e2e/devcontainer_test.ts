@@ -254,6 +254,6 @@ testOn(
     await box.ok("init --yes --snapshot --from devcontainer", { env });
     const own = (await box.json("config show --from sandbox")).config;
     assert.deepEqual([own.workspace.mode, own.services], ["snapshot", services]);
-    assert.match(own.workspace.exclude.join(), /\.env/);
+    assert.equal(own.workspace.exclude, undefined);
   },
 );

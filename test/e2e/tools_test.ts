@@ -82,7 +82,9 @@ testOn(
         });
         assert.equal(box.read("README"), "edited\n");
         assert.deepEqual(
-          ["My own rules.", '"own-model"', "- skill"].filter((it) => !sent.includes(it)),
+          ["My own rules.", '"own-model"', "- skill", "sandbox review"].filter((it) =>
+            !sent.includes(it)
+          ),
           [],
         );
         const { mcpServers } = JSON.parse(await box.inside("cat ~/.claude/.claude.json"));
@@ -103,7 +105,7 @@ testOn(
         const argv = ["codex", "exec", "--model", "a-model", "Edit it"];
         assert.match(
           await turn(argv, "authorization", `Bearer ${KEY}`, { OPENAI_API_KEY: KEY }),
-          /Rules for codex/,
+          /Rules for codex\.\\n\\nYou work in a sandbox/,
         );
         assert.equal(box.read("README"), "edited\n");
       });

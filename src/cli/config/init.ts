@@ -1,10 +1,9 @@
 import { Failure, UsageError } from "../../../lib/errors.ts";
 import { lstat, writeAtomic } from "../../../lib/files.ts";
 import { dirname, join } from "node:path";
-import { print, progress, tell } from "../../../lib/report.ts";
-import { bullets } from "../../../lib/text.ts";
+import { print, progress } from "../../../lib/report.ts";
 import { type Answers, starterToml } from "../../config/starter/template.ts";
-import { detectLanguages, findSecrets } from "../../config/starter/detect.ts";
+import { detectLanguages } from "../../config/starter/detect.ts";
 import { osPackages } from "../../config/schema/fields.ts";
 import { findFiles } from "../../config/devcontainer/files.ts";
 import { hasLegacyAlcatrazer } from "../../config/read/layers.ts";
@@ -36,23 +35,12 @@ async function askForImage(defaults: Answers): Promise<Answers> {
   return answers;
 }
 
-async function askForWorkspace(defaults: Answers, isRepository: boolean): Promise<Answers> {
-  const answers = { ...defaults };
-  if (defaults.secrets.length) {
-    tell(`These look like secrets:\n${bullets(defaults.secrets.slice(0, 20))}`);
-    if (!await confirm("Hide them from the agent?", true)) answers.secrets = [];
-  }
-  if (isRepository) {
-    const modes = [
-      ["live", "On your own files"],
-      ["snapshot", "On a snapshot: only its commits come back (safer)"],
-    ] as const;
-    answers.mode = await choose(
-      "Where should it work?",
-      defaults.mode === "live" ? modes : modes.toReversed(),
-    );
-  }
-  return answers;
+function askForMode(usual: Answers["mode"]): Promise<Answers["mode"]> {
+  const modes = [
+    ["live", "On your own files"],
+    ["snapshot", "On a snapshot: only its commits come back (safer)"],
+  ] as const;
+  return choose("Where should it work?", usual === "live" ? modes : modes.toReversed());
 }
 
 /** In the project, so that the link to it works for everyone who has the file. */
@@ -100,33 +88,22 @@ export const init: Handler = async (options) => {
   if (!isImported) assumeRole("offline");
 
   const isRepository = !!lstat(join(root, ".git"));
-  const secrets = findSecrets(root);
   const defaults: Answers = {
     image: host.os === "linux" ? "host" : "recipe",
     languages: detectLanguages(root),
     packages: [],
     mode: options.snapshot || isLegacy ? "snapshot" : "live",
-    secrets,
   };
   const withImage = options.yes || isImported ? defaults : await askForImage(defaults);
-  const answers = options.yes ? withImage : await askForWorkspace(withImage, isRepository);
+  const mode = options.yes || !isRepository ? defaults.mode : await askForMode(defaults.mode);
   if (isImported) {
-    const workspace = {
-      mode: answers.mode,
-      exclude: answers.secrets.length ? answers.secrets : undefined,
-    };
-    await importConfig({ ...context, options: { ...options, from: "devcontainer" } }, {
-      workspace,
+    return await importConfig({ ...context, options: { ...options, from: "devcontainer" } }, {
+      workspace: { mode },
     });
-    if (options.dryRun) return;
-  } else {
-    const text = starterToml(answers, `./${SCHEMA}`);
-    if (options.dryRun) return print(text.trimEnd());
-    installSchema(root);
-    writeAtomic(path, text, 0o644);
-    progress(`Wrote ${path}, and ${SCHEMA} for editors. \`sandbox shell\` takes you in.`);
   }
-  if (answers.secrets.length) {
-    progress(`These are hidden from the agent:\n${bullets(answers.secrets)}`);
-  }
+  const text = starterToml({ ...withImage, mode }, `./${SCHEMA}`);
+  if (options.dryRun) return print(text.trimEnd());
+  installSchema(root);
+  writeAtomic(path, text, 0o644);
+  progress(`Wrote ${path}, and ${SCHEMA} for editors. \`sandbox shell\` takes you in.`);
 };

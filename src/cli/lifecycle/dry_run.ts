@@ -20,6 +20,14 @@ import { LIVE_RULES } from "../../network/slices.ts";
 import { TOOLCHAIN_FOLDERS } from "../../provision/toolchains/slices.ts";
 import { LABELS } from "../../sandbox/sandbox.ts";
 import { planAnew } from "../../lifecycle/plan/survey.ts";
+import { fromFolder } from "../../../lib/wording.ts";
+import type { Survey } from "../../sandbox/plan_part.ts";
+import { secretsIn } from "../../workspace/covers/search/secrets_in.ts";
+
+async function hiddenBy({ asked, config }: Survey): Promise<string[]> {
+  const found = await Promise.all(asked.map(({ source }) => secretsIn(source, config)));
+  return [...new Set(found.flat())].sort();
+}
 
 export async function printPlan(
   { slot, options, host }: Context,
@@ -60,6 +68,7 @@ export async function printPlan(
     gitHosts: await describeGitHosts(config),
     container: await argv(plan.main),
     ...manifests && { manifests },
+    hidden: await hiddenBy(survey),
     setUp: { ...plan.setUp, ...plan.paths },
     services: await plannedServices(survey, neighbour),
     toolchains: listFolders(inUse(planned(TOOLCHAIN_FOLDERS) ?? [], host)),
@@ -85,6 +94,7 @@ export async function printPlan(
     "Needs approval to": bullets(report.unapproved),
     "Changes that recreate the container": bullets(report.changes),
     "Note": bullets(notices),
+    "Hide from the agent": bullets(report.hidden.map((it) => fromFolder(config.project, it))),
     "Build": report.dockerfile,
     "Toolchains, read-only": report.toolchains.map(describeToolchain).join("\n"),
     "Hold the network": report.holder && spread(report.holder),

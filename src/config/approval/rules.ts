@@ -68,6 +68,14 @@ function capRequests({ config, baseline }: Comparison): string[] {
   );
 }
 
+/** The sentence has the `!` patterns that limit it, so dropping or moving one is asked about. */
+function revealRequests(pattern: string, { config: { reveal } }: Comparison): string[] {
+  if (pattern.startsWith("!")) return [];
+  const limits = reveal.slice(reveal.lastIndexOf(pattern) + 1).filter((it) => it.startsWith("!"));
+  const except = limits.length ? `, but not in ${limits.map((it) => it.slice(1)).join(", ")}` : "";
+  return [`read the secrets in ${pattern}${except}`];
+}
+
 /** These act inside the sandbox, as its user, or choose among things that are judged themselves. */
 const HARMLESS: Record<string, Rule> = {
   "commands.up": nothing("command append"),
@@ -102,9 +110,7 @@ const WORKSPACE: Record<string, Rule> = {
   "workspace.mode": nothing(),
   "workspace.path": nothing(),
   "workspace.source": nothing(),
-  "workspace.reveal": rule<string>((pattern) =>
-    pattern.startsWith("!") ? [] : [`read the secrets in ${pattern}`]
-  ),
+  "workspace.reveal": rule(revealRequests),
 };
 
 /** A build is asked for as a whole, by src/image/identity.ts. */

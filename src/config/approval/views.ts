@@ -80,12 +80,15 @@ function isGits(source: string, project: string): boolean {
   );
 }
 
+/** A pattern with a path counts from each mount's top, so in a subfolder it names other secrets. */
+const revealsMore = ({ reveal }: Config): boolean => reveal.some((it) => /\/./.test(it));
+
 export function workspaceRequests({ config, baseline }: Comparison): string[] {
   const { project, workspace: { source, target, mode, readonly } } = config;
   const usual = baseline.workspace;
   // A snapshot of another folder is one of another repository, whose config our git would obey.
   const isPart = isWithin(source, project) && isWithin(source, usual.source) && mode === "live" &&
-    !isGits(source, project);
+    !isGits(source, project) && !revealsMore(config);
   const isMoved = source !== usual.source || target !== usual.target;
   const wasReadonly = usual.mode === "live" &&
     (usual.readonly && !readonly ||
@@ -118,7 +121,7 @@ export function mountRequests(
     config.user !== "phantom" && !covered(baseline).some((path) => overlap(path, source)) &&
     (mount.readonly || !isGits(source, project)) &&
     // A mount that names a secret reveals it.
-    !(secretNameOf(source) && !lstat(source)?.isDirectory);
+    !(secretNameOf(source) && !lstat(source)?.isDirectory) && !revealsMore(config);
   // The links in a filtered copy are the agent's, and cannot be seen from here.
   const meetsCopy = around(config, mount.target)?.exclude.length || mount.exclude.length &&
       [workspace, ...config.mounts].some((it) =>

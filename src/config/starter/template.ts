@@ -8,7 +8,6 @@ export interface Answers {
   languages: Detected[];
   packages: string[];
   mode: "live" | "snapshot";
-  secrets: string[];
 }
 
 function recipe({ languages, packages }: Answers): string[] {
@@ -42,7 +41,6 @@ function imageLines(answers: Answers): string[] {
 }
 
 export function starterToml(answers: Answers, schemaUrl: string): string {
-  const { mode, secrets } = answers;
   return [
     `#:schema ${schemaUrl}`,
     "schema-version = 1",
@@ -51,12 +49,11 @@ export function starterToml(answers: Answers, schemaUrl: string): string {
     "",
     "[workspace]",
     "# live: the agent edits your files. snapshot: it works on a copy, and its commits come back.",
-    `mode = "${mode}"`,
+    `mode = "${answers.mode}"`,
     "# The same path inside as outside, so that a venv or a build made in one works in the other.",
     'path = "host"',
-    ...secrets.length
-      ? ["# These never enter the sandbox.", `exclude = ${tomlValue(secrets)}`]
-      : [],
+    "# Files that look like secrets, such as .env, are hidden. To give the agent the real one:",
+    '# reveal = [".env.test"]',
     "",
     "[network]",
     "# The internet is open; your LAN and this machine are closed. To open a port of either:",

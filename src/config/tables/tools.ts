@@ -43,6 +43,11 @@ export interface ToolFacts {
   hosts?: readonly string[];
   /** Paths are from its folder, or with `~/` from the home. */
   instructions: readonly string[];
+  /**
+   * The instructions in which it is told of the sandbox: the first that the user has, or else the
+   * last. That makes the file read-only, so an agent that writes its memories there has none.
+   */
+  briefing?: readonly string[];
   settings: readonly SettingsFile[];
   /** Its conversations, as patterns from the home in which `*` crosses folders. */
   history: readonly string[];
@@ -98,6 +103,7 @@ export const TOOLS = {
     instructions: words(
       "CLAUDE.md rules/ skills/ commands/ agents/ output-styles/ keybindings.json",
     ),
+    briefing: ["rules/sandbox.md"],
     settings: [{
       names: ["settings.json"],
       plain: words(`model effortLevel outputStyle language theme editorMode verbose permissions
@@ -124,6 +130,7 @@ export const TOOLS = {
     providers: [{ ...OPENAI, keys: ["OPENAI_API_KEY", "CODEX_API_KEY"] }],
     presets: ["openai"],
     instructions: [...words("AGENTS.md AGENTS.override.md prompts/ skills/ rules/"), SHARED_SKILLS],
+    briefing: ["AGENTS.override.md", "AGENTS.md"],
     settings: [{
       names: ["config.toml"],
       plain: words(
@@ -170,6 +177,7 @@ export const TOOLS = {
       ...words("AGENTS.md agent/ agents/ command/ commands/ skill/ skills/ themes/ tui.json"),
       SHARED_SKILLS,
     ],
+    briefing: ["AGENTS.md"],
     settings: [{
       names: ["opencode.json", "opencode.jsonc", "config.json"],
       plain: words(
@@ -201,6 +209,7 @@ ${
       ...words("copilot-instructions.md instructions/ agents/ skills/"),
       SHARED_SKILLS,
     ],
+    briefing: ["copilot-instructions.md"],
     settings: [
       {
         names: ["settings.json"],
@@ -241,6 +250,7 @@ ${
       ...words("AGENTS.md SYSTEM.md APPEND_SYSTEM.md prompts/ skills/ themes/ keybindings.json"),
       SHARED_SKILLS,
     ],
+    briefing: ["AGENTS.md"],
     settings: [{
       names: ["settings.json"],
       plain: words(`defaultProvider defaultModel defaultThinkingLevel enabledModels theme compaction

@@ -54,7 +54,8 @@ async function wantedOf(
     isOwnFolder: isFree(tool.folder?.name ?? ""),
   });
   const stamps = setup.files.map(({ path, info }) => [path, info.size, info.mtime, info.mode]);
-  const hash = await sha256(JSON.stringify([launcher, stamps, setup.settings, setup.leftOut]));
+  const { briefing, settings, leftOut } = setup;
+  const hash = await sha256(JSON.stringify([launcher, stamps, briefing, settings, leftOut]));
   return { tool, program, setup, launcher, hash };
 }
 
@@ -76,7 +77,11 @@ function installFiles(
     const data = ifReadable(() => Deno.readFileSync(from));
     return data ? [{ path: `./${path}`, data, isProgram: !!(info.mode! & 0o100) }] : [];
   });
-  const input = writingScript([...files, {
+  const { briefing: told } = setup;
+  const briefing = told
+    ? [{ path: `./${told.path}`, data: `\n\n${told.text}`, isAdded: true }]
+    : [];
+  const input = writingScript([...files, ...briefing, {
     path: `${LAUNCHERS}/.${name}`,
     data: launcher,
     isProgram: true,

@@ -8,6 +8,8 @@ export interface Delivered {
   path: string;
   data: Uint8Array | string;
   isProgram?: boolean;
+  /** It goes after what the file holds. */
+  isAdded?: boolean;
 }
 
 /** The input for `sh -es` that writes them. */
@@ -15,7 +17,9 @@ export function writingScript(files: readonly Delivered[]): string {
   const folders = new Set(files.map(({ path }) => dirname(path)));
   return [
     ...[...folders].map((folder) => shellCall("mkdir", "-p", folder)),
-    ...files.map(({ path, data }) => `printf '${printfFormat(data)}' >${shellQuote(path)}`),
+    ...files.map(({ path, data, isAdded }) =>
+      `printf '${printfFormat(data)}' ${isAdded ? ">>" : ">"}${shellQuote(path)}`
+    ),
     ...files.filter((it) => it.isProgram).map(({ path }) => shellCall("chmod", "755", path)),
     "",
   ].join("\n");

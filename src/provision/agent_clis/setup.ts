@@ -5,6 +5,7 @@ import { join } from "node:path";
 import type { Config, Tool } from "../../config/model.ts";
 import { writableFolders } from "../../config/resolve/mounts.ts";
 import type { SettingsFile } from "../../config/tables/tools.ts";
+import { briefingFor } from "../../sandbox/briefing.ts";
 import type { Host } from "../../host/user.ts";
 import { type InstructionFile, Instructions } from "./instructions.ts";
 import { placesOf } from "../../config/tables/tool_places.ts";
@@ -26,6 +27,8 @@ export interface SettingsPlan {
 export interface Setup {
   /** Their paths are from HOME. */
   files: InstructionFile[];
+  /** Added to the end of the file at that path from HOME, which need not be among `files`. */
+  briefing?: { path: string; text: string };
   /** What is linked into HOME: each file, and each entry of a folder, so that the agent can add its own. */
   copies: string[];
   settings: SettingsPlan[];
@@ -60,6 +63,11 @@ export function planSetup(
       return join(to, name);
     });
   }).filter((copy) => instructions.files.some(({ path }) => isWithin(`/${path}`, `/${copy}`)));
+  const places = (tool.briefing ?? []).map((it) => placesOf(tool, it, host).to).filter(isFree);
+  const place = places.find((it) => copies.includes(it)) ?? places.at(-1);
+  const text = briefingFor(config.workspace);
+  const briefing = place && text ? { path: place, text } : undefined;
+  if (briefing && !copies.includes(briefing.path)) copies.push(briefing.path);
   const leftOut = [...instructions.leftOut].map(([path, why]) => `${shown(path)}: ${why}`);
 
   const settings = tool.settings.map((file): SettingsPlan => {
@@ -94,5 +102,5 @@ export function planSetup(
       host.env[name] && !mayHoldSecret(host.env[name]) ? [[name, host.env[name]]] : []
     ),
   );
-  return { files: instructions.files, copies, settings, variables, leftOut };
+  return { files: instructions.files, briefing, copies, settings, variables, leftOut };
 }
