@@ -13,16 +13,20 @@ import { APPLY, namespaceOf, type NetworkNamespace } from "./calls.ts";
 import type { Sandbox } from "../sandbox/sandbox.ts";
 import { ask, isUp, supervisorPid } from "../sandbox/supervisor_client.ts";
 
-/** A port that is taken is an error if it is among `needed`, and otherwise a warning. */
-export function reportUnbound(unbound: readonly Unbound[], needed: readonly Port[]): void {
-  for (const { port, why } of unbound) {
+/** A port that is taken is an error if it is among `needed`, and otherwise gets a notice. */
+export function unboundNotices(unbound: readonly Unbound[], needed: readonly Port[]): string[] {
+  return unbound.map(({ port, why }) => {
     const message = `cannot publish ${formatPort(port)}: ${why}`;
     const other = `${port["host-port"] % 55_000 + 10_000}:${port.port}`;
     if (needed.map(formatPort).includes(formatPort(port))) {
       throw new Failure(message, `Choose another port on this machine, as in ${other}.`);
     }
-    warn(`${message}. \`sandbox port add ${other}\` takes another port of this machine.`);
-  }
+    return `${message}. \`sandbox port add ${other}\` takes another port of this machine.`;
+  });
+}
+
+export function reportUnbound(unbound: readonly Unbound[], needed: readonly Port[]): void {
+  unboundNotices(unbound, needed).forEach(warn);
 }
 
 async function applyPlan(

@@ -73,9 +73,7 @@ export function showNetwork({ sandbox, config, isRunning, health: answer }: Stat
       ["Network", firewall ? `${mode}; ${firewall}` : mode],
       [
         "Gateway",
-        gateway === "down"
-          ? `down, so ${effect}; \`${sandbox.command("up")}\` restores it`
-          : gateway,
+        gateway === "down" && `down, so ${effect}; \`${sandbox.command("up")}\` restores it`,
       ],
       ...rowsOf("Live rules", rules),
       ["Ports", network.ports.join(", ")],

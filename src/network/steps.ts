@@ -9,8 +9,8 @@ import { keysFor } from "./keys/keys.ts";
 import { CHECK_NETWORK, companionName, UNLINK } from "./calls.ts";
 import { isGated } from "./plan.ts";
 import { heldSecrets, UPLINK } from "./slices.ts";
-import { applyNetwork, reportUnbound } from "./apply.ts";
-import { warn } from "../../lib/report.ts";
+import { applyNetwork, unboundNotices } from "./apply.ts";
+import { warnOnce } from "../sandbox/notices.ts";
 import { hostNetworks } from "../host/networks.ts";
 import { Failure, harmless } from "../../lib/errors.ts";
 import type { Unbound } from "./gateway/protocol.ts";
@@ -65,11 +65,11 @@ export const steps: Steps = {
 
   provide({ sandbox, config, request: { resolved, ownerPid } }) {
     // A devcontainer.json cannot name another port than one that is taken, so it starts without.
-    reportUnbound(
-      unboundPorts.get(sandbox)!,
-      resolved.flags.from === "devcontainer" ? [] : config.network.ports,
-    );
-    if (!ownerPid && !isGated(config)) proxyNotices(config, sandbox.slot.host.env).forEach(warn);
+    const needed = resolved.flags.from === "devcontainer" ? [] : config.network.ports;
+    warnOnce(sandbox.slot, ...unboundNotices(unboundPorts.get(sandbox)!, needed));
+    if (!ownerPid && !isGated(config)) {
+      warnOnce(sandbox.slot, ...proxyNotices(config, sandbox.slot.host.env));
+    }
   },
 
   show: showNetwork,

@@ -51,7 +51,8 @@ testOn(["podman-root"], "nothing ordinary ends the agent in the other terminal",
     box.write({ [OWN]: 'mounts = ["../data:/data"]' });
     const { stdout, stderr } = await box.sandbox("run ls /data README");
     assert.equal(stdout, "README");
-    assert.match(stderr, /mount \/data.*would end:\n.*codex.*as it is/s);
+    assert.match(stderr, /^warning: .*mount \/data.*would end.*as it is.*$/);
+    assert.equal((await box.sandbox("run true")).stderr, "");
     await box.fails("up", 1, /would end:\n.*codex.*--rebuild/s);
   });
   await t.step("but one that protects more lets nothing in", async () => {

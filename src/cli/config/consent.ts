@@ -2,8 +2,10 @@
 
 import { Failure } from "../../../lib/errors.ts";
 import { lstat } from "../../../lib/files.ts";
-import { tell, warn } from "../../../lib/report.ts";
+import { tell } from "../../../lib/report.ts";
 import { bullets } from "../../../lib/text.ts";
+import { some } from "../../../lib/wording.ts";
+import { warnOnce } from "../../sandbox/notices.ts";
 import type { Resolved } from "../../config/resolve/mod.ts";
 import { Trust } from "../../config/approval/trust.ts";
 import { buildRequests } from "../../image/identity.ts";
@@ -56,7 +58,11 @@ async function approveRebuild(
   const cost = "The workspace and HOME stay; what was installed elsewhere in it is lost.";
   const later = `\`${again(context, "up --rebuild")}\` applies them.`;
   if (mayEnter && running.length) {
-    warn(`these have changed ${news}${ended}\nSo this runs in the sandbox as it is. ${later}`);
+    warnOnce(
+      context.slot,
+      `these have changed: ${some(changes)}. A new container would end the commands that run, ` +
+        `so this runs in the sandbox as it is. ${later}`,
+    );
     return false;
   }
   if (!canAsk()) {

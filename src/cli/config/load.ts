@@ -1,26 +1,19 @@
 /** From a project and the command line to its config. */
 
 import { UsageError } from "../../../lib/errors.ts";
-import { lstat } from "../../../lib/files.ts";
-import { join } from "node:path";
 import { warn } from "../../../lib/report.ts";
 import type { Sources } from "../../config/read/layers.ts";
-import type { Project } from "../../config/project/locate.ts";
-import { layersFor } from "../../config/resolve/merge.ts";
 import type { Flags, HostKeys } from "../../config/model.ts";
-import {
-  type FormatName,
-  type MarkedFormat,
-  NETWORK_MODES,
-  PROJECT_FILES,
-} from "../../config/tables/names.ts";
+import { type FormatName, type MarkedFormat, PROJECT_FILES } from "../../config/tables/names.ts";
 import { readProject } from "../../config/load/mod.ts";
 import { resolveConfig, type Resolved } from "../../config/resolve/mod.ts";
 import { hostKeys, knownTools, loginVariable } from "../../config/resolve/tools.ts";
 import { canAsk, choose } from "../../../lib/ask.ts";
-import { again, type Context } from "../invocation/context.ts";
+import type { Context } from "../invocation/context.ts";
 import { heldSecrets, NETWORK } from "../../network/slices.ts";
-import { Sandbox } from "../../sandbox/sandbox.ts";
+import type { Sandbox } from "../../sandbox/sandbox.ts";
+import { warnOnce } from "../../sandbox/notices.ts";
+import { unheededSettings } from "./unheeded.ts";
 
 export async function chooseFormat(
   formats: readonly MarkedFormat[],
@@ -46,20 +39,6 @@ export async function chooseFormat(
     `this project has the config files of ${formats.join(" and ")}`,
     `Choose one with --from ${formats.join(" or --from ")}.`,
   );
-}
-
-/** With one of these the user takes the project for configured, and the defaults apply. */
-const MISNAMED = ["Sandbox.toml", ".sandbox.toml", "sandbox.toml.txt", "sandbox.tml", "alca.toml"];
-
-function warnOfMisnamedFile({ root, formats }: Project): void {
-  const name = !formats.length && MISNAMED.find((it) => lstat(join(root, it)));
-  if (name) {
-    warn(
-      `${name} is not read, so the defaults apply. The config's name is ${
-        name === "alca.toml" ? ".alca.toml" : "sandbox.toml"
-      }.`,
-    );
-  }
 }
 
 /** The keys and logins that this machine has for the agents that may be asked for. */
@@ -100,7 +79,6 @@ export async function openConfig(
   const { options, project } = context;
 
   const format = await chooseFormat(project.formats, options.from, remembered.from);
-  warnOfMisnamedFile(project);
   const branch = options.live ? undefined : options.branch ?? remembered.branch;
   const container = options.container ?? remembered.container;
   const sources = await readProject(context, format, { container });
@@ -125,38 +103,15 @@ export async function openConfig(
   return { sources, flags };
 }
 
-/** A flag that was given once, perhaps long ago, must not quietly undo a config that is stricter now. */
-function warnOfWeakerFlag(context: Context, { sources, flags, config }: Resolved): void {
-  const all = layersFor(sources.layers, config.container).map(({ settings }) => settings);
-  const say = (flag: string, setting: string) =>
-    warn(
-      `this sandbox remembers ${flag}, which is weaker than the config's "${setting}". ` +
-        `\`${again(context, "down")}\` forgets its flags.`,
-    );
-  const mode = all.map((it) => it.network?.mode).findLast(Boolean) ?? "default";
-  const isWeaker = flags.network &&
-    NETWORK_MODES.indexOf(flags.network) < NETWORK_MODES.indexOf(mode);
-  if (isWeaker && !context.options.network) say(`--network ${flags.network}`, mode);
-  const isSnapshot = all.map((it) => it.workspace?.mode).findLast(Boolean) === "snapshot";
-  if (isSnapshot && flags.snapshot === false && !context.options.live) say("--live", "snapshot");
-}
-
-/** The user may have just put an exclude there. */
-function warnOfUnreadFile({ options, project }: Context, { sources }: Resolved): void {
-  if (options.from || sources.format === "sandbox" || !project.formats.includes("sandbox")) return;
-  warn(
-    `this sandbox remembers --from ${sources.format}, so sandbox.toml is not read. ` +
-      "`--from sandbox` takes that back.",
-  );
-}
-
 export async function loadConfig(
   context: Context,
   sandbox = context.slot.load(),
 ): Promise<Resolved> {
   const { sources, flags } = await openConfig(context, sandbox);
   const resolved = resolveConfig(sources, flags);
-  warnOfWeakerFlag(context, resolved);
-  warnOfUnreadFile(context, resolved);
+  // For a sandbox that has yet to be made, the plan has what there is to say.
+  const notices = sandbox ? unheededSettings(context, resolved) : [];
+  if (context.options.dryRun) notices.forEach(warn);
+  else warnOnce(context.slot, ...notices);
   return resolved;
 }

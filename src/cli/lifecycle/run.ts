@@ -1,10 +1,9 @@
 import { UsageError } from "../../../lib/errors.ts";
 import { isWithin } from "../../../lib/files.ts";
 import { join, relative } from "node:path";
-import type { Config } from "../../config/model.ts";
-import type { Sandbox } from "../../sandbox/sandbox.ts";
-import { newerThan } from "../../provision/toolchains/find.ts";
-import { complain, warn } from "../../../lib/report.ts";
+import { lackNotices } from "../../provision/toolchains/lacking.ts";
+import { complain } from "../../../lib/report.ts";
+import { warnOnce } from "../../sandbox/notices.ts";
 import { TRAFFIC_LOG } from "../../network/gateway/protocol.ts";
 import { endOf } from "../../network/gateway/traffic.ts";
 import { afterCommand, jobOf } from "../../lifecycle/command.ts";
@@ -19,20 +18,6 @@ import { openProject } from "../invocation/context.ts";
 import { loadConfig } from "../config/load.ts";
 import { seenAhead } from "./look_ahead.ts";
 import type { Handler, Options } from "../invocation/options.ts";
-import { TOOLCHAIN_FOLDERS } from "../../provision/toolchains/slices.ts";
-
-/** The system's node would otherwise stand in for it without a word. */
-function warnOfNewToolchains(sandbox: Sandbox, config: Config): void {
-  const names = sandbox.usesHostImage
-    ? newerThan(sandbox.read(TOOLCHAIN_FOLDERS), config, sandbox.slot.host)
-    : [];
-  if (!names.length) return;
-  warn(
-    `this container is older than your ${names.join(" and ")}, and lacks it until \`${
-      sandbox.command("up --rebuild")
-    }\`.`,
-  );
-}
 
 /** `name` is given for a command that gets a checkpoint unasked. */
 async function start(options: Options, argv: string[], name?: string): Promise<number | void> {
@@ -66,7 +51,7 @@ async function start(options: Options, argv: string[], name?: string): Promise<n
   if (isAgent) {
     await (await import("../../provision/agent_clis/show.ts")).warnOfLogin(config, argv[0]!);
   }
-  if (Deno.stderr.isTerminal()) warnOfNewToolchains(sandbox, config);
+  if (Deno.stderr.isTerminal()) warnOnce(context.slot, ...lackNotices(sandbox, config));
   using kept = await checkpoints?.takeCheckpoint(context, sandbox, name ?? argv[0]!);
   using _ = await forwarding?.forwardDuring(sandbox, ports!);
   const here = context.project.cwd;

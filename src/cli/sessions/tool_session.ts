@@ -2,7 +2,7 @@
 
 import { Failure } from "../../../lib/errors.ts";
 import { isWithin } from "../../../lib/files.ts";
-import { warn } from "../../../lib/report.ts";
+import { warnOnce } from "../../sandbox/notices.ts";
 import { serverRequests } from "../../config/approval/requests.ts";
 import type { Resolved } from "../../config/resolve/mod.ts";
 import {
@@ -74,7 +74,8 @@ export async function openTools(
   }
   const { folder } = session.stored;
   if (sandbox.record.askedBinds.some(({ source }) => isWithin(folder, source))) {
-    warn(`the sandbox can see ${folder}, and so this session's files`);
+    const place = options.sessionDir ? folder : root;
+    warnOnce(slot, `the sandbox can see ${place}, and so this session's files`);
   }
   if (needsGateway(config)) {
     const logged = endOf(slot.path(TRAFFIC_LOG));

@@ -1,14 +1,15 @@
 import { describeError, harmless } from "../../../lib/errors.ts";
 import { print, printJson } from "../../../lib/report.ts";
 import { table } from "../../../lib/text.ts";
-import type { Resolved } from "../../config/resolve/mod.ts";
+import { resolveConfig, type Resolved } from "../../config/resolve/mod.ts";
 import { Trust } from "../../config/approval/trust.ts";
 import { buildRequests } from "../../image/identity.ts";
 import type { Sandbox } from "../../sandbox/sandbox.ts";
 import { guardRequests } from "../../workspace/covers/requests.ts";
 import { drift } from "../../lifecycle/plan/drift.ts";
 import { again, type Context, openProject } from "../invocation/context.ts";
-import { loadConfig } from "../config/load.ts";
+import { openConfig } from "../config/load.ts";
+import { unheededSettings } from "../config/unheeded.ts";
 import type { Handler } from "../invocation/options.ts";
 import { type Row, rowsOf, type Shown } from "../../sandbox/feature.ts";
 import { showSandbox } from "../../lifecycle/status/show.ts";
@@ -37,8 +38,11 @@ async function configStatus(loading: Promise<Resolved>, sandbox: Sandbox | undef
 export async function gatherStatus(context: Context): Promise<Shown> {
   const { slot, project, options } = context;
   const sandbox = slot.load();
-  const loading = loadConfig(context);
-  const config = (await loading.catch(harmless("its error is part of the status")))?.config;
+  const loading = openConfig(context, sandbox).then(({ sources, flags }) =>
+    resolveConfig(sources, flags)
+  );
+  const resolved = await loading.catch(harmless("its error is part of the status"));
+  const config = resolved?.config;
   const report = {
     project: project.root,
     name: options.name ?? null,
@@ -55,10 +59,8 @@ export async function gatherStatus(context: Context): Promise<Shown> {
       ["Project", report.project],
       ["Name", report.name],
       ...parts.flatMap(({ rows }) => rows),
-      ...rowsOf(
-        "Config",
-        error?.split("\n") ?? (files.length ? files : ["none; the defaults apply"]),
-      ),
+      ...rowsOf("Config", error?.split("\n") ?? files),
+      ...rowsOf("Not in force", resolved ? unheededSettings(context, resolved) : []),
       ...rowsOf("Not approved", unapproved),
       ...rowsOf("Needs --rebuild", changes),
     ],

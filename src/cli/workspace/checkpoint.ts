@@ -2,9 +2,9 @@
 
 import { type Bytes, toByteString, toText } from "../../../lib/bytes.ts";
 import { describeError, Failure } from "../../../lib/errors.ts";
-import { ifReadable, isWithin } from "../../../lib/files.ts";
+import { isWithin } from "../../../lib/files.ts";
 import { warn } from "../../../lib/report.ts";
-import { readStored, writeStored } from "../../../lib/stored.ts";
+import { untold } from "../../sandbox/notices.ts";
 import { printableLine } from "../../../lib/text.ts";
 import { fromFolder, some } from "../../../lib/wording.ts";
 import { remember } from "../../config/project/index.ts";
@@ -17,7 +17,6 @@ import type { Viewer } from "../../workspace/checkpoint/scan.ts";
 import type { Staying } from "../../workspace/checkpoint/staying.ts";
 import { Store } from "../../workspace/checkpoint/store.ts";
 import { again, type Context } from "../invocation/context.ts";
-import * as v from "valibot";
 
 export const storeOf = ({ host, project }: Context): Store =>
   new Store(host.stateDir, project.key, project.root);
@@ -49,8 +48,6 @@ export function warnOfGaps(gaps: readonly Gap[]): void {
   if (parts.length) warn(`undo does not fully cover ${parts.join("; ")}.`);
 }
 
-const TOLD = { version: 1, shape: v.object({ gaps: v.array(v.string()) }), remedy: "Remove it." };
-
 /** Each is named once for a sandbox. */
 function mentionGaps({ slot, record }: Sandbox, { skipped, large }: Checkpoint): void {
   const outside = record.askedBinds.filter(({ source, readonly }) =>
@@ -64,13 +61,7 @@ function mentionGaps({ slot, record }: Sandbox, { skipped, large }: Checkpoint):
       reason: "outside",
     })),
   ];
-  if (!gaps.length) return;
-  const file = slot.path("not-in-checkpoints.json");
-  const told = new Set(ifReadable(() => readStored(file, TOLD))?.gaps);
-  const keyOf = ({ reason, path }: Gap) => `${reason} ${path}`;
-  const fresh = gaps.filter((it) => !told.has(keyOf(it)));
-  warnOfGaps(fresh);
-  if (fresh.length) writeStored(file, TOLD, { gaps: [...told, ...fresh.map(keyOf)] });
+  warnOfGaps(untold(slot, gaps, ({ reason, path }) => `not in checkpoints: ${reason} ${path}`));
 }
 
 /** For a live sandbox. If this fails, the command must not start. */

@@ -1,6 +1,7 @@
 /** Carries out a plan: images first, then the record, then the containers. */
 
-import { progress, warn } from "../../../lib/report.ts";
+import { progress } from "../../../lib/report.ts";
+import { warnOnce } from "../../sandbox/notices.ts";
 import { pullRequests } from "../../config/approval/images.ts";
 import type { Config } from "../../config/model.ts";
 import { remember } from "../../config/project/index.ts";
@@ -113,7 +114,7 @@ export async function create(
   if (existing) await makeWay(existing, survey, discard);
   progress(`Creating a sandbox for ${config.project} on ${describeEngine(engine.facts)}`);
   // A throwaway's files are not the user's.
-  if (!request.ownerPid) planned.notices.forEach(warn);
+  if (!request.ownerPid) warnOnce(slot, ...planned.notices);
   makeNeededPaths(plan.needed);
   // A snapshot belongs to the repository that it was taken of.
   const { repository } = project.mark;

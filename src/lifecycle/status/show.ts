@@ -38,8 +38,8 @@ export async function showSandbox(sandbox: Sandbox, config?: Config): Promise<Sh
       ["Not checked", isRunning && sandbox.readOnly?.message],
       ["Container", `${containers.main} on ${describeEngine(engine)}`],
       ["Isolation", runsc && "gvisor, with a kernel of its own"],
-      ["Image", shape.image],
-      ["User", `${shape.user} (${uid}:${gid})`],
+      ["Image", shape.image !== "host" && shape.image],
+      ["User", shape.user !== "host" && `${shape.user} (${uid}:${gid})`],
       ["Workspace", `${workspace.mode}, at ${workspace.target}`],
     ],
   }];

@@ -1,6 +1,7 @@
 /** What the user is told of the agent CLIs. */
 
 import { warn } from "../../../lib/report.ts";
+import { count } from "../../../lib/text.ts";
 import type { Config } from "../../config/model.ts";
 import { loginVariable } from "../../config/resolve/tools.ts";
 import type { Sandbox } from "../../sandbox/sandbox.ts";
@@ -37,20 +38,15 @@ function agentStatus(sandbox: Sandbox, config?: Config): AgentStatus[] {
   });
 }
 
-function describeAgent({ name, brokered, instructions }: AgentStatus): string {
+function describeAgent({ name, brokered, instructions, leftOut }: AgentStatus): string {
   const keys = brokered.map((it) => it === loginVariable(name) ? "your login" : it).join(", ");
+  const but = leftOut.length ? `, but for ${count(leftOut.length, "part")} that --json lists` : "";
   return `${name}: ${keys ? `${keys}, brokered` : "no key"}; ${
     instructions ? "with" : "without"
-  } your set-up`;
+  } your set-up${but}`;
 }
 
 export function showAgents({ sandbox, config }: StatusView): Shown {
   const tools = agentStatus(sandbox, config);
-  return {
-    json: { tools },
-    rows: [
-      ...rowsOf("Agents", tools.map(describeAgent)),
-      ...rowsOf("Left out", tools.flatMap(({ leftOut }) => leftOut)),
-    ],
-  };
+  return { json: { tools }, rows: rowsOf("Agents", tools.map(describeAgent)) };
 }

@@ -7,6 +7,7 @@ import { describeError, Failure } from "../../../lib/errors.ts";
 import { randomHex } from "../../../lib/hash.ts";
 import { isAlive } from "../../../lib/process.ts";
 import { progress, warn } from "../../../lib/report.ts";
+import { warnOnce } from "../../sandbox/notices.ts";
 import type { Config } from "../../config/model.ts";
 import type { ContainerInfo } from "../../engine/engine.ts";
 import { clientOf, startService } from "../../engine/services.ts";
@@ -71,7 +72,7 @@ async function create(sandbox: Sandbox, config: Config, name: string): Promise<v
   const variables = serviceVariables(service, slot.host);
   for (const [key, text] of Object.entries(service.envs)) {
     if (Object.hasOwn(variables, key)) continue;
-    warn(`${text} is not set here, so the service ${name} has no ${key}.`);
+    warnOnce(slot, `${text} is not set here, so the service ${name} has no ${key}.`);
   }
   await pullBeside(sandbox, service.image);
   // A new name each time, so that a volume whose record was lost is never taken for a new one.

@@ -1,6 +1,7 @@
 /** Makes each service's name lead to the loopback that they all share. */
 
 import { warn } from "../../../lib/report.ts";
+import { warnOnce } from "../../sandbox/notices.ts";
 import { execInService } from "../../engine/services.ts";
 import type { Sandbox } from "../../sandbox/sandbox.ts";
 import { inside } from "../../inside/runner.ts";
@@ -25,7 +26,10 @@ export async function nameInSandbox(sandbox: Sandbox, names: string): Promise<vo
   if (!sandbox.isInMount("/etc/hosts")) {
     await inside(sandbox, "root").run(setNames, hostsArgs(names));
   } else if (names) {
-    warn("/etc/hosts inside is a mount of yours, so reach the services as localhost.");
+    warnOnce(
+      sandbox.slot,
+      "/etc/hosts inside is a mount of yours, so reach the services as localhost.",
+    );
   }
 }
 

@@ -2,8 +2,9 @@
 
 import { rowsOf, type Steps } from "../../sandbox/feature.ts";
 import { fillStore, makeStores, spareToolchains } from "./store.ts";
-import { describeToolchain, findFolders, inUse, listFolders, toolchainBinds } from "./find.ts";
+import { findFolders, inUse, listFolders, toolchainBinds } from "./find.ts";
 import { TOOLCHAIN_FOLDERS } from "./slices.ts";
+import { lackNotices } from "./lacking.ts";
 import { staleFolders } from "./freshness.ts";
 import { valueOf } from "../../sandbox/slice.ts";
 
@@ -23,9 +24,12 @@ export const steps: Steps = {
     }
   },
 
-  show({ sandbox }) {
+  show({ sandbox, config }) {
     const toolchains = listFolders(inUse(sandbox.read(TOOLCHAIN_FOLDERS), sandbox.slot.host));
-    return { json: { toolchains }, rows: rowsOf("Toolchains", toolchains.map(describeToolchain)) };
+    return {
+      json: { toolchains },
+      rows: rowsOf("Toolchains", config ? lackNotices(sandbox, config) : []),
+    };
   },
 
   spare: (host, staying) =>

@@ -20,6 +20,7 @@ import { Filter } from "../paths/filter.ts";
 import { leftOut } from "../paths/snapshot_lists.ts";
 import { fromFolder, some } from "../../../lib/wording.ts";
 import { type MirrorRecord, MIRRORS } from "../copy/slices.ts";
+import { untold } from "../../sandbox/notices.ts";
 import type { Sandbox } from "../../sandbox/sandbox.ts";
 import * as v from "valibot";
 
@@ -117,24 +118,16 @@ function summary(scans: Scans): InGit {
 
 const REMEDY = 'Use --snapshot, or add ".git" to the excludes.';
 
-/** The paths that this process has named, so that a `run` that creates a sandbox does so once. */
-const told = new Set<string>();
-
 function gitNotices(project: string, { readable, tracked, unsearched }: InGit): string[] {
-  const notice = (paths: string[], text: string) => {
-    const untold = paths.filter((path) => !told.has(path));
-    untold.forEach((path) => told.add(path));
-    return untold.length
-      ? [`${some(untold.map((it) => fromFolder(project, it)))}: ${text} ${REMEDY}`]
-      : [];
-  };
+  const notice = (paths: string[], text: string) =>
+    paths.length ? [`${some(paths.map((it) => fromFolder(project, it)))}: ${text} ${REMEDY}`] : [];
   return [
     ...notice(
       tracked,
       "excluded, but tracked, so the agent can read it through git.",
     ),
     ...notice(
-      readable,
+      readable.filter((path) => !tracked.includes(path)),
       "excluded, but once committed, stashed or staged, so the agent can read it through git.",
     ),
     ...notice(
@@ -181,7 +174,7 @@ const FORMAT: StoredFormat<v.InferOutput<typeof STORED>> = {
   remedy: "Delete it. Git's objects are then searched anew.",
 };
 
-async function rescan(sandbox: Sandbox): Promise<{ before: Scans; now: Scans; keep(): void }> {
+async function rescan(sandbox: Sandbox): Promise<{ now: Scans; keep(): void }> {
   const { slot, record: { createdAt, askedBinds } } = sandbox;
   const file = slot.path("excluded-in-git.json");
   const stored = readStored(file, FORMAT);
@@ -191,7 +184,7 @@ async function rescan(sandbox: Sandbox): Promise<{ before: Scans; now: Scans; ke
   const keep = () =>
     !isSameJson(now, before) &&
     writeStored(file, FORMAT, { createdAt, scans: now });
-  return { before, now, keep };
+  return { now, keep };
 }
 
 /** The excluded files that can be read through git, and the folders for which that is not known. */
@@ -202,9 +195,15 @@ export async function excludedInGit(sandbox: Sandbox): Promise<InGit> {
 /** Names each excluded file once, when it has come to be in git's objects. */
 export async function mentionExposed(sandbox: Sandbox): Promise<void> {
   try {
-    const { before, now, keep } = await rescan(sandbox);
-    Object.values(summary(before)).flat().forEach((path) => told.add(path));
-    gitNotices(sandbox.record.project, summary(now)).forEach(warn);
+    const { now, keep } = await rescan(sandbox);
+    const { tracked, readable, unsearched } = summary(now);
+    const fresh = (paths: string[]) => untold(sandbox.slot, paths, (path) => `in git: ${path}`);
+    const news = {
+      tracked: fresh(tracked),
+      readable: fresh(readable),
+      unsearched: fresh(unsearched),
+    };
+    gitNotices(sandbox.record.project, news).forEach(warn);
     keep();
   } catch (error) {
     warn(unsearchable(error));

@@ -10,9 +10,11 @@ import { planMirrors } from "../copy/plan.ts";
 const MOST_NAMED = 30;
 
 export const steps: Steps = {
-  plan: async ({ config, prefix, unshared, asked }) => ({
-    notices: await exposureNotices(config, planMirrors(config, prefix, unshared), asked),
-  }),
+  async plan({ config, prefix, unshared, asked, mayCreate }) {
+    // A sandbox that is really made has git's objects searched before its first command.
+    const mirrors = mayCreate ? [] : planMirrors(config, prefix, unshared);
+    return { notices: await exposureNotices(config, mirrors, asked) };
+  },
 
   async show({ sandbox }) {
     const inGit = await excludedInGit(sandbox).catch((error) => (warn(describeError(error)), null));

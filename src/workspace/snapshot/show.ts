@@ -14,13 +14,15 @@ const describeLast = ({ commits, at, commit }: NonNullable<PromotionStatus["last
 
 function promotionRows(
   { state, branch, pending, reason, next, lastPromotion: last }: PromotionStatus,
+  log: string,
 ): Row[] {
+  const isWaiting = state !== "idle";
   return [
     ["Promotion", `${state}${reason ? `: ${reason}` : ""}`],
-    ["Branch", branch],
-    ["Pending", pending === null ? "unknown" : count(pending, "commit")],
-    ["Last promoted", last ? describeLast(last) : "nothing yet"],
+    ["Branch", branch && `${branch}${last ? `; last given ${describeLast(last)}` : ""}`],
+    ["Pending", isWaiting && (pending === null ? "unknown" : count(pending, "commit"))],
     ["Next", next],
+    ["Log", isWaiting && log],
   ];
 }
 
@@ -39,9 +41,9 @@ export async function showPromotion({ sandbox, isRunning }: StatusView): Promise
     json: {
       promotion: { ...status, branches: heads?.branches ?? null, elsewhere, log: snapshot.logPath },
     },
-    rows: [...promotionRows(status), ...rowsOf("Only inside", [...elsewhere, ...remedy]), [
-      "Log",
-      snapshot.logPath,
-    ]],
+    rows: [
+      ...promotionRows(status, snapshot.logPath),
+      ...rowsOf("Only inside", [...elsewhere, ...remedy]),
+    ],
   };
 }
