@@ -10,19 +10,25 @@ const SOURCE = /\.([cm]?[jt]sx?|py|rb|go|rs|php|md)$/i;
 const VARIABLES = /^\.env([._-].*)?$|\.env$|^\.dev\.vars(\..*)?$|^\.flaskenv$/i;
 const SETTINGS = /^\.envrc([._-].*)?$|\.tfvars$/i;
 
+/** A value under a credential's name, a password in a URL, or a long random value. */
+const ASSIGNED =
+  /(key|token|secret|passw|credential)\w*[ \t]*=[ \t]*["']?\w|:\/\/[^\s/@:]*:[^\s/@$]+@|=[^\s$]{0,99}(?=\w*\d)\w{20}/i;
+
+/** A token in a remote's URL, or in a header that git sends. */
+export const GIT_CREDENTIAL =
+  /:\/\/([^/\s]*:|gh[pousr]_|github_pat_|glpat-)[^/\s]*@|^\s*extraheader\s*=/im;
+
 /** A name, and what such a file must hold to count. */
 const SECRET_FILES: [name: RegExp, content: RegExp][] = [
   [VARIABLES, /\S/],
-  [
-    SETTINGS,
-    /(key|token|secret|passw|credential)\w*[ \t]*=[ \t]*["']?\w|:\/\/[^\s/@:]*:[^\s/@$]+@|=[^\s$]{0,99}(?=\w*\d)\w{20}/i,
-  ],
+  [SETTINGS, ASSIGNED],
   [/\.pem$/, /PRIVATE KEY/],
   [/^id_(rsa|dsa|ecdsa|ed25519)|\.(key|p8|p12|pfx|ppk|jks|keystore|kdbx)$/, /\S/],
   [/^([._]netrc|\.pgpass|\.git-credentials|\.htpasswd|\.vault-token|kubeconfig)$/, /\S/],
   [/^\.?(secrets?|credentials?)(\.(json|ya?ml|toml|ini|txt|properties))?$/, /\S/],
   [/\.tfstate(\.\d+)?$|^client_secret.*\.json$/, /\S/],
   [/(service.?account|adminsdk|(^|[._-])key).*\.json$/, /PRIVATE KEY/],
+  [/^\.gitconfig$/, GIT_CREDENTIAL],
   [/^\.(npmrc|pypirc|yarnrc\.yml)$/, /(token|password|_auth)[ \t]*[=:][ \t]*["']?\w/i],
 ];
 
@@ -45,8 +51,13 @@ export function hasSecretName(name: string): boolean {
 const SECRET_FOLDER =
   /\/(\.?secrets|\.(ssh|aws|gnupg|kube))\/(?!readme|known_hosts|license|makefile)[^/.]+(\.(txt|json|ya?ml|toml|ini|conf))?$/i;
 
+/** A repository's or a submodule's. */
+export const isGitConfig = (path: string): boolean =>
+  path.endsWith("/config") && /\/\.git\/(modules\/.+\/)?config$/.test(path);
+
 /** The name by which a file is judged, if it may be a secret. In some folders, any data file is one. */
 export function secretNameOf(path: string): string | undefined {
+  if (isGitConfig(path)) return ".gitconfig";
   const name = path.slice(path.lastIndexOf("/") + 1);
   return hasSecretName(name) ? name : SECRET_FOLDER.test(path) ? "secret" : undefined;
 }
@@ -67,4 +78,10 @@ export function looksSecret(name: string, text: string): boolean {
 
 export function holdsSecret(name: string, path: string): boolean {
   return looksSecret(name, smallText(path));
+}
+
+/** Stricter, for a file that someone chose to commit: its name alone is then no sign of a secret. */
+export function holdsCredential(text: string): boolean {
+  const start = text.slice(0, 65_536);
+  return ASSIGNED.test(start) || /PRIVATE KEY|(key|token|secret|password)": *"\w/i.test(start);
 }

@@ -1,5 +1,6 @@
 /** A notice is given once for a sandbox, whatever becomes of its containers. `down` forgets them. */
 
+import { join } from "node:path";
 import * as v from "valibot";
 import { warn } from "../../lib/report.ts";
 import { DamagedFile, readStored, writeStored } from "../../lib/stored.ts";
@@ -7,7 +8,7 @@ import type { Slot } from "./sandbox.ts";
 
 const FORMAT = { version: 1, shape: v.object({ told: v.array(v.string()) }), remedy: "Delete it." };
 
-type Place = Pick<Slot, "path">;
+type Place = Pick<Slot, "folder">;
 
 function toldIn(file: string): string[] {
   try {
@@ -22,7 +23,7 @@ function toldIn(file: string): string[] {
 /** Those that the user has not been told of. From now on they count as told. */
 export function untold<T>(slot: Place, items: readonly T[], keyOf: (item: T) => string): T[] {
   if (!items.length) return [];
-  const file = slot.path("told.json");
+  const file = join(slot.folder, "told.json");
   const told = new Set(toldIn(file));
   const fresh = items.filter((it) => !told.has(keyOf(it)) && told.add(keyOf(it)));
   if (fresh.length) writeStored(file, FORMAT, { told: [...told] });

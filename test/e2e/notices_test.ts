@@ -37,7 +37,6 @@ testOn(
     const start = async (...flags) => {
       const { code, stdout, stderr } = await box.sandbox(["run", ...flags, ...CLAUDE]);
       assert.deepEqual([code, stdout], [0, "Finished."], stderr);
-      console.log(`--- ${flags}\n${stderr}`);
       return stderr.split("\n").filter(Boolean);
     };
 
@@ -45,7 +44,6 @@ testOn(
     const notices = [/Hidden.*\.env/, /production/, /sandbox\.tml/, /UNSET/, /HTTP_PROXY/, /undo/];
     assert.deepEqual(notices.filter((it) => !it.test(first)), [], first);
     assert.deepEqual(await start(), []);
-    console.log(await box.ok("status"));
     const titles = (await box.ok("status")).match(/^\S+( \S+)*/gm);
     assert.deepEqual(titles, [
       ...["Project", "State", "Container", "Workspace", "Agents", "Network"],

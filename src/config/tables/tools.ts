@@ -51,6 +51,8 @@ export interface ToolFacts {
   settings: readonly SettingsFile[];
   /** Its conversations, as patterns from the home in which `*` crosses folders. */
   history: readonly string[];
+  /** The same for the memories and plans that it writes. `down` keeps them with the loose files. */
+  notes?: readonly string[];
   /** Shell text for its launcher. `$folder` is its folder, and `$key` the key's variable, if any. */
   prepare?: string;
 }
@@ -122,6 +124,7 @@ export const TOOLS = {
       },
     }],
     history: [".claude/projects/*.jsonl", ".claude/projects/*/tool-results/*"],
+    notes: [".claude/projects/*/memory/*", ".claude/plans/*", ".claude/CLAUDE.md"],
     prepare: prepareClaude,
   },
   codex: {
@@ -143,6 +146,7 @@ export const TOOLS = {
       defaults: { sandbox_mode: "danger-full-access", check_for_update_on_startup: false },
     }],
     history: [".codex/sessions/*.jsonl", ".codex/archived_sessions/*.jsonl"],
+    notes: [".codex/memories/*.md"],
     // It takes a key and a URL only for a provider that is declared to it.
     prepare: String.raw`provider=
 [ -z "$key" ] || provider="env_key=\"$key\",base_url=\"$OPENAI_BASE_URL\""
@@ -167,6 +171,7 @@ export const TOOLS = {
       withKey: { "security.auth.selectedType": "gemini-api-key" },
     }],
     history: [".gemini/tmp/*/chats/*", ".gemini/tmp/*/.project_root"],
+    notes: [".gemini/GEMINI.md"],
   },
   opencode: {
     package: "opencode-ai",
@@ -239,6 +244,7 @@ ${
       withKey: { "security.auth.selectedType": "openai" },
     }],
     history: [".qwen/projects/*/chats/*.jsonl"],
+    notes: [".qwen/QWEN.md"],
     prepare: `[ "$key" != DASHSCOPE_API_KEY ] ||
   export OPENAI_API_KEY="$DASHSCOPE_API_KEY" OPENAI_BASE_URL="$DASHSCOPE_BASE_URL"`,
   },

@@ -9,6 +9,7 @@ import { basename, dirname } from "node:path";
 import type { Argv } from "../../../lib/process.ts";
 import type { Engine } from "../../engine/engine.ts";
 import { isRemade, REMADE } from "../../config/tables/remade.ts";
+import { TOOLS } from "../../config/tables/tools.ts";
 import { helperOf, imageOf } from "../../inside/volumes.ts";
 import type { Sandbox } from "../../sandbox/sandbox.ts";
 import { writtenIn } from "../../inside/layer.ts";
@@ -80,15 +81,38 @@ export interface InVolumes {
   files: { path: Bytes; size: number }[];
 }
 
+const FILE_ROW = ["-type", "f", "-printf", "%s %Ts %p\\0"];
+
+const anyOf = (
+  tests: string[][],
+): string[] => ["(", ...tests.flatMap((test, at) => at ? ["-o", ...test] : test), ")"];
+
 function findCommand(folders: string[], home: string): string[] {
   const unentered = [["-path", `${home}/.*`], ["-path", `${home}/go/pkg`]]
     .concat(REMADE.map((name) => ["-name", name]));
   return [
     ...["find", ...folders, "-mindepth", "1", "-xdev"],
     ...["-name", ".git", "-prune", "-printf", "git 0 %h\\0", "-o"],
-    ...["(", ...unentered.flatMap((test, at) => at ? ["-o", ...test] : test), ")", "-prune", "-o"],
-    ...["-type", "f", "-printf", "%s %Ts %p\\0"],
+    ...[...anyOf(unentered), "-prune", "-o", ...FILE_ROW],
   ];
+}
+
+/** The agents' memories and plans lie beside their logins, so they are found by name. */
+function notesCommand(home: string): string[] {
+  const notes = Object.values(TOOLS).flatMap(({ notes = [] }) => notes);
+  const tops = [...new Set(notes.map((it) => `${home}/${it.split("/")[0]}`))];
+  const isInTop = anyOf(tops.flatMap((top) => [["-path", top], ["-path", `${top}/*`]]));
+  return [
+    ...["find", home, "-mindepth", "1", "-xdev", "!", ...isInTop, "-prune", "-o"],
+    ...[...anyOf(notes.map((it) => ["-path", `${home}/${it}`])), ...FILE_ROW],
+  ];
+}
+
+async function rowsOf(reader: Runner, command: string[]) {
+  return (await fieldsOf(reader, PROGRAM, command)).map((row) => {
+    const [size = "", mtime = ""] = row.split(" ", 2);
+    return { size: +size, mtime: +mtime * 1000, path: row.slice(size.length + mtime.length + 2) };
+  });
 }
 
 /** An engine fills a new volume from the image, and those files are older than the sandbox. */
@@ -119,10 +143,10 @@ export async function looseInVolumes(
   );
   const reader = beside(sandbox, "fileReader", { root: await helperOf(sandbox), mounts: own });
   const command = findCommand(own.map(({ target }) => target), home);
-  const rows = (own.length ? await fieldsOf(reader, PROGRAM, command) : []).map((row) => {
-    const [size = "", mtime = ""] = row.split(" ", 2);
-    return { size: +size, mtime: +mtime * 1000, path: row.slice(size.length + mtime.length + 2) };
-  });
+  const [rows, notes] = await Promise.all([
+    own.length ? rowsOf(reader, command) : [],
+    own.some(({ target }) => target === home) ? rowsOf(reader, notesCommand(home)) : [],
+  ]);
   const { trees = [], files = [] } = Object.groupBy(
     rows,
     (it) => isNaN(it.size) ? "trees" : "files",
@@ -138,5 +162,5 @@ export async function looseInVolumes(
     fromImage(sandbox, older.map(({ path }) => path)),
   ]);
   const isLoose = (path: Bytes) => wanted.has(path) && !known.some((it) => it.has(path));
-  return { reader, files: files.filter(({ path }) => isLoose(path)) };
+  return { reader, files: [...files.filter(({ path }) => isLoose(path)), ...notes] };
 }

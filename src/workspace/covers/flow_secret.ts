@@ -1,8 +1,10 @@
 /** Makes a secret's stand-in follow the user's file. */
 
 import { dirname, join } from "node:path";
+import { isGitConfig } from "../../host/likely_secrets.ts";
 import { proposalsIn, setLinesAside } from "./own_changes.ts";
 import { byName } from "./stand_in/assignments.ts";
+import { gitConfigStandIn } from "./stand_in/git_config.ts";
 import { ONE_LINE, type StandIn, standInFor, withAssignments } from "./stand_in/stand_in.ts";
 import { digestOf, fileOf, textOf } from "./store/contents.ts";
 import { readContents } from "./store/pinned.ts";
@@ -19,6 +21,12 @@ async function examplesFor(path: string, views: Views): Promise<string[]> {
   return await Promise.all(present.map(async (it) => textOf((await readContents(it))?.get(""))));
 }
 
+async function fixedText(path: string): Promise<string> {
+  return isGitConfig(path)
+    ? gitConfigStandIn(textOf((await readContents(path))?.get("")))
+    : ONE_LINE;
+}
+
 /** The agent's own lines stay in it, unless the user has set the same variable meanwhile. */
 export async function flowSecret(store: Store, cover: Cover, views: Views): Promise<void> {
   const stamp = treeStamp(cover.path);
@@ -33,7 +41,7 @@ export async function flowSecret(store: Store, cover: Cover, views: Views): Prom
       ...variables.accepted,
       ...await examplesFor(path, views),
     ])
-    : { text: ONE_LINE, hidden: [], madeUp: [] };
+    : { text: await fixedText(path), hidden: [], madeUp: [] };
   const given = textOf((await store.base(cover)).get(""));
   if (isNew || fresh.text !== given) {
     const [before, now, users] = [byName(given), byName(fresh.text), byName(textOf(real))];

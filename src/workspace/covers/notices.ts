@@ -7,8 +7,8 @@ import type { AskedBind } from "../../sandbox/record.ts";
 import { gitMounts, type MountedRepository } from "../../git/mounted_repositories.ts";
 import { repositoryAt } from "../../git/layout.ts";
 import { fromFolder, some } from "../../../lib/wording.ts";
-
-const CREDENTIAL = /:\/\/([^/\s]*:|gh[pousr]_|github_pat_|glpat-)[^/\s]*@|^\s*extraheader\s*=/im;
+import { GIT_CREDENTIAL } from "../../host/likely_secrets.ts";
+import { foldsCase } from "./search/case_folding.ts";
 
 function astrayNotice(source: string): string {
   const { gitDir, common } = repositoryAt(source);
@@ -52,11 +52,14 @@ function nestedNotices(
     : [];
 }
 
+/** With `isFrail`, no mount over a lone file can be counted on. */
 export function gitFolderNotices(
   asked: readonly AskedBind[],
   repositories: readonly MountedRepository[],
+  isFrail = false,
 ): string[] {
   const readable = asked.filter(({ readonly, copy }) => readonly && !copy)
+    .filter(({ source }) => isFrail || foldsCase(source))
     .map(({ source }) => join(source, ".git/config"));
   const astray = gitMounts(asked).filter(({ source }) =>
     lstat(join(source, ".git"))?.isFile && !repositories.some(({ worktree }) => worktree === source)
@@ -65,7 +68,7 @@ export function gitFolderNotices(
     ...astray.map(({ source }) => astrayNotice(source)),
     ...repositories.flatMap(worktreeNotices),
     ...gitMounts(asked).flatMap((it) => nestedNotices(it, repositories)),
-    ...readable.filter((it) => CREDENTIAL.test(smallText(it)))
+    ...readable.filter((it) => GIT_CREDENTIAL.test(smallText(it)))
       .map((file) => `${file} holds a password or token, and the agent can read it.`),
   ];
 }

@@ -78,7 +78,7 @@ export const steps: Steps = {
 
   mustCopy: copiesForSecrets,
 
-  plan({ config, asked, slot, seesState }) {
+  plan({ config, asked, slot, seesState, engine }) {
     const guarded = findGuards(config, asked);
     const { binds, guards, repositories } = guarded;
     const hasStore = seesState && binds.some(({ source }) => stat(source)?.isFile !== true);
@@ -89,7 +89,9 @@ export const steps: Steps = {
     return {
       mounts: [...new Map([...binds, ...guards, ...store].map((it) => [it.target, it])).values()],
       needed: neededFor(guarded, asked.filter(({ copy }) => copy), config.volumes),
-      notices: [...new Set(gitFolderNotices(asked, repositories))],
+      notices: [
+        ...new Set(gitFolderNotices(asked, repositories, !hasStore || engine.facts.remote)),
+      ],
     };
   },
 

@@ -2,7 +2,7 @@
 
 import { toByteString } from "../../../lib/bytes.ts";
 import { describeError, harmless } from "../../../lib/errors.ts";
-import { isWithin, lstat, walk } from "../../../lib/files.ts";
+import { isWithin, lstat, smallText, walk } from "../../../lib/files.ts";
 import { basename, join, relative } from "node:path";
 import { isSameJson } from "../../../lib/json.ts";
 import { which } from "../../../lib/process.ts";
@@ -15,9 +15,9 @@ import { findMountedRepositories } from "../../git/mounted_repositories.ts";
 import type { AskedBind } from "../../sandbox/record.ts";
 import { holdsPackages } from "../paths/run_names.ts";
 import { openInert } from "../../git/inert.ts";
-import { hasSecretName, holdsSecret } from "../../host/likely_secrets.ts";
+import { hasSecretName, holdsCredential, holdsSecret } from "../../host/likely_secrets.ts";
 import { Filter } from "../paths/filter.ts";
-import { leftOut } from "../paths/snapshot_lists.ts";
+import { leftOut, suspected } from "../paths/snapshot_lists.ts";
 import { fromFolder, some } from "../../../lib/wording.ts";
 import { type MirrorRecord, MIRRORS } from "../copy/slices.ts";
 import { untold } from "../../sandbox/notices.ts";
@@ -30,12 +30,16 @@ const MAX_SECRETS = 200;
 const MAX_PATHS = 12;
 
 /** Paths from the top of the workspace. No cover hides them, since git has them too. */
-async function committedSecrets({ workspace, files, envFile }: Config): Promise<string[]> {
+async function committedSecrets({ workspace, files, envFile, reveal }: Config): Promise<string[]> {
   const { source, exclude, mode } = workspace;
   const filter = new Filter({ exclude, covered: [] });
   const isLeftOut = leftOut(source, exclude, envFile ? [...files, envFile] : files);
   const isHidden = (path: string, isFolder: boolean) =>
     mode === "live" ? filter.excludes(path, isFolder) : !isFolder && isLeftOut(toByteString(path));
+  const isSuspected = suspected(reveal);
+  const staysOut = (path: string) =>
+    mode !== "live" && isSuspected(toByteString(path)) &&
+    holdsCredential(smallText(join(source, path)));
   const found: string[] = [];
   let opened = 0;
   walk(source, MAX_ENTRIES, ({ name, isFile, isDirectory }, folder) => {
@@ -44,11 +48,11 @@ async function committedSecrets({ workspace, files, envFile }: Config): Promise<
     if (!isFile || !hasSecretName(name) || isHidden(pathOf(), false)) return;
     if (opened++ < MAX_SECRETS && holdsSecret(name, join(folder, name))) found.push(pathOf());
   });
-  if (!found.length) return [];
+  if (found.every(staysOut)) return [];
   const committed = await openInert(source).then(({ git }) => git.files("HEAD")).catch(
     harmless("without a repository, nothing is committed"),
   );
-  return found.filter((path) => committed?.has(toByteString(path))).sort();
+  return found.filter((path) => committed?.has(toByteString(path)) && !staysOut(path)).sort();
 }
 
 function secretsNotice({ files, project, workspace }: Config, paths: readonly string[]): string {

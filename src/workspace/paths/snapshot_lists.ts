@@ -1,4 +1,4 @@
-/** The two lists of paths that a snapshot treats apart: those left out, and those that wait. */
+/** The lists of paths that a snapshot treats apart: those left out, and those that wait. */
 
 import ignore from "ignore";
 import { isWithin } from "../../../lib/files.ts";
@@ -8,6 +8,7 @@ import { relative } from "node:path";
 import { CONFIG_PATTERNS, PROJECT_FILES } from "../../config/tables/names.ts";
 import { classifier, type Classify } from "./classify.ts";
 import { isAboveToolFile } from "./run_names.ts";
+import { secretNameOf } from "../../host/likely_secrets.ts";
 
 export type PathTest = (path: Bytes) => boolean;
 
@@ -44,6 +45,16 @@ export function leftOut(
     const path = toText(bytes);
     return files.has(path) || tests.some((test) => test(path));
   };
+}
+
+/** Tests and samples are committed with keys that are meant to be read, and fail without them. */
+const FOR_TESTS =
+  /(^|[/._-])(tests?|testing|testdata|specs?|e2e|fixtures?|mocks?|examples?|demo|dev|development|ci)([/._-]|$)/i;
+
+/** The committed files that are left out if they hold a credential. */
+export function suspected(reveal: readonly string[] = []): PathTest {
+  const isRevealed = matcher(reveal);
+  return (path) => !!secretNameOf(`/${path}`) && !FOR_TESTS.test(path) && !isRevealed(toText(path));
 }
 
 export function needsReview(

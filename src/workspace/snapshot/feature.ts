@@ -2,10 +2,10 @@
 
 import type { Feature } from "../../sandbox/feature.ts";
 import { DamagedFile } from "../../../lib/stored.ts";
-import { SNAPSHOT } from "./slices.ts";
+import { REVEALED, SNAPSHOT } from "./slices.ts";
 
 export const snapshot: Feature = {
-  slices: [SNAPSHOT],
+  slices: [SNAPSHOT, REVEALED],
   isUsed: (sandbox, config) => !!sandbox?.read(SNAPSHOT) || config?.workspace.mode === "snapshot",
   load: () => import("./steps.ts"),
   volumes(sandbox) {

@@ -54,7 +54,7 @@ async function land(
     scratch,
     await repository.git.files(parent),
     batches.flatMap((it) => it.steps),
-    snapshot.isLeftOut,
+    (path) => snapshot.isLeftOut(path) || snapshot.isSuspected(path),
   );
   if (isCheckedOut) {
     await checkWorkingTree(

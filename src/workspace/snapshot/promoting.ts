@@ -11,11 +11,14 @@ import type { Sandbox, Slot } from "../../sandbox/sandbox.ts";
 import { imageOf } from "../../inside/volumes.ts";
 import { beside, inside } from "../../inside/runner.ts";
 import { volumeAt } from "../../engine/helpers.ts";
-import { SNAPSHOT } from "./slices.ts";
+import { REVEALED, SNAPSHOT } from "./slices.ts";
 
 export function snapshotAt(
   slot: Slot,
-  { workspace, promotion, envFile }: Pick<Config, "workspace" | "promotion" | "envFile">,
+  { workspace, promotion, envFile, reveal }: Pick<
+    Config,
+    "workspace" | "promotion" | "envFile" | "reveal"
+  >,
   files: string[],
   hasProject?: () => Promise<boolean>,
 ): Snapshot {
@@ -24,6 +27,7 @@ export function snapshotAt(
     folder: slot.folder,
     root,
     exclude,
+    reveal,
     privateFiles: envFile ? [...files, envFile] : files,
     promotion,
     hasProject,
@@ -32,7 +36,8 @@ export function snapshotAt(
 
 export function snapshotOf(sandbox: Sandbox): Snapshot {
   const { slot, record } = sandbox;
-  return snapshotAt(slot, record, record.configFiles, () => sandbox.hasProject());
+  const reveal = sandbox.read(REVEALED);
+  return snapshotAt(slot, { ...record, reveal }, record.configFiles, () => sandbox.hasProject());
 }
 
 export function innerOf(sandbox: Sandbox, isRunning: boolean): InnerRepository {

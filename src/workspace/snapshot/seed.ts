@@ -1,10 +1,12 @@
 /** What flows in: the first commit, and later the user's newer ones when asked for. */
 
 import { Failure, harmless, UsageError } from "../../../lib/errors.ts";
-import { toText } from "../../../lib/bytes.ts";
+import { type Bytes, toText } from "../../../lib/bytes.ts";
 import { oidOf } from "../../../lib/git.ts";
 import { progress, warn } from "../../../lib/report.ts";
 import { lines } from "../../../lib/text.ts";
+import { some } from "../../../lib/wording.ts";
+import { untold } from "../../sandbox/notices.ts";
 import { madeUpIdentity } from "./identity.ts";
 import type { InnerRepository } from "../../git/inner_repository.ts";
 import { Ledger } from "./ledger.ts";
@@ -67,11 +69,16 @@ async function refuseUnfetched(
   );
 }
 
+function mentionSecrets({ settings: { folder } }: Snapshot, secrets: readonly Bytes[]): void {
+  const fresh = untold({ folder }, secrets, (path) => `left out: ${path}`);
+  if (fresh.length) progress(`Hidden from the agent, though committed: ${some(fresh.map(toText))}`);
+}
+
 /** The host's half of making a snapshot. Returns the half that needs the volume. */
 export async function prepare(
   snapshot: Snapshot,
 ): Promise<(inner: InnerRepository) => Promise<void>> {
-  const { settings: { folder, root, promotion }, quarantine, isLeftOut } = snapshot;
+  const { settings: { folder, root, promotion }, quarantine, isLeftOut, isSuspected } = snapshot;
   const repository = await UserRepository.open(root);
   repository.author(promotion);
   const branch = await chooseBranch(repository, promotion.branch);
@@ -88,6 +95,7 @@ export async function prepare(
   const making = makeSeedCommit(repository, quarantine, {
     commit,
     isLeftOut,
+    isSuspected,
     identity,
     message: "Initial commit",
     parents: [],
@@ -98,8 +106,9 @@ export async function prepare(
   // Both run beside the start of the containers.
   stored.catch(harmless("it is awaited below"));
   return async (inner) => {
-    const { commit: seed, pack, notices } = await making;
+    const { commit: seed, pack, notices, secrets } = await making;
     notices.forEach(warn);
+    mentionSecrets(snapshot, secrets);
     const args = [seed, identity.name, identity.email, objectFormat === "sha1" ? "" : objectFormat];
     await Promise.all([stored, inner.ask(seedScript, args, pack)]);
     if (commit && !tip) {
@@ -124,7 +133,7 @@ export async function prepare(
 /** Offers the user's branch to the agent as one commit. Says whether it held anything new. */
 export function offer(snapshot: Snapshot, inner: InnerRepository): Promise<boolean> {
   return snapshot.withLedger(async (ledger) => {
-    const { quarantine, isLeftOut } = snapshot;
+    const { quarantine, isLeftOut, isSuspected } = snapshot;
     const { git } = quarantine;
     const { branch, identity, promoted, seed } = ledger.entries;
     const repository = await snapshot.repository();
@@ -139,13 +148,15 @@ export function offer(snapshot: Snapshot, inner: InnerRepository): Promise<boole
     // On top of what is promoted, the difference is the user's own work and merges as such.
     const parents = [promoted, ...offers.slice(-1)];
     const message = "Bring in upstream changes";
-    const { commit, pack } = await makeSeedCommit(repository, quarantine, {
+    const { commit, pack, secrets } = await makeSeedCommit(repository, quarantine, {
       commit: tip,
       isLeftOut,
+      isSuspected,
       identity,
       message,
       parents,
     });
+    mentionSecrets(snapshot, secrets);
     await quarantine.store(pack);
     const [sincePromoted, sinceOffered] = await git.changes(
       parents.map((parent) => [parent, commit]),

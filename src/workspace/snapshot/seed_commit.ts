@@ -4,7 +4,8 @@ import { lstat, realPath } from "../../../lib/files.ts";
 import { type Bytes, toText } from "../../../lib/bytes.ts";
 import { type Entry, GITLINK, modeOf, oidOf } from "../../../lib/git.ts";
 import { join } from "node:path";
-
+import { OverLimit } from "../../../lib/process.ts";
+import { holdsCredential } from "../../host/likely_secrets.ts";
 import { asEnvironment, type Identity } from "./identity.ts";
 import type { PathTest } from "../paths/snapshot_lists.ts";
 import type { Quarantine } from "../../git/quarantine.ts";
@@ -14,6 +15,29 @@ interface Gathered {
   files: Map<Bytes, Entry>;
   objectFolders: string[];
   notices: string[];
+  secrets: Bytes[];
+}
+
+interface Choice {
+  isLeftOut: PathTest;
+  isSuspected: PathTest;
+}
+
+/** A larger file is no key, and no list of them. */
+const MAX_SECRET_BYTES = 16 * 1024 * 1024;
+
+async function isSecret({ git }: UserRepository, entry: Entry): Promise<boolean> {
+  try {
+    const { stdout } = await git.run(
+      ["cat-file", "blob", oidOf(entry)],
+      undefined,
+      MAX_SECRET_BYTES,
+    );
+    return holdsCredential(stdout);
+  } catch (error) {
+    if (error instanceof OverLimit) return false;
+    throw error;
+  }
 }
 
 async function openSubmodule(folder: string, commit: string): Promise<UserRepository | undefined> {
@@ -28,17 +52,21 @@ async function gather(
   repository: UserRepository,
   commit: string | undefined,
   prefix: Bytes,
-  isLeftOut: PathTest,
+  choice: Choice,
 ): Promise<void> {
   into.objectFolders.push(repository.objects);
   const files = await repository.git.files(commit);
   for (const [name, entry] of files) {
     const path = prefix + name;
-    if (isLeftOut(path)) continue;
+    if (choice.isLeftOut(path)) continue;
     const isSubmodule = modeOf(entry) === GITLINK;
+    if (!isSubmodule && choice.isSuspected(path) && await isSecret(repository, entry)) {
+      into.secrets.push(path);
+      continue;
+    }
     const submodule = isSubmodule &&
       await openSubmodule(join(repository.root, toText(name)), oidOf(entry));
-    if (submodule) await gather(into, submodule, oidOf(entry), `${path}/`, isLeftOut);
+    if (submodule) await gather(into, submodule, oidOf(entry), `${path}/`, choice);
     else into.files.set(path, entry);
     if (isSubmodule && !submodule) {
       into.notices.push(`The submodule ${toText(path)} is not checked out, so it is empty inside.`);
@@ -59,16 +87,19 @@ async function gather(
 export async function makeSeedCommit(
   repository: UserRepository,
   quarantine: Quarantine,
-  subject: {
+  subject: Choice & {
     commit?: string;
-    isLeftOut: PathTest;
     identity: Identity;
     message: string;
     parents: string[];
   },
-): Promise<{ commit: string; pack: Uint8Array; notices: string[] }> {
-  const gathered: Gathered = { files: new Map(), objectFolders: [], notices: [] };
-  await gather(gathered, repository, subject.commit, "", subject.isLeftOut);
+): Promise<{ commit: string; pack: Uint8Array; notices: string[]; secrets: Bytes[] }> {
+  const gathered: Gathered = { files: new Map(), objectFolders: [], notices: [], secrets: [] };
+  await gather(gathered, repository, subject.commit, "", subject);
+  const { notices, secrets } = gathered;
+  // The agent keeps the version that it has, or the offer would read as a deletion.
+  const had = await quarantine.git.files(secrets.length ? subject.parents[0] : undefined);
+  for (const path of secrets.filter((it) => had.has(it))) gathered.files.set(path, had.get(path)!);
   using scratch = quarantine.scratch([]);
   const git = scratch.git.with(asEnvironment(subject.identity));
   await git.stage([...gathered.files].map(([path, after]) => ({ path, after })));
@@ -77,5 +108,5 @@ export async function makeSeedCommit(
   scratch.borrow(gathered.objectFolders);
   const parents = subject.parents.flatMap((parent) => ["-p", parent]);
   const commit = await git.line(["commit-tree", tree, ...parents, "-m", subject.message]);
-  return { commit, pack: await git.pack(commit, subject.parents), notices: gathered.notices };
+  return { commit, pack: await git.pack(commit, subject.parents), notices, secrets };
 }

@@ -14,4 +14,7 @@ export const SNAPSHOT = slice(
   })),
 );
 
+/** `workspace.reveal`, for the commands that read no config. */
+export const REVEALED = slice("revealed", "sandbox", v.optional(v.array(v.string()), []));
+
 export const isFilled = (sandbox?: Sandbox): boolean => !!sandbox?.read(SNAPSHOT)?.isFilled;

@@ -10,7 +10,7 @@ import type { Config } from "../../config/model.ts";
 import { type Batch, pendingBatches } from "./history.ts";
 import { failedInside, type InnerRepository } from "../../git/inner_repository.ts";
 import { Ledger, RESCUE } from "./ledger.ts";
-import { leftOut, type PathTest } from "../paths/snapshot_lists.ts";
+import { leftOut, type PathTest, suspected } from "../paths/snapshot_lists.ts";
 import { maxTransfer, revisionList } from "../../git/quarantine.ts";
 import { OverLimit } from "../../../lib/process.ts";
 import { tipOf } from "./heads.ts";
@@ -23,6 +23,7 @@ export interface SnapshotSettings {
   /** The user's repository. */
   root: string;
   exclude: readonly string[];
+  reveal?: readonly string[];
   /** The config's files and the variables' file, which stay out. */
   privateFiles: readonly string[];
   promotion: Config["promotion"];
@@ -40,11 +41,13 @@ function tooLarge(maxBytes: number): Failure {
 export class Snapshot {
   readonly quarantine: SnapshotQuarantine;
   readonly isLeftOut: PathTest;
+  readonly isSuspected: PathTest;
   readonly logPath: string;
 
   constructor(readonly settings: SnapshotSettings) {
     this.quarantine = new SnapshotQuarantine(settings.folder);
     this.isLeftOut = leftOut(settings.root, settings.exclude, settings.privateFiles);
+    this.isSuspected = suspected(settings.reveal);
     this.logPath = join(settings.folder, "promotion.log");
   }
 

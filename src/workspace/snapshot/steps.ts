@@ -4,7 +4,7 @@ import type { Steps } from "../../sandbox/feature.ts";
 import { drain, innerOf, openInnerRepository, snapshotAt, snapshotOf } from "./promoting.ts";
 import type { Sandbox } from "../../sandbox/sandbox.ts";
 import { claimVolume, removeVolume } from "../../inside/volumes.ts";
-import { isFilled, SNAPSHOT } from "./slices.ts";
+import { isFilled, REVEALED, SNAPSHOT } from "./slices.ts";
 import { remove } from "../../../lib/files.ts";
 import { describeBacklog } from "./status.ts";
 import { randomHex } from "../../../lib/hash.ts";
@@ -61,6 +61,7 @@ export const steps: Steps = {
 
   makeVolumes: (sandbox, labels) =>
     claimVolume(sandbox, sandbox.read(SNAPSHOT)!.volume, sandbox.record.account, labels),
+  protect: ({ sandbox, config }) => sandbox.write(REVEALED, config.reveal),
   show: showPromotion,
   afterStop: (sandbox) => drain(sandbox),
 

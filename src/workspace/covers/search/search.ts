@@ -9,6 +9,7 @@ import { digestOf } from "../store/contents.ts";
 import { infoOf } from "../store/stamps.ts";
 import { coversOf, type CoverState, type Rules } from "../store/state.ts";
 import type { Store } from "../store/store.ts";
+import { shownGitConfigs } from "./git_configs.ts";
 import { gitFolderParts, GitPrograms, reachedFrom, topsOf } from "./host_run.ts";
 import { type Secrets, SecretSearch } from "./secrets.ts";
 import { type Noted, TreeIndex } from "./tree_index.ts";
@@ -103,7 +104,7 @@ export class Search {
       it,
     ): [string, boolean] => [it.path, !!it.variables]);
     return this.#secrets.find({
-      named: index.noted.secretNames,
+      named: [...index.noted.secretNames, ...shownGitConfigs(index.noted.worktrees, views)],
       known: new Map([
         ...envFile ? [[realPath(envFile), true] as const] : [],
         ...renamed,
