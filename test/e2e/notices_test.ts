@@ -51,7 +51,7 @@ testOn(
     ]);
     await box.ok("stop");
     for (const lines of [await start(), await start("--rebuild")]) {
-      const isProgress = (line) => /^(Starting|Creating|Copying|Kept) /.test(line);
+      const isProgress = (line) => /^(Starting|Creating|Copying) /.test(line);
       assert.ok(lines.length <= 3 && lines.every(isProgress), lines.join("\n"));
     }
     await box.ok("down");

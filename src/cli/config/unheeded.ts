@@ -2,7 +2,7 @@
 
 import { layersFor } from "../../config/resolve/merge.ts";
 import type { Resolved } from "../../config/resolve/mod.ts";
-import { misnamedFiles } from "../../config/resolve/notices.ts";
+import { misnamedFiles } from "../../config/project/misnamed.ts";
 import { NETWORK_MODES } from "../../config/tables/names.ts";
 import { again, type Context } from "../invocation/context.ts";
 

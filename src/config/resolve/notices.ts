@@ -1,20 +1,9 @@
 /** Settings that are valid, but do nothing. */
 
-import { join } from "node:path";
-import { lstat } from "../../../lib/files.ts";
-import type { Project } from "../project/locate.ts";
+import { misnamedFiles } from "../project/misnamed.ts";
 import type { Sources } from "../read/layers.ts";
 import type { Config } from "../model.ts";
 import { isKernelRule } from "../schema/network_rules.ts";
-
-/** With one of these the user takes the project for configured, and the defaults apply. */
-const MISNAMED = ["Sandbox.toml", ".sandbox.toml", "sandbox.toml.txt", "sandbox.tml", "alca.toml"];
-
-export function misnamedFiles({ root, formats }: Project): string[] {
-  const name = !formats.length && MISNAMED.find((it) => lstat(join(root, it)));
-  const right = name === "alca.toml" ? ".alca.toml" : "sandbox.toml";
-  return name ? [`${name} is not read, so the defaults apply. The config's name is ${right}.`] : [];
-}
 
 /** What was left out of the config, and what of it has not been read yet. */
 export function layerNotices({ layers, isPartial, image, problems, project }: Sources): string[] {

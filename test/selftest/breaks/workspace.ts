@@ -21,7 +21,7 @@ export default {
     /can be read inside/,
   ],
   "left-out": [
-    [["if (isLeftOut(path)) continue;", ""]],
+    [["if (choice.isLeftOut(path)) continue;", ""]],
     /\.env is in the snapshot/,
   ],
   "git-scripts": [[ignoringLinks], /pre-push, which this machine would run, reached your file/],
