@@ -57,13 +57,13 @@ function notices(source, workspace = {}, files = []) {
 
 Deno.test("a committed secret is named, and for a snapshot the line given leaves it out", async () => {
   using it = await pair(
-    `put api/.env.local A=b; put '[x] {1}/tls.pem' 'PRIVATE KEY'; put '#old.key' 1
+    `put api/.env.local A=b; put '[x] {1}/tls.p12' 1; put '#old.key' 1
     put .env.example A=b; put hidden/.env.x A=b; echo A=b >.env.untracked`,
   );
   const { root } = it.snapshot.settings;
   const told = (exclude, files) => notices(root, { mode: "snapshot", exclude }, files);
   const [notice, line] = (await told(["hidden/"]))[0].split("\n");
-  assert.match(notice, /^#old\.key, \[x\] \{1\}\/tls\.pem, api\/\.env\.local look like secrets/);
+  assert.match(notice, /^#old\.key, \[x\] \{1\}\/tls\.p12, api\/\.env\.local look like secrets/);
   assert.deepEqual(await told(parse(line).workspace.exclude.flatMap(parsePattern)), []);
   assert.match(
     (await told([], [`${root}/.alca.toml`]))[0],
@@ -73,7 +73,9 @@ Deno.test("a committed secret is named, and for a snapshot the line given leaves
 });
 
 Deno.test("of a snapshot, only the secrets that go into it are named", async () => {
-  using it = await pair("put .env A=b; put .env.production A=b; echo A=b >.env.local");
+  using it = await pair(
+    "put .env A=b; put .env.production A=b; put .env.eu TOKEN=b; echo A=b >.env.local",
+  );
   const [notice] = await notices(it.snapshot.settings.root, { mode: "snapshot" });
   assert.match(notice, /^\.env\.production looks like a secret/);
 });
