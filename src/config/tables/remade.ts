@@ -5,7 +5,7 @@ export const REMADE: readonly string[] = `
   .angular .nyc_output node-compile-cache v8-compile-cache-* tsx-*[0-9] jest_* *.tsbuildinfo .eslintcache
   .venv venv site-packages __pycache__ *.pyc *.egg-info .tox .nox .mypy_cache .ruff_cache
   .pytest_cache pytest-of-* .gradle hsperfdata_* go-build[0-9]* .terraform .zig-cache .dart_tool
-  fswatch-probe-* .cache target dist build _build cmake-build-*`.trim().split(/\s+/);
+  .cache target dist build _build cmake-build-*`.trim().split(/\s+/);
 
 const ANY = new RegExp(
   `(^|/)(${REMADE.join("|").replaceAll(".", "\\.").replaceAll("*", "[^/]*")})(/|$)`,

@@ -22,6 +22,10 @@ const LIMITS = { maxBytes: 256 * 1024 * 1024, timeoutMs: 600_000 };
 const LEFT_OUT =
   /^\/(s?bin|boot|dev|etc|lib\w*|nix|proc|run|sys|usr|var(?!\/tmp\/)|opt\/(agents|mounts|tools))(\/|$)|^\/(root\/|home\/[^/]+\/)?\.|\/(go\/pkg|caches?)(\/|$)/;
 
+/** Claude Code leaves these at every start. To read even one from a layer takes many seconds. */
+const BOOKKEEPING =
+  /^\/tmp\/(cc-socks|claude-\d+\/(fswatch-probe-\w+|[^/]+\/[^/]+\/(started|tasks|scratchpad$)))(\/|$)/;
+
 /** A folder that has one of these is a cache or an environment, whatever its name. */
 const MARKER = /\/(CACHEDIR\.TAG|pyvenv\.cfg|conda-meta\/history)$/;
 
@@ -67,7 +71,7 @@ export async function looseInLayer(
   const written = writtenIn(await engine.changes(container));
   const folders = new Set([...written].map((it) => dirname(it)));
   const candidates = [...written].filter((path) =>
-    !LEFT_OUT.test(path) && !isRemade(path) &&
+    !LEFT_OUT.test(path) && !BOOKKEEPING.test(path) && !isRemade(path) &&
     !ours.some((it) => isWithin(path, it) || isWithin(it, path))
   );
   return {
@@ -136,7 +140,8 @@ export async function looseInVolumes(
   const { binds, account: { home }, workspace } = sandbox.record;
   const isWorkspace = (path: string) => sandbox.isSnapshot && isWithin(path, workspace.target);
   const isLeftOut = (path: string) =>
-    !isWorkspace(path) && (LEFT_OUT.test(`${path}/`) || path.startsWith(`${home}/.`));
+    !isWorkspace(path) &&
+    (LEFT_OUT.test(`${path}/`) || BOOKKEEPING.test(path) || path.startsWith(`${home}/.`));
   const own = binds.filter(({ source, target }) =>
     volumes.includes(source) && !isLeftOut(target) &&
     (target === workspace.target || !isRemade(basename(target)))

@@ -60,17 +60,18 @@ Deno.test("guards that cannot be checked are not taken to be in place", async ()
   await assert.rejects(restoreMounts({ mountinfo: () => "" }, guards), /cannot be checked/);
 });
 
-Deno.test("a token in git's config is told of wherever the agent can read it", async () => {
+Deno.test("a token in git's config is told of wherever no cover can hide it", async () => {
   using it = await pair("put a 1; git remote add origin https://ghp_madeup@example.org/a.git");
   const source = it.snapshot.settings.root;
-  const isTold = (bind) => {
+  const isTold = (isFrail) => (bind) => {
     const asked = [{ source, target: "/w", readonly: false, ...bind }];
-    return /password or token/.test(noticesOf(asked));
+    return /password or token/.test(gitFolderNotices(asked, [], isFrail));
   };
   const binds = [{}, { readonly: true }, { copy: { showsGit: true } }, {
     copy: { showsGit: false },
   }];
-  assert.deepEqual(binds.map(isTold), [false, true, false, false]);
+  assert.deepEqual(binds.map(isTold(true)), [false, true, false, false]);
+  assert.deepEqual(binds.filter(isTold(false)), []);
 });
 
 Deno.test("repositories side by side in a folder are named, unless each has a mount", async () => {
