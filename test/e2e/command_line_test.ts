@@ -189,7 +189,6 @@ testOn(["docker-root"], "init, container add, config show and config import", as
         "jq",
         "Enter",
       ],
-      [/Hide them/, "n"],
       [/Where should/, "Enter"],
     ]
   ) {

@@ -51,7 +51,7 @@ testOn(["podman-root"], "nothing ordinary ends the agent in the other terminal",
     box.write({ [OWN]: 'mounts = ["../data:/data"]' });
     const { stdout, stderr } = await box.sandbox("run ls /data README");
     assert.equal(stdout, "README");
-    assert.match(stderr, /^warning: .*mount \/data.*would end.*as it is.*$/);
+    assert.match(stderr, /^warning: .*mount \/data.*would end.*as it is.*\nls: /);
     assert.equal((await box.sandbox("run true")).stderr, "");
     await box.fails("up", 1, /would end:\n.*codex.*--rebuild/s);
   });
