@@ -141,10 +141,9 @@ testOn(
     const said = async (script) => (await box.sandbox(["run", "sh", "-ec", script])).stderr;
     const first = await said("echo evil >>scripts/hook; echo evil >.envrc");
     assert.equal(first.match(/old\.pem: excluded, but once committed.*--snapshot/g).length, 1);
-    assert.match(first, /read what changed in \.envrc:/);
-    assert.equal(box.read("scripts/hook"), "#!/bin/sh\n");
-    assert.match(first, /did not cross: scripts\/hook \(protected/);
-    await box.ok("conflicts resolve --keep host");
+    assert.match(first, /the agent changed \.envrc, scripts\/hook\./);
+    assert.deepEqual([box.read("scripts/hook"), box.has(".envrc")], ["#!/bin/sh\n", false]);
+    await box.ok("review --discard");
     await box.host("echo newer >new.pem; git stash -qu");
     assert.match(await said("true"), /^warning: new\.pem: excluded, but [^\n]*$/m);
     assert.equal(await said("true"), "");

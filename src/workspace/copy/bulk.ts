@@ -5,6 +5,7 @@
  */
 
 import { type Argv, attempt, run, runStreaming, streamed, which } from "../../../lib/process.ts";
+import { secretNameOf } from "../../host/likely_secrets.ts";
 import { type Operation, parentOf } from "./end.ts";
 import { fileFacts, isFile } from "./signature.ts";
 
@@ -20,8 +21,10 @@ const PACK = "--create --format=pax --pax-option=delete=atime,delete=ctime --mod
 export const UNPACK = "tar --extract --keep-old-files --preserve-permissions --no-same-owner -C"
   .split(" ");
 
+/** tar reads whatever is there by then, so it gets no file that could have become a secret. */
 export function suitsTar({ path, expected, wanted, twin, isInNewFolder }: Operation): boolean {
   return !expected && !twin && isFile(wanted) && parentOf(path) !== "" &&
+    !secretNameOf(`/${path}`) &&
     (isInNewFolder || fileFacts(wanted!).size <= MAX_FILE_BYTES);
 }
 

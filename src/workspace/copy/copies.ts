@@ -10,13 +10,15 @@ import { Agreement } from "./agreement.ts";
 import { sendByTar, UNPACK } from "./bulk.ts";
 import type { Conflict } from "./conflict.ts";
 import type { Side } from "./end.ts";
-import { Filter, isHarmlessLink, neverFlowsBack } from "../paths/filter.ts";
+import { Filter, isHarmlessLink } from "../paths/filter.ts";
 import { FolderEnd } from "./folder_end.ts";
 import { Mirror } from "./mirror.ts";
 import { NONE_OPEN, openBy, type OpenFiles, openOnHost } from "./open_files.ts";
 import { RemoteEnd } from "./remote.ts";
 import { Tree } from "./tree.ts";
 import type { CrossingPolicy } from "./verdict.ts";
+import { Covering, type SurveyCovers } from "./covering.ts";
+import { surveyorOfStopped } from "./surveys.ts";
 import { currentGuards } from "../covers/guards.ts";
 import { type MirrorRecord, MIRRORS } from "./slices.ts";
 import type { Sandbox } from "../../sandbox/sandbox.ts";
@@ -32,7 +34,13 @@ const REMOVE_LISTED = 'xargs -0 rm -f -- <"$0"';
 interface Copy {
   spec: MirrorRecord;
   mirror: Mirror;
-  policy: CrossingPolicy;
+  covering: Covering;
+}
+
+/** What the supervisor gives the copies of a sandbox that runs. */
+export interface Running {
+  onChange(): void;
+  survey: SurveyCovers;
 }
 
 export class Copies implements AsyncDisposable {
@@ -40,13 +48,17 @@ export class Copies implements AsyncDisposable {
   readonly #copies: Copy[] = [];
   /** What the guards were worked out from. */
   #guardInputs?: Stamps;
+  /** The sandbox as its record was then. */
+  #recorded: Sandbox;
 
-  /** `onChange` is given while the sandbox runs. Without it, nothing is watched. */
-  private constructor(readonly sandbox: Sandbox, readonly onChange?: () => void) {}
+  /** Without `running`, nothing is watched. */
+  private constructor(readonly sandbox: Sandbox, readonly running?: Running) {
+    this.#recorded = sandbox;
+  }
 
-  static async open(sandbox: Sandbox, onChange?: () => void): Promise<Copies> {
+  static async open(sandbox: Sandbox, running?: Running): Promise<Copies> {
     await using untilOpen = new AsyncDisposableStack();
-    const copies = untilOpen.use(new Copies(sandbox, onChange));
+    const copies = untilOpen.use(new Copies(sandbox, running));
     copies.#stack.use(await lock(sandbox.slot.path("mirror.lock")));
     for (const spec of sandbox.read(MIRRORS)) await copies.#add(spec);
     untilOpen.move();
@@ -56,12 +68,12 @@ export class Copies implements AsyncDisposable {
   /** What the agent says here can only put its own writes at risk. */
   #openFiles({ source, target }: MirrorRecord, side: Side): Promise<OpenFiles> {
     if (side === "host") return openOnHost(source);
-    if (!this.onChange) return Promise.resolve(NONE_OPEN);
+    if (!this.running) return Promise.resolve(NONE_OPEN);
     return openBy(inside(this.sandbox), target);
   }
 
   async #add(spec: MirrorRecord): Promise<void> {
-    const { sandbox: { slot }, onChange } = this;
+    const [{ slot }, onChange] = [this.sandbox, this.running?.onChange];
     const agreement = new Agreement(slot.path(`${spec.volume}.jsonl`));
     const copy = this.#stack.use(
       new RemoteEnd(await copyServerArgv(this.sandbox, spec), spec, onChange),
@@ -75,30 +87,38 @@ export class Copies implements AsyncDisposable {
     const host = this.#stack.use(new FolderEnd(tree, noteDrafts));
     const toolchains = this.sandbox.read(TOOLCHAIN_FOLDERS).flatMap(({ paths }) => paths);
     const shown = [...toolchains, ...spec.source === spec.target ? [spec.source] : []];
+    const covering = new Covering(
+      () => this.#recorded,
+      spec.source,
+      slot.path(`${spec.volume}.covered.json`),
+      this.running?.survey ?? surveyorOfStopped(this.sandbox),
+    );
     const policy: CrossingPolicy = {
-      isOneWay: () => true,
+      isOneWay: (path, isLink) => covering.isOneWay(path, isLink),
       isHarmlessLink: (path, target) => isHarmlessLink(path, target, shown),
     };
     const openFiles = (side: Side) => this.#openFiles(spec, side);
     const sendInBulk = async (paths: string[]) =>
       sendByTar(spec.source, paths, await copyServerArgv(this.sandbox, spec, [...UNPACK, "/copy"]));
-    const mirror = new Mirror({ ends: { host, copy }, openFiles, policy, sendInBulk }, agreement);
-    this.#copies.push({ spec, policy, mirror });
+    const ends = { host, copy };
+    const mirror = new Mirror(
+      { ends, openFiles, policy, sendInBulk, cover: (...it) => covering.settle(ends, ...it) },
+      agreement,
+    );
+    this.#copies.push({ spec, covering, mirror });
   }
 
-  /** The hooks path and the config's files may change while we run. */
+  /** The config's files may change while we run. */
   async #followGuards(): Promise<void> {
     // Nothing may be written to a folder that has taken the project's place.
     if (!await this.sandbox.hasProject()) throw new Failure("the project is no longer at its path");
     if (this.#guardInputs && isAsSeen(this.#guardInputs)) return;
     const { slot } = this.sandbox;
     const recorded = { [slot.path("record.json")]: stampOf(slot.path("record.json")) };
-    const { paths, seen } = currentGuards(slot.load() ?? this.sandbox);
-    for (const { spec: { source, readonly }, policy } of this.#copies) {
+    const { paths, seen } = currentGuards(this.#recorded = slot.load() ?? this.sandbox);
+    for (const { spec: { source, readonly }, covering } of this.#copies) {
       const guarded = paths.filter((it) => isWithin(it, source)).map((it) => relative(source, it));
-      policy.isOneWay = readonly || paths.some((path) => isWithin(source, path))
-        ? () => true
-        : neverFlowsBack(guarded);
+      covering.guarded = readonly || paths.some((path) => isWithin(source, path)) ? "all" : guarded;
     }
     this.#guardInputs = { ...recorded, ...seen };
   }

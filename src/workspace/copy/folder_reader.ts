@@ -2,8 +2,9 @@
 
 import { createHash } from "node:crypto";
 import { Pacer } from "../../../lib/time.ts";
+import { secretNameOf } from "../../host/likely_secrets.ts";
 import { type End, type FilePiece, parentOf, type Setback } from "./end.ts";
-import { signatureOf } from "./signature.ts";
+import { type Signature, signatureOf } from "./signature.ts";
 import type { Tree } from "./tree.ts";
 import { isOrHasGrown, setbackOf, Stale } from "./stale.ts";
 
@@ -14,10 +15,13 @@ async function withFile(
   checked: Set<string>,
   use: (fill: (into: Uint8Array) => void) => Promise<void> | void,
 ): Promise<Setback | null> {
+  // What was judged to be no secret could have been rewritten, and be one now.
+  const isAsSeen = (now?: Signature) =>
+    now === signature || isOrHasGrown(signature, now) && !secretNameOf(tree.full(path));
   try {
     // Opening a pipe that has taken the file's place would hang.
     if (!tree.isRealFolder(parentOf(path), checked)) throw new Stale();
-    if (!isOrHasGrown(signature, tree.look(path)[0])) throw new Stale();
+    if (!isAsSeen(tree.look(path)[0])) throw new Stale();
     using file = Deno.openSync(tree.full(path));
     if (offset) file.seekSync(offset, Deno.SeekMode.Start);
     await use((into) => {
@@ -25,7 +29,7 @@ async function withFile(
         if (!(read = file.readSync(into.subarray(done)))) throw new Stale();
       }
     });
-    if (!isOrHasGrown(signature, signatureOf(file.statSync()))) throw new Stale();
+    if (!isAsSeen(signatureOf(file.statSync()))) throw new Stale();
     return null;
   } catch (error) {
     const setback = setbackOf(error);

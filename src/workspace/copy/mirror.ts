@@ -10,10 +10,17 @@ import { Changes, type Novelty } from "./changes.ts";
 import { type Conflict, conflictOf } from "./conflict.ts";
 import { databasesIn } from "./databases.ts";
 import { type ListScope, type Side, SIDES, type Signatures } from "./end.ts";
-import { CHANGING, type MirrorSetup, Pass, type PassMemory } from "./pass.ts";
+import { type MirrorSetup, Pass, type PassMemory } from "./pass.ts";
 import { Recent } from "./recent.ts";
 import { EXCLUDED, SPECIAL } from "./signature.ts";
-import { BOTH_CHANGED, type Case, hasChanged, type Hold } from "./verdict.ts";
+import {
+  BOTH_CHANGED,
+  type Case,
+  CHANGING,
+  hasChanged,
+  type Hold,
+  IN_SECRETS_PLACE,
+} from "./verdict.ts";
 
 /** File times come from a coarse clock. Within this of a change, another could leave no trace. */
 const CLOCK_TICK_MS = 10;
@@ -97,11 +104,12 @@ export class Mirror {
     return due === Infinity ? undefined : Math.max(due - performance.now(), RETRY_MS.first);
   }
 
-  #memory(isAsked: boolean): PassMemory {
+  #memory(isAsked: boolean, covered?: Map<string, Hold>): PassMemory {
     const isResting = (path: string) => !isAsked && this.#isResting(path);
     return {
       isResting,
-      knownHold: (path) => isResting(path) ? this.#holds.get(path)?.hold : undefined,
+      knownHold: (path) =>
+        covered?.get(path) ?? (isResting(path) ? this.#holds.get(path)?.hold : undefined),
       isKnownToDiffer: (path) => this.#standing(path) === BOTH_CHANGED,
       onRead: (path, size, digest) => {
         const lastMs = size / BYTES_PER_MS;
@@ -130,16 +138,21 @@ export class Mirror {
   /** Acts on the last look. Gives the paths that changed meanwhile, and need another. */
   async carry(isAsked = false): Promise<Set<string>> {
     if (!this.#lookedAt) return new Set();
-    const pass = new Pass(this.setup, this.#changes, this.#memory(isAsked));
     const young = this.#lookedAt + CLOCK_TICK_MS - performance.now();
     const isNew = young > 0 && this.#changes.paths().some((it) => !this.#standing(it));
     try {
-      await pass.run(isNew ? sleep(young) : Promise.resolve());
+      const isRipe = isNew ? sleep(young) : Promise.resolve();
+      const covered = await this.setup.cover?.(this.#changes, isRipe);
+      const pass = new Pass(this.setup, this.#changes, this.#memory(isAsked, covered));
+      await pass.run(isRipe);
+      for (const [path, hold] of covered ?? []) {
+        if (hold === CHANGING && pass.holds.get(path) === hold) pass.stale.add(path);
+      }
       this.#remember(pass);
+      return pass.stale;
     } finally {
       this.#changes.agreement.save();
     }
-    return pass.stale;
   }
 
   /** Goes on for what changed under us, but not for what is new: a build may never rest. */
@@ -205,8 +218,11 @@ export class Mirror {
     for (const path of [...changes.all()].filter(isChosen)) {
       const { copy } = changes.now(path);
       const hold = this.#holds.get(path)?.hold;
-      if (copy !== EXCLUDED && copy !== SPECIAL) changes.prefer(path, winner);
-      else if (winner === "host" && hold?.by !== "apart") await this.setup.ends.copy.discard(path);
+      if (copy !== EXCLUDED && copy !== SPECIAL && hold !== IN_SECRETS_PLACE) {
+        changes.prefer(path, winner);
+      } else if (winner === "host" && hold?.by !== "apart") {
+        await this.setup.ends.copy.discard(path);
+      }
       this.#holds.delete(path);
     }
   }

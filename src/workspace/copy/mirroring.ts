@@ -6,11 +6,13 @@ import { MemoryTrimmer } from "../../../lib/memory.ts";
 import { Queue, Wakeup } from "../../../lib/time.ts";
 import type { Sandbox } from "../../sandbox/sandbox.ts";
 import type { Flush, Flushed } from "./flushed.ts";
+import type { Supervision } from "../../sandbox/supervision.ts";
+import { isSurveyable, surveyRunning } from "./surveys.ts";
 import { Copies } from "./copies.ts";
 
 /** A stream of changes gets a tenth of the time, after a burst that goes at full speed. */
 const DUTY = { share: 0.1, burstMs: 2000, longestPauseMs: 1000 };
-const CHECKOUT_POLL_MS = 100;
+const POLL_MS = 100;
 
 export class Mirroring {
   readonly #wakeup = new Wakeup();
@@ -19,7 +21,7 @@ export class Mirroring {
   #copies?: Copies;
   #hasEnded = false;
 
-  constructor(readonly sandbox: Sandbox) {}
+  constructor(readonly sandbox: Sandbox, readonly supervision: Supervision) {}
 
   async #close(): Promise<void> {
     const copies = this.#copies;
@@ -35,7 +37,10 @@ export class Mirroring {
         if (this.#hasEnded) throw new Failure("the sandbox has stopped");
         try {
           return await work(
-            this.#copies ??= await Copies.open(this.sandbox, () => this.#wakeup.signal()),
+            this.#copies ??= await Copies.open(this.sandbox, {
+              onChange: () => this.#wakeup.signal(),
+              survey: () => surveyRunning(this.supervision),
+            }),
           );
         } catch (error) {
           appendLog(this.sandbox.slot.path("supervisor.log"), `mirror: ${describeError(error)}`);
@@ -48,7 +53,11 @@ export class Mirroring {
 
   flush(request: Flush): Promise<Flushed> {
     return this.#use((copies) => copies.flush(request))
-      .catch((error) => ({ conflicts: [], error: describeError(error), isLate: this.#hasEnded }))
+      .catch((error) => ({
+        conflicts: [],
+        error: describeError(error),
+        isLate: this.#hasEnded || !this.supervision.current(),
+      }))
       .finally(() => this.#wakeup.signal());
   }
 
@@ -57,8 +66,9 @@ export class Mirroring {
   /** Gives the time until the next is due, if no change comes first. */
   async #pass(isCheckingOut: () => Promise<boolean>): Promise<number | undefined> {
     if (await this.#use((copies) => copies.look())) {
+      if (!isSurveyable(this.supervision)) return POLL_MS;
       // Half of a switch of branch is of no use, and the git sync carries a whole one under a lock.
-      if (await isCheckingOut()) return CHECKOUT_POLL_MS;
+      if (await isCheckingOut()) return POLL_MS;
       if (await this.#use((copies) => copies.carry())) return 0;
     }
     return this.#copies?.restMs;

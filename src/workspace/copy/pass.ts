@@ -30,6 +30,7 @@ import { transfer, type TransferResult } from "./transfer.ts";
 import {
   BOTH_CHANGED,
   type Case,
+  CHANGING,
   crossable,
   type CrossingPolicy,
   hasChanged,
@@ -51,6 +52,8 @@ export interface MirrorSetup {
   ends: Record<Side, End>;
   openFiles(side: Side): Promise<OpenFiles>;
   policy: CrossingPolicy;
+  /** Settles the protected paths before a pass, and gives those that it must leave alone. */
+  cover?(changes: Changes, isRipe: Promise<void>): Promise<Map<string, Hold>>;
   /** Makes these new files in the copy, and says whether it has made all. */
   sendInBulk?(paths: string[]): Promise<boolean>;
 }
@@ -59,7 +62,7 @@ export interface MirrorSetup {
 export interface PassMemory {
   /** Whether the path is left out of this pass. */
   isResting(path: string): boolean;
-  /** What held it before, if it is resting. */
+  /** What holds a protected path, or what held one that is resting. */
   knownHold(path: string): Hold | undefined;
   /** Whether its two files have been compared, and neither has changed since. */
   isKnownToDiffer(path: string): boolean;
@@ -74,7 +77,6 @@ interface Judged extends Case {
 
 const NO_BYTES = new Uint8Array();
 const STALE: Setback = { result: "stale" };
-export const CHANGING = held("obstacle", "keeps changing");
 const RESTING = held("obstacle", "waits for its turn");
 
 export class Pass {

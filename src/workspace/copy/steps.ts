@@ -54,7 +54,9 @@ export const steps: Steps = {
     Promise.resolve(() => {
       // What the two sides agreed on goes with the copy.
       for (const { volume } of sandbox.record.stage === "planned" ? sandbox.read(MIRRORS) : []) {
-        for (const ending of ["jsonl", "drafts"]) remove(sandbox.slot.path(`${volume}.${ending}`));
+        for (const ending of ["jsonl", "drafts", "covered.json"]) {
+          remove(sandbox.slot.path(`${volume}.${ending}`));
+        }
       }
     }),
 

@@ -55,6 +55,8 @@ export interface CrossingPolicy {
 export const WHERE = { host: "on this machine", copy: "in the sandbox" };
 export const held = (by: Hold["by"], reason: string): Hold => ({ is: "held", by, reason });
 export const BOTH_CHANGED = held("choice", "changed on both sides");
+export const CHANGING = held("obstacle", "keeps changing");
+export const IN_SECRETS_PLACE = held("rule", "in the place of a secret");
 
 const SETTLED: PathVerdict = { is: "settled" };
 const COMPARED: PathVerdict = { is: "compared" };

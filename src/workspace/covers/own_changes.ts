@@ -35,7 +35,11 @@ export async function noteChanges(store: Store, cover: Cover): Promise<void> {
   cover.ownStamp = stamp;
 }
 
-export function setLinesAside(store: Store, { path }: Cover, lines: readonly Assignment[]): Cover {
+export function setLinesAside(
+  store: Store,
+  { path }: Pick<Cover, "path">,
+  lines: readonly Assignment[],
+): Cover {
   const cover = { path, form: "file" as const, variables: { hidden: [], accepted: [] } };
   return store.setAside(cover, [{ name: "", after: fileOf(withAssignments("", lines)) }]);
 }

@@ -7,6 +7,7 @@ import { slice } from "../../sandbox/slice.ts";
 import { buildId, selfFootprint } from "../../../lib/self.ts";
 import type { Config } from "../../config/model.ts";
 import type { SupervisorCall } from "../../sandbox/supervisor_calls.ts";
+import type { Sandbox } from "../../sandbox/sandbox.ts";
 import type { Rules } from "./store/state.ts";
 import * as v from "valibot";
 
@@ -27,12 +28,20 @@ export const GUARDS = slice(
   ),
 );
 
+const rulesInput = (rules?: Rules, envFile?: string | null): string =>
+  JSON.stringify([rules, envFile]);
+
+/** Whether these are the rules of the config that a running sandbox follows. */
+export function followsRules(sandbox: Sandbox, rules?: Rules): boolean {
+  return sandbox.read(GUARDS).inputs.includes(rulesInput(rules, sandbox.record.envFile));
+}
+
 /** These change when there is something new to guard. Another release may know of more. */
 export function guardInputs(config: Config): string[] {
   const { files, workspace, mounts } = config;
   return [
     buildId(),
-    JSON.stringify([rulesOf(config), config.envFile]),
+    rulesInput(rulesOf(config), config.envFile),
     ...files,
     ...selfFootprint().paths.filter((path) => isWithin(path, workspace.source)),
     ...[workspace, ...mounts].map(({ source }) => join(source, ".git")).filter(stat),

@@ -2,8 +2,9 @@
 
 import ignore from "ignore";
 import { isWithin } from "../../../lib/files.ts";
+import { foldersAbove } from "../../../lib/git.ts";
 import { isRemade } from "../../config/tables/remade.ts";
-import { holdsPackages, isToolFile } from "./run_names.ts";
+import { holdsPackages, isAboveToolFile, isToolFile } from "./run_names.ts";
 
 export type PathKind =
   /** A repository's `.git`, or what lies in one. */
@@ -62,5 +63,19 @@ export function classifier({ reviewPaths = [], secrets = [], reached = [] }: Pat
       return "host-run";
     }
     return isRemade(path) ? "remade" : "plain";
+  };
+}
+
+/** Whether a link at a path would lead the host to a file that it runs, by a name that is deeper. */
+export function aboveHostRun(
+  { reviewPaths = [], reached = [] }: PathRules,
+): (path: string) => boolean {
+  const folders = reviewPaths.filter((it) => !/^[!#]/.test(it))
+    .flatMap((it) => foldersAbove(it.replace(/^\/|\/$/g, ""))).filter((it) => it !== "**");
+  const isListed = listing(folders.map((it) => `/${it}`));
+  return (path) => {
+    const folded = path.toLowerCase();
+    return isAboveToolFile(folded) && !path.split("/").some(holdsPackages) || !!isListed(path) ||
+      reached.some((it) => isWithin(it.toLowerCase(), folded));
   };
 }

@@ -3,6 +3,7 @@
 import { isWithin } from "../../../lib/files.ts";
 import { isTemporary } from "../../../lib/temporary_names.ts";
 import ignore from "ignore";
+import type { Classify } from "./classify.ts";
 
 export interface FilterSettings {
   exclude: readonly string[];
@@ -67,20 +68,18 @@ export class Filter {
   }
 }
 
-const OURS =
-  /(^|\/)(\.git|(sandbox|\.alca)(\.[^/]*)?\.toml|(coding-environment|alcatrazer)\.toml)$|(^|\/)(\.alcatrazer|\.agents\/outrig)(\/|$)/i;
-
 /**
- * Our config and git's pointers under any name, and `guarded`: the paths that live mode protects. A
- * link in the place of a folder above one of those would put another file at its path.
+ * Our config, git's pointers, a secret in any spelling, and `guarded`: what a shared folder has
+ * read-only. A link in the place of a folder above one of those would put another file at its path.
  */
 export function neverFlowsBack(
   guarded: readonly string[],
-): (path: string, isLink?: boolean) => boolean {
-  const folded = guarded.map((it) => it.toLowerCase());
-  return (path, isLink) => {
-    const name = path.toLowerCase();
-    return OURS.test(path) ||
-      folded.some((it) => isWithin(name, it) || isLink && isWithin(it, name));
-  };
+  classify: Classify,
+  path: string,
+  isLink: boolean,
+): boolean {
+  const name = path.toLowerCase();
+  return ["git", "config", "secret"].includes(classify(path)) ||
+    guarded.map((it) => it.toLowerCase())
+      .some((it) => isWithin(name, it) || isLink && isWithin(it, name));
 }

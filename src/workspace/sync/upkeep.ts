@@ -35,7 +35,7 @@ export async function keepInStep(supervision: Supervision, planned: Sandbox): Pr
   return {
     work(sandbox) {
       hasBegun = true;
-      copies = mirroring && new mirroring.Mirroring(sandbox);
+      copies = mirroring && new mirroring.Mirroring(sandbox, supervision);
       if (git) git.bringFiles = copies?.bring;
       const isCheckingOut = async () => await git?.catchUp() ?? false;
       return Promise.all([

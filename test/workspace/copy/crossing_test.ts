@@ -11,18 +11,18 @@ async function assertInStep(it) {
 Deno.test("every kind of change crosses, both ways", async () => {
   for (const side of ["host", "copy"]) {
     using it = mirrored({ keep: "", a: "1", "d/b": "2", "e/c": "3", f: "4" }, [
-      "*.key",
-      "!public.key",
+      "*.own",
+      "!public.own",
     ]);
     await assertInStep(it);
     it[side](`printf new >a; chmod +x a; mv d moved; rm -r e f; printf file >e; mkdir -p f/empty
-      ln -s ../a f/link; printf p >public.key; head -c 5000000 /dev/urandom | base64 >large`);
+      ln -s ../a f/link; printf p >public.own; head -c 5000000 /dev/urandom | base64 >large`);
     const made = it.details(side);
     await assertInStep(it);
     assert.deepEqual(it.details(side), made);
     assert.equal(
       Object.keys(made).join(" "),
-      "a e f f/empty f/link keep large moved moved/b public.key",
+      "a e f f/empty f/link keep large moved moved/b public.own",
     );
   }
 });

@@ -3,11 +3,17 @@
 import { list, lstat } from "../../../lib/files.ts";
 import { Agreement } from "../../../src/workspace/copy/agreement.ts";
 import { sendByTar, UNPACK } from "../../../src/workspace/copy/bulk.ts";
-import { Filter, isHarmlessLink, neverFlowsBack } from "../../../src/workspace/paths/filter.ts";
+import { Filter, isHarmlessLink } from "../../../src/workspace/paths/filter.ts";
 import { FolderEnd } from "../../../src/workspace/copy/folder_end.ts";
 import { Mirror } from "../../../src/workspace/copy/mirror.ts";
 import { openOnHost } from "../../../src/workspace/copy/open_files.ts";
 import { Tree } from "../../../src/workspace/copy/tree.ts";
+import { Slot } from "../../../src/sandbox/sandbox.ts";
+import { Covering } from "../../../src/workspace/copy/covering.ts";
+import { surveyorOfStopped } from "../../../src/workspace/copy/surveys.ts";
+import { Store } from "../../../src/workspace/covers/store/store.ts";
+import { Survey } from "../../../src/workspace/covers/survey.ts";
+import { waitingInCovers } from "../../../src/workspace/covers/waiting.ts";
 import { scratchFolder, writeFiles } from "../../support.ts";
 
 function collect(root, describe, folder = "") {
@@ -49,6 +55,17 @@ export function mirrored(files, exclude = ["x"], onChange = undefined) {
     if (!success) throw new Error(`${script}: ${new TextDecoder().decode(stderr)}`);
     return new TextDecoder().decode(stdout).trimEnd();
   };
+  const sandbox = {
+    slot: new Slot({ stateDir: `${folder.path}/state`, home: `${folder.path}/home` }, "0"),
+    record: {
+      project: roots.host,
+      promotion: {},
+      engine: {},
+      binds: [],
+      configFiles: [],
+      askedBinds: [{ source: roots.host, target: "/workspace", copy: { exclude } }],
+    },
+  };
   const close = () => Object.values(it.ends ?? {}).forEach((end) => end[Symbol.dispose]());
   const it = {
     roots,
@@ -64,11 +81,15 @@ export function mirrored(files, exclude = ["x"], onChange = undefined) {
       const end = (root) =>
         new FolderEnd(new Tree(root, new Filter({ exclude, covered: [] }), onChange));
       it.ends = { host: end(roots.host), copy: end(roots.copy) };
+      const ledger = `${folder.path}/ledger`;
+      const covering = new Covering(() => sandbox, roots.host, ledger, surveyorOfStopped(sandbox));
+      covering.guarded = ["hooks", "missing/script"];
       const policy = {
-        isOneWay: neverFlowsBack(["hooks", "missing/script"]),
+        isOneWay: (path, isLink) => covering.isOneWay(path, isLink),
         isHarmlessLink: (path, target) => isHarmlessLink(path, target, []),
       };
       it.sides = { ends: it.ends, policy, openFiles: (side) => openOnHost(roots[side]) };
+      it.sides.cover = (...args) => covering.settle(it.ends, ...args);
       it.sides.sendInBulk = (paths) => sendByTar(roots.host, paths, [...UNPACK, roots.copy]);
       it.mirror = new Mirror(it.sides, new Agreement(it.stored));
     },
@@ -76,6 +97,26 @@ export function mirrored(files, exclude = ["x"], onChange = undefined) {
     async flush() {
       it.listed = await it.mirror.flush();
       return Object.fromEntries(it.listed.conflicts.map(({ path, reason }) => [path, reason]));
+    },
+    /** Gives the titles of what waits. With `how`, it accepts or discards all that, and flushes. */
+    async review(how = undefined) {
+      await it.flush();
+      const titles = [];
+      {
+        using store = await Store.open(sandbox.slot, roots.host);
+        for (const change of await waitingInCovers(store)) {
+          titles.push(change.title);
+          if (how) await change[how]();
+        }
+      }
+      if (how) await it.flush();
+      return titles;
+    },
+    /** As a start does with the config's. */
+    async setRules({ reveal = [], reviewPaths = [] }) {
+      using store = await Store.open(sandbox.slot, roots.host);
+      sandbox.record.promotion["review-paths"] = reviewPaths;
+      await new Survey().update(sandbox, store, { rules: { reveal, reviewPaths } });
     },
     onlyInside: () => it.listed.conflicts.filter((it) => it.onlyInside).map(({ path }) => path),
     [Symbol.dispose]() {

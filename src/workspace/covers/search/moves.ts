@@ -6,7 +6,7 @@ import type { MountEntry } from "../../../../lib/mountinfo.ts";
 import { printableLine } from "../../../../lib/text.ts";
 import { identityOf } from "../store/stamps.ts";
 import { type Cover, coverAt, type CoverState } from "../store/state.ts";
-import { findByInode } from "./by_inode.ts";
+import { findByInode, type Names } from "./by_inode.ts";
 import type { Noted } from "./tree_index.ts";
 import type { Views } from "./views.ts";
 
@@ -21,10 +21,14 @@ export interface Whereabouts {
 export const isMountOf = ({ id }: Pick<Cover, "id">, { root }: MountEntry): boolean =>
   root.endsWith(`/own/${id}`);
 
+async function namesOf({ identity }: Cover, { roots }: Views): Promise<Names> {
+  const { paths, unreachable } = await findByInode(roots, identity!.split(" ")[0]!);
+  return { paths: paths.filter((path) => identityOf(path) === identity), unreachable };
+}
+
 /** The agent may have put it where no search by name looks, and then ended the container. */
 async function searchFor(cover: Cover, { views }: Whereabouts): Promise<string[]> {
-  const { paths, unreachable } = await findByInode(views.roots, cover.identity!.split(" ")[0]!);
-  const found = paths.filter((path) => identityOf(path) === cover.identity);
+  const { paths: found, unreachable } = await namesOf(cover, views);
   if (found.length || !unreachable.length) return found;
   throw new Failure(
     `the secret ${printableLine(cover.path)} has gone, perhaps to ${
@@ -36,6 +40,10 @@ async function searchFor(cover: Cover, { views }: Whereabouts): Promise<string[]
 
 async function placesOf(cover: Cover, where: Whereabouts): Promise<string[]> {
   const { views, noted } = where;
+  // A copy has no mount that would follow the file to a plain name.
+  if (cover.kind === "secret" && !views.of(cover.path).length) {
+    return (await namesOf(cover, views)).paths;
+  }
   const table = await where.mountTable();
   const points = table?.filter((it) => isMountOf(cover, it))
     .flatMap(({ point }) => views.hostPathOf(point) ?? []);

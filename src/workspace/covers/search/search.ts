@@ -112,6 +112,7 @@ export class Search {
       ]),
       tracked: state.tracked,
       isStandIn: (data) => state.madeUp.includes(digestOf("", { kind: "file", data, mode: 0 })),
+      agentsOwn: state.agentsOwn,
       reveal: rules.reveal,
       mounts: askedBinds,
       roots: views.roots,

@@ -3,16 +3,18 @@
 import { closeSync, constants, fstatSync, openSync, readSync } from "node:fs";
 import { dirname, join, relative } from "node:path";
 import ignore from "ignore";
+import { type Bytes, toByteString } from "../../../../lib/bytes.ts";
 import { ifReadable, isWithin, route } from "../../../../lib/files.ts";
 import { waitFor } from "../../../../lib/time.ts";
 import { repositoryAt, repositoryOf } from "../../../git/layout.ts";
 import { hasVariablesName, looksSecret, secretNameOf } from "../../../host/likely_secrets.ts";
 import type { AskedBind } from "../../../sandbox/record.ts";
+import { digestOf, fileOf } from "../store/contents.ts";
 import { fileStamp, identityOf, infoOf } from "../store/stamps.ts";
 import { findByInode } from "./by_inode.ts";
 import { isStoredAs, namesIn, readIndex } from "./git_index.ts";
 
-const PEEK_BYTES = 1024 * 1024;
+export const PEEK_BYTES = 1024 * 1024;
 /** A checkout writes its files first, and then the index that says that they are tracked. */
 const CHECKOUT_MS = 400;
 
@@ -25,6 +27,8 @@ export interface SecretQuestion {
   tracked: readonly string[];
   /** Whether these are the bytes of a stand-in, as when the agent has copied one. */
   isStandIn?(data: Uint8Array): boolean;
+  /** By `agentsDigest`, files that hold nothing but what the agent wrote. */
+  agentsOwn?: readonly string[];
   reveal: readonly string[];
   mounts: readonly AskedBind[];
   roots: readonly string[];
@@ -42,6 +46,8 @@ export interface Secrets {
 }
 
 type Verdict = "plain" | "tracked" | "secret";
+
+export const agentsDigest = (path: string, text: Bytes): string => digestOf(path, fileOf(text));
 
 /** The start of a file. The agent can put a pipe in its place, and Deno's own open would wait for that. */
 function peek(path: string): Uint8Array | undefined {
@@ -102,7 +108,8 @@ export class SecretSearch {
       const data = peek(path);
       const text = new TextDecoder().decode(data);
       const isSuspect = !data || it.known.has(path) ||
-        names.some((it) => looksSecret(it, text)) && !it.isStandIn?.(data);
+        names.some((it) => looksSecret(it, text)) && !it.isStandIn?.(data) &&
+          !it.agentsOwn?.includes(agentsDigest(path, toByteString(data)));
       const info = infoOf(path);
       const twins = isSuspect && info?.nlink! > 1
         ? (await findByInode(it.roots, `${info!.ino}`)).paths

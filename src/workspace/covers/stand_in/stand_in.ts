@@ -12,7 +12,7 @@ export const ONE_LINE =
   "# This file is a secret, and sandbox hides it. The user can name it in workspace.reveal.\n";
 
 /** Shorter pieces turn up by chance in the agent's own values, so they count only as a whole value. */
-const TELLING_LENGTH = 6;
+export const TELLING_LENGTH = 6;
 
 export interface StandIn {
   text: Bytes;

@@ -72,6 +72,8 @@ const STATE = v.object({
   madeUp: TEXTS,
   /** The digests of files that the user has let through. */
   accepted: TEXTS,
+  /** The digests of files with a secret's name that the agent has made in a copy. */
+  agentsOwn: v.optional(TEXTS),
 });
 
 export type CoverState = v.InferOutput<typeof STATE>;

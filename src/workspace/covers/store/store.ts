@@ -169,8 +169,10 @@ export class Store implements Disposable {
     }
   }
 
-  remember(list: "accepted" | "madeUp", values: readonly string[]): void {
-    const older = this.state[list].filter((it) => !values.includes(it)).slice(-MAX_REMEMBERED);
+  remember(list: "accepted" | "madeUp" | "agentsOwn", values: readonly string[]): void {
+    const older = (this.state[list] ?? []).filter((it) => !values.includes(it)).slice(
+      -MAX_REMEMBERED,
+    );
     this.state[list] = [...older, ...values];
   }
 
