@@ -13,6 +13,9 @@ export interface Repository {
   common: string;
 }
 
+/** `git init` and `git clone` leave this in a git folder when they run inside. */
+export const MADE_INSIDE = "made-in-sandbox";
+
 const MAX_VISITS = 2000;
 
 function located(folder: string, path: string): string {

@@ -41,7 +41,6 @@ while [ $# != 0 ]; do
   [ "$1" != workspace ] || { check_workspace; JUDGED=$PWD/.git/HEAD; }
   case $1 in
     histories) search "$2" -path '*/.git/HEAD' ;;
-    worktrees) search "$2" -name .git -type f ;;
     *) search "$2" -name .git -o -name HEAD -type f ;;
   esac
   shift 2

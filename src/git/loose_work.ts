@@ -7,12 +7,9 @@ import search from "./loose_search.sh" with { type: "text" };
 
 /**
  * What to look for under a folder: the snapshot's own repository and all within it; any repository;
- * only the commits of any; only the files of linked worktrees.
+ * only the commits of any.
  */
-export type Search = [
-  kind: "workspace" | "repositories" | "histories" | "worktrees",
-  folder: string,
-];
+export type Search = [kind: "workspace" | "repositories" | "histories", folder: string];
 
 export interface LooseWork {
   what: string;

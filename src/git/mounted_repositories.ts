@@ -16,7 +16,7 @@ export interface MountedRepository extends Repository {
   insideWorktree: string;
   /** The folders inside at which the sandbox's own git folder must be. */
   points: string[];
-  /** A submodule whose git folder lies in its own worktree. */
+  /** Whether it lies beneath the top of its mount. */
   isEmbedded: boolean;
 }
 
@@ -24,7 +24,7 @@ export interface MountedRepository extends Repository {
  * Anyone can write a `.git` file that points at another of the user's repositories, so one that lies
  * outside counts only if it points back.
  */
-function belongsTo({ worktree, gitDir, common }: Repository): boolean {
+export function belongsTo({ worktree, gitDir, common }: Repository): boolean {
   if (gitDir === worktree || !lstat(gitDir)?.isDirectory) return false;
   if (isWithin(common, worktree)) return true;
   if (gitDir === common) return worktreeNamedIn(gitDir) === worktree;
@@ -48,13 +48,6 @@ function pointsOf(repository: Repository, mount: AskedBind, all: readonly AskedB
   return [...new Set([named, ...views, ...isFree ? [climbed] : []])];
 }
 
-function embeddedIn(worktree: string, source: string): string[] {
-  const text = smallText(join(worktree, ".gitmodules"));
-  return [...text.matchAll(/^\s*path = (.+)$/gm)].map(([, path]) => resolve(worktree, path!))
-    .filter((path) => path !== source && isWithin(path, source) && realPath(path) === path)
-    .filter((path) => lstat(join(path, ".git"))?.isDirectory);
-}
-
 /** The mounts in which the agent may use git and write. */
 export function gitMounts(asked: readonly AskedBind[]): AskedBind[] {
   return asked.filter(({ readonly, source, copy }) =>
@@ -67,21 +60,19 @@ export function topOf({ source, prefix }: AskedBind): string {
   return prefix ? source.slice(0, -prefix.length - 1) : source;
 }
 
-/** `mounted` are the points that a container has. They count, whatever `.gitmodules` says by now. */
+/** Those at the tops of the mounts, and at `mounted`, which are the points that have a volume. */
 export function findMountedRepositories(
   asked: readonly AskedBind[],
-  mounted?: readonly string[],
+  mounted: readonly string[] = [],
 ): MountedRepository[] {
   const mounts = gitMounts(asked);
   const found = new Map<string, MountedRepository>();
   for (const mount of mounts) {
     const top = topOf(mount);
     if (!lstat(join(top, ".git"))) continue;
-    const embedded = mounted?.filter((it) => it.endsWith("/.git") && isWithin(it, mount.target))
+    const embedded = mounted.filter((it) => it.endsWith("/.git") && isWithin(it, mount.target))
       .map((it) => join(mount.source, relative(mount.target, dirname(it))));
-    for (
-      const worktree of [top, ...embedded ?? (mount.copy ? [] : embeddedIn(top, mount.source))]
-    ) {
+    for (const worktree of [top, ...embedded]) {
       const repository = repositoryAt(worktree);
       if (!belongsTo(repository) || found.has(repository.gitDir)) continue;
       // A user who mounts something at that very place has made their own arrangement.

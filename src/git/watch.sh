@@ -1,7 +1,10 @@
 # Watches repositories, as a rule without starting a program, until its input ends. For each line of
-# quoted git folders, prints a 1 for each that has changed since the line before, and else a 0.
+# quoted git folders, prints a 1 for each that has changed since the line before, and else a 0. A line
+# that is only = names the same folders again.
 # Argument, if any: a working tree. Its main's commit is then printed whenever that changes.
-now=/dev/shm/.git-look-$$-a before=/dev/shm/.git-look-$$-b follower=
+now=/dev/shm/.git-look-$$-a before=/dev/shm/.git-look-$$-b follower='' asked='' quiet='' known='' newline='
+'
+IFS=$newline
 trap 'rm -f $now $before; [ -z "$follower" ] || kill $follower' EXIT
 follow_main() {
   last=none turn=0
@@ -17,7 +20,17 @@ follow_main() {
   done
 }
 # shellcheck disable=SC3013 # dash, bash and busybox all have -nt.
-look() { [ ! -e "$1" ] || [ $before -nt "$1" ] || seen=1; }
+look() {
+  [ -e "$1" ] || return 0
+  known="$known$1$newline"
+  [ $before -nt "$1" ] || seen=1
+}
+# A new folder changes the time of one that is known, so while none has changed there is none to find.
+# shellcheck disable=SC3013 # As above.
+is_quiet() {
+  [ -e $before ] || return
+  for name; do [ $before -nt "$name" ] || return; done
+}
 descend() {
   look "$1"
   [ ! -d "$1/objects" ] || [ ! -e "$1/HEAD" ] || return 0
@@ -32,14 +45,22 @@ fi
 while read -r line; do
   last=$now now=$before before=$last answer=
   echo >$now
-  eval "set -- $line"
+  set -f
+  # shellcheck disable=SC2086 # A name on each line.
+  if [ "$line" = = ] && [ -n "$known" ] && is_quiet $known; then echo "$quiet"; continue; fi
+  set +f
+  [ "$line" = = ] || asked=$line
+  eval "set -- $asked"
+  known='' quiet=''
   for folder; do
-    seen=0
+    seen=0 quiet=${quiet}0
     [ -e $before ] || seen=1
-    for name in "$folder" "$folder/reftable" "$folder/logs/refs" "$folder"/worktrees/*/; do look "$name"; done
+    for name in "$folder" "$folder/reftable" "$folder/logs" "$folder/logs/refs" "$folder/worktrees" "$folder"/worktrees/*/; do look "$name"; done
     descend "$folder/refs"
     descend "$folder/modules"
     answer=$answer$seen
   done
+  # Nothing that is known would show that one of these has come or gone.
+  for folder; do [ -e "$folder" ] || known=; done
   echo "$answer"
 done 2>/dev/null

@@ -4,7 +4,7 @@
  */
 
 import { changedAt, ifReadable } from "../../lib/files.ts";
-import { join } from "node:path";
+import { dirname, join } from "node:path";
 import { type Stamps, stampsOf } from "../../lib/stamps.ts";
 import type { Repository } from "./layout.ts";
 
@@ -36,5 +36,9 @@ export function changedOnHost(repository: Repository): number {
 
 /** To be taken before the repository is read. */
 export function seenOnHost(repository: Repository): Stamps {
-  return stampsOf(watchedPaths(repository), Date.now());
+  const seen = stampsOf(watchedPaths(repository), Date.now());
+  // One that appears changes the time of its folder.
+  return Object.fromEntries(
+    Object.entries(seen).filter(([path, stamp]) => stamp !== "absent" || !(dirname(path) in seen)),
+  );
 }

@@ -20,6 +20,7 @@ const IN_BEST_SHELL = 'command -v bash >/dev/null && exec bash --norc -c "$@"; e
 export class InnerWatcher implements Disposable {
   readonly #input: WritableStreamDefaultWriter<Uint8Array>;
   readonly #output: ReadableStreamDefaultReader<Uint8Array>;
+  #lastLine?: string;
 
   private constructor(private readonly client: Deno.ChildProcess) {
     this.#input = client.stdin.getWriter();
@@ -44,7 +45,9 @@ export class InnerWatcher implements Disposable {
 
   async #ask(folders: readonly string[]): Promise<string> {
     const words = folders.map((it) => it.includes("\n") ? "/dev/shm" : shellQuote(it));
-    await this.#input.write(encode(`${words.join(" ")}\n`));
+    const [line, last] = [words.join(" "), this.#lastLine];
+    this.#lastLine = line;
+    await this.#input.write(encode(`${line === last ? "=" : line}\n`));
     let answer = "";
     while (!answer.endsWith("\n") && answer.length < MAX_ANSWER_BYTES) {
       const { value } = await this.#output.read();

@@ -29,6 +29,7 @@ import {
   NO_UPLINK_CHECK,
   ROUTERS_CHECK,
 } from "./network.ts";
+import { NESTED_GIT_CHECKS } from "./nested_git.ts";
 import { startOutside } from "./outside.ts";
 import { OWN_GIT_CHECK } from "./own_git.ts";
 import { PORTS_CHECK } from "./ports.ts";
@@ -67,6 +68,7 @@ const THROWAWAYS: Record<ProjectKind, CheckGroup[]> = {
     probed(UNDO_CHECKS),
     probed(COVER_CHECKS),
     probed(GIT_REVIEW_CHECKS),
+    probed(NESTED_GIT_CHECKS),
     probed([OWN_GIT_CHECK]),
     probed([GUARD_REPAIR_CHECK]),
     CLOSED_CHECKS,

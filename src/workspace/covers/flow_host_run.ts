@@ -22,7 +22,6 @@ export interface Circumstances {
   isUsers(path: string): boolean;
   /** Whether it may be shown though it looks like a secret. */
   isExempt(path: string): boolean;
-  isInBareRepository(path: string): boolean;
 }
 
 /** A secret in it is replaced by its stand-in. One that has yet to be judged stays as it was. */
@@ -49,17 +48,15 @@ async function withoutSecrets(
 
 async function vouchedAmong(
   { state }: Store,
-  { path }: Cover,
+  { path, isGits }: Cover,
   changes: readonly Change[],
-  { isInBareRepository }: Circumstances,
 ): Promise<Change[]> {
-  const isBare = isInBareRepository(path);
   // A secret has a cover of its own, which answers for it.
   const open = changes.filter((it) =>
-    !isAccepted(state, path, it) && !(isBare && isInert(path, it)) &&
+    !isAccepted(state, path, it) && !(isGits && isInert(state, path, it)) &&
     coverAt(state, join(path, it.name))?.kind !== "secret"
   );
-  const gits = isBare ? [] : await checkedOut(state, path, open);
+  const gits = isGits ? [] : await checkedOut(state, path, open);
   return changes.filter((it) => !open.includes(it) || gits.includes(it));
 }
 
@@ -105,7 +102,7 @@ export async function flowHostRun(store: Store, cover: Cover, it: Circumstances)
   const base = await store.base(cover);
   const { shown, isWhole } = await withoutSecrets(store, cover, [base, real], it);
   const changes = changesBetween(base, shown);
-  const vouched = isUsers ? changes : await vouchedAmong(store, cover, changes, it);
+  const vouched = isUsers ? changes : await vouchedAmong(store, cover, changes);
   const doubted = changes.filter((change) => !vouched.includes(change)).map(({ name }) => name);
   cover.doubted = doubted.length ? doubted : undefined;
   if (!isWhole) cover.hostStamp = undefined;

@@ -13,6 +13,8 @@ import type { AskedBind } from "../../sandbox/record.ts";
 import { findMountedRepositories, type MountedRepository } from "../../git/mounted_repositories.ts";
 import { repositoriesOver } from "../../git/layout.ts";
 import type { Sandbox } from "../../sandbox/sandbox.ts";
+import type { Views } from "./search/views.ts";
+import { dotGitOf, type Listed } from "./store/repositories.ts";
 
 export interface Guarded {
   /** The mounts that were asked for, less the copies. */
@@ -104,6 +106,21 @@ export function findGuards(
     ),
     repositories,
   };
+}
+
+/**
+ * For the repositories that the container was not created with. Where a git folder of the sandbox's
+ * own is to lie, only the folders above are fixed: our git finds the user's by its path, and the agent
+ * could put a link to another repository there.
+ */
+export function nestedGuards(views: Views, listed: readonly Listed[]): Bind[] {
+  const binds = views.sandbox.record.askedBinds.filter(({ copy }) => !copy);
+  const pathsOf = (cover: Listed["cover"]) =>
+    listed.filter((it) => it.cover === cover).map(dotGitOf);
+  const own = pathsOf("own");
+  return guardMounts(binds, [...own, ...pathsOf("read-only")]).filter(({ source, target }) =>
+    !own.includes(source) && views.of(source).some((it) => it.target === target && !it.readonly)
+  );
 }
 
 /** What a sandbox's recorded mounts and config files need, on the host as it is now. */

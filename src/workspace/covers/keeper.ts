@@ -8,7 +8,7 @@ import { Queue, Wakeup } from "../../../lib/time.ts";
 import type { Sandbox } from "../../sandbox/sandbox.ts";
 import { type Duty, type Supervision, TICK_MS } from "../../sandbox/supervision.ts";
 import { FileWatch } from "./file_watch.ts";
-import { currentGuards } from "./guards.ts";
+import { currentGuards, nestedGuards } from "./guards.ts";
 import { hasLeftProcesses } from "./left_processes.ts";
 import {
   coverMounts,
@@ -68,6 +68,11 @@ export class Keeper implements Duty {
       if (!sandbox) throw new Failure("the sandbox has stopped");
       await this.#keepOrHalt(sandbox, { rules, isAsked: true });
     });
+  }
+
+  /** Differs from the last whenever a guard or a cover has moved, and may have hidden another mount. */
+  get layout(): string | undefined {
+    return this.#mounted;
   }
 
   watch(): Promise<void>[] {
@@ -192,8 +197,9 @@ export class Keeper implements Duty {
     await this.survey.update(sandbox, store, occasion);
     store.save();
     this.#hasSecrets = coversOf(state, "secret").length > 0;
+    const nested = nestedGuards(this.survey.search.views, this.survey.repositories?.listed ?? []);
     this.#protections = [
-      ...new Map([...sandbox.read(GUARDS).mounts, ...currentGuards(sandbox).guards]
+      ...new Map([...nested, ...sandbox.read(GUARDS).mounts, ...currentGuards(sandbox).guards]
         .map((it) => [it.target, it])).values(),
       ...coverMounts(state, this.survey.search.views),
     ];
@@ -209,7 +215,7 @@ export class Keeper implements Duty {
     }
     for (const cover of mounted) cover.isSealed = !cover.doubted;
     this.#hasDoubts = state.covers.some(({ doubted }) => doubted);
-    this.#hasOpenCovers = this.#hasDoubts ||
+    this.#hasOpenCovers = this.#hasDoubts || !!this.survey.repositories?.traps.isOpen ||
       coversOf(state, "host-run").some((it) =>
         it.isLate || !it.isSealed && isUnsettled(it.hostStamp)
       );

@@ -6,7 +6,12 @@
 import { dirname, join } from "node:path";
 import { Failure } from "../../../lib/errors.ts";
 import { ancestry, ifReadable, isWithin, lstat } from "../../../lib/files.ts";
-import { deepestAbove, type MountEntry, parseMountinfo } from "../../../lib/mountinfo.ts";
+import {
+  deepestAbove,
+  type MountEntry,
+  parseMountinfo,
+  withoutHidden,
+} from "../../../lib/mountinfo.ts";
 import { printableLine } from "../../../lib/text.ts";
 import type { Bind } from "../../engine/container.ts";
 import type { MountStep } from "../../engine/mounter.ts";
@@ -71,7 +76,7 @@ export function lapsedAmong(
 }
 
 /** A user namespace may not drop these from a mount, so the new one must repeat them. */
-function lockedOptions(table: readonly MountEntry[], path: string): string[] {
+export function lockedOptions(table: readonly MountEntry[], path: string): string[] {
   const above = deepestAbove(path, table, ({ point }) => point);
   return above?.options.filter((option) => /^no(suid|dev|exec)$/.test(option)) ?? [];
 }
@@ -98,7 +103,7 @@ function stepsFor(
 }
 
 export async function mountTableOf(mounting: Pick<Mounting, "mountinfo">): Promise<MountEntry[]> {
-  const table = parseMountinfo(await mounting.mountinfo());
+  const table = withoutHidden(parseMountinfo(await mounting.mountinfo()));
   if (table.length) return table;
   throw new Failure(
     "the sandbox's mounts cannot be read, so its guards cannot be checked",

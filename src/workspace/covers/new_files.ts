@@ -2,7 +2,9 @@
 
 import { dirname, join } from "node:path";
 import { makePrivateFolder } from "../../../lib/files.ts";
-import { moveOut, removeEmptyFolders, writeItem } from "./store/pinned.ts";
+import { harmlessConfig, isGitConfig } from "./search/harmless_config.ts";
+import { type Contents, fileOf, textOf } from "./store/contents.ts";
+import { moveOut, readContents, removeEmptyFolders, writeItem } from "./store/pinned.ts";
 import { isUnsettled } from "./store/stamps.ts";
 import type { Cover, CoverState } from "./store/state.ts";
 import type { Store } from "./store/store.ts";
@@ -11,10 +13,23 @@ export function doubtedPaths({ covers }: CoverState): string[] {
   return covers.flatMap(({ path, doubted = [] }) => doubted.map((name) => join(path, name)));
 }
 
+/** A repository keeps its remotes and its format, and loses only the settings that are in doubt. */
+async function whatStays(store: Store, cover: Cover): Promise<Contents> {
+  // For a secret that is only the stand-in.
+  const base: Contents = cover.kind === "secret" ? new Map() : await store.base(cover);
+  if (!cover.isGits || !isGitConfig(cover.path) || base.size) return base;
+  const item = (await readContents(cover.path))?.get("");
+  return item?.kind === "file"
+    ? base.set(
+      "",
+      fileOf(harmlessConfig(cover.path, textOf(item), store.state.project), item.mode & 0o666),
+    )
+    : base;
+}
+
 /** Each file is moved and not copied, so whatever it was, nothing of it is lost. */
 async function moveAside(store: Store, cover: Cover, names: readonly string[]): Promise<void> {
-  // For a secret that is only the stand-in.
-  const base = cover.kind === "secret" ? new Map() : await store.base(cover);
+  const base = await whatStays(store, cover);
   const restored = cover.isOpaque ? [...base.keys()] : names.filter((name) => base.has(name));
   const aside = store.setAside(
     { path: cover.path, form: cover.form },

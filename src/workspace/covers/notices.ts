@@ -1,6 +1,6 @@
 /** What the user is told of the git folders that a sandbox cannot have its own of. */
 
-import { ifReadable, isWithin, linkTarget, list, lstat, smallText } from "../../../lib/files.ts";
+import { ifReadable, isWithin, list, lstat, smallText } from "../../../lib/files.ts";
 import { dirname, join, resolve } from "node:path";
 import { printableLine } from "../../../lib/text.ts";
 import type { AskedBind } from "../../sandbox/record.ts";
@@ -32,26 +32,6 @@ function worktreeNotices({ common, worktree, mount: { source } }: MountedReposit
     : [];
 }
 
-/** Those deeper down are mostly package managers' clones, and so are not named. */
-function nestedNotices(
-  { source, copy }: AskedBind,
-  repositories: readonly MountedRepository[],
-): string[] {
-  const open = (copy ? [] : ifReadable(() => list(source)) ?? []).filter((name) => {
-    const gitDir = join(source, name, ".git");
-    return ifReadable(() => lstat(gitDir))?.isDirectory && !linkTarget(join(source, name)) &&
-      !repositories.some((it) => it.gitDir === gitDir);
-  });
-  return open.length
-    ? [
-      `The agent can change or delete the history of the repositories in ${source}: ${
-        some(open)
-      }. ` +
-      "To protect one, run sandbox there, or give it a mount of its own.",
-    ]
-    : [];
-}
-
 /** With `isFrail`, no mount over a lone file can be counted on. */
 export function gitFolderNotices(
   asked: readonly AskedBind[],
@@ -67,7 +47,6 @@ export function gitFolderNotices(
   return [
     ...astray.map(({ source }) => astrayNotice(source)),
     ...repositories.flatMap(worktreeNotices),
-    ...gitMounts(asked).flatMap((it) => nestedNotices(it, repositories)),
     ...readable.filter((it) => GIT_CREDENTIAL.test(smallText(it)))
       .map((file) => `${file} holds a password or token, and the agent can read it.`),
   ];

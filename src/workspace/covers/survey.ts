@@ -13,6 +13,7 @@ import { flowSecret } from "./flow_secret.ts";
 import { noteChanges, release } from "./own_changes.ts";
 import { Search, type Wanted } from "./search/search.ts";
 import { followMoves } from "./search/moves.ts";
+import { type Repositories, surveyRepositories } from "./search/repositories.ts";
 import { isAtRest } from "./store/marks.ts";
 import { fileStamp, identityOf, infoOf, infosIn, settled, treeStamp } from "./store/stamps.ts";
 import { type Cover, coverAt, coversOf, type Rules, stateFile } from "./store/state.ts";
@@ -42,6 +43,7 @@ export interface Occasion {
 
 export class Survey {
   readonly search = new Search();
+  repositories?: Repositories;
   readonly #goneSince = new Map<string, number>();
   /** Whether a cover is kept only until the agent has stopped. */
   #hasLeftovers = false;
@@ -53,7 +55,8 @@ export class Survey {
     return [
       this.search.version,
       this.#goneSince.size && Date.now(),
-      this.#hasLeftovers && isAtRest(slot),
+      (this.#hasLeftovers || this.repositories?.traps.isOpen) && isAtRest(slot),
+      ...this.repositories?.dotGits.map(identityOf) ?? [],
       ...[stateFile(slot), ...this.#watched.files].map((it) => fileStamp(it)),
       ...this.#watched.trees.map(treeStamp),
     ].join();
@@ -142,25 +145,30 @@ export class Survey {
     const mountTable = () => table ??= occasion.mountTable?.() ?? Promise.resolve(undefined);
     const renamed = await followMoves(state, { views, noted, mountTable, isAtRest: isIdle });
     const wanted = await this.search.wanted(store, renamed, isIdle());
+    this.repositories = surveyRepositories({ views, noted, state, isFirst, isIdle: isIdle() });
+    const { traps, watched } = this.repositories;
+    for (const path of traps.paths) if (views.isWritable(path)) wanted.hostRun.add(path);
     if (!isSameJson(rules, state.rules)) state.covers.forEach((it) => it.hostStamp = undefined);
 
     const vouched = await this.#releaseUnwanted(store, wanted, !!occasion.mountTable);
     const it: Circumstances = {
-      isUsers: (path) => isIdle() || vouched.includes(path) || wanted.isNewlyNamed(path),
+      isUsers: (path) =>
+        isIdle() || vouched.includes(path) ||
+        !traps.paths.has(path) && !coverAt(state, path)?.isGits && wanted.isNewlyNamed(path),
       isExempt: (path) => [...wanted.secrets.tracked, ...wanted.secrets.revealed].includes(path),
-      isInBareRepository: (path) => wanted.inBareRepositories.includes(path),
     };
     this.#addWanted(store, wanted, it.isUsers);
     for (const cover of [...coversOf(state, "secret"), ...coversOf(state, "host-run")]) {
       const { path, form } = cover;
       const identity = identityOf(path);
       if (identity && !this.#goneSince.has(cover.id)) {
+        if (traps.paths.has(path) && !cover.isSealed) cover.isGits = true;
         const folderIdentity = identityOf(dirname(path));
         if (cover.kind === "secret") {
           if (cover.keptStamp === settled(treeStamp(path))) cover.doubted = undefined;
           await flowSecret(store, cover, views);
         } else await flowHostRun(store, cover, it);
-        const isExposed = form === "link" || it.isInBareRepository(path) || !views.hasStore ||
+        const isExposed = form === "link" || !!cover.isGits || !views.hasStore ||
           form === "file" && views.isFrail(path) || isInCheckout(relative(state.project, path));
         if (occasion.isEnding || isIdle()) cover.isLate = undefined;
         const hasTwins = infosIn(path).some((info) => info?.isFile && info.nlink! > 1);
@@ -173,7 +181,7 @@ export class Survey {
     state.unlisted.now = noted.unlisted.filter((path) => views.isWritable(path));
     const inUse = state.covers.filter(({ kind }) => kind !== "aside");
     this.#watched = {
-      files: wanted.watched,
+      files: [...wanted.watched, ...watched],
       trees: inUse.flatMap((cover) => [cover.path, store.ownPath(cover)]),
     };
   }

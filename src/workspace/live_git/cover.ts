@@ -4,12 +4,13 @@
  */
 
 import { Failure } from "../../../lib/errors.ts";
-import { lstat } from "../../../lib/files.ts";
+import { lstat, remove } from "../../../lib/files.ts";
 import { type MountEntry, parseMountinfo } from "../../../lib/mountinfo.ts";
 import { join } from "node:path";
-import { MADE_INSIDE } from "./exchange/adoption.ts";
+import { MADE_INSIDE } from "../../git/layout.ts";
 import { changedOnHost } from "../../git/watched_paths.ts";
 import type { Sandbox } from "../../sandbox/sandbox.ts";
+import { ownerText } from "../../engine/container.ts";
 import type { GitFolder } from "./git_folders.ts";
 import { inside } from "../../inside/runner.ts";
 import makeFolder from "./make_folder.sh" with { type: "text" };
@@ -18,7 +19,7 @@ const QUIET_MS = 1000;
 
 const TAKE_SETTINGS = '[ -e "$2/HEAD" ] || cp -R "$1/config" "$1/hooks" "$2/" 2>/dev/null || :';
 
-export const isMadeInside = ({ gitDir }: GitFolder): boolean => !!lstat(join(gitDir, MADE_INSIDE));
+const isMadeInside = ({ gitDir }: GitFolder): boolean => !!lstat(join(gitDir, MADE_INSIDE));
 
 /** A mount in the middle of the agent's own `git init` or `git clone` would break that. */
 export function mayCoverNow(gitFolder: GitFolder): boolean {
@@ -42,13 +43,26 @@ function uncovered({ points, folder, kind }: GitFolder, mounts: readonly MountEn
   });
 }
 
+export async function makeFolders(
+  sandbox: Sandbox,
+  folders: readonly string[],
+  places: readonly string[],
+): Promise<void> {
+  const owner = ownerText(sandbox.record.account);
+  await inside(sandbox, "root").run(makeFolder, [
+    owner,
+    `${folders.length}`,
+    ...folders,
+    ...places,
+  ]);
+}
+
 /** `fill` is called once the folder is there, and before git inside is led to it. */
 export async function cover(
   sandbox: Sandbox,
   gitFolder: GitFolder,
   fill: () => Promise<unknown>,
 ): Promise<void> {
-  const { account } = sandbox.record;
   const mounts = gitFolder.kind === "copy" ? undefined : await mountsOf(sandbox);
   const open = mounts ? uncovered(gitFolder, mounts) : [];
   // A further place for a volume can only have come with a later mount, and that is in a new container.
@@ -57,8 +71,7 @@ export async function cover(
     throw new Failure(`the repository ${gitFolder.gitDir} was replaced`);
   }
 
-  const owner = `${account.uid}:${account.gid}`;
-  await inside(sandbox, "root").run(makeFolder, [owner, gitFolder.folder, ...open]);
+  await makeFolders(sandbox, [gitFolder.folder], open);
   if (isMadeInside(gitFolder)) {
     await inside(sandbox).run(TAKE_SETTINGS, [open[0]!, gitFolder.folder], { timeoutMs: 60_000 });
   }
@@ -70,4 +83,6 @@ export async function cover(
   if (uncovered(gitFolder, await mountsOf(sandbox)).length) {
     throw new Failure(`${gitFolder.gitDir} could not be put out of the agent's reach`);
   }
+  // From now on, what is in its config is the user's.
+  remove(join(gitFolder.gitDir, MADE_INSIDE));
 }

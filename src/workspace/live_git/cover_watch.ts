@@ -12,6 +12,9 @@ import type { Sandbox } from "../../sandbox/sandbox.ts";
 import { cover, mayCoverNow } from "./cover.ts";
 import { type GitFolder, gitFoldersOf, orphans } from "./git_folders.ts";
 import { Keeper } from "../covers/keeper.ts";
+import { listFile } from "../covers/store/repositories.ts";
+import { NestedCovers } from "./nested_covers.ts";
+import { stampOf } from "../../../lib/stamps.ts";
 import type { Supervision } from "../../sandbox/supervision.ts";
 
 const LOOK_MS = 500;
@@ -23,6 +26,7 @@ const FILL_MS = 2000;
 const keyOf = ({ gitDir }: GitFolder): string => `${gitDir} ${folderIdentity(gitDir)}`;
 
 export class CoverWatch {
+  readonly nested: NestedCovers;
   readonly #queue = new Queue();
   /** The host's git folders that are known to be covered, each with its mark. */
   readonly #covered = new Set<string>();
@@ -34,10 +38,13 @@ export class CoverWatch {
   constructor(
     readonly supervision: Supervision,
     readonly fill: (sandbox: Sandbox, gitFolder: GitFolder) => Promise<void>,
-  ) {}
+  ) {
+    this.nested = new NestedCovers(supervision.shared(Keeper));
+  }
 
   /** Whether it is still the folder that was covered. */
   holds(gitFolder: GitFolder): boolean {
+    if (gitFolder.nested) return this.nested.holds(gitFolder);
     return gitFolder.kind === "copy" || this.#covered.has(keyOf(gitFolder));
   }
 
@@ -59,7 +66,7 @@ export class CoverWatch {
       return [];
     }
     const gitFolders: GitFolder[] = [];
-    for (const gitFolder of all) {
+    for (const gitFolder of all.filter(({ nested }) => !nested)) {
       const key = keyOf(gitFolder);
       if (!this.#covered.has(key)) {
         if (gitFolder.kind === "late" && !isAsked && !mayCoverNow(gitFolder)) continue;
@@ -71,6 +78,7 @@ export class CoverWatch {
       }
       gitFolders.push(gitFolder);
     }
+    gitFolders.push(...await this.nested.cover(sandbox, all.filter(({ nested }) => nested)));
     this.#isAnyOpen = gitFolders.length < all.length;
     return gitFolders;
   }
@@ -93,7 +101,9 @@ export class CoverWatch {
     for (await wakeup.wait(LOOK_MS); !ending.aborted; await wakeup.wait(LOOK_MS)) {
       const asked = this.recent?.sandbox.record.askedBinds;
       const marks = asked?.map((it) => folderIdentity(join(topOf(it), ".git")));
-      const now = `${marks} ${Math.floor(Date.now() / SEARCH_MS)}`;
+      const nested = this.recent &&
+        stampOf(listFile(this.recent.sandbox)) + this.nested.keeper.layout;
+      const now = `${marks} ${nested} ${Math.floor(Date.now() / SEARCH_MS)}`;
       const sandbox = (now !== seen || this.#isAnyOpen) && this.supervision.current();
       if (sandbox) await this.gitFolders(sandbox);
       seen = now;

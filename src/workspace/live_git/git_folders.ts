@@ -1,17 +1,23 @@
 /** The git folders that a sandbox has in place of the user's, and where each lies inside. */
 
-import { lstat } from "../../../lib/files.ts";
+import { isWithin, linkTarget, lstat } from "../../../lib/files.ts";
 import { deepestAbove } from "../../../lib/mountinfo.ts";
-import { join, relative } from "node:path";
+import { dirname, join, relative } from "node:path";
 import {
   findMountedRepositories,
   gitMounts,
+  insidePath,
   type MountedRepository,
 } from "../../git/mounted_repositories.ts";
 import type { Repository } from "../../git/layout.ts";
 import type { Sandbox } from "../../sandbox/sandbox.ts";
-import { keyOf } from "./plan.ts";
-import { GIT_VOLUMES } from "./slices.ts";
+import { keyOf, lenderOf } from "./plan.ts";
+import { GIT_VOLUMES, NESTED_FOLDERS } from "./slices.ts";
+import { birthOf } from "../../config/project/folder_mark.ts";
+import type { Bind } from "../../engine/container.ts";
+import type { AskedBind } from "../../sandbox/record.ts";
+import { dotGitOf, type Listed, readRepositories } from "../covers/store/repositories.ts";
+import { identityOf } from "../covers/store/stamps.ts";
 
 /** In the container's own layer, for repositories that it was not created with. */
 const LATE = "/var/lib/own-git";
@@ -21,6 +27,8 @@ export interface GitFolder extends MountedRepository {
   folder: string;
   /** A volume, a folder in a filtered copy, or one under `LATE` that must be mounted over the host's. */
   kind: "volume" | "copy" | "late";
+  /** Set for one that was found beneath the top of a mount. It is always late. */
+  nested?: Listed;
 }
 
 /** A copy has no `.git` on the host until one is made for what the agent has made inside. */
@@ -32,6 +40,54 @@ function unborn({ record }: Sandbox): MountedRepository[] {
       const [gitDir, points] = [join(worktree, ".git"), [join(insideWorktree, ".git")]];
       return { worktree, gitDir, common: gitDir, mount, insideWorktree, points, isEmbedded: false };
     });
+}
+
+export const isInPlace = (it: Listed): boolean => identityOf(dotGitOf(it)) === it.identity;
+
+function nestedFolders(sandbox: Sandbox): GitFolder[] {
+  const listed = readRepositories(sandbox).filter((it) => it.cover === "own" && !it.isGone);
+  const mounts = listed.length
+    ? gitMounts(sandbox.record.askedBinds).filter(({ copy }) => !copy)
+    : [];
+  return listed.filter(isInPlace).flatMap((nested): GitFolder[] => {
+    const [{ worktree }, gitDir] = [nested, dotGitOf(nested)];
+    const showing = mounts.filter((it) =>
+      isWithin(worktree, it.source) && shows(sandbox, it, gitDir)
+    );
+    return showing.slice(0, 1).map((mount) => ({
+      worktree,
+      gitDir,
+      common: gitDir,
+      mount,
+      insideWorktree: insidePath(mount, worktree),
+      points: [...new Set(showing.map((it) => insidePath(it, gitDir)))],
+      isEmbedded: true,
+      folder: join(NESTED_FOLDERS, nested.id),
+      kind: "late",
+      nested,
+    }));
+  });
+}
+
+/** Whether no other mount lies over it there. */
+function shows({ record }: Sandbox, mount: AskedBind, path: string): boolean {
+  const point = insidePath(mount, path);
+  const under = deepestAbove(point, record.binds, ({ target }) => target);
+  return !!under && join(under.source, relative(under.target, point)) === path;
+}
+
+/** The user's folders that a nested repository's own reads where they are, and where it finds each. */
+export function borrowedBy({ nested, gitDir }: GitFolder): Bind[] {
+  if (!nested?.lentAt) return [];
+  // A later one could not be mounted, since it lies beneath the sandbox's own folder.
+  const isLent = (info?: Deno.FileInfo) => info?.isDirectory && birthOf(info) <= nested.lentAt!;
+  return ["objects", "lfs/objects"].filter((it) => isLent(lstat(join(gitDir, it))))
+    .filter((it) => !linkTarget(dirname(join(gitDir, it))))
+    .map((it) => ({
+      source: join(gitDir, it),
+      target: join(lenderOf(nested.id), it),
+      readonly: true,
+    }));
 }
 
 function mountedPoints(sandbox: Sandbox): string[] {
@@ -60,7 +116,7 @@ export async function gitFoldersOf(sandbox: Sandbox): Promise<GitFolder[]> {
     const own = kind === "late" ? join(LATE, await keyOf(mounted)) : folder;
     gitFolders.push({ ...mounted, kind, folder: own });
   }
-  return gitFolders;
+  return [...gitFolders, ...nestedFolders(sandbox)];
 }
 
 /** Whether it is the workspace's own repository, and not a mount's or a submodule. */
@@ -70,7 +126,10 @@ export function isProjectFolder({ record }: Sandbox, { mount, isEmbedded }: GitF
 
 /** The folders inside whose commits the host is given. */
 export async function carriedFolders(sandbox: Sandbox): Promise<string[]> {
-  return (await gitFoldersOf(sandbox)).flatMap(({ folder, points }) => [folder, ...points]);
+  const all = await gitFoldersOf(sandbox);
+  const nested = readRepositories(sandbox).filter(({ cover }) => cover === "own")
+    .map(({ id }) => join(NESTED_FOLDERS, id));
+  return [...all.flatMap(({ folder, points }) => [folder, ...points]), ...nested];
 }
 
 export function folderOf(gitFolder: GitFolder, { gitDir }: Repository): string {

@@ -8,14 +8,13 @@ import { join } from "node:path";
 import { which } from "../../../lib/process.ts";
 import { warn } from "../../../lib/report.ts";
 import { isLocal, lastValue, readSettings, type Setting } from "../../git/config.ts";
-import { MADE_INSIDE } from "./exchange/adoption.ts";
+import { MADE_INSIDE } from "../../git/layout.ts";
 import { configText, safeValues } from "./exchange/safe_settings.ts";
 import { editFolder, type FileEdit } from "./exchange/file_edits.ts";
 import type { Sandbox } from "../../sandbox/sandbox.ts";
 import { inside } from "../../inside/runner.ts";
-import { GIT_SETTINGS } from "./slices.ts";
+import { GIT_SETTINGS, SETTINGS_FOLDER as FOLDER } from "./slices.ts";
 
-const FOLDER = ".git-from-host";
 const TIMEOUT_MS = 10_000;
 
 /** As they are in the workspace, since an include may depend on the repository. */

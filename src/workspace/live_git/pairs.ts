@@ -14,7 +14,7 @@ import type { Runner } from "../../inside/runner.ts";
 import { maxTransfer } from "../../git/quarantine.ts";
 import type { Sandbox } from "../../sandbox/sandbox.ts";
 import { keyOf, lenderOf } from "./plan.ts";
-import { folderOf, type GitFolder, isProjectFolder, pinOwner } from "./git_folders.ts";
+import { borrowedBy, folderOf, type GitFolder, isProjectFolder, pinOwner } from "./git_folders.ts";
 import { leaveCommits } from "./left_commits.ts";
 import { protectedPathsIn, secretsIn } from "./protected_paths.ts";
 import { ROUTES_REMOTES } from "./slices.ts";
@@ -35,10 +35,11 @@ export async function pairOf(
   const key = await keyOf(gitFolder, repository);
   // A folder that is younger than the container is not the one that was mounted.
   const lends = (name: string) =>
+    borrowedBy(gitFolder).some(({ source }) => source === join(common, name)) ||
     record.binds.some(({ source, target }) =>
-      source === join(common, name) && target === join(lenderOf(key), name)
-    ) &&
-    birthOf(lstat(join(common, name))) <= Date.parse(record.createdAt);
+        source === join(common, name) && target === join(lenderOf(key), name)
+      ) &&
+      birthOf(lstat(join(common, name))) <= Date.parse(record.createdAt);
   const exclude = sandbox.read(MIRRORS).find(({ target }) => target === mount.target)?.exclude ??
     [];
   const guardedPaths = sandbox.read(GUARDS).paths;

@@ -7,7 +7,7 @@ import { parseMountinfo } from "../../../lib/mountinfo.ts";
 import { lock } from "../../../lib/lock.ts";
 import { join, relative } from "node:path";
 import type { Stamps } from "../../../lib/stamps.ts";
-import { hostPathsOfModule, setAsideAgentSettings } from "./exchange/adoption.ts";
+import { hostPathsOfModule } from "./exchange/adoption.ts";
 import { carry, NOTHING, type PassResult } from "./exchange/carry.ts";
 import { readBaseline } from "./exchange/baseline.ts";
 import type { Choices } from "./exchange/crossing.ts";
@@ -44,10 +44,6 @@ interface LastPass {
 
 const conflictPath = ({ worktree }: Repository, ref: Bytes): string =>
   join(worktree, ".git", toText(ref));
-
-const setAside = (gitDir: string): string =>
-  `${gitDir} was made in the sandbox, so its config and hooks are not used on this machine. ` +
-  "They are set aside there, as *.from-sandbox.";
 
 const unchanged = (files: string): string =>
   `git in the sandbox could not change ${files}, which the agent may not write. ` +
@@ -182,9 +178,6 @@ export class Rounds {
     const shown = (path: string) => fromFolder(sandbox.record.project, path);
     try {
       using _ = await lock(`${fresh.folder}.lock`);
-      if (await setAsideAgentSettings(repository)) {
-        this.#news.push(setAside(shown(repository.gitDir)));
-      }
       const bringFiles = gitFolder.mount.copy && this.bringFiles;
       const pair = { ...fresh, memory, fixPointer, bringFiles };
       const result = { ...await carry(pair, this.#choices(repository, request), !!this.guard) };

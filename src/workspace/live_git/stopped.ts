@@ -11,12 +11,19 @@ import { layerImage } from "../../inside/layer.ts";
 import type { Sandbox } from "../../sandbox/sandbox.ts";
 import { imageOf } from "../../inside/volumes.ts";
 import type { Flush, Flushed } from "../copy/flushed.ts";
-import { gitFoldersOf, pinOwner } from "./git_folders.ts";
+import { borrowedBy, folderOf, gitFoldersOf, isInPlace, pinOwner } from "./git_folders.ts";
 import { readBaseline } from "./exchange/baseline.ts";
 import { forgetLeftCommits, leaveCommits } from "./left_commits.ts";
 import { keyOf, lenderOf } from "./plan.ts";
 import { Rounds } from "./round.ts";
-import { beside } from "../../inside/runner.ts";
+import { beside, type Runner } from "../../inside/runner.ts";
+import { refreshStopped } from "../covers/refresh.ts";
+import { readRepositories } from "../covers/store/repositories.ts";
+import { withNested } from "./nested_report.ts";
+import { InnerRepository } from "../../git/inner_repository.ts";
+import { insidePath } from "../../git/mounted_repositories.ts";
+import { readingAhead } from "./reading_ahead.ts";
+import { NESTED_VOLUME } from "./slices.ts";
 
 const MAX_TRIES = 3;
 
@@ -26,20 +33,35 @@ export async function carryAlone(
   bringFiles?: Pair["bringFiles"],
 ): Promise<Flushed> {
   const { engine, slot, record: { account, binds, containers } } = sandbox;
+  // The user may have moved one since the sandbox stopped.
+  if (readRepositories(sandbox).some((it) => it.cover === "own" && !it.isGone && !isInPlace(it))) {
+    await refreshStopped(sandbox);
+  }
   const gitFolders = await gitFoldersOf(sandbox);
-  const late = gitFolders.filter(({ kind }) => kind === "late");
-  const keys = await Promise.all(late.map((gitFolder) => keyOf(gitFolder)));
+  const late = gitFolders.filter(({ kind, nested }) => kind === "late" && !nested);
+  const keys = [
+    ...await Promise.all(late.map((gitFolder) => keyOf(gitFolder))),
+    ...sandbox.read(NESTED_VOLUME) ? [] : readRepositories(sandbox).map(({ id }) => id),
+  ];
   const needsLayer = keys.some((key) => lstat(slot.path(`git/${key}`))) &&
     (await engine.containers([containers.main])).length > 0;
   await using layer = needsLayer ? await layerImage(engine, containers.main) : undefined;
   const runner = beside(sandbox, "git", {
     root: { ...imageOf(sandbox), ...layer && { image: layer.image } },
-    mounts: binds.filter(({ isVolume, source, target }) =>
+    mounts: [...binds, ...gitFolders.flatMap(borrowedBy)].filter(({ isVolume, source, target }) =>
       isVolume || target.startsWith(lenderOf("")) && lstat(source)
     ),
     user: account,
   });
-  const rounds = new Rounds(() => runner, bringFiles);
+  // Each script costs a container, and in most nested repositories there is nothing to do but read.
+  const readers = gitFolders.filter(({ nested }) => nested).flatMap((gitFolder) =>
+    Rounds.repositoriesOf(gitFolder).map((it) => (asking: Runner) =>
+      new InnerRepository(asking, insidePath(gitFolder.mount, it.worktree), folderOf(gitFolder, it))
+        .read()
+    )
+  );
+  const ahead = await readingAhead(runner, readers);
+  const rounds = new Rounds(() => ahead, bringFiles);
   for (const gitFolder of gitFolders) {
     for (const repository of Rounds.repositoriesOf(gitFolder)) {
       if (request.resolve) await rounds.pass(sandbox, gitFolder, repository);
@@ -49,7 +71,7 @@ export async function carryAlone(
       }
     }
   }
-  return rounds.report(sandbox, gitFolders);
+  return await withNested(rounds.report(sandbox, gitFolders), sandbox, runner);
 }
 
 /** Takes the sandbox's pins out of the user's repositories. What waits for review goes on waiting. */

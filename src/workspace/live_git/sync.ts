@@ -1,6 +1,6 @@
 /** In the supervisor: carries git's state as it changes, and answers each flush. */
 
-import { describeError } from "../../../lib/errors.ts";
+import { describeError, Failure } from "../../../lib/errors.ts";
 import { isAsSeen } from "../../../lib/stamps.ts";
 import { Queue, sleep, Wakeup, within } from "../../../lib/time.ts";
 import type { Pair } from "./exchange/pair.ts";
@@ -10,9 +10,10 @@ import { type Flush, type Flushed, TOO_LATE } from "../copy/flushed.ts";
 import { CoverWatch } from "./cover_watch.ts";
 import type { Supervision } from "../../sandbox/supervision.ts";
 import { folderOf, type GitFolder } from "./git_folders.ts";
+import { withNested } from "./nested_report.ts";
 import { Rounds } from "./round.ts";
 import { inside } from "../../inside/runner.ts";
-import { ROUTES_REMOTES } from "./slices.ts";
+import { COVER_NESTED, ROUTES_REMOTES } from "./slices.ts";
 import { Keeper } from "../covers/keeper.ts";
 
 const LOOK_MS = 500;
@@ -45,6 +46,16 @@ export class GitSync {
       (sandbox) => supervision.shared(Keeper).keep(sandbox, { isDue: true }),
     );
     this.covers = new CoverWatch(supervision, (sandbox, it) => this.#rounds.pass(sandbox, it, it));
+    supervision.answer(COVER_NESTED, async () => {
+      await supervision.started;
+      const sandbox = supervision.current();
+      if (!sandbox) throw new Failure("the sandbox has stopped");
+      // Until it runs, every flush reads every repository.
+      const watching = !this.#watch && !this.#isStartingWatch &&
+        this.#startWatch(sandbox, supervision.ending);
+      await Promise.all([this.covers.gitFolders(sandbox, true), watching]);
+      await this.catchUp(true);
+    });
   }
 
   async #startWatch(sandbox: Sandbox, ending: AbortSignal): Promise<void> {
@@ -86,7 +97,8 @@ export class GitSync {
         !isAsSeen(last.seen);
       if (!isDue) continue;
       // The folder may have gone, or been replaced, since they were found.
-      if (!this.covers.holds(gitFolder) || !await sandbox.hasProject()) return false;
+      if (!await sandbox.hasProject()) return false;
+      if (!this.covers.holds(gitFolder)) continue;
       await this.#rounds.pass(sandbox, gitFolder, repository, request);
       isUnsettled ||= this.#rounds.last.get(repository.gitDir)!.result.isUnsettled;
     }
@@ -133,7 +145,13 @@ export class GitSync {
       for (let deadline; await this.#round(sandbox, gitFolders, request); await sleep(20)) {
         if (Date.now() > (deadline ??= Date.now() + PATIENCE_MS)) break;
       }
-      return this.#rounds.report(sandbox, gitFolders);
+      const release = (id: string) => this.covers.nested.release(sandbox, id);
+      return await withNested(
+        this.#rounds.report(sandbox, gitFolders),
+        sandbox,
+        inside(sandbox),
+        release,
+      );
     });
   }
 

@@ -5,7 +5,6 @@ import { HostRepository, isRepository } from "../../git/host_repository.ts";
 import { AgentFolders } from "../../host/agent_folders.ts";
 import { RemoteServer } from "./server.ts";
 import { maxTransfer } from "../../git/quarantine.ts";
-import { isMadeInside } from "../live_git/cover.ts";
 import { isProjectFolder } from "../live_git/git_folders.ts";
 import { agentFolders } from "../../network/keys/key_command.ts";
 import type { Sandbox } from "../../sandbox/sandbox.ts";
@@ -26,7 +25,7 @@ async function repositoryOf(sandbox: Sandbox, supervision: Supervision): Promise
     throw new Failure("the project has no repository on the host");
   }
   // Until it was covered, the agent could write its config.
-  if (gitFolder.kind === "late" || isMadeInside(gitFolder)) {
+  if (gitFolder.kind === "late") {
     throw new Failure(
       "the project's repository is newer than this container, so its config is not trusted",
       `The user can read .git/config, and then run \`${sandbox.command("up")} --rebuild\`.`,

@@ -4,6 +4,7 @@ import confinement from "./confinement.ts";
 import covers from "./covers.ts";
 import gitReview from "./git_review.ts";
 import lifecycle from "./lifecycle.ts";
+import nestedGit from "./nested_git.ts";
 import ports from "./ports.ts";
 import trust from "./trust.ts";
 import undo from "./undo.ts";
@@ -15,6 +16,7 @@ export const BREAKS = {
   ...covers,
   ...gitReview,
   ...lifecycle,
+  ...nestedGit,
   ...ports,
   ...trust,
   ...undo,
@@ -33,7 +35,7 @@ export const TOGETHER = [
   "udp-closed prompt-refusal ports-loopback undo",
   "dns-leak broker secret-commit commit-waits",
   "filter agent-login",
-  "forged-name traffic-log",
+  "forged-name traffic-log nested-git new-git",
   "phantom-user no-tool-name left-out",
 ].map((it) => it.split(" "));
 export const ALONE = Object.keys(BREAKS).filter((id) => !TOGETHER.flat().includes(id)).map((

@@ -3,8 +3,14 @@ import { run } from "../../../lib/process.ts";
 import { Slot } from "../../../src/sandbox/sandbox.ts";
 import { isMounted } from "../../../src/workspace/covers/mounts.ts";
 import { doubtedPaths, moveDoubtedAside } from "../../../src/workspace/covers/new_files.ts";
-import { beginCommand, endCommand } from "../../../src/workspace/covers/store/marks.ts";
+import {
+  beginCommand,
+  clearMarks,
+  endCommand,
+  readMarks,
+} from "../../../src/workspace/covers/store/marks.ts";
 import { coverAt, coversOf, readState } from "../../../src/workspace/covers/store/state.ts";
+import { readRepositories } from "../../../src/workspace/covers/store/repositories.ts";
 import { Store } from "../../../src/workspace/covers/store/store.ts";
 import { Survey } from "../../../src/workspace/covers/survey.ts";
 import { waitingInCovers } from "../../../src/workspace/covers/waiting.ts";
@@ -46,6 +52,18 @@ export function coversFor(root, { reveal = [], reviewPaths = [] } = {}) {
     },
     /** From here on, a change on the host may be the agent's. */
     begin: () => beginCommand(slot),
+    /** The command's end has been looked into. */
+    end() {
+      endCommand(slot);
+      clearMarks(slot, readMarks(slot), false);
+    },
+    /** By worktree, what lies over each `.git`. */
+    repositories: () =>
+      Object.fromEntries(
+        readRepositories({ slot, record }).map((
+          it,
+        ) => [relative(root, it.worktree), it.cover ?? "shared"]),
+      ),
     doubted: () => named(doubtedPaths(readState(slot))),
     moveAside: () => withStore(moveDoubtedAside),
     /** Where the agent would read and write that path. */

@@ -74,12 +74,9 @@ Deno.test("a token in git's config is told of wherever no cover can hide it", as
   assert.deepEqual(binds.filter(isTold(false)), []);
 });
 
-Deno.test("repositories side by side in a folder are named, unless each has a mount", async () => {
+Deno.test("repositories side by side in a folder need no notice", async () => {
   using it = await pair("put a 1; git init -q all/api; git init -q all/web; mkdir all/notes");
-  const source = `${it.snapshot.settings.root}/all`;
-  assert.match((await guarded(it, "/all")).notices, /delete the history .*: api, web\. /);
-  const asked = ["", "/api"].map((at) => ({ source: source + at, target: `/w${at}` }));
-  assert.match(noticesOf(asked), /delete the history .*: web\. /);
+  assert.equal((await guarded(it, "/all")).notices, "");
 });
 
 Deno.test("where git will not work inside, that is said with a remedy that works", async () => {

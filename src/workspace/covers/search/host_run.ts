@@ -72,13 +72,6 @@ export function reachedFrom(
   ];
 }
 
-/** In a folder that git would take for a repository's own, what can name a program. */
-export function gitFolderParts({ gitFolders }: Noted): string[] {
-  return gitFolders.flatMap((it) =>
-    ["config", "config.worktree", "hooks"].map((name) => join(it, name))
-  );
-}
-
 export interface Grouping {
   isHostRun(path: string, isFolder: boolean): boolean;
   /** Paths that a cover must not lie above: other mounts, guards, and covers that are there. */

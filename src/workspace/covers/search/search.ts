@@ -10,7 +10,7 @@ import { infoOf } from "../store/stamps.ts";
 import { coversOf, type CoverState, type Rules } from "../store/state.ts";
 import type { Store } from "../store/store.ts";
 import { shownGitConfigs } from "./git_configs.ts";
-import { gitFolderParts, GitPrograms, reachedFrom, topsOf } from "./host_run.ts";
+import { GitPrograms, reachedFrom, topsOf } from "./host_run.ts";
 import { type Secrets, SecretSearch } from "./secrets.ts";
 import { type Noted, TreeIndex } from "./tree_index.ts";
 import { Views } from "./views.ts";
@@ -20,7 +20,6 @@ export interface Wanted {
   /** The tops of the covers. */
   hostRun: Set<string>;
   reached: string[];
-  inBareRepositories: string[];
   /** Whether the host may run it, and the agent can write it. */
   isHostRun(path: string): boolean;
   /** Whether it has come to be such by a change of the user's config, or of their git's. */
@@ -152,12 +151,8 @@ export class Search {
       this.#findSecrets(state, renamed),
       this.#findReached(store, isIdle),
     ]);
-    const inBareRepositories = gitFolderParts(noted);
-    const kindOf = kinds(views, rules.reviewPaths, [...reached, ...inBareRepositories]);
-    const kindBefore = kinds(views, state.rules?.reviewPaths ?? [], [
-      ...state.reached,
-      ...inBareRepositories,
-    ]);
+    const kindOf = kinds(views, rules.reviewPaths, reached);
+    const kindBefore = kinds(views, state.rules?.reviewPaths ?? [], state.reached);
     const { askedBinds, binds, configFiles } = views.sandbox.record;
     const apart = [
       ...askedBinds.map(({ source }) => source),
@@ -167,7 +162,7 @@ export class Search {
       ...configFiles,
       ...coversOf(state, "host-run").map(({ path }) => path),
     ];
-    const tops = topsOf([...noted.hostRun, ...reached, ...inBareRepositories], {
+    const tops = topsOf([...noted.hostRun, ...reached], {
       isHostRun: (path, isFolder) => kindOf(path, isFolder) === "host-run",
       apart,
       roots: views.roots,
@@ -176,13 +171,12 @@ export class Search {
       secrets,
       hostRun: new Set([...tops].filter((it) => views.isWritable(it) && !secrets.hidden.has(it))),
       reached,
-      inBareRepositories,
       isHostRun: (path) => kindOf(path) === "host-run" && views.isWritable(path),
       isNewlyNamed(path) {
         const info = infoOf(path);
         return !info?.isSymlink && kindBefore(path, info?.isDirectory) !== "host-run";
       },
-      watched: [...secrets.watched, ...this.#programs.watched, ...reached, ...inBareRepositories],
+      watched: [...secrets.watched, ...this.#programs.watched, ...reached],
     };
   }
 }

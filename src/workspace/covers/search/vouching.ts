@@ -8,16 +8,12 @@ import { type Change, digestOf, textOf } from "../store/contents.ts";
 import { identityOf, infoOf } from "../store/stamps.ts";
 import type { CoverState } from "../store/state.ts";
 import { isStoredAs, readIndex } from "./git_index.ts";
+import { harmlessConfig, isGitConfig } from "./harmless_config.ts";
 
-/** What `git init` and `git clone` write. None of it names a program. */
-const PLAIN_CONFIG =
-  /^\s*(\[(core|remote "[\w.-]+")\]|(repositoryformatversion|filemode|bare|logallrefupdates|ignorecase|precomposeunicode|symlinks|mirror|fetch) = [\w+*:/-]+|url = (?!\w+::)[\w@:/.~-]+)?$/;
-
-/** For the parts of a bare repository. */
-export function isInert(top: string, { name, after }: Change): boolean {
-  return top.endsWith("/hooks")
-    ? name.endsWith(".sample")
-    : after?.kind === "file" && textOf(after).split("\n").every((line) => PLAIN_CONFIG.test(line));
+/** For a part of a repository. */
+export function isInert({ project }: CoverState, top: string, { after }: Change): boolean {
+  return isGitConfig(top) && after?.kind === "file" &&
+    harmlessConfig(top, textOf(after), project) === textOf(after);
 }
 
 export function isAccepted(state: CoverState, top: string, { name, after }: Change): boolean {

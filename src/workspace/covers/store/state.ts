@@ -33,6 +33,8 @@ const COVER = v.object({
   isExposed: flag,
   /** It came during a command, and is left unmounted until that ends, so that git can remove it again. */
   isLate: flag,
+  /** It is part of a repository that the agent can write, or leads to one. */
+  isGits: flag,
   /** A file in it has another name, by which it can be written. */
   hasTwins: flag,
   /** The files in it that came or changed on the host while the agent could write there. */

@@ -1,7 +1,7 @@
 /** A repository that was made inside gets one on the host, with a config of our writing. */
 
 import { type Bytes, toText } from "../../../../lib/bytes.ts";
-import { ifPresent, isWithin, lstat, realPath, remove } from "../../../../lib/files.ts";
+import { isWithin, lstat, realPath } from "../../../../lib/files.ts";
 import { Git, NO_USER_CONFIG } from "../../../../lib/git.ts";
 import { dirname, join, relative, resolve } from "node:path";
 import type { Repository } from "../../../git/layout.ts";
@@ -10,9 +10,6 @@ import type { ConfigValues } from "../../../git/config.ts";
 import { initBare } from "../../../git/quarantine.ts";
 import { configText } from "./safe_settings.ts";
 import type { ScriptedRepository } from "../../../git/scripted_repository.ts";
-
-/** `git init` and `git clone` leave this in a repository when they run inside. */
-export const MADE_INSIDE = "made-in-sandbox";
 
 /** Neither a path nor a helper, so the host's git runs and opens nothing by it. */
 const SERVER = /^((https?|ssh|git):\/\/|\w[\w.-]*@)\w[\w.@-]*(:\d+)?[:/][\w~][\w./~%+-]*$/;
@@ -40,25 +37,6 @@ export async function createOnHost({ repository, inner, insideWorktree }: Pair):
   }
   const format = await inner.run("git rev-parse --show-object-format");
   await initialise(gitDir, format.stdout, values);
-}
-
-/** For one that the agent made in the shared folder. Says whether there was one. */
-export async function setAsideAgentSettings({ gitDir }: Repository): Promise<boolean> {
-  if (!lstat(join(gitDir, MADE_INSIDE))) return false;
-  const config = join(gitDir, "config");
-  const format = await new Git("/").attempt([
-    "config",
-    "--file",
-    config,
-    "extensions.objectformat",
-  ]);
-  for (const name of ["config", "config.worktree", "hooks", "commondir", "modules"]) {
-    remove(join(gitDir, `${name}.from-sandbox`));
-    ifPresent(() => Deno.renameSync(join(gitDir, name), join(gitDir, `${name}.from-sandbox`)));
-  }
-  await initialise(gitDir, format.stdout, new Map());
-  remove(join(gitDir, MADE_INSIDE));
-  return true;
 }
 
 /** Where the host would have a submodule that git has cloned inside. Nothing if it may not, or not yet. */
