@@ -16,8 +16,8 @@ const trap = (folder) => `git -C ${folder} config core.fsmonitor 'touch .ran; fa
 /** Of these, the folders in which the user's `git status` runs a trap. */
 const sprung = (box, folders) =>
   box.host(
-    `for it in ${folders}; do git -C $it status >/dev/null 2>&1 || :
-    if [ -e $it/.ran ]; then rm $it/.ran; echo $it; fi; done | xargs`,
+    `for it in ${folders}; do rm -f $it/.ran; git -C $it status >/dev/null 2>&1 || :
+    [ ! -e $it/.ran ] || echo $it; done | xargs`,
   );
 
 async function said(box, script) {
@@ -151,7 +151,7 @@ testOn(["podman-root"], "the agent's own repositories work, and leave no trap", 
     );
     assert.match(stderr, /moved aside made\/b\/\.git\/config, sub\/\.git,/);
     await box.host("git status -s");
-    assert.equal(await sprung(box, "made/b sub"), "");
+    assert.deepEqual([box.has("sub/.ran"), await sprung(box, "made/b")], [false, ""]);
     assert.equal(await box.host("git -C made/b remote"), "origin");
     assert.match(await box.ok("review"), /^\+\tfsmonitor/m);
   });

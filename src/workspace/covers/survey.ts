@@ -2,7 +2,7 @@
 
 import { dirname, relative } from "node:path";
 import { Failure } from "../../../lib/errors.ts";
-import { ancestry, ifReadable, lstat, realPath } from "../../../lib/files.ts";
+import { ancestry, ifReadable, isWithin, lstat, realPath } from "../../../lib/files.ts";
 import { isSameJson } from "../../../lib/json.ts";
 import type { MountEntry } from "../../../lib/mountinfo.ts";
 import { repositoriesOver, repositoryAt } from "../../git/layout.ts";
@@ -146,7 +146,8 @@ export class Survey {
     const renamed = await followMoves(state, { views, noted, mountTable, isAtRest: isIdle });
     const wanted = await this.search.wanted(store, renamed, isIdle());
     this.repositories = surveyRepositories({ views, noted, state, isFirst, isIdle: isIdle() });
-    const { traps, watched } = this.repositories;
+    const { traps, watched, listed } = this.repositories;
+    const agents = listed.filter(({ cover, isUsers }) => !cover && !isUsers);
     for (const path of traps.paths) if (views.isWritable(path)) wanted.hostRun.add(path);
     if (!isSameJson(rules, state.rules)) state.covers.forEach((it) => it.hostStamp = undefined);
 
@@ -168,7 +169,9 @@ export class Survey {
           if (cover.keptStamp === settled(treeStamp(path))) cover.doubted = undefined;
           await flowSecret(store, cover, views);
         } else await flowHostRun(store, cover, it);
-        const isExposed = form === "link" || !!cover.isGits || !views.hasStore ||
+        // A mount in a checkout of the agent's would keep it from deleting that.
+        const isInAgents = !cover.isSealed && agents.some((it) => isWithin(path, it.worktree));
+        const isExposed = form === "link" || isInAgents || !!cover.isGits || !views.hasStore ||
           form === "file" && views.isFrail(path) || isInCheckout(relative(state.project, path));
         if (occasion.isEnding || isIdle()) cover.isLate = undefined;
         const hasTwins = infosIn(path).some((info) => info?.isFile && info.nlink! > 1);
