@@ -180,9 +180,11 @@ testOn(["podman-root"], "the agent's own repositories work, and leave no trap", 
 
 testOn(slowOn("podman-root"), "past the limit, nested repositories are read-only", async () => {
   await using box = await trusted(FILES, { git: false });
-  await box.host(`${made("a/last")}; for it in $(seq 50); do cp -R a/last $it; done`);
+  await box.host(`${made("a/last")}; for it in $(seq 50); do cp -R a/last $it; done
+    git -C a/last remote add origin https://me:made-up@example.org/a.git`);
   assert.match(await said(box, commit("50", "second")), /read but not commit in a\/last: only 50/);
   assert.equal(await box.host(log("50")), "second first");
+  assert.doesNotMatch(await box.inside("cat a/last/.git/config"), /made-up/);
   assert.equal(
     await said(box, `${log("a/last")} | grep -q first; ! ${trap("a/last")} 2>/dev/null`),
     "",

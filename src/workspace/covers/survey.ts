@@ -144,8 +144,8 @@ export class Survey {
     let table: Promise<MountEntry[] | undefined>;
     const mountTable = () => table ??= occasion.mountTable?.() ?? Promise.resolve(undefined);
     const renamed = await followMoves(state, { views, noted, mountTable, isAtRest: isIdle });
-    const wanted = await this.search.wanted(store, renamed, isIdle());
     this.repositories = surveyRepositories({ views, noted, state, isFirst, isIdle: isIdle() });
+    const wanted = await this.search.wanted(store, renamed, isIdle());
     const { traps, watched, listed } = this.repositories;
     const agents = listed.filter(({ cover, isUsers }) => !cover && !isUsers);
     for (const path of traps.paths) if (views.isWritable(path)) wanted.hostRun.add(path);
