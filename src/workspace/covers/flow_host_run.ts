@@ -2,7 +2,7 @@
 
 import { dirname, join } from "node:path";
 import { looksSecret, secretNameOf } from "../../host/likely_secrets.ts";
-import { checkedOut, isAccepted, isInert } from "./search/vouching.ts";
+import { checkedOut, isAccepted } from "./search/vouching.ts";
 import {
   type Change,
   changesBetween,
@@ -53,7 +53,7 @@ async function vouchedAmong(
 ): Promise<Change[]> {
   // A secret has a cover of its own, which answers for it.
   const open = changes.filter((it) =>
-    !isAccepted(state, path, it) && !(isGits && isInert(state, path, it)) &&
+    !isAccepted(state, path, it) &&
     coverAt(state, join(path, it.name))?.kind !== "secret"
   );
   const gits = isGits ? [] : await checkedOut(state, path, open);

@@ -86,7 +86,7 @@ export class Survey {
         await release(store, cover);
       } else if (info) {
         // While the agent runs, it could steer an unmount to another cover.
-        if (isRunning && !isAtRest(store.slot)) this.#hasLeftovers = true;
+        if (isRunning && !isAtRest(store.slot) && !cover.isGits) this.#hasLeftovers = true;
         else await release(store, cover);
       }
     }
@@ -155,7 +155,7 @@ export class Survey {
     const it: Circumstances = {
       isUsers: (path) =>
         isIdle() || vouched.includes(path) ||
-        !traps.paths.has(path) && !coverAt(state, path)?.isGits && wanted.isNewlyNamed(path),
+        !traps.paths.has(path) && wanted.isNewlyNamed(path),
       isExempt: (path) => [...wanted.secrets.tracked, ...wanted.secrets.revealed].includes(path),
     };
     this.#addWanted(store, wanted, it.isUsers);

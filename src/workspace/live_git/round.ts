@@ -140,8 +140,9 @@ export class Rounds {
       else if (!found || !isWithin(found.worktree, gitFolder.mount.source)) left.push(name);
       else {
         const pair = await pairFor(found);
-        await carry(pair);
+        // Once its git folder is here, the pointer may be made read-only at any moment.
         await this.#point(gitFolder, found, pair);
+        await carry(pair);
         await this.guard?.(sandbox);
         result.isUnsettled = true;
       }

@@ -128,12 +128,12 @@ Deno.test("a repository that passes for the user's is searched until the sandbox
   ]]);
   await it.moveAside();
   await it.look();
+  await it.host("git -C forged config core.pager x");
+  await it.look();
+  await it.host("git -C forged config --unset core.pager");
+  await it.look();
+  assert.deepEqual(it.doubted(), []);
   await it.host("ln forged/.git/config twin");
-  await it.look();
-  it.end();
-  await it.look();
-  it.begin();
-  await it.host("printf '[core]\\npager = x\\n' >>twin");
   await it.look();
   assert.deepEqual(it.doubted(), ["forged/.git/config"]);
 });

@@ -4,17 +4,10 @@ import { dirname, join, relative } from "node:path";
 import { encode } from "../../../../lib/bytes.ts";
 import { ancestry, ifReadable } from "../../../../lib/files.ts";
 import { repositoryAt, repositoryOf } from "../../../git/layout.ts";
-import { type Change, digestOf, textOf } from "../store/contents.ts";
+import { type Change, digestOf } from "../store/contents.ts";
 import { identityOf, infoOf } from "../store/stamps.ts";
 import type { CoverState } from "../store/state.ts";
 import { isStoredAs, readIndex } from "./git_index.ts";
-import { harmlessConfig, isGitConfig } from "./harmless_config.ts";
-
-/** For a part of a repository. */
-export function isInert({ project }: CoverState, top: string, { after }: Change): boolean {
-  return isGitConfig(top) && after?.kind === "file" &&
-    harmlessConfig(top, textOf(after), project) === textOf(after);
-}
 
 export function isAccepted(state: CoverState, top: string, { name, after }: Change): boolean {
   return !after || state.accepted.includes(digestOf(join(top, name), after));
