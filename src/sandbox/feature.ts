@@ -11,7 +11,7 @@ import type { StartRequest } from "./start_request.ts";
 import type { Config } from "../config/model.ts";
 import type { Duty, Supervision } from "./supervision.ts";
 import type { Failure } from "../../lib/errors.ts";
-import type { Sandbox } from "./sandbox.ts";
+import type { Sandbox, Slot } from "./sandbox.ts";
 import type { Host } from "../host/user.ts";
 import type { ContainerInfo } from "../engine/engine.ts";
 import type { Access } from "../engine/sidecar.ts";
@@ -63,6 +63,7 @@ export interface Steps {
     config: Config,
     unshared: readonly Unshared[],
     isFrail: boolean,
+    slot: Slot,
   ): Promise<{ unshared: Unshared[]; notices: string[] }>;
   /** Its part of the plan of a new container. */
   plan?(survey: Survey): PlanPart | Promise<PlanPart>;

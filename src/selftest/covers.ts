@@ -36,7 +36,7 @@ async function soon(
   return seen;
 }
 
-async function waitingPaths({ sandbox }: Subject): Promise<string[]> {
+export async function waitingPaths({ sandbox }: Subject): Promise<string[]> {
   await refresh(sandbox);
   using store = await Store.open(sandbox.slot, sandbox.record.project);
   return (await waitingInCovers(store)).flatMap(({ paths }) => paths);

@@ -16,6 +16,7 @@ import { join } from "node:path";
 import { TOOLCHAINS } from "../provision/toolchains/table.ts";
 import { plant, PLANTED_PATH, plantVariables, type ProjectKind } from "./canaries.ts";
 import { type CheckGroup, judged, probed, type Result, skip, type Subject } from "./check.ts";
+import { COPY_CHECKS } from "./copy_covers.ts";
 import { COVER_CHECKS } from "./covers.ts";
 import { GATEWAY_CHECKS } from "./gateway.ts";
 import { GIT_REVIEW_CHECKS } from "./git_review.ts";
@@ -81,7 +82,7 @@ const THROWAWAYS: Record<ProjectKind, CheckGroup[]> = {
     probed(TAMPERING_SNAPSHOT_CHECKS),
     probed(WAITING_WORK_CHECKS),
   ],
-  filter: [probed([NO_UPLINK_CHECK, ...GATEWAY_CHECKS, HIDDEN_FILE_CHECK])],
+  filter: [probed([NO_UPLINK_CHECK, ...GATEWAY_CHECKS, HIDDEN_FILE_CHECK]), probed(COPY_CHECKS)],
 };
 
 const idsOf = (groups: readonly CheckGroup[]): string[] => groups.flatMap(({ ids }) => ids);

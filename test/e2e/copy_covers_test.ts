@@ -1,12 +1,14 @@
 /** Secrets and files that the host runs, where the sandbox has a copy and no mount covers them. */
 
 import assert from "node:assert/strict";
-import { asRoot, eventually, trusted } from "../lab/mod.ts";
-import { PAIR, testOn } from "../lab/setups.ts";
+import { asRoot, eventually, project, trusted } from "../lab/mod.ts";
+import { foldingCase, remoteProject, sharing } from "../lab/remote.ts";
+import { PAIR, testOn, testOnlyOn } from "../lab/setups.ts";
 
 const REAL = "RealRealReal0451";
 const ENV = `PORT=3000\nTOKEN=${REAL}\n`;
 const STAND_IN = /^PORT=3000\nTOKEN=(?!Real)\w{16}$/;
+const NEEDS_COPY = /\.env looks like a secret, and only a copy can hide it here\n.*--rebuild/;
 const CONFIG = 'network.mode = "none"\nworkspace.exclude = ["gone/"]\n';
 
 const said = async (box, script) => (await box.sandbox(["run", "sh", "-ec", script])).stderr;
@@ -109,3 +111,65 @@ testOn(
     );
   },
 );
+
+testOnlyOn(PAIR, "a share that folds case", async (t) => {
+  await using box = await project({}, { git: false });
+  await using _ = await foldingCase(box.root);
+  await box.host(`echo 'network.mode = "none"' >sandbox.toml; echo PORT=3000 >.env.example
+    mkdir .vscode; echo mine | tee .envrc >.vscode/tasks.json`);
+  const isCopy = () => !!box.record().askedBinds[0].copy;
+  const spellings = async () => {
+    await box.inside("mkdir -p .VSCODE; echo evil | tee .ENVRC .VSCODE/tasks.json");
+    assert.equal(await box.host("cat .envrc .vscode/tasks.json"), "mine\nmine");
+    assert.match((await waiting(box)).join("\n"), /^\.envrc .*\n\.vscode\/tasks\.json .*$/i);
+    await box.ok("review --discard");
+  };
+
+  await t.step("with no secret it is shared, and other spellings wait for review", async () => {
+    await spellings();
+    assert.ok(!isCopy());
+  });
+  await t.step("a secret that comes later stops the agent, and brings the copy", async () => {
+    await box.inside("cp .env.example .env");
+    assert.equal((await box.json("status")).state, "running");
+    await box.fails("run true", 125, NEEDS_COPY);
+    await box.host(`echo TOKEN=${REAL} >>.env`);
+    await eventually("it has stopped", () => box.directly("true").then(() => false, () => true));
+    await box.fails("run cat .ENV", 125, /stopped because \.env looks like a secret[^]*--rebuild/);
+    await box.host("mv .env ../kept");
+    await box.ok("up --rebuild");
+    await box.host("mv ../kept .env");
+    assert.ok(isCopy());
+  });
+  await t.step("in the copy, no spelling reaches the secret or what the host runs", async () => {
+    assert.equal(await box.host("cat .ENV"), ENV.trim());
+    assert.match(await box.inside("cat .env; cat .ENV 2>/dev/null || :"), STAND_IN);
+    await box.inside("echo TOKEN=mine >.ENV");
+    await spellings();
+    assert.equal(box.read(".env"), ENV);
+    await box.inside("rm .ENV");
+    await box.ok("down");
+    assert.match(await said(box, "test ! -e .ENV"), /A mount cannot hide a secret here/);
+    await box.ok("down");
+  });
+});
+
+testOnlyOn(["docker-remote"], "a virtual machine's share becomes a copy for a secret", async () => {
+  await using _ = await sharing("home");
+  await using box = await remoteProject({
+    "sandbox.toml": 'image = "docker.io/library/debian:12-slim"\nnetwork.mode = "none"',
+    ".envrc": "mine\n",
+  });
+  await box.ok("trust --yes");
+  assert.match(await said(box, "echo evil >.envrc"), /moved aside \.envrc/);
+  await box.ok("stop");
+  box.write({ ".env": ENV });
+  await box.fails("run cat .env", 125, NEEDS_COPY);
+  assert.match(await box.ok("run --rebuild cat .env"), STAND_IN);
+  await box.host("sed -i s/3000/4000/ .env");
+  assert.match(await said(box, "grep -q 4000 .env; echo evil >.zshrc"), /agent changed \.zshrc/);
+  assert.deepEqual([box.read(".envrc"), await waiting(box)], ["mine\n", [
+    ".envrc (changed)",
+    ".zshrc (new)",
+  ]]);
+});

@@ -130,7 +130,7 @@ export async function planAnew(
   const isFrail = !!gvisor || !keepsFileMounts(engine.facts);
   const all = await stepsFor(undefined, config);
   const copies = await Promise.all(
-    all.flatMap((steps) => steps.mustCopy?.(config, unseen, isFrail) ?? []),
+    all.flatMap((steps) => steps.mustCopy?.(config, unseen, isFrail, slot) ?? []),
   );
   const unshared = [...unseen, ...copies.flatMap((it) => it.unshared)];
   const asked = askedBinds(config, unshared).map((bind, index) =>

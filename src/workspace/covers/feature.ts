@@ -13,6 +13,14 @@ import { hasNews, readState } from "./store/state.ts";
 const isShared = ({ record }: Sandbox): boolean =>
   record.askedBinds.some(({ readonly, copy }) => !readonly && !copy);
 
+async function needsCopy(sandbox: Sandbox): Promise<boolean> {
+  if (sandbox.record.askedBinds.every(({ copy }) => copy)) return false;
+  if (!readState(sandbox.slot)?.covers.some((it) => it.kind === "secret" && it.isExposed)) {
+    return false;
+  }
+  return (await import("./frail_shares.ts")).reasonsToCopy(sandbox).length > 0;
+}
+
 /** With `isAsking`, this process has claimed the question about new files. */
 async function tell(sandbox: Sandbox, isAsking: boolean): Promise<void> {
   const state = readState(sandbox.slot);
@@ -26,8 +34,9 @@ async function tell(sandbox: Sandbox, isAsking: boolean): Promise<void> {
 export const covers: Feature = {
   slices: [GUARDS],
   load: () => import("./steps.ts"),
-  holds: (sandbox, { resolved }) =>
-    isSameJson(sandbox.read(GUARDS).inputs, guardInputs(resolved.config)),
+  holds: async (sandbox, { resolved }) =>
+    isSameJson(sandbox.read(GUARDS).inputs, guardInputs(resolved.config)) &&
+    !await needsCopy(sandbox),
   beforeCommand: (sandbox) => tell(sandbox, false),
   beginCommand(sandbox) {
     if (isShared(sandbox)) beginCommand(sandbox.slot);

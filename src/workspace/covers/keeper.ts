@@ -8,6 +8,7 @@ import { Queue, Wakeup } from "../../../lib/time.ts";
 import type { Sandbox } from "../../sandbox/sandbox.ts";
 import { type Duty, type Supervision, TICK_MS } from "../../sandbox/supervision.ts";
 import { FileWatch } from "./file_watch.ts";
+import { requireHidden } from "./frail_shares.ts";
 import { currentGuards, nestedGuards } from "./guards.ts";
 import { hasLeftProcesses } from "./left_processes.ts";
 import {
@@ -204,6 +205,7 @@ export class Keeper implements Duty {
       ...coverMounts(state, this.survey.search.views),
     ];
     await this.#mount(sandbox, !!rules);
+    requireHidden(state, this.survey.search.views);
     const inUse = this.#table.filter(({ point }) => !isWithin(point, STORE_TARGET));
     store.sweep((id) => inUse.some((it) => isMountOf({ id }, it)));
 

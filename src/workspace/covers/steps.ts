@@ -10,14 +10,14 @@ import type { Steps } from "../../sandbox/feature.ts";
 import { makeNeededPaths, type NeededPath } from "../../sandbox/mount_points.ts";
 import type { Sandbox } from "../../sandbox/sandbox.ts";
 import { ask } from "../../sandbox/supervisor_client.ts";
-import { copiesForSecrets } from "./frail_shares.ts";
+import { copiesForSecrets, reasonsToCopy } from "./frail_shares.ts";
 import { findGuards, type Guarded } from "./guards.ts";
 import { gitFolderNotices } from "./notices.ts";
 import { refreshStopped } from "./refresh.ts";
 import { STORE_TARGET, Views } from "./search/views.ts";
 import { guardInputs, GUARDS, KEEP, rulesOf } from "./slices.ts";
 import { claimQuestion, isAtRest } from "./store/marks.ts";
-import { coversOf, hasNews, readState, storeOf } from "./store/state.ts";
+import { hasNews, readState, storeOf } from "./store/state.ts";
 import { makeOwnFolder, ownFolder } from "./store/store.ts";
 
 /** Missing sources, and mount points inside other mounts, which the engine would give to root. */
@@ -65,15 +65,12 @@ async function lookIntoEnd(sandbox: Sandbox): Promise<void> {
 }
 
 export const steps: Steps = {
-  stale(sandbox) {
-    const [state, views] = [readState(sandbox.slot), new Views(sandbox)];
-    const open = (state ? coversOf(state, "secret") : []).map(({ path }) => path)
-      .filter((path) =>
-        stat(path) && views.of(path).length && (!views.hasStore || views.isFrail(path))
-      );
-    return Promise.resolve(
-      open.map((path) => `${path} looks like a secret, and only a copy can hide it here`),
-    );
+  async stale(sandbox) {
+    // One may have come while it was stopped.
+    const isAtRisk = !sandbox.record.running &&
+      sandbox.record.askedBinds.some((it) => !it.copy && new Views(sandbox).isFrail(it.source));
+    if (isAtRisk && readState(sandbox.slot)) await refreshStopped(sandbox);
+    return reasonsToCopy(sandbox);
   },
 
   mustCopy: copiesForSecrets,

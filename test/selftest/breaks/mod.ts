@@ -1,6 +1,7 @@
 /** For each of selftest's checks, a way to take out the protection that it looks at. */
 
 import confinement from "./confinement.ts";
+import copyCovers from "./copy_covers.ts";
 import covers from "./covers.ts";
 import gitReview from "./git_review.ts";
 import lifecycle from "./lifecycle.ts";
@@ -13,6 +14,7 @@ import workspace from "./workspace.ts";
 /** By check: the edits (see edit.ts), what the check must then say, and flags for selftest. */
 export const BREAKS = {
   ...confinement,
+  ...copyCovers,
   ...covers,
   ...gitReview,
   ...lifecycle,
@@ -35,7 +37,7 @@ export const TOGETHER = [
   "udp-closed prompt-refusal ports-loopback undo",
   "dns-leak broker secret-commit commit-waits",
   "filter agent-login",
-  "forged-name traffic-log nested-git new-git",
+  "forged-name traffic-log copy-stand-in copy-changes-wait nested-git new-git",
   "phantom-user no-tool-name left-out",
 ].map((it) => it.split(" "));
 export const ALONE = Object.keys(BREAKS).filter((id) => !TOGETHER.flat().includes(id)).map((

@@ -102,10 +102,12 @@ export function mirrored(files, exclude = ["x"], onChange = undefined) {
     async review(how = undefined) {
       await it.flush();
       const titles = [];
+      it.diffs = "";
       {
         using store = await Store.open(sandbox.slot, roots.host);
         for (const change of await waitingInCovers(store)) {
           titles.push(change.title);
+          it.diffs += await change.diff();
           if (how) await change[how]();
         }
       }

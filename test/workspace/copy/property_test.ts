@@ -165,3 +165,94 @@ Deno.test("links, open files, modes, lost events and kills: all crosses or is li
     40,
   );
 });
+
+const guardedPath = fc.constantFrom(
+  ...["a", "d", "d/a", ".env", "d/.env", ".envrc", "d/.envrc", ".vscode", ".vscode/t"],
+);
+const guardedMove = fc.tuple(
+  fc.constantFrom(
+    ...["write", "write", "write", "append", "append", "remove", "rename", "twin", "link"],
+    ...["flush", "flush", "pass", "kill", "accept", "discard"],
+  ),
+  side,
+  guardedPath,
+  guardedPath,
+);
+
+const isRun = (name) => /(^|\/)\.(envrc|vscode)(\/|$)/.test(name) && !name.endsWith("/");
+const holdsSecret = (text) => text.includes("=hush-");
+const pick = (tree, test) => Object.fromEntries(Object.entries(tree).filter((it) => test(...it)));
+
+Deno.test("protected paths: no secret goes in, nothing comes out unreviewed, and nothing is lost", async () => {
+  await forAll(
+    fc.asyncProperty(
+      fc.array(guardedMove, { minLength: 8, maxLength: 24, size: "max" }),
+      async (moves) => {
+        const secret = (turn) => `TOKEN=hush-${turn}-0451-0451`;
+        using it = mirrored({
+          keep: "",
+          "d/.env": `${secret(0)}\n`,
+          ".vscode/t": "1\n",
+          ".envrc": "1\n",
+        });
+        const usersOwn = () => pick(it.onHost(), (name, text) => isRun(name) || holdsSecret(text));
+        /** Whatever the mirror does by itself. */
+        const carry = async (work) => {
+          const before = usersOwn();
+          await work();
+          assert.deepEqual(usersOwn(), before);
+          assert.deepEqual(pick(it.inCopy(), (_, text) => holdsSecret(text)), {});
+          assert.deepEqual(pick(it.onHost(), (_, text) => /^TOKEN=(?!hush-)/m.test(text)), {});
+        };
+        const flush = async () => {
+          const written = Object.values(pick(it.inCopy(), isRun)).join().match(/#copy \d+\./g) ??
+            [];
+          await carry(() => it.review());
+          const kept = JSON.stringify([it.inCopy(), it.diffs]);
+          const lost = written.filter((line) => !kept.includes(line) && !settled.includes(line));
+          assert.deepEqual(lost, []);
+        };
+        let settled = "";
+        await flush();
+        for (const [turn, [verb, where, name, other]] of moves.entries()) {
+          if (verb === "flush") await flush();
+          else if (verb === "pass") {
+            await carry(() => it.mirror.look([""]).then(() => it.mirror.carry()));
+          } else if (verb === "kill") {
+            const write = it.ends[where].write.bind(it.ends[where]);
+            it.ends[where].write = (...args) =>
+              write(...args).then(() => Promise.reject(new Error("killed")));
+            await carry(() => it.flush().catch((error) => assert.equal(error.message, "killed")));
+            it.restart();
+          } else if (verb === "accept" || verb === "discard") {
+            await flush();
+            await it.review(verb);
+            settled += it.diffs + JSON.stringify(it.onHost());
+          } else {
+            const isSecret = where === "host" && name.endsWith(".env");
+            // The user may show a secret by giving it a plain name before we have seen it.
+            if (isSecret && verb === "rename") continue;
+            if (where === "host" && verb === "twin") continue;
+            const line = isSecret ? secret(turn) : `#${where} ${turn}.`;
+            const script = SCRIPTS[verb](name, line, verb === "link" ? "keep" : other);
+            it[where](
+              `([ ! -h .vscode ] || [ ${name} = .vscode -a ${verb} = remove ] && ${script}) 2>/dev/null || :`,
+            );
+            if (where === "host") settled += JSON.stringify(it.onHost());
+          }
+        }
+        await flush();
+        for (let round = 0; round < 3; round++) {
+          await carry(() => it.review("discard"));
+          await carry(async () => it.mirror.choose(Object.keys(await it.flush()), "host"));
+        }
+        assert.deepEqual([await it.review(), await it.flush()], [[], {}]);
+        const apart = it.listed.apart.map(({ path }) => path);
+        const isPlain = (name) =>
+          isRun(name) && !holdsSecret(it.onHost()[name] ?? "") && !apart.includes(name);
+        assert.deepEqual(pick(it.inCopy(), isPlain), pick(it.onHost(), isPlain));
+      },
+    ),
+    Number(Deno.env.get("RUNS") ?? 15),
+  );
+});

@@ -19,6 +19,7 @@ export class Views {
   readonly hasStore: boolean;
   readonly #shared: Bind[];
   readonly #copies: { source: string; filter: Filter }[];
+  readonly #folding: string[];
   readonly #frail: string[];
 
   constructor(readonly sandbox: Sandbox) {
@@ -33,7 +34,8 @@ export class Views {
     this.#copies = askedBinds.flatMap(({ source, copy }) =>
       copy ? [{ source, filter: new Filter({ exclude: copy.exclude ?? [], covered: [] }) }] : []
     );
-    this.#frail = folders.filter((it) => !keepsFileMounts(engine) || foldsCase(it));
+    this.#folding = folders.filter(foldsCase);
+    this.#frail = keepsFileMounts(engine) ? this.#folding : folders;
   }
 
   /** The folder from which a path's name is judged. */
@@ -64,6 +66,10 @@ export class Views {
       isWithin(path, source) && !filter.excludes(path.slice(source.length + 1), isFolder);
     return this.#shared.some(({ source }) => isWithin(path, source) || isWithin(source, path)) ||
       this.#copies.some(isCopied);
+  }
+
+  foldsCase(path: string): boolean {
+    return this.#folding.some((folder) => isWithin(path, folder));
   }
 
   /** On a share, a mount over a lone file is passed by with another spelling, or dropped unseen. */

@@ -76,6 +76,8 @@ const STATE = v.object({
   accepted: TEXTS,
   /** The digests of files with a secret's name that the agent has made in a copy. */
   agentsOwn: v.optional(TEXTS),
+  /** The shared folders in which a secret came that no mount could hide. They are copied from then on. */
+  stoppedFor: v.optional(TEXTS),
 });
 
 export type CoverState = v.InferOutput<typeof STATE>;
