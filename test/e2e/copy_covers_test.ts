@@ -142,8 +142,8 @@ testOnlyOn(PAIR, "a share that folds case", async (t) => {
     assert.ok(isCopy());
   });
   await t.step("in the copy, no spelling reaches the secret or what the host runs", async () => {
-    assert.equal(await box.host("cat .ENV"), ENV.trim());
-    assert.match(await box.inside("cat .env; cat .ENV 2>/dev/null || :"), STAND_IN);
+    assert.equal(await box.host("cat .Env"), ENV.trim());
+    assert.match(await box.inside("cat .env; cat .ENV .Env 2>/dev/null || :"), STAND_IN);
     await box.inside("echo TOKEN=mine >.ENV");
     await spellings();
     assert.equal(box.read(".env"), ENV);

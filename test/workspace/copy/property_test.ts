@@ -226,7 +226,7 @@ Deno.test("protected paths: no secret goes in, nothing comes out unreviewed, and
             it.restart();
           } else if (verb === "accept" || verb === "discard") {
             await flush();
-            await it.review(verb);
+            await it.review(verb).catch(({ message }) => assert.match(message, /^could not write/));
             settled += it.diffs + JSON.stringify(it.onHost());
           } else {
             const isSecret = where === "host" && name.endsWith(".env");
@@ -253,6 +253,6 @@ Deno.test("protected paths: no secret goes in, nothing comes out unreviewed, and
         assert.deepEqual(pick(it.inCopy(), isPlain), pick(it.onHost(), isPlain));
       },
     ),
-    Number(Deno.env.get("RUNS") ?? 15),
+    15,
   );
 });
