@@ -46,7 +46,21 @@ testOn(["podman-rootless"], "git inside leaves hidden secrets alone", async (t) 
     await box.inside("git rm -q --cached .env; git commit -q --amend --allow-empty -m Mended");
     assert.equal(await box.host("git log -1 --format=%s"), "Mended");
   });
-  await t.step("nor is one staged in the moment after its folder is renamed", async () => {
+  await t.step("a file that only looks like one comes with a checkout or a pull", async () => {
+    await box.host(`git switch -qc fixture; echo KEY=test >test.env; git add test.env
+      git commit -qm Fixture; git switch -q main`);
+    const seen = (file) => `until grep -q ${file} .git/info/exclude; do sleep 0.1; done`;
+    const told = await said(
+      box,
+      `git clone -q -b fixture . /tmp/other; cd /tmp/other; echo KEY=pulled >pulled.env; git add .
+      git -c user.name=A -c user.email=a@b commit -qm Pulled; cd /workspace
+      git switch -q fixture; git pull -q /tmp/other; ${seen("pulled")}; grep -q =test test.env`,
+    );
+    assert.doesNotMatch(told, /warning/);
+    assert.equal(await box.host("git log -1 --format=%s"), "Pulled");
+    assert.equal(await box.inside("cat pulled.env; git switch -q main"), "KEY=pulled");
+  });
+  await t.step("none is staged in the moment after its folder is renamed", async () => {
     assert.match(await said(box, "mv conf moved; git add -A"), /the agent staged moved\/id_rsa/);
     assert.equal(await box.host(REACHED), before);
     await box.inside("git clean -qfdx 2>/dev/null || :");
@@ -59,6 +73,7 @@ testOn(["podman-rootless"], "git inside leaves hidden secrets alone", async (t) 
 for (
   const [mode, config, setup] of [
     ["shared", OFFLINE, "podman-root"],
+    ["copied", `${OFFLINE}workspace.exclude = ["*.pem"]`, "docker-root"],
   ]
 ) {
   testOn([setup], `a commit that the host would run waits, in a ${mode} folder`, async (t) => {
@@ -74,6 +89,7 @@ for (
         await said(box, edit("Both")),
         `warning: the agent changed ${SETTINGS}, so a commit on main waits. Run \`sandbox review\` to see it.`,
       );
+      assert.equal(await said(box, "true"), "");
       assert.match(await box.host(LAST), /^ M src\/a\.ts\n(?!Both)/);
       assert.match(await box.ok("status"), /Git waits.*a commit on main waits/);
       await box.fails("sync", 1, /a commit on main waits/);
@@ -115,6 +131,42 @@ for (
     });
   });
 }
+
+testOn(
+  ["docker-member"],
+  "the first commits of a repository that the agent makes count too",
+  async () => {
+    await using box = await trusted({ "sandbox.toml": OFFLINE, ".env": `API_KEY=${KEY}\n` }, {
+      git: false,
+    });
+    const told = await said(
+      box,
+      `git init -q -b main; echo new >.envrc; git add -A
+    git -c user.name=A -c user.email=a@b commit -qm First`,
+    );
+    assert.match(told, /changed \.envrc, so a commit on main waits/);
+    assert.equal(await box.host("git branch; git ls-files"), "");
+    await box.ok("review");
+    await box.ok("accept");
+    assert.equal(await box.host(`${LAST}; git ls-files`), "First\n.envrc\nREADME\nsandbox.toml");
+  },
+);
+
+testOn(["docker-member"], "a switch of branch changes a covered file, or says so", async () => {
+  await using box = await project({ "sandbox.toml": OFFLINE, ".mcp.json": "first\n" });
+  await box.host(`git switch -qc none; git rm -q .mcp.json; git commit -qm None
+    git switch -qc other main; echo other >.mcp.json; git commit -qam Other; git switch -q main`);
+  assert.match(await said(box, "git switch -q other"), /the agent changed \.mcp\.json\. Run/);
+  assert.deepEqual([await box.inside("git status -s; cat .mcp.json"), box.read(".mcp.json")], [
+    "other",
+    "first\n",
+  ]);
+  assert.doesNotMatch(await said(box, "git switch -q main"), /^warning: (the agent|git)/m);
+  assert.deepEqual([await waiting(box), await box.host("git status -sb")], [[], "## main"]);
+  await box.host("git switch -q other");
+  assert.equal(await box.inside("git status -sb; cat .mcp.json"), "## other\nother");
+  assert.match(await said(box, "git switch -q none"), /could not change \.mcp\.json/);
+});
 
 testOn(["podman-rootless"], "what waits in a submodule holds back its gitlink", async () => {
   await using box = await project({ "sandbox.toml": OFFLINE });

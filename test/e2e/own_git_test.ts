@@ -181,6 +181,8 @@ for (
         options,
       );
       assert.doesNotMatch(stderr, /not yet in step|stays in/);
+      assert.match(await box.ok("review", options), /^\+\[submodule "libs\/added"\]$/m);
+      await box.ok("accept", options);
       assert.equal(
         await box.host(
           "git status -s; git log -1 --format=%s; for it in libs/*; do git -C $it log -1 --format=%s; git -C $it config core.pager || :; done",

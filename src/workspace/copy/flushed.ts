@@ -20,9 +20,11 @@ export interface Unreviewed extends Change {
   place?: string;
 }
 
-/** But for the first, each is a line for people. */
+/** Each text is a line for people, but for the ids in `heldTips`. */
 export interface GitStatus {
   unreviewed: Unreviewed[];
+  /** The tips that wait for those. */
+  heldTips: string[];
   /** Why something stays on its side for now. The commits are on the host all the same. */
   waiting: string[];
   /** What the host does not have at all. */

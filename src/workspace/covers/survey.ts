@@ -93,7 +93,7 @@ export class Survey {
     return vouched;
   }
 
-  #addWanted(store: Store, wanted: Wanted, isUsers: (path: string) => boolean): void {
+  #addWanted(store: Store, wanted: Wanted, { isUsers }: Circumstances, isIdle: boolean): void {
     const above = (path: string) =>
       ancestry(dirname(path)).map((it) => coverAt(store.state, it)).find(Boolean);
     const missing = (paths: Iterable<string>) =>
@@ -113,6 +113,7 @@ export class Survey {
         path,
         variables: hasVariables ? { hidden: [], accepted: [] } : undefined,
         doubted: isDoubted ? [""] : undefined,
+        mayBeAgents: !isIdle || undefined,
       });
     }
     for (const path of missing(wanted.hostRun).filter((it) => !above(it))) {
@@ -158,7 +159,7 @@ export class Survey {
         !traps.paths.has(path) && wanted.isNewlyNamed(path),
       isExempt: (path) => [...wanted.secrets.tracked, ...wanted.secrets.revealed].includes(path),
     };
-    this.#addWanted(store, wanted, it.isUsers);
+    this.#addWanted(store, wanted, it, isIdle());
     for (const cover of [...coversOf(state, "secret"), ...coversOf(state, "host-run")]) {
       const { path, form } = cover;
       const identity = identityOf(path);
@@ -171,7 +172,9 @@ export class Survey {
         } else await flowHostRun(store, cover, it);
         // A mount in a checkout of the agent's would keep it from deleting that.
         const isInAgents = !cover.isSealed && agents.some((it) => isWithin(path, it.worktree));
-        const isExposed = form === "link" || isInAgents || !!cover.isGits || !views.hasStore ||
+        // `git submodule add` replaces .gitmodules by a rename, which a mount would refuse.
+        const isExposed = form === "link" || path.endsWith("/.gitmodules") || isInAgents ||
+          !!cover.isGits || !views.hasStore ||
           form === "file" && views.isFrail(path) || isInCheckout(relative(state.project, path));
         if (occasion.isEnding || isIdle()) cover.isLate = undefined;
         const hasTwins = infosIn(path).some((info) => info?.isFile && info.nlink! > 1);

@@ -8,11 +8,13 @@ import { join } from "node:path";
 import { which } from "../../../lib/process.ts";
 import { warn } from "../../../lib/report.ts";
 import { isLocal, lastValue, readSettings, type Setting } from "../../git/config.ts";
-import { MADE_INSIDE } from "../../git/layout.ts";
+import { MADE_INSIDE, repositoryOf } from "../../git/layout.ts";
 import { configText, safeValues } from "./exchange/safe_settings.ts";
 import { editFolder, type FileEdit } from "./exchange/file_edits.ts";
 import type { Sandbox } from "../../sandbox/sandbox.ts";
 import { inside } from "../../inside/runner.ts";
+import { withLinesFor } from "./exchange/secrets.ts";
+import { secretsIn } from "./protected_paths.ts";
 import { GIT_SETTINGS, SETTINGS_FOLDER as FOLDER } from "./slices.ts";
 
 const TIMEOUT_MS = 10_000;
@@ -68,10 +70,12 @@ export async function giveGitSettings(sandbox: Sandbox): Promise<void> {
     name: string,
     text: string,
   ): FileEdit => ["write", `${FOLDER}/${name}`, toByteString(text)];
+  // For a first `git add -A`, which comes before the repository has a git folder of the sandbox's own.
+  const untracked = repositoryOf(workspace.source) ? [] : secretsIn(sandbox, workspace.source);
   const edits: FileEdit[] = [
     ["folder", `${FOLDER}/template/hooks`],
-    ["folder", `${FOLDER}/template/info`],
     write(`template/${MADE_INSIDE}`, ""),
+    ["write", `${FOLDER}/template/info/exclude`, withLinesFor(untracked, undefined) ?? ""],
     write("config", configText(values)),
     ...texts.map(({ name, path }) => write(name, smallText(path))),
   ];

@@ -7,7 +7,7 @@ import { birthOf } from "../../config/project/folder_mark.ts";
 import type { Pair } from "./exchange/pair.ts";
 import { insidePath } from "../../git/mounted_repositories.ts";
 import { InnerRepository } from "../../git/inner_repository.ts";
-import type { Repository } from "../../git/layout.ts";
+import { MADE_INSIDE, type Repository } from "../../git/layout.ts";
 import { Filter } from "../paths/filter.ts";
 import { endpointsOf, routesFor } from "../../git/remote_endpoints.ts";
 import type { Runner } from "../../inside/runner.ts";
@@ -16,7 +16,7 @@ import type { Sandbox } from "../../sandbox/sandbox.ts";
 import { keyOf, lenderOf } from "./plan.ts";
 import { borrowedBy, folderOf, type GitFolder, isProjectFolder, pinOwner } from "./git_folders.ts";
 import { leaveCommits } from "./left_commits.ts";
-import { protectedPathsIn, secretsIn } from "./protected_paths.ts";
+import { loneCoversIn, protectedPathsIn, secretsIn } from "./protected_paths.ts";
 import { ROUTES_REMOTES } from "./slices.ts";
 import { GUARDS } from "../covers/slices.ts";
 import { MIRRORS } from "../copy/slices.ts";
@@ -73,11 +73,12 @@ export async function pairOf(
       : undefined,
     isLeftOut: hides ? isLeftOut : undefined,
     secrets: secretsIn(sandbox, worktree),
-    async protectedPaths() {
-      await look();
-      return await protectedPathsIn(sandbox, worktree, isModule);
-    },
+    isAgents: gitFolder.kind === "late" && !gitFolder.nested &&
+      !!lstat(join(repository.gitDir, MADE_INSIDE)),
+    look,
+    protectedPaths: () => protectedPathsIn(sandbox, worktree, isModule),
     leave: (held) => leaveCommits(slot, repository, held),
+    loneCovers: () => mount.copy ? new Map() : loneCoversIn(sandbox, worktree),
     isFixed: (path) =>
       hides && isLeftOut(path) ||
       guardedPaths.some((it) => isWithin(onHost(path), it)),

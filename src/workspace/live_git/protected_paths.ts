@@ -1,21 +1,31 @@
 /** What the covers know of the paths in one of the user's repositories. */
 
 import { dirname, join, relative } from "node:path";
-import { type Bytes, toByteString } from "../../../lib/bytes.ts";
+import { type Bytes, toByteString, toText } from "../../../lib/bytes.ts";
 import { isWithin } from "../../../lib/files.ts";
 import { repositoryOf } from "../../git/layout.ts";
 import type { Sandbox } from "../../sandbox/sandbox.ts";
 import { classifierOf, hiddenPaths } from "../covers/kinds.ts";
+import { isMounted } from "../covers/mounts.ts";
 import { readIndex } from "../covers/search/git_index.ts";
 import { fileStamp, settled } from "../covers/store/stamps.ts";
-import { coversOf, readState, stateFile } from "../covers/store/state.ts";
+import { readContents } from "../covers/store/pinned.ts";
+import { coverAt, coversOf, readState, stateFile } from "../covers/store/state.ts";
 import type { Classify } from "../paths/classify.ts";
-import { acceptedFile, notAccepted } from "./accepted.ts";
-import type { ProtectedPaths } from "./exchange/pair.ts";
+import { acceptedFile, comesFrom, notAccepted } from "./accepted.ts";
+import type { Pair, ProtectedPaths } from "./exchange/pair.ts";
 
 export function secretsIn(sandbox: Sandbox, worktree: string): Bytes[] {
   return hiddenPaths(sandbox).filter((path) => isWithin(path, worktree))
     .map((path) => toByteString(relative(worktree, path))).sort();
+}
+
+export function loneCoversIn({ slot }: Sandbox, worktree: string): ReturnType<Pair["loneCovers"]> {
+  const covers = readState(slot)?.covers ?? [];
+  return new Map(
+    covers.filter((it) => it.kind === "host-run" && it.form === "file" && isMounted(it))
+      .map((it) => [toByteString(relative(worktree, it.path)), { isChanged: !!it.changes }]),
+  );
 }
 
 /** The project may be a subfolder of the repository, and its config names paths from there. */
@@ -50,6 +60,11 @@ export async function protectedPathsIn(
     );
   return {
     secrets: secretsIn(sandbox, worktree),
+    async isAgentsOwn(change) {
+      const path = join(worktree, toText(change.path));
+      return !!change.after && !!state && !!coverAt(state, path)?.mayBeAgents &&
+        comesFrom(change, (await readContents(path))?.get(""));
+    },
     classify,
     reached: [...state?.reached ?? [], ...unnamed.map(({ path }) => path)]
       .filter((path) => isWithin(path, worktree)),

@@ -46,7 +46,7 @@ const conflictPath = ({ worktree }: Repository, ref: Bytes): string =>
   join(worktree, ".git", toText(ref));
 
 const unchanged = (files: string): string =>
-  `git in the sandbox could not change ${files}, which the agent may not write. ` +
+  `git in the sandbox could not change ${files}, which it may not replace. ` +
   "If you want that change, use `git restore` here.";
 
 export class Rounds {
@@ -222,6 +222,7 @@ export class Rounds {
         unreviewed: all.flatMap(({ repository, result }) =>
           result.held?.changes.map((it) => ({ ...it, repository })) ?? []
         ),
+        heldTips: all.flatMap(({ result }) => result.held?.moves.map(({ to }) => to) ?? []),
         waiting: lines("waiting"),
         refused: lines("refused"),
         kept: lines("kept"),

@@ -11,8 +11,7 @@ import { ask, isUp, tryConnecting } from "../../sandbox/supervisor_client.ts";
 import type { Flush, Flushed } from "../copy/flushed.ts";
 import type { SupervisorCall } from "../../sandbox/supervisor_calls.ts";
 import { hasMirrors } from "../copy/slices.ts";
-import { namedAlready } from "../covers/told.ts";
-import { pathOf, reviewLine } from "./unreviewed.ts";
+import { mentionUnreviewed } from "./unreviewed.ts";
 import { hasGit } from "../live_git/slices.ts";
 
 export const FLUSH: SupervisorCall<Flush, Flushed> = { name: "flush" };
@@ -83,7 +82,5 @@ export function mention(sandbox: Sandbox, { conflicts, git }: Flushed): void {
     warn(`git is not yet in step: ${printableLine(git.waiting.join("; "))}.`);
   }
   if (git?.refused.length) warn(`this stays in the sandbox's git: ${some(git.refused, 3)}`);
-  const review = reviewLine(sandbox, git);
-  if (review) warn(`${review}.`);
-  git?.unreviewed.forEach((it) => namedAlready.add(pathOf(it)));
+  if (git) mentionUnreviewed(sandbox, git);
 }

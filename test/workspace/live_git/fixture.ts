@@ -42,11 +42,14 @@ export async function gitPair({ setUp = FIRST, borrows = true, ...settings } = {
     id: "id",
     maxBytes: 1024 * 1024,
     isFixed: () => false,
+    loneCovers: () => new Map(),
     secrets: [],
+    look: () => Promise.resolve(),
     leave: (held) => left.push(held),
     protectedPaths: () =>
       Promise.resolve({
         secrets: pair.secrets,
+        isAgentsOwn: () => Promise.resolve(false),
         classify: classifier({}),
         reached: [],
         commits: [],

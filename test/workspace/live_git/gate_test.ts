@@ -87,6 +87,19 @@ Deno.test("nothing that would write over a secret reaches the user", async (t) =
   });
 });
 
+Deno.test("an excluded file that is not tracked is as safe as a secret", async () => {
+  using it = await gitPair({ isLeftOut: (path) => path.endsWith(".pem") });
+  await it.host("echo real >key.pem");
+  await it.inside(
+    `${put("new.pem")}; git commit -qm New; git branch new; ${put("key.pem")}; git commit -qm Key`,
+  );
+  assert.match(
+    `${(await it.sync()).refused}`,
+    /^a commit on main, since a checkout of its key\.pem/,
+  );
+  assert.equal(await it.host("git log --branches --format=%s | sort"), "First\nNew");
+});
+
 Deno.test("git inside overlooks the secrets, as their list changes", async () => {
   using it = await gitPair({
     setUp: `${FIRST}; echo real | tee a .env later; echo own >>.git/info/exclude; touch own`,
@@ -237,4 +250,21 @@ Deno.test("what waited in a git folder that has gone can still be let through", 
   assert.match(`${unmoved}`, /^\w{8} was on both$/);
   await it.agree();
   assert.equal(await it.host("git status -sb; git log --format=%s"), "## new\nc\ntwo\nFirst");
+});
+
+Deno.test("the history of a repository that the agent made passes the gate too", async () => {
+  const setUp = `git init -q -b main; ${commit("a")}; git branch clean; ${commit(".envrc", "run")}
+    git tag v1; echo more >a; git stash -q; git replace clean main; git switch -q --detach`;
+  using it = await gitPair({ setUp, borrows: false, isAgents: true });
+  const { held } = await it.sync();
+  assert.equal(
+    await it.host("git for-each-ref --format='%(refname)' | grep -v sandbox; git ls-files"),
+    "refs/heads/clean",
+  );
+  it.accept(held);
+  await it.agree();
+  assert.equal(
+    await it.host("git status -s; git log --format=%s v1; git stash list | wc -l"),
+    "run\na\n1",
+  );
 });

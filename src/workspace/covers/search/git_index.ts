@@ -5,7 +5,9 @@ import { relative } from "node:path";
 import { toText } from "../../../../lib/bytes.ts";
 import { harmless } from "../../../../lib/errors.ts";
 import { Git } from "../../../../lib/git.ts";
+import { wayOutOf } from "../../../git/host_repository.ts";
 import { openInert } from "../../../git/inert.ts";
+import { repositoryAt } from "../../../git/layout.ts";
 
 /** The repository may be the agent's, and no cover is looked after while we wait. */
 const TIMEOUT_MS = 3000;
@@ -37,14 +39,29 @@ export async function readIndex(worktree: string, names: readonly string[]): Pro
   return found;
 }
 
+const blobId = (format: string, data: Uint8Array): string =>
+  createHash(format).update(`blob ${data.length}\0`).update(data).digest("hex");
+
+/** Those of `contents` that are among a repository's own objects, where the agent can read them. */
+export async function storedAmong(
+  worktree: string,
+  contents: readonly Uint8Array[],
+): Promise<Set<Uint8Array>> {
+  const ask = async () => {
+    if (!contents.length || wayOutOf(repositoryAt(worktree))) return [];
+    const { git, objectFormat } = await openInert(worktree, new Git(worktree, [], {}, TIMEOUT_MS));
+    const oids = contents.map((data) => `${blobId(objectFormat, data)}\n`).join("");
+    return (await git.line(["cat-file", "--batch-check=%(objecttype)"], oids)).split("\n");
+  };
+  const types = await ask().catch(harmless("it holds nothing")) ?? [];
+  return new Set(contents.filter((_, at) => types[at] === "blob"));
+}
+
 /** Whether git would store these bytes as one of `oids`, with or without carriage returns. */
 export function isStoredAs(data: Uint8Array, oids: readonly string[] = []): boolean {
   const plain = data.filter((byte, at) => byte !== 13 || data[at + 1] !== 10);
   return oids.some((oid) =>
-    [data, plain].some((it) =>
-      createHash(oid.length === 40 ? "sha1" : "sha256").update(`blob ${it.length}\0`).update(it)
-        .digest("hex") === oid
-    )
+    [data, plain].some((it) => blobId(oid.length === 40 ? "sha1" : "sha256", it) === oid)
   );
 }
 

@@ -96,7 +96,11 @@ export class Search {
     this.#open = { key, views, index, rules };
   }
 
-  #findSecrets(state: CoverState, renamed: ReadonlyMap<string, boolean>): Promise<Secrets> {
+  #findSecrets(
+    state: CoverState,
+    renamed: ReadonlyMap<string, boolean>,
+    isIdle: boolean,
+  ): Promise<Secrets> {
     const { views, index, rules } = this.#open!;
     const { askedBinds, envFile } = views.sandbox.record;
     const hidden = coversOf(state, "secret").map((
@@ -110,6 +114,8 @@ export class Search {
         ...hidden,
       ]),
       tracked: state.tracked,
+      isAgentAtWork: !isIdle,
+      mayBeAgents: state.covers.filter((it) => it.mayBeAgents).map(({ path }) => path),
       isStandIn: (data) => state.madeUp.includes(digestOf("", { kind: "file", data, mode: 0 })),
       agentsOwn: state.agentsOwn,
       reveal: rules.reveal,
@@ -148,7 +154,7 @@ export class Search {
     const { state } = store;
     const { views, index: { noted }, rules } = this.#open!;
     const [secrets, reached] = await Promise.all([
-      this.#findSecrets(state, renamed),
+      this.#findSecrets(state, renamed, isIdle),
       this.#findReached(store, isIdle),
     ]);
     const kindOf = kinds(views, rules.reviewPaths, reached);

@@ -12,7 +12,7 @@ import type { AskedBind } from "../../../sandbox/record.ts";
 import { digestOf, fileOf } from "../store/contents.ts";
 import { fileStamp, identityOf, infoOf } from "../store/stamps.ts";
 import { findByInode } from "./by_inode.ts";
-import { isStoredAs, namesIn, readIndex } from "./git_index.ts";
+import { isStoredAs, namesIn, readIndex, storedAmong } from "./git_index.ts";
 
 export const PEEK_BYTES = 1024 * 1024;
 /** A checkout writes its files first, and then the index that says that they are tracked. */
@@ -25,6 +25,9 @@ export interface SecretQuestion {
   known: ReadonlyMap<string, boolean>;
   /** Those that were found to be tracked before. */
   tracked: readonly string[];
+  isAgentAtWork?: boolean;
+  /** Hidden ones that the user's index may yet come to have, as after a `git pull` inside. */
+  mayBeAgents?: readonly string[];
   /** Whether these are the bytes of a stand-in, as when the agent has copied one. */
   isStandIn?(data: Uint8Array): boolean;
   /** By `agentsDigest`, files that hold nothing but what the agent wrote. */
@@ -62,6 +65,12 @@ function peek(path: string): Uint8Array | undefined {
   });
 }
 
+/** The index that can change the verdict on that file, though the file stays as it is. */
+function indexOver(path: string, { mayBeAgents }: SecretQuestion): string[] {
+  const worktree = mayBeAgents?.includes(path) && ifReadable(() => repositoryOf(dirname(path)));
+  return worktree ? [join(repositoryAt(worktree).gitDir, "index")] : [];
+}
+
 function revealer({ reveal, mounts }: SecretQuestion): (path: string) => boolean {
   const rules = ignore({ ignorecase: false, allowRelativePaths: true }).add(reveal);
   return (path) =>
@@ -90,7 +99,14 @@ export class SecretSearch {
     const names = namesIn(worktree, files.map(([path]) => path));
     const { blobs, overlooked } = await readIndex(worktree, names);
     const isUsers = it.roots.some((root) => isWithin(root, worktree));
+    // A checkout inside writes its files some time before the user's index follows.
+    const fresh = files.filter(([path]) => it.isAgentAtWork && !it.known.has(path));
+    const isInObjects = await storedAmong(
+      worktree,
+      fresh.flatMap(([, data]) => data ? [data] : []),
+    );
     return files.filter(([path, data], index) => {
+      if (data && isInObjects.has(data)) return true;
       const oids = blobs.get(names[index]!);
       const isEdited = !it.known.has(path) && !overlooked.has(names[index]!) &&
         (isUsers || it.tracked.includes(path));
@@ -103,7 +119,9 @@ export class SecretSearch {
     const verdicts = new Map([...this.#verdicts].filter(([path]) => files.has(path)));
     const suspects: [string, Uint8Array?][] = [];
     for (const [path, names] of files) {
-      const stamp = `${names} ${it.known.has(path)} ${fileStamp(path)}`;
+      const stamp = `${names} ${it.known.has(path)} ${
+        [path, ...indexOver(path, it)].map((file) => fileStamp(file))
+      }`;
       if (verdicts.get(path)?.stamp === stamp) continue;
       const data = peek(path);
       const text = new TextDecoder().decode(data);
@@ -135,7 +153,7 @@ export class SecretSearch {
     const revealed = new Set<string | undefined>();
     for (const path of new Set([...it.named, ...it.known.keys()])) {
       const { links, end } = route(path);
-      found.watched.push(...links, ...end ? [end] : []);
+      found.watched.push(...links, ...end ? [end] : [], ...indexOver(path, it));
       if (!end || !infoOf(end)?.isFile || !it.reaches(end)) continue;
       if (isRevealed(path) || isRevealed(end)) revealed.add(identityOf(end));
       files.set(end, [...files.get(end) ?? [], secretNameOf(path) ?? ""]);

@@ -35,6 +35,8 @@ const COVER = v.object({
   isLate: flag,
   /** It is part of a repository that the agent can write, or leads to one. */
   isGits: flag,
+  /** For a secret: it came while the agent could write there, perhaps by a checkout of its git. */
+  mayBeAgents: flag,
   /** A file in it has another name, by which it can be written. */
   hasTwins: flag,
   /** The files in it that came or changed on the host while the agent could write there. */

@@ -39,6 +39,8 @@ const BASELINE = v.object({
   /** The host's packs, once it has let go of a commit that the sandbox's reflogs may still name. */
   packs: v.optional(text),
   held: v.optional(HELD),
+  /** The agent made the host's repository, and what it put there has yet to pass the gate. */
+  isAgents: v.optional(v.boolean()),
 });
 
 export type Baseline = v.InferOutput<typeof BASELINE>;

@@ -17,6 +17,7 @@ import {
   readBaseline,
   writeBaseline,
 } from "./baseline.ts";
+import { judgeFirstHistory } from "./first_history.ts";
 import { carryLfs } from "./lfs.ts";
 import { followMarks, hasMarks } from "./marks.ts";
 import type { SideName } from "./merge.ts";
@@ -26,7 +27,8 @@ import { type Choices, type Crossing, planCrossing } from "./crossing.ts";
 import { giveIndex, rejoin, seed } from "./seed.ts";
 import { givenBy, settingEdits } from "./safe_settings.ts";
 
-import { absentOn, stuckFiles } from "./staging.ts";
+import { absentOn } from "./staging.ts";
+import { stuckFiles } from "./stuck_files.ts";
 import { blobsOf, compose } from "../../../git/changes.ts";
 import type { RepositoryState } from "../../../git/repository_state.ts";
 import { bringFilesOf, clearOwnLocks } from "./working_files.ts";
@@ -247,7 +249,7 @@ async function cross(
     kept: [...new Set([...namesUnder(states.host, KEPT), ...newlyKept])],
     held: crossing.held,
     operation: states.inner.operation,
-    stuck: await stuckFiles(pair, host, staging.host),
+    stuck: await stuckFiles(pair, host, crossing),
     modules: states.inner.modules,
     isUnsettled: crossing.isLockedOut,
     needsRetry: !isMarked || late.length > 0,
@@ -304,14 +306,21 @@ export async function carry(
   if (typeof inner === "string") {
     if (!outer || !maySeed) return NOTHING;
     await pair.bringFiles?.("all", async () => {});
-    writeBaseline(pair, await seed(pair, outer.host, outer.state));
+    const isAgents = pair.isAgents || baseline?.isAgents;
+    writeBaseline(pair, { ...await seed(pair, outer.host, outer.state), isAgents });
     const refused = outer.host.usesLfs ? await carryLfs(pair, outer.host) : [];
-    return { ...NOTHING, refused, kept: namesUnder(outer.state, KEPT) };
+    return { ...NOTHING, refused, kept: namesUnder(outer.state, KEPT), isUnsettled: !!isAgents };
   }
   if (!outer) await createOnHost(pair);
   const { host, state } = outer ?? await open(pair);
   if (baseline?.token !== inner.token) {
     writeBaseline(pair, baseline = await rejoin(pair, state, inner));
   }
-  return cross(pair, host, baseline!, { host: state, inner }, choices);
+  const result = await cross(pair, host, baseline!, { host: state, inner }, choices);
+  const isInStep = !result.isUnsettled && !result.conflicts.length && !state.operation;
+  if (!baseline!.isAgents || !isInStep) return result;
+  return {
+    ...result,
+    isUnsettled: await judgeFirstHistory(pair, host, baseline!, await host.read()),
+  };
 }

@@ -7,7 +7,9 @@
  * back to any of them, and by then the user would have it.
  */
 
-import type { Bytes } from "../../../../lib/bytes.ts";
+import { join } from "node:path";
+import { type Bytes, toText } from "../../../../lib/bytes.ts";
+import { ifReadable, lstat } from "../../../../lib/files.ts";
 import { type Change, GITLINK, isOid, modeOf } from "../../../../lib/git.ts";
 import type { HostRepository } from "../../../git/host_repository.ts";
 import type { RepositoryState } from "../../../git/repository_state.ts";
@@ -48,7 +50,23 @@ export class Gate {
 
   /** Only after the agent's state was read, so that a secret which it had moved by then is known. */
   #look(): Promise<ProtectedPaths> {
-    return this.#paths ??= this.pair.protectedPaths();
+    return this.#paths ??= this.pair.look().then(() => this.pair.protectedPaths());
+  }
+
+  /** A file that is kept out of the sandbox, and that git does not track, counts as a secret too. */
+  async #harmful(changes: readonly Change[]): Promise<Change[]> {
+    const { host, pair: { isLeftOut, repository: { worktree } } } = this;
+    const { secrets, isAgentsOwn } = await this.#look();
+    const unseen = changes.filter(({ path, before }) =>
+      !before && isLeftOut?.(path) && ifReadable(() => lstat(join(worktree, toText(path))))?.isFile
+    ).map(({ path }) => path);
+    const tracked = new Set(unseen.length ? await host.git.fields(["ls-files", "-z"]) : []);
+    const harms = harmsOneOf([...secrets, ...unseen.filter((path) => !tracked.has(path))]);
+    const harmful: Change[] = [];
+    for (const change of changes.filter(harms)) {
+      if (!await isAgentsOwn(change)) harmful.push(change);
+    }
+    return harmful;
   }
 
   /** `states` are the trees in which `changes` may come to be checked out. */
@@ -80,8 +98,7 @@ export class Gate {
     const checkout = agreed.get(head) ?? (isOid(head) ? head : undefined);
     const moved = tips.filter(([key]) => key.startsWith("refs/heads/"));
     if (inner.tip && ![checkout, host.tip].includes(inner.tip)) moved.push(["HEAD", inner.tip]);
-    const { secrets } = moved.length ? await this.#look() : { secrets: [] };
-    if (!secrets.length) return [];
+    if (!moved.length || !(await this.#look()).secrets.length && !this.pair.isLeftOut) return [];
     const basesOf = (key: Bytes) =>
       [key === "HEAD" ? checkout : agreed.get(key), host.tip].filter((it) => it !== undefined);
     const present = await peeled(git, moved.flatMap(([key, oid]) => [oid, ...basesOf(key)]));
@@ -89,9 +106,9 @@ export class Gate {
     const changes = await git.changes(
       asked.map(([key, oid]) => [basesOf(key).find((it) => present.has(it)), oid]),
     );
-    const harms = harmsOneOf(secrets);
+    const all = new Set(await this.#harmful(changes.flat()));
     return asked.map(([key, oid], at) => {
-      const harmful = changes[at]!.filter((it) => (it.after || key === "HEAD") && harms(it));
+      const harmful = changes[at]!.filter((it) => (it.after || key === "HEAD") && all.has(it));
       return { key, oid, harmful, unreviewed: [] };
     });
   }
@@ -100,12 +117,12 @@ export class Gate {
     const { git } = this.host;
     const commitOf = await peeled(git, tips.map(([, oid]) => oid));
     if (!commitOf.size) return [];
-    const { secrets, commits: vouched } = await this.#look();
+    const { commits: vouched } = await this.#look();
     const known = [...usersTips(this.states.host), ...vouched];
     const commits = await newCommits(git, [...commitOf.values()], known);
     const changes = commits.flatMap((it) => it.changes);
     if (!changes.length) return [];
-    const harmful = madeUpTo(commits, changes.filter(harmsOneOf(secrets)));
+    const harmful = madeUpTo(commits, await this.#harmful(changes));
     const unreviewed = madeUpTo(
       commits,
       await this.#unreviewed(changes, await statesOf(git, commits)),
@@ -132,8 +149,10 @@ export class Gate {
    */
   async judgeEntries(outward: Change[], ownPaths: ReadonlySet<Bytes>): Promise<Verdict> {
     if (!outward.length) return { harmful: [], unreviewed: [] };
-    const harms = harmsOneOf((await this.#look()).secrets);
-    const rest = outward.filter((it) => !harms(it) && (it.after || ownPaths.has(it.path)));
-    return { harmful: outward.filter(harms), unreviewed: await this.#unreviewed(rest, [outward]) };
+    const harmful = await this.#harmful(outward);
+    const rest = outward.filter((it) =>
+      !harmful.includes(it) && (it.after || ownPaths.has(it.path))
+    );
+    return { harmful, unreviewed: await this.#unreviewed(rest, [outward]) };
   }
 }

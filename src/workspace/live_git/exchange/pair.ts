@@ -12,6 +12,8 @@ import type { HistorySearch } from "./users_versions.ts";
 /** What the gate must know of a working tree. Paths are from its top. */
 export interface ProtectedPaths {
   secrets: Bytes[];
+  /** Whether the change gives a secret the bytes that it has, and the agent may have put them there. */
+  isAgentsOwn(change: Change): Promise<boolean>;
   classify: Classify;
   /** By their whole paths, what the host may run though its name does not say so. */
   reached: string[];
@@ -43,14 +45,19 @@ export interface Pair {
   isLeftOut?: (path: Bytes) => boolean;
   /** The files for which the sandbox has a stand-in, as they were last found. */
   secrets: readonly Bytes[];
-  /** Has the covers look at the working tree first. */
+  /** Whether the agent has just made the host's repository. */
+  isAgents?: boolean;
+  /** Has the covers brought up to date. */
+  look(): Promise<void>;
   protectedPaths(): Promise<ProtectedPaths>;
   /** Keeps for review what waited in a git folder that has gone. */
   leave(held: Held): void;
   /** More settings for the sandbox's repository, worked out from the host's. */
   routes?: (settings: readonly Setting[]) => ConfigValues;
-  /** Whether nothing that the agent does at a path reaches the host's working tree. */
+  /** Whether a path is read-only inside, or not there at all. */
   isFixed(path: Bytes): boolean;
+  /** The host-run files that are mounts inside, each with whether the agent has changed it. */
+  loneCovers(): Map<Bytes, { isChanged: boolean }>;
   /** Makes the `.git` file of a submodule's worktree read-only, and says whether it now is. */
   fixPointer?(worktree: string): Promise<boolean>;
   /**

@@ -1,8 +1,8 @@
 /** Decides which entries of the index cross. */
 
 import { type Bytes, toByteString, toText } from "../../../../lib/bytes.ts";
-import { ifReadable, lstat, realPath } from "../../../../lib/files.ts";
-import { type Change, GITLINK, modeOf, oidOf, parseChanges } from "../../../../lib/git.ts";
+import { ifReadable, lstat } from "../../../../lib/files.ts";
+import { type Change, GITLINK, modeOf, parseChanges } from "../../../../lib/git.ts";
 import { join, relative } from "node:path";
 import { repositoryAt, submodulesOf } from "../../../git/layout.ts";
 import type { HostRepository } from "../../../git/host_repository.ts";
@@ -13,8 +13,6 @@ import { blobsOf, compose } from "../../../git/changes.ts";
 import type { Pair } from "./pair.ts";
 import type { Index } from "../../../git/repository_state.ts";
 import { harmless } from "../../../../lib/errors.ts";
-
-const MAX_COMPARED = 50;
 
 export interface Staging {
   host: Change[];
@@ -117,26 +115,4 @@ export function absentOn(host: HostRepository, all: readonly Change[], inside?: 
     .filter((path) =>
       isSparse(path) || inside?.isLeftOut?.(path) || inside?.secrets.includes(path)
     );
-}
-
-/** The files that git inside meant to change, as in a switch of branch, and could not. */
-export async function stuckFiles(
-  pair: Pair,
-  host: HostRepository,
-  outward: readonly Change[],
-): Promise<string[]> {
-  const stuck: string[] = [];
-  const fixed = outward.filter(({ path, after }) =>
-    pair.isFixed(path) && modeOf(after ?? "") !== GITLINK
-  );
-  for (const [index, { path, after }] of fixed.entries()) {
-    const file = join(host.repository.worktree, toText(path));
-    const info = ifReadable(() => lstat(file));
-    const isDone = !after || !info
-      ? !info && (!after || host.isSparse)
-      : index < MAX_COMPARED && info.isFile && realPath(file) === file &&
-        await host.git.line(["hash-object", "--no-filters", "--", file]) === oidOf(after);
-    if (!isDone) stuck.push(file);
-  }
-  return stuck;
 }
