@@ -2,6 +2,7 @@
 
 import { isWithin, lstat, realPath, smallText } from "../../lib/files.ts";
 import { dirname, join, relative, resolve } from "node:path";
+import type { EngineFacts } from "../engine/facts.ts";
 import type { AskedBind } from "../sandbox/record.ts";
 import {
   pointerIn,
@@ -53,6 +54,11 @@ export function gitMounts(asked: readonly AskedBind[]): AskedBind[] {
   return asked.filter(({ readonly, source, copy }) =>
     !readonly && copy?.showsGit !== false && lstat(source)?.isDirectory
   );
+}
+
+/** Those whose nested repositories the sandbox is given. One's history may hold what is excluded. */
+export function nestingMounts(asked: readonly AskedBind[], { cluster }: EngineFacts): AskedBind[] {
+  return cluster ? [] : gitMounts(asked).filter(({ copy }) => !copy?.exclude?.length);
 }
 
 /** For a project in a subfolder, the top of its repository. */

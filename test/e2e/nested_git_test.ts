@@ -2,8 +2,8 @@
 
 import assert from "node:assert/strict";
 import { eventually, trusted } from "../lab/mod.ts";
-import { foldingCase } from "../lab/remote.ts";
-import { slowOn, testOn } from "../lab/setups.ts";
+import { foldingCase, remoteProject, sharing } from "../lab/remote.ts";
+import { remoteOr, slowOn, testOn, testOnlyOn } from "../lab/setups.ts";
 
 const FILES = { "sandbox.toml": 'network.mode = "none"\n', ".gitignore": "libs\nmade\n" };
 const NAMED = "-c user.name=A -c user.email=a@example.org";
@@ -182,7 +182,7 @@ testOn(slowOn("podman-root"), "past the limit, nested repositories are read-only
   await using box = await trusted(FILES, { git: false });
   await box.host(`${made("a/last")}; for it in $(seq 50); do cp -R a/last $it; done
     git -C a/last remote add origin https://me:made-up@example.org/a.git`);
-  assert.match(await said(box, commit("50", "second")), /read but not commit in a\/last: only 50/);
+  assert.match(await said(box, commit("50", "second")), /cannot commit in a\/last: only 50/);
   assert.equal(await box.host(log("50")), "second first");
   assert.doesNotMatch(await box.inside("cat a/last/.git/config"), /made-up/);
   assert.equal(
@@ -209,3 +209,33 @@ testOn(slowOn("podman-root"), "where case is ignored, nested repositories hold",
   assert.equal(await sprung(box, "two"), "");
   await box.ok("down");
 });
+
+testOnlyOn(
+  remoteOr(...slowOn("docker-remote")),
+  "on a remote engine, nested repositories are the same",
+  async (t) => {
+    for (const shared of ["nothing", "home"]) {
+      await t.step(`with ${shared} shared`, async () => {
+        await using _ = await sharing(shared);
+        await using box = await remoteProject(FILES);
+        await box.ok("trust --yes");
+        await box.host(`${made("libs/one")}; ${made("../origin")}`);
+        const stderr = await said(box, `${commit("libs/one", "second")}; ${trap("libs/one")}`);
+        assert.doesNotMatch(stderr, /did not cross|in step:|stays in/);
+        assert.deepEqual([await box.host(log("libs/one")), await sprung(box, "libs/one")], [
+          "second first",
+          "",
+        ]);
+        await box.host("mv libs/one libs/two; git clone -q ../origin libs/late");
+        await box.inside(`${commit("libs/two", "third")}; ${commit("libs/late", "second")}`);
+        assert.equal(await box.host("ls libs; git -C libs/two status -s -uno"), "late\ntwo");
+        await box.inside("rm -rf libs 2>/dev/null || :");
+        await box.ok("down");
+        assert.equal(
+          await box.host(`${log("libs/two")}; ${log("libs/late")}`),
+          "third second first\nsecond first",
+        );
+      });
+    }
+  },
+);

@@ -14,6 +14,7 @@ import { type GitFolder, gitFoldersOf, orphans } from "./git_folders.ts";
 import { Keeper } from "../covers/keeper.ts";
 import { listFile } from "../covers/store/repositories.ts";
 import { NestedCovers } from "./nested_covers.ts";
+import { NestedLinks } from "./nested_links.ts";
 import { stampOf } from "../../../lib/stamps.ts";
 import type { Supervision } from "../../sandbox/supervision.ts";
 
@@ -27,6 +28,7 @@ const keyOf = ({ gitDir }: GitFolder): string => `${gitDir} ${folderIdentity(git
 
 export class CoverWatch {
   readonly nested: NestedCovers;
+  readonly #links = new NestedLinks();
   readonly #queue = new Queue();
   /** The host's git folders that are known to be covered, each with its mark. */
   readonly #covered = new Set<string>();
@@ -78,7 +80,12 @@ export class CoverWatch {
       }
       gitFolders.push(gitFolder);
     }
-    gitFolders.push(...await this.nested.cover(sandbox, all.filter(({ nested }) => nested)));
+    const { copied = [], shared = [] } = Object.groupBy(
+      all.filter(({ nested }) => nested),
+      ({ mount }) => mount.copy ? "copied" : "shared",
+    );
+    await this.#links.link(sandbox, copied, isAsked);
+    gitFolders.push(...copied, ...await this.nested.cover(sandbox, shared));
     this.#isAnyOpen = gitFolders.length < all.length;
     return gitFolders;
   }

@@ -8,6 +8,7 @@ import {
   gitMounts,
   insidePath,
   type MountedRepository,
+  nestingMounts,
 } from "../../git/mounted_repositories.ts";
 import type { Repository } from "../../git/layout.ts";
 import type { Sandbox } from "../../sandbox/sandbox.ts";
@@ -46,14 +47,13 @@ export const isInPlace = (it: Listed): boolean => identityOf(dotGitOf(it)) === i
 
 function nestedFolders(sandbox: Sandbox): GitFolder[] {
   const listed = readRepositories(sandbox).filter((it) => it.cover === "own" && !it.isGone);
-  const mounts = listed.length
-    ? gitMounts(sandbox.record.askedBinds).filter(({ copy }) => !copy)
-    : [];
+  const { askedBinds, engine } = sandbox.record;
+  const mounts = listed.length ? nestingMounts(askedBinds, engine) : [];
   return listed.filter(isInPlace).flatMap((nested): GitFolder[] => {
     const [{ worktree }, gitDir] = [nested, dotGitOf(nested)];
-    const showing = mounts.filter((it) =>
-      isWithin(worktree, it.source) && shows(sandbox, it, gitDir)
-    );
+    const all = mounts.filter((it) => isWithin(worktree, it.source) && shows(sandbox, it, gitDir));
+    const shared = all.filter(({ copy }) => !copy);
+    const showing = shared.length ? shared : all;
     return showing.slice(0, 1).map((mount) => ({
       worktree,
       gitDir,
@@ -73,12 +73,13 @@ function nestedFolders(sandbox: Sandbox): GitFolder[] {
 function shows({ record }: Sandbox, mount: AskedBind, path: string): boolean {
   const point = insidePath(mount, path);
   const under = deepestAbove(point, record.binds, ({ target }) => target);
+  if (mount.copy) return under?.target === mount.target;
   return !!under && join(under.source, relative(under.target, point)) === path;
 }
 
 /** The user's folders that a nested repository's own reads where they are, and where it finds each. */
-export function borrowedBy({ nested, gitDir }: GitFolder): Bind[] {
-  if (!nested?.lentAt) return [];
+export function borrowedBy({ nested, gitDir, mount }: GitFolder): Bind[] {
+  if (!nested?.lentAt || mount.copy) return [];
   // A later one could not be mounted, since it lies beneath the sandbox's own folder.
   const isLent = (info?: Deno.FileInfo) => info?.isDirectory && birthOf(info) <= nested.lentAt!;
   return ["objects", "lfs/objects"].filter((it) => isLent(lstat(join(gitDir, it))))

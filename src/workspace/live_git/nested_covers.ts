@@ -61,7 +61,8 @@ export class NestedCovers {
 
   /** Whether it is covered, and is not being deleted. */
   holds(gitFolder: GitFolder): boolean {
-    return this.#covered.has(nameOf(gitFolder)) && isThere(gitFolder) && isRepository(gitFolder);
+    return (!!gitFolder.mount.copy || this.#covered.has(nameOf(gitFolder))) && isThere(gitFolder) &&
+      isRepository(gitFolder);
   }
 
   /** Gives those that are covered. Throws if one that is still there cannot be. */

@@ -43,7 +43,7 @@ function readOnlyNews({ slot, record }: Sandbox, listed: readonly Listed[]): str
   if (!names.length || lstat(told)) return [];
   Deno.writeTextFileSync(told, "");
   return [
-    `the agent can read but not commit in ${some(names, 3)}: only ${MAX_OWN_FOLDERS} nested ` +
+    `the agent cannot commit in ${some(names, 3)}: only ${MAX_OWN_FOLDERS} nested ` +
     "repositories of your own get a git folder inside. To work in one, run sandbox there.",
   ];
 }

@@ -5,7 +5,7 @@ import { sha256 } from "../../../lib/hash.ts";
 import { join, relative } from "node:path";
 import type { Bind } from "../../engine/container.ts";
 import { isRepository, wayOutOf } from "../../git/host_repository.ts";
-import { gitMounts, modulesOf, type MountedRepository } from "../../git/mounted_repositories.ts";
+import { modulesOf, type MountedRepository } from "../../git/mounted_repositories.ts";
 import type { Repository } from "../../git/layout.ts";
 import type { AskedBind } from "../../sandbox/record.ts";
 import type { Listed } from "../covers/store/repositories.ts";
@@ -29,9 +29,9 @@ export async function nestedKey({ id }: Listed, module: string): Promise<string>
 }
 
 /** Those that lie deeper in a large tree, or come later, get a folder in the container's layer. */
-export function showsNested(asked: readonly AskedBind[]): boolean {
+export function showsNested(mounts: readonly AskedBind[]): boolean {
   let isFound = false;
-  for (const { source } of gitMounts(asked).filter(({ copy }) => !copy)) {
+  for (const { source } of mounts) {
     walk(source, MAX_SEARCHED, ({ name, isDirectory }, folder) => {
       isFound ||= name === ".git" && isDirectory && folder !== source;
       return !isFound && name !== ".git" && !holdsPackages(name);

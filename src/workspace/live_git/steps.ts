@@ -1,7 +1,7 @@
 /** Plans the sandbox's own git folders, and gives git the user's settings. The `sync` feature carries its state. */
 
 import type { Steps } from "../../sandbox/feature.ts";
-import { findMountedRepositories } from "../../git/mounted_repositories.ts";
+import { findMountedRepositories, nestingMounts } from "../../git/mounted_repositories.ts";
 import { isEngineOf } from "../../engine/select/detect.ts";
 import {
   COVER_NESTED,
@@ -31,7 +31,7 @@ export const steps: Steps = {
     const repositories = findMountedRepositories(asked, Object.keys(before ?? {}));
     const { binds, volumes } = await planGit(repositories, prefix, !engine.facts.remote, before);
     const nested = existing?.read(NESTED_VOLUME) ??
-      (showsNested(asked) ? `${prefix}-git-nested` : undefined);
+      (showsNested(nestingMounts(asked, engine.facts)) ? `${prefix}-git-nested` : undefined);
     if (nested) binds.push(volumeAt(nested, NESTED_FOLDERS));
     return {
       mounts: binds,

@@ -20,6 +20,7 @@ import {
   belongsTo,
   findMountedRepositories,
   gitMounts,
+  nestingMounts,
   topOf,
 } from "../../../git/mounted_repositories.ts";
 import {
@@ -65,12 +66,16 @@ function submoduleFolders(root: string): string[] {
 }
 
 /** The shallowest first. In a folder that has a cover, the agent sees only a copy. */
-function placesIn({ views, noted, state }: Scene): string[] {
+function placesIn({ views, noted, state }: Scene, mounted: readonly string[]): string[] {
   const all = [...noted.worktrees, ...noted.unlisted, ...views.roots.flatMap(submoduleFolders)];
-  return [...new Set(all)].filter((worktree) =>
-    views.isWritable(dotGitOf({ worktree })) && isDirect(worktree) &&
-    !ancestry(worktree).some((it) => coverAt(state, it)?.isSealed)
-  );
+  const { askedBinds, engine } = views.sandbox.record;
+  const copies = nestingMounts(askedBinds, engine).filter(({ copy }) => copy);
+  const isShown = (worktree: string) =>
+    views.isWritable(dotGitOf({ worktree }))
+      ? !ancestry(worktree).some((it) => coverAt(state, it)?.isSealed)
+      : copies.some(({ source }) => worktree !== source && isWithin(worktree, source)) &&
+        infoOf(dotGitOf({ worktree }))?.isDirectory && !mounted.includes(dotGitOf({ worktree }));
+  return [...new Set(all)].filter((worktree) => isShown(worktree) && isDirect(worktree));
 }
 
 /** One in a folder that cannot be entered may well be there. */
@@ -136,11 +141,13 @@ function coverOf(it: Listed, others: readonly Listed[], { views, state }: Scene)
 
 function judgeFolder(it: Listed, all: readonly Listed[], scene: Scene): void {
   const { isIdle, state, views } = scene;
-  it.isUsers ||= isUsersFolder(it, scene) || undefined;
+  // No `.git` comes back from a copy.
+  const isShared = views.isWritable(dotGitOf(it));
+  it.isUsers ||= !isShared || isUsersFolder(it, scene) || undefined;
   if (!it.cover) {
     it.cover = coverOf(it, all, scene);
     // A process that is in there already could move `objects` away, and have any folder lent.
-    const mayLend = it.cover === "own" && isIdle && !views.sandbox.record.engine.remote;
+    const mayLend = it.cover === "own" && isShared && isIdle && !views.sandbox.record.engine.remote;
     if (mayLend) it.lentAt = Date.now();
   }
   const isInDoubt = state.covers.some(({ path, kind, doubted, hasTwins }) =>
@@ -165,9 +172,9 @@ function judgePointer(it: Listed, closed: readonly string[], { isIdle }: Scene):
 export function surveyRepositories(scene: Scene): Repositories {
   const { views, noted } = scene;
   const { sandbox } = views;
-  const [known, places] = [readRepositories(sandbox), placesIn(scene)];
-  const listed = followed(known, places, scene);
   const mounted = findMountedRepositories(sandbox.record.askedBinds).map(({ gitDir }) => gitDir);
+  const [known, places] = [readRepositories(sandbox), placesIn(scene, mounted)];
+  const listed = followed(known, places, scene);
   const present = listed.filter(({ isGone }) => !isGone);
   const { folders = [], others = [] } = Object.groupBy(
     present,
