@@ -117,6 +117,7 @@ export class Sidecar {
     return new Mounter(shell, [
       this.#program("mount"),
       this.#program("umount"),
+      this.#program("nsenter"),
       `${this.target.pid}`,
     ]);
   }

@@ -123,7 +123,8 @@ export class Survey {
 
   /** Only repositories that were there before any command count, and those that hold a mount. */
   #noteRepositories({ state, slot }: Store, isFirst: boolean): void {
-    if (!isFirst && !isAtRest(slot)) return;
+    // One that the last command made must not answer for the files which that left in doubt.
+    if (!isFirst && (!isAtRest(slot) || state.covers.some(({ doubted }) => doubted))) return;
     const { views, noted } = this.search;
     const all = [
       ...views.roots.flatMap(repositoriesOver),
