@@ -51,6 +51,7 @@ testOn(["docker-member"], "undo is whole, and takes back only the agent's part",
       await box.host("cat dev.db notes/a nested/f; wc -c <big.bin"),
       "1\n1\n1\n105906176",
     );
+    assert.equal(await box.host("git -C nested log --format=%s"), "nested");
     assert.doesNotMatch((await box.sandbox(kept("true"))).stderr, /undo/);
   });
   await t.step("the user's secrets stay, and no trap of the agent's comes back", async () => {
