@@ -6,7 +6,7 @@ const argument = (added) => [
   `$&, ...spec.extra?.includes("--init") ? [\`${added}\`] : []`,
 ];
 const mounting = (source) => [
-  "...isSwappable ?",
+  "...isShared ? [permit]",
   `{ source: ${source}, target: "/leak", readonly: true }, $&`,
 ];
 const inHome = (path) => mounting(`join(config.project, "../../${path}")`);
