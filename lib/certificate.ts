@@ -1,73 +1,68 @@
-/** Makes a self-signed TLS certificate for 127.0.0.1, where there may be no openssl. */
+/** Makes a certificate authority, and TLS certificates that it vouches for. */
 
-import { concat, encode, toByteString } from "./bytes.ts";
+import "reflect-metadata";
+import * as x509 from "@peculiar/x509";
+import { parseRange } from "./address.ts";
 
-type Der = Uint8Array;
-
-function der(tag: number, ...parts: (Der | number[])[]): Der {
-  const body = concat(parts.map((part) => new Uint8Array(part)));
-  const { length } = body;
-  const size = length < 128
-    ? [length]
-    : length < 256
-    ? [0x81, length]
-    : [0x82, length >> 8, length & 255];
-  return concat([new Uint8Array([tag, ...size]), body]);
+/** Both in PEM. */
+export interface Certified {
+  cert: string;
+  key: string;
 }
 
-const sequence = (...parts: Der[]): Der => der(0x30, ...parts);
-const text = (tag: number, value: string): Der => der(tag, encode(value));
+const DAY_MS = 86_400_000;
+const ALGORITHM = { name: "ECDSA", namedCurve: "P-256", hash: "SHA-256" };
 
-function integer(bytes: Uint8Array): Der {
-  const digits = bytes.subarray(bytes.findIndex(Boolean));
-  return der(0x02, digits[0]! & 0x80 ? [0] : [], digits);
-}
+const newKeys = (): Promise<CryptoKeyPair> => crypto.subtle.generateKey(ALGORITHM, true, ["sign"]);
 
-function pem(label: string, bytes: Der): string {
-  return `-----BEGIN ${label}-----\n${
-    btoa(toByteString(bytes)).replace(/.{1,64}/g, "$&\n")
-  }-----END ${label}-----\n`;
-}
+/** It begins a day ago, since the clock of a virtual machine may lag. */
+const lasting = (days: number) => ({
+  notBefore: new Date(Date.now() - DAY_MS),
+  notAfter: new Date(Date.now() + days * DAY_MS),
+  signingAlgorithm: ALGORITHM,
+});
 
-const ECDSA_WITH_SHA256 = [0x2a, 0x86, 0x48, 0xce, 0x3d, 0x04, 0x03, 0x02];
-const COMMON_NAME = [0x55, 0x04, 0x03];
-const SUBJECT_ALT_NAME = [0x55, 0x1d, 0x11];
-
-export async function loopbackCertificate(): Promise<{ cert: string; key: string }> {
-  const { subtle } = crypto;
-  const { publicKey, privateKey } = await subtle.generateKey(
-    { name: "ECDSA", namedCurve: "P-256" },
-    true,
-    ["sign"],
-  );
-  const algorithm = sequence(der(0x06, ECDSA_WITH_SHA256));
-  const name = sequence(der(0x31, sequence(der(0x06, COMMON_NAME), text(0x0c, "loopback"))));
-  const inHours = (hours: number) =>
-    text(0x18, new Date(Date.now() + hours * 3_600_000).toISOString().replace(/[-:T]|\.\d+/g, ""));
-  const address = sequence(
-    der(0x06, SUBJECT_ALT_NAME),
-    der(0x04, sequence(der(0x87, [127, 0, 0, 1]))),
-  );
-  const body = sequence(
-    der(0xa0, der(0x02, [2])),
-    der(0x02, [1]),
-    algorithm,
-    name,
-    sequence(inHours(-1), inHours(1)),
-    name,
-    new Uint8Array(await subtle.exportKey("spki", publicKey)),
-    der(0xa3, sequence(address)),
-  );
-  const signature = new Uint8Array(
-    await subtle.sign({ name: "ECDSA", hash: "SHA-256" }, privateKey, new Uint8Array(body)),
-  );
-  const signed = sequence(
-    body,
-    algorithm,
-    der(0x03, [0], sequence(integer(signature.subarray(0, 32)), integer(signature.subarray(32)))),
-  );
+async function inPem(cert: x509.X509Certificate, key: CryptoKey): Promise<Certified> {
+  const bytes = await crypto.subtle.exportKey("pkcs8", key);
   return {
-    cert: pem("CERTIFICATE", signed),
-    key: pem("PRIVATE KEY", new Uint8Array(await subtle.exportKey("pkcs8", privateKey))),
+    cert: `${cert.toString("pem")}\n`,
+    key: `${x509.PemConverter.encode(bytes, "PRIVATE KEY")}\n`,
   };
+}
+
+export async function newAuthority(name: string): Promise<Certified> {
+  const keys = await newKeys();
+  const cert = await x509.X509CertificateGenerator.createSelfSigned({
+    ...lasting(3650),
+    name: [{ CN: [name] }],
+    keys,
+    extensions: [
+      new x509.BasicConstraintsExtension(true, 0, true),
+      new x509.KeyUsagesExtension(x509.KeyUsageFlags.keyCertSign, true),
+      await x509.SubjectKeyIdentifierExtension.create(keys.publicKey),
+    ],
+  });
+  return await inPem(cert, keys.privateKey);
+}
+
+/** `host` is a name or an address. */
+export async function certify(authority: Certified, host: string): Promise<Certified> {
+  const [issuer, keys] = [new x509.X509Certificate(authority.cert), await newKeys()];
+  const secret = x509.PemConverter.decodeFirst(authority.key);
+  const cert = await x509.X509CertificateGenerator.create({
+    ...lasting(90),
+    // A common name holds only 64 characters, and clients go by the alternative name.
+    subject: [{ CN: [host.slice(-64)] }],
+    issuer: issuer.subjectName,
+    publicKey: keys.publicKey,
+    signingKey: await crypto.subtle.importKey("pkcs8", secret, ALGORITHM, false, ["sign"]),
+    extensions: [
+      new x509.SubjectAlternativeNameExtension([
+        { type: parseRange(host) ? "ip" : "dns", value: host },
+      ]),
+      new x509.ExtendedKeyUsageExtension([x509.ExtendedKeyUsage.serverAuth]),
+      await x509.AuthorityKeyIdentifierExtension.create(issuer.publicKey),
+    ],
+  });
+  return await inPem(cert, keys.privateKey);
 }

@@ -2,22 +2,64 @@
 
 import { Buffer } from "node:buffer";
 import { Duplex } from "node:stream";
+import { harmless } from "./errors.ts";
 import { closeQuietly, send, type Stream } from "./sockets.ts";
+
+/** TLS gives one record for each read. */
+const RECORD_BYTES = 16 * 1024;
+const LARGE_BYTES = 512 * 1024;
+/** With more streams than this, none gets a large buffer, so that stalled ones cost little. */
+const FEW = 16;
+let open = 0;
+
+/** Settles after a read that did not have to wait. */
+async function soon(): Promise<undefined> {
+  for (let turn = 0; turn < 8; turn++) await undefined;
+}
+
+/** Node's streams cost the same for each piece, so what has arrived already is gathered into one. */
+function gatherer(stream: Stream): () => Promise<Buffer | null> {
+  let [room, isBusy] = [Buffer.alloc(0), false];
+  let reading: Promise<number | null> | undefined;
+  return async () => {
+    if (!reading && room.length < RECORD_BYTES) {
+      room = Buffer.allocUnsafeSlow(isBusy && open <= FEW ? LARGE_BYTES : RECORD_BYTES);
+    }
+    let count = await (reading ?? stream.read(room));
+    reading = undefined;
+    if (count === null) return null;
+    isBusy = count >= RECORD_BYTES;
+    while (isBusy && room.length - count >= RECORD_BYTES) {
+      reading = stream.read(room.subarray(count));
+      const more: number | null | undefined = await Promise.race([
+        reading.catch(() => null),
+        soon(),
+      ]);
+      if (!more) break;
+      [count, reading] = [count + more, undefined];
+    }
+    const gathered = room.subarray(0, count);
+    room = room.subarray(count);
+    return gathered;
+  };
+}
 
 /** `head` is what has been read from the stream already. Ending the result closes the stream. */
 export function toDuplex(stream: Stream, head?: Uint8Array): Duplex {
+  const next = gatherer(stream);
+  open++;
   const duplex = new Duplex({
-    read() {
-      const buffer = Buffer.allocUnsafe(65536);
-      stream.read(buffer).then(
-        (count) => duplex.push(count === null ? null : buffer.subarray(0, count)),
-        (error) => duplex.destroy(error),
-      );
-    },
+    highWaterMark: RECORD_BYTES,
+    read: () => void next().then((bytes) => duplex.push(bytes), (error) => duplex.destroy(error)),
+    write: (chunk, _, done) => void send(stream, chunk).then(() => done(), done),
     writev: (chunks, done) =>
       void send(stream, Buffer.concat(chunks.map(({ chunk }) => chunk))).then(() => done(), done),
-    final: (done) => (done(), duplex.destroy()),
-    destroy: (error, done) => (closeQuietly(stream), done(error)),
+    // TLS has a last word, without which the other end takes what came before for cut short.
+    final: (done) =>
+      void stream.closeWrite().catch(harmless("it is closed next")).then(
+        () => (done(), duplex.destroy()),
+      ),
+    destroy: (error, done) => (open--, closeQuietly(stream), done(error)),
   });
   if (head) duplex.push(Buffer.from(head));
   // An error with no listener would end the process. Whoever reads or writes is told too.

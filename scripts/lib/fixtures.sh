@@ -114,6 +114,33 @@ make_pnpm() {
   chmod a+x "$fixtures/pnpm/bin/pnpm.cjs"
 }
 
+make_verdaccio() {
+  [ ! -d "$fixtures/verdaccio" ] || return 0
+  say "Installing Verdaccio from npm into $fixtures"
+  rm -rf "$fixtures/verdaccio.part"
+  with_npm install --ignore-scripts --prefix "$fixtures/verdaccio.part" verdaccio@6.10.4
+  chmod -R a+rX "$fixtures/verdaccio.part"
+  mv "$fixtures/verdaccio.part" "$fixtures/verdaccio"
+}
+
+# from_conda FOLDER PACKAGE...
+from_conda() {
+  has micromamba || die "${*:2} come from conda-forge, so this needs micromamba on PATH:
+https://mamba.readthedocs.io/en/latest/installation/micromamba-installation.html"
+  say "Installing ${*:2} from conda-forge into $1"
+  micromamba create --yes --quiet --prefix "$1" --override-channels --channel conda-forge "${@:2}" >&2
+}
+
+# The programs that Debian lacks. Each is one file.
+make_conda_tools() {
+  local folder=$fixtures/conda-tools
+  [ ! -d "$folder" ] || return 0
+  rm -rf "$folder.part"
+  from_conda "$folder.part" uv
+  chmod -R a+rX "$folder.part"
+  mv "$folder.part" "$folder"
+}
+
 # A large node_modules, as real projects have it.
 make_installed() {
   [ ! -d "$fixtures/installed" ] || return 0
@@ -233,12 +260,7 @@ make_vm() {
 make_cluster() {
   local folder=$fixtures/kubernetes
   [ ! -d "$folder/debian" ] || return 0
-  has micromamba || die "the cluster's servers come from conda-forge, so this needs micromamba on PATH:
-https://mamba.readthedocs.io/en/latest/installation/micromamba-installation.html"
-  say "Installing Kubernetes from conda-forge into $folder"
-  [ -x "$folder/bin/kubelet" ] ||
-    micromamba create --yes --quiet --prefix "$folder" --override-channels --channel conda-forge \
-      kubernetes-{server,node,client}=1.34.3 etcd >&2
+  [ -x "$folder/bin/kubelet" ] || from_conda "$folder" kubernetes-{server,node,client}=1.34.3 etcd
   apt-cache show docker-registry >/dev/null 2>&1 || as_root apt-get -qq update
   mkdir -p "$folder"/{packages,debian.part}
   (

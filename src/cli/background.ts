@@ -12,7 +12,7 @@ export const supervise: Handler = async (_, [id = ""]) => {
 };
 
 export const gateway: Handler = async () => {
-  await (await import("../network/gateway/process.ts")).runGateway();
+  await (await import("../network/gateway/main/process.ts")).runGateway();
 };
 
 export const companion: Handler = async (_, [socket]) => {

@@ -28,7 +28,9 @@ export interface Flags {
   from?: ForeignFormat;
   /** Those that `run` has been asked for by name. */
   tools?: string[];
-  keys?: HostKeys;
+  /** What the host has for each agent that may be asked for, and for `registries`. */
+  accounts?: Record<string, Account>;
+  registries?: Registries;
   /** The secrets of the running sandbox, in the order of their ports. */
   brokered?: string[];
 }
@@ -130,24 +132,44 @@ export interface Config {
   tools: Tool[];
   /** `slot` says which of the broker's ports it has. */
   secrets: Record<string, BrokeredSecret & { slot: number }>;
+  registries?: Registries;
   services: Record<string, Service>;
   mcp: NonNullable<Settings["mcp"]>;
 }
 
-/** A key that the host has, by its variable, and where the host would send it. */
-export interface HostKey {
-  variable: string;
-  upstream: string;
-  login?: LoginSource;
+/** The account that an agent would use on the host, as the sandbox is to have it. It holds no key. */
+export interface Account {
+  /** The agent's own folder on the host. */
+  folder: string;
+  secrets: Record<string, BrokeredSecret>;
+  /** For its launcher: stand-ins, URLs, and plain settings such as the model. */
+  variables: Record<string, string>;
+  /** For its first file of settings. */
+  settings: { path: string[]; value: unknown }[];
+  /** The stand-in for its login's file. */
+  loginFile?: string;
+  /** The host that its service has named for this account, or "" for none. */
+  origin?: string;
+  /** A further file of settings, which its command line names. */
+  profile?: string;
+  /** By secret, what `status` calls it. */
+  labels?: Record<string, string>;
+  /** Why the agent must not start. */
+  refusal?: string;
 }
 
-export type HostKeys = Record<string, HostKey>;
+export interface Registries {
+  secrets: Record<string, BrokeredSecret>;
+  /** The settings for the sandbox, by their paths from HOME. */
+  files: Record<string, string>;
+}
 
 export interface Tool extends ToolFacts {
   name: string;
   /** Whether the user's set-up comes along. */
   isSetUp: boolean;
   hasKey: boolean;
+  account: Account;
 }
 
 export interface Packaged {
@@ -162,11 +184,33 @@ export interface LoginSource {
   folder: string;
   /** The item that has it instead, on macOS. */
   keychain?: string;
+  /** Whether a variable has moved the folder. */
+  isMoved?: boolean;
 }
 
 export interface BrokeredSecret {
   upstream: string;
-  "base-url-env": string;
+  /** Defaults to NAME_URL. */
+  "base-url-env"?: string;
+  header?: string;
+  /** The only requests that get it, and those of them that do not. */
+  allow?: string[];
+  except?: string[];
+  /** With this, it goes with each of those requests, and the client needs no stand-in. */
+  scheme?: string;
+  /** More variables for every command. */
+  exported?: Record<string, string>;
+
+  // Where the key comes from. With none of these, the variable of its name has it.
   command?: string[];
+  /** How often the supervisor runs the command again. */
+  everyMs?: number;
+  file?: string;
   login?: LoginSource;
+  /** The server is opened to the sandbox, but has no key. */
+  needsNone?: boolean;
+  /** It was found in the user's own settings. Without `value`, only the supervisor has the key. */
+  isFound?: boolean;
+  /** A function, so that no record, log or `--dry-run` can have it. */
+  value?(): string;
 }

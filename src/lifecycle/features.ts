@@ -6,6 +6,7 @@ import { agentClis } from "../provision/agent_clis/feature.ts";
 import { detached } from "../provision/detached/feature.ts";
 import { home } from "../provision/home/feature.ts";
 import { hostSettings } from "../provision/host_settings/feature.ts";
+import { registries } from "../provision/registries/feature.ts";
 import { services } from "../provision/services/feature.ts";
 import { toolchains } from "../provision/toolchains/feature.ts";
 import { volumes } from "../provision/volumes/feature.ts";
@@ -33,6 +34,7 @@ export const FEATURES: readonly Feature[] = [
   home,
   volumes,
   toolchains,
+  registries,
   agentClis,
   services,
   detached,

@@ -7,7 +7,8 @@ import { ConfigError } from "../config/problems/problem.ts";
 import { validate } from "../config/read/validate.ts";
 import { upperCaseReference } from "../config/schema/variables.ts";
 import type { Host } from "../host/user.ts";
-import { standIn, type Variables } from "../sandbox/variables.ts";
+import { standIn } from "../config/tables/names.ts";
+import type { Variables } from "../sandbox/variables.ts";
 import type { Sandbox } from "../sandbox/sandbox.ts";
 import { inside } from "../inside/runner.ts";
 

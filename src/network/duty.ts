@@ -8,6 +8,7 @@ import { NETWORK, UPLINK } from "./slices.ts";
 import type { Sandbox } from "../sandbox/sandbox.ts";
 import { tryLock } from "../../lib/lock.ts";
 import { Network } from "./upkeep.ts";
+import { HiddenVariables } from "../sandbox/hidden_variables.ts";
 import { hashesOf } from "./keys/keys.ts";
 
 /** A laptop that joins another network has new neighbours to be closed. */
@@ -64,7 +65,7 @@ async function check(network: Network, sandbox?: Sandbox): Promise<Omit<NetworkH
       harmless("the link's own loop logs that"),
     ),
     network.isBehindHost(),
-    network.followLogins().catch(harmless("its own loop logs that")),
+    network.followKeys().catch(harmless("its own loop logs that")),
   ]);
   // A holder whose rules are not in the record has not been closed.
   const isClosed = sandbox?.record.containers.holder ? firewall === "loaded" : true;
@@ -81,7 +82,7 @@ async function check(network: Network, sandbox?: Sandbox): Promise<Omit<NetworkH
 export function keepNetwork(supervision: Supervision, planned: Sandbox): Duty {
   const broken = new Wakeup();
   supervision.ending.addEventListener("abort", () => broken.signal());
-  const network = new Network(planned, () => broken.signal());
+  const network = new Network(planned, () => broken.signal(), supervision.shared(HiddenVariables));
   // One that starts while a command is still starting the containers finds them running only later.
   const resume = (sandbox = supervision.current()) => {
     const stored = sandbox?.read(NETWORK);
@@ -98,10 +99,10 @@ export function keepNetwork(supervision: Supervision, planned: Sandbox): Duty {
   supervision.answer(APPLY, (request) => network.apply(request));
   supervision.answer(UNLINK, () => network.end());
   supervision.answer(FORWARD, ({ ports }, hungUp) => network.borrow(ports, hungUp));
-  // A stale login opens nothing, so it is no reason to stop the sandbox.
-  const followLogins = () =>
-    network.followLogins().catch((error) =>
-      supervision.log(`could not follow a login: ${describeError(error)}`)
+  // A stale key opens nothing, so it is no reason to stop the sandbox.
+  const followKeys = () =>
+    network.followKeys().catch((error) =>
+      supervision.log(`could not follow a key: ${describeError(error)}`)
     );
   return {
     watch(sandbox) {
@@ -110,7 +111,7 @@ export function keepNetwork(supervision: Supervision, planned: Sandbox): Duty {
       keepLinked(supervision, network, sandbox, broken);
       return [
         supervision.keepChecking(() => followHost(supervision, network), TICK_MS),
-        supervision.keepChecking(followLogins, TICK_MS),
+        supervision.keepChecking(followKeys, TICK_MS),
       ];
     },
     check: (sandbox) => (resume(sandbox), check(network, sandbox)),

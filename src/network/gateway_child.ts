@@ -1,5 +1,6 @@
 /** One gateway process, and through it one link. */
 
+import { authorityFile } from "../sandbox/authority.ts";
 import { Failure } from "../../lib/errors.ts";
 import { remove } from "../../lib/files.ts";
 import { Channel, Disconnected } from "../../lib/messages.ts";
@@ -105,7 +106,15 @@ export class GatewayChild {
     const watch = slot.path(WATCH_SOCKET);
     await this.ask({
       call: "launch",
-      launch: { companion, sockets, shared, watch, git: slot.path(GIT_SOCKET), log },
+      launch: {
+        companion,
+        sockets,
+        shared,
+        watch,
+        git: slot.path(GIT_SOCKET),
+        authority: authorityFile(slot),
+        log,
+      },
     });
   }
 

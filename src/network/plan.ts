@@ -8,6 +8,7 @@ import { certificateVariables } from "../host/certificates.ts";
 import type { Host } from "../host/user.ts";
 import type { Rules } from "./gateway/protocol.ts";
 import type { FirewallPolicy } from "./rules/ruleset.ts";
+import { isNamed, placeOf, planRoutes, type Route } from "./rules/routes.ts";
 import { publishedPorts } from "../config/resolve/engine_ports.ts";
 import {
   LIVE_PORTS,
@@ -29,7 +30,8 @@ export function isGated({ network: { mode }, runtime }: Config): boolean {
 
 /** Whether any of its traffic is logged. */
 export function needsGateway(config: Config): boolean {
-  return isGated(config) || config.git.remote || Object.keys(config.secrets).length > 0;
+  return isGated(config) || config.git.remote || Object.keys(config.secrets).length > 0 ||
+    config.network.mode !== "none" && config.network.deny.some(({ path }) => path);
 }
 
 export function gatewayRules(config: Config, live: LiveRules = NO_LIVE_RULES): Rules {
@@ -55,15 +57,35 @@ export function gatewayRules(config: Config, live: LiveRules = NO_LIVE_RULES): R
   };
 }
 
-export function policyOf({ network: { lanAccess, deny } }: Config, ports: Port[]): FirewallPolicy {
-  return { lanAccess, deny, ports };
+export function policyOf(config: Config, ports: Port[], before?: Route[]): FirewallPolicy {
+  const { lanAccess, deny } = config.network;
+  const keyed = Object.values(config.secrets).map(({ upstream }) => placeOf(upstream));
+  const wanted = isGated(config)
+    ? keyed.filter(({ host }) => /^(localhost|127\.[\d.]+)$/.test(host))
+    : [...keyed, ...deny.filter(({ host, path }) => path && isNamed(host))];
+  const routed = planRoutes(wanted, before);
+  return { lanAccess, deny, ports, routed: routed.length ? routed : undefined };
 }
 
 /** A port is never given to another key while an agent may still be sending to it. */
 function brokerSlots({ secrets }: Config, before?: NetworkPlan): NetworkPlan["secrets"] {
   const slots: NetworkPlan["secrets"] = before?.secrets.map(({ name }) => ({ name })) ?? [];
-  for (const [name, { upstream, command, login, slot }] of Object.entries(secrets)) {
-    slots[slot] = { name, upstream, command, login };
+  for (const [name, secret] of Object.entries(secrets)) {
+    const { upstream, command, everyMs, login, file, needsNone, header, scheme, allow, except } =
+      secret;
+    slots[secret.slot] = {
+      name,
+      upstream,
+      command,
+      everyMs,
+      login,
+      file,
+      needsNone,
+      header,
+      scheme,
+      allow,
+      except,
+    };
   }
   return Array.from(slots, (it, slot) => it ?? { name: `${slot}` });
 }
@@ -76,10 +98,13 @@ export function planNetwork(
   const isPublished = (port: Port) => publishedPorts(sandbox.record).includes(formatPort(port));
   const ports = isOn ? config.network.ports : [];
   const clients = (["git", "gh"] as const).filter((it) => config.git[it === "git" ? "remote" : it]);
+  const before = sandbox.read(NETWORK)?.plan;
   return {
-    firewall: isOn ? policyOf(config, ports.filter(isPublished)) : undefined,
+    firewall: isOn
+      ? policyOf(config, ports.filter(isPublished), before?.firewall?.routed)
+      : undefined,
     rules: gatewayRules(config, sandbox.read(LIVE_RULES)),
-    secrets: brokerSlots(config, sandbox.read(NETWORK)?.plan),
+    secrets: brokerSlots(config, before),
     ports: [...ports.filter((it) => !isPublished(it)), ...sandbox.read(LIVE_PORTS)],
     clients: clients.length ? clients : undefined,
   };

@@ -1,15 +1,21 @@
 /** A sandbox's network, as it is stored. None of it holds a key. */
 
 import type { Sandbox, Slot } from "../sandbox/sandbox.ts";
-import { LOGIN_SOURCE, TEXTS } from "../sandbox/record.ts";
+import { TEXTS } from "../sandbox/record.ts";
 import { type Slice, slice } from "../sandbox/slice.ts";
 import { supervisorPid } from "../sandbox/supervisor_client.ts";
 import type { Uplink } from "./rules/ruleset.ts";
+import { PLANNED_SECRET } from "./keys/planned.ts";
 import * as v from "valibot";
 
 const text = v.string();
 const flag = v.optional(v.boolean());
-const rule = { host: text, port: v.optional(v.number()) };
+const rule = {
+  host: text,
+  port: v.optional(v.number()),
+  method: v.optional(text),
+  path: v.optional(text),
+};
 const RULES = v.array(v.object(rule));
 const LABELLED_RULES = v.array(v.object({ ...rule, label: text }));
 const PORT = v.object({
@@ -22,7 +28,14 @@ const PORT = v.object({
 /** All of a sandbox's network that can change while it runs. */
 const PLAN = v.object({
   /** Absent without a network. */
-  firewall: v.optional(v.object({ lanAccess: TEXTS, deny: RULES, ports: v.array(PORT) })),
+  firewall: v.optional(
+    v.object({
+      lanAccess: TEXTS,
+      deny: RULES,
+      ports: v.array(PORT),
+      routed: v.optional(v.array(v.object({ host: text, ports: v.array(v.number()) }))),
+    }),
+  ),
   rules: v.object({
     mode: v.picklist(["default", "audit", "filter"]),
     fallback: v.picklist(["allow", "deny"]),
@@ -32,12 +45,7 @@ const PLAN = v.object({
   }),
   /** In the order of their ports. One that has gone keeps its place, with no upstream. */
   secrets: v.array(
-    v.object({
-      name: text,
-      upstream: v.optional(text),
-      command: v.optional(TEXTS),
-      login: v.optional(LOGIN_SOURCE),
-    }),
+    PLANNED_SECRET,
   ),
   /** Those that the gateway forwards. */
   ports: v.array(PORT),
@@ -45,6 +53,13 @@ const PLAN = v.object({
 });
 
 export type NetworkPlan = v.InferOutput<typeof PLAN>;
+
+/** The lines that /etc/hosts has been given. The engine may write that file anew at a start. */
+export const ROUTED_NAMES = slice(
+  "routedNames",
+  "run",
+  v.optional(v.array(v.tuple([text, text])), []),
+);
 
 export const NETWORK = slice(
   "network",

@@ -14,6 +14,7 @@ import { warnOnce } from "../sandbox/notices.ts";
 import { hostNetworks } from "../host/networks.ts";
 import { Failure, harmless } from "../../lib/errors.ts";
 import type { Unbound } from "./gateway/protocol.ts";
+import { routeNames } from "./names.ts";
 import { proxyNotices } from "./proxy_notice.ts";
 
 /** A port that is taken is no reason to stop the sandbox, so it is reported a step later. */
@@ -61,6 +62,7 @@ export const steps: Steps = {
 
   async protect({ sandbox, config }) {
     unboundPorts.set(sandbox, await applyNetwork(sandbox, config));
+    await routeNames(sandbox);
   },
 
   provide({ sandbox, config, request: { resolved, ownerPid } }) {

@@ -10,12 +10,13 @@ import type { Firewall } from "./rules/firewall.ts";
 import type { GatewaySettings, Unbound } from "./gateway/protocol.ts";
 import { ruleset } from "./rules/ruleset.ts";
 import { hasIpv6Stack } from "./uplink.ts";
-import { standIn } from "../sandbox/variables.ts";
 import { gatewayEnvironment } from "./plan.ts";
 import { type Application, type Applied, companionName, type NetworkNamespace } from "./calls.ts";
 import type { NetworkPlan } from "./slices.ts";
+import { needsKey } from "./keys/planned.ts";
+import type { HiddenVariables } from "../sandbox/hidden_variables.ts";
 import type { Sandbox } from "../sandbox/sandbox.ts";
-import { Logins } from "./keys/logins.ts";
+import { changesByItself, KeySources } from "./keys/sources.ts";
 import { GatewayChild } from "./gateway_child.ts";
 
 /** A link that a sleeping laptop left hanging is given up after this. */
@@ -26,7 +27,7 @@ export class Network {
   #child?: GatewayChild;
   #env: Record<string, string>;
   #wanted?: { namespace: NetworkNamespace; plan: NetworkPlan };
-  readonly #logins = new Logins();
+  readonly #sources: KeySources;
   /** The secrets as the gateway has them. */
   #given = "";
   #routers: string[] = [];
@@ -38,7 +39,8 @@ export class Network {
   /** The ports of the commands that are running. */
   readonly borrowed = new Set<Port[]>();
 
-  constructor(readonly sandbox: Sandbox, readonly onBreak: () => void) {
+  constructor(readonly sandbox: Sandbox, readonly onBreak: () => void, variables: HiddenVariables) {
+    this.#sources = new KeySources(sandbox, variables);
     this.#env = gatewayEnvironment(sandbox.slot.host.env);
     // It loads while the holder starts.
     if (sandbox.record.containers.holder) this.#child = new GatewayChild(this.#env);
@@ -56,22 +58,16 @@ export class Network {
   }
 
   get hasAllKeys(): boolean {
-    return this.#wanted?.plan.secrets.every(({ name, upstream, login }) =>
-      !upstream || login || this.keys[name]
-    ) ?? true;
+    return this.#wanted?.plan.secrets.every((it) => !needsKey(it) || this.keys[it.name]) ?? true;
   }
 
   get #settings(): GatewaySettings {
-    const { rules, secrets, ports, clients } = this.#wanted!.plan;
+    const { rules, secrets, ports, clients, firewall } = this.#wanted!.plan;
     const { uplink } = this.#wanted!.namespace;
     return {
       rules: { ...rules, routers: [...this.#routers, ...uplink?.isDiverted ? uplink.aliases : []] },
-      secrets: secrets.map(({ name, upstream, login }) => {
-        if (!upstream) return null;
-        if (login) return this.#logins.secret(name, upstream, login);
-        const value = this.keys[name];
-        return value ? { name, upstream, value, standIn: standIn(name) } : null;
-      }),
+      secrets: secrets.map((it) => this.#sources.secret(it, this.keys)),
+      routed: firewall?.routed ?? [],
       ports: [ports, ...this.borrowed].flat(),
       clients,
     };
@@ -91,18 +87,28 @@ export class Network {
     return !!this.#child?.isLaunched && !this.#child.hasEnded;
   }
 
+  #refreshKeys(): Promise<void> {
+    return this.#sources.refresh(this.#wanted!.plan.secrets, (keys, upstream) => {
+      // The account may have changed while the helper ran.
+      const isWanted = this.#wanted?.plan.secrets.some((it) =>
+        keys[it.name] && it.upstream === upstream
+      );
+      if (isWanted) Object.assign(this.keys, keys);
+    });
+  }
+
   async #configure(child: GatewayChild): Promise<void> {
-    await this.#logins.refresh(this.#wanted!.plan.secrets);
+    await this.#refreshKeys();
     const settings = this.#settings;
     this.unbound = await child.ask({ call: "configure", settings });
     this.#given = JSON.stringify(settings.secrets);
   }
 
-  /** Hands the gateway a token that the host has renewed. */
-  async followLogins(): Promise<void> {
-    if (!this.#wanted?.plan.secrets.some(({ login }) => login)) return;
-    await this.#logins.refresh(this.#wanted.plan.secrets);
-    if (JSON.stringify(this.#settings.secrets) === this.#given) return;
+  /** Hands the gateway a key that has changed on the host. */
+  async followKeys(): Promise<void> {
+    if (!this.#wanted?.plan.secrets.some(changesByItself)) return;
+    await this.#refreshKeys();
+    if (!this.#wanted || JSON.stringify(this.#settings.secrets) === this.#given) return;
     await this.#queue.run(async () => void (this.isLinked && await this.#configure(this.#child!)));
   }
 
@@ -163,12 +169,12 @@ export class Network {
     return this.#queue.run(async () => {
       // A gateway that is at work keeps its proxy and its authorities, unless it gets a new key.
       const isNewKey = Object.entries(keys).some(([name, value]) => this.keys[name] !== value) ||
-        plan.secrets.some(({ name, login }) =>
-          login && !this.#wanted?.plan.secrets.some((it) => it.name === name)
+        plan.secrets.some(({ name, upstream }) =>
+          upstream && !this.#wanted?.plan.secrets.some((it) => it.name === name)
         );
       const isAtWork = this.isLinked && this.#wanted?.namespace.uplink?.isDiverted ||
         Object.keys(this.keys).length > 0 ||
-        this.isLinked && this.#wanted?.plan.secrets.some((it) => it.login);
+        this.isLinked && this.#wanted?.plan.secrets.some((it) => it.upstream);
       if ((isNewKey || !isAtWork) && JSON.stringify(env) !== JSON.stringify(this.#env)) {
         await this.#child?.end();
         this.#env = env;

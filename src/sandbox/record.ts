@@ -1,6 +1,7 @@
 /** `record.json`: what a sandbox was created with, and how far it has come. */
 
 import type { StoredFormat } from "../../lib/stored.ts";
+import type { Account } from "../config/model.ts";
 import { ENGINE_FACTS } from "../engine/facts.ts";
 import { FOREIGN_FORMATS, ISOLATIONS, NETWORK_MODES, RUNTIMES } from "../config/tables/names.ts";
 import * as v from "valibot";
@@ -14,7 +15,12 @@ export const TEXT_BY_NAME = v.record(text, text);
 const bind = { source: text, target: text, readonly: v.boolean() };
 export const BIND = v.object({ ...bind, isVolume: flag });
 export const MOUNT = v.object({ ...bind, exclude: TEXTS });
-export const LOGIN_SOURCE = v.object({ tool: text, folder: text, keychain: maybe(text) });
+export const LOGIN_SOURCE = v.object({
+  tool: text,
+  folder: text,
+  keychain: maybe(text),
+  isMoved: flag,
+});
 
 const ASKED_BIND = v.object({
   ...bind,
@@ -27,6 +33,13 @@ const ASKED_BIND = v.object({
 /** A mount as the config asks for it. */
 export type AskedBind = v.InferOutput<typeof ASKED_BIND>;
 
+const ACCOUNT = v.object({
+  folder: text,
+  secrets: v.record(text, v.object({ upstream: text })),
+  variables: TEXT_BY_NAME,
+  settings: v.array(v.object({ path: TEXTS })),
+});
+
 const FLAGS = v.object({
   container: maybe(text),
   runtime: maybe(v.picklist(RUNTIMES)),
@@ -37,9 +50,7 @@ const FLAGS = v.object({
   gitRemote: flag,
   from: maybe(v.picklist(FOREIGN_FORMATS)),
   tools: maybe(TEXTS),
-  keys: maybe(
-    v.record(text, v.object({ variable: text, upstream: text, login: maybe(LOGIN_SOURCE) })),
-  ),
+  accounts: maybe(v.record(text, v.custom<Account>((it) => v.is(ACCOUNT, it)))),
   brokered: maybe(TEXTS),
 });
 

@@ -12,6 +12,7 @@ import { readConfigText } from "../config/read/reader.ts";
 import { referencedVariable, TERMINAL_VARIABLES } from "../config/schema/variables.ts";
 import { timeZone } from "../host/time_zone.ts";
 import type { Host } from "../host/user.ts";
+import { standIn } from "../config/tables/names.ts";
 import { FIRST_BROKER_PORT } from "../config/tables/addresses.ts";
 
 export type Variables = Record<string, string>;
@@ -78,21 +79,22 @@ export function fixedVariables(config: Config, host: Host): Variables {
   return configured(config, host, false);
 }
 
-/** What the sandbox has in place of a key. It is worth nothing outside. */
-export function standIn(name: string): string {
-  return `stand-in-for-${name}`;
-}
-
 /** Read anew for each command. */
 export function freshVariables(config: Config, host: Host): Variables {
   // A snapshot should not learn where the user is.
   const own = config.workspace.mode === "live" ? { ...host.env, TZ: timeZone(host.env) } : host.env;
   const names = [...TERMINAL_VARIABLES, ...config.workspace.mode === "live" ? REGIONAL : []];
   const terminal = Object.entries(own).filter(([name, value]) => value && names.includes(name));
-  const secrets = Object.entries(config.secrets).flatMap(([name, secret]) => [
-    [name, standIn(name)],
-    [secret["base-url-env"], `http://127.0.0.1:${FIRST_BROKER_PORT + secret.slot}`],
-  ]);
+  const secrets = Object.entries(config.secrets).filter(([, it]) => it.scheme === undefined)
+    .flatMap(([name, secret]) => [
+      // The app finds the stand-in in the file, as it finds the key there outside.
+      ...secret.file && config.workspace.mode === "live" ? [] : [[name, standIn(name)]],
+      ...Object.entries(secret.exported ?? {}),
+      [
+        secret["base-url-env"] ?? `${name}_URL`,
+        `http://127.0.0.1:${FIRST_BROKER_PORT + secret.slot}`,
+      ],
+    ]);
   const defaults = [...terminal, ...Object.entries(readEnvFile(config.envFile))];
   return {
     ...Object.fromEntries(defaults.filter(([name]) => !Object.hasOwn(config.envs, name!))),

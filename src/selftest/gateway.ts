@@ -84,6 +84,33 @@ const checks: Check[] = [
     },
   },
   {
+    id: "key-host",
+    probe: () => scenario("key-host"),
+    judge(_, subject) {
+      const { key, tunnels } = outsideOf(subject);
+      const keyed = tunnels.filter((it) => it.includes(key));
+      if (keyed.some((it) => !/^CONNECT keyed\.test:80 \S+ GET \/own /.test(it))) {
+        return fail("the key went with a request for another host");
+      }
+      return keyed.length && arrived(subject, "other")
+        ? pass("the key's own host got it, and another host only the stand-in")
+        : fail("the requests did not arrive");
+    },
+  },
+  {
+    id: "unopened",
+    probe: () => scenario("unopened"),
+    judge(_, subject) {
+      const came = (word: string) => outsideOf(subject).tunnels.some((it) => it.includes(word));
+      if (!came("has-no-key")) {
+        return fail("TLS to a host with no key did not arrive as it was sent");
+      }
+      return came("is-given-a-key")
+        ? fail("TLS to a key's host went past the broker")
+        : pass("TLS to a host with no key arrived as it was sent; that to a key's host ended here");
+    },
+  },
+  {
     id: "agent-login",
     probe: () => scenario("agent-login"),
     judge(output, subject) {

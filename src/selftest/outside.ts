@@ -5,7 +5,7 @@
 
 import { covers, parseRanges } from "../../lib/address.ts";
 import { encode, toByteString } from "../../lib/bytes.ts";
-import { loopbackCertificate } from "../../lib/certificate.ts";
+import { certify, newAuthority } from "../../lib/certificate.ts";
 import { CODES, decodeQuery, encodeReply } from "../../lib/dns.ts";
 import { randomHex } from "../../lib/hash.ts";
 import { join } from "node:path";
@@ -21,7 +21,7 @@ export interface Outside extends Disposable {
   addresses: [string, string];
   key: string;
   queries: string[];
-  /** What the proxy was asked for, each with the first line that then came through. */
+  /** What the proxy was asked for, each with the first bytes that then came through. */
   tunnels: string[];
   /** The keys that the API was shown. */
   keys: (string | null)[];
@@ -52,16 +52,16 @@ export async function startOutside(folder: string): Promise<Outside> {
   })().catch(harmless("the socket has been closed, or the checks miss their queries and fail"));
 
   const proxy = Deno.listen(loopback);
-  const firstLine = async (client: Deno.Conn) => {
+  const firstBytes = async (client: Deno.Conn) => {
     const buffer = new Uint8Array(4096);
-    return toByteString(buffer.subarray(0, await client.read(buffer) ?? 0)).split("\r")[0];
+    return toByteString(buffer.subarray(0, await client.read(buffer) ?? 0));
   };
   (async () => {
     for await (const client of proxy) {
       (async () => {
-        const request = await firstLine(client);
+        const [request] = (await firstBytes(client)).split("\r");
         await send(client, encode("HTTP/1.1 200 OK\r\n\r\n"));
-        tunnels.push(`${request} ${await firstLine(client)}`);
+        tunnels.push(`${request} ${await firstBytes(client)}`);
         await send(client, encode("arrived\n"));
       })().catch(harmless("the gateway hung up, and what it sent is noted")).finally(() =>
         closeQuietly(client)
@@ -69,8 +69,9 @@ export async function startOutside(folder: string): Promise<Outside> {
     }
   })();
 
-  const certificate = await loopbackCertificate();
-  Deno.writeTextFileSync(join(folder, "ca.pem"), certificate.cert);
+  const authority = await newAuthority("Selftest");
+  const certificate = await certify(authority, "127.0.0.1");
+  Deno.writeTextFileSync(join(folder, "ca.pem"), authority.cert);
   const api = Deno.serve({ ...loopback, ...certificate, onListen() {} }, ({ headers }) => {
     keys.push(headers.get("x-api-key"));
     return new Response(`your key is ${headers.get("x-api-key")}`);
@@ -94,7 +95,7 @@ export async function startOutside(folder: string): Promise<Outside> {
       SELFTEST_KEY: key,
       ANTHROPIC_BASE_URL: `https://127.0.0.1:${api.addr.port}`,
     },
-    config: `[network]\nmode = "filter"\nallow = ["allowed.test:80"]\n` +
+    config: `[network]\nmode = "filter"\nallow = ["allowed.test:80", "allowed.test:443"]\n` +
       `[secrets.SELFTEST_KEY]\nupstream = "https://127.0.0.1:${api.addr.port}"\nbase-url-env = "SELFTEST_URL"\n`,
     [Symbol.dispose]() {
       closeQuietly(dns, proxy);

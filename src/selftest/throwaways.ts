@@ -1,5 +1,7 @@
 /** Sandboxes that exist for one selftest, started by the same code as any other. */
 
+import type { Account } from "../config/model.ts";
+import { readLogin } from "../network/keys/login.ts";
 import { join } from "node:path";
 import { readSources } from "../config/read/layers.ts";
 import { locateProject } from "../config/project/locate.ts";
@@ -11,6 +13,18 @@ import { Slot } from "../sandbox/sandbox.ts";
 import { down } from "../lifecycle/removal/stop_and_down.ts";
 import type { Canaries } from "./canaries.ts";
 import type { Subject } from "./check.ts";
+
+/** The planted login, and a key for a host that is reached by its name. */
+async function plantedAccount({ home, outside }: Canaries, upstream: string): Promise<Account> {
+  const login = { tool: "claude", folder: join(home, ".claude") };
+  const secrets = {
+    CLAUDE_LOGIN: { upstream, login },
+    NAMED_KEY: { upstream: "http://keyed.test", isFound: true, value: () => outside.key },
+    SEALED_KEY: { upstream: "https://keyed.test", isFound: true, value: () => outside.key },
+  };
+  const loginFile = JSON.stringify((await readLogin(login))?.standIn);
+  return { folder: login.folder, secrets, variables: {}, settings: [], loginFile };
+}
 
 export class Throwaways {
   /** By the folder that each was started in. */
@@ -31,14 +45,11 @@ export class Throwaways {
     this.#slots.set(folder, slot);
     // The user's own config stays out of it, and so does a cache entry for each run.
     const bare = { ...host, configDir: join(canaries.folder, "config") };
-    const login = { tool: "claude", folder: join(canaries.home, ".claude") };
-    const keys = {
-      claude: { variable: "CLAUDE_LOGIN", upstream: host.env.ANTHROPIC_BASE_URL!, login },
-    };
+    const accounts = { claude: await plantedAccount(canaries, host.env.ANTHROPIC_BASE_URL!) };
     const resolved = resolveConfig(await readSources(bare, project, "sandbox"), {
       runtime,
       isolation,
-      keys,
+      accounts,
     });
     resolved.config.kubernetes = this.choice.kubernetes;
     const request = {

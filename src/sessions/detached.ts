@@ -13,6 +13,7 @@ import { catchUp } from "../provision/detached/collect.ts";
 import { DetachedRun, type Ending } from "../provision/detached/run.ts";
 import { launchArgv, NOT_STARTED } from "../provision/detached/runner.ts";
 import { brokeredSecrets, heldSecrets } from "../network/slices.ts";
+import { needsKey } from "../network/keys/planned.ts";
 import type { Sandbox } from "../sandbox/sandbox.ts";
 import { defaultRoot, newId, StoredSession } from "./record.ts";
 
@@ -83,7 +84,7 @@ export async function glanceAt(run: DetachedRun): Promise<void> {
 function mentionLostKeys({ slot, id }: DetachedRun): boolean {
   const sandbox = slot.load();
   const secrets = brokeredSecrets(sandbox);
-  if (!secrets.some((it) => it.upstream && !it.login) || heldSecrets(slot).length) return false;
+  if (!secrets.some(needsKey) || heldSecrets(slot).length) return false;
   warn(
     `the session ${id} is without its API keys, which ended with the sandbox's supervisor. ` +
       `\`${sandbox!.command("up")}\` gives them again.`,

@@ -1,4 +1,4 @@
-import { asRoot, COUNTER_PORT, INTERNET, trusted, UID } from "../lab/mod.ts";
+import { asRoot, COUNTER_PORT, INTERNET, LAB, trusted, UID } from "../lab/mod.ts";
 import { remoteProject } from "../lab/remote.ts";
 import { median, medians, report, reportRatio } from "./measure.ts";
 
@@ -80,6 +80,59 @@ export async function remote() {
   };
   const [raw, through] = await medians(3, [pipe, () => download(box)]);
   reportRatio("a download of 1 GiB on a remote engine", through, "a raw exec pipe", raw, 2);
+}
+
+/** The broker, at a key's real address, beside the same requests bare and through the gateway alone. */
+export async function broker() {
+  await using box = await trusted({
+    "sandbox.toml": `network = { mode = "filter", allow = ["www.test"] }
+      secrets.KEY.upstream = "https://api.test"`,
+  });
+  Object.assign(box.env, {
+    KEY: "made-up-key-of-a-usual-length",
+    SSL_CERT_FILE: `${LAB}/tls/ca.pem`,
+  });
+  await box.inside("truncate -s 1G /tmp/large");
+  const curl = `curl -s --http1.1 --cacert "$SSL_CERT_FILE" -H "x-api-key: $KEY"`;
+
+  // An agent keeps its connection, so the first request of each run is left out.
+  const requests =
+    `${curl} -d {} -w '%{stderr}%{time_starttransfer}\\n' 'https://api.test/zeros?0#[0-100]' 2>&1`;
+  const firstByte = (side) => async () =>
+    median((await box[side](requests)).split("\n").slice(1).map((it) => 1000 * it));
+  const [bare, brokered] = await medians(5, [firstByte("host"), firstByte("inside")]);
+  const later = brokered - bare;
+  report(
+    "a reply's first byte through the broker",
+    `${later.toFixed(1)} ms later than bare`,
+    later <= 5,
+    "5 ms",
+  );
+
+  const upload = (host) => async () =>
+    1000 *
+    await box.inside(
+      `${curl} -fo /dev/null -H Expect: -T /tmp/large -w '%{time_total}' https://${host}/sink`,
+    );
+  const [plain, swapped] = await medians(3, [upload("www.test"), upload("api.test")]);
+  reportRatio("an upload of 1 GiB through the broker", swapped, "the gateway alone", plain, 2);
+
+  await box.ok("stop");
+  await box.inside(`${curl} https://api.test`);
+  const pid = await asRoot(`pgrep -P ${box.supervisor()} -f __gateway`);
+  const megabytes = (field) =>
+    new RegExp(`${field}:\\s+(\\d+)`).exec(Deno.readTextFileSync(`/proc/${pid}/status`))[1] / 1024;
+  const before = megabytes("VmRSS");
+  await box.inside(
+    `for _ in $(seq 300); do ${curl} 'https://api.test/zeros?1024' | sleep 15 & done; wait`,
+  );
+  const grown = megabytes("VmHWM") - before;
+  report(
+    "the gateway with 300 stalled readers",
+    `${grown.toFixed(0)} MB more`,
+    grown < 200,
+    "under 200 MB",
+  );
 }
 
 export async function gateway() {

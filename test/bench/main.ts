@@ -1,7 +1,7 @@
 import { checkpoint } from "./checkpoint.ts";
 import { cluster } from "./cluster.ts";
 import { covers } from "./covers.ts";
-import { gateway, pasta, remote } from "./gateway.ts";
+import { broker, gateway, pasta, remote } from "./gateway.ts";
 import { git } from "./git.ts";
 import { installed } from "./installed.ts";
 import { lifecycle } from "./lifecycle.ts";
@@ -17,6 +17,7 @@ const PARTS = {
   peers,
   snapshot,
   gateway,
+  broker,
   pasta,
   remote,
   mirror,

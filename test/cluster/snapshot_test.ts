@@ -121,7 +121,8 @@ Deno.test("a snapshot on a cluster", async (t) => {
     );
     assert.doesNotMatch(await box.inside(look), /KUBERNETES|NEIGHBOUR|serviceaccount/);
     await box.inside('curl -sf -H "x-api-key: $API_KEY" "$API_URL/one"');
-    assert.ok(noted("api").includes(KEY));
+    await box.inside('curl -sf -H "x-api-key: $API_KEY" https://api.test/api/real');
+    assert.equal(noted("api").split(KEY).length - 1, 2);
     assert.equal(await box.inside('printf %s "$FIXED"'), FIXED);
     const stored = JSON.stringify(await objects("pods,pvc,secrets,configmaps,events"));
     assert.ok(!stored.includes(KEY) && !stored.includes(FIXED.slice(-36)));

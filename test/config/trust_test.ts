@@ -36,7 +36,7 @@ const WIDENING = [
     'mcp.a = { command = ["a"], env.T = "${TOKEN}" }',
     "pass your variable TOKEN to the MCP server a as T",
   ],
-  ['promotion.review-paths = ["!.envrc"]', "change .envrc without review"],
+  ['promotion.review-paths = ["!.envrc"]', "promote changes to .envrc without review"],
   ['workspace.reveal = [".env"]', "read the secrets in .env"],
   ['workspace.reveal = ["*.env", "!a.env"]', "read the secrets in *.env, but not in a.env"],
   ['promotion.name = "A Name"', "put the name A Name on the commits that are promoted"],

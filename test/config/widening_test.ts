@@ -16,7 +16,6 @@ const ASKING = [
   ['workspace.source = "tree"', "read and write the repository ../other/.git"],
   ['mounts = ["tree:/tree"]', "read and write the repository ../other/.git"],
   ['mounts = [".git/hooks/new:/a"]', "read and write .git/hooks/new (mounted at /a)"],
-  ['mounts = [".githooks:/workspace/.githooks:ro"]', unguarded(".githooks")],
   ['mounts = ["src/script:/workspace/.git/config"]', unguarded(".git")],
   [
     'mounts = ["./src/script:/usr/bin/sleep:ro"]',

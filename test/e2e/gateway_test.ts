@@ -148,7 +148,7 @@ testOn([...KINDS, ...slowOn(...ALL, ...NEWER)], "filter mode", async (t) => {
   });
   await t.step("live rules", async () => {
     const { stderr } = await box.sandbox("run curl -s other.test");
-    assert.equal(stderr, "sandbox refused other.test. To allow: sandbox net allow other.test");
+    assert.equal(stderr, "sandbox refused other.test. To allow: sandbox net allow other.test:443");
     await box.ok("net allow other.test");
     await box.inside(
       `bash -c 'exec 3<>/dev/tcp/other.test/${COUNTER_PORT}; read <&3; touch open; cat <&3; touch closed' >/dev/null 2>&1 &`,

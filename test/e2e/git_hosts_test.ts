@@ -127,6 +127,9 @@ testOn(
     const plant = `git init -q --template=; git remote add origin https://www.test/git/any.git
     git config http.sslVerify false; git config credential.helper '!touch ${box.folder}/ran'`;
     await box.ok(["run", "--git-remote", "sh", "-ec", plant]);
+    assert.equal(await box.host("git remote"), "");
+    await box.ok("review");
+    await box.ok("accept");
     assert.match(await box.inside(failing("git fetch")), /its config is not trusted/);
     assert.equal(box.has("../ran"), false);
     await box.host("! GIT_TERMINAL_PROMPT=0 git fetch");

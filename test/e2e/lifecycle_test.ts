@@ -142,6 +142,8 @@ testOn(PAIR, "nothing of the host's environment comes in but the terminal and lo
     );
   const usual = ["HOME", "HOSTNAME", "LOGNAME", "PATH", "PWD", "USER", "container"];
   assert.deepEqual(names.filter((name) => !usual.includes(name)).sort(), [
+    "DENO_TLS_CA_STORE",
+    "GIT_TEMPLATE_DIR",
     "IS_SANDBOX",
     "LANG",
     "LC_TIME",

@@ -177,7 +177,7 @@ testOn(
     const runtime = ENGINE === "podman" ? ["--runtime=runc"] : [];
     for (const names of [[main], [holder, main]]) {
       const restart = await box.exec([ENGINE, ...runtime, "restart", "-t", "0", ...names]);
-      assert.equal(restart.code === 0, names.length === 1, restart.stderr);
+      assert.notEqual(restart.code, 0);
       const { stdout } = await box.exec([
         ENGINE,
         "exec",

@@ -349,9 +349,6 @@ testOn(
       box.read("sandbox.toml") !== OFFLINE,
       stderr,
     );
-    assert.ok(
-      (await box.json("status")).unguarded.some(({ path }) => path === box.path("sandbox.toml")),
-    );
     await box.ok("down");
   },
 );

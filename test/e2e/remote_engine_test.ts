@@ -194,6 +194,11 @@ testOnlyOn(
     });
     await t.step("the key is used, and is in no process on that machine", async () => {
       await box.inside('curl -sf -H "x-api-key: $API_KEY" "$API_URL/one"');
+      const answer = await box.inside(
+        'curl -sS -H "x-api-key: $API_KEY" https://api.test/api/real',
+      );
+      assert.equal(answer, "you sent stand-in-for-API_KEY");
+      assert.match(noted("api"), /api\/real.*"x-api-key":"(?!stand-in)/);
       assert.ok(noted("api").includes(key));
       const there = await onEngineMachine("cat /proc/[0-9]*/environ /proc/[0-9]*/cmdline || true");
       assert.ok(there.includes("__companion") && !there.includes(key));

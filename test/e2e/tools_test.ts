@@ -17,16 +17,12 @@ const claudeLogin = (accessToken, expiresAt = Date.now() + 36e5) => ({
   ".claude/.credentials.json": JSON.stringify({
     claudeAiOauth: {
       accessToken,
-      refreshToken: "made-up-refresh",
       expiresAt,
       subscriptionType: "max",
     },
     mcpOAuth: { other: "made-up-other" },
   }),
 });
-
-const jwt = (claims) => `e30.${btoa(JSON.stringify(claims)).replaceAll("=", "")}.made-up-signature`;
-const CHATGPT = jwt({ exp: Math.floor(Date.now() / 1000) + 86_400 });
 
 const SET_UP = {
   ".claude/CLAUDE.md": "My own rules.",
@@ -141,7 +137,7 @@ testOn(
         );
         assert.match(
           await ask("/api/oauth/claude_cli/create_api_key"),
-          /for the model's API alone/,
+          /for the model, policy and usage alone/,
         );
         writeFiles(HOME, claudeLogin("made-up-second", 1), UID);
         assert.match(
@@ -149,30 +145,6 @@ testOn(
           /^warning: your claude login has expired.*$/,
         );
         assert.match(await ask("/v1/messages"), /has expired/);
-      });
-      await t.step("codex with a ChatGPT plan", async () => {
-        const claims = {
-          "https://api.openai.com/auth": { chatgpt_plan_type: "plus" },
-          email: "made-up-mail",
-        };
-        const tokens = {
-          id_token: jwt(claims),
-          access_token: CHATGPT,
-          refresh_token: "made-up-refresh",
-          account_id: "a1",
-        };
-        const files = {
-          ".codex/auth.json": JSON.stringify({ tokens }),
-          ".codex/config.toml": `chatgpt_base_url = "${api.url}/backend-api"`,
-        };
-        writeFiles(HOME, files, UID);
-        const sent = await turn(
-          ["codex", "exec", "--model", "a-model", "Edit it"],
-          "authorization",
-          `Bearer ${CHATGPT}`,
-        );
-        assert.match(sent, /"path":"\/backend-api\/codex\/responses".*"chatgpt-account-id":"a1"/);
-        assert.equal(Deno.readTextFileSync(`${HOME}/.codex/auth.json`), files[".codex/auth.json"]);
       });
     } finally {
       await asRoot('cd "$1"; umount .npm-global; rm -r .claude .claude.json .codex dotfiles', HOME);

@@ -13,7 +13,7 @@ testOn(
     await box.fails("up", 1, /not approved.*use \S+\/\.git as the workspace/s);
     assert.deepEqual([box.has(".git/made"), await box.containers()], [false, []]);
     await box.ok("trust --yes");
-    await box.fails("up", 1, /post-checkout.*Read-only/);
+    await box.fails("up", 0, /moved aside \.git\/hooks\/post-checkout/);
     assert.deepEqual([box.has(".git/made"), box.has(".git/hooks/post-checkout")], [true, false]);
   },
 );
@@ -41,12 +41,13 @@ testOn(["podman-rootless"], "what needs no approval keeps every guard", async ()
   await box.host("git config core.hooksPath .githooks");
   const paths = ["/again/sandbox.toml", "/hooks/a"];
   const attempts = [...paths, "/app/.githooks/a", "node_modules/a"].map((it) => `: >>${it}`);
-  assert.deepEqual(await box.succeeding(attempts), [": >>node_modules/a"]);
+  assert.deepEqual(await box.succeeding(attempts), attempts.slice(1));
+  assert.deepEqual([box.has(".githooks/a"), box.has("cache/a")], [false, true]);
   await box.inside("touch /again/.git/hooks/a");
   assert.ok(!box.has(".git/hooks/a"));
 
-  box.write({ "sandbox.toml": 'mounts = ["cache:/workspace/.githooks"]' });
-  await box.fails("run true", 125, /not approved.*\.githooks without the guard/s);
+  box.write({ "sandbox.toml": 'mounts = ["README:/workspace/sandbox.toml"]' });
+  await box.fails("run true", 125, /not approved.*sandbox\.toml without the guard/s);
   assert.match(`${(await box.json("status")).config.unapproved}`, /without the guard/);
   assert.match(`${(await box.json("up --dry-run")).unapproved}`, /without the guard/);
   await box.ok("trust --yes");

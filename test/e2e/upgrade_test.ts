@@ -361,7 +361,9 @@ testOn(
     });
     const attempt = "echo >>scripts/hook";
     await box.old(`ln -s ../../scripts/hook .git/hooks/pre-commit; sandbox run sh -c '${attempt}'`);
-    assert.deepEqual(await box.succeeding([attempt, "echo >>README"]), ["echo >>README"]);
+    const before = box.read("scripts/hook");
+    await box.inside(`${attempt}; echo edited >README`);
+    assert.deepEqual([box.read("scripts/hook"), box.read("README")], [before, "edited\n"]);
 
     await using hostile = await approvedBy(FIRST, { "sandbox.toml": 'workspace.source = ".git"' });
     await hostile.old("sandbox up");

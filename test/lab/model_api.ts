@@ -1,11 +1,12 @@
 /** A scripted model API over TLS on the host's loopback, in the formats of OpenAI and Anthropic. */
 
-import { loopbackCertificate } from "../../lib/certificate.ts";
+import { certify, newAuthority } from "../../lib/certificate.ts";
 
 /** `answer` gets each request as `{ path, headers, body }`. `env` makes our programs trust it. */
 export async function modelApi(folder, answer) {
-  const certificate = await loopbackCertificate();
-  Deno.writeTextFileSync(`${folder}/api-ca.pem`, certificate.cert);
+  const authority = await newAuthority("Scripted API");
+  const certificate = await certify(authority, "127.0.0.1");
+  Deno.writeTextFileSync(`${folder}/api-ca.pem`, authority.cert);
   const requests = [];
   const ending = new AbortController();
   const options = { hostname: "127.0.0.1", port: 0, signal: ending.signal, onListen() {} };

@@ -27,6 +27,7 @@ async function answer(request, info) {
   const line = `${role} ${info.remoteAddr.hostname} ${path}\n`;
   await Deno.writeTextFile(`${lab}/requests.log`, line, { append: true });
   if (path === "/zeros") return zeros(Number(new URL(request.url).search.slice(1)));
+  if (path === "/sink") return request.body.pipeTo(new WritableStream()).then(() => new Response());
   if (/^\/(git|team)\//.test(path)) return gitHost(request, `${lab}/srv`, path);
   if (path.startsWith("/github/")) return githubApi(request, path.slice(7), `${lab}/pulls.log`);
   if (path.startsWith("/api/")) return api(request, path);

@@ -3,14 +3,15 @@
 import { UsageError } from "../../../lib/errors.ts";
 import { warn } from "../../../lib/report.ts";
 import type { Sources } from "../../config/read/layers.ts";
-import type { Flags, HostKeys } from "../../config/model.ts";
+import type { Flags } from "../../config/model.ts";
 import { type FormatName, type MarkedFormat, PROJECT_FILES } from "../../config/tables/names.ts";
 import { readProject } from "../../config/load/mod.ts";
 import { resolveConfig, type Resolved } from "../../config/resolve/mod.ts";
-import { hostKeys, knownTools, loginVariable } from "../../config/resolve/tools.ts";
+import { knownTools } from "../../config/resolve/tools.ts";
 import { canAsk, choose } from "../../../lib/ask.ts";
 import type { Context } from "../invocation/context.ts";
 import { heldSecrets, NETWORK } from "../../network/slices.ts";
+import { needsKey } from "../../network/keys/planned.ts";
 import type { Sandbox } from "../../sandbox/sandbox.ts";
 import { warnOnce } from "../../sandbox/notices.ts";
 import { unheededSettings } from "./unheeded.ts";
@@ -41,33 +42,49 @@ export async function chooseFormat(
   );
 }
 
-/** The keys and logins that this machine has for the agents that may be asked for. */
-async function findKeys(
-  { host, project, slot }: Context,
+/** What this machine has for the agents that may be asked for, and for `registries`. */
+async function findOnHost(
+  { host, project, slot, options }: Context,
   { layers }: Sources,
-  remembered: readonly string[],
-  before: HostKeys = {},
-): Promise<HostKeys> {
+  asked: readonly string[],
+  sandbox?: Sandbox,
+): Promise<Pick<Flags, "accounts" | "registries">> {
   const known = knownTools(layers);
-  const named = layers.flatMap((
+  const all = layers.flatMap((
     { settings },
-  ) => [settings, ...Object.values(settings.containers ?? {})])
-    .flatMap(({ tools = [] }) => tools).map((it) => typeof it === "string" ? it : it.name);
-  const names = [...new Set([...named, ...remembered])].filter((it) => known[it]);
-  // A running gateway has its keys, so a terminal that lacks them must not take them away.
-  const inUse = Object.keys(before).length && heldSecrets(slot).length ? Object.values(before) : [];
-  const keys = {
-    ...Object.fromEntries(inUse.map((it) => [it.variable, it])),
-    ...hostKeys(names.map((name) => known[name]!), host.env),
-  };
-  for (const name of names) {
-    const variables = [...known[name]!.providers.flatMap((it) => it.keys), loginVariable(name)];
-    const login = variables.some((it) => keys[it])
-      ? undefined
-      : await (await import("../../network/keys/login.ts")).findLogin(name, host, project.root);
-    if (login) keys[login.variable] = login;
+  ) => [settings, ...Object.values(settings.containers ?? {})]);
+  const named = all.flatMap(({ tools = [] }) => tools).map((it) =>
+    typeof it === "string" ? it : it.name
+  );
+  const tools = [...new Set([...named, ...asked])].filter((it) => known[it])
+    .map((name) => ({ ...known[name]!, name }));
+  const hasRegistries = all.some((it) => it.registries);
+  if (!tools.length && !hasRegistries) return {};
+  const held = heldSecrets(slot);
+  const { askedBinds = [], flags: { accounts: before = {} } = {} } = sandbox?.record ?? {};
+  const mounted = askedBinds.filter(({ readonly }) => !readonly);
+  const writable = [project.root, ...mounted.map(({ source }) => source)];
+  const found: Pick<Flags, "accounts" | "registries"> = {};
+  if (tools.length) {
+    const { findAccounts } = await import("../../provision/agent_clis/accounts/mod.ts");
+    found.accounts = await findAccounts(tools, {
+      host,
+      writable,
+      argv: options.argv ?? [],
+      isDryRun: options.dryRun,
+      before,
+      held,
+    });
   }
-  return keys;
+  if (hasRegistries) {
+    const { findRegistries } = await import("../../provision/registries/find.ts");
+    found.registries = findRegistries(
+      host,
+      writable,
+      held.filter(needsKey).map(({ name }) => name),
+    );
+  }
+  return found;
 }
 
 /** The flags that are given, over those that the sandbox was created with. */
@@ -97,7 +114,7 @@ export async function openConfig(
     gitRemote: options.gitRemote ?? remembered.gitRemote,
     from: format === "sandbox" ? undefined : format,
     tools: tools.length ? tools : undefined,
-    keys: await findKeys(context, sources, tools, remembered.keys),
+    ...await findOnHost(context, sources, tools, sandbox),
     brokered: sandbox?.read(NETWORK)?.plan.secrets.map(({ name }) => name),
   };
   return { sources, flags };

@@ -5,6 +5,8 @@ import type { FormatName } from "../../config/tables/names.ts";
 /** Every flag of every command, as the parser hands them over. */
 export interface Options extends Omit<Flags, "from">, AgentFlags {
   from?: FormatName;
+  /** The command of a `run`. An agent's arguments may choose its account. */
+  argv?: string[];
   directory?: string;
   name?: string;
   quiet?: boolean;

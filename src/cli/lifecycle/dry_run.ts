@@ -2,6 +2,7 @@
 
 import { print, printJson } from "../../../lib/report.ts";
 import { bullets, commandLine } from "../../../lib/text.ts";
+import { some } from "../../../lib/wording.ts";
 import { formatPolicyRule } from "../../config/schema/network_text.ts";
 import type { Resolved } from "../../config/resolve/mod.ts";
 import { Trust } from "../../config/approval/trust.ts";
@@ -110,8 +111,10 @@ export async function printPlan(
         report.gateway![verb].map((rule) => `${verb} ${formatPolicyRule(rule)}`)
       ),
       ...config.network.mode === "filter" ? [`otherwise ${config.network.fallback}`] : [],
-      ...Object.entries(config.secrets).map(([name, { upstream, command }]) =>
-        `broker ${name} for ${upstream}${command ? `, from ${commandLine(command)}` : ""}`
+      ...Object.entries(config.secrets).map(([name, { upstream, command, file, allow }]) =>
+        `broker ${name} for ${upstream}${
+          command || file ? `, from ${file ?? commandLine(command!)}` : ""
+        }${allow ? `, only for ${some(allow)}` : ""}`
       ),
       "log each connection",
     ].join("\n"),

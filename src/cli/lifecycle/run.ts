@@ -10,7 +10,7 @@ import { afterCommand, jobOf } from "../../lifecycle/command.ts";
 import { runAttached } from "../../inside/terminal/attached.ts";
 import { OwnInput } from "../../inside/terminal/own_streams.ts";
 import { freshVariables } from "../../sandbox/variables.ts";
-import { isGated } from "../../network/plan.ts";
+import { needsGateway } from "../../network/plan.ts";
 
 import { look, reconcile } from "../../lifecycle/start/reconcile.ts";
 import { startRequest } from "../config/consent.ts";
@@ -30,7 +30,7 @@ async function start(options: Options, argv: string[], name?: string): Promise<n
   const forwarding = options.publish && await import("../network/port.ts");
   const ports = forwarding?.parsePorts(options.publish!);
   const ahead = seenAhead(options);
-  const context = await openProject({ ...options, tools: argv.slice(0, 1) }, ahead?.project);
+  const context = await openProject({ ...options, tools: argv.slice(0, 1), argv }, ahead?.project);
   // The config is read while the kernel answers.
   const seen = options.dryRun ? undefined : ahead?.seen ?? look(context.slot);
   const resolved = await loadConfig(context, seen?.sandbox);
@@ -46,11 +46,11 @@ async function start(options: Options, argv: string[], name?: string): Promise<n
   // An env-file that cannot be read is said before anything is started.
   if (resolved.config.envFile) freshVariables(resolved.config, context.host);
   const request = await startRequest(context, resolved);
+  if (isAgent) {
+    await (await import("./account.ts")).prepareAccount(context, request.resolved.config, argv[0]!);
+  }
   const sandbox = await reconcile(request, seen, options.discardPending);
   const { config, config: { workspace, commands: { enter, workdir } } } = request.resolved;
-  if (isAgent) {
-    await (await import("../../provision/agent_clis/show.ts")).warnOfLogin(config, argv[0]!);
-  }
   if (Deno.stderr.isTerminal()) warnOnce(context.slot, ...lackNotices(sandbox, config));
   using kept = await checkpoints?.takeCheckpoint(context, sandbox, name ?? argv[0]!);
   using _ = await forwarding?.forwardDuring(sandbox, ports!);
@@ -58,7 +58,7 @@ async function start(options: Options, argv: string[], name?: string): Promise<n
   const cwd = isWithin(here, workspace.source) && !(workdir && here === workspace.source)
     ? join(workspace.target, relative(workspace.source, here))
     : workdir;
-  const logged = isGated(config) && endOf(context.slot.path(TRAFFIC_LOG));
+  const logged = needsGateway(config) && endOf(context.slot.path(TRAFFIC_LOG));
   const command = { argv, variables: freshVariables(config, context.host), enter, cwd };
   if (options.detach) {
     const { detach } = await import("./detach.ts");
@@ -77,7 +77,9 @@ async function start(options: Options, argv: string[], name?: string): Promise<n
   await afterCommand(sandbox);
   await kept?.end();
   if (sandbox.isSnapshot) await (await import("../../workspace/snapshot/landing.ts")).land(sandbox);
-  if (logged) (await import("../network/log.ts")).reportDenials(context, logged);
+  if (logged && endOf(context.slot.path(TRAFFIC_LOG)).offset !== logged.offset) {
+    (await import("../network/log.ts")).reportDenials(context, logged, config.tools);
+  }
   return code;
 }
 

@@ -1,19 +1,23 @@
 /** `net log`, and the line that follows a command which met denials. */
 
 import { Failure, UsageError } from "../../../lib/errors.ts";
+import { matchesName } from "../../../lib/glob.ts";
+import { some } from "../../../lib/wording.ts";
+import type { Tool } from "../../config/model.ts";
+import { loginVariable } from "../../config/resolve/tools.ts";
 import { lstat } from "../../../lib/files.ts";
-import { print, printJson, progress } from "../../../lib/report.ts";
+import { print, printJson, progress, warn } from "../../../lib/report.ts";
 import { byteSize, commandLine, printableLine, table } from "../../../lib/text.ts";
 import { sleep } from "../../../lib/time.ts";
 import type { LogRecord } from "../../network/gateway/conn_log.ts";
 import { TRAFFIC_LOG } from "../../network/gateway/protocol.ts";
 import {
   BEGINNING,
+  destinationOf,
   isDenied,
   parseRecords,
   type Position,
   readSince,
-  ruleFor,
   suggestRules,
   summarise,
 } from "../../network/gateway/traffic.ts";
@@ -24,15 +28,35 @@ import { brokeredSecrets, UPLINK } from "../../network/slices.ts";
 
 const MAX_NAMED = 5;
 
-export function reportDenials(context: Context, since: Position): void {
-  const denied = parseRecords(readSince(context.slot.path(TRAFFIC_LOG), since).lines).filter(
-    isDenied,
+/** What an agent asks for by itself, such as metrics. A rule for that would not help the user. */
+function isBackground(record: LogRecord, tools: readonly Tool[]): boolean {
+  const { "sandbox.host": host, "sandbox.rule": rule } = record;
+  return tools.some(({ name, background = [] }) =>
+    rule.startsWith(`secrets.${loginVariable(name)}`) ||
+    background.some((it) => matchesName(it, host))
   );
+}
+
+function reportDistrust(records: readonly LogRecord[]): void {
+  const hosts = records.filter((it) => it["sandbox.rule"] === "untrusted")
+    .map((it) => it["sandbox.host"]);
+  if (!hosts.length) return;
+  warn(
+    `a program inside refused the certificate of ${some([...new Set(hosts)])}. The sandbox's own ` +
+      "authority signs for a host that has a key or a rule by path, and that program has its own " +
+      "list of authorities. Point it at the file that $SSL_CERT_FILE names inside.",
+  );
+}
+
+export function reportDenials(context: Context, since: Position, tools: readonly Tool[]): void {
+  const records = parseRecords(readSince(context.slot.path(TRAFFIC_LOG), since).lines);
+  reportDistrust(records);
+  const denied = records.filter((it) => isDenied(it) && !isBackground(it, tools));
   if (!denied.length) return;
   const hosts = [
     ...new Set(
       denied.map((it) =>
-        it["sandbox.operation"] ? `a git ${it["sandbox.operation"]}` : ruleFor(it)
+        it["sandbox.operation"] ? `a git ${it["sandbox.operation"]}` : destinationOf(it)
       ),
     ),
   ];
@@ -60,8 +84,8 @@ function describeGit(record: LogRecord): string {
 function describe(record: LogRecord): string {
   const time = new Date(record.ts * 1000).toTimeString().slice(0, 8);
   const destination = record["sandbox.operation"]
-    ? `${ruleFor(record)} ${describeGit(record)}`
-    : `${ruleFor(record)}${record.conn_state === "S0" ? " (no answer)" : ""}`;
+    ? `${destinationOf(record)} ${describeGit(record)}`
+    : `${destinationOf(record)}${record.conn_state === "S0" ? " (no answer)" : ""}`;
   return row([
     time,
     record["sandbox.action"],
@@ -97,7 +121,9 @@ export const log: Handler = async (options) => {
   if (suggest) {
     const allow = suggestRules(records);
     return json ? printJson({ allow }) : print(
-      `[network]\nmode = "filter"\nallow = [\n${allow.map((it) => `  "${it}",\n`).join("")}]`,
+      `[network]\nmode = "filter"\nallow = [\n${
+        allow.map((it) => `  ${JSON.stringify(it)},\n`).join("")
+      }]`,
     );
   }
   if (summary) {

@@ -102,7 +102,13 @@ const change = (verb: Verb): Handler => async (options, texts) => {
   const policy = new Policy({ ...gatewayRules(config, liveRules), mode: "audit" }, () => false);
   const overruled = verb === "deny"
     ? []
-    : rules.map(({ host, port }) => port ? policy.onHost(host, port) : policy.onQuery(host))
+    : rules.map(({ host, port, method = "GET", path }) =>
+      path
+        ? policy.onRequest(host, port ?? 443, { method, path })
+        : port
+        ? policy.onHost(host, port)
+        : policy.onQuery(host)
+    )
       .filter(({ action, rule }) =>
         action === "deny" && (verb === "allow" || rule.startsWith("deny"))
       );

@@ -6,7 +6,7 @@ import { complain, tell } from "../../../lib/report.ts";
 import { atSocket } from "../../../lib/sockets.ts";
 import { count } from "../../../lib/text.ts";
 import { sleep } from "../../../lib/time.ts";
-import { formatPolicyRule } from "../../config/schema/network_text.ts";
+import { formatPolicyRule, ruleForRequest } from "../../config/schema/network_text.ts";
 import { normalName } from "../../network/gateway/sniff.ts";
 import {
   HOLD_MS,
@@ -29,9 +29,17 @@ const CHOICES = "  [o] once   [s] this sandbox   [a] always   [n] no";
 const LONG_NAME = 40;
 const RECONNECT_MS = 30_000;
 
-/** Throws on anything but one host and port: the gateway reads the agent's bytes, and may be misled. */
-export function describeQuestion({ host, port, behind, dropped }: WatchQuestion): string {
-  if (normalName(`${host}`) !== host || !Number.isInteger(port)) {
+function ruleOf({ host, port, request }: WatchQuestion): string {
+  return request
+    ? ruleForRequest(host, port, request.method, request.path)
+    : formatPolicyRule({ host, port });
+}
+
+/** Throws on anything but one host, port and path: the gateway reads the agent's bytes, and may be misled. */
+export function describeQuestion(question: WatchQuestion): string {
+  const { host, port, request, behind, dropped } = question;
+  const isPlain = !request || /^\/[!-~]*$/.test(request.path);
+  if (normalName(`${host}`) !== host || !Number.isInteger(port) || !isPlain) {
     throw new Failure("the gateway asked about something that is no host");
   }
   const ending = host.split(".").slice(-3).join(".").slice(-LONG_NAME);
@@ -42,7 +50,7 @@ export function describeQuestion({ host, port, behind, dropped }: WatchQuestion)
     behind > 0 && `${count(Number(behind), "more question")} after this one.`,
     dropped > 0 && `Too many at once: ${count(Number(dropped), "connection")} refused unasked.`,
   ];
-  return [`Allow ${formatPolicyRule({ host, port })}?`, ...notes.filter(Boolean)].join("\n  ");
+  return [`Allow ${ruleOf(question)}?`, ...notes.filter(Boolean)].join("\n  ");
 }
 
 function running({ slot }: Context): Sandbox | undefined {
@@ -124,7 +132,7 @@ class Watch {
   /** Says whether to let the held connections through without a rule. Nothing if it went unanswered. */
   async #decide(question: WatchQuestion): Promise<boolean | undefined> {
     tell(`\n${describeQuestion(question)}`);
-    const rule = formatPolicyRule(question);
+    const rule = ruleOf(question);
     await this.keys.awaitQuiet();
     tell(CHOICES);
     let isOver = false;

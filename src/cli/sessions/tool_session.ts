@@ -80,7 +80,7 @@ export async function openTools(
   if (needsGateway(config)) {
     const logged = endOf(slot.path(TRAFFIC_LOG));
     session.followNetwork(slot.path(TRAFFIC_LOG));
-    stack.defer(() => reportDenials(context, logged));
+    stack.defer(() => reportDenials(context, logged, config.tools));
   }
   if (sandbox.isSnapshot) stack.defer(() => land(sandbox));
   stack.defer(() => afterCommand(sandbox));

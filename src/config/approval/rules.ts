@@ -99,7 +99,7 @@ const PROTECTIONS: Record<string, Rule> = {
   isolation: nothing(),
   "workspace.exclude": nothing(),
   "network.mode": nothing(),
-  "network.deny": nothing("host port"),
+  "network.deny": nothing("host port method path"),
   "promotion.mode": nothing(),
   "resources.memory": nothing(),
   "resources.cpus": nothing(),
@@ -191,15 +191,19 @@ const SANDBOX: Record<string, Rule> = {
     "package keys upstream base-url-env hosts instructions settings history",
   ),
   "secrets.*": rule<Named<"secrets">>(
-    ({ upstream, command }, _, name) => [
-      command
+    ({ upstream, command, file, header, allow }, { config }, name) => {
+      const source = file ? ` from ${config.secrets[name]?.file}` : "";
+      const sending = command
         ? `run ${
           JSON.stringify(command)
         } on this machine, and send what it prints to ${upstream} as the key ${name}`
-        : `send your key ${name} to ${upstream}`,
-    ],
-    "upstream base-url-env command",
+        : `send your key ${name}${source} to ${upstream}`;
+      const where = header ? `, also in the header ${header}` : "";
+      return [`${sending}${where}${allow ? `, only for ${allow.join(", ")}` : ""}`];
+    },
+    "upstream base-url-env command file header allow",
   ),
+  registries: rule((isOn) => isOn ? ["download from your private package registries, as you"] : []),
   "services.*": rule<Named<"services">>(({ image, envs = {} }, _, name) => [
     `run the image ${image} beside the sandbox, as the service ${name}`,
     ...Object.entries(envs).filter(([, value]) => referencedVariable(value)).map(([key, value]) =>
@@ -228,7 +232,10 @@ const NETWORK: Record<string, Rule> = {
     "port host-port host-ip protocol",
   ),
   "network.aliases": rule((name) => [`have the name ${name} lead to the sandbox itself`]),
-  "network.allow": rule<PolicyRule>((to) => [`connect to ${formatPolicyRule(to)}`], "host port"),
+  "network.allow": rule<PolicyRule>(
+    (to) => [`${to.path ? "make the requests" : "connect to"} ${formatPolicyRule(to)}`],
+    "host port method path",
+  ),
   "network.presets": rule((preset) => [`connect to the hosts of the ${preset} preset`]),
   "network.default": rule((it) => it === "allow" ? ["connect to any host that is not denied"] : []),
 };
@@ -256,7 +263,7 @@ const identity = rule((value, _, name) => [
 
 const PROMOTION: Record<string, Rule> = {
   "promotion.review-paths": rule<string>((pattern) =>
-    pattern.startsWith("!") ? [`change ${pattern.slice(1)} without review`] : []
+    pattern.startsWith("!") ? [`promote changes to ${pattern.slice(1)} without review`] : []
   ),
   "promotion.name": identity,
   "promotion.email": identity,

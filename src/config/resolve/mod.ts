@@ -23,6 +23,8 @@ import { TOOLCHAIN_NAMES } from "../tables/names.ts";
 import { ConfigError, type Problem } from "../problems/problem.ts";
 import { checkReferences, noSuch } from "./references.ts";
 import type { Settings } from "../schema/sandbox.ts";
+import { resolveSecrets } from "./secrets.ts";
+import { downloadRule } from "../tables/presets.ts";
 import { checkServices, resolveServices } from "./services.ts";
 import { packagesOf, resolveTools } from "./tools.ts";
 
@@ -128,11 +130,17 @@ function examine(sources: Sources, flags: Flags, container: string | undefined) 
   const { network = {}, commands = {}, account } = settings;
   const user = settings.user ?? (workspace.mode === "snapshot" ? "phantom" : "host");
   const showsUser = workspace.mode === "live" && user !== "phantom";
-  const { tools, secrets, presets, hosts } = resolveTools(
+  const { tools, secrets: declared, presets, hosts } = resolveTools(
     { ...settings, secrets: { ...ghSecret(settings), ...settings.secrets } },
-    flags.keys,
+    flags.accounts,
     showsUser,
   );
+  const registries = settings.registries && network.mode !== "none" ? flags.registries : undefined;
+  const writable = writableFolders({ project: sources.project.root, workspace, mounts });
+  const secrets = {
+    ...resolveSecrets(sources, declared, writable, findings),
+    ...registries?.secrets,
+  };
   let envFile: string | undefined;
   try {
     envFile = settings["env-file"] && checkedHostPath(sources, settings["env-file"]);
@@ -177,7 +185,10 @@ function examine(sources: Sources, flags: Flags, container: string | undefined) 
       lanAccess: network["lan-access"] ?? [],
       ports: network.ports ?? [],
       aliases: network.aliases ?? [],
-      allow: [...network.allow ?? [], ...hosts.map((host) => ({ host, port: 443 }))],
+      allow: [
+        ...network.allow ?? [],
+        ...hosts.map((it) => it.includes("/") ? downloadRule(it) : { host: it, port: 443 }),
+      ],
       deny: network.deny ?? [],
       presets: [...new Set([...network.presets ?? [], ...presets])],
       fallback: network.default ?? "deny",
@@ -191,6 +202,7 @@ function examine(sources: Sources, flags: Flags, container: string | undefined) 
     secrets: Object.fromEntries(
       Object.entries(secrets).map(([name, it]) => [name, { ...it, slot: slots.indexOf(name) }]),
     ),
+    registries,
     services: resolveServices(settings),
     mcp: { ...settings.mcp },
   };

@@ -27,7 +27,9 @@ export function targetOf({ target }: Pick<Mount, "target">): string {
 }
 
 /** The agent can make a link in these, so a path through one could lead to any file. */
-export function writableFolders({ project, workspace, mounts }: Config): string[] {
+export function writableFolders(
+  { project, workspace, mounts }: Pick<Config, "project" | "workspace" | "mounts">,
+): string[] {
   return [project, ...[workspace, ...mounts].filter((it) => !it.readonly).map((it) => it.source)];
 }
 

@@ -22,8 +22,12 @@ export function layerNotices({ layers, isPartial, image, problems, project }: So
 export function networkNotices({ network }: Pick<Config, "network">): string[] {
   return [
     network.mode === "default" &&
-    (network.allow.length > 0 || network.presets.length > 0 || !network.deny.every(isKernelRule)) &&
+    (network.allow.length > 0 || network.presets.length > 0 ||
+      !network.deny.every((it) => isKernelRule(it) || it.path)) &&
     'network.allow, presets and denials by name have no effect in mode "default".',
+    network.mode === "default" && network.deny.some((it) => it.path) &&
+    'in mode "default", a denial by method or path holds only for a host that it names in full, ' +
+      'and a program can get round it. Use "filter".',
     network.mode === "none" && (network.ports.length > 0 || network.lanAccess.length > 0) &&
     'network.ports and lan-access have no effect in mode "none".',
   ].filter((notice) => notice !== false);

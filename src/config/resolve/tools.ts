@@ -3,7 +3,8 @@
 import type { Preset } from "../tables/presets.ts";
 import type { Settings } from "../schema/sandbox.ts";
 import { type ToolFacts, TOOLS } from "../tables/tools.ts";
-import type { BrokeredSecret, HostKey, HostKeys, Packaged, Tool } from "../model.ts";
+import type { Account, BrokeredSecret, Packaged, Tool } from "../model.ts";
+import { standIn } from "../tables/names.ts";
 
 type Described = NonNullable<Settings["clis"]>[string];
 
@@ -12,6 +13,7 @@ function factsOf(described: Described): ToolFacts {
   const fromHome = (path: string) => path.slice(2);
   return {
     package: described.package,
+    isDescribed: true,
     providers: keys.length ? [{ keys, baseUrl: baseUrl ?? `${keys[0]}_URL`, usual: upstream }] : [],
     hosts: described.hosts,
     instructions: described.instructions,
@@ -25,24 +27,6 @@ export function knownTools(layers: readonly { settings: Settings }[]): Record<st
   const described = layers.flatMap(({ settings }) => Object.entries(settings.clis ?? {}));
   const entries = described.map(([name, it]) => [name, factsOf(it)]);
   return Object.assign(Object.create(null), Object.fromEntries(entries), TOOLS);
-}
-
-/** For each tool and provider, the first key that is set. */
-export function hostKeys(
-  tools: readonly ToolFacts[],
-  env: Record<string, string | undefined>,
-): HostKeys {
-  return Object.fromEntries(
-    tools.flatMap(({ providers }) => providers).flatMap(({ keys, baseUrl, usual }) => {
-      const variable = keys.find((key) => env[key]?.trim());
-      // Some clients want /v1 in Anthropic's URL and some do not, so their launchers add it.
-      const upstream = (env[baseUrl] || usual)?.replace(
-        baseUrl === "ANTHROPIC_BASE_URL" ? /\/v1\/?$/ : /$/,
-        "",
-      );
-      return variable && upstream ? [[variable, { variable, upstream }]] : [];
-    }),
-  );
 }
 
 export const loginVariable = (tool: string): string => `${tool.toUpperCase()}_LOGIN`;
@@ -59,10 +43,39 @@ interface Additions {
   hosts: string[];
 }
 
+const NO_ACCOUNT: Account = { folder: "", secrets: {}, variables: {}, settings: [] };
+
+/** Where the config deals with a provider, what the host has for that one is put aside. */
+function accountUnder(settings: Settings, facts: ToolFacts, found: Account): Account {
+  const { providers, switches = [], isDescribed } = facts;
+  const settled = providers.filter(({ keys }) => isSettled([...keys, ...switches], settings));
+  const names = settled.flatMap(({ keys, baseUrl }) => [...keys, baseUrl]);
+  const isWhole = settled.length > 0 && settled.length === providers.length;
+  const isKept = ([name, value]: [string, string]) =>
+    !names.includes(name) &&
+    !(isWhole && /stand-in-for-|^CLAUDE_CODE_(USE|SKIP)_/.test(`${name} ${value}`));
+  const variables = Object.fromEntries(Object.entries(found.variables).filter(isKept));
+  const isUsed = ([name]: [string, unknown]) =>
+    !settled.length || !isWhole && Object.values(variables).includes(standIn(name));
+  const secrets = Object.fromEntries(Object.entries(found.secrets).filter(isUsed));
+  for (const { keys, baseUrl, usual } of providers) {
+    const key = keys.find((it) => settings.secrets?.[it]);
+    const upstream = key && settings.secrets![key]!.upstream;
+    if (key) variables[key] = standIn(key);
+    if (upstream && upstream.replace(/\/$/, "") !== usual) variables[baseUrl] = upstream;
+    // An agent that we do not know may have its own list of authorities, so it gets the plain URL.
+    const own = isDescribed && keys.find((it) => secrets[it]);
+    if (own) secrets[own] = { ...secrets[own]!, exported: undefined, "base-url-env": baseUrl };
+    if (own) delete variables[baseUrl];
+  }
+  const rest = isWhole ? { ...NO_ACCOUNT, folder: found.folder, profile: found.profile } : found;
+  return { ...rest, secrets, variables, refusal: settled.length ? undefined : found.refusal };
+}
+
 /** `showsUser` is whether the sandbox may learn of the user without being asked to. */
 export function resolveTools(
   settings: Settings,
-  keysOnHost: HostKeys = {},
+  accounts: Record<string, Account> = {},
   showsUser: boolean,
 ): Additions {
   const { tools: entries = [], network } = settings;
@@ -71,38 +84,25 @@ export function resolveTools(
     typeof it === "string" ? { name: it, instructions: undefined } : it
   )
     .filter(({ name }) => known[name]);
-  const secrets: Additions["secrets"] = Object.fromEntries(
-    Object.entries(settings.secrets ?? {})
-      .map(([name, it]) => [name, { ...it, "base-url-env": it["base-url-env"] ?? `${name}_URL` }]),
-  );
-  const offered = network?.mode === "none" ? [] : Object.values(keysOnHost);
-  const add = ({ variable, upstream, login }: HostKey, usual = `${variable}_URL`) => {
-    const isTaken = Object.values(secrets).some((it) => it["base-url-env"] === usual);
-    secrets[variable] ??= { upstream, login, "base-url-env": isTaken ? `${variable}_URL` : usual };
-  };
   const names = Object.keys(known).filter((name) => asked.some((it) => it.name === name));
-  const keysOf = (name: string) => known[name]!.providers.flatMap((it) => it.keys);
-  for (const { keys, baseUrl } of names.flatMap((name) => known[name]!.providers)) {
-    const usable = isSettled(keys, settings) ? [] : keys;
-    for (const key of usable.flatMap((key) => offered.filter((it) => it.variable === key))) {
-      add(key, baseUrl);
-    }
-  }
-  // After the keys, which so have the ports that the first release gave them.
-  for (const key of offered) {
-    const name = key.login?.tool;
-    if (name && names.includes(name) && !isSettled(keysOf(name), settings)) add(key);
-  }
   const tools = names.map((name) => {
     const said = asked.flatMap((it) => it.name === name ? it.instructions ?? [] : []);
     const isSetUp = said.length ? !said.includes(false) : settings.instructions ?? showsUser;
-    return {
-      ...known[name]!,
-      name,
-      isSetUp,
-      hasKey: isSettled(keysOf(name), { ...settings, secrets }),
-    };
+    const facts = known[name]!;
+    const found = network?.mode !== "none" && accounts[name] || NO_ACCOUNT;
+    const account = accountUnder(settings, facts, found);
+    const hasKey = facts.providers.flatMap(({ keys }) => keys)
+      .some((key) => account.variables[key] || isSettled([key], settings));
+    return { ...facts, name, isSetUp, hasKey, account };
   });
+  // Where two agents share a variable, this terminal's value counts, with its own URL.
+  const found = tools.flatMap(({ account }) => Object.entries(account.secrets));
+  const secrets = Object.fromEntries([
+    ...Object.entries(settings.secrets ?? {}),
+    ...[...found, ...found.filter(([, it]) => it.value)].filter(([name]) =>
+      !settings.secrets?.[name]
+    ),
+  ]);
   const filtered = network?.mode === "filter" ? tools : [];
   return {
     tools,

@@ -239,6 +239,9 @@ export const policyRules = z.array(z.union([
   }),
 ]));
 
+/** It stays text, so that what a file parses to is valid input again. */
+export const requestRule = parsed((value) => (rules.parseRequestRule(value), value));
+
 /** Debian's rule for names, with an optional architecture and version. Never an option or a path. */
 export const osPackages = z.array(
   z.string().regex(

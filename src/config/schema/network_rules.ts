@@ -1,6 +1,7 @@
 /** The grammars of `lan-access`, `allow`, `deny` and `ports`. Each parser throws its reason. */
 
 import { parseRange, type Range } from "../../../lib/address.ts";
+import { isAmbiguous, normalPath } from "../../../lib/url_path.ts";
 
 export const HOST_TOKEN = "${sandbox:HOST_IP}";
 
@@ -11,7 +12,15 @@ export interface LanRule {
   port?: number;
 }
 
-export interface PolicyRule {
+export interface RequestRule {
+  /** Absent means every method. GET stands for HEAD too. */
+  method?: string;
+  /** A pattern with `*`. */
+  path: string;
+}
+
+/** With a `path` it is for some requests, and otherwise for the whole host. */
+export interface PolicyRule extends Partial<RequestRule> {
   /** A name, a pattern with `*`, an address or a CIDR. */
   host: string;
   port?: number;
@@ -57,17 +66,15 @@ export function parseLanRule(text: string): LanRule {
 }
 
 /** A denial that the kernel can decide: by address or port. Names need the gateway. */
-export function isKernelRule({ host }: PolicyRule): boolean {
-  return host === "*" || parseRange(host) !== undefined;
+export function isKernelRule({ host, path }: PolicyRule): boolean {
+  return !path && (host === "*" || parseRange(host) !== undefined);
 }
 
-/** A rule cannot tell one page of a host from another, so the path is not just dropped. */
 function refuseUrl(text: string): void {
-  const host = /^[a-z+]+:\/\/(?:[^/@]*@)?([^/?#]+)/i.exec(text) ??
-    /^([\w*.-]*[a-z](?::\d+)?)\//i.exec(text);
-  if (host) {
-    throw new Error(`a rule is for a whole host, with no scheme or path; write "${host[1]}"`);
-  }
+  const [, host, path = ""] = /^[a-z+]+:\/\/(?:[^/@]*@)?([^/?#]+)([^?#]*)/i.exec(text) ?? [];
+  if (!host) return;
+  const narrower = path.length > 1 ? `, or "GET ${host}${path}" for that path alone` : "";
+  throw new Error(`a rule has no scheme; write "${host}"${narrower}`);
 }
 
 export function parsePolicyHost(text: string): string {
@@ -80,13 +87,56 @@ export function parsePolicyHost(text: string): string {
   throw new Error('expected a name, a pattern such as "*.example.org", an IP address or a CIDR');
 }
 
+const METHODS = ["GET", "HEAD", "POST", "PUT", "PATCH", "DELETE", "OPTIONS"];
+const MAX_PATH = 1024;
+
+/** Nothing for `*`. */
+export function parseMethod(text: string): string | undefined {
+  if (text === "*") return undefined;
+  if (METHODS.includes(text.toUpperCase())) return text.toUpperCase();
+  throw new Error(`the method must be * or one of ${METHODS.join(", ")}, not "${text}"`);
+}
+
+export function parsePathPattern(text: string): string {
+  if (text.length > MAX_PATH) throw new Error(`the path is longer than ${MAX_PATH} characters`);
+  if (/[?#]/.test(text)) throw new Error("a rule sees only the path, so leave out the ? or #");
+  if (!/^\/[^\s\p{Cc}]*$/u.test(text)) {
+    throw new Error("the path must start with /, and have no space");
+  }
+  const path = normalPath(text);
+  if (isAmbiguous(path)) throw new Error("no request with that path is let through");
+  return path;
+}
+
+/** Splits `[METHOD ]HOST[/PATH]`. A method with no path is for every path. */
+function splitRequest(text: string): [host: string, request?: RequestRule] {
+  const [, verb, rest = ""] = /^(?:([a-z*,]+)\s+)?(.*)$/is.exec(text)!;
+  refuseUrl(rest);
+  // Without a method, what follows an address and a slash is the length of a CIDR.
+  const cut = !verb && /^([\d.]+|\[?[\da-f]*:[\da-f.]*:[\da-f:.]*)\//i.test(rest)
+    ? -1
+    : rest.indexOf("/");
+  if (!verb && cut < 0) return [rest];
+  const method = verb && parseMethod(verb);
+  const [host, path] = cut < 0 ? [rest, "/*"] : [rest.slice(0, cut), rest.slice(cut)];
+  return [host, { ...method && { method }, path: parsePathPattern(path) }];
+}
+
 export function parsePolicyRule(text: string): PolicyRule {
-  const [host, port] = splitPort(text);
-  refuseUrl(text);
+  const [place, request] = splitRequest(text);
+  const [host, port] = splitPort(place);
   return {
     host: parsePolicyHost(host),
     ...(port === undefined ? {} : { port: parsePortNumber(port) }),
+    ...request,
   };
+}
+
+/** For a secret, whose host goes without saying. */
+export function parseRequestRule(text: string): RequestRule & { host?: string } {
+  const [host, request] = splitRequest(text);
+  if (!request) throw new Error('expected a method and a path, as in "GET /v1/*"');
+  return host ? { ...request, host: parsePolicyHost(splitPort(host)[0]) } : request;
 }
 
 export function parseBindAddress(text: string): string {

@@ -4,8 +4,15 @@ import type { PolicyRule, Port } from "./network_rules.ts";
 
 const bracketed = (host: string): string => host.includes(":") ? `[${host}]` : host;
 
-export function formatPolicyRule({ host, port }: PolicyRule): string {
-  return port === undefined ? host : `${bracketed(host)}:${port}`;
+export function formatPolicyRule({ host, port, method = "*", path }: PolicyRule): string {
+  const place = port === undefined && !path ? host : `${bracketed(host)}${port ? `:${port}` : ""}`;
+  return path ? `${method} ${place}${path}` : place;
+}
+
+/** The rule that is for this one request. A `*` in its path must not become a pattern. */
+export function ruleForRequest(host: string, port: number, method: string, path: string): string {
+  const known = /^(GET|HEAD|POST|PUT|PATCH|DELETE|OPTIONS)$/.test(method) ? method : undefined;
+  return formatPolicyRule({ host, port, method: known, path: path.replaceAll("*", "%2A") });
 }
 
 /** The form that the engines' `--publish` takes. */

@@ -144,7 +144,9 @@ const containerKeys = {
       "default opens the internet, audit also logs it, filter holds it to an allowlist, and none closes it.",
     ),
     default: z.enum(["allow", "deny"]).describe("What filter mode does when no rule matches."),
-    allow: field.policyRules.describe('What filter mode lets through: "HOST[:PORT]", or a table.'),
+    allow: field.policyRules.describe(
+      'What filter mode lets through: "[METHOD] HOST[:PORT][/PATH]", or a table.',
+    ),
     deny: field.policyRules.describe("What is refused, even if another rule allows it."),
     presets: z.array(z.enum(PRESETS)).describe("Ready-made lists of hosts to allow."),
     "lan-access": z.array(field.lanRule).describe("What to open of the LAN and the host."),
@@ -175,10 +177,22 @@ const containerKeys = {
         ([program = ""]) => /^(~?\/|[^/]*$)/.test(program),
         "must start with a program's name or absolute path, since it does not run in the project",
       ).optional().describe(
-        "Prints the key, on the host. Without it, the variable NAME has the key.",
+        "Prints the key, on the host. Without it or `file`, the variable NAME has the key.",
       ),
+      file: line.optional().describe("A file such as .env, whose line for NAME has the key."),
+      header: z.string().regex(/^[a-z][\w-]{0,99}$/i, "is not the name of a header").optional()
+        .describe("Another header in which the stand-in is replaced."),
+      allow: z.array(field.requestRule).min(1, "must have a rule; leave it out to allow all")
+        .optional()
+        .describe('The only requests that get the key, such as "GET /v1/*".'),
+    }).refine((it) => !it.command || !it.file, {
+      path: ["file"],
+      message: "and command are two sources for one key; keep one",
     }),
   ).describe("API keys that the sandbox may use without seeing them."),
+  registries: z.boolean().describe(
+    "Download from the private registries in your own npm, pip, uv and cargo settings.",
+  ),
   git: table({
     remote: z.boolean().describe("Fetch from the project's remotes, and push new branches there."),
     branches: z.array(line).describe("Patterns for more branches that a push may fast-forward."),

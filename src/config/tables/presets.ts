@@ -21,12 +21,37 @@ const HOSTS = {
   openai: "api.openai.com auth.openai.com chatgpt.com",
 };
 
+const GITHUB_ASSETS = "release-assets.githubusercontent.com/* objects.githubusercontent.com/*";
+
+/** Where their tools are redirected. Anyone can upload to these hosts, so only GET is open. */
+const DOWNLOADS: Partial<Record<Preset, string>> = {
+  pypi: `releases.astral.sh/* ${GITHUB_ASSETS}
+    github.com/astral-sh/python-build-standalone/releases/download/*`,
+  go: "storage.googleapis.com/proxy-golang-org-prod/*",
+  maven: `downloads.gradle.org/* ${GITHUB_ASSETS}
+    github.com/gradle/gradle-distributions/releases/download/*`,
+};
+
 export type Preset = keyof typeof HOSTS;
 export const PRESETS = Object.keys(HOSTS) as Preset[];
 
-export function presetRules(preset: Preset): { host: string; port: number }[] {
-  return HOSTS[preset].split(" ").map((entry) => {
+interface PresetRule {
+  host: string;
+  port: number;
+  method?: string;
+  path?: string;
+}
+
+/** `place` is a host and a path. */
+export function downloadRule(place: string): PresetRule {
+  const cut = place.indexOf("/");
+  return { host: place.slice(0, cut), port: 443, method: "GET", path: place.slice(cut) };
+}
+
+export function presetRules(preset: Preset): PresetRule[] {
+  const hosts = HOSTS[preset].split(" ").map((entry) => {
     const [host = "", port = "443"] = entry.split(":");
     return { host, port: Number(port) };
   });
+  return [...hosts, ...DOWNLOADS[preset]?.split(/\s+/).map(downloadRule) ?? []];
 }

@@ -11,7 +11,7 @@ export const PROGRAMS = "/opt/tools/programs";
 export const COPIES = "/opt/tools/setup";
 
 export function folderOnHost(
-  { folder }: ToolFacts,
+  { folder }: Pick<ToolFacts, "folder">,
   { env, home }: Pick<Host, "env" | "home">,
 ): string {
   const moved = folder?.variable && env[folder.variable];
@@ -21,9 +21,14 @@ export function folderOnHost(
 }
 
 /** For a path of the table's: where it is on the host, and from HOME inside. */
-export function placesOf(tool: ToolFacts, path: string, host: Host): { from: string; to: string } {
+export function placesOf(
+  tool: ToolFacts & { account?: { folder: string } },
+  path: string,
+  host: Host,
+): { from: string; to: string } {
   const rest = path.replace(/^~\/|\/$/g, "");
-  return path.startsWith("~/")
-    ? { from: join(host.home, rest), to: rest }
-    : { from: join(folderOnHost(tool, host), rest), to: join(tool.folder!.name, rest) };
+  return path.startsWith("~/") ? { from: join(host.home, rest), to: rest } : {
+    from: join(tool.account?.folder || folderOnHost(tool, host), rest),
+    to: join(tool.folder!.name, rest),
+  };
 }

@@ -1,7 +1,7 @@
 /** The agent CLIs that we know, an entry each. `[clis.NAME]` in a config gives another. */
 
+import { standIn } from "./names.ts";
 import type { Preset } from "./presets.ts";
-import prepareClaude from "./prepare_claude.sh" with { type: "text" };
 
 /** One API, as an agent is told of it. */
 export interface Provider {
@@ -26,7 +26,9 @@ export interface SettingsFile {
   isState?: boolean;
   /** Set unless the file inside has them, whether or not the user's set-up comes. */
   defaults?: Record<string, unknown>;
-  /** The same, for an agent that has a key. */
+  /** What the agent has noted of its account. It goes when the account or the set-up changes. */
+  forgets?: readonly string[];
+  /** The same as `defaults`, for an agent that has a key. */
   withKey?: Record<string, unknown>;
 }
 
@@ -36,11 +38,17 @@ export interface ToolFacts {
   /** Its own folder under a home, and the variable that moves that. */
   folder?: { name: string; variable?: string };
   providers: readonly Provider[];
-  /** The host's variables that hold plain settings, such as the model. */
+  /** It is one of `[clis]`. */
+  isDescribed?: boolean;
+  /** Variables that choose a provider. If `[envs]` has one, the account is left to the config. */
+  switches?: readonly string[];
+  /** The host's variables that hold plain settings, such as the model. A name may have a `*`. */
   passed?: readonly string[];
-  /** What it needs in filter mode, beside its API. */
+  /** What it needs in filter mode, beside its API. A host with a path is open for GET alone. */
   presets?: readonly Preset[];
   hosts?: readonly string[];
+  /** Patterns for the hosts that it asks by itself, and works without. No rule is suggested for them. */
+  background?: readonly string[];
   /** Paths are from its folder, or with `~/` from the home. */
   instructions: readonly string[];
   /**
@@ -53,7 +61,7 @@ export interface ToolFacts {
   history: readonly string[];
   /** The same for the memories and plans that it writes. `down` keeps them with the loose files. */
   notes?: readonly string[];
-  /** Shell text for its launcher. `$folder` is its folder, and `$key` the key's variable, if any. */
+  /** Shell text for its launcher. `$folder` is its folder, and `$login` is for its login's file. */
   prepare?: string;
 }
 
@@ -80,15 +88,25 @@ const OPENROUTER: Provider = {
   usual: "https://openrouter.ai/api/v1",
 };
 
-/** Shell text that gathers `"NAME":{…}` in `$all` for each provider that has a URL. */
+const DASHSCOPE: Provider = {
+  keys: ["DASHSCOPE_API_KEY"],
+  baseUrl: "DASHSCOPE_BASE_URL",
+  usual: "https://dashscope.aliyuncs.com/compatible-mode/v1",
+};
+
+/** Shell text that gathers `"NAME":{…}` in `$all` for each provider that has another URL than usual. */
 function listing(entry: (url: string) => string, urls: Record<string, [Provider, string]>): string {
   return [
     "all=",
-    ...Object.entries(urls).map(([name, [{ keys, baseUrl }, suffix]]) =>
-      `[ -z "$${keys[0]}" ] || all="$all,\\"${name}\\":${entry(`\\"$${baseUrl}${suffix}\\"`)}"`
+    ...Object.entries(urls).map(([name, [{ baseUrl }, suffix]]) =>
+      `[ -z "$${baseUrl}" ] || all="$all,\\"${name}\\":${entry(`\\"$${baseUrl}${suffix}\\"`)}"`
     ),
   ].join("\n");
 }
+
+/** Claude Code knows a key by its last 20 characters. */
+const APPROVED = words("ANTHROPIC_API_KEY CLAUDE_ANTHROPIC_API_KEY CLAUDE_CONSOLE_KEY")
+  .map((name) => standIn(name).slice(-20));
 
 const SHARED_SKILLS = "~/.agents/skills/";
 
@@ -100,7 +118,18 @@ export const TOOLS = {
       ...ANTHROPIC,
       keys: ["ANTHROPIC_AUTH_TOKEN", "ANTHROPIC_API_KEY", "CLAUDE_CODE_OAUTH_TOKEN"],
     }],
-    passed: ["ANTHROPIC_MODEL"],
+    switches: words("BEDROCK VERTEX FOUNDRY MANTLE GATEWAY ANTHROPIC_AWS ANTHROPIC_GOOGLE_CLOUD")
+      .map((it) => `CLAUDE_CODE_USE_${it}`)
+      .concat(words(`ANTHROPIC_UNIX_SOCKET ANTHROPIC_PROFILE ANTHROPIC_FEDERATION_RULE_ID
+        CLAUDE_CODE_CLIENT_CERT CLAUDE_CODE_CUSTOM_OAUTH_URL`)),
+    passed: words(`ANTHROPIC_*MODEL* ANTHROPIC_BETAS CLAUDE_CODE_SUBAGENT_MODEL API_TIMEOUT_MS
+      CLAUDE_CODE_DISABLE_* DISABLE_TELEMETRY DISABLE_ERROR_REPORTING DISABLE_PROMPT_CACHING*
+      CLAUDE_CODE_MAX_*_TOKENS MAX_THINKING_TOKENS CLAUDE_CODE_EFFORT_LEVEL ENABLE_TOOL_SEARCH
+      CLAUDE_CODE_ATTRIBUTION_HEADER CLAUDE_CODE_EXTRA_BODY AWS_REGION CLOUD_ML_REGION
+      VERTEX_REGION_* ANTHROPIC_VERTEX_PROJECT_ID ANTHROPIC_FOUNDRY_RESOURCE`),
+    background: words(
+      "*.datadoghq.com *.sentry.io statsig.* downloads.claude.ai mcp-proxy.anthropic.com",
+    ),
     presets: ["anthropic"],
     instructions: words(
       "CLAUDE.md rules/ skills/ commands/ agents/ output-styles/ keybindings.json",
@@ -117,21 +146,24 @@ export const TOOLS = {
       isState: true,
       plain: ["theme", "editorMode"],
       servers: "mcpServers",
+      forgets: ["oauthAccount"],
       // Its first-run questions would offer a login though it has one, and ask about the stand-in.
       defaults: {
         hasCompletedOnboarding: true,
-        customApiKeyResponses: { approved: ["or-ANTHROPIC_API_KEY"], rejected: [] },
+        customApiKeyResponses: { approved: APPROVED, rejected: [] },
       },
     }],
     history: [".claude/projects/*.jsonl", ".claude/projects/*/tool-results/*"],
     notes: [".claude/projects/*/memory/*", ".claude/plans/*", ".claude/CLAUDE.md"],
-    prepare: prepareClaude,
+    prepare: "export DISABLE_AUTOUPDATER=1",
   },
   codex: {
     package: "@openai/codex",
     folder: { name: ".codex", variable: "CODEX_HOME" },
     providers: [{ ...OPENAI, keys: ["OPENAI_API_KEY", "CODEX_API_KEY"] }],
+    passed: words("OPENAI_ORGANIZATION OPENAI_PROJECT"),
     presets: ["openai"],
+    background: words("ab.chatgpt.com *.sentry.io *.oaistatic.com"),
     instructions: [...words("AGENTS.md AGENTS.override.md prompts/ skills/ rules/"), SHARED_SKILLS],
     briefing: ["AGENTS.override.md", "AGENTS.md"],
     settings: [{
@@ -147,13 +179,10 @@ export const TOOLS = {
     }],
     history: [".codex/sessions/*.jsonl", ".codex/archived_sessions/*.jsonl"],
     notes: [".codex/memories/*.md"],
-    // It takes a key and a URL only for a provider that is declared to it.
-    prepare: String.raw`provider=
-[ -z "$key" ] || provider="env_key=\"$key\",base_url=\"$OPENAI_BASE_URL\""
-[ -z "$login" ] || provider="requires_openai_auth=true,base_url=\"$login/codex\""
-[ -z "$login" ] || set -- -c "chatgpt_base_url=\"$login\"" "$@"
-[ -z "$provider" ] ||
-  set -- -c 'model_provider="key"' -c "model_providers.key={name=\"OpenAI\",$provider}" "$@"`,
+    // In a terminal it takes a key only from its login's file, and it takes no URL from a variable.
+    prepare: String.raw`key=$CODEX_API_KEY; [ "$key" ] || key=$OPENAI_API_KEY
+case $key in stand-in-for-*) login="{\"auth_mode\":\"apikey\",\"OPENAI_API_KEY\":\"$key\"}" ;; ?*) export CODEX_API_KEY="$key" ;; esac
+[ -z "$OPENAI_BASE_URL" ] || set -- -c "openai_base_url=\"$OPENAI_BASE_URL\"" "$@"`,
   },
   gemini: {
     package: "@google/gemini-cli",
@@ -209,7 +238,7 @@ ${
     folder: { name: ".copilot", variable: "COPILOT_HOME" },
     providers: [{ keys: ["COPILOT_PROVIDER_API_KEY"], baseUrl: "COPILOT_PROVIDER_BASE_URL" }],
     passed: words("COPILOT_MODEL COPILOT_PROVIDER_TYPE COPILOT_PROVIDER_WIRE_API"),
-    hosts: ["*.githubcopilot.com"],
+    hosts: ["*.githubcopilot.com", "api.github.com/copilot_internal/*"],
     instructions: [
       ...words("copilot-instructions.md instructions/ agents/ skills/"),
       SHARED_SKILLS,
@@ -228,11 +257,7 @@ ${
   qwen: {
     package: "@qwen-code/qwen-code",
     folder: { name: ".qwen" },
-    providers: [OPENAI, {
-      keys: ["DASHSCOPE_API_KEY"],
-      baseUrl: "DASHSCOPE_BASE_URL",
-      usual: "https://dashscope.aliyuncs.com/compatible-mode/v1",
-    }],
+    providers: [OPENAI, DASHSCOPE],
     passed: ["OPENAI_MODEL"],
     instructions: [...words("QWEN.md commands/ skills/ agents/"), SHARED_SKILLS],
     settings: [{
@@ -245,8 +270,8 @@ ${
     }],
     history: [".qwen/projects/*/chats/*.jsonl"],
     notes: [".qwen/QWEN.md"],
-    prepare: `[ "$key" != DASHSCOPE_API_KEY ] ||
-  export OPENAI_API_KEY="$DASHSCOPE_API_KEY" OPENAI_BASE_URL="$DASHSCOPE_BASE_URL"`,
+    prepare: `[ "$OPENAI_API_KEY" ] || [ -z "$DASHSCOPE_API_KEY" ] ||
+  export OPENAI_API_KEY="$DASHSCOPE_API_KEY" OPENAI_BASE_URL="\${DASHSCOPE_BASE_URL:-${DASHSCOPE.usual}}"`,
   },
   pi: {
     package: "@earendil-works/pi-coding-agent",

@@ -1,10 +1,11 @@
 /** Stops and removes a sandbox's containers. The caller holds the sandbox's lock. */
 
+import { Failure } from "../../../lib/errors.ts";
 import { lstat } from "../../../lib/files.ts";
 import type { ContainerInfo } from "../../engine/engine.ts";
 import { reclaimFiles } from "../../inside/reclaim.ts";
 import type { Sandbox } from "../../sandbox/sandbox.ts";
-import { endSupervisor, haltFile } from "../../sandbox/supervisor_client.ts";
+import { endSupervisor, haltFile, takeHaltReason } from "../../sandbox/supervisor_client.ts";
 import { traitsOf } from "../../engine/traits.ts";
 import { removeVolume } from "../../inside/volumes.ts";
 import { stepsFor, volumesOf } from "../features.ts";
@@ -73,7 +74,8 @@ export async function failClosed(sandbox: Sandbox, work: () => Promise<void>): P
   try {
     await work();
   } catch (error) {
+    const reason = takeHaltReason(sandbox.slot);
     await stopContainers(sandbox);
-    throw error;
+    throw reason ? new Failure(`the sandbox was stopped: ${reason}`) : error;
   }
 }

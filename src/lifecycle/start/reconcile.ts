@@ -60,9 +60,9 @@ export function look(slot: Slot): Seen | undefined {
 }
 
 /** These are remembered at once. Any other comes with a new container. */
-const changeableFlags = ({ tools, keys, gitRemote, from }: Flags): Flags => ({
+const changeableFlags = ({ tools, accounts, gitRemote, from }: Flags): Flags => ({
   tools,
-  keys,
+  accounts,
   gitRemote,
   from,
 });

@@ -19,11 +19,19 @@ export class Admission {
   #name?: string;
   readonly #once = new Set<string>();
 
-  constructor(readonly judges: Judges, address: Range, port: number) {
+  /** `routed` is the name or the address that `address` stands for, if the rules made it up. */
+  constructor(readonly judges: Judges, address: Range, port: number, routed?: string) {
     const { resolver } = judges;
     const isExcused = (host: string) => this.#once.has(host);
+    const real = routed ? parseRange(routed) : undefined;
+    address = real ?? address;
     this.attempt = { address, port, resolved: resolver.namesOf(address), claimed: [], isExcused };
-    this.#name = resolver.placeholders.use(address);
+    this.#name = real ? undefined : routed ?? resolver.placeholders.use(address);
+  }
+
+  /** The names and the address that the client may rightly call it by. */
+  get hosts(): string[] {
+    return this.#name ? [this.#name] : [...this.attempt.resolved, this.attempt.address.text];
   }
 
   /** There is nothing to dial until this is false. */
@@ -68,7 +76,10 @@ export class Admission {
         continue;
       }
       if (!this.#mayAsk(verdict) || this.#once.has(verdict.host)) return;
-      const resolution = await this.judges.questions.ask(verdict.host, this.attempt.port);
+      const resolution = await this.judges.questions.ask({
+        host: verdict.host,
+        port: this.attempt.port,
+      });
       if (resolution === "once") this.#once.add(verdict.host);
       if (resolution === "refused" && this.verdict().action === "deny") return;
     }

@@ -33,7 +33,7 @@ export interface Flow {
   /** SF: ended. REJ: refused by us. S0: no answer from upstream. RSTO: broken or cut off. */
   state: "SF" | "REJ" | "S0" | "RSTO";
   verdict: Verdict;
-  /** For the broker. */
+  /** For a request that was read. */
   request?: { method: string; path: string; status: number };
   git?: GitEvent;
 }
@@ -57,6 +57,9 @@ export interface LogRecord {
   "sandbox.host": string;
   "sandbox.action": Verdict["action"];
   "sandbox.rule": string;
+  "sandbox.method"?: string;
+  "sandbox.path"?: string;
+  "sandbox.status"?: number;
   "sandbox.operation"?: GitService;
   "sandbox.remote"?: string;
   "sandbox.ref"?: string;

@@ -6,7 +6,7 @@ import { Channel, type Reply } from "../../../lib/messages.ts";
 import { atSocket, pump, send, type Stream } from "../../../lib/sockets.ts";
 import { type Flow, newFlow } from "./conn_log.ts";
 import { isDenial } from "./policy.ts";
-import type { GatewayContext } from "./tunnel.ts";
+import type { GatewayContext } from "./context.ts";
 import type { Action, Find, Listing, Pushed, Target } from "./git/protocol.ts";
 import { errorPacket, extraRefsIn, pushOffer, pushReport, readUpdates } from "./git/wire.ts";
 

@@ -1,6 +1,7 @@
 /**
  * Addresses for names that may not be looked up yet. A resolver gives up in seconds, too soon for a
- * person, so the query is answered with one of these, and the connection to it is what waits.
+ * person, so the query is answered with one of these, and the connection to it is what waits. A name
+ * that has a key gets one too.
  */
 
 import type { Range } from "../../../lib/address.ts";

@@ -1,7 +1,8 @@
 /** Decides on names and connections: deny rules, the closed LAN, allow rules, then the default. */
 
-import { covers, parseRange, type Range } from "../../../lib/address.ts";
-import { type LanRule, parseLanRule } from "../../config/schema/network_rules.ts";
+import { covers, type Range } from "../../../lib/address.ts";
+import { matchesPath, mayMatchPath } from "../../../lib/url_path.ts";
+import { type LanRule, parseLanRule, type RequestRule } from "../../config/schema/network_rules.ts";
 import { HOST_NAMES } from "../../config/tables/addresses.ts";
 import { HOST_ADDRESS, type Rules } from "./protocol.ts";
 import { RuleIndex, type RuleTest } from "./rule_index.ts";
@@ -25,6 +26,26 @@ export interface Attempt {
   isExcused?(host: string): boolean;
 }
 
+/** A request, as rules see it. */
+export interface Asking {
+  method: string;
+  /** In its normal form. */
+  path: string;
+}
+
+const hasMethod = ({ method }: Partial<RequestRule>, asked: Asking): boolean =>
+  !method || method === asked.method || method === "GET" && asked.method === "HEAD";
+
+/** A rule with no path is for every request. */
+export const permits = (rule: Partial<RequestRule>, asked: Asking): boolean =>
+  hasMethod(rule, asked) && (!rule.path || matchesPath(rule.path, asked.path));
+
+/** In doubt over how the server reads the path, a denial matches and a permit does not. */
+export const forbids = (rule: Partial<RequestRule>, asked: Asking): boolean =>
+  hasMethod(rule, asked) && (!rule.path || mayMatchPath(rule.path, asked.path));
+
+const isFor = (port: number): RuleTest => (rule) => rule.port === undefined || rule.port === port;
+
 const allow = (rule: string, host: string): Verdict => ({ action: "allow", rule, host });
 const deny = (rule: string, host: string): Verdict => ({ action: "deny", rule, host });
 
@@ -47,11 +68,8 @@ export class Policy {
   }
 
   #onHost(host: string, denies: RuleTest, allows: RuleTest): Verdict {
-    const range = parseRange(host);
-    const find = (index: RuleIndex, test: RuleTest) =>
-      range ? index.forAddress(range, test) : index.forName(host, test);
-    const denial = find(this.#deny, denies);
-    const permit = denial ? undefined : find(this.#allow, allows);
+    const denial = this.#deny.forHost(host, denies);
+    const permit = denial ? undefined : this.#allow.forHost(host, allows);
     return denial
       ? deny(denial.label, host)
       : permit
@@ -59,15 +77,34 @@ export class Policy {
       : { action: this.#fallback, rule: "default", host };
   }
 
-  /** By the rules alone, for a name or an address. */
+  /** By the rules alone, for a name or an address. Some request to it may still be refused. */
   onHost(host: string, port: number): Verdict {
-    const onPort: RuleTest = (rule) => rule.port === undefined || rule.port === port;
-    return this.#onHost(host, onPort, onPort);
+    return this.#onHost(host, (rule) => !rule.path && isFor(port)(rule), isFor(port));
   }
 
   /** A name may be looked up if some port of it may be reached. */
   onQuery(name: string): Verdict {
-    return this.#onHost(name, (rule) => rule.port === undefined, () => true);
+    return this.#onHost(name, (rule) => rule.port === undefined && !rule.path, () => true);
+  }
+
+  /** Whether each request to it must be read and judged. */
+  readsRequests(host: string, port: number): boolean {
+    const has = (index: RuleIndex, hasPath: boolean) =>
+      !!index.forHost(host, (rule) => !!rule.path === hasPath && isFor(port)(rule));
+    return has(this.#deny, true) || has(this.#allow, true) && !has(this.#allow, false);
+  }
+
+  /** Whether a rule allows this very port for whatever is spoken there. */
+  namesPort(host: string, port: number): boolean {
+    return !!this.#allow.forHost(host, (rule) => !rule.path && rule.port === port);
+  }
+
+  onRequest(host: string, port: number, asked: Asking): Verdict {
+    return this.#onHost(
+      host,
+      (rule) => isFor(port)(rule) && forbids(rule, asked),
+      (rule) => isFor(port)(rule) && permits(rule, asked),
+    );
   }
 
   /** What opens an address of the LAN or the host. A name never does, and nor does `0.0.0.0/0`. */

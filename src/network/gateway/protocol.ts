@@ -1,7 +1,8 @@
 /** What the supervisor asks of the gateway. */
 
-import type { PolicyRule, Port } from "../../config/schema/network_rules.ts";
+import type { PolicyRule, Port, RequestRule } from "../../config/schema/network_rules.ts";
 import type { Client } from "../link/protocol.ts";
+import type { Route } from "../rules/routes.ts";
 
 /** With no bridge there is no real address for the host, so this one stands for its loopback. */
 export const HOST_ADDRESS = "169.254.1.2";
@@ -16,7 +17,7 @@ export interface LabelledRule extends PolicyRule {
 
 /** What can change while the gateway runs. */
 export interface Rules {
-  /** In default mode the gateway is only a broker. */
+  /** In default mode the gateway gets only what is `routed` to it. */
   mode: "default" | "audit" | "filter";
   fallback: "allow" | "deny";
   allow: LabelledRule[];
@@ -29,12 +30,21 @@ export interface Rules {
 export interface Secret {
   name: string;
   upstream: string;
-  standIn: string;
-  value: string;
-  /** A pattern for the only paths that it is good for. */
-  paths?: string;
+  /** What the sandbox has in its place. An answer that repeats the key gets the first. */
+  standIns: string[];
+  /** Absent while there is none, and for a server that needs none. */
+  value?: string;
+  /** One more header in which it is swapped. */
+  header?: string;
+  /** The only requests that it is good for, and those of them that it is not. */
+  allow?: RequestRule[];
+  except?: RequestRule[];
+  /** With this, such as "Bearer", it goes with each of those requests, whatever the client sends. */
+  scheme?: string;
+  /** The host may have replaced it a moment ago. */
+  isRenewed?: boolean;
   /** Why it cannot be used just now. */
-  refusal?: string;
+  refusal?: { status: number; text: string };
 }
 
 /** A key goes into a header. */
@@ -58,13 +68,16 @@ export interface Launch {
   watch: string;
   /** Where the supervisor answers for git. */
   git: string;
+  /** The file of the sandbox's certificate authority. */
+  authority: string;
   log: LogSettings;
 }
 
 export interface GatewaySettings {
   rules: Rules;
-  /** In the order of their ports. One whose key we do not hold is null. */
+  /** In the order of their ports. One that has gone is null. */
   secrets: (Secret | null)[];
+  routed: Route[];
   ports: Port[];
   clients?: Client[];
 }

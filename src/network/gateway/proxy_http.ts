@@ -36,13 +36,13 @@ export function withoutToken(page: string, token: string): string {
   return page.replace(new RegExp(pattern, "g"), "hidden");
 }
 
-async function pass(
+export async function passToProxy(
   asked: IncomingMessage,
   reply: ServerResponse,
   proxy: Proxy,
-  { verdict: { host }, port }: Flow,
+  { host, port }: { host: string; port: number },
+  path = asked.url!.replace(/^[a-z]+:\/\/[^/?#]*\/?/i, "/"),
 ): Promise<void> {
-  const path = asked.url!.replace(/^[a-z]+:\/\/[^/?#]*\/?/i, "/");
   // TRACE would have the proxy echo our login.
   if (asked.method === "TRACE" || !path.startsWith("/")) return void reply.writeHead(405).end();
   const target = authority(host, port).replace(/:80$/, "");
@@ -89,7 +89,7 @@ export function forwardRequests(
   const inTurn = oneAtATime(stream);
   const server = createServer(
     { requireHostHeader: false },
-    (asked, reply) => inTurn(() => pass(asked, reply, proxy, flow)),
+    (asked, reply) => inTurn(() => passToProxy(asked, reply, proxy, { ...flow, ...flow.verdict })),
   );
   Object.assign(server, { httpAllowHalfOpen: true }).emit("connection", stream);
   return new Promise((resolve) => stream.on("close", resolve));

@@ -1,8 +1,15 @@
 /** Holds the connections that no rule speaks of, while `net watch` asks the user about them. */
 
+import { isSameJson } from "../../../lib/json.ts";
 import { Channel } from "../../../lib/messages.ts";
 import type { Stream } from "../../../lib/sockets.ts";
-import { HOLD_MS, MAX_WATCH_BYTES, type WatchAnswer, type WatchEvent } from "./watch_protocol.ts";
+import {
+  HOLD_MS,
+  MAX_WATCH_BYTES,
+  type Topic,
+  type WatchAnswer,
+  type WatchEvent,
+} from "./watch_protocol.ts";
 import { harmless } from "../../../lib/errors.ts";
 
 export const MAX_QUESTIONS = 16;
@@ -13,8 +20,7 @@ type Resolution = "once" | "ruled" | "refused";
 
 interface OpenQuestion {
   id: number;
-  host: string;
-  port: number;
+  topic: Topic;
   held: number;
   resolution: PromiseWithResolvers<Resolution>;
   timer: ReturnType<typeof setTimeout>;
@@ -41,8 +47,8 @@ export class Questions {
   #showNext(): void {
     const [next] = this.#open;
     if (this.#shown || !next) return;
-    const { id, host, port } = this.#shown = next;
-    const question = { id, host, port, behind: this.#open.size - 1, dropped: this.#dropped };
+    const { id, topic } = this.#shown = next;
+    const question = { id, ...topic, behind: this.#open.size - 1, dropped: this.#dropped };
     this.#dropped = 0;
     this.#tell({ kind: "question", question });
   }
@@ -55,11 +61,10 @@ export class Questions {
     this.#tell({ kind: "over", id: open.id, isLate: resolution === "refused" });
   }
 
-  #add(host: string, port: number): OpenQuestion {
+  #add(topic: Topic): OpenQuestion {
     const open: OpenQuestion = {
       id: ++this.#lastId,
-      host,
-      port,
+      topic,
       held: 0,
       resolution: Promise.withResolvers(),
       timer: setTimeout(() => this.#close(open, "refused"), this.holdMs),
@@ -68,24 +73,24 @@ export class Questions {
     return open;
   }
 
-  ask(host: string, port: number): Promise<Resolution> {
+  ask(topic: Topic): Promise<Resolution> {
     if (!this.#watcher) return Promise.resolve("refused");
     const all = [...this.#open];
-    const same = all.find((it) => it.host === host && it.port === port);
+    const same = all.find((it) => isSameJson(it.topic, topic));
     const held = all.reduce((sum, it) => sum + it.held, 0);
     if (held >= MAX_HELD || !same && all.length >= MAX_QUESTIONS) {
       this.#dropped++;
       return Promise.resolve("refused");
     }
-    const open = same ?? this.#add(host, port);
+    const open = same ?? this.#add(topic);
     open.held++;
     this.#showNext();
     return open.resolution.promise;
   }
 
   /** After a change of rules. */
-  withdraw(isRuled: (host: string, port: number) => boolean): void {
-    for (const open of this.#open) if (isRuled(open.host, open.port)) this.#close(open, "ruled");
+  withdraw(isRuled: (topic: Topic) => boolean): void {
+    for (const open of this.#open) if (isRuled(open.topic)) this.#close(open, "ruled");
   }
 
   /** Returns when the watcher has gone. There is one at a time, so that a question has one answer. */

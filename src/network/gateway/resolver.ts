@@ -24,6 +24,7 @@ export interface ResolverSettings extends LookupSettings {
   hasIpv6(): boolean;
   /** Whether someone could allow a name that no rule speaks of. */
   isWatched(): boolean;
+  hasKey(name: string): boolean;
 }
 
 export class Resolver {
@@ -86,13 +87,16 @@ export class Resolver {
     if (HOST_NAMES.includes(name)) {
       return reply(CODES.ok, family === 4 ? parseRanges([HOST_ADDRESS]) : []);
     }
+    const placeholder = (report = () => {}) => {
+      const given = family === 4 ? [this.placeholders.give(name, report).text] : [];
+      return encodeReply(query, CODES.ok, given, 0);
+    };
+    // A key's host needs no rule, and the broker dials it by its name.
+    if (family && this.settings.hasKey(name)) return placeholder();
     const verdict = verdictOn(name, question.type, policy);
     if (verdict.action === "deny") {
       if (family && verdict.rule === "default" && this.settings.isWatched() && !parseRange(name)) {
-        const given = family === 4
-          ? [this.placeholders.give(name, () => onRefusal(verdict)).text]
-          : [];
-        return encodeReply(query, CODES.ok, given, 0);
+        return placeholder(() => onRefusal(verdict));
       }
       // Clients ask for both kinds of address at once, and one line in the log will do.
       if (family !== 6) onRefusal(verdict);

@@ -40,6 +40,11 @@ export class RuleIndex {
       .sort((a, b) => a.position - b.position)[0];
   }
 
+  forHost(host: string, test: RuleTest): IndexedRule | undefined {
+    const range = parseRange(host);
+    return range ? this.forAddress(range, test) : this.forName(host, test);
+  }
+
   forName(name: string, test: RuleTest): IndexedRule | undefined {
     const suffixes = [...name.matchAll(/\./g)].map(({ index }) => name.slice(index));
     const patterns = [...suffixes, ""].map((key) =>

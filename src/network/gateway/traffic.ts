@@ -2,7 +2,7 @@
 
 import { ifPresent } from "../../../lib/files.ts";
 import { lines } from "../../../lib/text.ts";
-import { formatPolicyRule } from "../../config/schema/network_text.ts";
+import { formatPolicyRule, ruleForRequest } from "../../config/schema/network_text.ts";
 import type { LogRecord } from "./conn_log.ts";
 
 /** A place in the log. It outlasts one rotation. */
@@ -56,12 +56,18 @@ export function parseRecords(texts: readonly string[]): LogRecord[] {
 
 export const isDenied = (record: LogRecord): boolean => record["sandbox.action"] === "deny";
 
-/** The rule that names a record's destination. A refused lookup tells no port. */
-export function ruleFor(record: LogRecord): string {
-  return formatPolicyRule({
-    host: record["sandbox.host"],
-    port: record.service === "dns" ? undefined : record["id.resp_p"],
-  });
+/** Where a record's connection or request led. A refused lookup tells no port. */
+export function destinationOf(record: LogRecord): string {
+  const { "sandbox.host": host, "sandbox.method": method, "sandbox.path": path } = record;
+  const port = record.service === "dns" ? undefined : record["id.resp_p"];
+  return path ? ruleForRequest(host, port!, method!, path) : formatPolicyRule({ host, port });
+}
+
+/** A lookup is nearly always for HTTPS. If it was not, the next refusal names the port. */
+function ruleFor(record: LogRecord): string {
+  return record.service === "dns"
+    ? formatPolicyRule({ host: record["sandbox.host"], port: 443 })
+    : destinationOf(record);
 }
 
 export interface HostSummary {
@@ -87,7 +93,7 @@ export function suggestRules(records: readonly LogRecord[]): string[] {
   const wanted = records.filter((it) =>
     isDenied(it)
       ? it["sandbox.rule"] === "default"
-      : !/^(lan|secrets|git\.)/.test(it["sandbox.rule"])
+      : !/^(lan|secrets|untrusted|git\.)/.test(it["sandbox.rule"])
   );
   const connectedTo = new Set(
     wanted.filter(({ service }) => service !== "dns").map((it) => it["sandbox.host"]),

@@ -8,10 +8,18 @@ export const MAX_WATCH_BYTES = 1024;
 /** How long a connection waits for its answer. */
 export const HOLD_MS = 60_000;
 
-export interface WatchQuestion {
-  id: number;
+/** A request with a longer path is refused unasked, and the log has only this much of it. */
+export const MAX_SHOWN_PATH = 500;
+
+export interface Topic {
   host: string;
   port: number;
+  /** For a host that is decided request by request. */
+  request?: { method: string; path: string };
+}
+
+export interface WatchQuestion extends Topic {
+  id: number;
   /** How many other questions wait. */
   behind: number;
   /** How many connections were refused unasked since the last question, for want of room. */

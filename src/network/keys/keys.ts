@@ -1,9 +1,10 @@
-/** Where the broker's keys come from: this terminal's variables, or commands. */
+/** Where the broker's keys come from: this terminal's variables and settings, or commands. */
 
 import { Failure } from "../../../lib/errors.ts";
 import { sha256 } from "../../../lib/hash.ts";
 import type { Config } from "../../config/model.ts";
 import type { Host } from "../../host/user.ts";
+import { needsKey } from "./planned.ts";
 import { isKey } from "../gateway/protocol.ts";
 
 export type Keys = Record<string, string>;
@@ -17,8 +18,9 @@ export async function hashesOf(keys: Keys): Promise<Record<string, string>> {
 /** The keys in this terminal's variables. It may lack those that are `held`. */
 export function variableKeys({ secrets }: Config, { env }: Host, held: readonly string[]): Keys {
   return Object.fromEntries(
-    Object.keys(secrets).filter((name) => !secrets[name]!.command && !secrets[name]!.login).flatMap(
-      (name) => {
+    Object.entries(secrets).filter(([, it]) => needsKey(it) && !it.command).flatMap(
+      ([name, secret]) => {
+        if (secret.isFound) return secret.value ? [[name, secret.value()]] : [];
         const value = env[name]?.trim();
         if (value && isKey(value)) return [[name, value]];
         if (!value && held.includes(name)) return [];

@@ -1,7 +1,4 @@
-/**
- * Reads a subscription's login on the host. It is never renewed here: a refresh token works once,
- * so using it would log the host out.
- */
+/** Reads a subscription's login on the host, and makes the stand-in for it. It never writes one. */
 
 import { encode } from "../../../lib/bytes.ts";
 import { harmless } from "../../../lib/errors.ts";
@@ -10,14 +7,16 @@ import { sha256 } from "../../../lib/hash.ts";
 import { join } from "node:path";
 import { attempt, which } from "../../../lib/process.ts";
 import { TOOLS } from "../../config/tables/tools.ts";
-import type { HostKey, LoginSource } from "../../config/model.ts";
-import { loginVariable } from "../../config/resolve/tools.ts";
+import type { LoginSource } from "../../config/model.ts";
 import type { Host } from "../../host/user.ts";
 import { folderOnHost } from "../../config/tables/tool_places.ts";
 
 export interface Login {
   token: string;
   expiresAt?: number;
+  canBeRenewed: boolean;
+  plan?: string;
+  accountId?: string;
   /** The file that the sandbox gets in its place. */
   standIn: object;
 }
@@ -26,9 +25,6 @@ interface LoginFacts {
   /** In the tool's folder. */
   file: string;
   keychain?: string;
-  upstream(folder: string, env: Host["env"]): string;
-  /** The token can also make API keys and read the user's chats, so it is good for these alone. */
-  paths: string;
   /** What the sandbox has for the token. */
   token: string;
   /** For `grep -E`: what the file has only if somebody has logged in inside. */
@@ -52,7 +48,7 @@ const jwt = (claims: object): string =>
     encoded({ exp: NEVER / 1000, ...claims })
   }.stand-in-for-CODEX_LOGIN`;
 
-function claimsOf(token: unknown): { exp?: number; [CLAIMS]?: { chatgpt_plan_type?: string } } {
+function claimsOf(token: unknown): { exp?: number; [CLAIMS]?: object } {
   try {
     const bytes = Uint8Array.fromBase64(`${token}`.split(".")[1]!, { alphabet: "base64url" });
     return JSON.parse(new TextDecoder().decode(bytes)) ?? {};
@@ -66,43 +62,61 @@ export const LOGINS: Record<string, LoginFacts | undefined> = {
   claude: {
     file: ".credentials.json",
     keychain: "Claude Code-credentials",
-    upstream: (_, env) => env.ANTHROPIC_BASE_URL || "https://api.anthropic.com",
-    paths: String.raw`^/(v1/(messages|models)[\w/.-]*|api/(hello|oauth/usage))?$`,
     token: "stand-in-for-CLAUDE_LOGIN",
     own: '"refreshToken": *"',
     read({ claudeAiOauth = {} }, accessToken) {
-      const { accessToken: token, expiresAt, subscriptionType, rateLimitTier } = claudeAiOauth;
+      const { accessToken: token, expiresAt, subscriptionType, rateLimitTier, refreshToken } =
+        claudeAiOauth;
+      // With its other scopes, it would ask for connected services and remote sessions.
+      const scopes = [claudeAiOauth.scopes ?? "user:inference"].flat()
+        .filter((it) => it === "user:inference" || it === "user:profile");
       const kept = {
         accessToken,
         refreshToken: null,
         expiresAt: NEVER,
-        scopes: ["user:inference"],
+        scopes,
       };
       const standIn = { claudeAiOauth: { ...kept, subscriptionType, rateLimitTier } };
       return typeof token === "string"
-        ? { token, expiresAt: Number(expiresAt), standIn }
+        ? {
+          token,
+          expiresAt: Number(expiresAt ?? NaN),
+          canBeRenewed: !!refreshToken,
+          plan: subscriptionType as string,
+          standIn,
+        }
         : undefined;
     },
   },
   codex: {
     file: "auth.json",
-    upstream: (folder) =>
-      /^chatgpt_base_url *= *["']([^"']+)/m.exec(smallText(join(folder, "config.toml")))?.[1] ??
-        "https://chatgpt.com/backend-api",
-    paths: String.raw`^/(codex/[\w/.-]*|wham/usage)$`,
     token: jwt({}),
-    own: '"(refresh_token|OPENAI_API_KEY)": *"[^"]',
+    own: '"refresh_token": *"[^"]|"OPENAI_API_KEY": *"([^"s]|s[^t])',
     read({ tokens = {} }, access_token) {
       const { access_token: token, id_token: identity, account_id } = tokens;
-      const { chatgpt_plan_type } = claimsOf(identity)[CLAIMS] ?? {};
-      const id_token = jwt({ [CLAIMS]: { chatgpt_plan_type, chatgpt_account_id: account_id } });
+      const claims = Object.entries(claimsOf(identity)[CLAIMS] ?? {})
+        .filter(([name]) =>
+          /^(chatgpt_(plan_type|user_id|account_is_fedramp)|user_id)$/.test(name)
+        );
+      const shown: Record<string, unknown> = {
+        ...Object.fromEntries(claims),
+        chatgpt_account_id: account_id,
+      };
+      const id_token = jwt({ [CLAIMS]: shown });
       const standIn = {
         auth_mode: "chatgpt",
         tokens: { id_token, access_token, refresh_token: "", account_id },
         last_refresh: new Date(NEVER).toISOString(),
       };
       return typeof token === "string"
-        ? { token, expiresAt: claimsOf(token).exp! * 1000, standIn }
+        ? {
+          token,
+          expiresAt: claimsOf(token).exp! * 1000,
+          canBeRenewed: !!tokens.refresh_token,
+          plan: shown.chatgpt_plan_type as string,
+          accountId: account_id as string,
+          standIn,
+        }
         : undefined;
     },
   },
@@ -125,30 +139,30 @@ export async function readLogin(
   return login && /^[!-~]+$/.test(login.token) ? login : undefined;
 }
 
+/** `writable` are the folders whose files an agent could have written. */
 export async function findLogin(
   tool: string,
   host: Host,
-  project: string,
-): Promise<HostKey | undefined> {
-  const facts = LOGINS[tool];
-  const folder = facts && folderOnHost(TOOLS[tool]!, host);
-  // Its settings say where the token goes.
-  const files = [facts?.file ?? [], TOOLS[tool]?.settings[0]?.names ?? []].flat();
-  if (!folder || files.some((it) => leadsThrough(join(folder, it), [project]))) return undefined;
+  writable: readonly string[],
+): Promise<{ source: LoginSource; login?: Login }> {
+  const [facts, folder] = [LOGINS[tool]!, folderOnHost(TOOLS[tool]!, host)];
+  const isMoved = host.env[TOOLS[tool]!.folder!.variable!] ? true : undefined;
   // A folder that has been moved has an item of its own.
-  const isMoved = host.env[TOOLS[tool]!.folder!.variable!];
   const keychain = facts.keychain && which("security") &&
     `${facts.keychain}${isMoved ? `-${(await sha256(folder)).slice(0, 8)}` : ""}`;
-  for (const login of [...keychain ? [{ tool, folder, keychain }] : [], { tool, folder }]) {
-    if (!await readLogin(login).catch(harmless("one that cannot be read is no login"))) continue;
-    return { variable: loginVariable(tool), upstream: facts.upstream(folder, host.env), login };
+  const inFile = { tool, folder, isMoved };
+  const sources = [...keychain ? [{ ...inFile, keychain }] : [], inFile];
+  for (const source of leadsThrough(join(folder, facts.file), writable) ? [] : sources) {
+    const login = await readLogin(source).catch(harmless("one that cannot be read is no login"));
+    if (login) return { source, login };
   }
+  return { source: sources[0]! };
 }
 
 /** One line, if the login cannot be used as it is. */
 export function troubleWith(tool: string, login: Login | undefined): string | undefined {
   if (!login) return `${tool} is no longer logged in on the host. Run ${tool} there, and log in.`;
   return login.expiresAt! < Date.now()
-    ? `your ${tool} login has expired. Run ${tool} on the host once, which renews it here too.`
+    ? `your ${tool} login has expired, and could not be renewed. Run ${tool} on the host, and log in.`
     : undefined;
 }

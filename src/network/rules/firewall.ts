@@ -12,7 +12,7 @@ export interface Firewall {
 export async function listRules(
   namespace: { nft(args: readonly string[]): Promise<string> },
 ): Promise<string> {
-  // Terse leaves out the relay's maps. They are long, and open nothing where there is no uplink.
+  // Terse leaves out the relay's maps. They are long, and lead only to the relay.
   const all = await namespace.nft([
     "--stateless",
     "--numeric",

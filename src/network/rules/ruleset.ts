@@ -10,12 +10,14 @@ import {
 } from "../../config/schema/network_rules.ts";
 import type { HostNetworks } from "../../host/networks.ts";
 import { TABLE } from "./firewall.ts";
-import { DIVERT_CHAINS, divertMaps } from "./divert.ts";
+import { divertChains, divertMaps, DNAT_HOOK, routeRules, SNAT_HOOK } from "./divert.ts";
+import type { Route } from "./routes.ts";
 
 export interface FirewallPolicy {
   lanAccess: string[];
   deny: PolicyRule[];
   ports: Port[];
+  routed?: Route[];
 }
 
 /** What the engine set up inside the namespace. */
@@ -133,10 +135,12 @@ function defaultChains(
   // Only replies pass on their state, so taking a rule away also cuts the connections it let out.
   const always = ["ct direction reply accept", `icmpv6 type { ${discovery} } accept`];
   const real = uplink.isHostMadeUp && reachableAddress(networks, uplink);
+  const { accept, dnat, snat } = routeRules(policy.routed ?? []);
   return {
+    ...dnat.length && { divert: [DNAT_HOOK, ...dnat], name_destination: [SNAT_HOOK, ...snat] },
     ...real && {
       to_host: [
-        "type nat hook output priority -100; policy accept;",
+        DNAT_HOOK,
         `ip daddr ${parseRange(uplink.host!)!.text} dnat ip to ${real.text}`,
       ],
     },
@@ -146,6 +150,7 @@ function defaultChains(
       "type filter hook output priority -150; policy accept;",
       'oif "lo" accept',
       ...always,
+      ...accept,
       ...outputRules(policy, uplink, networks),
     ],
     // Other containers on the engine's bridge get no further than anyone else.
@@ -161,13 +166,15 @@ function defaultChains(
 }
 
 export function ruleset(policy: FirewallPolicy, uplink: Uplink, networks: HostNetworks): string {
-  const chains = uplink.isDiverted ? DIVERT_CHAINS : defaultChains(policy, uplink, networks);
+  const { routed = [] } = policy;
+  const chains = uplink.isDiverted ? divertChains(routed) : defaultChains(policy, uplink, networks);
+  const maps = uplink.isDiverted ? divertMaps() : routed.length && { relay4: divertMaps().relay4 };
   return [
     // One transaction: there is no moment between the old rules and the new.
     `table ${TABLE}`,
     `delete table ${TABLE}`,
     `table ${TABLE} {`,
-    ...blocks("map", uplink.isDiverted ? divertMaps() : {}),
+    ...blocks("map", maps || {}),
     ...blocks("chain", chains),
     "}\n",
   ].join("\n");

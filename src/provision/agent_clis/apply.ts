@@ -1,15 +1,14 @@
 /** Gives a running sandbox its agent CLIs: each one's program, launcher and share of the user's set-up. */
 
-import { describeError, harmless } from "../../../lib/errors.ts";
+import { describeError } from "../../../lib/errors.ts";
 import { ifReadable, isWithin } from "../../../lib/files.ts";
 import { sha256 } from "../../../lib/hash.ts";
 import { join } from "node:path";
 import { warn } from "../../../lib/report.ts";
 import type { Config, Tool } from "../../config/model.ts";
-import { loginVariable } from "../../config/resolve/tools.ts";
-import { writingScript } from "./delivery.ts";
+import { type Delivered, writingScript } from "../../inside/delivery.ts";
 import { launcherScript } from "./launcher.ts";
-import { readLogin } from "../../network/keys/login.ts";
+import { MANAGED_FOLDERS, managedCopies } from "./managed.ts";
 import { COPIES, LAUNCHERS, PROGRAMS } from "../../config/tables/tool_places.ts";
 import { planSetup, type Setup } from "./setup.ts";
 import type { Sandbox } from "../../sandbox/sandbox.ts";
@@ -28,6 +27,8 @@ interface Wanted {
   program: Program;
   setup: Setup;
   launcher: string;
+  /** Absent if the user has mounted their folder. */
+  managed?: Delivered[];
   hash: string;
 }
 
@@ -43,20 +44,22 @@ async function wantedOf(
     !askedBinds.some(({ target }) => isWithin(join(home, path), target));
   const setup = planSetup(tool, config, sandbox.slot.host, isFree);
   const program = await programOf(request, sandbox, tool);
-  const source = config.secrets[loginVariable(tool.name)]?.login;
-  const login = source &&
-    (await readLogin(source).catch(harmless("the host is writing it")))?.standIn;
   const launcher = launcherScript(tool, {
-    variables: setup.variables,
     command: program.command,
-    login: login && JSON.stringify(login),
     isHostImage: sandbox.usesHostImage,
     isOwnFolder: isFree(tool.folder?.name ?? ""),
   });
   const stamps = setup.files.map(({ path, info }) => [path, info.size, info.mtime, info.mode]);
   const { briefing, settings, leftOut } = setup;
-  const hash = await sha256(JSON.stringify([launcher, stamps, briefing, settings, leftOut]));
-  return { tool, program, setup, launcher, hash };
+  const folder = MANAGED_FOLDERS[tool.name]?.[0];
+  const isMounted = askedBinds.some(({ target }) =>
+    folder && (isWithin(target, folder) || isWithin(folder, target))
+  );
+  const managed = isMounted ? undefined : managedCopies(tool.name);
+  const hash = await sha256(
+    JSON.stringify([launcher, stamps, briefing, settings, leftOut, managed]),
+  );
+  return { tool, program, setup, launcher, managed, hash };
 }
 
 /** Whether the tool that is about to be run is in there as the host has it now. */
@@ -71,7 +74,7 @@ export async function isCurrent(
 
 function installFiles(
   sandbox: Sandbox,
-  { tool: { name }, setup, launcher }: Wanted,
+  { tool: { name }, setup, launcher, managed = [] }: Wanted,
 ): Promise<unknown> {
   const files = setup.files.flatMap(({ from, path, info }) => {
     const data = ifReadable(() => Deno.readFileSync(from));
@@ -81,12 +84,14 @@ function installFiles(
   const briefing = told
     ? [{ path: `./${told.path}`, data: `\n\n${told.text}`, isAdded: true }]
     : [];
-  const input = writingScript([...files, ...briefing, {
+  const input = writingScript([...files, ...briefing, ...managed, {
     path: `${LAUNCHERS}/.${name}`,
     data: launcher,
     isProgram: true,
   }]);
-  return inside(sandbox, "root").run(installScript, [name, COPIES, LAUNCHERS], { input });
+  const stale = sandbox.read(AGENTS)[name]?.managed ?? [];
+  const gone = stale.filter((path) => !managed.some((it) => it.path === path));
+  return inside(sandbox, "root").run(installScript, [name, COPIES, LAUNCHERS, ...gone], { input });
 }
 
 async function relink(
@@ -112,8 +117,12 @@ async function give(start: Start, wanted: Wanted): Promise<void> {
   const { tool: { name, isSetUp }, program: { command, program, send }, setup, hash } = wanted;
   const before = sandbox.read(AGENT_FILES)[name];
   if (program !== sandbox.read(AGENTS)[name]?.program) await send?.();
+  let hasSettings = true;
   const [{ settings, leftOut }] = await Promise.all([
     giveSettings(start, setup.settings, before?.settings ?? {}).catch((error) => {
+      // Without them it would take its work to the usual provider.
+      if (wanted.tool.account.settings.length && start.request.tool === name) throw error;
+      hasSettings = !wanted.tool.account.settings.length;
       warn(`${name} lacks your settings: ${describeError(error)}`);
       return { settings: before?.settings ?? {}, leftOut: [] };
     }),
@@ -121,7 +130,15 @@ async function give(start: Start, wanted: Wanted): Promise<void> {
   ]);
   const { copies } = setup;
   await relink(sandbox, name, before?.copies ?? [], copies);
-  const given = { command, program, setup: hash, isSetUp, leftOut: [...setup.leftOut, ...leftOut] };
+  const managed = wanted.managed?.map(({ path }) => path);
+  const given = {
+    command,
+    program,
+    setup: hasSettings ? hash : "",
+    managed,
+    isSetUp,
+    leftOut: [...setup.leftOut, ...leftOut],
+  };
   sandbox.set(AGENTS, { ...sandbox.read(AGENTS), [name]: given });
   sandbox.set(AGENT_FILES, { ...sandbox.read(AGENT_FILES), [name]: { settings, copies } });
 }

@@ -17,6 +17,8 @@ export const agentClis: Feature = {
       (!tool || await (await import("./apply.ts")).isCurrent(request, sandbox, tool));
   },
   environment: () => ({ overrides: [`export PATH="${LAUNCHERS}:$PATH"`] }),
+  supervise: (supervision) =>
+    Promise.resolve({ work: async () => (await import("./renewal.ts")).keepRenewing(supervision) }),
   commandNames: (sandbox) =>
     Object.fromEntries(
       Object.entries(sandbox.read(AGENTS)).map((

@@ -1,11 +1,12 @@
 /** Lays the user's plain settings into an agent's own files, as the agent's user. */
 
+import { Failure } from "../../../lib/errors.ts";
 import { randomHex } from "../../../lib/hash.ts";
 import { shellCall } from "../../../lib/shell_text.ts";
-import { writingScript } from "./delivery.ts";
+import { writingScript } from "../../inside/delivery.ts";
 import { commandOf } from "./may_hold_secret.ts";
-import { type AgentSetting, mergedText, parseSettings } from "./settings.ts";
-import { MAX_SETTINGS_BYTES, type SettingsPlan } from "./setup.ts";
+import { type AgentSetting, MAX_SETTINGS_BYTES, mergedText, parseSettings } from "./settings.ts";
+import type { SettingsPlan } from "./setup.ts";
 import type { AgentFiles, GivenAgent } from "./slices.ts";
 import type { Start } from "../../sandbox/feature.ts";
 import readSettings from "./read_settings.sh" with { type: "text" };
@@ -41,8 +42,14 @@ export async function giveSettings(
   const [present = "", ...texts] = stdout.split(mark);
 
   const files = plans.flatMap((plan, index) => {
-    const { path, shown, defaults } = plan;
+    const { path, shown, defaults, forgets = [] } = plan;
     const current = parseSettings(path, texts[index] ?? "");
+    if (!current && plan.isNeeded) {
+      throw new Failure(
+        `the sandbox's own ~/${path} cannot be read, so your provider cannot be set in it`,
+        "Mend or remove that file inside, or run `sandbox down`.",
+      );
+    }
     if (!current) {
       given.leftOut.push(`${shown || path}: the sandbox's own ~/${path} cannot be read`);
       given.settings[path] = before[path] ?? [];
@@ -58,7 +65,8 @@ export async function giveSettings(
       return !missing;
     });
     given.settings[path] = settings.map((it) => it.path);
-    return [{ path, data: mergedText(path, current, before[path] ?? [], settings, defaults) }];
+    const stale = [...before[path] ?? [], ...forgets.map((it) => [it])];
+    return [{ path, data: mergedText(path, current, stale, settings, defaults) }];
   });
   const drafts = files.map(({ path, data }) => ({ path: `./${path}.part`, data }));
   const moves = files.map(({ path }) => shellCall("mv", "-f", `./${path}.part`, `./${path}`));

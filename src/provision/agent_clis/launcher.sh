@@ -1,6 +1,6 @@
 # The functions of an agent's launcher. Their calls follow, around the tool's own `prepare`.
-# shellcheck disable=SC2034 # `prepare` reads `folder`, `key` and `login`.
-key='' login=''
+# shellcheck disable=SC2034 # `prepare` reads `folder`, and may set `login`.
+login=''
 look_up() { eval "__value=\$$1"; }
 
 # Arguments: a variable and its value, unless it has one.
@@ -15,35 +15,27 @@ use_folder() {
   [ -d "$folder" ] || mkdir -p "$folder"
 }
 
-# Two agents may use two keys of one provider, each of which has a URL of its own.
-# Arguments: the variable for the provider's URL, its usual value, then the keys' variables.
-choose_key() {
-  __url=$1 __usual=$2
-  shift 2
+# Whether the user has given it a real key inside, which then decides. Arguments: the keys' variables.
+has_own_key() {
   for __key; do
     look_up "$__key"
-    [ "$__value" ] || continue
-    key=${key:-$__key}
-    for __other; do [ "$__other" = "$__key" ] || unset "$__other"; done
-    look_up "${__key}_URL"
-    [ -z "$__value" ] || export "$__url=$__value"
-    set_default "$__url" "$__usual"
-    return
+    case $__value in '' | stand-in-for-*) ;; *) return 0 ;; esac
   done
+  return 1
 }
 
-# Sets `login` to the broker's URL, unless the agent has a key, or has been logged in inside.
-# Arguments: the login's variable, its file, the pattern of a login made inside, and the stand-in.
+# Makes the login's file hold `login`, unless the agent has been logged in inside.
+# Arguments: the file, and the pattern of a login that was made inside.
 use_login() {
-  ! grep -Eqs "$3" "$folder/$2" || return 0
-  look_up "$1_URL"
-  if [ -z "$__value" ]; then
-    ! grep -qs stand-in-for- "$folder/$2" || rm -f "$folder/$2"
-  elif [ -z "$key" ]; then
-    login=$__value
-    (printf %s "$4" >"$folder/$2") 2>/dev/null
+  ! grep -Eqs "$2" "$folder/$1" || return 0
+  if [ "$login" ]; then
+    (printf %s "$login" >"$folder/$1.$$" && mv -f "$folder/$1.$$" "$folder/$1") 2>/dev/null
+  elif grep -qs stand-in-for- "$folder/$1"; then
+    rm -f "$folder/$1"
   fi
 }
+
+refuse() { echo "$1" >&2; exit 125; }
 
 # Arguments: the tool's name, its program's file, then the command.
 start_program() {

@@ -18,6 +18,7 @@ export interface PlainPart {
   leftOut: Map<string, string>;
 }
 
+export const MAX_SETTINGS_BYTES = 32 * 1024 * 1024;
 const MAX_NESTING = 64;
 
 const isTable = (value: unknown): value is Table =>

@@ -8,11 +8,14 @@ import type { SettingsFile } from "../../config/tables/tools.ts";
 import { briefingFor } from "../../sandbox/briefing.ts";
 import type { Host } from "../../host/user.ts";
 import { type InstructionFile, Instructions } from "./instructions.ts";
-import { placesOf } from "../../config/tables/tool_places.ts";
-import { mayHoldSecret } from "./may_hold_secret.ts";
-import { type AgentSetting, parseSettings, plainPart, type Table } from "./settings.ts";
-
-export const MAX_SETTINGS_BYTES = 32 * 1024 * 1024;
+import { folderOnHost, placesOf } from "../../config/tables/tool_places.ts";
+import {
+  type AgentSetting,
+  MAX_SETTINGS_BYTES,
+  parseSettings,
+  plainPart,
+  type Table,
+} from "./settings.ts";
 
 export interface SettingsPlan {
   /** From HOME. */
@@ -21,6 +24,9 @@ export interface SettingsPlan {
   shown: string;
   settings: AgentSetting[];
   servers?: string;
+  forgets?: readonly string[];
+  /** It has the provider, so the agent must not start without it. */
+  isNeeded?: boolean;
   defaults: Table;
 }
 
@@ -32,12 +38,12 @@ export interface Setup {
   /** What is linked into HOME: each file, and each entry of a folder, so that the agent can add its own. */
   copies: string[];
   settings: SettingsPlan[];
-  variables: Record<string, string>;
   leftOut: string[];
 }
 
 function sourceOf(tool: Tool, file: SettingsFile, host: Host): string | undefined {
-  const isMoved = tool.folder?.variable && host.env[tool.folder.variable];
+  const usual = folderOnHost(tool, { home: host.home, env: {} });
+  const isMoved = host.env[tool.folder?.variable ?? ""] || (tool.account.folder || usual) !== usual;
   return (file.usual && !isMoved ? [file.usual] : file.names).map((it) =>
     placesOf(tool, it, host).from
   )
@@ -70,13 +76,22 @@ export function planSetup(
   if (briefing && !copies.includes(briefing.path)) copies.push(briefing.path);
   const leftOut = [...instructions.leftOut].map(([path, why]) => `${shown(path)}: ${why}`);
 
-  const settings = tool.settings.map((file): SettingsPlan => {
+  const { profile, settings: ofAccount } = tool.account;
+  const files = [
+    ...tool.settings,
+    ...profile
+      ? [{ names: [profile], plain: tool.settings[0]!.plain, defaults: tool.settings[0]!.defaults }]
+      : [],
+  ];
+  const settings = files.map((file: SettingsFile, index): SettingsPlan => {
     const source = tool.isSetUp ? sourceOf(tool, file, host) : undefined;
     const plan = {
       path: placesOf(tool, file.names[0]!, host).to,
       shown: shown(source ?? ""),
-      settings: [],
+      settings: index ? [] : ofAccount,
       servers: file.servers,
+      forgets: file.forgets,
+      isNeeded: !index && ofAccount.length > 0,
       defaults: { ...file.defaults, ...tool.hasKey && file.withKey },
     };
     if (!source) return plan;
@@ -92,15 +107,10 @@ export function planSetup(
       return plan;
     }
     const part = plainPart(file, data, config.project);
-    leftOut.push(...[...part.leftOut].map(([key, why]) => `${key} in ${plan.shown}: ${why}`));
-    return { ...plan, settings: part.settings };
+    const isGiven = (key: string) => ofAccount.some(({ path }) => path[0] === key);
+    const out = [...part.leftOut].filter(([key]) => !isGiven(key));
+    leftOut.push(...out.map(([key, why]) => `${key} in ${plan.shown}: ${why}`));
+    return { ...plan, settings: [...part.settings, ...plan.settings] };
   }).filter(({ path }) => isFree(path));
-
-  // The model goes with the key, so these come wherever that does.
-  const variables = Object.fromEntries(
-    (tool.passed ?? []).flatMap((name) =>
-      host.env[name] && !mayHoldSecret(host.env[name]) ? [[name, host.env[name]]] : []
-    ),
-  );
-  return { files: instructions.files, briefing, copies, settings, variables, leftOut };
+  return { files: instructions.files, briefing, copies, settings, leftOut };
 }

@@ -1,30 +1,18 @@
 /** What the user is told of the agent CLIs. */
 
-import { warn } from "../../../lib/report.ts";
-import { count } from "../../../lib/text.ts";
+import { standIn } from "../../config/tables/names.ts";
+import { count, printableLine } from "../../../lib/text.ts";
 import type { Config } from "../../config/model.ts";
-import { loginVariable } from "../../config/resolve/tools.ts";
 import type { Sandbox } from "../../sandbox/sandbox.ts";
-import { readLogin, troubleWith } from "../../network/keys/login.ts";
 import { AGENT_FILES, AGENTS } from "./slices.ts";
 import { rowsOf, type Shown, type StatusView } from "../../sandbox/feature.ts";
-import { harmless } from "../../../lib/errors.ts";
-
-/** The agent starts all the same, since it can go on as soon as the host has renewed the login. */
-export async function warnOfLogin({ secrets, tools }: Config, name: string): Promise<void> {
-  const source = secrets[loginVariable(name)]?.login;
-  if (!source || tools.find((it) => it.name === name)?.hasKey) return;
-  const trouble = await readLogin(source).then(
-    (login) => troubleWith(name, login),
-    harmless("the host is writing it"),
-  );
-  if (trouble) warn(trouble);
-}
 
 interface AgentStatus {
   name: string;
   /** The keys and logins that are brokered for it. */
   brokered: string[];
+  /** Those with the hosts that they go to, in words. */
+  account: string | null;
   instructions: boolean;
   leftOut: string[];
 }
@@ -32,16 +20,26 @@ interface AgentStatus {
 function agentStatus(sandbox: Sandbox, config?: Config): AgentStatus[] {
   return Object.keys(sandbox.read(AGENT_FILES)).map((name) => {
     const { isSetUp = false, leftOut = [] } = sandbox.read(AGENTS)[name] ?? {};
-    const keys = config?.tools.find((it) => it.name === name)?.providers.flatMap((it) => it.keys);
-    const brokered = [...keys ?? [], loginVariable(name)].filter((it) => config?.secrets[it]);
-    return { name, brokered, instructions: isSetUp, leftOut };
+    const tool = config?.tools.find((it) => it.name === name);
+    const { secrets = {}, labels = {}, refusal } = tool?.account ?? {};
+    const keys = tool?.providers.flatMap((it) => it.keys) ?? [];
+    const brokered = [
+      ...new Set([
+        ...keys.filter((it) => tool!.account.variables[it] === standIn(it)),
+        ...Object.keys(secrets),
+      ]),
+    ]
+      .filter((it) => config!.secrets[it]);
+    const each = brokered.filter((it) => !/_LOGIN_\d$/.test(it) && !config!.secrets[it]!.header)
+      .map((it) => `${labels[it] ?? it} at ${new URL(config!.secrets[it]!.upstream).host}`);
+    const account = refusal ? `cannot start: ${refusal}` : each.join(", ") || null;
+    return { name, brokered, account, instructions: isSetUp, leftOut };
   });
 }
 
-function describeAgent({ name, brokered, instructions, leftOut }: AgentStatus): string {
-  const keys = brokered.map((it) => it === loginVariable(name) ? "your login" : it).join(", ");
+function describeAgent({ name, account, instructions, leftOut }: AgentStatus): string {
   const but = leftOut.length ? `, but for ${count(leftOut.length, "part")} that --json lists` : "";
-  return `${name}: ${keys ? `${keys}, brokered` : "no key"}; ${
+  return `${name}: ${printableLine(account ?? "no key")}; ${
     instructions ? "with" : "without"
   } your set-up${but}`;
 }

@@ -11,6 +11,8 @@ const AGENT = v.object({
   program: v.optional(v.string()),
   /** Changes with its launcher, and with what it was given of the user's set-up. */
   setup: v.string(),
+  /** The copies of the machine's managed settings. */
+  managed: v.optional(TEXTS),
   isSetUp: v.boolean(),
   /** What of that set-up stayed out, each with the reason. */
   leftOut: TEXTS,

@@ -8,7 +8,20 @@ __trust() {
     export NODE_EXTRA_CA_CERTS="${NODE_EXTRA_CA_CERTS:-$__bundle}"
     export SSL_CERT_FILE="${SSL_CERT_FILE:-$__bundle}"
     export REQUESTS_CA_BUNDLE="${REQUESTS_CA_BUNDLE:-$__bundle}"
+    export DENO_TLS_CA_STORE="${DENO_TLS_CA_STORE:-system,mozilla}"
     break
+  done
+}
+
+# A distribution's Java has a link to the system's store. Any other has a store of its own, and can
+# be told of ours only by a variable that it announces at each start. Argument: our store.
+__trust_java() {
+  for __jdk in "$JAVA_HOME" /usr/lib/jvm/* /opt/java/*; do
+    # shellcheck disable=SC3013 # Every shell has -ef.
+    if [ -s "$1" ] && [ -e "$__jdk/lib/security/cacerts" ] && ! [ "$__jdk/lib/security/cacerts" -ef "$1" ]; then
+      case $JAVA_TOOL_OPTIONS in *.trustStore=*) return ;; esac
+      export JAVA_TOOL_OPTIONS="-Djavax.net.ssl.trustStore=$1${JAVA_TOOL_OPTIONS:+ $JAVA_TOOL_OPTIONS}"
+    fi
   done
 }
 

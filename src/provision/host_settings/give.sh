@@ -1,5 +1,7 @@
-# Adds a time zone's file if it is missing, and the certificates on stdin to each bundle there is.
-# Arguments: the zone's path (or nothing), its bytes as a printf format, then the bundles' places.
+# Adds a time zone's file if it is missing, and certificates to each bundle there is. The shell text
+# on stdin writes those as `added`, and Java's store as `cacerts`.
+# Arguments: the zone's path (or nothing), its bytes as a printf format, the folder for those two
+# files, then the bundles' places.
 set -e
 umask 022
 if [ "$1" ] && [ ! -e "$1" ]; then
@@ -7,10 +9,15 @@ if [ "$1" ] && [ ! -e "$1" ]; then
   # shellcheck disable=SC2059 # It comes as a format.
   printf "$2" >"$1"
 fi
-shift 2
-[ $# -gt 0 ] || exit 0
-added=$(cat) has_bundle=''
-mkdir -p /etc/ssl/certs
+folder=$3
+shift 3
+[ $# -gt 0 ] || { cat >/dev/null; exit 0; }
+mkdir -p /etc/ssl/certs "$folder"
+(cd "$folder" && exec sh -es)
+for store in /etc/ssl/certs/java/cacerts /etc/pki/ca-trust/extracted/java/cacerts; do
+  [ ! -e "$store" ] || ln -sf "$folder/cacerts" "$store"
+done
+added=$(cat "$folder/added") has_bundle=''
 for bundle; do [ ! -e "$bundle" ] || has_bundle=1; done
 [ "$has_bundle" ] || : >"$1"
 # Each bundle is replaced, never written through, since it may be a link into a mount.

@@ -1,18 +1,26 @@
-/** Gives the container the host's certificate authorities and its time zone. */
+/** Gives the container the host's certificate authorities, the sandbox's own, and the time zone. */
 
 import { isWithin, stat } from "../../../lib/files.ts";
+import { javaTrustStore } from "../../../lib/java_trust_store.ts";
+import { writingScript } from "../../inside/delivery.ts";
+import { authorityFile, ensureAuthority, readAuthority } from "../../sandbox/authority.ts";
 import { readCertificates, SYSTEM_BUNDLES } from "../../host/certificates.ts";
 import { ZONES } from "../../host/time_zone.ts";
 import type { Sandbox } from "../../sandbox/sandbox.ts";
 import { inside } from "../../inside/runner.ts";
 import { printfFormat } from "../../../lib/shell_text.ts";
-import { hasHostSettings, HOST_SETTINGS, wantedSettings } from "./slices.ts";
+import { hasHostSettings, HOST_SETTINGS, TRUST_FOLDER, wantedSettings } from "./slices.ts";
 import give from "./give.sh" with { type: "text" };
 
 const isZone = (name: string): boolean =>
   /^[\w+-]+(\/[\w+-]+)*$/.test(name) && !!stat(`${ZONES}/${name}`)?.isFile;
 
+export async function makeAuthority({ record, slot }: Sandbox): Promise<void> {
+  if (record.containers.holder) await ensureAuthority(slot);
+}
+
 export async function giveHostSettings(sandbox: Sandbox): Promise<void> {
+  await makeAuthority(sandbox);
   if (hasHostSettings(sandbox)) return;
   const hostSettings = wantedSettings(sandbox);
   const { certificates, zone } = hostSettings;
@@ -24,8 +32,15 @@ export async function giveHostSettings(sandbox: Sandbox): Promise<void> {
   const zoneFile = zone && isFree(ZONES) && isZone(zone) ? `${ZONES}/${zone}` : "";
   const zoneData = zoneFile && printfFormat(Deno.readFileSync(zoneFile));
   const sources = isFree("/etc/ssl") && isFree("/etc/pki") ? certificates : [];
-  const input = [...new Set(sources.flatMap(({ path }) => readCertificates(path)))].join("");
-  const args = [zoneFile, zoneData, ...sources.length ? SYSTEM_BUNDLES : []];
+  const own = authorityFile(sandbox.slot);
+  const read = (path: string) => path === own ? [readAuthority(own)!.cert] : readCertificates(path);
+  const added = [...new Set(sources.flatMap(({ path }) => read(path)))];
+  const all = [...SYSTEM_BUNDLES.filter(stat).slice(0, 1).flatMap(read), ...added];
+  const input = writingScript([
+    { path: "added", data: added.join("") },
+    { path: "cacerts", data: javaTrustStore([...new Set(all)]) },
+  ]);
+  const args = [zoneFile, zoneData, TRUST_FOLDER, ...sources.length ? SYSTEM_BUNDLES : []];
   await inside(sandbox, "root").run(give, args, { input });
   sandbox.write(HOST_SETTINGS, hostSettings);
 }

@@ -3,6 +3,7 @@
 import { changedAt, stat } from "../../../lib/files.ts";
 import { namedCertificates, SYSTEM_BUNDLES } from "../../host/certificates.ts";
 import type { Sandbox } from "../../sandbox/sandbox.ts";
+import { authorityFile } from "../../sandbox/authority.ts";
 import { timeZone } from "../../host/time_zone.ts";
 import { slice } from "../../sandbox/slice.ts";
 import { isSameJson } from "../../../lib/json.ts";
@@ -12,6 +13,9 @@ const SETTINGS = v.object({
   certificates: v.array(v.object({ path: v.string(), changedAt: v.optional(v.number()) })),
   zone: v.optional(v.string()),
 });
+
+/** Inside. It has the authorities that were added, and a store for Java. */
+export const TRUST_FOLDER = "/etc/ssl/added";
 
 export const HOST_SETTINGS = slice(
   "hostSettings",
@@ -29,6 +33,7 @@ export function wantedSettings(sandbox: Sandbox): v.InferOutput<typeof SETTINGS>
     ...sandbox.read(HOST_SETTINGS).certificates.map(({ path }) => path),
     ...SYSTEM_BUNDLES.filter(stat).slice(0, 1).filter(isNews),
     ...namedCertificates(host.env),
+    ...record.containers.holder ? [authorityFile(sandbox.slot)] : [],
   ];
   return {
     certificates: [...new Set(paths)].map((path) => ({ path, changedAt: changedAt(path) })),

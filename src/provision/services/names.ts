@@ -8,23 +8,19 @@ import { inside } from "../../inside/runner.ts";
 import { servicesOf } from "./slices.ts";
 import { harmless } from "../../../lib/errors.ts";
 import { traitsOf } from "../../engine/traits.ts";
-import setNames from "./set_names.sh" with { type: "text" };
+import { hostsArguments, type HostsEntry, hostsText, SET_NAMES } from "../../inside/hosts_file.ts";
 
-const MARK = "# services";
+const entriesOf = (names: string): HostsEntry[] =>
+  names.split(" ").filter(Boolean).map((name) => ["127.0.0.1", name]);
 
-/** A line for each, since a resolver gives the first name of a line as the real one. */
-export function hostsLines(names: string): string {
-  return names.split(" ").filter(Boolean).map((name) => `127.0.0.1 ${name} ${MARK}\n`).join("");
-}
+export const hostsLines = (names: string): string => hostsText("services", entriesOf(names));
 
-export const hostsArgs = (
-  names: string,
-  file = "/etc/hosts",
-): string[] => [file, MARK, hostsLines(names)];
+export const hostsArgs = (names: string, file?: string): string[] =>
+  hostsArguments("services", entriesOf(names), file);
 
 export async function nameInSandbox(sandbox: Sandbox, names: string): Promise<void> {
   if (!sandbox.isInMount("/etc/hosts")) {
-    await inside(sandbox, "root").run(setNames, hostsArgs(names));
+    await inside(sandbox, "root").run(SET_NAMES, hostsArgs(names));
   } else if (names) {
     warnOnce(
       sandbox.slot,
@@ -37,7 +33,7 @@ export async function nameInSandbox(sandbox: Sandbox, names: string): Promise<vo
 export async function nameInService(sandbox: Sandbox, name: string, names: string): Promise<void> {
   const { engine } = sandbox;
   if (traitsOf(engine.facts).writesHosts) return;
-  const argv = ["/bin/sh", "-c", setNames, "sh", ...hostsArgs(names)];
+  const argv = ["/bin/sh", "-c", SET_NAMES, "sh", ...hostsArgs(names)];
   const limits = { user: "0:0", maxBytes: 64 * 1024, timeoutMs: 60_000 };
   const outcome = await execInService(engine, servicesOf(sandbox)[name]!.container, argv, limits)
     .catch(harmless("the warning below says so"));

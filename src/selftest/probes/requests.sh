@@ -11,6 +11,13 @@ request() {
     head=$(printf "%s\r\n" "$@"); printf "%s\n\r\n" "$head" >&3; cat <&3' "$host" "$port" "$line" "$@"
 }
 
+# A TLS hello whose random bytes are a word of 32 letters. Arguments: the host, and that word.
+greet() {
+  # shellcheck disable=SC2016 # bash expands these.
+  RES_OPTIONS=timeout:30 timeout 300 bash -c 'exec 3<>"/dev/tcp/$0/443"
+    printf "\26\3\1\0\55\1\0\0\51\3\3%s\0\0\2\23\1\1\0" "$1" >&3; head -c 1 <&3 >/dev/null' "$1" "$2"
+}
+
 case $1 in
   filter)
     # On a busy machine, the first lookups may time out.
@@ -30,6 +37,15 @@ case $1 in
   broker)
     request 127.0.0.1 "${SELFTEST_URL##*:}" "" "Host: a" "x-api-key: $SELFTEST_KEY"
     cat /proc/*/environ /proc/*/cmdline
+    ;;
+  key-host)
+    request keyed.test 80 own "Host: keyed.test" "x-api-key: $NAMED_KEY"
+    request keyed.test 80 renamed "Host: allowed.test" "x-api-key: $NAMED_KEY"
+    request allowed.test 80 other "Host: allowed.test" "x-api-key: $NAMED_KEY"
+    ;;
+  unopened)
+    greet allowed.test for-the-host-that-has-no-key-set
+    greet keyed.test for-the-host-that-is-given-a-key
     ;;
   agent-login)
     # A remote engine runs the image's own claude, so one is put there.

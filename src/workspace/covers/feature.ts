@@ -1,10 +1,14 @@
 /** The user's folders, shared with covers over their secrets and over what the host may run. */
 
 import { describeError } from "../../../lib/errors.ts";
+import { changedAt, ifReadable } from "../../../lib/files.ts";
+import { dirname } from "node:path";
+import { fromFolder } from "../../../lib/wording.ts";
 import { isSameJson } from "../../../lib/json.ts";
 import { warn } from "../../../lib/report.ts";
 import type { Feature } from "../../sandbox/feature.ts";
 import type { Sandbox } from "../../sandbox/sandbox.ts";
+import { HiddenVariables } from "../../sandbox/hidden_variables.ts";
 import { refresh } from "./refresh.ts";
 import { guardInputs, GUARDS } from "./slices.ts";
 import { beginCommand, claimQuestion, endCommand } from "./store/marks.ts";
@@ -31,6 +35,19 @@ async function tell(sandbox: Sandbox, isAsking: boolean): Promise<void> {
   if (!sandbox.record.ownerPid) await tellNews(sandbox);
 }
 
+/** On a share that ignores case, another spelling of its name passes the guard of our own config. */
+async function tellOfConfig(sandbox: Sandbox, since: number): Promise<void> {
+  const changed = sandbox.record.configFiles.filter((it) =>
+    ifReadable(() => changedAt(it))! > since
+  );
+  if (!changed.length || !isShared(sandbox)) return;
+  const { foldsCase } = await import("./search/case_folding.ts");
+  for (const path of changed.filter((it) => foldsCase(dirname(it)))) {
+    const name = fromFolder(sandbox.record.project, path);
+    warn(`the agent may have written here, so read what changed in ${name}.`);
+  }
+}
+
 export const covers: Feature = {
   slices: [GUARDS],
   load: () => import("./steps.ts"),
@@ -41,17 +58,22 @@ export const covers: Feature = {
   beginCommand(sandbox) {
     if (isShared(sandbox)) beginCommand(sandbox.slot);
   },
-  async afterCommand(sandbox, _, flushing) {
+  async afterCommand(sandbox, since, flushing) {
     if (!sandbox.record.askedBinds.length) return;
     try {
       using question = claimQuestion(sandbox.slot);
       endCommand(sandbox.slot);
       await Promise.all([refresh(sandbox), Promise.allSettled([flushing])]);
       await tell(sandbox, !!question);
+      await tellOfConfig(sandbox, since);
     } catch (error) {
       // The command has run, and its exit code is its own.
       warn(`could not look for new files that this machine may run: ${describeError(error)}`);
     }
   },
-  supervise: async (supervision) => supervision.shared((await import("./keeper.ts")).Keeper),
+  async supervise(supervision) {
+    supervision.shared(HiddenVariables).read = async (path, name) =>
+      (await import("./hidden_variable.ts")).readVariable(supervision.slot, path, name);
+    return supervision.shared((await import("./keeper.ts")).Keeper);
+  },
 };

@@ -5,7 +5,13 @@ import { isGitConfig } from "../../host/likely_secrets.ts";
 import { proposalsIn, setLinesAside } from "./own_changes.ts";
 import { byName } from "./stand_in/assignments.ts";
 import { gitConfigStandIn } from "./stand_in/git_config.ts";
-import { ONE_LINE, type StandIn, standInFor, withAssignments } from "./stand_in/stand_in.ts";
+import {
+  ONE_LINE,
+  seedFor,
+  type StandIn,
+  standInFor,
+  withAssignments,
+} from "./stand_in/stand_in.ts";
 import { digestOf, fileOf, textOf } from "./store/contents.ts";
 import { readContents } from "./store/pinned.ts";
 import { infoOf, treeStamp } from "./store/stamps.ts";
@@ -37,7 +43,7 @@ export async function flowSecret(store: Store, cover: Cover, views: Views): Prom
   // It is gone for a moment, or cannot be read. What the agent has stays.
   if (variables && !real && !isNew) return;
   const fresh: StandIn = real
-    ? standInFor(textOf(real), store.state.seed + path.slice(path.lastIndexOf("/")), [
+    ? standInFor(textOf(real), seedFor(store.state.seed, path), [
       ...variables.accepted,
       ...await examplesFor(path, views),
     ])

@@ -1,5 +1,6 @@
 /** Plans the shared folders, and looks after their guards and covers from the start to the removal. */
 
+import { requireVariables } from "./hidden_variable.ts";
 import { join, relative } from "node:path";
 import { describeError } from "../../../lib/errors.ts";
 import { remove, stat } from "../../../lib/files.ts";
@@ -65,6 +66,8 @@ async function lookIntoEnd(sandbox: Sandbox): Promise<void> {
 }
 
 export const steps: Steps = {
+  require: ({ slot, resolved }) => requireVariables(slot, resolved.config),
+
   async stale(sandbox) {
     // One may have come while it was stopped.
     const isAtRisk = !sandbox.record.running &&

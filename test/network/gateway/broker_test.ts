@@ -3,8 +3,8 @@ import * as fc from "fast-check";
 import { concat, fromByteString, toByteString } from "../../../lib/bytes.ts";
 import { encodeMessage } from "../../../lib/messages.ts";
 import { join, pipeStream, send, serve } from "../../../lib/sockets.ts";
-import { Gateway } from "../../../src/network/gateway/gateway.ts";
-import { redactedFrames } from "../../../src/network/gateway/redaction.ts";
+import { Gateway } from "../../../src/network/gateway/main/gateway.ts";
+import { redactedFrames } from "../../../src/network/gateway/requests/redaction.ts";
 import { BEGINNING, parseRecords, readSince } from "../../../src/network/gateway/traffic.ts";
 import { eventually, forAll, scratchFolder } from "../../support.ts";
 
@@ -18,6 +18,10 @@ async function api(request, seen) {
   const key = request.headers.get("authorization");
   seen.push({ path: pathname + search, ...Object.fromEntries(request.headers) });
   if (pathname === "/v1/no") return new Response(`bad ${key}`.repeat(20_000), { status: 401 });
+  if (pathname === "/v1/packed") {
+    const body = new Response(key).body.pipeThrough(new CompressionStream("gzip"));
+    return new Response(body, { headers: { "content-encoding": search.slice(1) } });
+  }
   if (pathname === "/v1/early") return new Response("early", { status: 413 });
   if (pathname === "/v1/events") {
     const start = (stream) => stream.enqueue(new Uint8Array(1));
@@ -38,12 +42,13 @@ function brokered() {
   const configure = ({ value = KEY, deny = [] } = {}) =>
     gateway.configure({
       rules: { mode: "default", allow: [], deny, lanAccess: [] },
+      routed: [],
       secrets: [
         value &&
         {
           name: "K",
           upstream: `http://127.0.0.1:${upstream.addr.port}/v1`,
-          standIn: "stand-in",
+          standIns: ["stand-in"],
           value,
         },
       ],
@@ -132,7 +137,8 @@ test("a refused upgrade is an answer like any other, and what follows it goes no
       upgrade("http://elsewhere.test/../no")
     }GET /outside HTTP/1.1\r\n\r\n`,
   );
-  assert.match(answer, /^HTTP\/1.1 200.*HTTP\/1.1 401.*\r\n\r\n(bad stand-in){20000}$/s);
+  const joined = answer.replace(/\r\n[\da-f]+\r\n/g, "");
+  assert.match(joined, /^HTTP\/1.1 200.*HTTP\/1.1 401.*\r\n(bad stand-in){20000}\r\n$/s);
   assert.ok(!answer.includes(KEY));
   assert.deepEqual(it.seen.map(({ path }) => path), ["/v1/first", "/v1/no"]);
   assert.equal(it.seen[1]["sec-websocket-extensions"], undefined);
@@ -148,6 +154,7 @@ test("plain requests: large bodies, an early answer, another kind of upgrade, an
       body: new Uint8Array(size),
     })).text();
   assert.equal(await post("/", 20_000_000), "Bearer stand-in 20000000");
+  assert.equal(it.seen[0]["content-length"], "20000000");
   assert.match(
     await it.raw(
       `POST /early HTTP/1.1\r\nContent-Length: 20000000\r\n\r\n${"x".repeat(20_000_000)}` +
@@ -168,6 +175,19 @@ test("plain requests: large bodies, an early answer, another kind of upgrade, an
   assert.equal(await post("/", 1), "Bearer stand-in 1");
 });
 
+test("a key is hidden in a packed answer and in Basic authentication", async () => {
+  using it = brokered();
+  const get = async (path, headers = AUTHORISED) =>
+    (await fetch(it.url + path, { headers })).text();
+  assert.equal(await get("/packed?gzip"), "Bearer stand-in");
+  assert.match(await get("/packed?unknown"), /form that was not asked for/);
+  const authorization = `Basic ${btoa("me:stand-in")}`;
+  assert.equal(await get("/", { authorization }), `${authorization} 0`);
+  assert.equal(it.seen.at(-1).authorization, `Basic ${btoa(`me:${KEY}`)}`);
+  await get("/", { authorization: "Bearer stand-in_2" });
+  assert.equal(it.seen.at(-1).authorization, "Bearer stand-in_2");
+});
+
 test("a client that leaves in mid-answer lets go of the upstream, and is logged", async () => {
   using it = brokered();
   const reader = (await fetch(`${it.url}/events`)).body.getReader();
@@ -178,7 +198,7 @@ test("a client that leaves in mid-answer lets go of the upstream, and is logged"
 
 const framesOf = (bytes) =>
   Array.fromAsync(
-    redactedFrames(pipeStream(ReadableStream.from([bytes]), new WritableStream()), "keky", "-"),
+    redactedFrames(pipeStream(ReadableStream.from([bytes]), new WritableStream()), [["keky", "-"]]),
   );
 
 Deno.test("a key is redacted wherever a message is cut into frames", async () => {

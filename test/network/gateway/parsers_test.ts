@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import * as fc from "fast-check";
 import { fromByteString, toByteString } from "../../../lib/bytes.ts";
 import { list } from "../../../lib/files.ts";
-import { redacting } from "../../../src/network/gateway/redaction.ts";
+import { redactor } from "../../../src/network/gateway/requests/redaction.ts";
 import { ConnLog } from "../../../src/network/gateway/conn_log.ts";
 import { sniff } from "../../../src/network/gateway/sniff.ts";
 import { BEGINNING, parseRecords, readSince } from "../../../src/network/gateway/traffic.ts";
@@ -113,13 +113,15 @@ Deno.test("every way of naming a host in an HTTP head is seen", () => {
 
 Deno.test("a key is redacted wherever the chunks are cut", async () => {
   await forAll(
-    fc.asyncProperty(
+    fc.property(
       fc.array(fc.string({ unit: fc.constantFrom("k", "e", "y", "\xff"), maxLength: 5 })),
-      async (chunks) => {
-        const output = await new Response(
-          ReadableStream.from(chunks.map(fromByteString)).pipeThrough(redacting("keky", "-")),
-        ).bytes();
-        assert.equal(toByteString(output), chunks.join("").replaceAll("keky", "-"));
+      (chunks) => {
+        const redact = redactor([["keky", "-"]]);
+        const output = [
+          ...chunks.map((it) => redact(fromByteString(it))),
+          redact(new Uint8Array(), true),
+        ];
+        assert.equal(output.map(toByteString).join(""), chunks.join("").replaceAll("keky", "-"));
       },
     ),
     1000,

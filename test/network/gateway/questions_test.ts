@@ -22,16 +22,22 @@ function watcher(questions) {
 
 Deno.test("a flood is merged and bounded, and refused when the watcher goes", async () => {
   const questions = new Questions();
-  assert.equal(await questions.ask("a.test", 80), "refused");
+  assert.equal(await questions.ask({ host: "a.test", port: 80 }), "refused");
   const first = watcher(questions);
   assert.equal((await first.next()).kind, "welcome");
   assert.equal((await watcher(questions).next()).kind, "taken");
-  const same = Array.from({ length: MAX_HELD + 1 }, () => questions.ask("a.test", 80));
+  const same = Array.from(
+    { length: MAX_HELD + 1 },
+    () => questions.ask({ host: "a.test", port: 80 }),
+  );
   assert.equal(await same.pop(), "refused");
   await first.answer((await first.next()).question.id, true);
   assert.deepEqual([...new Set(await Promise.all(same))], ["once"]);
 
-  const many = Array.from({ length: 1000 }, (_, at) => questions.ask(`${at}.test`, 80));
+  const many = Array.from(
+    { length: 1000 },
+    (_, at) => questions.ask({ host: `${at}.test`, port: 80 }),
+  );
   assert.deepEqual([...new Set(await Promise.all(many.slice(MAX_QUESTIONS)))], ["refused"]);
   await first.answer((await first.next()).question.id, false);
   const { host, behind, dropped } = (await first.next()).question;
@@ -44,11 +50,11 @@ Deno.test("silence refuses, and a late answer lets nothing else through", async 
   const questions = new Questions(1);
   const user = watcher(questions);
   await user.next();
-  assert.equal(await questions.ask("a.test", 80), "refused");
+  assert.equal(await questions.ask({ host: "a.test", port: 80 }), "refused");
   const { id } = (await user.next()).question;
   assert.deepEqual(await user.next(), { kind: "over", id, isLate: true });
   questions.holdMs = 600_000;
-  const slipped = questions.ask("b.test", 80);
+  const slipped = questions.ask({ host: "b.test", port: 80 });
   await user.answer(id, true);
   await user.answer(id, true);
   const { question } = await user.next();
@@ -94,7 +100,7 @@ Deno.test("what is up for a key, and when a name is looked up", async () => {
         return Promise.resolve([parseRange(names[name] ?? "203.0.113.5")]);
       },
     };
-    const questions = { isWatched: true, ask: (host) => (steps.push(`ask ${host}`), answer) };
+    const questions = { isWatched: true, ask: ({ host }) => (steps.push(`ask ${host}`), answer) };
     const address = parseRange(host) ?? parseRange("240.0.0.1");
     const admission = new Admission({ policy, resolver, questions }, address, port);
     admission.attempt.claimed = claimed;

@@ -14,8 +14,8 @@ for (const shell of Deno.build.os === "linux" ? ["dash", "bash", "busybox"] : []
     using home = scratchFolder({ "bin/none": "" });
     Deno.symlinkSync(which(shell), `${home.path}/sh`);
     const launch = (name, options, variables = {}) => {
-      const script = launcherScript({ name, ...TOOLS[name] }, {
-        variables: {},
+      const account = { variables: {}, ...options.account };
+      const script = launcherScript({ name, ...TOOLS[name], account }, {
         isOwnFolder: true,
         ...options,
       });
@@ -23,32 +23,51 @@ for (const shell of Deno.build.os === "linux" ? ["dash", "bash", "busybox"] : []
       return attempt([`${home.path}/sh`, "-c", script, name, "a b", ""], { env, clearEnv: true });
     };
 
-    await t.step("the first key that is set is the only one, and has its own URL", async () => {
-      const { stdout } = await launch(
-        "codex",
-        { command: PRINT, variables: { GIVEN: "it's $new", KEPT: "new" } },
-        { OPENAI_API_KEY: "a", CODEX_API_KEY: "b", OPENAI_API_KEY_URL: "http://a", KEPT: "old" },
-      );
-      for (const line of ["OPENAI_BASE_URL=http://a", "GIVEN=it's $new", "KEPT=old"]) {
-        assert.ok(stdout.split("\n").includes(line), line);
-      }
-      assert.doesNotMatch(stdout, /CODEX_API_KEY/);
-      assert.match(stdout, /env_key="OPENAI_API_KEY".*\[a b\]\[\]$/);
-    });
+    await t.step(
+      "it has its own account and no other agent's, unless it is given a real key",
+      async () => {
+        const variables = {
+          ANTHROPIC_AUTH_TOKEN: "stand-in-for-A",
+          GIVEN: "it's $new",
+          KEPT: "new",
+        };
+        const options = { command: PRINT, account: { variables } };
+        const others = {
+          ANTHROPIC_API_KEY: "stand-in-for-B",
+          ANTHROPIC_BASE_URL: "http://b",
+          KEPT: "old",
+        };
+        const { stdout } = await launch("claude", options, others);
+        for (const line of ["ANTHROPIC_AUTH_TOKEN=stand-in-for-A", "GIVEN=it's $new", "KEPT=old"]) {
+          assert.ok(stdout.split("\n").includes(line), line);
+        }
+        assert.doesNotMatch(stdout, /ANTHROPIC_(API_KEY|BASE_URL)/);
+        assert.match(stdout, /\[a b\]\[\]$/);
+        const own = await launch("claude", options, { ...others, ANTHROPIC_API_KEY: "own" });
+        assert.deepEqual(own.stdout.match(/^ANTHROPIC_.*/gm).sort(), [
+          "ANTHROPIC_API_KEY=own",
+          "ANTHROPIC_BASE_URL=http://b",
+        ]);
+        const refused = await launch("claude", {
+          command: PRINT,
+          account: { refusal: "it's $so" },
+        });
+        assert.deepEqual([refused.code, refused.stdout], [125, ""]);
+        assert.match(refused.stderr, /claude was not started: it's \$so/);
+      },
+    );
 
     await t.step(
       "a stand-in comes and goes with the login, and spares one made inside",
       async () => {
         const file = `${home.path}/.claude/.credentials.json`;
-        const options = { command: PRINT, login: '{"token":"stand-in-for-it"}' };
-        const brokered = { CLAUDE_LOGIN_URL: "http://broker" };
-        const { stdout } = await launch("claude", options, brokered);
-        assert.match(stdout, /^ANTHROPIC_BASE_URL=http:\/\/broker$/m);
-        assert.equal(readText(file), options.login);
+        const options = { command: PRINT, account: { loginFile: '{"token":"stand-in-for-it"}' } };
         await launch("claude", options);
+        assert.equal(readText(file), options.account.loginFile);
+        await launch("claude", { command: PRINT });
         assert.equal(readText(file), undefined);
         Deno.writeTextFileSync(file, '{"refreshToken": "own"}');
-        await launch("claude", options, brokered);
+        await launch("claude", options);
         assert.equal(readText(file), '{"refreshToken": "own"}');
       },
     );

@@ -5,7 +5,7 @@ import * as fc from "fast-check";
 import { attempt, run } from "../../../lib/process.ts";
 import LAUNCH from "../../../src/mcp/launch.sh" with { type: "text" };
 import { hostsArgs, hostsLines } from "../../../src/provision/services/names.ts";
-import setNames from "../../../src/provision/services/set_names.sh" with { type: "text" };
+import setNames from "../../../src/inside/set_names.sh" with { type: "text" };
 import { forAll, scratchFolder } from "../../support.ts";
 
 Deno.test("the names replace only their own lines of /etc/hosts", async () => {

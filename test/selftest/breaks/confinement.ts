@@ -94,8 +94,16 @@ export default {
   ]], /another address got out/],
   "traffic-log": [[["onRefusal(verdict);", ";"]], /missing from the log/],
   "broker": [
-    [["redacting(secret.value,", 'redacting("nothing",']],
+    [["redactor(isSearched ? this.hidden : [])", "redactor([])"]],
     /can be read inside/,
+  ],
+  "key-host": [[["real && this.#namesAnotherHost", "false"]], /for another host/],
+  "unopened": [
+    [[
+      "!!host && context.secretsAt(host, this.#attempt.port).length > 0",
+      "!!host && this.#attempt.port === 443",
+    ]],
+    /did not arrive as it was sent/,
   ],
   "agent-login": [[["claudeAiOauth: { ...kept,", "$& token,"]], /a token/],
   "toolchain-secrets": [

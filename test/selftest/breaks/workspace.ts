@@ -22,7 +22,7 @@ export default {
   ],
   "left-out": [
     [["if (choice.isLeftOut(path)) continue;", ""]],
-    /\.env is in the snapshot/,
+    /sandbox\.toml is in the snapshot/,
   ],
   "git-scripts": [[ignoringLinks], /pre-push, which this machine would run, reached your file/],
   "review-gate": [[[".envrc mise.toml", "mise.toml"]], /without review/],

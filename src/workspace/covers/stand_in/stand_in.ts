@@ -21,6 +21,10 @@ export interface StandIn {
   madeUp: string[];
 }
 
+/** A file keeps its stand-in when its folder moves. */
+export const seedFor = (seed: string, path: string): string =>
+  seed + path.slice(path.lastIndexOf("/"));
+
 /** `known` is text that the agent has anyway, such as `.env.example`. A line of it is no secret. */
 export function standInFor(real: Bytes, seed: string, known: readonly Bytes[] = []): StandIn {
   if (real.includes("\0") || real.length > MAX_VARIABLES_BYTES) {

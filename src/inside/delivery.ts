@@ -1,8 +1,8 @@
 /** Writes files inside by way of `sh` alone, which works on any engine and in any image. */
 
 import { dirname } from "node:path";
-import { shellQuote } from "../../../lib/text.ts";
-import { printfFormat, shellCall } from "../../../lib/shell_text.ts";
+import { shellQuote } from "../../lib/text.ts";
+import { printfFormat, shellCall } from "../../lib/shell_text.ts";
 
 export interface Delivered {
   path: string;

@@ -3,18 +3,18 @@
  * byte from it. If the link breaks it ends, and the supervisor starts another.
  */
 
-import { Failure } from "../../../lib/errors.ts";
-import { lstat, remove } from "../../../lib/files.ts";
-import { Channel, Disconnected } from "../../../lib/messages.ts";
-import { signal, start } from "../../../lib/process.ts";
-import { pipeStream } from "../../../lib/sockets.ts";
-import { within } from "../../../lib/time.ts";
-import { assumeRole } from "../../host/permissions.ts";
-import { type CompanionRequest, LINK_VERSION, MAX_CONTROL_BYTES } from "../link/protocol.ts";
-import { gatewayEnd } from "../link/transport.ts";
-import { Forwards } from "./forwards.ts";
+import { Failure } from "../../../../lib/errors.ts";
+import { lstat, remove } from "../../../../lib/files.ts";
+import { Channel, Disconnected } from "../../../../lib/messages.ts";
+import { signal, start } from "../../../../lib/process.ts";
+import { pipeStream } from "../../../../lib/sockets.ts";
+import { within } from "../../../../lib/time.ts";
+import { assumeRole } from "../../../host/permissions.ts";
+import { type CompanionRequest, LINK_VERSION, MAX_CONTROL_BYTES } from "../../link/protocol.ts";
+import { gatewayEnd } from "../../link/transport.ts";
+import { Forwards } from "../forwards.ts";
 import { Gateway } from "./gateway.ts";
-import type { GatewayRequest, Launch } from "./protocol.ts";
+import type { GatewayRequest, Launch } from "../protocol.ts";
 
 async function lastWords(stream: ReadableStream<Uint8Array>): Promise<string> {
   let text = "";
@@ -69,10 +69,10 @@ class Linked {
         if (await this.#ask({ call: "hello" }) === LINK_VERSION) return this.#gateway.isCarrying;
         throw new Failure("the companion is of another version");
       case "configure": {
-        const { rules, secrets, ports, clients = [] } = request.settings;
+        const { rules, secrets, routed, ports, clients = [] } = request.settings;
         this.#gateway.configure(request.settings);
         await this.#gateway.listenForWatchers();
-        const isDiverted = rules.mode !== "default";
+        const isDiverted = rules.mode !== "default" || routed.length > 0;
         await this.#ask({ call: "listen", isDiverted, brokers: secrets.length, clients });
         return this.#forwards.set(ports);
       }

@@ -1,8 +1,8 @@
 import assert from "node:assert/strict";
 import * as fc from "fast-check";
-import { run } from "../../../lib/process.ts";
-import { writingScript } from "../../../src/provision/agent_clis/delivery.ts";
-import { forAll, scratchFolder } from "../../support.ts";
+import { run } from "../../lib/process.ts";
+import { writingScript } from "../../src/inside/delivery.ts";
+import { forAll, scratchFolder } from "../support.ts";
 
 Deno.test("any file arrives intact by way of sh, whatever it is called", () =>
   forAll(

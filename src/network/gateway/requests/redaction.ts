@@ -1,30 +1,35 @@
 /** Puts the stand-in back wherever an answer repeats the key. */
 
-import { concat, fromByteString, toByteString } from "../../../lib/bytes.ts";
-import { readExactly, type Stream } from "../../../lib/sockets.ts";
+import { Buffer } from "node:buffer";
+import { concat } from "../../../../lib/bytes.ts";
+import { readExactly, type Stream } from "../../../../lib/sockets.ts";
+import type { Hidden } from "./swap.ts";
 
-/** Replaces `secret` wherever it is cut. Only what may be its beginning is held back. */
-function redactor(secret: string, standIn: string) {
-  let held = "";
-  return (chunk: Uint8Array, isLast: boolean): Uint8Array => {
-    const parts = (held + toByteString(chunk)).split(secret);
-    const last = parts.pop()!;
-    let keep = isLast ? 0 : Math.min(secret.length - 1, last.length);
-    while (keep > 0 && !secret.startsWith(last.slice(-keep))) keep--;
-    held = last.slice(last.length - keep);
-    return fromByteString([...parts, last.slice(0, last.length - keep)].join(standIn));
+type Redact = (chunk: Uint8Array, isLast?: boolean) => Uint8Array;
+
+/** Replaces one key wherever it is cut. Only what may be its beginning is held back. */
+function replacing(key: Buffer, standIn: Buffer): Redact {
+  let held = new Uint8Array();
+  return (chunk, isLast) => {
+    const { buffer, byteOffset, length } = held.length ? concat([held, chunk]) : chunk;
+    const bytes = Buffer.from(buffer, byteOffset, length);
+    const parts: Uint8Array[] = [];
+    let from = 0;
+    for (let at; (at = bytes.indexOf(key, from)) >= 0; from = at + key.length) {
+      parts.push(bytes.subarray(from, at), standIn);
+    }
+    const isBeginning = (at: number) =>
+      bytes[at] === key[0] && bytes.subarray(at).equals(key.subarray(0, length - at));
+    let end = isLast ? length : Math.max(from, length - key.length + 1);
+    while (end < length && !isBeginning(end)) end++;
+    held = new Uint8Array(bytes.subarray(end));
+    return parts.length ? concat([...parts, bytes.subarray(from, end)]) : bytes.subarray(0, end);
   };
 }
 
-export function redacting(
-  secret: string,
-  standIn: string,
-): TransformStream<Uint8Array, Uint8Array> {
-  const redact = redactor(secret, standIn);
-  return new TransformStream({
-    transform: (chunk, controller) => controller.enqueue(redact(chunk, false)),
-    flush: (controller) => controller.enqueue(redact(new Uint8Array(), true)),
-  });
+export function redactor(hidden: readonly Hidden[]): Redact {
+  const steps = hidden.map(([key, standIn]) => replacing(Buffer.from(key), Buffer.from(standIn)));
+  return (chunk, isLast) => steps.reduce((soFar, step) => step(soFar, isLast), chunk);
 }
 
 // A WebSocket frame's first two bytes, from RFC 6455.
@@ -48,10 +53,9 @@ function frame(first: number, payload: Uint8Array): Uint8Array {
  */
 export async function* redactedFrames(
   server: Stream,
-  secret: string,
-  standIn: string,
+  hidden: readonly Hidden[],
 ): AsyncGenerator<Uint8Array> {
-  const redact = redactor(secret, standIn);
+  const redact = redactor(hidden);
   const take = async (length: number) =>
     await readExactly(server, length) ?? Promise.reject(new Error("a frame was cut short"));
   for (let head; (head = await readExactly(server, 2));) {
@@ -63,7 +67,7 @@ export async function* redactedFrames(
       : (await take(second === 126 ? 2 : 8)).reduce((size, byte) => size * 256 + byte, 0);
     if (first & CONTROL) {
       if (left > MAX_CONTROL_BYTES) throw new Error("a control frame is too long");
-      const payload = redactor(secret, standIn)(await take(left), true);
+      const payload = redactor(hidden)(await take(left), true);
       yield frame(first, payload.subarray(0, MAX_CONTROL_BYTES));
       continue;
     }
