@@ -33,7 +33,7 @@ export const LATE_DEFAULTS: Record<string, unknown> = {
   "instructions": true,
   "toolchains": true,
   "workspace.mode": "live",
-  "workspace.path": "/workspace",
+  "workspace.path": "host",
   "network.mode": "default",
   "network.default": "deny",
   "promotion.mode": "auto",

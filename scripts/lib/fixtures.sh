@@ -114,6 +114,20 @@ make_pnpm() {
   chmod a+x "$fixtures/pnpm/bin/pnpm.cjs"
 }
 
+make_package_managers() {
+  make_pnpm
+  fetch_npm @yarnpkg/cli-dist 4.19.0 \
+    jjv4NIPlz974CUxGIdQDuK7mRb1f26BFIdkCkuFcM/64LT9tTRVj7/UqEv9bcB8DKFvtUw680CVo71bEBsHjuA== \
+    "$fixtures/yarn"
+  fetch_npm @oven/bun-linux-x64-baseline 1.4.5 \
+    s8yMwYcFnnrA178gji0gZbkE2WVDej/Ti1x770oPfihxyRxSMNhGhiAQNXV53aDeraZxksdvKV/RAdQBCd0qPA== \
+    "$fixtures/bun"
+  [ -d "$fixtures/hooks" ] ||
+    with_npm install --ignore-scripts --prefix "$fixtures/hooks" husky@9.1.7 lint-staged@15.5.2
+  chmod -R a+rX "$fixtures"/{yarn,bun,hooks}
+  chmod a+x "$fixtures"/{yarn/bin/yarn.js,bun/bin/bun}
+}
+
 make_verdaccio() {
   [ ! -d "$fixtures/verdaccio" ] || return 0
   say "Installing Verdaccio from npm into $fixtures"

@@ -32,6 +32,8 @@ export interface ContainerSpec {
   seccomp?: string;
   /** Defaults to root. */
   user?: string;
+  /** More groups, for each of its processes. */
+  groups?: readonly number[];
   caps?: readonly string[];
   binds?: readonly Bind[];
   /** Variables that take their value from the client's environment, to keep it out of argv. */
@@ -164,6 +166,7 @@ export function containerArguments(
     `--network=${spec.network}`,
     ...flag("hostname", spec.hostname),
     ...flag("user", spec.user ?? (followsImage ? undefined : "0:0")),
+    ...(spec.groups ?? []).map((id) => `--group-add=${id}`),
     "--cap-drop=ALL",
     ...(spec.caps ?? []).map((cap) => `--cap-add=${cap}`),
     "--security-opt=no-new-privileges",

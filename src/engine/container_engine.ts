@@ -157,8 +157,12 @@ export class ContainerEngine implements Builder {
 
   async labelled(kind: "container" | "image" | "volume", label: string): Promise<string[]> {
     const all = kind === "container" ? ["--all"] : [];
-    const { stdout } = await this.run([kind, "ls", ...all, "--quiet", `--filter=label=${label}`]);
-    return [...new Set(lines(stdout))];
+    // Docker 29 lists untagged images only when it is asked for those.
+    const ways = kind === "image" ? [[], ["--filter=dangling=true"]] : [all];
+    const answers = await Promise.all(
+      ways.map((way) => this.run([kind, "ls", ...way, "--quiet", `--filter=label=${label}`])),
+    );
+    return [...new Set(answers.flatMap(({ stdout }) => lines(stdout)))];
   }
 
   spentContainers(): Promise<string[]> {

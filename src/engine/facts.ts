@@ -38,6 +38,8 @@ export const ENGINE_FACTS = v.object({
   /** Whether pasta can lead one address, and no other, to the host's loopback. */
   mapsOneAddress: v.optional(v.boolean()),
   storageDriver: v.string(),
+  /** For podman: the program that starts its containers. */
+  runtime: v.optional(v.string()),
   /** For podman on this machine: the file of its system call filter, unless that is built in. */
   seccompProfile: v.optional(v.string()),
   /** Where its volumes are, on its own machine. The first release did not store it. */
@@ -50,6 +52,8 @@ export interface HostSetup {
   os: string;
   kernelRelease: string;
   hybridCgroups: boolean;
+  /** As Ubuntu 24.04 has. With no-new-privileges, root's containers then get both labels. */
+  confinesCrun?: boolean;
   /** Which of runc, slirp4netns and pasta are installed. */
   programs: readonly string[];
 }
@@ -72,6 +76,7 @@ export interface DockerInfo {
   KernelVersion: string;
   Driver: string;
   DockerRootDir: string;
+  OperatingSystem?: string;
   SecurityOptions?: string[] | null;
   MemoryLimit: boolean;
   CpuCfsQuota: boolean;
@@ -105,13 +110,14 @@ export function podmanFacts(info: PodmanInfo, setup: HostSetup): EngineFacts {
   if (needsRunc && !setup.programs.includes("runc")) {
     throw new Failure("its runtime, crun, refuses this machine's hybrid cgroups", "Install runc.");
   }
+  const avoidsCrun = !remote && !rootless && setup.confinesCrun && setup.programs.includes("runc");
   const enforces = (controller: string) =>
     host.cgroupVersion === "v1" ? !rootless : host.cgroupControllers?.includes(controller) ?? false;
   return {
     name: "podman",
     version: version.Version,
     globalArgs: [
-      ...needsRunc ? ["--runtime=runc"] : [],
+      ...needsRunc || avoidsCrun ? ["--runtime=runc"] : [],
       // mounts.conf would copy the host's subscription keys into every container.
       ...remote ? [] : ["--default-mounts-file=/dev/null"],
     ],
@@ -121,6 +127,7 @@ export function podmanFacts(info: PodmanInfo, setup: HostSetup): EngineFacts {
     limits: { memory: enforces("memory"), cpus: enforces("cpu"), pids: enforces("pids") },
     userNetwork: rootless && !remote ? userNetwork(info, setup.programs) : undefined,
     storageDriver: store.graphDriverName,
+    runtime: needsRunc || avoidsCrun ? "runc" : host.ociRuntime.name,
     volumeFolder: store.volumePath,
     ...!remote && seccompProfilePath?.startsWith("/") && { seccompProfile: seccompProfilePath },
   };
@@ -145,7 +152,11 @@ export function dockerFacts(info: DockerInfo, setup: HostSetup): EngineFacts {
     selinux: has("selinux"),
     limits: { memory: info.MemoryLimit, cpus: info.CpuCfsQuota, pids: info.PidsLimit },
     storageDriver: info.Driver,
-    volumeFolder: `${info.DockerRootDir}/volumes`,
+    // Under WSL, Docker Desktop takes each path for one of this distribution's, and sees all of those.
+    volumeFolder:
+      /microsoft/i.test(setup.kernelRelease) && info.OperatingSystem === "Docker Desktop"
+        ? undefined
+        : `${info.DockerRootDir}/volumes`,
   };
 }
 

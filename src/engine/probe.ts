@@ -36,6 +36,7 @@ async function hostSetup(host: Host): Promise<HostSetup> {
   return {
     os: host.os,
     kernelRelease: Deno.osRelease(),
+    confinesCrun: !!stat("/etc/apparmor.d/crun"),
     hybridCgroups: types.includes("cgroup") && types.includes("cgroup2"),
     programs: ["runc", "slirp4netns", "pasta"].filter(which),
   };

@@ -18,6 +18,22 @@ export function parseRouters(text: string): string[] {
   return [...new Set(found)].filter((it) => it !== "0.0.0.0" && it !== "::").sort();
 }
 
+/** The smallest packet size among the host's own ways out, such as a VPN's. */
+export async function readMtu(): Promise<number | undefined> {
+  const names = new Set(
+    Deno.networkInterfaces().map(({ name }) => name).filter((it) =>
+      !/^(lo|docker|br-|veth|podman|cni)/.test(it)
+    ),
+  );
+  const { stdout } = await attempt([
+    "cat",
+    "/dev/null",
+    ...[...names].map((it) => `/sys/class/net/${it}/mtu`),
+  ]);
+  const least = Math.min(...lines(stdout).map(Number).filter((it) => it >= 576));
+  return least < 1500 ? least : undefined;
+}
+
 export async function readRouters(): Promise<string[]> {
   // Without IPv6 there is no second table, and `cat` fails after printing the first.
   const argv = Deno.build.os === "linux" ? ["cat", ...ROUTE_TABLES] : ["netstat", "-rn"];

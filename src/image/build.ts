@@ -4,8 +4,10 @@ import { describeError, Failure } from "../../lib/errors.ts";
 import { temporaryFolder } from "../../lib/files.ts";
 import { lock } from "../../lib/lock.ts";
 import { basename, join } from "node:path";
-import { runShowing } from "../../lib/process.ts";
-import { progress } from "../../lib/report.ts";
+import { waitingFor } from "../../lib/waiting.ts";
+import { buildFailure } from "./failure.ts";
+import { attempt, runShowing } from "../../lib/process.ts";
+import { debug, progress } from "../../lib/report.ts";
 import type { Engine, ImageInfo } from "../engine/engine.ts";
 import { currentHost } from "../host/user.ts";
 
@@ -27,6 +29,7 @@ export interface BuildJob {
 export async function build(target: Engine, job: BuildJob): Promise<void> {
   const engine = await target.builder(/^FROM (\S+)/.exec(job.dockerfile)?.[1]);
   using folder = temporaryFolder("build-");
+  let failure: Failure | undefined;
   try {
     const dockerfile = join(folder.path, "Dockerfile");
     Deno.writeTextFileSync(dockerfile, job.dockerfile);
@@ -44,8 +47,18 @@ export async function build(target: Engine, job: BuildJob): Promise<void> {
       ...await engine.buildArguments(),
       job.context ?? folder.path,
     );
-    await runShowing(argv, { env: job.secretArgs });
+    if (job.context) await runShowing(argv, { env: job.secretArgs });
+    else {
+      // It is one of our own, whose scripts would tell the user nothing.
+      const { code, stdout, stderr } = await waitingFor(
+        "the build",
+        attempt(argv, { env: job.secretArgs }),
+      );
+      debug(stdout + stderr);
+      if (code !== 0) throw failure = buildFailure(job.reference, `${stdout}\n${stderr}`);
+    }
   } catch (error) {
+    if (error === failure) throw error;
     throw new Failure(`could not build ${job.reference}: ${describeError(error)}`);
   }
   await target.publish(job.reference);

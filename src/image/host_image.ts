@@ -18,13 +18,20 @@ const TOP_FOLDERS = ["/bin", "/lib", "/lib32", "/lib64", "/libx32"];
 
 /** What the programs in /usr need from /etc. Never a place where keys or passwords are kept. */
 const FROM_ETC = `
-  alternatives ld.so.cache ld.so.conf ld.so.conf.d os-release debian_version services protocols
-  mime.types inputrc terminfo fonts locale.alias ssl/openssl.cnf ssl/cert.pem ssl/certs
-  ssl/ca-bundle.pem ca-certificates/extracted pki/ca-trust/extracted pki/tls/cert.pem
-  pki/tls/certs/ca-bundle.crt pki/tls/openssl.cnf crypto-policies/back-ends java java-*
-  python3 python3.* perl maven/m2.conf maven/logging`.trim().split(/\s+/);
+  alternatives ld.so.cache ld.so.conf ld.so.conf.d *-release debian_version services protocols shells
+  mime.types magic gai.conf inputrc terminfo fonts locale.alias manpath.config man_db.conf groff nanorc
+  vimrc vim/vimrc ssl/openssl.cnf ssl/cert.pem ssl/certs ssl/ca-bundle.pem ca-certificates/extracted
+  pki/ca-trust/extracted pki/ca-trust/source pki/java pki/tls/cert.pem pki/tls/certs pki/tls/openssl.cnf
+  pki/tls/openssl.d crypto-policies/back-ends java* python3 python3.* perl maven/m2.conf maven/logging
+  php.ini php.d php/php.ini php/conf.d php/*/cli php/*/mods-available R/ldpaths R/Makeconf R/Renviron
+  R/javaconf R/repositories R/Rprofile.site dotnet/install_location* mono/config ImageMagick-* clang`
+  .trim().split(/\s+/);
 
-const LAYOUT_VERSION = 1;
+/** PHP's and R's settings may have a password among them, in a line such as this. */
+const SECRET_LINE =
+  /^(?!\s*[;#]).*((passw|_pw\b|secret|token|licen[sc]e|api.?key|auth)[\w.]*["']?\s*(=|<-)|:\/\/[^/\s]*@).*$/gim;
+
+const LAYOUT_VERSION = 2;
 
 export function hostBinds(): Bind[] {
   return ["/usr", ...TOP_FOLDERS.filter((path) => lstat(path)?.isDirectory)].map(shownInPlace);
@@ -38,7 +45,10 @@ export function checkHostImage(
 ): void {
   const remedy = 'Name an image in sandbox.toml, such as image = "docker.io/library/debian:12".';
   if (!stat("/usr/bin/sleep")) {
-    throw new Failure("this machine keeps no programs in /usr, so there is no host image", remedy);
+    throw new Failure(
+      "this machine keeps no programs in /usr, so there is no host image",
+      `${remedy} And run \`sandbox net helper install --base docker.io/library/debian:12-slim\` once.`,
+    );
   }
   const blocked = targets.find((target) => isWithin(target, "/usr") && !lstat(target));
   if (blocked) {
@@ -64,6 +74,9 @@ function copied(path: string): TarEntry[] {
   if (!info || !((info.mode ?? 0) & 0o004)) return [];
   if (info.isDirectory) return list(path).flatMap((name) => copied(join(path, name)));
   const data = info.isFile ? Deno.readFileSync(path) : undefined;
+  if (data && /^\/etc\/(php|R\/)/.test(path)) {
+    return [file(path, new TextDecoder().decode(data).replace(SECRET_LINE, ""))];
+  }
   const holdsKey = /^\/etc\/(ssl|pki)\//.test(path) &&
     new TextDecoder().decode(data).includes("PRIVATE KEY-");
   return data && !holdsKey ? [{ kind: "file", path, data }] : [];
@@ -116,7 +129,13 @@ export async function importImage(
   await (await engine.builder()).run(args, { input: tar(archive) });
 }
 
-const etcPaths = (): string[] => FROM_ETC.flatMap((pattern) => glob("/etc", pattern));
+/** Fedora's /etc/ssl/certs is a link to a folder that is listed too, and is not gone through. */
+function etcPaths(): string[] {
+  const found = FROM_ETC.flatMap((pattern) => glob("/etc", pattern));
+  return [
+    ...new Set(found.map((path) => ancestry(path).findLast((it) => lstat(it)?.isSymlink) ?? path)),
+  ];
+}
 
 /** Named after the times at which its sources changed, so that an upgrade makes a new one. */
 export async function hostImageReference(account: Account, hosts?: string): Promise<string> {

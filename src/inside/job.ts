@@ -15,6 +15,8 @@ export interface Job {
   env: Record<string, string>;
   /** All of its input, if that is short. Without this, it reads what is written to it. */
   input?: Uint8Array;
+  /** In a terminal, the user can paste a picture to it. */
+  takesPictures?: boolean;
 }
 
 /** A shell would drop a NUL without a word, and run something else than was asked. */

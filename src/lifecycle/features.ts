@@ -6,6 +6,9 @@ import { agentClis } from "../provision/agent_clis/feature.ts";
 import { detached } from "../provision/detached/feature.ts";
 import { home } from "../provision/home/feature.ts";
 import { hostSettings } from "../provision/host_settings/feature.ts";
+import { hints } from "../provision/hints/feature.ts";
+import { packages } from "../provision/packages/feature.ts";
+import { terminal } from "../provision/terminal/feature.ts";
 import { registries } from "../provision/registries/feature.ts";
 import { services } from "../provision/services/feature.ts";
 import { toolchains } from "../provision/toolchains/feature.ts";
@@ -34,6 +37,10 @@ export const FEATURES: readonly Feature[] = [
   home,
   volumes,
   toolchains,
+  // After the toolchains, whose variables it refines.
+  packages,
+  terminal,
+  hints,
   registries,
   agentClis,
   services,

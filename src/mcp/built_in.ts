@@ -3,7 +3,8 @@
 import type { CallToolResult, Tool } from "@modelcontextprotocol/server";
 import { concat, encode, fromByteString, toByteString } from "../../lib/bytes.ts";
 import { describeError, Failure } from "../../lib/errors.ts";
-import { briefingFor } from "../sandbox/briefing.ts";
+import type { Config } from "../config/model.ts";
+import { briefingFor, surroundingsOf } from "../sandbox/briefing.ts";
 import type { Sandbox } from "../sandbox/sandbox.ts";
 import { type Command, jobOf } from "../lifecycle/command.ts";
 import { runPiped } from "../inside/jobs.ts";
@@ -152,9 +153,13 @@ const TOOLS = [
   }),
 ];
 
-export function builtInTools(sandbox: Sandbox, usual: Omit<Command, "argv">): Source {
+export function builtInTools(
+  sandbox: Sandbox,
+  config: Config,
+  usual: Omit<Command, "argv">,
+): Source {
   const fileCalls = new Queue();
-  const briefing = briefingFor(sandbox.record.workspace);
+  const briefing = briefingFor(config, surroundingsOf(sandbox));
   return {
     name: "workspace",
     tools: TOOLS.map(({ tool }) =>

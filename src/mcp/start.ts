@@ -43,7 +43,7 @@ export async function startTools(
     const variables = { ...usual.variables, ...own };
     return { name, server, own, argv: server.command ?? [], enter: usual.enter, variables };
   });
-  if (!names.length) return new Toolbox([builtInTools(sandbox, commands[0]!)], sync);
+  if (!names.length) return new Toolbox([builtInTools(sandbox, config, commands[0]!)], sync);
 
   const starts = [];
   for (const { name, server, own, ...command } of commands) {

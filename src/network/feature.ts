@@ -1,5 +1,6 @@
 /** The network: its rules, the gateway, the keys that it swaps in, and forwarded ports. */
 
+import { hasNames } from "./names.ts";
 import type { Feature } from "../sandbox/feature.ts";
 import { planNetwork } from "./plan.ts";
 import { LIVE_PORTS, LIVE_RULES, NETWORK, ROUTED_NAMES, UPLINK } from "./slices.ts";
@@ -16,6 +17,7 @@ export const network: Feature = {
       variableKeys(config, sandbox.slot.host, Object.keys(config.secrets)),
     );
     return isSameJson(sandbox.read(NETWORK)?.plan, planNetwork(config, sandbox)) &&
+      hasNames(sandbox, config) &&
       Object.entries(hashes).every(([name, hash]) => (health as NetworkHealth).keys[name] === hash);
   },
   environment(sandbox) {

@@ -2,7 +2,7 @@
 
 import type { Config } from "../config/model.ts";
 import type { PolicyRule, Port } from "../config/schema/network_rules.ts";
-import { formatPolicyRule, formatPort } from "../config/schema/network_text.ts";
+import { formatPolicyRule, formatPort, loopbackPorts } from "../config/schema/network_text.ts";
 import { presetRules } from "../config/tables/presets.ts";
 import { certificateVariables } from "../host/certificates.ts";
 import type { Host } from "../host/user.ts";
@@ -34,6 +34,18 @@ export function needsGateway(config: Config): boolean {
     config.network.mode !== "none" && config.network.deny.some(({ path }) => path);
 }
 
+/** `net allow localhost:PORT` is a rule of `lan-access`, since no `allow` rule opens the host. */
+export const isLoopbackRule = ({ host, port, path }: PolicyRule): boolean =>
+  host === "localhost" && !!port && !path;
+
+export function lanAccessOf({ network }: Config, live: LiveRules = NO_LIVE_RULES): string[] {
+  const forgotten = live.forgotten.filter(isLoopbackRule).map(({ port }) => port);
+  return [
+    ...network.lanAccess.filter((it) => !forgotten.includes(loopbackPorts([it])[0] ?? 0)),
+    ...live.allow.filter(isLoopbackRule).map(formatPolicyRule),
+  ];
+}
+
 export function gatewayRules(config: Config, live: LiveRules = NO_LIVE_RULES): Rules {
   const { network } = config;
   const label = (rules: readonly PolicyRule[], name: string) =>
@@ -53,17 +65,25 @@ export function gatewayRules(config: Config, live: LiveRules = NO_LIVE_RULES): R
       ...label(live.allow, "live.allow"),
     ],
     deny: [...label(network.deny, "deny"), ...label(live.deny, "live.deny")],
-    lanAccess: network.lanAccess,
+    lanAccess: lanAccessOf(config, live),
   };
 }
 
-export function policyOf(config: Config, ports: Port[], before?: Route[]): FirewallPolicy {
-  const { lanAccess, deny } = config.network;
+export function policyOf(
+  config: Config,
+  ports: Port[],
+  before?: Route[],
+  live?: LiveRules,
+): FirewallPolicy {
+  const [{ deny }, lanAccess] = [config.network, lanAccessOf(config, live)];
   const keyed = Object.values(config.secrets).map(({ upstream }) => placeOf(upstream));
   const wanted = isGated(config)
     ? keyed.filter(({ host }) => /^(localhost|127\.[\d.]+)$/.test(host))
     : [...keyed, ...deny.filter(({ host, path }) => path && isNamed(host))];
-  const routed = planRoutes(wanted, before);
+  const routed = planRoutes([
+    ...wanted,
+    ...loopbackPorts(lanAccess).map((port) => ({ host: "localhost", port })),
+  ], before);
   return { lanAccess, deny, ports, routed: routed.length ? routed : undefined };
 }
 
@@ -101,7 +121,12 @@ export function planNetwork(
   const before = sandbox.read(NETWORK)?.plan;
   return {
     firewall: isOn
-      ? policyOf(config, ports.filter(isPublished), before?.firewall?.routed)
+      ? policyOf(
+        config,
+        ports.filter(isPublished),
+        before?.firewall?.routed,
+        sandbox.read(LIVE_RULES),
+      )
       : undefined,
     rules: gatewayRules(config, sandbox.read(LIVE_RULES)),
     secrets: brokerSlots(config, before),

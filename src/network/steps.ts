@@ -62,7 +62,7 @@ export const steps: Steps = {
 
   async protect({ sandbox, config }) {
     unboundPorts.set(sandbox, await applyNetwork(sandbox, config));
-    await routeNames(sandbox);
+    await routeNames(sandbox, config);
   },
 
   provide({ sandbox, config, request: { resolved, ownerPid } }) {

@@ -4,7 +4,7 @@ import { describeError, Failure, harmless } from "../../lib/errors.ts";
 import { Queue } from "../../lib/time.ts";
 import type { Port } from "../config/schema/network_rules.ts";
 import { hostNetworks } from "../host/networks.ts";
-import { readRouters } from "../host/routers.ts";
+import { readMtu, readRouters } from "../host/routers.ts";
 import { divertRoutes } from "./rules/divert.ts";
 import type { Firewall } from "./rules/firewall.ts";
 import type { GatewaySettings, Unbound } from "./gateway/protocol.ts";
@@ -139,7 +139,9 @@ export class Network {
     const { namespace: { uplink }, plan: { firewall: policy } } = this.#wanted!;
     const { routers, text } = await this.#situation();
     this.#routers = routers;
-    const rules = policy && ruleset(policy, { ...uplink!, routers }, hostNetworks());
+    const { rootless, remote } = this.sandbox.engine.facts;
+    const mtu = policy && !rootless && !remote && !uplink!.isDiverted ? await readMtu() : undefined;
+    const rules = policy && ruleset(policy, { ...uplink!, routers, mtu }, hostNetworks());
     if (rules && rules !== this.firewall?.rules) {
       try {
         const routes = uplink!.isDiverted

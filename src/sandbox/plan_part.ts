@@ -14,6 +14,7 @@ export type Labels = Record<string, string>;
 
 export interface Survey {
   slot: Slot;
+  name?: string;
   config: Config;
   engine: Engine;
   account: Account;
@@ -40,6 +41,12 @@ export interface Link {
   replaces: "anything" | "file" | "link";
 }
 
+/** A small script of root's. */
+export interface Program {
+  path: string;
+  text: string;
+}
+
 export interface PlannedNetwork {
   /** The holder's `--network`, and the arguments that go with it. */
   network: string;
@@ -53,6 +60,7 @@ export interface PlanPart {
   /** Of two at one place, that of the earlier feature counts. */
   mounts?: Bind[];
   links?: Link[];
+  programs?: Program[];
   /** Folders inside that are given to the sandbox's user. */
   owned?: string[];
   /** On the host. */

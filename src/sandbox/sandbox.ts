@@ -27,6 +27,11 @@ export async function ownerId(host: Host): Promise<string> {
   return (await sha256(`${host.uid}\0${host.stateDir}`)).slice(0, 12);
 }
 
+/** A command as the user would type it, to reach the sandbox of that name. */
+export function commandFor(name: string | undefined, words: string): string {
+  return `sandbox ${words}${name ? ` --name ${name}` : ""}`;
+}
+
 /** The place of a sandbox, which may or may not exist. */
 export class Slot {
   /** Opens a record of an earlier version. The program sets this at its start. */
@@ -124,7 +129,7 @@ export class Sandbox {
 
   /** A command as the user would type it in the project, to reach this sandbox. */
   command(words: string): string {
-    return `sandbox ${words}${this.record.name ? ` --name ${this.record.name}` : ""}`;
+    return commandFor(this.record.name, words);
   }
 
   get containerNames(): string[] {

@@ -1,5 +1,6 @@
 /** Whether sandboxes run on this machine, found out by starting some; and if not, why. */
 
+import { knownFaults } from "./known_faults.ts";
 import { describeError, type Failure, harmless } from "../../lib/errors.ts";
 import { readText, stat } from "../../lib/files.ts";
 import { attempt, which } from "../../lib/process.ts";
@@ -169,6 +170,7 @@ async function engineNeeds(host: Host, facts: EngineFacts): Promise<Finding[]> {
   const hasInit = traitsOf(facts).bringsInit || which("catatonit") ||
     ["/usr/libexec/podman/catatonit", "/usr/lib/podman/catatonit"].some(stat);
   return [
+    ...knownFaults(facts),
     !method
       ? lack("firewall", "there is no nft to load the rules with", INSTALL_NFT)
       : method === "nsenter"

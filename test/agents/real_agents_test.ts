@@ -86,7 +86,7 @@ for (const [name, { env, files, argv, again, model = "own-model" }] of Object.en
     assert.equal(box.read("README"), "hello\nedited\n");
     const first = sent();
     assert.deepEqual([KEY, RULE, model].filter((it) => !first.includes(it)), []);
-    assert.equal(first.includes("sandbox review"), !["gemini", "qwen"].includes(name));
+    assert.match(first, /sandbox review/);
     assert.match(box.read("seen"), /stand-in-for-/);
     assert.ok(!box.read("seen").includes(KEY));
     assert.equal(

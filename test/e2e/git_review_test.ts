@@ -49,7 +49,9 @@ testOn(["podman-rootless"], "git inside leaves hidden secrets alone", async (t) 
   await t.step("a file that only looks like one comes with a checkout or a pull", async () => {
     await box.host(`git switch -qc fixture; echo KEY=test >test.env; git add test.env
       git commit -qm Fixture; git switch -q main`);
-    const seen = (file) => `until grep -q ${file} .git/info/exclude; do sleep 0.1; done`;
+    // It counts as a secret only until its commit has crossed, which may be too short a time to see.
+    const seen = (file) =>
+      `for _ in $(seq 30); do grep -q ${file} .git/info/exclude || sleep 0.1; done`;
     const told = await said(
       box,
       `git clone -q -b fixture . /tmp/other; cd /tmp/other; echo KEY=pulled >pulled.env; git add .

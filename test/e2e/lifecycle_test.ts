@@ -22,10 +22,10 @@ testOn(
     assert.match(first.stderr, /^Creating a sandbox/);
     assert.equal(
       await box.inside("mkdir made; echo x >made/file; echo kept >~/note; pwd; id -u"),
-      `/workspace\n${UID}`,
+      `${box.root}\n${UID}`,
     );
     assert.equal(Deno.statSync(box.path("made/file")).uid, UID);
-    assert.equal(await box.inside("pwd", { cwd: box.path("sub") }), "/workspace/sub");
+    assert.equal(await box.inside("pwd", { cwd: box.path("sub") }), box.path("sub"));
     await box.host("rm -r made");
 
     const status = await box.json("status");
@@ -143,6 +143,8 @@ testOn(PAIR, "nothing of the host's environment comes in but the terminal and lo
   const usual = ["HOME", "HOSTNAME", "LOGNAME", "PATH", "PWD", "USER", "container"];
   assert.deepEqual(names.filter((name) => !usual.includes(name)).sort(), [
     "DENO_TLS_CA_STORE",
+    "GIT_ASKPASS",
+    "GIT_SSH",
     "GIT_TEMPLATE_DIR",
     "IS_SANDBOX",
     "LANG",
@@ -153,6 +155,8 @@ testOn(PAIR, "nothing of the host's environment comes in but the terminal and lo
     "SSL_CERT_FILE",
     "TERM",
     "TZ",
+    "UV_LINK_MODE",
+    "pnpm_config_store_dir",
   ]);
   assert.doesNotMatch(await box.engine("inspect", box.record().containers.main), /u:made-up/);
 });

@@ -34,7 +34,7 @@ testOn(
 
     const losses = [
       "2 uncommitted changes in /tmp/feature",
-      "1 commit in the repository /workspace/app",
+      `1 commit in the repository ${box.root}/app`,
     ];
     const refused = async (command) =>
       (await box.fails(command, 1, /would lose/)).stderr.match(/(?<=^ {2}- ).*/gm).sort();
@@ -71,7 +71,7 @@ testOn(["docker-root"], "a live sandbox's own repositories are kept too", async 
   await t.step("in a filtered copy, whose .git folders do not flow back", async () => {
     await box.inside(`git init -q app; cd app; ${commit("nested")}`);
     await box.ok("stop");
-    await box.fails("down", 1, /lose:\n {2}- 1 commit in the repository \/workspace\/app\n[^ ]/);
+    await box.fails("down", 1, /lose:\n {2}- 1 commit in the repository \S+\/app\n[^ ]/);
     await box.ok("up --rebuild --discard-pending");
     await box.inside("git clone -q . /tmp/untouched");
     await box.ok("down");

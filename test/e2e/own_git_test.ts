@@ -226,7 +226,7 @@ for (
         "touch a.log; echo x >new; git add -A; git commit -qm New; git status -s; echo $PWD; ls ..",
         options,
       ),
-      "/workspace\nweb",
+      `${box.path("apps/web")}\nweb`,
     );
     assert.equal(
       await box.host("git status -s; git show --format=%s --name-status"),
@@ -322,7 +322,7 @@ testOn(["docker-root"], "the remedy for a repository made in a filtered copy wor
   await using _ = globalSettings();
   await using box = await trusted({ "sandbox.toml": COPY });
   await box.inside(`git init -q -b main app; cd app; ${commit("work")}`);
-  await box.fails("down", 1, /repository \/workspace\/app\n.*`git bundle`/);
+  await box.fails("down", 1, /repository \S+\/app\n.*`git bundle`/);
   await box.inside("git -C app bundle create -q ../app.bundle --all; rm -rf app/.git");
   await box.ok("down");
   assert.equal(await box.host("git clone -q app.bundle back; git -C back log --format=%s"), "work");

@@ -7,7 +7,7 @@ const ENV =
   `# the old one was ${KEY}\nPORT=3000\nAPI_KEY=${KEY}\nDB=postgres://app:${KEY}@localhost:5432/app\n`;
 
 /** Everything that the agent can read in the workspace, and in the store that it is covered from. */
-const READ_ALL = "grep -rsah '' /workspace /run/covers --exclude-dir=.git || true";
+const READ_ALL = "grep -rsah '' /workspace/ /run/covers --exclude-dir=.git || true";
 
 testOn(PAIR, "with no config, secrets are hidden and stay so", async (t) => {
   await using box = await project({

@@ -12,7 +12,7 @@ testOn(PAIR, "in a terminal: questions, size, resizing, Ctrl-C and Ctrl-P", asyn
   await screen.type("sandbox shell; echo left with $?");
   await screen.sees(/pass your variable HOME into the sandbox[^]*Allow this\?/);
   await screen.press("y");
-  await screen.sees(/@devbox:\/workspace\$/);
+  await screen.sees(/@devbox:\S+\/project\$/);
   await screen.type("stty size");
   await screen.sees(/^30 100$/m);
   await screen.resize(120, 40);
@@ -40,7 +40,7 @@ testOn(PAIR, "in a terminal: questions, size, resizing, Ctrl-C and Ctrl-P", asyn
 
   box.write({ "sandbox.toml": 'workspace.path = "/app"' });
   await screen.type("clear; sandbox run pwd; echo ended with $?");
-  await screen.sees(/workspace.path: \/workspace -> \/app[^]*Recreate the container\?/);
+  await screen.sees(/workspace.path: host -> \/app[^]*Recreate the container\?/);
   await screen.press("y");
   await screen.sees(/^\/app\nended with 0/m);
 });

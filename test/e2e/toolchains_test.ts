@@ -40,7 +40,7 @@ testOnlyOn(
   slowOn("podman-rootless-trixie"),
   "the user's toolchains build and test inside",
   async (t) => {
-    await using box = await project({ ...PROJECTS, "sandbox.toml": 'workspace.path = "host"' });
+    await using box = await project(PROJECTS);
     await box.host(INSTALL);
     writeFiles(HOME, Object.fromEntries(SECRETS.map((it) => [it, "# made-up-token\n"])), UID);
     box.env.PATH = pathWith(NODE);

@@ -101,7 +101,7 @@ testOn(
       "../config/sandbox/config.toml": 'network.deny = ["other.test"]',
     });
     await box.fails("net allow a.example", 1, /no sandbox/);
-    await box.fails(["net", "allow", "a b"], 2, /expected a name/);
+    await box.fails(["net", "allow", "a?b"], 2, /expected a name/);
     await box.ok(`net allow --save ${INTERNET.other4}:8080`);
     await box.ok("net deny --save six.test");
     const reached = async () =>
@@ -130,8 +130,9 @@ testOn(
     };
     const script =
       "env | grep -ci proxy || true; curl -s --cacert ca.pem https://www.test outside.test:8080 other.test; curl -s nas.test || echo closed";
+    const earlier = noted("proxy").length;
     assert.equal(await box.inside(script, { env }), "0\ninternetinternetinternetclosed");
-    assert.deepEqual(noted("proxy").match(/CONNECT \S+/g), [
+    assert.deepEqual(noted("proxy").slice(earlier).match(/CONNECT \S+/g), [
       "CONNECT www.test:443",
       "CONNECT outside.test:8080",
     ]);

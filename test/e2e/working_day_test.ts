@@ -162,7 +162,7 @@ testOn(
         `pwd; ${box.root}/script; cat ~/.cache/a/b/file; echo; touch ~/.cache/own ~/.cache/a/own
       echo "$PYTHONPATH $PRICE"; echo $PATH | tr : '\n' | grep -e /tools$ -e ^/usr/bin -e last | uniq`,
       ),
-      "/workspace\nhello\nsecond\nsrc $5:$PATH\n/home/agent/tools\n/usr/bin\n/last",
+      `${box.root}\nhello\nsecond\nsrc $5:$PATH\n/home/agent/tools\n/usr/bin\n/last`,
     );
     await box.inside("mv ~/.cache ~/moved; mkdir -p /tmp/elsewhere; ln -s /tmp/elsewhere ~/.cache");
     await box.ok("stop");

@@ -2,6 +2,7 @@ import assert from "node:assert/strict";
 import { containerArguments } from "../../src/engine/container.ts";
 import { dockerEndpoint } from "../../src/engine/endpoint.ts";
 import { dockerFacts, podmanFacts } from "../../src/engine/facts.ts";
+import { knownFaults } from "../../src/selftest/known_faults.ts";
 
 const AROUND = {
   os: "linux",
@@ -100,4 +101,17 @@ Deno.test("a docker context is remembered by its address and its certificates", 
     DOCKER_CERT_PATH: "/tls/docker",
     DOCKER_TLS_VERIFY: "1",
   });
+});
+
+Deno.test("set-ups that are known to break containers are avoided, or named", () => {
+  const faults = (facts) => knownFaults(facts, () => true).map(({ id }) => id);
+  assert.deepEqual(faults(docker({ DockerRootDir: "/var/snap/docker/common/var-lib-docker" })), [
+    "snap",
+  ]);
+  assert.deepEqual(faults(podman({ rootless: false }, { confinesCrun: true, programs: [] })), [
+    "apparmor",
+  ]);
+  assert.deepEqual(faults(podman({ rootless: false }, { confinesCrun: true })), []);
+  const wsl = { kernelRelease: "6.6.87-microsoft-standard-WSL2" };
+  assert.equal(docker({ OperatingSystem: "Docker Desktop" }, wsl).volumeFolder, undefined);
 });

@@ -56,22 +56,26 @@ export async function publishBusybox(tag = "1", settings = {}) {
   await publish("manifests", mediaType, manifest, tag);
 }
 
-/** Under Claude Code's name, a script. The real one would add 300 MB to each image that is built. */
-async function publishAgent() {
-  const [name, version] = ["@anthropic-ai/claude-code", "1.0.0"];
-  const manifest = { name, version, bin: { claude: "cli.js" } };
-  const files = {
-    "package.json": JSON.stringify(manifest),
-    "cli.js": "#!/usr/bin/env node\nconsole.log('claude from npm');\n",
-  };
-  writeFiles(`${LAB}/agent/package`, files);
-  await asRoot('tar -czf "$1/srv/npm/agent.tgz" -C "$1/agent" package', LAB);
-  const dist = { tarball: "http://mirror.test/npm/agent.tgz" };
+/** Puts version 1.0.0 of a package on the lab's mirror of npm. */
+export async function publishPackage(name, files, more = {}) {
+  const [manifest, folder] = [
+    { name, version: "1.0.0", ...more },
+    Deno.makeTempDirSync({ dir: LAB }),
+  ];
+  writeFiles(`${folder}/package`, { "package.json": JSON.stringify(manifest), ...files });
+  const path = `${name}-tarball/-/${name.split("/").at(-1)}-1.0.0.tgz`;
+  const shasum = await asRoot(
+    'mkdir -p "${1%/*}"; tar -czf "$1" -C "$2" package; sha1sum <"$1" | cut -c-40',
+    `${LAB}/srv/npm/${path}`,
+    folder,
+  );
+  const dist = { tarball: `http://mirror.test/npm/${path}`, shasum };
   writeFiles(`${LAB}/srv/npm`, {
     [name]: JSON.stringify({
       name,
-      "dist-tags": { latest: version },
-      versions: { [version]: { ...manifest, dist } },
+      "dist-tags": { latest: "1.0.0" },
+      time: { "1.0.0": "2020-01-01T00:00:00Z" },
+      versions: { "1.0.0": { ...manifest, dist } },
     }),
     [`${name}.type`]: "application/json",
   });
@@ -99,7 +103,9 @@ async function fillMirrors() {
     LAB,
     FIXTURES,
   );
-  await publishAgent();
+  // Under Claude Code's name, a script. The real one would add 300 MB to each image that is built.
+  const script = { "cli.js": "#!/usr/bin/env node\nconsole.log('claude from npm');\n" };
+  await publishPackage("@anthropic-ai/claude-code", script, { bin: { claude: "cli.js" } });
 }
 
 /** Gives the engine a Debian base, and fills the mirrors that it names: apt, npm and node. */

@@ -61,17 +61,20 @@ const WHEEL = {
   "hello-1.0.dist-info/RECORD": "",
 };
 
-/** BusyBox's web server on the LAN, with Basic authentication: a Python index and a cargo registry. */
-export async function staticRegistries() {
-  const [folder, url] = [Deno.makeTempDirSync({ dir: LAB }), "http://nas.test:8099"];
+/** BusyBox's web server, with a Python index and a cargo registry. A private one is on the LAN. */
+export async function staticRegistries({ isPublic = false } = {}) {
+  const [folder, url] = [
+    Deno.makeTempDirSync({ dir: LAB }),
+    `http://${isPublic ? "mirror" : "nas"}.test:8099`,
+  ];
   const wheel = "hello-1.0-py3-none-any.whl";
   writeFiles(`${folder}/wheel`, WHEEL);
   writeFiles(folder, {
-    "httpd.conf": "/:me:made-up-password\n",
+    "httpd.conf": isPublic ? "" : "/:me:made-up-password\n",
     "www/py/simple/hello/index.html": `<a href="${url}/py/files/${wheel}">${wheel}</a>`,
     "www/rust/index/config.json": JSON.stringify({
       dl: `${url}/rust/crates`,
-      "auth-required": true,
+      "auth-required": !isPublic,
     }),
     "www/private": "",
     "hello-1.0.0/Cargo.toml": '[package]\nname = "hello"\nversion = "1.0.0"\n',
@@ -86,7 +89,7 @@ export async function staticRegistries() {
     folder,
     wheel,
   );
-  const end = started("lan", [
+  const end = started(isPublic ? "internet" : "lan", [
     "busybox",
     "httpd",
     "-f",

@@ -34,6 +34,8 @@ export async function terminal(box, { columns = 100, rows = 30 } = {}) {
         await tmux("display-message", "-p", flags.replace(/\w+/g, "$&=#{$&}")),
       ];
     },
+    /** As a terminal sends a paste, or a file that is dropped on it. */
+    paste: (text) => tmux("set-buffer", "--", text).then(() => tmux("paste-buffer", "-p")),
     press: (...keys) => tmux("send-keys", ...keys),
     type: (line) => tmux("send-keys", "-l", `${line}\r`),
     resize: (x, y) => tmux("resize-window", "-x", `${x}`, "-y", `${y}`),

@@ -55,7 +55,7 @@ for (const ids of [...TOGETHER, ...ALONE]) {
     const { code, checks } = await selftest(...BREAKS[ids[0]][2] ?? [], "--only", ...ids);
     for (const id of ids) {
       const { detail, status, remedy } = checks.find((it) => it.id === id);
-      assert.match(detail, BREAKS[id][1], id);
+      assert.match(detail, BREAKS[id][1], `${id}: ${detail}`);
       assert.deepEqual([id, status, code, !!remedy], [id, "fail", 1, true]);
     }
   });

@@ -1,5 +1,10 @@
 /** Before an agent starts: its account must be one that we can follow, and its login must be fresh. */
 
+import { printableLine } from "../../../lib/text.ts";
+import { bringConversation } from "../../provision/agent_clis/resume.ts";
+import { AGENTS } from "../../provision/agent_clis/slices.ts";
+import { warnOnce } from "../../sandbox/notices.ts";
+import type { Sandbox } from "../../sandbox/sandbox.ts";
 import { describeError, Failure, harmless } from "../../../lib/errors.ts";
 import { debug, warn } from "../../../lib/report.ts";
 import type { Config, LoginSource } from "../../config/model.ts";
@@ -46,4 +51,19 @@ export async function prepareAccount(
   }
   const source = Object.values(account.secrets).find(({ login }) => login)?.login;
   if (source) await renew(context, config, source);
+}
+
+/** Once the sandbox runs. `cwd` is where the agent starts inside. */
+export async function prepareAgent(
+  sandbox: Sandbox,
+  config: Config,
+  [name, ...args]: string[],
+  cwd: string,
+): Promise<void> {
+  const lacking = sandbox.read(AGENTS)[name!]?.unguarded ?? [];
+  warnOnce(
+    sandbox.slot,
+    ...lacking.map((it) => `${name} runs without a safety setting of yours: ${printableLine(it)}`),
+  );
+  await bringConversation(sandbox, config, config.tools.find((it) => it.name === name)!, args, cwd);
 }

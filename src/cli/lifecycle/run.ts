@@ -1,6 +1,7 @@
 import { UsageError } from "../../../lib/errors.ts";
-import { isWithin } from "../../../lib/files.ts";
-import { join, relative } from "node:path";
+import { isWithin, realPath } from "../../../lib/files.ts";
+import { which } from "../../../lib/process.ts";
+import { basename, join, relative } from "node:path";
 import { lackNotices } from "../../provision/toolchains/lacking.ts";
 import { complain } from "../../../lib/report.ts";
 import { warnOnce } from "../../sandbox/notices.ts";
@@ -30,15 +31,24 @@ async function start(options: Options, argv: string[], name?: string): Promise<n
   const forwarding = options.publish && await import("../network/port.ts");
   const ports = forwarding?.parsePorts(options.publish!);
   const ahead = seenAhead(options);
-  const context = await openProject({ ...options, tools: argv.slice(0, 1), argv }, ahead?.project);
+  // The host's path to an agent stands for the agent, which has another path inside.
+  const named = argv[0]!.startsWith("/") && which(basename(argv[0]!)) &&
+      realPath(which(basename(argv[0]!))!) === realPath(argv[0]!)
+    ? [basename(argv[0]!), ...argv.slice(1)]
+    : argv;
+  const context = await openProject(
+    { ...options, tools: named.slice(0, 1), argv: named },
+    ahead?.project,
+  );
   // The config is read while the kernel answers.
   const seen = options.dryRun ? undefined : ahead?.seen ?? look(context.slot);
   const resolved = await loadConfig(context, seen?.sandbox);
+  const isAgent = resolved.flags.tools?.includes(named[0]!);
+  if (isAgent) argv = named;
   if (options.dryRun) return (await import("./dry_run.ts")).printPlan(context, resolved, argv);
 
   const input = options.detach || Deno.stdin.isTerminal() ? undefined : new OwnInput();
   const isLive = resolved.config.workspace.mode !== "snapshot";
-  const isAgent = resolved.flags.tools?.includes(argv[0]!);
   // For `shell`, which has only --no-checkpoint, the option is true by default.
   const isKept = name ? isLive && options.checkpoint : options.checkpoint ?? (isLive && isAgent);
   const checkpoints = isKept ? await import("../workspace/checkpoint.ts") : undefined;
@@ -58,6 +68,14 @@ async function start(options: Options, argv: string[], name?: string): Promise<n
   const cwd = isWithin(here, workspace.source) && !(workdir && here === workspace.source)
     ? join(workspace.target, relative(workspace.source, here))
     : workdir;
+  if (isAgent) {
+    await (await import("./account.ts")).prepareAgent(
+      sandbox,
+      config,
+      argv,
+      cwd ?? workspace.target,
+    );
+  }
   const logged = needsGateway(config) && endOf(context.slot.path(TRAFFIC_LOG));
   const command = { argv, variables: freshVariables(config, context.host), enter, cwd };
   if (options.detach) {
@@ -66,7 +84,7 @@ async function start(options: Options, argv: string[], name?: string): Promise<n
   }
   const code = await runAttached(
     sandbox,
-    jobOf(sandbox, { ...command, isQuietIfMissing: true }),
+    { ...jobOf(sandbox, { ...command, isQuietIfMissing: true }), takesPictures: isAgent },
     input,
   );
   if (code === 127) {

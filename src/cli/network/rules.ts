@@ -3,11 +3,12 @@
 import { describeError, Failure, UsageError } from "../../../lib/errors.ts";
 import { printJson, progress, warn } from "../../../lib/report.ts";
 import { parsePolicyRule, type PolicyRule } from "../../config/schema/network_rules.ts";
-import { formatPolicyRule } from "../../config/schema/network_text.ts";
+import type { Rules } from "../../network/gateway/protocol.ts";
+import { formatPolicyRule, loopbackPorts } from "../../config/schema/network_text.ts";
 import { savedRules, saveRules } from "../../config/write/saved_rules.ts";
 import { Policy } from "../../network/gateway/policy.ts";
 import { applyNetwork } from "../../network/apply.ts";
-import { gatewayRules, isGated } from "../../network/plan.ts";
+import { gatewayRules, isGated, isLoopbackRule } from "../../network/plan.ts";
 import { LIVE_RULES, NO_LIVE_RULES } from "../../network/slices.ts";
 import { isUp } from "../../sandbox/supervisor_client.ts";
 import { startRequest } from "../config/consent.ts";
@@ -33,6 +34,10 @@ function among(rules: readonly PolicyRule[]): (rule: PolicyRule) => boolean {
   return (rule) => texts.has(formatPolicyRule(rule));
 }
 
+function allowedBy({ allow, lanAccess }: Rules): PolicyRule[] {
+  return [...allow, ...loopbackPorts(lanAccess).map((port) => ({ host: "localhost", port }))];
+}
+
 /** The rules leave both lists, and go into the one that the verb names. */
 function changed(lists: Record<"allow" | "deny", PolicyRule[]>, verb: Verb, rules: PolicyRule[]) {
   const isNamed = among(rules);
@@ -47,7 +52,16 @@ const change = (verb: Verb): Handler => async (options, texts) => {
   const context = await openProject(options);
   const { slot } = context;
   let resolved = await loadConfig(context);
-  if (!isGated(resolved.config)) {
+  const isLocal = verb !== "deny" && rules.every(isLoopbackRule) &&
+    resolved.config.network.mode !== "none";
+  if (
+    rules.some((it) =>
+      verb === "allow" && /^(localhost|127\.0\.0\.1|::1)$/.test(it.host) && !isLoopbackRule(it)
+    )
+  ) {
+    throw new UsageError("to open a port of this machine, write it as in localhost:5432");
+  }
+  if (!isGated(resolved.config) && !isLocal) {
     throw new Failure(
       `live rules need the network mode "filter" or "audit", not "${resolved.config.network.mode}"`,
       "Set network.mode, or start with --network filter.",
@@ -67,7 +81,7 @@ const change = (verb: Verb): Handler => async (options, texts) => {
   const live = sandbox?.read(LIVE_RULES) ?? NO_LIVE_RULES;
   const known = gatewayRules(resolved.config, { ...live, forgotten: [] });
   const unknown = verb === "forget" &&
-    rules.find((rule) => !among([...known.allow, ...known.deny])(rule));
+    rules.find((rule) => !among([...allowedBy(known), ...known.deny])(rule));
   if (unknown) {
     throw new Failure(
       `there is no rule ${formatPolicyRule(unknown)}`,
@@ -81,7 +95,7 @@ const change = (verb: Verb): Handler => async (options, texts) => {
 
   const { config } = resolved;
   const configured = gatewayRules(config);
-  const stillAllowed = verb === "forget" ? rules.filter(among(configured.allow)) : [];
+  const stillAllowed = verb === "forget" ? rules.filter(among(allowedBy(configured))) : [];
   const forgotten = [...live.forgotten.filter((it) => !among(rules)(it)), ...stillAllowed];
   const liveRules = { ...changed(live, file ? "forget" : verb, rules), forgotten };
   sandbox?.write(LIVE_RULES, liveRules);

@@ -254,7 +254,7 @@ function addNetwork(program: Command): void {
     ])
       .argument(
         "<rule...>",
-        "HOST[:PORT], where HOST is a name, a pattern with *, an address or a CIDR",
+        'HOST[:PORT], localhost:PORT or "METHOD HOST/PATH". HOST is a name, a pattern with *, an address or a CIDR',
       );
   }
   const helper = net.command("helper").description(

@@ -39,7 +39,7 @@ export function protectionsOf(
   );
   const snapshot = workspace?.mode === "snapshot";
   const { source, target } = config.workspace;
-  const paths = workspace?.path === "host"
+  const paths = (workspace?.path ?? "host") === "host"
     ? [target, USUAL_WORKSPACE]
     : [workspace?.path ?? target];
   const onWorkspace = mounts.filter((it) => paths.includes(it.target));

@@ -1,5 +1,6 @@
 /** The checks of a config that span keys or files. */
 
+import { loopbackPorts } from "../schema/network_text.ts";
 import { closest } from "../../../lib/suggest.ts";
 import { addedCaps, ESCAPING_CAPS, FIREWALL_CAPS } from "../tables/capabilities.ts";
 import type { Findings } from "./findings.ts";
@@ -33,6 +34,14 @@ export function checkAccess({ caps, network }: Config, findings: Findings): void
         'would undo the firewall; remove it, or use --network none or network.mode = "none"',
       );
     }
+  }
+  for (const port of loopbackPorts(network.lanAccess)) {
+    if (!network.ports.some((it) => it.port === port && it.protocol === "tcp")) continue;
+    findings.at(
+      "network.lan-access",
+      `localhost:${port}`,
+      "leads out of a port that `ports` leads in; keep one",
+    );
   }
   const bound = network.ports.map((it) =>
     `${it["host-ip"] ?? ""}:${it["host-port"]}/${it.protocol}`

@@ -5,7 +5,7 @@ import { ifReadable, isWithin, realPath, stat } from "../../../lib/files.ts";
 import { basename, resolve } from "node:path";
 import { type Host, ownFolderUnder } from "../../host/user.ts";
 import type { Findings } from "./findings.ts";
-import type { Sources } from "../read/layers.ts";
+import type { Layer, Sources } from "../read/layers.ts";
 import { type Part, partsOf } from "./merge.ts";
 import type { Config, Mount } from "../model.ts";
 import { AGENT_HOME, USUAL_WORKSPACE } from "../tables/names.ts";
@@ -105,7 +105,7 @@ function checkNotFile(written: string, { source, target }: Mount): void {
 
 /** A pattern that starts with the folder's own path, outside or inside, would hide nothing. */
 function checkAnchors({ source, target, exclude }: Mount): void {
-  for (const folder of [source, target]) {
+  for (const folder of [source, target, USUAL_WORKSPACE]) {
     const pattern = exclude.find((it) => it.startsWith(`${folder}/`));
     if (!pattern || stat(source + folder)) continue;
     throw new Error(
@@ -136,12 +136,23 @@ function withoutReplaced(
   }, []);
 }
 
+const isForeign = ({ dialect, own }: Layer): boolean => !own && !!dialect && dialect !== "sandbox";
+
+/** Where the project is at its own path, the usual one is a link to it, and can have no mount beneath. */
+function pastLink(path: string, { source, target }: Config["workspace"]): string {
+  const isBehind = source === target && isWithin(path, USUAL_WORKSPACE) && !isWithin(path, target);
+  return isBehind ? target + path.slice(USUAL_WORKSPACE.length) : path;
+}
+
 export function resolveMounts(
   sources: Sources,
   settings: Settings,
   findings: Findings,
 ): Pick<Config, "workspace" | "mounts"> {
-  const { mode = "live", path = USUAL_WORKSPACE, source, exclude = [] } = settings.workspace ?? {};
+  // The host's path has the user's name, and the other tools' files have a meaning of their own.
+  const isOwn = settings.user !== "phantom" && !sources.layers.some(isForeign);
+  const { mode = "live", path = isOwn ? "host" : USUAL_WORKSPACE, source, exclude = [] } =
+    settings.workspace ?? {};
   const workspace = { mode, source: sources.project.root, target: path, readonly: false, exclude };
   try {
     if (source) workspace.source = resolveSource(sources, source, "folder");
@@ -162,11 +173,13 @@ export function resolveMounts(
     }
   }
   const mounts: Mount[] = [];
-  // With "host", the usual path still leads to the workspace.
-  const onWorkspace = (target: string) =>
-    target === workspace.target || path === "host" && target === USUAL_WORKSPACE;
+  const onWorkspace = (target: string) => target === workspace.target;
   const all = partsOf<Mount>(findings.merged, "mounts").map(({ value, layer }) => ({
-    value: { ...value, target: targetOf(value), ...value.target[0] === "~" && { isInHome: true } },
+    value: {
+      ...value,
+      target: pastLink(targetOf(value), workspace),
+      ...value.target[0] === "~" && { isInHome: true },
+    },
     layer,
   }));
   for (const { value, layer } of withoutReplaced(sources, all, onWorkspace)) {
@@ -192,14 +205,6 @@ export function resolveMounts(
         throw new Error(`${mount.target} is where the workspace goes; choose another target`);
       } else if (mounts.some(({ target }) => target === mount.target)) {
         throw new Error(`another mount has the target ${mount.target}; keep one`);
-      } else if (
-        path === "host" && isWithin(mount.target, USUAL_WORKSPACE) &&
-        !isWithin(mount.target, workspace.target)
-      ) {
-        mounts.push({
-          ...mount,
-          target: workspace.target + mount.target.slice(USUAL_WORKSPACE.length),
-        });
       } else mounts.push(mount);
     } catch (error) {
       findings.inLayer(layer, "mounts", value.source, describeError(error));
@@ -212,10 +217,16 @@ export function resolveVolumes(
   { workspace, mounts }: Pick<Config, "workspace" | "mounts">,
   findings: Findings,
 ): string[] {
-  return partsOf<string>(findings.merged, "volumes").map(({ value, layer }) => {
+  return partsOf<string>(findings.merged, "volumes").map(({ value: written, layer }) => {
+    const value = pastLink(written, workspace);
     const isTaken = [workspace, ...mounts].some(({ target }) => target === value);
     if (isTaken || /\/\.git(\/|$)/i.test(value)) {
-      findings.inLayer(layer, "volumes", value, "is where a mount or git's folder goes; remove it");
+      findings.inLayer(
+        layer,
+        "volumes",
+        written,
+        "is where a mount or git's folder goes; remove it",
+      );
     }
     return value;
   });

@@ -6,7 +6,8 @@ import { isAmbiguous, normalPath } from "../../../lib/url_path.ts";
 export const HOST_TOKEN = "${sandbox:HOST_IP}";
 
 export interface LanRule {
-  to: Range | "host" | "anywhere";
+  /** With "localhost", that port inside leads to the same on the host's loopback. */
+  to: Range | "host" | "localhost" | "anywhere";
   /** Absent means every protocol. */
   protocol?: "tcp" | "udp";
   port?: number;
@@ -54,10 +55,16 @@ export function parseLanRule(text: string): LanRule {
   }
   const token = /^(?:\$\{(?:sandbox|alca):HOST_IP\}|host\.docker\.internal)(?::(.*))?$/s.exec(rest);
   const [address, portText] = token ? ["", token[1]] : splitPort(rest);
+  if (address.toLowerCase() === "localhost") {
+    if (named === "udp" || !portText) {
+      throw new Error('localhost needs a TCP port, as in "localhost:5432"');
+    }
+    return { to: "localhost", protocol: "tcp", port: parsePortNumber(portText) };
+  }
   const to = token ? "host" : parseRange(address);
   if (!to) {
     throw new Error(
-      `expected an IP address, a CIDR or ${HOST_TOKEN}, as in "tcp://192.168.1.20:5432"`,
+      `expected localhost:PORT, an IP address, a CIDR or ${HOST_TOKEN}, as in "tcp://192.168.1.20:5432"`,
     );
   }
   const port = portText === undefined || portText === "*" ? undefined : parsePortNumber(portText);

@@ -15,6 +15,13 @@ export function ruleForRequest(host: string, port: number, method: string, path:
   return formatPolicyRule({ host, port, method: known, path: path.replaceAll("*", "%2A") });
 }
 
+/** The ports that `lan-access` leads to the host's loopback. */
+export function loopbackPorts(lanAccess: readonly string[]): number[] {
+  return lanAccess.flatMap((it) =>
+    /^(?:.*:\/\/)?localhost:(\d+)$/i.exec(it)?.slice(1).map(Number) ?? []
+  );
+}
+
 /** The form that the engines' `--publish` takes. */
 export function formatPort(port: Port): string {
   const address = port["host-ip"] ? `${bracketed(port["host-ip"])}:` : "";

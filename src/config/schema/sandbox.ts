@@ -120,7 +120,7 @@ const containerKeys = {
   workspace: table({
     mode: z.enum(["live", "snapshot"]).describe("Your files themselves, or a copy."),
     path: field.workspacePath.describe(
-      'Where the project appears inside, or "host" for its own path.',
+      'Where the project appears inside, or "host" for its own path. A snapshot and a phantom have /workspace.',
     ),
     source: line.describe("The folder that appears there. Defaults to the project's root."),
     exclude: field.patterns.describe("gitignore patterns for files that must stay out."),

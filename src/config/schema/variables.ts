@@ -6,6 +6,11 @@ import type { Host } from "../../host/user.ts";
 export const TERMINAL_VARIABLES: readonly string[] = [
   "TERM",
   "COLORTERM",
+  "COLORFGBG",
+  "TERM_PROGRAM",
+  "TERM_PROGRAM_VERSION",
+  "LC_TERMINAL",
+  "VTE_VERSION",
   "LANG",
   ..."ALL COLLATE CTYPE MESSAGES MONETARY NUMERIC TIME".split(" ").map((name) => `LC_${name}`),
 ];

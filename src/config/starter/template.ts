@@ -50,8 +50,6 @@ export function starterToml(answers: Answers, schemaUrl: string): string {
     "[workspace]",
     "# live: the agent edits your files. snapshot: it works on a copy, and its commits come back.",
     `mode = "${answers.mode}"`,
-    "# The same path inside as outside, so that a venv or a build made in one works in the other.",
-    'path = "host"',
     "# Files that look like secrets, such as .env, are hidden. To give the agent the real one:",
     '# reveal = [".env.test"]',
     "",

@@ -7,8 +7,20 @@ import type { Host } from "../../host/user.ts";
 /** These are root's, in the container's own layer. */
 export const LAUNCHERS = "/opt/tools/launchers";
 export const PROGRAMS = "/opt/tools/programs";
+/** With the host image, our store of them is mounted here, and they need no copying. */
+export const STORED_PROGRAMS = "/opt/tools/store";
+
+export const programStore = ({ cacheDir }: Pick<Host, "cacheDir">): string =>
+  join(cacheDir, "agents");
+
 /** For each tool, copies of the user's files, laid out as in a home. */
 export const COPIES = "/opt/tools/setup";
+
+/** Claude Code's name for the folder of a project's conversations. */
+export const projectSlug = (path: string): string => path.replace(/[^A-Za-z\d]/g, "-");
+
+/** From HOME: the file that has the project's path as the agent last knew it. */
+export const pathMark = (tool: string): string => `.local/state/project-path/${tool}`;
 
 export function folderOnHost(
   { folder }: Pick<ToolFacts, "folder">,

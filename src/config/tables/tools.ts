@@ -1,5 +1,7 @@
 /** The agent CLIs that we know, an entry each. `[clis.NAME]` in a config gives another. */
 
+import prepareClaude from "./prepare_claude.sh" with { type: "text" };
+import prepareCodex from "./prepare_codex.sh" with { type: "text" };
 import { standIn } from "./names.ts";
 import type { Preset } from "./presets.ts";
 
@@ -20,6 +22,10 @@ export interface SettingsFile {
   usual?: string;
   /** Dotted keys. */
   plain: readonly string[];
+  /** The keys under which commands are named, as hooks are. */
+  hooks?: readonly string[];
+  /** By key, a pattern for the JSON of a value that restricts the agent. It is named if it stays out. */
+  safety?: Record<string, RegExp>;
   /** The table of MCP servers. */
   servers?: string;
   /** It is mostly the agent's own notes, so the rest is not reported as left out. */
@@ -53,15 +59,21 @@ export interface ToolFacts {
   instructions: readonly string[];
   /**
    * The instructions in which it is told of the sandbox: the first that the user has, or else the
-   * last. That makes the file read-only, so an agent that writes its memories there has none.
+   * last. That makes the file read-only, so an agent that writes its memories there gets an extension.
    */
   briefing?: readonly string[];
   settings: readonly SettingsFile[];
+  /** For an agent that reads further instructions only from an extension: that one's manifest. */
+  manifest?: string;
+  /** Where in its settings it notes that a project is trusted, and a pattern for such a line. */
+  trust?: { file: string; key: string; value: unknown; pattern: string };
+  /** From its folder: the file of the conversation ID. */
+  conversation?: string;
   /** Its conversations, as patterns from the home in which `*` crosses folders. */
   history: readonly string[];
   /** The same for the memories and plans that it writes. `down` keeps them with the loose files. */
   notes?: readonly string[];
-  /** Shell text for its launcher. `$folder` is its folder, and `$login` is for its login's file. */
+  /** Shell text for its launcher. `$folder` is its folder, `$project` the workspace, and `$login` is for its login's file. */
   prepare?: string;
 }
 
@@ -139,7 +151,15 @@ export const TOOLS = {
       names: ["settings.json"],
       plain: words(`model effortLevel outputStyle language theme editorMode verbose permissions
         alwaysThinkingEnabled includeCoAuthoredBy attribution cleanupPeriodDays spinnerTipsEnabled
-        respectGitignore autoCompactEnabled skipDangerousModePermissionPrompt`),
+        respectGitignore autoCompactEnabled skipDangerousModePermissionPrompt enabledPlugins disableAllHooks
+        autoMemoryEnabled autoMode disableAutoMode enableAllProjectMcpServers enabledMcpjsonServers
+        disabledMcpjsonServers deniedMcpServers allowedMcpServers showTurnDuration tui viewMode
+        fastMode terminalProgressBarEnabled preferredNotifChannel prefersReducedMotion`),
+      hooks: ["hooks", "statusLine", "fileSuggestion"],
+      safety: {
+        permissions: /"(deny|ask)":\["/,
+        sandbox: /"(deny\w*|allowedDomains|deniedDomains)":\["/,
+      },
     }, {
       names: [".claude.json"],
       usual: "~/.claude.json",
@@ -153,9 +173,16 @@ export const TOOLS = {
         customApiKeyResponses: { approved: APPROVED, rejected: [] },
       },
     }],
-    history: [".claude/projects/*.jsonl", ".claude/projects/*/tool-results/*"],
-    notes: [".claude/projects/*/memory/*", ".claude/plans/*", ".claude/CLAUDE.md"],
-    prepare: "export DISABLE_AUTOUPDATER=1",
+    trust: {
+      file: ".claude.json",
+      key: "hasTrustDialogAccepted",
+      value: true,
+      pattern: '"hasTrustDialogAccepted": *true',
+    },
+    conversation: "projects/*/ID.jsonl",
+    history: words("*.jsonl */tool-results/* */memory/*").map((it) => `.claude/projects/${it}`),
+    notes: [".claude/plans/*", ".claude/CLAUDE.md"],
+    prepare: prepareClaude,
   },
   codex: {
     package: "@openai/codex",
@@ -173,16 +200,27 @@ export const TOOLS = {
         personality approval_policy service_tier web_search hide_agent_reasoning file_opener tui
         developer_instructions project_doc_max_bytes project_doc_fallback_filenames features`,
       ),
+      hooks: ["hooks"],
+      safety: {
+        sandbox_mode: /read-only/,
+        default_permissions: /./,
+        shell_environment_policy: /exclude|include_only/,
+      },
       servers: "mcp_servers",
       // Its own confinement needs namespaces, which a container may not make.
       defaults: { sandbox_mode: "danger-full-access", check_for_update_on_startup: false },
-    }],
-    history: [".codex/sessions/*.jsonl", ".codex/archived_sessions/*.jsonl"],
-    notes: [".codex/memories/*.md"],
-    // In a terminal it takes a key only from its login's file, and it takes no URL from a variable.
-    prepare: String.raw`key=$CODEX_API_KEY; [ "$key" ] || key=$OPENAI_API_KEY
-case $key in stand-in-for-*) login="{\"auth_mode\":\"apikey\",\"OPENAI_API_KEY\":\"$key\"}" ;; ?*) export CODEX_API_KEY="$key" ;; esac
-[ -z "$OPENAI_BASE_URL" ] || set -- -c "openai_base_url=\"$OPENAI_BASE_URL\"" "$@"`,
+    }, { names: ["hooks.json"], plain: [], hooks: ["hooks"] }],
+    trust: {
+      file: "config.toml",
+      key: "trust_level",
+      value: "trusted",
+      pattern: '^trust_level *= *"trusted"',
+    },
+    conversation: "sessions/*/*/*/rollout-*-ID.jsonl",
+    history: words("sessions/*.jsonl archived_sessions/*.jsonl memories/*.md").map((it) =>
+      `.codex/${it}`
+    ),
+    prepare: prepareCodex,
   },
   gemini: {
     package: "@google/gemini-cli",
@@ -191,10 +229,13 @@ case $key in stand-in-for-*) login="{\"auth_mode\":\"apikey\",\"OPENAI_API_KEY\"
     passed: ["GEMINI_MODEL"],
     hosts: words("oauth2.googleapis.com cloudcode-pa.googleapis.com"),
     instructions: [...words("GEMINI.md commands/ skills/ agents/"), SHARED_SKILLS],
+    briefing: ["extensions/sandbox/GEMINI.md"],
+    manifest: "extensions/sandbox/gemini-extension.json",
     settings: [{
       names: ["settings.json"],
       plain: words(`model ui context.fileName context.fileFiltering general.vimMode output privacy
         general.previewFeatures general.defaultApprovalMode tools.allowed tools.exclude tools.core`),
+      hooks: ["hooks"],
       servers: "mcpServers",
       defaults: { "general.enableAutoUpdate": false, "security.folderTrust.enabled": false },
       withKey: { "security.auth.selectedType": "gemini-api-key" },
@@ -260,10 +301,13 @@ ${
     providers: [OPENAI, DASHSCOPE],
     passed: ["OPENAI_MODEL"],
     instructions: [...words("QWEN.md commands/ skills/ agents/"), SHARED_SKILLS],
+    briefing: ["extensions/sandbox/QWEN.md"],
+    manifest: "extensions/sandbox/qwen-extension.json",
     settings: [{
       names: ["settings.json"],
       plain: words(`model.name ui context.fileName general.vimMode general.language privacy
         general.outputLanguage tools.approvalMode permissions`),
+      hooks: ["hooks"],
       servers: "mcpServers",
       defaults: { "general.enableAutoUpdate": false },
       withKey: { "security.auth.selectedType": "openai" },

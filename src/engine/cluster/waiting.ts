@@ -11,8 +11,9 @@ import { AGENT } from "../pod_names.ts";
 import { type ClusterEvent, hasEnded, isRunningIn, type Pod } from "./objects.ts";
 
 const LOOK_MS = 3000;
-/** How long a pod may have no node while nothing is being done about that. */
-const UNSCHEDULED_MS = 8000;
+/** How long a pod may have no node while nothing is being done about that. An autoscaler looks every 10 s. */
+const UNSCHEDULED_MS = 25_000;
+const QUIET_MS = 8000;
 const LONGEST_MS = 15 * 60_000;
 
 /** The events by which an autoscaler says that a node is coming, and a provisioner a volume. */
@@ -119,11 +120,11 @@ export class PodWatch implements Disposable {
       if (pod.spec.containers.every(({ name }) => isRunningIn(pod, name))) return pod;
       failIfStuck(pod);
       const now = performance.now();
-      if (now - looked < LOOK_MS * (now - began > 2 * UNSCHEDULED_MS ? 3 : 1)) continue;
+      if (now - looked < LOOK_MS * (now - began > UNSCHEDULED_MS + QUIET_MS ? 3 : 1)) continue;
       looked = now;
       const why = pod.status?.conditions
         ?.find(({ type, status }) => type === "PodScheduled" && status === "False")?.message;
-      if (!why && now - began < UNSCHEDULED_MS) continue;
+      if (!why && now - began < QUIET_MS) continue;
       const events = await this.#events(claim?.name, [made.metadata.uid!, claim?.uid ?? ""]);
       if (why && !isBeingProvided(why, events) && now - began > UNSCHEDULED_MS) {
         throw unschedulable(why, events);

@@ -1,14 +1,16 @@
 /** Runs a job whose input is the user's terminal, through an `exec` of its own. */
 
+import { isTooLong } from "../../../lib/argument_limits.ts";
+import { Between } from "./between.ts";
 import { randomHex } from "../../../lib/hash.ts";
 import { onInterrupt, onSuspend } from "../../../lib/interrupt.ts";
-import { signal, start } from "../../../lib/process.ts";
+import { signal, start, which } from "../../../lib/process.ts";
 import { sleep, waitFor } from "../../../lib/time.ts";
 import type { Sandbox } from "../../sandbox/sandbox.ts";
 import { type Job, signalName } from "../job.ts";
 import { isInBackground, resetScreen, saveModes } from "./own_terminal.ts";
 import { SessionControl } from "../session_control.ts";
-import { findableAs, joinScripts } from "../../../lib/shell_text.ts";
+import { findableAs, joinScripts, shellCall } from "../../../lib/shell_text.ts";
 import findLeader from "../find_leader.sh" with { type: "text" };
 import foreground from "./foreground.sh" with { type: "text" };
 
@@ -24,6 +26,7 @@ class TerminalJob {
   readonly #listener = `l${randomHex(8)}`;
   readonly #control: SessionControl;
   readonly #client: Deno.ChildProcess;
+  readonly #between?: Between;
   #suspension?: Promise<void>;
   #isOver = false;
   #wasInterrupted = false;
@@ -35,7 +38,15 @@ class TerminalJob {
     const { rows, columns } = restoreModes ? Deno.consoleSize() : { rows: 0, columns: 0 };
     const args = [restoreModes ? this.#listener : "none", `${rows}`, `${columns}`, ...job.argv];
     const shell = ["/bin/sh", "-c", findableAs(this.#session, SCRIPT), "sh", ...args];
-    this.#client = start(sandbox.execArgv(shell, options), {
+    const argv = sandbox.execArgv(shell, options);
+    // `script` takes its command as one word.
+    if (
+      job.takesPictures && restoreModes && which("script") &&
+      !isTooLong(shellCall(...argv).repeat(2))
+    ) {
+      this.#between = new Between(sandbox, argv, job.env);
+    }
+    this.#client = this.#between?.client ?? start(argv, {
       env: job.env,
       stdin: "inherit",
       stdout: "inherit",
@@ -79,7 +90,7 @@ class TerminalJob {
     await restoreRaw();
     signal(this.#client, "SIGCONT");
     // The window may have changed meanwhile.
-    signal(this.#client, "SIGWINCH");
+    this.#between ? this.#between.resize() : signal(this.#client, "SIGWINCH");
     await this.#control.resume(this.#session);
   }
 
@@ -100,13 +111,14 @@ class TerminalJob {
     using _stops = this.restoreModes ? undefined : onSuspend((name) => this.#pause(name));
     const { code, signal: diedOf } = await this.#client.status;
     this.#isOver = true;
+    await this.#between?.close();
     await Promise.all([this.#suspension, ...signalling]);
     // A client that gets `kill %1` with us may exit with 0, and leave the command stopped.
     if (diedOf || !this.#hasTerminal) await this.#control.signal(this.#session, "HUP");
     if (code === 0) this.#control.forget(this.#session);
     // Any other code may be the client's own, and then the command is still there to be ended.
     this.#control.close();
-    if (code !== 0 && this.#hasTerminal) await this.restoreModes?.();
+    if ((code !== 0 || this.#between) && this.#hasTerminal) await this.restoreModes?.();
     // Such a code tells of a signal or of the engine's failure, not of a program that tidied up.
     if ((code > 128 || code === 125) && this.#hasTerminal) resetScreen();
     return code;

@@ -30,9 +30,9 @@ const RESET = [
   "[0m",
 ].map((sequence) => `\x1b${sequence}`).join("");
 
-async function stty(argument: string): Promise<string | undefined> {
+async function stty(...args: string[]): Promise<string | undefined> {
   try {
-    const child = start(["stty", argument], { stdin: "inherit", stdout: "piped", stderr: "null" });
+    const child = start(["stty", ...args], { stdin: "inherit", stdout: "piped", stderr: "null" });
     const { success, stdout } = await child.output();
     return success ? new TextDecoder().decode(stdout).trim() : undefined;
   } catch {
@@ -46,6 +46,8 @@ export async function saveModes(): Promise<() => Promise<unknown>> {
   const modes = await stty("-g");
   return async () => modes && await stty(modes);
 }
+
+export const makeRaw = (): Promise<unknown> => stty("raw", "-echo");
 
 /** Undoes what a full-screen program turns on, for one that had no chance to. */
 export function resetScreen(): void {

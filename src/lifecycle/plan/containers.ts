@@ -52,6 +52,9 @@ export interface Facts extends Pick<Survey, "account" | "asked" | "labels" | "us
   name?: string;
   engine: EngineFacts;
   runsc?: string;
+  groups?: number[];
+  /** Whether the project's folder is another user's. */
+  isOthers?: boolean;
   kernel: Kernel;
   image: RootFiles;
   helper: RootFiles;
@@ -133,6 +136,7 @@ export function planSandbox(config: Config, facts: Facts, parts: readonly PlanPa
     // runsc cannot join a user namespace, and need not: it mounts no /sys of the host's.
     userns: holder && userns && !facts.runsc ? `container:${holder.name}` : userns,
     caps: capsOf(config, engine, facts.account),
+    groups: facts.groups?.length ? facts.groups : undefined,
     binds,
     carried: facts.fixedEnv.map((variable) => CARRIER + variable),
     shm: DEFAULT_SHM,

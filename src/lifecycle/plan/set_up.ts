@@ -1,6 +1,6 @@
 /** What root does in a new container before any command runs: its account, links and owners. */
 
-import type { Link, PlanPart } from "../../sandbox/plan_part.ts";
+import type { Link, PlanPart, Program } from "../../sandbox/plan_part.ts";
 import type { EngineFacts } from "../../engine/facts.ts";
 import { hasHostPath, isInMount } from "../../sandbox/sandbox.ts";
 import { ancestry, isWithin } from "../../../lib/files.ts";
@@ -17,6 +17,7 @@ export interface SetUp {
   /** A share may show every file as root's, and git would then refuse the workspace. */
   trustsAllRepositories?: boolean;
   links: Link[];
+  programs: Program[];
   /** Their tops are given to the sandbox's user. */
   volumes: string[];
 }
@@ -32,7 +33,12 @@ export interface Paths {
 type Mounted = Pick<SandboxRecord, "binds" | "account">;
 
 export function planSetUp(
-  facts: Mounted & { engine: EngineFacts; usesHostImage: boolean; hosts?: string },
+  facts: Mounted & {
+    engine: EngineFacts;
+    usesHostImage: boolean;
+    hosts?: string;
+    isOthers?: boolean;
+  },
   parts: readonly PlanPart[],
 ): SetUp {
   const { account, usesHostImage } = facts;
@@ -41,7 +47,8 @@ export function planSetUp(
     !["/etc/passwd", "/etc/group"].some((it) => isInMount(facts, it));
   return {
     ...!usesHostImage && { account: { ...account, takesOver }, hosts: facts.hosts },
-    trustsAllRepositories: facts.engine.remote,
+    trustsAllRepositories: facts.engine.remote || facts.isOthers,
+    programs: parts.flatMap(({ programs = [] }) => programs),
     links: parts.flatMap(({ links = [] }) => links),
     volumes: parts.flatMap(({ owned = [] }) => owned),
   };

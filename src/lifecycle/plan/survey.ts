@@ -1,5 +1,6 @@
 /** Gathers the facts that a plan needs, and makes the plan. */
 
+import { teamAccess } from "./team.ts";
 import { randomHex, sha256 } from "../../../lib/hash.ts";
 import type { Config } from "../../config/model.ts";
 import { AGENT_HOME } from "../../config/tables/names.ts";
@@ -113,7 +114,7 @@ export async function planAnew(
   );
   const homed = { ...withHome(asWritten, account), volumes };
   const subfolder = await findSubfolder(homed, host);
-  const config = subfolder?.config ?? homed;
+  let config = subfolder?.config ?? homed;
   const gvisor = config.isolation === "gvisor"
     ? await (await import("./gvisor.ts")).surveyGvisor(engine, config, host, mayCreate)
     : undefined;
@@ -132,7 +133,12 @@ export async function planAnew(
   const copies = await Promise.all(
     all.flatMap((steps) => steps.mustCopy?.(config, unseen, isFrail, slot) ?? []),
   );
-  const unshared = [...unseen, ...copies.flatMap((it) => it.unshared)];
+  const team = await teamAccess(config, engine.facts, host);
+  const unshared = [...unseen, ...copies.flatMap((it) => it.unshared), ...team.unshared];
+  if (remote) {
+    const isCopy = unshared.some(({ source }) => source === config.workspace.source);
+    config = (await import("./own_packages.ts")).withOwnPackages(config, isCopy);
+  }
   const asked = askedBinds(config, unshared).map((bind, index) =>
     subfolder && !index ? { ...bind, prefix: subfolder.prefix } : bind
   );
@@ -144,6 +150,7 @@ export async function planAnew(
   }
   const survey: Survey = {
     slot,
+    name,
     config,
     engine,
     account,
@@ -193,6 +200,8 @@ export async function planAnew(
     runsc: gvisor?.runsc,
     kernel: await kernel(),
     account,
+    groups: team.groups,
+    isOthers: team.isOthers,
     asked,
     usesHostImage,
     hosts,
@@ -221,6 +230,7 @@ export async function planAnew(
       ...layerNotices(resolved.sources),
       ...noticesFor(config, host),
       ...notices,
+      ...team.notices,
       ...copies.flatMap((it) => it.notices),
       ...subfolder ? [subfolder.notice] : [],
       ...parts.flatMap((part) => part.notices ?? []),

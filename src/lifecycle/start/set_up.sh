@@ -32,6 +32,9 @@ trust_all_repositories() {
     printf '[safe]\ndirectory = *\n' >>/etc/gitconfig
 }
 
+# Not where a read-only mount of the user's lies.
+write_program() { { mkdir -p "${1%/*}" && printf %s "$2" >"$1" && chmod 755 "$1"; } 2>/dev/null || :; }
+
 write_hosts() { printf %s "$1" >/etc/hosts; }
 
 read_account() {

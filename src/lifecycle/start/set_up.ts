@@ -10,11 +10,12 @@ export async function applySetUp(
   sandbox: Sandbox,
   setUp: Partial<SetUp & Pick<Paths, "folders">>,
 ): Promise<void> {
-  const { account, hosts, links = [], volumes = [], folders = [] } = setUp;
+  const { account, hosts, links = [], programs = [], volumes = [], folders = [] } = setUp;
   const owner = ownerText(sandbox.record.account);
   const entry = account && `${account.name}:x:${owner}::${account.home}`;
   const steps = [
     ...links.map(({ path, to, replaces }) => [`link_over_${replaces}`, path, to]),
+    ...programs.map(({ path, text }) => ["write_program", path, text]),
     setUp.trustsAllRepositories && ["trust_all_repositories", "", ""],
     account?.takesOver && ["take_over_account", entry!, account.groups!.join(" ")],
     hosts && ["write_hosts", hosts, ""],

@@ -17,15 +17,24 @@ export class Admission {
   attempt: Attempt;
   /** While the address is only a placeholder: the name that has yet to be looked up. */
   #name?: string;
+  /** It came by localhost inside, so it is for the host's, whatever name the client gives. */
+  readonly isLoopback: boolean;
   readonly #once = new Set<string>();
 
   /** `routed` is the name or the address that `address` stands for, if the rules made it up. */
   constructor(readonly judges: Judges, address: Range, port: number, routed?: string) {
     const { resolver } = judges;
     const isExcused = (host: string) => this.#once.has(host);
-    const real = routed ? parseRange(routed) : undefined;
+    this.isLoopback = routed === "localhost";
+    const real = routed ? parseRange(this.isLoopback ? "127.0.0.1" : routed) : undefined;
     address = real ?? address;
-    this.attempt = { address, port, resolved: resolver.namesOf(address), claimed: [], isExcused };
+    this.attempt = {
+      address,
+      port,
+      resolved: this.isLoopback ? ["localhost"] : resolver.namesOf(address),
+      claimed: [],
+      isExcused,
+    };
     this.#name = real ? undefined : routed ?? resolver.placeholders.use(address);
   }
 
@@ -41,6 +50,9 @@ export class Admission {
 
   verdict(changes?: Partial<Attempt>): Verdict {
     const [{ policy }, attempt] = [this.judges, { ...this.attempt, ...changes }];
+    if (this.isLoopback) {
+      return policy.onLoopback(attempt.port) ?? { action: "deny", rule: "lan", host: "localhost" };
+    }
     return this.#name ? policy.beforeLookup(this.#name, attempt) : policy.onConnection(attempt);
   }
 

@@ -111,7 +111,7 @@ export class Policy {
   #opening({ address, port }: Attempt): string | undefined {
     const isHost = address.text === HOST_ADDRESS;
     const index = this.#lan.findIndex(({ to, protocol, port: named }) =>
-      protocol !== "udp" && (named ?? port) === port &&
+      protocol !== "udp" && to !== "localhost" && (named ?? port) === port &&
       (to === "anywhere" ||
         (to === "host" ? isHost : covers(to, address) && (!isHost || to.text === HOST_ADDRESS)))
     );
@@ -119,6 +119,17 @@ export class Policy {
     const isNarrow: RuleTest = ({ range, port: named }) =>
       (named ?? port) === port && !!range && this.isClosed(range);
     return isHost ? undefined : this.#allow.forAddress(address, isNarrow)?.label;
+  }
+
+  /** For a connection to localhost inside. Nothing unless that port has been opened. */
+  onLoopback(port: number): Verdict | undefined {
+    const index = this.#lan.findIndex((it) => it.to === "localhost" && it.port === port);
+    const verdict = this.onHost("localhost", port);
+    return index < 0
+      ? undefined
+      : isDenial(verdict)
+      ? verdict
+      : allow(`lan-access[${index}]`, "localhost");
   }
 
   #onHostOf({ port, isExcused }: Attempt, host: string): Verdict {

@@ -1,6 +1,6 @@
 /**
  * The hosts whose connections are led to the gateway though the rest are not: in default mode those
- * with a key or a rule by path, and in every mode a key's host on localhost.
+ * with a key or a rule by path, and in every mode the ports of localhost that lead to the host's.
  */
 
 export interface Route {

@@ -28,6 +28,8 @@ export interface Uplink {
   isHostMadeUp?: boolean;
   /** The host's routers, when it was last looked at. */
   routers?: string[];
+  /** Set where packets go out as they are, by a link of the host's that takes smaller ones than usual. */
+  mtu?: number;
   /** Resolvers of the engine's own. */
   resolvers: string[];
   /** Ranges that lead to the host's loopback or to the engine's machines, whatever they look like. */
@@ -136,7 +138,16 @@ function defaultChains(
   const always = ["ct direction reply accept", `icmpv6 type { ${discovery} } accept`];
   const real = uplink.isHostMadeUp && reachableAddress(networks, uplink);
   const { accept, dnat, snat } = routeRules(policy.routed ?? []);
+  // Where "too big" is dropped on the way, both ends must be told the size beforehand.
+  const size = (uplink.mtu ?? 0) - 60;
+  const clamp = (hook: string) => [
+    `type filter hook ${hook} priority -200; policy accept;`,
+    `${
+      hook === "input" ? "iif" : "oif"
+    } != "lo" tcp flags & syn == syn tcp option maxseg size > ${size} tcp option maxseg size set ${size}`,
+  ];
   return {
+    ...uplink.mtu && { size_in: clamp("input"), size_out: clamp("output") },
     ...dnat.length && { divert: [DNAT_HOOK, ...dnat], name_destination: [SNAT_HOOK, ...snat] },
     ...real && {
       to_host: [

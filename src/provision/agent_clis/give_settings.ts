@@ -1,5 +1,6 @@
 /** Lays the user's plain settings into an agent's own files, as the agent's user. */
 
+import { type Hook, withoutHooks } from "./hooks.ts";
 import { Failure } from "../../../lib/errors.ts";
 import { randomHex } from "../../../lib/hash.ts";
 import { shellCall } from "../../../lib/shell_text.ts";
@@ -13,7 +14,7 @@ import readSettings from "./read_settings.sh" with { type: "text" };
 
 const LIMITS = { maxBytes: MAX_SETTINGS_BYTES, timeoutMs: 120_000 };
 
-type Given = Pick<GivenAgent, "leftOut"> & Pick<AgentFiles, "settings">;
+type Given = Required<Pick<GivenAgent, "leftOut" | "unguarded">> & Pick<AgentFiles, "settings">;
 
 /** The program of an MCP server, and the paths that it is handed. */
 function needsOf({ servers }: SettingsPlan, { path, value }: AgentSetting): string[] {
@@ -28,13 +29,19 @@ export async function giveSettings(
   all: readonly SettingsPlan[],
   before: Given["settings"],
 ): Promise<Given> {
-  const plans = all.filter(({ path, settings, defaults }) =>
-    settings.length || Object.keys(defaults).length || before[path]?.length
+  const plans = all.filter(({ path, settings, defaults, trust }) =>
+    settings.length || trust?.length || Object.keys(defaults).length || before[path]?.length
   );
-  const given: Given = { settings: {}, leftOut: [] };
+  const given: Given = { settings: {}, leftOut: [], unguarded: [] };
   if (!plans.length) return given;
+  const hookNeeds = ({ programs, paths }: Hook) =>
+    [...programs, ...paths].filter((it) => !it.includes("\0"));
   const needs = [
-    ...new Set(plans.flatMap((plan) => plan.settings.flatMap((it) => needsOf(plan, it)))),
+    ...new Set(
+      plans.flatMap((plan) =>
+        plan.settings.flatMap((it) => [...needsOf(plan, it), ...it.hooks?.flatMap(hookNeeds) ?? []])
+      ),
+    ),
   ];
   const mark = randomHex(8);
   const args = [mark, ...needs, mark, ...plans.map(({ path }) => path)];
@@ -63,10 +70,22 @@ export async function giveSettings(
         );
       }
       return !missing;
+    }).flatMap((setting) => {
+      const dropped = (setting.hooks ?? []).filter((hook) => {
+        const missing = hookNeeds(hook).find((it) => present[needs.indexOf(it)] !== "1");
+        const why = hook.objection ?? (missing && `${missing} is not in the sandbox`);
+        const lists = [given.leftOut, ...hook.isGuard ? [given.unguarded] : []];
+        if (why) lists.forEach((list) => list.push(`${hook.key} in ${shown}: ${why}`));
+        return why;
+      });
+      const value = dropped.length
+        ? withoutHooks(setting.value, new Set(dropped.map(({ table }) => table)))
+        : setting.value;
+      return value === undefined ? [] : [{ ...setting, value }];
     });
     given.settings[path] = settings.map((it) => it.path);
     const stale = [...before[path] ?? [], ...forgets.map((it) => [it])];
-    return [{ path, data: mergedText(path, current, stale, settings, defaults) }];
+    return [{ path, data: mergedText(path, current, stale, settings, defaults, plan.trust) }];
   });
   const drafts = files.map(({ path, data }) => ({ path: `./${path}.part`, data }));
   const moves = files.map(({ path }) => shellCall("mv", "-f", `./${path}.part`, `./${path}`));

@@ -11,6 +11,8 @@ import launcher from "./launcher.sh" with { type: "text" };
 interface LauncherOptions {
   /** Without one, it runs the image's own. */
   command?: readonly string[];
+  /** The workspace's path. */
+  project?: string;
   /** False if the user has mounted its folder. */
   isOwnFolder: boolean;
   isHostImage: boolean;
@@ -55,8 +57,9 @@ export function launcherScript(tool: Tool, options: LauncherOptions): string {
     "#!/bin/sh",
     joinScripts(launcher),
     shellCall("use_folder", folder?.name ?? "", folder?.variable ?? ""),
+    `project=${shellQuote(options.project ?? ".")}`,
     ...accountLines(tool),
-    prepare,
+    joinScripts(prepare),
     facts ? shellCall("use_login", facts.file, facts.own) : "",
     `${startCall(tool, options)} "$@"\n`,
   ].join("\n");

@@ -22,6 +22,16 @@ const SECRET_TEXT = [
   /(^|\s)--?[\w-]*(key|token|secret|pass(word)?|auth|header|credentials?) +[^\s*)]/i,
 ];
 
+/** For a script, in which words such as "token" are common: only what can hardly be anything else. */
+export function holdsKey(text: string): boolean {
+  const issued =
+    /\b(sk|rk|gh[pousr]|github_pat|glpat|xox[a-z]|npm|hf)[-_](?=[\w-]*\d)[\w-]{20,}|\bAKIA[A-Z\d]{16}|PRIVATE KEY-----\s+\w{20}|hooks\.slack\.com\/services\/\w+\/\w+\/\w{20}|discord\.com\/api\/webhooks\/\d+\/\w/;
+  const assigned = [
+    ...text.matchAll(/(?:key|token|secret|passw(?:or)?d|bearer)["']? *[=: ] *["']?([\w-]{20,})/gi),
+  ];
+  return issued.test(text) || assigned.some(([, value]) => looksRandom(value!));
+}
+
 export function mayHoldSecret(value: unknown): boolean {
   if (typeof value === "string") {
     return SECRET_TEXT.some((it) => it.test(value)) || value.split(/[^\w-]+/).some(looksRandom);
@@ -49,15 +59,20 @@ export function commandOf(server: unknown): string[] {
   return [command, args].flat().map(String);
 }
 
-function isNearby(url: string): boolean {
-  const host = URL.parse(url)?.hostname.replace(/^\[|\]$/g, "") ?? "";
+function isNearby(url: string, openPorts: readonly number[]): boolean {
+  const { hostname = "", port } = URL.parse(url) ?? {};
+  if (/^(localhost|127\.0\.0\.1)$/.test(hostname) && openPorts.includes(Number(port))) return false;
+  const host = hostname.replace(/^\[|\]$/g, "");
   return ipaddr.isValid(host)
     ? ipaddr.process(host).range() !== "unicast"
     : !host.includes(".") || /\.(localhost|local|internal|lan)$/.test(host);
 }
 
 /** Why an MCP server stays out, if it does. */
-export function serverObjection(server: unknown): string | undefined {
+export function serverObjection(
+  server: unknown,
+  openPorts: readonly number[] = [],
+): string | undefined {
   if (typeof server !== "object" || !server) return "it is not a table";
   const isEmpty = (value: unknown) =>
     value === null || typeof value === "object" && !Object.keys(value).length;
@@ -74,5 +89,7 @@ export function serverObjection(server: unknown): string | undefined {
   }
   if (/(^|\/)(docker|podman)$/.test(command[0] ?? "")) return "it needs a container engine";
   const urls = [url ?? [], command.filter((it) => /^https?:\/\//.test(it))].flat();
-  return urls.some(isNearby) ? "it is on this machine or its LAN, which are closed" : undefined;
+  return urls.some((it) => isNearby(it, openPorts))
+    ? "it is on this machine or its LAN, which are closed. `sandbox net allow localhost:PORT` opens a port"
+    : undefined;
 }

@@ -7,7 +7,7 @@ import { selectionOf } from "../toolchains/selection.ts";
 import type { Installation } from "./installation.ts";
 
 const CHUNK_BYTES = 1024 * 1024;
-const select = selectionOf({ usual: [], parts: ["*"] }, []);
+export const select = selectionOf({ usual: [], parts: ["*"] }, []);
 
 function* content(source: string, size: number): Generator<Uint8Array> {
   using file = Deno.openSync(source);

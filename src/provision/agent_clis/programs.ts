@@ -14,7 +14,7 @@ import { ensureDefaultImage, planDefaultImage } from "../../image/default_image.
 import { isSystem } from "../toolchains/find.ts";
 import { findInstallation, type Installation } from "./installation.ts";
 import { packed } from "./packing.ts";
-import { PROGRAMS } from "../../config/tables/tool_places.ts";
+import { PROGRAMS, programStore, STORED_PROGRAMS } from "../../config/tables/tool_places.ts";
 import { AGENT_FILES, AGENTS, type GivenAgent } from "./slices.ts";
 import type { Sandbox } from "../../sandbox/sandbox.ts";
 import type { StartRequest } from "../../sandbox/start_request.ts";
@@ -76,13 +76,18 @@ async function fromHost(sandbox: Sandbox, name: string, found: Installation): Pr
       path,
     ) => [path, lstat(path)?.isFile ? [lstat(path)!.ino, lstat(path)!.mtime] : changedAt(path)]);
   const program = (await sha256(JSON.stringify([found, stamps]))).slice(0, 12);
-  const folder = `${PROGRAMS}/${name}@${program}`;
+  const isStored = sandbox.record.binds.some(({ target }) => target === STORED_PROGRAMS);
+  const folder = `${isStored ? STORED_PROGRAMS : PROGRAMS}/${name}@${program}`;
   const command = found.command.map((word) => word.startsWith("/") ? word : join(folder, word));
+  const stored = join(programStore(sandbox.slot.host), `${name}@${program}`);
+  if (isStored && found.parts.length && !lstat(stored)) {
+    await (await import("./store.ts")).storeProgram(found, stored);
+  }
   const send = async () => {
     progress(`Copying ${name} into the sandbox`);
     return runStreaming(await unpacking(sandbox, folder, name), packed(found));
   };
-  return { command, program, send: found.parts.length ? send : undefined };
+  return { command, program, send: found.parts.length && !isStored ? send : undefined };
 }
 
 /** The image is built again with the agent in it, and the agent is taken from there. */

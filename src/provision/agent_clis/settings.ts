@@ -1,15 +1,18 @@
 /** Takes the plain part of an agent's settings, and lays it into the file that the agent has inside. */
 
+import type { Hook } from "./hooks.ts";
 import { parse as parseJsonc, type ParseError } from "jsonc-parser";
 import * as toml from "smol-toml";
 import type { SettingsFile } from "../../config/tables/tools.ts";
-import { mayHoldSecret, serverObjection } from "./may_hold_secret.ts";
+import { holdsKey, mayHoldSecret, serverObjection } from "./may_hold_secret.ts";
 
 export type Table = Record<string, unknown>;
 
 export interface AgentSetting {
   path: string[];
   value: unknown;
+  /** The commands in it. */
+  hooks?: Hook[];
 }
 
 export interface PlainPart {
@@ -49,8 +52,22 @@ function reasonFor(key: string): string {
     : "it is not known to be a plain setting";
 }
 
+function withoutSecretItems(rules: Table): Table {
+  return Object.fromEntries(
+    Object.entries(rules).map(([name, list]) => {
+      const isSecret = /^(deny|ask)$/.test(name) ? holdsKey : mayHoldSecret;
+      return [name, Array.isArray(list) ? list.filter((it) => !isSecret(`${it}`)) : list];
+    }),
+  );
+}
+
 /** `project` is its path on the host, under which Claude Code keeps the servers that were added there. */
-export function plainPart(file: SettingsFile, data: Table, project: string): PlainPart {
+export function plainPart(
+  file: SettingsFile,
+  data: Table,
+  project: string,
+  openPorts: readonly number[] = [],
+): PlainPart {
   const result: PlainPart = { settings: [], leftOut: new Map() };
   const take = (path: string[], value: unknown, objection?: string) => {
     if (objection) result.leftOut.set(path.join("."), objection);
@@ -58,8 +75,13 @@ export function plainPart(file: SettingsFile, data: Table, project: string): Pla
   };
   const visit = (path: string[], value: unknown) => {
     const key = path.join(".");
-    if (file.plain.includes(key)) {
-      take(path, value, mayHoldSecret(value) ? "it may hold a secret" : undefined);
+    if (file.hooks?.includes(key)) take(path, value);
+    else if (file.plain.includes(key)) {
+      // One remembered command with a token in it must not cost the user their denials.
+      const isRules = key === "permissions" && isTable(value);
+      const plain = isRules ? withoutSecretItems(value) : value;
+      const isNames = isRules || key === "enabledPlugins";
+      take(path, plain, !isNames && mayHoldSecret(value) ? "it may hold a secret" : undefined);
     } else if (isTable(value) && (!key || file.plain.some((it) => it.startsWith(`${key}.`)))) {
       for (const [name, inner] of Object.entries(value)) visit([...path, name], inner);
     } else if (!file.isState && key !== file.servers && key[0] !== "$") {
@@ -71,7 +93,7 @@ export function plainPart(file: SettingsFile, data: Table, project: string): Pla
     ? [data, own(data.projects, project)].map((it) => own(it, file.servers!))
     : [];
   for (const [name, server] of Object.entries(Object.assign({}, ...tables.filter(isTable)))) {
-    take([file.servers!, name], server, serverObjection(server));
+    take([file.servers!, name], server, serverObjection(server, openPorts));
   }
   return result;
 }
@@ -99,12 +121,13 @@ export function mergedText(
   before: readonly string[][],
   settings: readonly AgentSetting[],
   defaults: Table,
+  trust: readonly AgentSetting[] = [],
 ): string {
   for (const path of before) {
     const table = path.slice(0, -1).reduce(own, inside as unknown);
     if (isTable(table)) delete table[path.at(-1)!];
   }
-  for (const { path, value } of settings) {
+  for (const { path, value } of [...settings, ...trust]) {
     put(tableAt(inside, path.slice(0, -1)), path.at(-1)!, value);
   }
   for (const [key, value] of Object.entries(defaults)) {

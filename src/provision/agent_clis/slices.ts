@@ -16,6 +16,8 @@ const AGENT = v.object({
   isSetUp: v.boolean(),
   /** What of that set-up stayed out, each with the reason. */
   leftOut: TEXTS,
+  /** Those of them that would have restricted it. */
+  unguarded: v.optional(TEXTS),
 });
 
 export type GivenAgent = v.InferOutput<typeof AGENT>;

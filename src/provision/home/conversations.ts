@@ -9,31 +9,43 @@ import { lstat, remove } from "../../../lib/files.ts";
 import { join } from "node:path";
 import { runStreaming } from "../../../lib/process.ts";
 import { writeAll } from "../../../lib/report.ts";
-import { readStored, type StoredFormat, writeStored } from "../../../lib/stored.ts";
+import { lines } from "../../../lib/text.ts";
+import type { RootFiles } from "../../engine/helpers.ts";
+import {
+  conversationsFolder as folderOf,
+  readKept,
+  writeKept,
+} from "../../sandbox/conversations_record.ts";
 import { TOOLS } from "../../config/tables/tools.ts";
 import type { Sandbox, Slot } from "../../sandbox/sandbox.ts";
 import { helperOf, onVolume } from "../../inside/volumes.ts";
 import { ownerText } from "../../engine/container.ts";
-import { HISTORIES } from "../agent_clis/slices.ts";
+import { AGENT_FILES, HISTORIES } from "../agent_clis/slices.ts";
 import { HOME, homeVolume } from "./slices.ts";
 import pack from "./pack_conversations.sh" with { type: "text" };
 import unpack from "./unpack.sh" with { type: "text" };
-import * as v from "valibot";
 
 const MAX_BYTES = 4 * 1024 ** 3;
 
-const FORMAT: StoredFormat = {
-  version: 1,
-  shape: v.object({ project: v.string() }),
-  remedy: "`sandbox down --purge` deletes the conversations that it stands for.",
-};
-
-const folderOf = ({ host, id }: Slot): string => join(host.stateDir, "conversations", id);
-
 /** A snapshot must not read what was said about the user's own files. */
 function archiveOf({ slot, record }: Sandbox): string {
-  readStored(join(folderOf(slot), "conversations.json"), FORMAT);
+  readKept(slot);
   return join(folderOf(slot), `${record.workspace.mode}.tar`);
+}
+
+/** Prints the names whose files match. Arguments, in threes: a name, a file from HOME and a pattern. */
+const MATCHING =
+  'while [ $# -gt 0 ]; do ! { [ -f "/volume/$2" ] && grep -Eq "$3" "/volume/$2"; } || echo "$1"; shift 3; done';
+
+/** The agents that have been told to trust the project. No setting of the agent's own making is kept. */
+async function trusting(sandbox: Sandbox, helper: RootFiles): Promise<string[]> {
+  const names = Object.keys(sandbox.read(AGENT_FILES)).filter((it) => TOOLS[it]?.trust);
+  if (!names.length) return readKept(sandbox.slot)?.trusting ?? [];
+  const args = names.flatMap((
+    it,
+  ) => [it, join(TOOLS[it]!.folder!.name, TOOLS[it]!.trust!.file), TOOLS[it]!.trust!.pattern]);
+  const { stdout } = await onVolume(sandbox, homeVolume(sandbox), helper).run(MATCHING, args);
+  return [...new Set([...readKept(sandbox.slot)?.trusting ?? [], ...lines(stdout)])];
 }
 
 /** For a sandbox that has stopped. Says whether there were any. */
@@ -60,7 +72,10 @@ export async function keepConversations(sandbox: Sandbox): Promise<boolean> {
     );
     if (!size) return false;
     file.syncDataSync();
-    writeStored(join(folderOf(slot), "conversations.json"), FORMAT, { project });
+    writeKept(slot, {
+      project,
+      trusting: sandbox.isSnapshot ? readKept(slot)?.trusting : await trusting(sandbox, helper),
+    });
     Deno.renameSync(draft, archive);
     return true;
   } catch (error) {

@@ -12,10 +12,15 @@ fi
 folder=$3
 shift 3
 [ $# -gt 0 ] || { cat >/dev/null; exit 0; }
-mkdir -p /etc/ssl/certs "$folder"
+mkdir -p "$folder"
+[ -d /etc/ssl/certs ] || { rm -f /etc/ssl/certs; mkdir /etc/ssl/certs; }
 (cd "$folder" && exec sh -es)
 for store in /etc/ssl/certs/java/cacerts /etc/pki/ca-trust/extracted/java/cacerts; do
   [ ! -e "$store" ] || ln -sf "$folder/cacerts" "$store"
+done
+# Where GnuTLS looks on Fedora and on Arch.
+for anchors in /etc/pki/ca-trust/source/anchors /etc/ca-certificates/trust-source/anchors; do
+  [ ! -d "${anchors%/*/*}/extracted" ] || { mkdir -p $anchors && cp "$folder/added" $anchors/added.pem; }
 done
 added=$(cat "$folder/added") has_bundle=''
 for bundle; do [ ! -e "$bundle" ] || has_bundle=1; done

@@ -4,7 +4,7 @@ mark=$1
 shift
 while [ $# -gt 0 ]; do
   case $1 in
-    .cargo/*) file=${CARGO_HOME:-$HOME/.cargo}/${1#*/} ;;
+    .cargo/*) file=${CARGO_INSTALL_ROOT:-${CARGO_HOME:-$HOME/.cargo}}/${1#*/} ;;
     *) file=$HOME/$1 ;;
   esac
   if [ -e "$file" ] && ! grep -qxF "$mark" "$file"; then

@@ -169,11 +169,11 @@ export function newerThan(
 }
 
 export function toolchainBinds(folders: readonly ToolchainFolder[]): Bind[] {
-  return folders.flatMap(({ paths, source }) =>
-    source
-      ? paths.filter((it) => !isSystem(it)).map((target) => ({ source, target, readonly: true }))
-      : []
-  );
+  return folders.flatMap((folder) => {
+    const [{ paths, source }, part] = [folder, rootOf(folder)?.only ?? ""];
+    return paths.filter((it) => source && !isSystem(it))
+      .map((it) => ({ source: join(source!, part), target: join(it, part), readonly: true }));
+  });
 }
 
 export interface ListedToolchain {

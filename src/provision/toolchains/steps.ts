@@ -1,20 +1,35 @@
 /** Plans the toolchains' mounts, and keeps their stores fresh. */
 
 import { rowsOf, type Steps } from "../../sandbox/feature.ts";
-import { fillStore, makeStores, spareToolchains } from "./store.ts";
+import { fillStore, makeFolder, makeStores, spareToolchains } from "./store.ts";
 import { findFolders, inUse, listFolders, toolchainBinds } from "./find.ts";
 import { TOOLCHAIN_FOLDERS } from "./slices.ts";
 import { lackNotices } from "./lacking.ts";
 import { staleFolders } from "./freshness.ts";
 import { valueOf } from "../../sandbox/slice.ts";
+import { programStore, STORED_PROGRAMS } from "../../config/tables/tool_places.ts";
+import { makePrivateFolder } from "../../../lib/files.ts";
+import { isTold } from "../../sandbox/briefing.ts";
 
 export const steps: Steps = {
   plan({ config, slot, usesHostImage }) {
     const folders = usesHostImage ? findFolders(config, slot.host) : [];
-    return { mounts: toolchainBinds(folders), slices: [valueOf(TOOLCHAIN_FOLDERS, folders)] };
+    // An agent may be run later. The store's path has the user's name.
+    const agents = usesHostImage && isTold(config)
+      ? [{ source: programStore(slot.host), target: STORED_PROGRAMS, readonly: true }]
+      : [];
+    return {
+      mounts: [...toolchainBinds(folders), ...agents],
+      slices: [valueOf(TOOLCHAIN_FOLDERS, folders)],
+    };
   },
 
-  beforeStart: (sandbox) => makeStores(sandbox.read(TOOLCHAIN_FOLDERS)),
+  beforeStart(sandbox) {
+    makeStores(sandbox.read(TOOLCHAIN_FOLDERS));
+    if (!sandbox.isInMount(STORED_PROGRAMS)) return;
+    makePrivateFolder(sandbox.slot.host.cacheDir);
+    makeFolder(programStore(sandbox.slot.host));
+  },
 
   async provide({ sandbox, request }) {
     const [folders, { host }] = [sandbox.read(TOOLCHAIN_FOLDERS), sandbox.slot];

@@ -35,7 +35,7 @@ const SLOW_MS = 700;
 /** Where installing or removing a package shows. */
 const INSTALL_FOLDER = /^(bin|shims|site-packages|node_modules|rustlib)$/;
 
-function makeFolder(path: string): void {
+export function makeFolder(path: string): void {
   if (lstat(path)?.isDirectory) return;
   remove(path);
   Deno.mkdirSync(path);
@@ -46,18 +46,18 @@ function keepText(path: string, text: string): void {
   if (readText(path) !== text) writeAtomic(path, text, 0o644);
 }
 
-class Filler {
+export class Filler {
   readonly watched = new Map<string, number>();
   readonly #began = performance.now();
   #copied = 0;
   #onSlow?: () => void;
 
-  constructor(readonly select: Selection, onSlow: () => void) {
+  constructor(readonly select: Selection, onSlow?: () => void) {
     this.#onSlow = onSlow;
   }
 
   /** Each file is renamed into place, so that a program that is running is not disturbed. */
-  #put(from: string, to: string, info: Deno.FileInfo): void {
+  put(from: string, to: string, info: Deno.FileInfo): void {
     const [old, target] = [lstat(to), info.isSymlink ? linkTarget(from) : undefined];
     const isSame = target
       ? linkTarget(to) === target
@@ -102,7 +102,7 @@ class Filler {
       taken.add(name);
       if (verdict === "empty") keepText(target, "");
       else if (info!.isDirectory) isWatched = this.fill(source, target, path) || isWatched;
-      else this.#put(source, target, info!);
+      else this.put(source, target, info!);
       // Such a file picks the version, and is written in place.
       if (!steps.length && info!.isFile) this.watched.set(source, stampOf(source));
     }
@@ -147,6 +147,9 @@ export function makeStores(folders: readonly ToolchainFolder[]): void {
     remove(manifestPath(folder));
     Deno.mkdirSync(folder.source!, { recursive: true });
     Deno.chmodSync(folder.source!, 0o755);
+  }
+  for (const folder of folders.filter((it) => hasStore(it) && rootOf(it)?.only)) {
+    makeFolder(join(folder.source!, rootOf(folder)!.only!));
   }
 }
 

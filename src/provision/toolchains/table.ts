@@ -22,6 +22,8 @@ export interface Root {
   emptied?: readonly string[];
   /** Folders that its programs would otherwise try to make. */
   empty?: readonly string[];
+  /** Only this part is mounted, so that the rest of the folder is the sandbox's own. */
+  only?: string;
   /** By name: a file of the user's that picks versions. Only the versions come. */
   choices?: Record<string, string>;
   /** Every user of the machine can read all of it, so it is mounted as it is. */
@@ -126,7 +128,7 @@ export const TOOLCHAINS: Record<ToolchainName, Toolchain> = {
         parts: ["settings.toml", ...each("toolchains/*", "bin lib libexec")],
         empty: words("update-hashes downloads tmp"),
       },
-      { usual: ["~/.cargo"], variable: "CARGO_HOME", parts: ["bin"] },
+      { usual: ["~/.cargo"], variable: "CARGO_HOME", parts: ["bin"], empty: ["bin"], only: "bin" },
     ],
     programs: ["rustup"],
     passed: ["RUSTUP_TOOLCHAIN"],

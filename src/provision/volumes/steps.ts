@@ -1,5 +1,6 @@
 /** Plans and fills the config's `volumes`. */
 
+import { isWithin } from "../../../lib/files.ts";
 import type { Steps } from "../../sandbox/feature.ts";
 import { type Bind, ownerText } from "../../engine/container.ts";
 import type { Sandbox } from "../../sandbox/sandbox.ts";
@@ -18,12 +19,16 @@ function mountedOf(sandbox: Sandbox): Bind[] {
 }
 
 export const steps: Steps = {
-  plan({ config: { volumes: targets }, prefix, existing }) {
-    const fresh = targets.map((target, index) => [target, `${prefix}-kept-${index}`]);
-    const names: Record<string, string> = {
-      ...Object.fromEntries(fresh),
-      ...existing?.read(VOLUMES),
-    };
+  plan({ config: { volumes: targets, workspace }, prefix, existing }) {
+    const known = Object.entries(existing?.read(VOLUMES) ?? {});
+    // One that lies in the project goes with it to another path.
+    const before = existing?.record.workspace.target;
+    const moved = (path: string) =>
+      before && isWithin(path, before) ? workspace.target + path.slice(before.length) : path;
+    const names: Record<string, string> = Object.fromEntries([
+      ...targets.map((target, index) => [target, `${prefix}-kept-${index}`]),
+      ...known.map(([path, name]) => [targets.includes(path) ? path : moved(path), name]),
+    ]);
     // An engine may give an empty one to root again, so the owner is set once more inside.
     return {
       mounts: targets.map((it) => volumeAt(names[it]!, it)),

@@ -27,7 +27,7 @@ import { STORE_TARGET } from "./search/views.ts";
 import { GUARDS, KEEP } from "./slices.ts";
 import { claimQuestion, clearMarks, isAtRest, readMarks } from "./store/marks.ts";
 import { identityOf, isUnsettled } from "./store/stamps.ts";
-import { coversOf, type Rules } from "./store/state.ts";
+import { coversOf, readState, type Rules } from "./store/state.ts";
 import { Store } from "./store/store.ts";
 import { Survey } from "./survey.ts";
 
@@ -156,12 +156,10 @@ export class Keeper implements Duty {
   keep(sandbox: Sandbox, options: KeepOptions = {}): Promise<void> {
     return this.#queue.run(async () => {
       // Until the command that starts it has given the rules, nothing runs inside.
-      if (
-        !sandbox.record.askedBinds.length || !options.rules && !sandbox.read(GUARDS).inputs.length
-      ) {
-        return;
-      }
       const { slot } = sandbox;
+      const hasRules = options.rules ||
+        sandbox.read(GUARDS).inputs.length > 0 && (this.#stamp || readState(slot)?.rules);
+      if (!sandbox.record.askedBinds.length || !hasRules) return;
       const marks = readMarks(slot);
       const isEnding = marks.isFresh ||
         marks.ended.length > 0 && (options.isAsked || Date.now() - this.#leftBehindAt > TICK_MS);

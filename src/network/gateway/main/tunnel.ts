@@ -145,6 +145,7 @@ export class Tunnel implements LastingConnection {
     const { address, port } = this.#attempt;
     const { host } = this.#flow.verdict;
     if (proxy) return proxy.tunnel(host, port);
+    if (this.#admission.isLoopback) return dialAny(address, () => [parseRange("::1")!], port);
     const others = () =>
       resolver.siblings(address, host).filter((other) =>
         policy.onConnection({ ...this.#attempt, address: other }).action === "allow"
@@ -201,6 +202,10 @@ export class Tunnel implements LastingConnection {
     const { context } = this;
     const hasKey = (host?: string) =>
       !!host && context.secretsAt(host, this.#attempt.port).length > 0;
+    // No name decides there, so a database that speaks first is not kept waiting.
+    if (this.#admission.isLoopback && !hasKey("localhost")) {
+      this.#sniffed = { state: "done", names: [] };
+    }
     await this.#awaitHead(this.#flow.began);
     // A key's host needs no rule. Its other requests are admitted when they come.
     const first = this.#admission.hosts[0]!;

@@ -1,0 +1,2 @@
+/** Inside. They are root's. */
+export const HINTS = "/opt/tools/hints";

@@ -1,0 +1,31 @@
+import { shellCall } from "../../../lib/shell_text.ts";
+import { isTold, pushAdvice, rootAdvice } from "../../sandbox/briefing.ts";
+import type { Steps } from "../../sandbox/feature.ts";
+import { commandFor } from "../../sandbox/sandbox.ts";
+import { HINTS } from "./places.ts";
+
+const saying = (text: string): string => `${shellCall("printf", "%s\\n", text)} >&2`;
+
+export const steps: Steps = {
+  plan({ config, usesHostImage, account, name }) {
+    if (!isTold(config)) return {};
+    const surroundings = {
+      usesHostImage,
+      isRoot: !account.uid,
+      command: (it: string) => commandFor(name, it),
+    };
+    const push = saying(pushAdvice(surroundings));
+    const scripts = {
+      ...account.uid !== 0 &&
+        { "bin/sudo": `${saying(`sudo: ${rootAdvice(surroundings)}`)}; exit 1` },
+      "git/askpass": `${push}; exit 1`,
+      "git/ssh": `ssh "$@" && exit; status=$?; [ $status != 255 ] || ${push}; exit $status`,
+    };
+    return {
+      programs: Object.entries(scripts).map(([name, text]) => ({
+        path: `${HINTS}/${name}`,
+        text: `#!/bin/sh\n${text}\n`,
+      })),
+    };
+  },
+};
