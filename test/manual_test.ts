@@ -21,7 +21,7 @@ Deno.test("the defaults that the page adds are those of an empty config", async 
     image: image.kind,
     user,
     "workspace.mode": workspace.mode,
-    "workspace.path": workspace.target,
+    "workspace.path": workspace.target === workspace.source ? "host" : workspace.target,
     "network.mode": network.mode,
     "network.default": network.fallback,
     "promotion.max-size-mb": maxTransfer(promotion) / 1024 ** 2,

@@ -43,6 +43,7 @@ export const LATE_DEFAULTS: Record<string, unknown> = {
   "git.remote": false,
   "git.force": false,
   "git.gh": false,
+  "git.sign": false,
 };
 
 const INTRODUCTION = `<!-- deno-fmt-ignore-file -->

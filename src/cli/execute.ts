@@ -90,5 +90,6 @@ export async function execute(call: Invocation): Promise<number> {
   const mayMigrate = ENDS_SANDBOXES.includes(command) && !options.dryRun &&
     Slot.all(currentHost()).some((slot) => slot.loadIfReadable()?.record.unusable);
   if (mayMigrate && await (await import("./invocation/upgrade.ts")).upgradeBefore(call)) return 0;
+  options.makesWorktree = /^(run|shell|up|agent|mcp)$/.test(command);
   return await handler(options, operands) ?? 0;
 }

@@ -94,6 +94,8 @@ export interface Service {
 
 export interface Config {
   project: string;
+  /** For a worktree of `--worktree`: its name, and the project that it was made from. */
+  origin?: { worktree: string; root: string };
   /** The project's config files, and those of the user's that the agent could reach, by their real paths. */
   files: string[];
   container?: string;
@@ -126,7 +128,7 @@ export interface Config {
     fallback: "allow" | "deny";
   };
   promotion: NonNullable<Settings["promotion"]> & { branch?: string };
-  git: { remote: boolean; branches: string[]; force: boolean; gh: boolean };
+  git: { remote: boolean; branches: string[]; force: boolean; gh: boolean; sign: boolean };
   /** Those that may come, if they are installed. */
   toolchains: ToolchainName[];
   tools: Tool[];

@@ -15,11 +15,11 @@ export function failedInside(error: unknown): never {
 
 export class InnerRepository extends ScriptedRepository {
   /** Without `gitDir`, scripts run in `worktree` and git finds its folder, so `read` finds none. */
-  constructor(readonly runner: Runner, worktree: string, gitDir = "") {
+  constructor(readonly runner: Runner, worktree: string, gitDir = "", common = gitDir) {
     super(
       (script, args, input, limits) =>
-        runner.run(prelude + script, [worktree, gitDir, ...args], { input, ...limits }),
-      "",
+        runner.run(prelude + script, [worktree, gitDir, common, ...args], { input, ...limits }),
+      common === gitDir ? "" : common,
       worktree,
     );
   }

@@ -11,6 +11,7 @@ import {
   submodulesOf,
   worktreeNamedIn,
 } from "./layout.ts";
+import { worktreesIn } from "./worktrees.ts";
 
 export interface MountedRepository extends Repository {
   mount: AskedBind;
@@ -100,4 +101,9 @@ export function modulesOf(repository: MountedRepository): Repository[] {
     isWithin(gitDir, repository.gitDir) &&
     (worktree === gitDir ? !prefix : isWithin(worktree, source))
   ).reverse();
+}
+
+/** Its linked worktrees that lie in the mount. */
+export function worktreesOf({ gitDir, common, mount }: MountedRepository): Repository[] {
+  return gitDir === common ? worktreesIn(common, mount.source) : [];
 }

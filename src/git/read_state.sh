@@ -30,7 +30,11 @@ for other in "$GIT_DIR" "$main" "$COMMON"/worktrees/*; do
   if [ -d "$COMMON/reftable" ]; then echo "other $(git --git-dir="$other" symbolic-ref -q HEAD)"; else show other "$other/HEAD"; fi
 done
 modules "$GIT_DIR/modules"
+for other in "$GIT_DIR"/worktrees/*; do
+  [ ! -f "$other/index" ] || show "worktree ${other##*/}" "$other/gitdir"
+done
 operations "$@"
+for name; do [ ! -e "$GIT_DIR/$name" ] || { echo "progress $(progress)"; break; }; done
 [ ! -e "$GIT_DIR/index.lock" ] || echo locked
 show token "$GIT_DIR/sandbox-token"
 if base=$(git rev-parse -q --verify HEAD); then echo "tip $base"; else base=$(git hash-object -t tree /dev/null); fi

@@ -40,6 +40,10 @@ export interface RepositoryState {
   index?: Index;
   indexSum: string;
   operation?: string;
+  /** A checksum of how far that has come. */
+  progress?: string;
+  /** What differs between HEAD and the index, conflicts too, as git lists it. */
+  listing: Bytes;
   isLocked: boolean;
   /** Branches that another worktree has checked out, or that are being rebased. */
   inUse: Bytes[];
@@ -47,7 +51,12 @@ export interface RepositoryState {
   unnamed: string[];
   /** Its submodules' git folders, from its own. */
   modules: Bytes[];
+  /** By name, where the `.git` of each linked worktree is. */
+  worktrees: Map<Bytes, Bytes>;
 }
+
+/** The checksum of nothing. */
+export const NO_PROGRESS = "4294967295 0";
 
 const MAX_NAME_BYTES = 200;
 
@@ -78,6 +87,8 @@ function readLine(state: RepositoryState, line: Bytes, settings: Map<Bytes, Byte
   else if (word === "sum") state.indexSum = rest;
   else if (word === "token") state.token = rest;
   else if (word === "module") state.modules.push(rest);
+  else if (word === "worktree") state.worktrees.set(first, rest.slice(first.length + 1));
+  else if (word === "progress") state.progress = rest;
   else if (word === "locked") state.isLocked = true;
   else if (word === "operation" && Object.hasOwn(OPERATIONS, rest)) {
     state.operation = OPERATIONS[rest];
@@ -104,6 +115,8 @@ export function parseState(report: Bytes): RepositoryState | Lack {
     inUse: [],
     unnamed: [],
     modules: [],
+    worktrees: new Map(),
+    listing: report.slice(end.index + end[0].length),
   };
   const settings = new Map<Bytes, Bytes>();
   for (const line of report.slice(0, end.index).split("\n")) readLine(state, line, settings);
@@ -117,7 +130,7 @@ export function parseState(report: Bytes): RepositoryState | Lack {
   if (!isOid(state.head) && !(isRefName(state.head) && state.head.startsWith("refs/heads/"))) {
     throw new Failure("HEAD names neither a branch nor a commit");
   }
-  const listing = report.slice(end.index + end[0].length);
+  const { listing } = state;
   if (/(^|\0):[\d ]+ [\da-f ]+ U\0/.test(listing)) state.operation ??= "a merge with conflicts";
   else if (!listing.endsWith("unreadable") && (state.indexSum !== "none" || !state.tip)) {
     state.index = { commit: end[1]!, staged: parseChanges(listing) };

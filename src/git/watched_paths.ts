@@ -3,7 +3,7 @@
  * lock file, so the times of a few folders tell. watch.sh does the same inside.
  */
 
-import { changedAt, ifReadable } from "../../lib/files.ts";
+import { changedAt, ifReadable, list } from "../../lib/files.ts";
 import { dirname, join } from "node:path";
 import { type Stamps, stampsOf } from "../../lib/stamps.ts";
 import type { Repository } from "./layout.ts";
@@ -25,6 +25,12 @@ export function watchedPaths({ gitDir, common }: Repository): string[] {
     ...["reftable", "logs/refs", "objects/pack", "modules", "info", "info/exclude"].map((it) =>
       join(common, it)
     ),
+    ...[
+      "",
+      ...(ifReadable(() => list(join(common, "hooks"))) ?? []).filter((it) =>
+        !it.endsWith(".sample")
+      ),
+    ].map((it) => join(common, "hooks", it)),
     ...foldersIn(join(common, "refs"), 20),
     ...foldersIn(join(common, "worktrees"), 1),
   ];

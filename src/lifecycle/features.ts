@@ -24,11 +24,13 @@ import { sync } from "../workspace/sync/feature.ts";
 import type { Sandbox, Slot } from "../sandbox/sandbox.ts";
 import type { OwnVolume } from "../sandbox/losses.ts";
 import type { Config } from "../config/model.ts";
+import { signing } from "../workspace/signing/feature.ts";
 
 export const FEATURES: readonly Feature[] = [
   // First, so that its mounts count, and no later feature's `protect` finds a secret uncovered.
   covers,
   copy,
+  signing,
   liveGit,
   sync,
   exposure,

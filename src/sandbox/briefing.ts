@@ -2,6 +2,8 @@
 
 import type { Config } from "../config/model.ts";
 import type { Sandbox } from "./sandbox.ts";
+import { ancestry, lstat } from "../../lib/files.ts";
+import { join } from "node:path";
 
 type Plan = Pick<Config, "workspace" | "user" | "network" | "git" | "services">;
 
@@ -35,6 +37,13 @@ export function pushAdvice({ command }: Surroundings): string {
     `so ask them to push, or to run \`${command("up")} --git-remote\`.`;
 }
 
+export const hasJj = ({ workspace }: Plan): boolean =>
+  ancestry(workspace.source).some((it) => lstat(join(it, ".jj")) && lstat(join(it, ".git")));
+
+/** It would note commits in the shared `.jj` that only the sandbox's git has, and so break the user's. */
+export const JJ_ADVICE =
+  "Jujutsu cannot be used in the sandbox. Use git: the user's jj takes in your commits.";
+
 function networkAdvice({ network: { mode, lanAccess } }: Plan, { command }: Surroundings): string {
   if (mode === "none") return "There is no network. Do not try to download anything.";
   const open = lanAccess.length ? ` These are open: ${lanAccess.join(", ")}.` : "";
@@ -64,6 +73,7 @@ export function briefingFor(plan: Plan, surroundings: Surroundings): string | un
     networkAdvice(plan, surroundings),
     names && `These services run beside you, under their names: ${names}.`,
     (!isRoot || surroundings.usesHostImage) && rootAdvice(surroundings),
+    hasJj(plan) && JJ_ADVICE,
     !git.remote && pushAdvice(surroundings),
   ];
   const list = lines.filter(Boolean).map((it) => `- ${it}\n`).join("");

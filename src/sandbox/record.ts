@@ -99,6 +99,8 @@ const RECORD = v.object({
   project: text,
   anchor: text,
   name: maybe(text),
+  /** The name of the worktree, if `--worktree` made the project. */
+  worktree: maybe(text),
   /** For selftest's throwaways: the process that they must not outlive. */
   ownerPid: maybe(v.number()),
   createdAt: text,

@@ -28,8 +28,13 @@ export async function ownerId(host: Host): Promise<string> {
 }
 
 /** A command as the user would type it, to reach the sandbox of that name. */
-export function commandFor(name: string | undefined, words: string): string {
-  return `sandbox ${words}${name ? ` --name ${name}` : ""}`;
+export function commandFor(
+  { name, worktree }: { name?: string; worktree?: string },
+  words: string,
+): string {
+  return `sandbox ${words}${worktree ? ` --worktree ${worktree}` : ""}${
+    name ? ` --name ${name}` : ""
+  }`;
 }
 
 /** The place of a sandbox, which may or may not exist. */
@@ -129,7 +134,7 @@ export class Sandbox {
 
   /** A command as the user would type it in the project, to reach this sandbox. */
   command(words: string): string {
-    return commandFor(this.record.name, words);
+    return commandFor(this.record, words);
   }
 
   get containerNames(): string[] {

@@ -21,6 +21,7 @@ import { brokeredSecrets } from "../../network/slices.ts";
 function howToApprove({ flags: { container, snapshot, from }, sources }: Resolved): string {
   const command = [
     "sandbox trust",
+    sources.project.origin && `--worktree ${sources.project.origin.worktree}`,
     container && `--container ${container}`,
     snapshot !== undefined && (snapshot ? "--snapshot" : "--live"),
     from && sources.project.formats.join() !== from && `--from ${from}`,

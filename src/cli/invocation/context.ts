@@ -3,7 +3,7 @@
 import { locateProject, type Project } from "../../config/project/locate.ts";
 import { remember } from "../../config/project/index.ts";
 import { currentHost, type Host } from "../../host/user.ts";
-import { Slot } from "../../sandbox/sandbox.ts";
+import { commandFor, Slot } from "../../sandbox/sandbox.ts";
 import type { Options } from "./options.ts";
 import { harmless } from "../../../lib/errors.ts";
 import { canAsk, confirm } from "../../../lib/ask.ts";
@@ -24,7 +24,10 @@ export function requireOwnSandbox(): void {
 
 async function open(options: Options, isNeeded: boolean, located?: Project): Promise<Context> {
   const host = currentHost();
-  const project = located ?? await locateProject(host, options.directory ?? ".");
+  const here = located ?? await locateProject(host, options.directory ?? ".");
+  const project = options.worktree
+    ? await (await import("./worktree.ts")).inWorktree(host, here, options)
+    : here;
   const slot = await Slot.of(host, project, options.name);
   // A move may mean stopping containers, so it waits for a command that may start the engine.
   if (!options.dryRun && Deno.permissions.querySync({ name: "run" }).state === "granted") {
@@ -56,6 +59,6 @@ export async function openMachine(options: Options): Promise<Host> {
 }
 
 /** A command as the user would type it to reach this same sandbox. */
-export function again({ options }: Context, command: string): string {
-  return `sandbox ${command}${options.name ? ` --name ${options.name}` : ""}`;
+export function again({ options, project }: Context, command: string): string {
+  return commandFor({ name: options.name, worktree: project.origin?.worktree }, command);
 }

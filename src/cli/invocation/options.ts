@@ -9,6 +9,10 @@ export interface Options extends Omit<Flags, "from">, AgentFlags {
   argv?: string[];
   directory?: string;
   name?: string;
+  worktree?: string;
+  /** Set for the commands that make a missing one. */
+  makesWorktree?: boolean;
+  watch?: boolean;
   quiet?: boolean;
   verbose?: boolean;
   dryRun?: boolean;

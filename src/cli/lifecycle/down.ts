@@ -46,7 +46,8 @@ async function slotById(options: Options, id: string): Promise<Slot> {
 }
 
 export const down: Handler = async (options, [id]) => {
-  const slot = id === undefined ? (await openProject(options)).slot : await slotById(options, id);
+  const context = id === undefined ? await openProject(options) : undefined;
+  const slot = context?.slot ?? await slotById(options, id!);
   if (options.dryRun) return printPlan({ slot, options }, "remove");
   const save = typeof options.save === "string"
     ? resolve(options.directory ?? ".", options.save)
@@ -67,7 +68,15 @@ export const down: Handler = async (options, [id]) => {
   progress(removed ? "Removed the sandbox." : NONE);
   if (purged) progress("Deleted the agents' conversations.");
   if (purgedFiles) progress("Deleted the files that were kept of its earlier sandboxes.");
-  if (options.json) printJson({ removed, ...save ? { saved } : {} });
+  const worktree = context && options.worktree &&
+    await (await import("./down_worktree.ts")).removeWorktree(context);
+  if (options.json) {
+    printJson({
+      removed,
+      ...save ? { saved } : {},
+      ...options.worktree && { removedWorktree: worktree },
+    });
+  }
 };
 
 export const adopt: Handler = async (options, [id = ""]) => {

@@ -25,6 +25,6 @@ export async function lookAhead(): Promise<void> {
 }
 
 /** Nothing if the options lead to another sandbox. */
-export function seenAhead({ directory, name }: Options): Ahead | undefined {
-  return directory === undefined && name === undefined ? ahead : undefined;
+export function seenAhead({ directory, name, worktree }: Options): Ahead | undefined {
+  return (directory ?? name ?? worktree) === undefined ? ahead : undefined;
 }

@@ -44,6 +44,10 @@ export const shapingFlags = (): Option[] => [
 export const basicFlags = (): Option[] => [
   new Option("-C, --directory <dir>", "act as if started in this folder"),
   new Option("--name <name>", "one of several sandboxes of this project").argParser(checkName),
+  new Option(
+    "--worktree <name>",
+    "the sandbox on this git worktree and branch, which a start makes",
+  ).argParser(checkName),
   new Option("-q, --quiet", "print no progress"),
   new Option("-v, --verbose", "print each program that is run"),
 ];

@@ -56,7 +56,10 @@ function addLifecycle(program: Command): void {
   leaf(program, "adopt", "give an orphaned sandbox to this copy of its project", [json()])
     .argument("<id>", "its ID from `sandbox ls`");
   leaf(program, "status", "show this project's sandbox", [json()]);
-  leaf(program, "ls", "list all your sandboxes", [json()]);
+  leaf(program, "ls", "list all your sandboxes, and what each is at", [
+    new Option("--watch", "keep the list up to date").conflicts("json"),
+    json(),
+  ]);
   leaf(
     program,
     "clean",

@@ -13,12 +13,18 @@ import { defaultRoot, type StoredSession } from "../../sessions/record.ts";
 import { findSession, listSessions } from "../../sessions/store.ts";
 import { openMachine, openProject } from "../invocation/context.ts";
 import type { Handler, Options } from "../invocation/options.ts";
+import { join } from "node:path";
+import { madeWorktreeAt } from "../../config/project/made_worktree.ts";
+import { ancestry } from "../../../lib/files.ts";
 
 /** Those that have ended count too, or a command that failed quickly would go unnoticed. */
 async function notYetWaitedFor(options: Options): Promise<StoredSession[]> {
   const { host, project } = await openProject(options);
+  const isOfProject = ({ anchor, project: root }: StoredSession["record"]) =>
+    anchor === project.anchor ||
+    ancestry(root).map(madeWorktreeAt).some((it) => it && join(it.top, it.prefix) === project.root);
   const found = listSessions([defaultRoot(host)]).filter(({ run, record }) =>
-    run && !record.waitedAt && record.anchor === project.anchor &&
+    run && !record.waitedAt && isOfProject(record) &&
     (options.name === undefined || record.name === options.name)
   );
   if (found.length) return found;

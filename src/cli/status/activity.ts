@@ -9,11 +9,16 @@ import type { ListedSandbox } from "../../lifecycle/status/inventory.ts";
 import { innerOf, lookAtPromotion } from "../../workspace/snapshot/promoting.ts";
 import { type Sandbox, Slot } from "../../sandbox/sandbox.ts";
 import { harmless } from "../../../lib/errors.ts";
+import { checkoutOf, type Waits, waitsOf } from "./live_work.ts";
 
 /** What cannot be found out is null, and never 0 or empty. */
 export interface Activity {
-  /** Where a snapshot's commits land, or the branch that a running live sandbox is on. */
+  /** Where a snapshot's commits land, or the branch that a live sandbox is on. */
   branch: string | null;
+  /** A live sandbox's commits that its base lacks, and its files that differ from the last. */
+  ahead: number | null;
+  changed: number | null;
+  waits: Waits | null;
   /** A snapshot's commits that have not landed. A live sandbox holds none back, and has null. */
   waiting: number | null;
   commands: string[] | null;
@@ -25,17 +30,14 @@ export interface Activity {
 const PATIENCE_MS = 60_000;
 const AT_ONCE = 8;
 
-type Commits = Pick<Activity, "branch" | "waiting">;
+type Commits = Partial<Pick<Activity, "branch" | "waiting" | "ahead" | "changed">>;
 
 async function commitsOf(sandbox: Sandbox, isRunning: boolean): Promise<Commits | undefined> {
   if (sandbox.isSnapshot) {
     const { branch, pending } = await lookAtPromotion(sandbox, innerOf(sandbox, isRunning));
     return { branch, waiting: pending };
   }
-  if (!isRunning) return;
-  const script = "git symbolic-ref --quiet --short HEAD";
-  const { stdout } = await innerOf(sandbox, true).run(script, [], "", { maxBytes: 1024 });
-  return { branch: stdout.trim(), waiting: null };
+  return await sandbox.hasProject() ? await checkoutOf(sandbox) : undefined;
 }
 
 async function activityOf(host: Host, { id, state }: ListedSandbox): Promise<Activity> {
@@ -44,6 +46,8 @@ async function activityOf(host: Host, { id, state }: ListedSandbox): Promise<Act
   const sandbox = isRunning || state === "stopped" ? slot.loadIfReadable() : undefined;
   const ask = <T>(work: Promise<T>) =>
     within(PATIENCE_MS, work.catch(harmless("it is shown as unknown")));
+  // First, since it brings the agent's commits over.
+  const waits = sandbox && await ask(waitsOf(sandbox, isRunning));
   const [commits, commands] = !sandbox ? [] : await Promise.all([
     ask(commitsOf(sandbox, isRunning)),
     isRunning ? ask(listCommands(sandbox)) : [],
@@ -51,7 +55,10 @@ async function activityOf(host: Host, { id, state }: ListedSandbox): Promise<Act
   ]);
   return {
     branch: commits?.branch ?? null,
+    ahead: commits?.ahead ?? null,
+    changed: commits?.changed ?? null,
     waiting: commits?.waiting ?? null,
+    waits: waits ?? null,
     commands: commands ?? null,
     detached: DetachedRun.openIn(slot).map(({ id }) => id),
   };

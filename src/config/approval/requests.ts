@@ -72,7 +72,7 @@ export function configRequests(resolved: Resolved): string[] {
   const comparison = withBaseline(resolved);
   const { config, merged } = resolved;
   return [
-    ...config.files.filter((file) => !isWithin(file, config.project))
+    ...config.files.filter((file) => !isWithin(file, config.origin?.root ?? config.project))
       .map((file) => `take settings from ${file}, outside the project`),
     ...resolved.sources.layers.flatMap(({ requests = [] }) => requests),
     ...[...merged].flatMap(([key, { path, parts }]) =>

@@ -246,6 +246,7 @@ const GIT: Record<string, Rule> = {
   "git.remote": when("fetch from your git remotes and push new branches there, as you"),
   "git.branches": rule((pattern) => [`push to the branches ${pattern} of your git remotes`]),
   "git.force": when("rewrite and delete the branches that it has pushed"),
+  "git.sign": when("have its commits signed with your key"),
   "git.gh": when("use gh with your GitHub token, for all that the token allows"),
 };
 

@@ -35,9 +35,15 @@ const pathOf = (host: Host, key: string): string => join(host.stateDir, "trust",
 /** What was approved for a path in the project holds for that path wherever the project is now. */
 export function readApprovals(
   host: Host,
-  { key, root }: ProjectIdentity,
+  { key, root, origin }: ProjectIdentity,
   repair: boolean,
 ): Approvals | undefined {
+  if (origin) {
+    // A worktree's config names files in both places.
+    const theirs = readApprovals(host, origin, repair);
+    const moved = relocated(theirs, origin.root, root);
+    return moved && { ...moved, requests: [...new Set([...moved.requests, ...theirs!.requests])] };
+  }
   try {
     const stored = readStored(pathOf(host, key), FORMAT);
     return stored && stored.project !== root ? relocated(stored, stored.project, root) : stored;
@@ -46,6 +52,12 @@ export function readApprovals(
   }
 }
 
-export function writeApprovals(host: Host, { key }: ProjectIdentity, approvals: Approvals): void {
-  writeStored(pathOf(host, key), FORMAT, approvals);
+export function writeApprovals(
+  host: Host,
+  { key, root, origin }: ProjectIdentity,
+  approvals: Approvals,
+): void {
+  if (!origin) return writeStored(pathOf(host, key), FORMAT, approvals);
+  const moved = relocated(approvals, root, origin.root);
+  writeApprovals(host, origin, { ...moved, requests: [...new Set(moved.requests)] });
 }

@@ -116,7 +116,9 @@ export function translateMounts(
     const reason = type === "bind" &&
       (source ? bindObjection(translation, path) : "it has no source");
     if (reason) leaveOut(reason);
-    else if (target === workspace) leaveOut("the project is there");
+    else if (/\/\.git(\/|$)/i.test(target) && isWithin(target, workspace)) {
+      leaveOut("the sandbox has a git folder of its own");
+    } else if (target === workspace) leaveOut("the project is there");
     else if (/^\/($|(proc|sys)(\/|$)|dev$)/.test(target)) leaveOut("that place is the kernel's");
     else if (type === "bind") mounts.push({ source: path, target, readonly, exclude: [] });
     else if (type !== "volume") leaveOut(`there are no mounts of the type ${type}`);

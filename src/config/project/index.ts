@@ -18,6 +18,8 @@ export interface ProjectIdentity {
   key: string;
   /** Unsettled, it has moved or has just been recognised, and its sandboxes have yet to learn of it. */
   standing: "new" | "unsettled" | "settled";
+  /** For a worktree of `--worktree`, with its name and its top: the project whose config it has. */
+  origin?: ProjectIdentity & { worktree: string; top: string };
 }
 
 const ENTRY = v.object({

@@ -2,10 +2,11 @@
 
 import { UsageError } from "../../../lib/errors.ts";
 import { ancestry, isWithin, lstat, stat } from "../../../lib/files.ts";
-import { join } from "node:path";
+import { basename, join } from "node:path";
 import { dropFromPath, type Host, ownFolderUnder } from "../../host/user.ts";
 import { type MarkedFormat, PROJECT_FILES } from "../tables/names.ts";
 import { identify, type ProjectIdentity } from "./index.ts";
+import { madeWorktreeAt } from "./made_worktree.ts";
 
 export interface Project extends ProjectIdentity {
   /** The folder that the user is in: the root, or one under it. */
@@ -42,7 +43,12 @@ function findRoot(host: Host, cwd: string): string {
 export async function locateProject(host: Host, folder: string): Promise<Project> {
   if (!stat(folder)?.isDirectory) throw new UsageError(`${folder} is not a folder`);
   const cwd = Deno.realPathSync(folder);
-  const root = findRoot(host, cwd);
+  const [made] = ancestry(cwd).flatMap((top) => {
+    const note = madeWorktreeAt(top);
+    const root = note && join(top, note.prefix);
+    return root && isWithin(cwd, root) ? [{ top, root, from: join(note.top, note.prefix) }] : [];
+  });
+  const root = made?.root ?? findRoot(host, cwd);
   const remedy = "Go into a project's folder, or name one with -C.";
   if (isWithin(host.home, root) || SYSTEM_FOLDERS.test(root)) {
     throw new UsageError(`${root} cannot be a project: the sandbox would see all of it`, remedy);
@@ -53,6 +59,8 @@ export async function locateProject(host: Host, folder: string): Promise<Project
   }
   // Telling which project this is may start git.
   dropFromPath(root);
-  const formats = [...new Set(markersIn(root).map(({ format }) => format))];
-  return { ...await identify(host, root), cwd, formats };
+  const formats = [...new Set(markersIn(made?.from ?? root).map(({ format }) => format))];
+  const origin = made &&
+    { ...await identify(host, made.from), worktree: basename(made.top), top: made.top };
+  return { ...await identify(host, root), cwd, formats, origin };
 }

@@ -184,8 +184,11 @@ function userConfigPath(host: Host): string {
   return join(host.configDir, "config.toml");
 }
 
-export function savedRulesPath(host: Host, { key }: Pick<Project, "key">): string {
-  return join(host.configDir, "projects", `${key}.toml`);
+export function savedRulesPath(
+  host: Host,
+  { key, origin }: Pick<Project, "key" | "origin">,
+): string {
+  return join(host.configDir, "projects", `${origin?.key ?? key}.toml`);
 }
 
 /** The user's own config alone, for commands that have no project. */
@@ -226,7 +229,7 @@ export async function readSources(
     ...settings ? [{ file: `${format}'s default`, own: false, settings }] : [],
     ...format === "devcontainer"
       ? translated!.layers
-      : await projectLayers(gather, project.root, format),
+      : await projectLayers(gather, (project.origin ?? project).root, format),
     ...(await gather.file(savedRulesPath(host, project), "sandbox", true)).map((it) => ({
       ...it,
       isSaved: true,

@@ -15,8 +15,8 @@ export function ghSecret({ git, network }: Settings): NonNullable<Settings["secr
 }
 
 export function resolveGit({ git = {} }: Settings): Config["git"] {
-  const { remote = false, branches = [], force = false, gh = false } = git;
-  return { remote, branches, force, gh };
+  const { remote = false, branches = [], force = false, gh = false, sign = false } = git;
+  return { remote, branches, force, gh, sign };
 }
 
 export function checkGit({ git, workspace, network, user }: Config, findings: Findings): void {

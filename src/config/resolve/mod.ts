@@ -18,7 +18,13 @@ import { checkGit, ghSecret, resolveGit } from "./git_hosts.ts";
 import { type Layer, type Sources, withExposed } from "../read/layers.ts";
 import { containerNames, layersFor, merge, type Merged, partsOf, toSettings } from "./merge.ts";
 import type { Config, Flags, ImageSource, Tool } from "../model.ts";
-import { checkedHostPath, resolveMounts, resolveVolumes, writableFolders } from "./mounts.ts";
+import {
+  atOrigin,
+  checkedHostPath,
+  resolveMounts,
+  resolveVolumes,
+  writableFolders,
+} from "./mounts.ts";
 import { TOOLCHAIN_NAMES } from "../tables/names.ts";
 import { ConfigError, type Problem } from "../problems/problem.ts";
 import { checkReferences, noSuch } from "./references.ts";
@@ -136,14 +142,19 @@ function examine(sources: Sources, flags: Flags, container: string | undefined) 
     showsUser,
   );
   const registries = settings.registries && network.mode !== "none" ? flags.registries : undefined;
-  const writable = writableFolders({ project: sources.project.root, workspace, mounts });
+  const { root, origin: from } = sources.project;
+  const origin = from && { worktree: from.worktree, root: from.root };
+  if (origin && workspace.mode === "snapshot") {
+    findings.at("workspace.mode", "snapshot", "does not go with a worktree; add --live");
+  }
+  const writable = writableFolders({ project: root, origin, workspace, mounts });
   const secrets = {
-    ...resolveSecrets(sources, declared, writable, findings),
+    ...resolveSecrets(atOrigin(sources), declared, writable, findings),
     ...registries?.secrets,
   };
   let envFile: string | undefined;
   try {
-    envFile = settings["env-file"] && checkedHostPath(sources, settings["env-file"]);
+    envFile = settings["env-file"] && checkedHostPath(atOrigin(sources), settings["env-file"]);
   } catch (error) {
     findings.at("env-file", settings["env-file"], describeError(error));
   }
@@ -151,7 +162,8 @@ function examine(sources: Sources, flags: Flags, container: string | undefined) 
   // A running agent goes on using the port that it was given.
   const slots = [...new Set([...flags.brokered ?? [], ...Object.keys(secrets)])];
   const config: Config = {
-    project: sources.project.root,
+    project: root,
+    ...origin && { origin },
     files: [...new Set(layers.filter((it) => !it.own && it.dialect).map(({ file }) => file))],
     container,
     runtime: settings.runtime ?? "auto",

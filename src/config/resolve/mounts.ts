@@ -18,8 +18,20 @@ export function hostPath(
   { host, project }: Pick<Sources, "host" | "project">,
   path: string,
 ): string {
-  return realPath(resolve(project.root, expandPath(path, host)));
+  const [named, { root, origin }] = [expandPath(path, host), project];
+  // What lies beside the project does not lie beside its worktree.
+  const isBeside = origin && !isWithin(resolve(root, named), origin.top);
+  return realPath(resolve(isBeside ? origin.root : root, named));
 }
+
+/** For the files with the user's keys, of which a worktree has only stand-ins. */
+export const atOrigin = (sources: Sources): Sources =>
+  sources.project.origin
+    ? {
+      ...sources,
+      project: { ...sources.project, root: sources.project.origin.root, origin: undefined },
+    }
+    : sources;
 
 /** A mount's target as a path, for a user who is not root. */
 export function targetOf({ target }: Pick<Mount, "target">): string {
@@ -28,9 +40,13 @@ export function targetOf({ target }: Pick<Mount, "target">): string {
 
 /** The agent can make a link in these, so a path through one could lead to any file. */
 export function writableFolders(
-  { project, workspace, mounts }: Pick<Config, "project" | "workspace" | "mounts">,
+  { project, origin, workspace, mounts }: Pick<
+    Config,
+    "project" | "origin" | "workspace" | "mounts"
+  >,
 ): string[] {
-  return [project, ...[workspace, ...mounts].filter((it) => !it.readonly).map((it) => it.source)];
+  const mounted = [workspace, ...mounts].filter((it) => !it.readonly).map((it) => it.source);
+  return [project, ...origin ? [origin.root] : [], ...mounted];
 }
 
 /** A path that may be missing would be skipped or made as it is written, slip and all. */

@@ -198,7 +198,8 @@ const containerKeys = {
     branches: z.array(line).describe("Patterns for more branches that a push may fast-forward."),
     force: z.boolean().describe("The sandbox may rewrite and delete the branches that it created."),
     gh: z.boolean().describe("gh may do all that your GitHub token can, through the broker."),
-  }).describe("What git and gh inside may do with your remotes."),
+    sign: z.boolean().describe("Sign the agent's commits on this machine, with your own key."),
+  }).describe("What git and gh inside may do with your remotes and your key."),
   services,
   mcp: mcpServers.describe(
     "MCP servers for `sandbox mcp` and `sandbox agent`: a command as a list, or a table.",

@@ -33,6 +33,7 @@ import { programImage } from "../../image/own_program.ts";
 import { stepsFor } from "../features.ts";
 import type { Survey } from "../../sandbox/plan_part.ts";
 import { isWithin } from "../../../lib/files.ts";
+import { join } from "node:path";
 
 /** Above what distributions hand out, and within what a tar header holds. */
 const OWN_IDS = { first: 100_000, count: 1_900_000 };
@@ -66,6 +67,16 @@ function withHome(config: Config, { home }: Account): Config {
     isInHome ? { ...mount, target: home + mount.target.slice(AGENT_HOME.length) } : mount
   );
   return { ...config, mounts };
+}
+
+/** A mount there would hide what we keep in step, or show what we leave out. */
+function isManaged(path: string, { workspace, mounts }: Config): boolean {
+  const gitFolders = [workspace, ...mounts].filter((it) => !it.readonly).map(({ target }) =>
+    join(target, ".git")
+  );
+  return ["/opt/tools/launchers", "/run/covers", "/borrowed", ...gitFolders].some((it) =>
+    path !== it && isWithin(path, it)
+  );
 }
 
 function noticesFor(config: Config, host: Host): string[] {
@@ -112,7 +123,11 @@ export async function planAnew(
   const volumes = asWritten.volumes.filter((it) =>
     !isSnapshot || !isWithin(it, asWritten.workspace.target)
   );
-  const homed = { ...withHome(asWritten, account), volumes };
+  const { managed = [], mounts = [] } = Object.groupBy(
+    withHome(asWritten, account).mounts,
+    ({ target }) => isManaged(target, asWritten) ? "managed" : "mounts",
+  );
+  const homed = { ...asWritten, mounts, volumes };
   const subfolder = await findSubfolder(homed, host);
   let config = subfolder?.config ?? homed;
   const gvisor = config.isolation === "gvisor"
@@ -230,6 +245,9 @@ export async function planAnew(
       ...layerNotices(resolved.sources),
       ...noticesFor(config, host),
       ...notices,
+      ...managed.map(({ target }) =>
+        `The mount at ${target} is left out, since sandbox manages that folder.`
+      ),
       ...team.notices,
       ...copies.flatMap((it) => it.notices),
       ...subfolder ? [subfolder.notice] : [],

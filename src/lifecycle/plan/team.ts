@@ -3,7 +3,7 @@
 import { stat } from "../../../lib/files.ts";
 import type { Config } from "../../config/model.ts";
 import type { EngineFacts } from "../../engine/facts.ts";
-import { projectGroups } from "../../host/groups.ts";
+import { projectGroups } from "./groups.ts";
 import type { Host } from "../../host/user.ts";
 import type { Unshared } from "../../sandbox/asked_mounts.ts";
 

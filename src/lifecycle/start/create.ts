@@ -124,6 +124,7 @@ export async function create(
     project: config.project,
     anchor: project.anchor,
     name: request.name,
+    worktree: config.origin?.worktree,
     ownerPid: request.ownerPid,
     createdAt: new Date().toISOString(),
     stage: "planned",

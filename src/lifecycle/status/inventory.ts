@@ -17,6 +17,7 @@ export type SandboxState = "running" | "stopped" | "incomplete" | "unknown";
 export interface ListedSandbox {
   id: string;
   name: string | null;
+  worktree?: string;
   project: string | null;
   state: SandboxState;
   runtime: string | null;
@@ -66,12 +67,13 @@ async function describe(
     return { ...unknown(slot.id, labelled), orphan: error instanceof DamagedFile, note };
   }
   if (!sandbox) return undefined;
-  const { name = null, project, engine, workspace, shape } = sandbox.record;
+  const { name = null, worktree, project, engine, workspace, shape } = sandbox.record;
   const known = [...containers].find(([{ facts }]) => isEngineOf(facts, engine))?.[1];
   const why = await whyOrphaned(sandbox);
   return {
     id: slot.id,
     name,
+    worktree,
     project,
     state: known ? stateOf(sandbox, known) : "unknown",
     runtime: engine.name,

@@ -83,6 +83,11 @@ class Planner {
     this.places = { home: host.home, folder, variable: tool.folder?.variable };
   }
 
+  /** The path under which the agent on the host knows it. */
+  get project(): string {
+    return this.setting.config.origin?.root ?? this.setting.config.project;
+  }
+
   shown(path: string): string {
     const { home } = this.places;
     return isWithin(path, home) ? `~${path.slice(home.length)}` : path;
@@ -131,7 +136,7 @@ class Planner {
     const from = join(
       this.places.folder,
       "projects",
-      projectSlug(this.setting.config.project),
+      projectSlug(this.project),
       "memory",
     );
     this.found.add(from, MEMORY_COPY, true);
@@ -205,7 +210,7 @@ class Planner {
   }
 
   #trust(file: SettingsFile, data: Table): AgentSetting[] {
-    const { tool: { trust }, setting: { config: { project, workspace }, wasTrusted } } = this;
+    const { tool: { trust }, setting: { config: { workspace }, wasTrusted }, project } = this;
     if (trust?.file !== file.names[0]) return [];
     const onHost = (data.projects as Record<string, Table> | undefined)?.[project]?.[trust!.key] ===
       trust!.value;
@@ -215,10 +220,10 @@ class Planner {
   }
 
   addSettings(file: SettingsFile, ofAccount: AgentSetting[]): void {
-    const { tool, setting: { config, host, openPorts }, setup } = this;
+    const { tool, setting: { host, openPorts }, setup } = this;
     const source = tool.isSetUp ? this.#sourceOf(file) : undefined;
     const [data, shown] = [source ? this.#read(source, file) : {}, this.shown(source ?? "")];
-    const part = plainPart(file, data, config.project, openPorts);
+    const part = plainPart(file, data, this.project, openPorts);
     for (const [key, why] of part.leftOut) {
       if (ofAccount.some(({ path }) => path[0] === key)) continue;
       const isSafety = file.safety?.[key]?.test(JSON.stringify(data[key]));

@@ -1,5 +1,5 @@
 import { shellCall } from "../../../lib/shell_text.ts";
-import { isTold, pushAdvice, rootAdvice } from "../../sandbox/briefing.ts";
+import { hasJj, isTold, JJ_ADVICE, pushAdvice, rootAdvice } from "../../sandbox/briefing.ts";
 import type { Steps } from "../../sandbox/feature.ts";
 import { commandFor } from "../../sandbox/sandbox.ts";
 import { HINTS } from "./places.ts";
@@ -12,12 +12,13 @@ export const steps: Steps = {
     const surroundings = {
       usesHostImage,
       isRoot: !account.uid,
-      command: (it: string) => commandFor(name, it),
+      command: (it: string) => commandFor({ name, worktree: config.origin?.worktree }, it),
     };
     const push = saying(pushAdvice(surroundings));
     const scripts = {
       ...account.uid !== 0 &&
         { "bin/sudo": `${saying(`sudo: ${rootAdvice(surroundings)}`)}; exit 1` },
+      ...hasJj(config) && { "bin/jj": `${saying(`jj: ${JJ_ADVICE}`)}; exit 1` },
       "git/askpass": `${push}; exit 1`,
       "git/ssh": `ssh "$@" && exit; status=$?; [ $status != 255 ] || ${push}; exit $status`,
     };

@@ -10,6 +10,7 @@ import {
   ROUTES_REMOTES,
   SETTINGS_FOLDER,
 } from "./slices.ts";
+import { authorLines, findAuthors } from "./authors.ts";
 
 const TEMPLATE = `"$HOME/${SETTINGS_FOLDER}/template"`;
 
@@ -20,8 +21,9 @@ export const liveGit: Feature = {
   slices: [GIT_VOLUMES, NESTED_VOLUME, GIT_SETTINGS, ROUTES_REMOTES],
   load: () => import("./steps.ts"),
   holds: hasGitSettings,
+  beforeCommand: findAuthors,
   environment: ({ record }) => ({
-    defaults: record.askedBinds.length ? [USE_TEMPLATE] : [],
+    defaults: record.askedBinds.length ? [USE_TEMPLATE, ...authorLines()] : [],
     // The top of a subfolder's repository lies beyond its mount.
     overrides: record.askedBinds[0]?.prefix ? ["export GIT_DISCOVERY_ACROSS_FILESYSTEM=1"] : [],
   }),

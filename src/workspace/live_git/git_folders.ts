@@ -1,6 +1,6 @@
 /** The git folders that a sandbox has in place of the user's, and where each lies inside. */
 
-import { isWithin, linkTarget, lstat } from "../../../lib/files.ts";
+import { ifReadable, isWithin, linkTarget, lstat, realPath } from "../../../lib/files.ts";
 import { deepestAbove } from "../../../lib/mountinfo.ts";
 import { dirname, join, relative } from "node:path";
 import {
@@ -9,6 +9,7 @@ import {
   insidePath,
   type MountedRepository,
   nestingMounts,
+  worktreesOf,
 } from "../../git/mounted_repositories.ts";
 import type { Repository } from "../../git/layout.ts";
 import type { Sandbox } from "../../sandbox/sandbox.ts";
@@ -19,6 +20,8 @@ import type { Bind } from "../../engine/container.ts";
 import type { AskedBind } from "../../sandbox/record.ts";
 import { dotGitOf, type Listed, readRepositories } from "../covers/store/repositories.ts";
 import { identityOf } from "../covers/store/stamps.ts";
+import { InnerRepository } from "../../git/inner_repository.ts";
+import type { Runner } from "../../inside/runner.ts";
 
 /** In the container's own layer, for repositories that it was not created with. */
 const LATE = "/var/lib/own-git";
@@ -137,9 +140,41 @@ export function folderOf(gitFolder: GitFolder, { gitDir }: Repository): string {
   return join(gitFolder.folder, relative(gitFolder.gitDir, gitDir));
 }
 
-export async function pinOwner({ slot }: Sandbox, gitFolder: GitFolder): Promise<string> {
-  // Two worktrees of one repository share its refs.
-  return gitFolder.gitDir === gitFolder.common
-    ? slot.id
-    : `${slot.id}-${(await keyOf(gitFolder)).slice(0, 4)}`;
+/** Whether it is one of the git folder's worktrees in the project. */
+export const isLinkedIn = (gitFolder: GitFolder, { gitDir, common }: Repository): boolean =>
+  gitDir !== common && gitDir !== gitFolder.gitDir;
+
+export function innerOfFolder(
+  runner: Runner,
+  gitFolder: GitFolder,
+  repository: Repository,
+): InnerRepository {
+  const folder = folderOf(gitFolder, repository);
+  const common = isLinkedIn(gitFolder, repository) ? gitFolder.folder : folder;
+  return new InnerRepository(
+    runner,
+    insidePath(gitFolder.mount, repository.worktree),
+    folder,
+    common,
+  );
 }
+
+export async function pinOwner(
+  { slot }: Sandbox,
+  gitFolder: GitFolder,
+  repository: Repository,
+): Promise<string> {
+  // Two worktrees of one repository share its refs.
+  const own = isLinkedIn(gitFolder, repository) ? repository : gitFolder;
+  return own.gitDir === own.common
+    ? slot.id
+    : `${slot.id}-${(await keyOf(gitFolder, own)).replace(/.*-/, "").slice(0, 4)}`;
+}
+
+/** Those of its worktrees in the project that are still there. */
+export const checkedOutIn = (gitFolder: GitFolder): Repository[] =>
+  worktreesOf(gitFolder).filter((it) =>
+    ifReadable(() =>
+      realPath(it.worktree) === it.worktree && lstat(join(it.worktree, ".git"))?.isFile
+    )
+  );

@@ -16,6 +16,7 @@ import { inside } from "../../inside/runner.ts";
 import { withLinesFor } from "./exchange/secrets.ts";
 import { secretsIn } from "./protected_paths.ts";
 import { GIT_SETTINGS, SETTINGS_FOLDER as FOLDER } from "./slices.ts";
+import { gitIdentity } from "./authors.ts";
 
 const TIMEOUT_MS = 10_000;
 
@@ -59,6 +60,10 @@ export async function giveGitSettings(sandbox: Sandbox): Promise<void> {
     .set("init.defaultrefformat", ["files"])
     // A share, or the folders above a mount, may show as root's. All in here is the agent's own.
     .set("safe.directory", ["*"]);
+  // With no name in any file, git makes one of the account's and the machine's.
+  const made = !(values.has("user.name") && values.has("user.email")) &&
+    await gitIdentity("/", "COMMITTER", { EMAIL: "" });
+  if (made) ["user.name", "user.email"].forEach((key, at) => values.getOrInsert(key, [made[at]!]));
   const texts = files.filter(({ path }) => path.startsWith("/") && !isSteered(path));
   for (const { key, name } of texts) values.set(key, [join(folder, name)]);
   for (const { key, path } of files.filter(({ path }) => !path.startsWith("/"))) {

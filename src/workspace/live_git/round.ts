@@ -12,18 +12,21 @@ import { carry, NOTHING, type PassResult } from "./exchange/carry.ts";
 import { readBaseline } from "./exchange/baseline.ts";
 import type { Choices } from "./exchange/crossing.ts";
 import type { Pair } from "./exchange/pair.ts";
-import { insidePath, modulesOf } from "../../git/mounted_repositories.ts";
+import { insidePath, modulesOf, worktreesOf } from "../../git/mounted_repositories.ts";
 import { seenOnHost } from "../../git/watched_paths.ts";
 import { type Repository, repositoryAt } from "../../git/layout.ts";
 import type { Runner } from "../../inside/runner.ts";
 import { fromFolder, some } from "../../../lib/wording.ts";
 import type { Sandbox } from "../../sandbox/sandbox.ts";
 import type { Flush, Flushed } from "../copy/flushed.ts";
-import { type GitFolder } from "./git_folders.ts";
+import { checkedOutIn, type GitFolder } from "./git_folders.ts";
 import { pairOf } from "./pairs.ts";
 import { type CoversSeen, coversSeen } from "./protected_paths.ts";
 import { refreshStopped } from "../covers/refresh.ts";
 import { ROUTES_REMOTES } from "./slices.ts";
+import { GIT_SIGN } from "../signing/slices.ts";
+import { followWorktrees } from "./worktrees.ts";
+import { untold } from "../../sandbox/notices.ts";
 
 const MAX_NEW_MODULES = 100;
 const MAX_NEWS = 20;
@@ -37,10 +40,14 @@ interface LastPass {
   seen: Stamps;
   memory: Pair["memory"];
   maxBytes: number;
-  /** Whether the sandbox could use its remotes then. */
-  hasRoutes: boolean;
+  /** The `allowances` then. */
+  allowed: string;
   covers: CoversSeen;
 }
+
+/** What the sandbox may do that shows in its git config. */
+export const allowances = (sandbox: Sandbox): string =>
+  `${sandbox.read(ROUTES_REMOTES)} ${!!sandbox.read(GIT_SIGN)}`;
 
 const conflictPath = ({ worktree }: Repository, ref: Bytes): string =>
   join(worktree, ".git", toText(ref));
@@ -63,7 +70,7 @@ export class Rounds {
   ) {}
 
   static repositoriesOf(gitFolder: GitFolder): Repository[] {
-    return [...modulesOf(gitFolder), gitFolder];
+    return [...modulesOf(gitFolder), gitFolder, ...checkedOutIn(gitFolder)];
   }
 
   #pairOf(sandbox: Sandbox, gitFolder: GitFolder, repository: Repository): Promise<Pair> {
@@ -96,9 +103,13 @@ export class Rounds {
   async #point(gitFolder: GitFolder, { worktree, gitDir }: Repository, pair: Pair): Promise<void> {
     if (repositoryAt(worktree).gitDir === gitDir || realPath(worktree) !== worktree) return;
     const text = `gitdir: ${relative(worktree, gitDir)}\n`;
+    if (gitFolder.mount.copy && pair.linked) {
+      // So that the copy finds the same file on both sides.
+      await pair.inner.run('cat >"$1/.git"', [pair.inner.worktree], toByteString(text));
+    }
     if (gitFolder.mount.copy) writeAtomic(join(worktree, ".git"), text, 0o644);
     else if (this.guard) {
-      await pair.inner.run('cat >"$1/.git"', [pair.insideWorktree!], toByteString(text));
+      await pair.inner.run('cat >"$1/.git"', [pair.inner.worktree], toByteString(text));
     }
   }
 
@@ -152,6 +163,24 @@ export class Rounds {
     );
   }
 
+  async #followWorktrees(
+    sandbox: Sandbox,
+    gitFolder: GitFolder,
+    result: PassResult,
+  ): Promise<string[]> {
+    const { worktrees } = result;
+    if (!worktrees || gitFolder.gitDir !== gitFolder.common) return [];
+    if (gitFolder.mount.copy && worktrees.size > worktreesOf(gitFolder).length) {
+      await this.bringFiles?.("all", async () => {});
+    }
+    const { isChanged, refused } = await followWorktrees(gitFolder, worktrees, {
+      pairFor: (it) => this.#pairOf(sandbox, gitFolder, it),
+      point: (it, pair) => this.#point(gitFolder, it, pair),
+    });
+    result.isUnsettled ||= isChanged;
+    return refused;
+  }
+
   /** Never throws: what goes wrong is part of the result. */
   async pass(
     sandbox: Sandbox,
@@ -164,7 +193,6 @@ export class Rounds {
     const { maxBytes } = fresh;
     const before = this.last.get(repository.gitDir);
     const memory = before?.maxBytes === maxBytes ? before.memory : fresh.memory;
-    const hasRoutes = sandbox.read(ROUTES_REMOTES);
     const last: LastPass = {
       repository,
       result: NOTHING,
@@ -172,17 +200,25 @@ export class Rounds {
       seen,
       memory,
       maxBytes,
-      hasRoutes,
+      allowed: allowances(sandbox),
       covers,
     };
     const fixPointer = (worktree: string) => this.#fixPointer(sandbox, gitFolder, worktree);
     const shown = (path: string) => fromFolder(sandbox.record.project, path);
     try {
-      using _ = await lock(`${fresh.folder}.lock`);
+      // Its main worktree comes first.
+      if (fresh.linked && !readBaseline(fresh.linked)) return;
+      using _ = await lock(`${(fresh.linked ?? fresh).folder}.lock`);
       const bringFiles = gitFolder.mount.copy && this.bringFiles;
       const pair = { ...fresh, memory, fixPointer, bringFiles };
       const result = { ...await carry(pair, this.#choices(repository, request), !!this.guard) };
       const left = await this.#adopt(sandbox, gitFolder, repository, result);
+      if (repository.gitDir === gitFolder.gitDir) {
+        left.push(...await this.#followWorktrees(sandbox, gitFolder, result));
+      }
+      this.#news.push(
+        ...untold(sandbox.slot, result.notices ?? [], () => `filters ${repository.common}`),
+      );
       last.result = { ...result, refused: [...result.refused, ...left] };
       if (result.stuck.length) this.#news.push(unchanged(some(result.stuck.map(shown))));
     } catch (error) {

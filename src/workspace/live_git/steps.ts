@@ -22,6 +22,8 @@ import { waitingFor } from "../../../lib/waiting.ts";
 import { volumeAt } from "../../engine/helpers.ts";
 import { ask } from "../../sandbox/supervisor_client.ts";
 import { readRepositories } from "../covers/store/repositories.ts";
+import askToSign from "./ask_to_sign.sh" with { type: "text" };
+import { SIGNING_PROGRAM } from "../signing/slices.ts";
 
 export const steps: Steps = {
   stale: async (sandbox) => orphans(sandbox, await gitFoldersOf(sandbox)),
@@ -35,6 +37,7 @@ export const steps: Steps = {
     if (nested) binds.push(volumeAt(nested, NESTED_FOLDERS));
     return {
       mounts: binds,
+      programs: asked.length ? [{ path: SIGNING_PROGRAM, text: askToSign }] : [],
       slices: [valueOf(GIT_VOLUMES, volumes), valueOf(NESTED_VOLUME, nested)],
     };
   },

@@ -11,7 +11,7 @@ import { layerImage } from "../../inside/layer.ts";
 import type { Sandbox } from "../../sandbox/sandbox.ts";
 import { imageOf } from "../../inside/volumes.ts";
 import type { Flush, Flushed } from "../copy/flushed.ts";
-import { borrowedBy, folderOf, gitFoldersOf, isInPlace, pinOwner } from "./git_folders.ts";
+import { borrowedBy, gitFoldersOf, innerOfFolder, isInPlace, pinOwner } from "./git_folders.ts";
 import { readBaseline } from "./exchange/baseline.ts";
 import { forgetLeftCommits, leaveCommits } from "./left_commits.ts";
 import { keyOf, lenderOf } from "./plan.ts";
@@ -20,8 +20,6 @@ import { beside, type Runner } from "../../inside/runner.ts";
 import { refreshStopped } from "../covers/refresh.ts";
 import { readRepositories } from "../covers/store/repositories.ts";
 import { withNested } from "./nested_report.ts";
-import { InnerRepository } from "../../git/inner_repository.ts";
-import { insidePath } from "../../git/mounted_repositories.ts";
 import { readingAhead } from "./reading_ahead.ts";
 import { NESTED_VOLUME } from "./slices.ts";
 
@@ -56,18 +54,18 @@ export async function carryAlone(
   // Each script costs a container, and in most nested repositories there is nothing to do but read.
   const readers = gitFolders.filter(({ nested }) => nested).flatMap((gitFolder) =>
     Rounds.repositoriesOf(gitFolder).map((it) => (asking: Runner) =>
-      new InnerRepository(asking, insidePath(gitFolder.mount, it.worktree), folderOf(gitFolder, it))
-        .read()
+      innerOfFolder(asking, gitFolder, it).read()
     )
   );
   const ahead = await readingAhead(runner, readers);
   const rounds = new Rounds(() => ahead, bringFiles);
   for (const gitFolder of gitFolders) {
-    for (const repository of Rounds.repositoriesOf(gitFolder)) {
+    // The main worktree's pass may add a worktree.
+    for (let at = 0, repository; (repository = Rounds.repositoriesOf(gitFolder)[at]); at++) {
       if (request.resolve) await rounds.pass(sandbox, gitFolder, repository);
       for (let tries = 0; tries < MAX_TRIES; tries++) {
         await rounds.pass(sandbox, gitFolder, repository, request);
-        if (!rounds.last.get(repository.gitDir)!.result.isUnsettled) break;
+        if (!rounds.last.get(repository.gitDir)?.result.isUnsettled) break;
       }
     }
   }
@@ -83,7 +81,7 @@ export async function releaseRepositories(sandbox: Sandbox, purge: boolean): Pro
       const where = fromFolder(sandbox.record.project, repository.gitDir);
       try {
         const host = await HostRepository.open(repository);
-        const kept = await unpin(host, await pinOwner(sandbox, gitFolder));
+        const kept = await unpin(host, await pinOwner(sandbox, gitFolder, repository));
         const folder = sandbox.slot.path(`git/${await keyOf(gitFolder, repository)}`);
         const held = readBaseline({ folder })?.held;
         if (held?.moves.length && !purge) {

@@ -11,10 +11,11 @@ import { CoverWatch } from "./cover_watch.ts";
 import type { Supervision } from "../../sandbox/supervision.ts";
 import { folderOf, type GitFolder } from "./git_folders.ts";
 import { withNested } from "./nested_report.ts";
-import { Rounds } from "./round.ts";
+import { allowances, Rounds } from "./round.ts";
 import { inside } from "../../inside/runner.ts";
-import { COVER_NESTED, ROUTES_REMOTES } from "./slices.ts";
+import { COVER_NESTED } from "./slices.ts";
 import { Keeper } from "../covers/keeper.ts";
+import { GIT_SIGN, LISTEN } from "../signing/slices.ts";
 
 const LOOK_MS = 500;
 /** A pass that failed is tried again after this, or at the next flush. */
@@ -36,6 +37,7 @@ export class GitSync {
   #isStartingWatch = false;
   #catchingUp?: Promise<unknown>;
   #lockedSince?: number;
+  #signing?: Promise<void>;
   /** Set if there are filtered copies. */
   bringFiles?: Pair["bringFiles"];
 
@@ -46,6 +48,7 @@ export class GitSync {
       (sandbox) => supervision.shared(Keeper).keep(sandbox, { isDue: true }),
     );
     this.covers = new CoverWatch(supervision, (sandbox, it) => this.#rounds.pass(sandbox, it, it));
+    supervision.answer(LISTEN, () => supervision.started.then(() => this.#listen()));
     supervision.answer(COVER_NESTED, async () => {
       await supervision.started;
       const sandbox = supervision.current();
@@ -56,6 +59,16 @@ export class GitSync {
       await Promise.all([this.covers.gitFolders(sandbox, true), watching]);
       await this.catchUp(true);
     });
+  }
+
+  /** It ends when signing is turned off. */
+  #listen(): void {
+    if (!this.supervision.current()?.read(GIT_SIGN)) return;
+    this.#signing ??= import("./signing.ts")
+      .then(({ serveSigning }) =>
+        serveSigning(this.supervision, (it) => this.covers.gitFolders(it))
+      )
+      .catch((error) => this.#log(error)).finally(() => this.#signing = undefined);
   }
 
   async #startWatch(sandbox: Sandbox, ending: AbortSignal): Promise<void> {
@@ -90,7 +103,7 @@ export class GitSync {
       const last = this.#rounds.last.get(repository.gitDir);
       const mayRetry = request || Date.now() - (last?.at ?? 0) > RETRY_MS;
       const isDue = !last || request?.resolve || last.result.isUnsettled ||
-        last.hasRoutes !== sandbox.read(ROUTES_REMOTES) ||
+        last.allowed !== allowances(sandbox) ||
         last.result.needsRetry && mayRetry || this.#rounds.followsCovers(sandbox, last, request) ||
         // The watch knows nothing of the time before its start.
         (changed ? changed[index] || last.at <= this.#watchedSince : mayRetry) ||
@@ -100,7 +113,7 @@ export class GitSync {
       if (!await sandbox.hasProject()) return false;
       if (!this.covers.holds(gitFolder)) continue;
       await this.#rounds.pass(sandbox, gitFolder, repository, request);
-      isUnsettled ||= this.#rounds.last.get(repository.gitDir)!.result.isUnsettled;
+      isUnsettled ||= !!this.#rounds.last.get(repository.gitDir)?.result.isUnsettled;
     }
     return isUnsettled;
   }
@@ -159,6 +172,7 @@ export class GitSync {
     const wakeup = new Wakeup();
     const began = Date.now();
     ending.addEventListener("abort", () => wakeup.signal());
+    this.#listen();
     await wakeup.wait(LOOK_MS);
     while (!ending.aborted) {
       const took = await this.#queue.run(async () => {

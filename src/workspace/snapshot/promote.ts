@@ -18,6 +18,7 @@ import { type Destination, destination, type Obstacle, type PromotionStatus } fr
 import type { UserRepository } from "./user_repository.ts";
 import { storePack } from "../../git/quarantine.ts";
 import { compose } from "../../git/changes.ts";
+import { signLast } from "../../git/commits.ts";
 
 export interface PassOptions {
   /** Another branch of the agent's, in place of main. */
@@ -67,7 +68,9 @@ async function land(
   if (dryRun) return;
   if (!steps.length) return ledger.update({ promoted: inner });
 
-  const to = await commitAll(scratch.git, parent, steps, ledger.entries.identity, author);
+  const unsigned = await commitAll(scratch.git, parent, steps, ledger.entries.identity, author);
+  const sign = snapshot.settings.signer?.(repository);
+  const to = sign ? await signLast(scratch.git, unsigned, steps.length, parent, sign) : unsigned;
   const pack = await scratch.git.pack(to, parent ? [parent] : []);
   await snapshot.checkProject();
   await storePack(repository.git, pack);

@@ -12,6 +12,10 @@ import { imageOf } from "../../inside/volumes.ts";
 import { beside, inside } from "../../inside/runner.ts";
 import { volumeAt } from "../../engine/helpers.ts";
 import { REVEALED, SNAPSHOT } from "./slices.ts";
+import { UserRepository } from "./user_repository.ts";
+import { signCommit, usersSettings, writableBy } from "../signing/sign.ts";
+import { GIT_SIGN } from "../signing/slices.ts";
+import type { Bytes } from "../../../lib/bytes.ts";
 
 export function snapshotAt(
   slot: Slot,
@@ -37,7 +41,19 @@ export function snapshotAt(
 export function snapshotOf(sandbox: Sandbox): Snapshot {
   const { slot, record } = sandbox;
   const reveal = sandbox.read(REVEALED);
-  return snapshotAt(slot, { ...record, reveal }, record.configFiles, () => sandbox.hasProject());
+  const snapshot = snapshotAt(
+    slot,
+    { ...record, reveal },
+    record.configFiles,
+    () => sandbox.hasProject(),
+  );
+  const signer = ({ git, settings, commonDir }: UserRepository) => (unsigned: Bytes) =>
+    signCommit(
+      { sandbox, git, settings: usersSettings(settings, writableBy(sandbox), commonDir) },
+      unsigned,
+      true,
+    );
+  return sandbox.read(GIT_SIGN) ? new Snapshot({ ...snapshot.settings, signer }) : snapshot;
 }
 
 export function innerOf(sandbox: Sandbox, isRunning: boolean): InnerRepository {

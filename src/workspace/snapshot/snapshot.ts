@@ -16,6 +16,7 @@ import { OverLimit } from "../../../lib/process.ts";
 import { tipOf } from "./heads.ts";
 import { SnapshotQuarantine } from "./quarantine.ts";
 import { UserRepository } from "./user_repository.ts";
+import type { Sign } from "../../git/commits.ts";
 
 export interface SnapshotSettings {
   /** Our own folder for this snapshot. */
@@ -29,6 +30,8 @@ export interface SnapshotSettings {
   promotion: Config["promotion"];
   /** Whether `root` is still the project that the snapshot was taken of. */
   hasProject?: () => Promise<boolean>;
+  /** Set if the promoted commits are signed. */
+  signer?: (repository: UserRepository) => Sign;
 }
 
 function tooLarge(maxBytes: number): Failure {

@@ -5,7 +5,7 @@ import { drain, innerOf, openInnerRepository, snapshotAt, snapshotOf } from "./p
 import type { Sandbox } from "../../sandbox/sandbox.ts";
 import { claimVolume, removeVolume } from "../../inside/volumes.ts";
 import { isFilled, REVEALED, SNAPSHOT } from "./slices.ts";
-import { remove } from "../../../lib/files.ts";
+import { lstat, remove } from "../../../lib/files.ts";
 import { describeBacklog } from "./status.ts";
 import { randomHex } from "../../../lib/hash.ts";
 import { prepare } from "./seed.ts";
@@ -15,6 +15,8 @@ import { showPromotion } from "./show.ts";
 import { promote } from "./promote.ts";
 import { valueOf } from "../../sandbox/slice.ts";
 import { volumeAt } from "../../engine/helpers.ts";
+import type { Config } from "../../config/model.ts";
+import { join } from "node:path";
 
 const goes = (sandbox: Sandbox, removal: Removal): boolean =>
   removal !== "container" && isFilled(sandbox);
@@ -30,6 +32,21 @@ async function waitingCommits(sandbox: Sandbox, isRunning: boolean): Promise<Los
     : losses;
 }
 
+function leftOutNotice({ toolchains, tools, project }: Config): string {
+  const present = ["node_modules", ".venv", ".env", "CLAUDE.md", "AGENTS.md"].filter((it) =>
+    lstat(join(project, it))
+  );
+  const all = [
+    "your history",
+    `ignored files, secrets and instructions${present.length ? ` (${present.join(", ")})` : ""}`,
+    !toolchains.length && "your toolchains",
+    tools.some(({ isSetUp }) => !isSetUp) && "your agent's set-up",
+  ];
+  return `A snapshot leaves out ${
+    all.filter(Boolean).join("; ")
+  }. For an agent that has them, use --worktree NAME.`;
+}
+
 export const steps: Steps = {
   plan({ slot, config, existing }) {
     // A new name each time, so that a volume whose record was lost is never taken for a new one.
@@ -38,6 +55,7 @@ export const steps: Steps = {
     return {
       mounts: [volumeAt(snapshot.volume, config.workspace.target)],
       slices: [valueOf(SNAPSHOT, snapshot)],
+      notices: snapshot.isFilled ? [] : [leftOutNotice(config)],
     };
   },
 

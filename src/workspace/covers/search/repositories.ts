@@ -156,13 +156,16 @@ function judgeFolder(it: Listed, all: readonly Listed[], scene: Scene): void {
   if (it.cover && isIdle && !isInDoubt) it.isTrusted = true;
 }
 
-/** No repository on this machine names a worktree of the agent's. */
+/** The agent can remove a worktree that it has made, so the `.git` of that one gets no guard. */
 function judgePointer(it: Listed, closed: readonly string[], { isIdle }: Scene): void {
   const isNamed = () => {
     const repository = repositoryAt(it.worktree);
     return closed.some((gitDir) => isWithin(repository.gitDir, gitDir)) && belongsTo(repository);
   };
-  it.isUsers ||= isIdle && !it.stamp || ifReadable(isNamed) || undefined;
+  const isAgents = ifReadable(() =>
+    isNamed() && infoOf(join(repositoryAt(it.worktree).gitDir, MADE_INSIDE))
+  );
+  it.isUsers ||= !isAgents && (isIdle && !it.stamp || ifReadable(isNamed)) || undefined;
   it.stamp = "seen";
   if (it.isUsers && infoOf(dotGitOf(it))?.isFile) it.cover = "read-only";
   if (it.cover && isIdle) it.isTrusted = true;

@@ -13,6 +13,7 @@ const CHANGE = v.object({ path: text, before: v.optional(text), after: v.optiona
 const GIVEN_SETTINGS = v.object({
   config: v.record(text, v.array(text)),
   files: v.record(text, v.optional(text)),
+  hooks: v.optional(v.record(text, v.tuple([v.picklist(["program", "write", "link"]), text]))),
 });
 
 /** What waits for review. */
@@ -39,6 +40,8 @@ const BASELINE = v.object({
   /** The host's packs, once it has let go of a commit that the sandbox's reflogs may still name. */
   packs: v.optional(text),
   held: v.optional(HELD),
+  /** The user's rebase or merge as both sides have it, and the index if that is the same too. */
+  lent: v.optional(v.object({ stage: text, index: v.optional(text) })),
   /** The agent made the host's repository, and what it put there has yet to pass the gate. */
   isAgents: v.optional(v.boolean()),
 });

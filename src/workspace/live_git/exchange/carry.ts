@@ -19,7 +19,7 @@ import {
 } from "./baseline.ts";
 import { judgeFirstHistory } from "./first_history.ts";
 import { carryLfs } from "./lfs.ts";
-import { followMarks, hasMarks } from "./marks.ts";
+import { followMarks, hasMarks, needingFilters } from "./marks.ts";
 import type { SideName } from "./merge.ts";
 import { give, tipsOf } from "./objects.ts";
 import type { Pair } from "./pair.ts";
@@ -34,6 +34,9 @@ import type { RepositoryState } from "../../../git/repository_state.ts";
 import { bringFilesOf, clearOwnLocks } from "./working_files.ts";
 import { editGitFolder } from "./file_edits.ts";
 import dropStale from "./drop_stale.sh" with { type: "text" };
+import { borrowAgreement, seedLinked } from "./linked.ts";
+import { shareOperation } from "./operation.ts";
+import { isSameJson } from "../../../../lib/json.ts";
 
 export interface RefConflict {
   ref: Bytes;
@@ -57,6 +60,14 @@ export interface PassResult {
   stuck: string[];
   /** The sandbox's submodules, by their git folders. */
   modules: Bytes[];
+  /** The sandbox's linked worktrees, if they were read. */
+  worktrees?: RepositoryState["worktrees"];
+  /** Each is said once. */
+  notices?: string[];
+  /** Whether the agent's commits were laid on the user's, and have yet to cross. */
+  hasJoined?: boolean;
+  /** Whether a git folder was just filled, and lacks what only a pass gives it. */
+  isHalfSeeded?: boolean;
   /** Whether another pass is needed, as when a side moved during this one. */
   isUnsettled: boolean;
   /** Whether one is needed in a while, though neither git folder changes. */
@@ -141,8 +152,8 @@ async function apply(
 ): Promise<boolean> {
   const { states, moves, staging, agreed, isHeld, ownRefs } = crossing;
   const note = (side: SideName, index = baseline.index) => {
-    for (const { key, to } of moves.filter((it) => it.side === side)) {
-      if (to) agreed.set(key, to);
+    for (const { key, to, joined } of moves.filter((it) => it.side === side)) {
+      if (to) agreed.set(key, joined?.onto ?? to);
       else agreed.delete(key);
     }
     const before = JSON.stringify(baseline);
@@ -174,8 +185,13 @@ async function followGc(pair: Pair, baseline: Baseline, { moves }: Crossing): Pr
   writeBaseline(pair, Object.assign(baseline, { packs }));
 }
 
-async function followSettings(pair: Pair, host: HostRepository, baseline: Baseline): Promise<void> {
-  const given = givenBy(host, pair);
+async function followSettings(
+  pair: Pair,
+  host: HostRepository,
+  baseline: Baseline,
+  conflicts: readonly Bytes[],
+): Promise<void> {
+  const given = givenBy(host, pair, conflicts);
   const edits = settingEdits(baseline.given, given);
   if (!edits.length) return;
   await editGitFolder(pair.inner, edits);
@@ -204,7 +220,7 @@ async function cross(
   states: Record<SideName, RepositoryState>,
   choices: Choices,
 ): Promise<PassResult> {
-  await followSettings(pair, host, baseline);
+  await followSettings(pair, host, baseline, pair.memory.conflicts ?? []);
   const isLocked = states.host.isLocked || states.inner.isLocked;
   if (isLocked && pair.bringFiles && await clearOwnLocks(pair, host)) return CUT_SHORT;
   const whole = await planCrossing(pair, host, baseline, states, choices);
@@ -229,7 +245,11 @@ async function cross(
     : [];
   pair.memory.hasCarriedLfs = !lfs.length;
   if (!await apply(pair, host, baseline, crossing)) return CUT_SHORT;
+  if (!isSameJson(conflicts, pair.memory.conflicts ?? [])) {
+    await followSettings(pair, host, baseline, pair.memory.conflicts = conflicts);
+  }
   await followGc(pair, baseline, crossing);
+  const hasJoined = moves.some(({ joined }) => joined);
   const isMarked = await carryMarks(pair, host, baseline, crossing);
   const newlyKept = ownRefs.host.map(({ name }) => toText(name)).filter((it) =>
     it.startsWith(KEPT)
@@ -246,12 +266,14 @@ async function cross(
       ...isMarked ? [] : [MARKS_WAIT],
     ],
     refused: [...crossing.refused, ...lfs],
-    kept: [...new Set([...namesUnder(states.host, KEPT), ...newlyKept])],
+    kept: pair.linked ? [] : [...new Set([...namesUnder(states.host, KEPT), ...newlyKept])],
     held: crossing.held,
     operation: states.inner.operation,
     stuck: await stuckFiles(pair, host, crossing),
-    modules: states.inner.modules,
-    isUnsettled: crossing.isLockedOut,
+    modules: pair.linked ? [] : states.inner.modules,
+    worktrees: states.inner.worktrees,
+    hasJoined,
+    isUnsettled: crossing.isLockedOut || hasJoined,
     needsRetry: !isMarked || late.length > 0,
     isLocked,
   };
@@ -277,6 +299,17 @@ export async function carry(
   choices: Choices = {},
   maySeed = true,
 ): Promise<PassResult> {
+  const first = await carryOnce(pair, choices, maySeed);
+  const result = first.hasJoined || first.isHalfSeeded
+    ? await carryOnce(pair, choices, maySeed)
+    : first;
+  const names = some((pair.unfiltered ?? []).map(toText), 3);
+  const notice =
+    `git inside leaves ${names} alone, for want of your filter. Commit changes to such files yourself.`;
+  return { ...result, notices: names ? [notice] : [] };
+}
+
+async function carryOnce(pair: Pair, choices: Choices, maySeed: boolean): Promise<PassResult> {
   const opening = isRepository(pair.repository) ? open(pair) : Promise.resolve(undefined);
   const trouble = opening.then(() => undefined, describeError);
   let inner = await pair.inner.read();
@@ -286,6 +319,7 @@ export async function carry(
     return { ...NOTHING, waiting: [reason], needsRetry: true };
   }
   const outer = await opening;
+  if (outer) pair.unfiltered = await needingFilters(outer.host);
   let baseline = readBaseline(pair);
   if (baseline && await isReplaced(pair, baseline, outer?.host)) {
     // The old one's branches must not come back.
@@ -306,17 +340,31 @@ export async function carry(
   if (typeof inner === "string") {
     if (!outer || !maySeed) return NOTHING;
     await pair.bringFiles?.("all", async () => {});
+    if (pair.linked) {
+      writeBaseline(pair, await seedLinked(pair, outer.host, outer.state));
+      return { ...NOTHING, isHalfSeeded: true };
+    }
     const isAgents = pair.isAgents || baseline?.isAgents;
     writeBaseline(pair, { ...await seed(pair, outer.host, outer.state), isAgents });
     const refused = outer.host.usesLfs ? await carryLfs(pair, outer.host) : [];
-    return { ...NOTHING, refused, kept: namesUnder(outer.state, KEPT), isUnsettled: !!isAgents };
+    const [kept, isHalfSeeded] = [namesUnder(outer.state, KEPT), !!outer.state.operation];
+    return { ...NOTHING, refused, kept, isHalfSeeded, isUnsettled: !!isAgents };
   }
   if (!outer) await createOnHost(pair);
   const { host, state } = outer ?? await open(pair);
   if (baseline?.token !== inner.token) {
     writeBaseline(pair, baseline = await rejoin(pair, state, inner));
   }
-  const result = await cross(pair, host, baseline!, { host: state, inner }, choices);
+  using _ = borrowAgreement(pair, baseline!);
+  const states = await shareOperation(pair, host, baseline!, { host: state, inner }, maySeed);
+  if (!states) {
+    return {
+      ...NOTHING,
+      waiting: ["a git command holds index.lock, or has left it behind"],
+      isUnsettled: true,
+    };
+  }
+  const result = await cross(pair, host, baseline!, states, choices);
   const isInStep = !result.isUnsettled && !result.conflicts.length && !state.operation;
   if (!baseline!.isAgents || !isInStep) return result;
   return {

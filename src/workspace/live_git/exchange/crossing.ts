@@ -1,12 +1,20 @@
 /** Brings the agent's new objects to the host, and works out all that a pass will write. */
 
 import { type Bytes, toText } from "../../../../lib/bytes.ts";
-import { Failure } from "../../../../lib/errors.ts";
+import { Failure, harmless } from "../../../../lib/errors.ts";
 import { some } from "../../../../lib/wording.ts";
 import type { HostRepository } from "../../../git/host_repository.ts";
-import { holding, leftBehind, ownTips, pinsOf, RIVALS } from "./keeping.ts";
+import { holding, leftBehind, ownTips, pinsOf, RIVALS, RIVALS_OF_LINKED } from "./keeping.ts";
 import type { Baseline, Held } from "./baseline.ts";
-import { type Items, itemsOf, type Merge, merge, shortName, type SideName } from "./merge.ts";
+import {
+  type Items,
+  itemsOf,
+  type Joined,
+  type Merge,
+  merge,
+  shortName,
+  type SideName,
+} from "./merge.ts";
 import type { ObjectTypes } from "../../../git/quarantine.ts";
 import { blobsOf } from "../../../git/changes.ts";
 import { isOid } from "../../../../lib/git.ts";
@@ -17,6 +25,8 @@ import type { Pair } from "./pair.ts";
 import type { RefMove } from "../../../git/scripted_repository.ts";
 import { planStaging, type Staging } from "./staging.ts";
 import type { RepositoryState } from "../../../git/repository_state.ts";
+import { joinBranch } from "./join.ts";
+import { ownedBy } from "./linked.ts";
 
 const MAX_NEW_REFS = 10_000;
 const WITHHELD = "is not staged on this machine, whose git would open the agent's repository there";
@@ -121,7 +131,9 @@ export async function planCrossing(
   hold = false,
 ): Promise<Crossing> {
   const agreed = settle(baseline, states);
-  const tips = newTips(states, agreed);
+  const isOwned = ownedBy(pair, baseline, states);
+  const tips = newTips(states, agreed).filter(([key]) => isOwned(key));
+  const joins = new Map<Bytes, Promise<Joined | undefined>>();
   const refused = await takeNew(pair, host, baseline, states, tips);
   const gate = new Gate(pair, host, states);
   const verdicts = await gate.judgeTips(
@@ -140,6 +152,15 @@ export async function planCrossing(
     foldsCase: host.foldsCase,
     refused: new Set(pair.memory.refused.keys()),
     isAncestor: (older: string, newer: string) => host.isAncestor(older, newer),
+    isOwned,
+    join: (ref: Bytes) =>
+      joins.getOrInsertComputed(
+        ref,
+        () =>
+          joinBranch(pair, host, states, ref, agreed.get(ref)).catch(
+            harmless("it stays a conflict"),
+          ),
+      ),
   };
   const [outside, inside] = [states.host.index, states.inner.index];
   const touches = (side: SideName, { moves }: Merge) =>
@@ -151,7 +172,8 @@ export async function planCrossing(
       pair,
       host,
       [baseline.index, outside, inside],
-      touches("host", merged) ? "inner" : "host",
+      merged.moves.find(({ key }) => key === states.inner.head)?.joined?.winner ??
+        (touches("host", merged) ? "inner" : "host"),
     );
   const own = [...inside?.staged ?? [], ...verdicts.flatMap(({ unreviewed }) => unreviewed)];
   const entries = await gate.judgeEntries(staging?.host ?? [], new Set(own.map((it) => it.path)));
@@ -197,10 +219,10 @@ export async function planCrossing(
     replacesIndex: !staging,
     ownRefs: {
       host: [
-        ...(await leftBehind(host, moves, agreed)).filter(({ to }) => !isRefused(to!)),
+        ...(await leftBehind(host, moves, agreed, states.host)).filter(({ to }) => !isRefused(to!)),
         ...holding(states.host, pinsOf(pair.id), pins.filter(mayPin)),
       ],
-      inner: holding(states.inner, RIVALS, rivals),
+      inner: holding(states.inner, pair.linked ? `${RIVALS_OF_LINKED}${pair.id}/` : RIVALS, rivals),
     },
     refused: [...refused, ...refusals(verdicts)],
     isLockedOut,

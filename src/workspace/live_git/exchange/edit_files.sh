@@ -7,13 +7,14 @@ eval "set -- $(cat)"
 while [ $# != 0 ]; do
   case $1 in
     folder) mkdir -p "$2" ;;
-    write)
+    write | program | link)
       case $2 in */*) mkdir -p "${2%/*}" ;; esac
-      printf %s "$3" >"$2" ;;
+      if [ "$1" = link ]; then ln -s "$3" "$2"; else printf %s "$3" >"$2"; fi
+      [ "$1" != program ] || chmod 755 "$2" ;;
     create) [ -e "$2" ] || printf %s "$3" >"$2" ;;
     remove) rm -f "$2" ;;
-    unset) git config --file config --unset-all "$2" || : ;;
-    add) git config --file config --add "$2" "$3" ;;
+    unset) git config --file "${COMMON:-.}/config" --unset-all "$2" || : ;;
+    add) git config --file "${COMMON:-.}/config" --add "$2" "$3" ;;
     include)
       if ! grep -qs "${3%/*}" "$2"; then
         { printf '[include]\n\tpath = %s\n' "$3"; cat "$2" 2>/dev/null || :; } >"$2.new"

@@ -11,7 +11,7 @@ import script from "./edit_files.sh" with { type: "text" };
  * names a config and the file that it gets at its top, so that the agent's own settings win.
  */
 export type FileEdit = [
-  verb: "folder" | "write" | "create" | "remove" | "unset" | "add" | "include",
+  verb: "folder" | "write" | "program" | "link" | "create" | "remove" | "unset" | "add" | "include",
   name: Bytes,
   value?: Bytes,
 ];

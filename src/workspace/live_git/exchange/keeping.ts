@@ -15,6 +15,11 @@ export const KEPT = "refs/sandbox/kept/";
 /** Inside, the host's tip of each ref that is in conflict. */
 export const RIVALS = "refs/sandbox/host/";
 
+export const RIVALS_OF_LINKED = "refs/sandbox/host-";
+
+/** Hook runners make these for the length of a commit. */
+const BACKUP = /\b(lint-staged|nano-staged|lefthook)\b|\bauto(matic)? backup\b|^autostash$/;
+
 export const pinsOf = (id: string): string => `refs/sandbox/${id}/`;
 
 /** Flat, and with the commit in it, so that no two names clash. */
@@ -59,13 +64,20 @@ export async function leftBehind(
   host: HostRepository,
   moves: readonly Move[],
   agreed: Items,
+  { stashes }: RepositoryState,
 ): Promise<RefMove[]> {
+  const coming = moves.filter(({ side, key }) => side === "host" && isWork(key)).flatMap(({ to }) =>
+    to ?? []
+  );
   const kept: RefMove[] = [];
-  for (const { side, key, from, to } of moves) {
+  for (const { side, key, from, to, joined } of moves) {
+    const isBackup = key.startsWith("stash ") &&
+      stashes.some((it) => it.oid === from && BACKUP.test(it.message));
+    if (isBackup || joined && !joined.isLossy) continue;
     if (!from || !isOid(from) || side === "inner" && from === agreed.get(key)) continue;
     if (!isWork(key) && key !== "HEAD" && !key.startsWith("stash ")) continue;
     const isSafe = key === "HEAD"
-      ? await host.reaches(from, to && isOid(to) ? [to] : [])
+      ? await host.reaches(from, [...coming, ...to && isOid(to) ? [to] : []])
       : to && !key.startsWith("refs/tags/") && await host.isAncestor(from, to);
     if (!isSafe) kept.push({ name: nameFor(KEPT, key, from), to: from, isForced: true });
   }

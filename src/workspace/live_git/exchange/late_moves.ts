@@ -39,7 +39,7 @@ export async function moveAlone(
   );
   const isDone = await host.update(state, {
     refs: [
-      ...await leftBehind(host, moves, items),
+      ...await leftBehind(host, moves, items, state),
       ...needless.map(([name, from]) => ({ name, from })),
       ...refs.map((it) => ({ ...it, name: it.key })),
     ],

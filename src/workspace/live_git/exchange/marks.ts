@@ -10,10 +10,11 @@ import { quotedPath } from "../../../../lib/git.ts";
 import { sha256 } from "../../../../lib/hash.ts";
 import { join } from "node:path";
 import type { HostRepository } from "../../../git/host_repository.ts";
-import type { Pair } from "./pair.ts";
+import { overlookedIn, type Pair } from "./pair.ts";
 import type { RepositoryState } from "../../../git/repository_state.ts";
 import type { Baseline } from "./baseline.ts";
 import setMarks from "./set_marks.sh" with { type: "text" };
+import { isTrue } from "../../../git/config.ts";
 
 type Marks = NonNullable<Baseline["marks"]>;
 
@@ -23,13 +24,22 @@ const LIST = ["ls-files", "-v", "-z"];
 const isSkipped = (letter: string): boolean => /s/i.test(letter);
 const isAssumed = (letter: string): boolean => /[a-z]/.test(letter);
 
-const secretsOf = ({ secrets }: Pair): string | undefined => secrets.join("\0") || undefined;
+const secretsOf = (pair: Pair): string | undefined => overlookedIn(pair).join("\0") || undefined;
 
 /** A stand-in gets both marks, since a sparse checkout takes the first off any file that is there. */
 async function rowsOf(pair: Pair, host: HostRepository, state: RepositoryState): Promise<Bytes[]> {
-  const secrets = new Set(pair.secrets);
+  const secrets = new Set(overlookedIn(pair));
   const rows = state.indexSum === "none" ? [] : await host.git.fields(LIST);
   return rows.map((row) => secrets.has(row.slice(2)) ? `s${row.slice(1)}` : row);
+}
+
+/** A filter's program stays out, and git gives up altogether at a file whose filter is required. */
+export async function needingFilters({ git, settings }: HostRepository): Promise<Bytes[]> {
+  const names = settings.flatMap(({ key, value }) =>
+    isTrue(value) && /^filter\.(?!lfs\.)([\w-]+)\.required$/.exec(key)?.[1] || []
+  );
+  const patterns = names.map((it) => `:(attr:filter=${it})`);
+  return names.length ? [...new Set(await git.fields(["ls-files", "-z", "--", ...patterns]))] : [];
 }
 
 async function marksOf(pair: Pair, state: RepositoryState, rows: readonly Bytes[]): Promise<Marks> {

@@ -10,12 +10,23 @@ import type { RepositoryState } from "../../../git/repository_state.ts";
 export type SideName = "host" | "inner";
 export type Items = Map<Bytes, Bytes>;
 
+/** The agent's commits, laid on the user's. */
+export interface Joined {
+  tip: string;
+  /** Whose version counts for the paths that both have changed. */
+  winner: SideName;
+  /** Whether a version of the agent's is in none of the new commits. */
+  isLossy: boolean;
+}
+
 export interface Move {
   /** The side that is changed. */
   side: SideName;
   key: Bytes;
   from?: Bytes;
   to?: Bytes;
+  /** Set where the agent's commits were laid on the user's. The host takes the result in the next pass. */
+  joined?: Joined & { onto: string };
 }
 
 export const isWork = (key: Bytes): boolean => /^refs\/(heads|tags|notes)\//.test(key);
@@ -44,6 +55,8 @@ export interface MergeInput {
   /** The user's word on conflicts, and on what they discard. */
   chosen: ReadonlyMap<Bytes, SideName>;
   isAncestor(older: string, newer: string): Promise<boolean>;
+  isOwned(key: Bytes): boolean;
+  join(ref: Bytes): Promise<Joined | undefined>;
 }
 
 export interface Merge {
@@ -113,7 +126,7 @@ async function wantedMoves(input: MergeInput): Promise<Omit<Merge, "waiting" | "
   for (const key of new Set([...items.host.keys(), ...items.inner.keys()])) {
     const values = [agreed.get(key), items.host.get(key), items.inner.get(key)];
     const [base, host, inner] = values;
-    if (host === inner) continue;
+    if (host === inner || !input.isOwned(key)) continue;
     const winner = chosen.get(key) ??
       (inner === base ? "host" : host === base ? "inner" : await winnerOfBoth(key, values, input));
     const side = OTHER[winner ?? "inner"];
@@ -121,8 +134,18 @@ async function wantedMoves(input: MergeInput): Promise<Omit<Merge, "waiting" | "
     // A conflict asks the user to merge the agent's tip, so that comes only after the review.
     if (side === "host" && barred.has(key)) {
       if (mayReachHost(move, input)) stopped.push({ ...move, from: winner ? host : base });
-    } else if (!winner) conflicts.push(key);
-    else if (side === "inner" || mayReachHost(move, input)) moves.push(move);
+    } else if (!winner) {
+      const joined = key.startsWith("refs/heads/") && !input.refused.has(inner!) &&
+        await input.join(key);
+      if (!joined) conflicts.push(key);
+      else {moves.push({
+          side: "inner",
+          key,
+          from: inner,
+          to: joined.tip,
+          joined: { ...joined, onto: host! },
+        });}
+    } else if (side === "inner" || mayReachHost(move, input)) moves.push(move);
   }
   return { moves, conflicts, stopped };
 }

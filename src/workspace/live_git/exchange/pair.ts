@@ -8,6 +8,7 @@ import type { InnerRepository } from "../../../git/inner_repository.ts";
 import type { Classify } from "../../paths/classify.ts";
 import type { Held } from "./baseline.ts";
 import type { HistorySearch } from "./users_versions.ts";
+import { HostRepository } from "../../../git/host_repository.ts";
 
 /** What the gate must know of a working tree. Paths are from its top. */
 export interface ProtectedPaths {
@@ -28,6 +29,16 @@ export interface Pair {
   inner: InnerRepository;
   /** Set for a submodule, whose git folder names its worktree. */
   insideWorktree?: string;
+  /** Set for a worktree in the project: the `folder` of the main worktree's pair. */
+  linked?: { folder: string };
+  /** The branches that such worktrees are on, which their own pairs carry. */
+  othersBranches?: readonly Bytes[];
+  /** Whether the agent has never been able to write the host's git folder. */
+  isTrusted?: boolean;
+  /** Set if commits are signed. Throws for one that may not be. */
+  sign?(host: HostRepository, unsigned: Bytes): Promise<Bytes>;
+  /** The files that need a filter of the user's, such as git-crypt. */
+  unfiltered?: readonly Bytes[];
   /** Inside, the folder that shows the host's `objects`. Without it they are sent. */
   lender?: string;
   /** Whether that folder shows the host's LFS objects too. */
@@ -72,5 +83,11 @@ export interface Pair {
     /** Set once no LFS file is left to cross. */
     hasCarriedLfs?: boolean;
     history?: HistorySearch;
+    conflicts?: Bytes[];
   };
 }
+
+/** The tracked files that git inside must not read. */
+export const overlookedIn = (
+  { secrets, unfiltered = [] }: Pair,
+): Bytes[] => [...secrets, ...unfiltered];

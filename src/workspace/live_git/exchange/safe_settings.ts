@@ -16,6 +16,12 @@ import type { FileEdit } from "./file_edits.ts";
 import type { Pair } from "./pair.ts";
 import { WARNING_FILTER, withLinesFor } from "./secrets.ts";
 import { isSameJson } from "../../../../lib/json.ts";
+import { shortName } from "./merge.ts";
+import { SIGNING_PROGRAM } from "../../signing/slices.ts";
+import { holdsKey } from "../../../provision/agent_clis/may_hold_secret.ts";
+import { shellCall } from "../../../../lib/shell_text.ts";
+import { hooksOf } from "./hooks.ts";
+import { some } from "../../../../lib/wording.ts";
 
 const IDENTITY = /^(user|author|committer)\.(name|email)$/;
 
@@ -31,8 +37,11 @@ const REQUIRED = /^filter\..+\.required$/s;
 const OF_REPOSITORY =
   /^(remote\..+\.(url|pushurl|fetch|promisor|partialclonefilter|tagopt)|remote\.pushdefault|submodule\.(.+\.)?(url|active|branch)|lfs\.url|core\.sparsecheckout(cone)?)$/s;
 
+/** Newer versions of git take hooks from the config too. */
+const NAMED_HOOK = /^hook\..+\.(command|event|enabled)$/s;
+
 /** These count only where they name something in the project. */
-const PATHS = /^core\.(hookspath|excludesfile|attributesfile)$/;
+const PATHS = /^core\.(excludesfile|attributesfile)$/;
 
 /** Of `settings`, those that may cross. `more` lets further keys through. */
 export function safeValues(
@@ -43,8 +52,12 @@ export function safeValues(
   for (const setting of settings) {
     const { key, value } = setting;
     if (!IDENTITY.test(key) && !HABITS.has(key) && !REQUIRED.test(key) && !more(setting)) continue;
-    const shown = key.endsWith("url") ? withoutCredentials(value) : value;
-    const isList = /\.(fetch|url|pushurl|active)$/.test(key);
+    const shown = key.endsWith("url")
+      ? withoutCredentials(value)
+      : NAMED_HOOK.test(key) && holdsKey(value)
+      ? `echo "sandbox: a hook of the user's may hold a secret, so it cannot run here" >&2; false`
+      : value;
+    const isList = /\.(fetch|url|pushurl|active|event)$/.test(key);
     values.set(key, [...isList && values.get(key) || [], shown]);
   }
   const lfs = settings.filter(({ key }) => key.startsWith("filter.lfs."));
@@ -73,15 +86,47 @@ function plainFile(path: string): Bytes | undefined {
   return isPlain ? toByteString(Deno.readFileSync(path)) : undefined;
 }
 
-export function givenBy(host: HostRepository, pair: Pair): GivenSettings {
+/** Git runs this at each command that reads the index, and when it fails looks at the files itself. */
+function conflictNotice(refs: readonly Bytes[]): ConfigValues {
+  const line =
+    `sandbox: you and the user have both changed ${
+      some(refs.map(shortName))
+    }, so your commits there do not reach them. ` +
+    `\`git for-each-ref refs/sandbox\` names their tip. Rebase on it, or merge it.`;
+  const command = `${shellCall("printf", "%s\\n", line)} >&2; false`;
+  return new Map(
+    refs.length ? [["core.fsmonitor", [command]], ["core.fsmonitorhookversion", ["2"]]] : [],
+  );
+}
+
+export function givenBy(
+  host: HostRepository,
+  pair: Pair,
+  conflicts: readonly Bytes[] = [],
+): GivenSettings {
+  if (pair.linked) {
+    const gitdir = toByteString(`${join(pair.inner.worktree, ".git")}\n`);
+    return {
+      config: Object.fromEntries(conflictNotice(conflicts)),
+      files: { commondir: "../..\n", gitdir },
+    };
+  }
   const { prefix, lender, seesOtherOwners, routes, secrets } = pair;
   const { settings, repository: { gitDir, common } } = host;
-  const own = settings.filter((it) => isLocal(it) || IDENTITY.test(it.key));
+  const own = settings.filter((it) =>
+    isLocal(it) || IDENTITY.test(it.key) || NAMED_HOOK.test(it.key)
+  );
   const config = safeValues(
     own,
-    ({ key, value }) => OF_REPOSITORY.test(key) || PATHS.test(key) && !/^[/~%]|\.\./.test(value),
+    ({ key, value }) =>
+      NAMED_HOOK.test(key) || OF_REPOSITORY.test(key) ||
+      PATHS.test(key) && !/^[/~%]|\.\./.test(value),
   );
   routes?.(settings).forEach((values, key) => config.set(key, values));
+  conflictNotice(conflicts).forEach((values, key) => config.set(key, values));
+  const hooks = hooksOf(host, pair);
+  if (hooks.path) config.set("core.hookspath", [hooks.path]);
+  if (pair.sign) config.set("commit.gpgsign", ["true"]).set("gpg.program", [SIGNING_PROGRAM]);
   const promisor = lastValue(own, "extensions.partialclone");
   if (promisor) config.set(`remote.${promisor}.promisor`, ["true"]);
   if (seesOtherOwners) config.set("core.checkstat", ["minimal"]);
@@ -97,6 +142,7 @@ export function givenBy(host: HostRepository, pair: Pair): GivenSettings {
   const users = (name: string) => plainFile(join(common, name));
   return {
     config: Object.fromEntries(config),
+    hooks: hooks.files,
     files: {
       "shallow": users("shallow"),
       "info/exclude": withLinesFor(secrets, users("info/exclude")),
@@ -121,5 +167,9 @@ export function settingEdits(before: GivenSettings | undefined, now: GivenSettin
     ...changed(before?.files, now.files).map((name): FileEdit =>
       now.files[name] === undefined ? ["remove", name] : ["write", name, now.files[name]]
     ),
+    ...changed(before?.hooks, now.hooks ?? {}).flatMap((name): FileEdit[] => {
+      const [path, hook] = [`hooks/${name}`, now.hooks?.[name]];
+      return [["remove", path], ...hook ? [[hook[0], path, hook[1]] as FileEdit] : []];
+    }),
   ];
 }

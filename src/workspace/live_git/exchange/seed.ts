@@ -11,7 +11,7 @@ import { readMarks } from "./marks.ts";
 import { isTracking, isWork, itemsOf } from "./merge.ts";
 import { blobsOf } from "../../../git/changes.ts";
 import { give, tipsOf } from "./objects.ts";
-import type { Pair } from "./pair.ts";
+import { overlookedIn, type Pair } from "./pair.ts";
 import { configText, givenBy, settingEdits } from "./safe_settings.ts";
 import { editGitFolder, type FileEdit } from "./file_edits.ts";
 import type { ConfigValues } from "../../../git/config.ts";
@@ -23,15 +23,16 @@ const FOLDERS = ["objects/pack", "refs/heads", "refs/tags", "hooks", "info"];
  * What the sandbox gets for the host's index. Conflicts are left out: inside they would count as a
  * merge of the agent's own, which the host's finishing would never end.
  */
-function indexToGive({ index, tip }: RepositoryState): Index | undefined {
+export function indexToGive({ index, tip }: RepositoryState): Index | undefined {
   return index ?? (tip ? { commit: tip, staged: [] } : undefined);
 }
 
 /** That index with the files' times, so that git inside need not read every file. */
-async function plainIndex(
+export async function plainIndex(
   pair: Pair,
   host: HostRepository,
   state: RepositoryState,
+  withConflicts = false,
 ): Promise<Uint8Array | undefined> {
   const [real, copy] = [join(host.repository.gitDir, "index"), join(pair.folder, "index")];
   const info = lstat(real);
@@ -42,11 +43,13 @@ async function plainIndex(
   // By this time git tells which entries it cannot rely on.
   Deno.utimeSync(copy, info.mtime!, info.mtime!);
   const git = host.git.with({ GIT_INDEX_FILE: copy });
-  if (!state.index) {
+  if (!state.index && !withConflicts) {
     await git.run(["read-tree", "--reset", "-i", "--no-recurse-submodules", state.tip!]);
   }
-  const paths = pair.isLeftOut || pair.secrets.length ? await git.fields(["ls-files", "-z"]) : [];
-  const secrets = [...new Set(pair.secrets).intersection(new Set(paths))];
+  const paths = pair.isLeftOut || overlookedIn(pair).length
+    ? await git.fields(["ls-files", "-z"])
+    : [];
+  const secrets = [...new Set(overlookedIn(pair)).intersection(new Set(paths))];
   const unwanted = ["index.sparse", "index.skipHash", "core.untrackedCache"];
   const plain = unwanted.flatMap((it) => ["-c", `${it}=false`]);
   const mark = (option: string, marked: readonly string[]) =>
@@ -65,7 +68,10 @@ export async function giveIndex(
   host: HostRepository,
   state: RepositoryState,
 ): Promise<void> {
-  const index = await plainIndex(pair, host, state);
+  await putIndex(pair, await plainIndex(pair, host, state));
+}
+
+export async function putIndex(pair: Pair, index?: Uint8Array): Promise<void> {
   const script =
     'mkdir -p "$GIT_DIR"; cd "$GIT_DIR"; cat >sandbox-index; mv -f sandbox-index index';
   await pair.inner.run(index ? script : 'rm -f "$GIT_DIR/index"', [], index);

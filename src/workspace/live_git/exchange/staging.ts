@@ -10,7 +10,7 @@ import { isSameJson } from "../../../../lib/json.ts";
 import type { SideName } from "./merge.ts";
 import { checkTypes } from "../../../git/quarantine.ts";
 import { blobsOf, compose } from "../../../git/changes.ts";
-import type { Pair } from "./pair.ts";
+import { overlookedIn, type Pair } from "./pair.ts";
 import type { Index } from "../../../git/repository_state.ts";
 import { harmless } from "../../../../lib/errors.ts";
 
@@ -111,8 +111,7 @@ export async function planStaging(
 export function absentOn(host: HostRepository, all: readonly Change[], inside?: Pair): Bytes[] {
   const isSparse = (path: Bytes) =>
     host.isSparse && !ifReadable(() => lstat(join(host.repository.worktree, toText(path))));
+  const overlooked = new Set(inside && overlookedIn(inside));
   return all.filter(({ after }) => after).map(({ path }) => path)
-    .filter((path) =>
-      isSparse(path) || inside?.isLeftOut?.(path) || inside?.secrets.includes(path)
-    );
+    .filter((path) => isSparse(path) || inside?.isLeftOut?.(path) || overlooked.has(path));
 }

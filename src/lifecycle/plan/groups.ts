@@ -1,10 +1,10 @@
 /** The groups by which the user may write a project that is not all their own. */
 
-import { ifReadable, lstat, walk } from "../../lib/files.ts";
+import { ifReadable, lstat, walk } from "../../../lib/files.ts";
 import { join } from "node:path";
-import { run } from "../../lib/process.ts";
-import { isRemade } from "../config/tables/remade.ts";
-import type { Host } from "./user.ts";
+import { run } from "../../../lib/process.ts";
+import { isRemade } from "../../config/tables/remade.ts";
+import type { Host } from "../../host/user.ts";
 
 /** These are about the machine, and never about a team. */
 const PRIVILEGED =
