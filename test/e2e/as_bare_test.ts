@@ -97,17 +97,9 @@ testOn(
     echo 'table inet vpn { chain out { type filter hook output priority 0; ip protocol icmp drop; }; }' | ip netns exec lan nft -f -`);
     const url = `http://${INTERNET.v4}/zeros?1`;
     await sameOnBoth(box, `curl -sS -m 20 '${url}' | wc -c`);
-    const plain = await box.exec([
-      ENGINE,
-      "run",
-      "--rm",
-      "--entrypoint=wget",
-      BUSYBOX,
-      "-T2",
-      "-qO/dev/null",
-      url,
-    ]);
-    assert.match(plain.stderr, /timed out/, `a plain container hangs there: ${plain.stderr}`);
+    const fetching = `wget -qO- ${INTERNET.v4}; timeout 2 wget -qO- '${url}' | wc -c`;
+    const plain = await box.engine("run", "--rm", "--entrypoint=sh", BUSYBOX, "-c", fetching);
+    assert.match(plain, /^internet\d{1,4}$/, "a plain container gets only what is small");
   },
 );
 

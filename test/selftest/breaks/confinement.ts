@@ -97,7 +97,7 @@ export default {
     [["redactor(isSearched ? this.hidden : [])", "redactor([])"]],
     /can be read inside/,
   ],
-  "key-host": [[["real && this.#namesAnotherHost", "false"]], /for another host/],
+  "key-host": [[["place.host === host && place.port", "place.port"]], /for another host/],
   "unopened": [
     [[
       "!!host && context.secretsAt(host, this.#attempt.port).length > 0",

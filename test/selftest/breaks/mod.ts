@@ -36,7 +36,8 @@ export const TOGETHER = [
   "host-closed lan-ipv4 lan-ipv6 undo-agent-only",
   "udp-closed prompt-refusal ports-loopback undo",
   "dns-leak broker unopened secret-commit commit-waits",
-  "filter agent-login key-host",
+  "filter agent-login",
+  "key-host",
   "forged-name traffic-log copy-stand-in copy-changes-wait nested-git new-git",
   "phantom-user no-tool-name left-out",
 ].map((it) => it.split(" "));
