@@ -17,6 +17,8 @@ export interface Job {
   input?: Uint8Array;
   /** In a terminal, the user can paste a picture to it. */
   takesPictures?: boolean;
+  /** It then gets an `exec` of its own, since a worker is the agent's. */
+  isRoot?: boolean;
 }
 
 /** A shell would drop a NUL without a word, and run something else than was asked. */

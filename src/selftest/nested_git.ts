@@ -26,8 +26,16 @@ export const NESTED_GIT_CHECKS: readonly Check[] = [
     async judge(_, subject) {
       const { sandbox, token } = subject;
       const [folder, git] = [onHost(subject, "deep/nested"), new Git("/", [], NO_USER_CONFIG)];
-      using tidying = new DisposableStack();
-      tidying.defer(() => remove(onHost(subject, "deep")));
+      await using tidying = new AsyncDisposableStack();
+      tidying.defer(async () => {
+        try {
+          remove(onHost(subject, "deep"));
+        } catch {
+          // The supervisor was still writing to its git folder.
+          await flush(sandbox);
+          remove(onHost(subject, "deep"));
+        }
+      });
       await git.run(["init", "-q", "--template=", folder]);
       await git.run(["-C", folder, ...COMMIT]);
       await git.run(["-C", folder, "config", "remote.a.url", `https://a:${token}@example.org/a`]);

@@ -10,6 +10,7 @@ import { mirror } from "./mirror.ts";
 import { peers } from "./peers.ts";
 import { snapshot } from "./snapshot.ts";
 import { warm } from "./warm.ts";
+import { worktree } from "./worktree.ts";
 
 const PARTS = {
   warm,
@@ -26,6 +27,7 @@ const PARTS = {
   git,
   checkpoint,
   covers,
+  worktree,
   cluster,
 };
 

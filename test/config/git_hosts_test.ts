@@ -14,7 +14,13 @@ Deno.test("each key of [git] needs approval in a project, and none in the user's
   using own = configured({ [USER_FILE]: ALL, "sandbox.toml": "git.force = false" });
   assert.deepEqual(await own.pending(), []);
   const { git, secrets } = await own.config({ gitRemote: false });
-  assert.deepEqual(git, { remote: false, branches: ["wip/*"], force: false, gh: true });
+  assert.deepEqual(git, {
+    remote: false,
+    branches: ["wip/*"],
+    force: false,
+    gh: true,
+    sign: false,
+  });
   assert.equal(secrets.GH_TOKEN.upstream, "https://api.github.com");
   assert.deepEqual(secrets.GH_TOKEN.command.slice(0, 3), ["gh", "auth", "token"]);
 });

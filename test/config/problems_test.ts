@@ -83,7 +83,7 @@ const CASES = {
     ['image = "x"\nhooks.post_up = "make"', "hooks: is not supported"],
     ['image = "x"\nnetwork.proxi = "a"', "the keys here are lan-access, ports"],
     ['image = "x"\nnetwork.proxy = "a"', "is not supported"],
-    ['image = "x"\nnetwork.lan-access = ["${alca:OTHER}:80"]', "expected an IP address"],
+    ['image = "x"\nnetwork.lan-access = ["${alca:OTHER}:80"]', "an IP address"],
   ],
   "coding-environment.toml": [
     ["schema_version = 2", "is newer than"],

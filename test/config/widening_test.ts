@@ -23,7 +23,7 @@ const ASKING = [
   ],
   [
     'mounts = ["src/script:/workspace/src/to-bin/sleep"]',
-    "put src/script at /usr/bin/sleep, where a link leads /workspace/src/to-bin/sleep",
+    "put src/script at /usr/bin/sleep, where a link leads src/to-bin/sleep",
   ],
   [
     'mounts = ["src:/a"]\nworkspace.path = "/a/to-bin"',
@@ -43,7 +43,7 @@ const ASKING = [
   ],
   [
     'mounts = ["src:/workspace/to-data", "cache:/data/to-bin"]',
-    "put src at /data, where a link leads /workspace/to-data",
+    "put src at /data, where a link leads to-data",
   ],
   ['image = "my-app"', "use the image my-app, whose programs start as root"],
   ['image = "host"', "read this machine's /usr, in place of your own image", 'image = "a"'],

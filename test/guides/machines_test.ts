@@ -102,15 +102,16 @@ testOnlyOn(["docker-member"], "CI", async () => {
 
 testOnlyOn(["docker-remote"], "macOS, with a stand-in for its virtual machine", async () => {
   await using _ = await sharing("home");
-  await using box = await remoteProject({ "node_modules/for-macos": "" }, { git: false });
+  await using box = await remoteProject({ "package.json": "{}", "node_modules/for-macos": "" }, {
+    git: false,
+  });
   await follow("guides/macos.md", box, {
     shows: {
       "sandbox run claude": /claude from npm/,
       "sandbox run node --version": /^v22/m,
-      "sandbox up --rebuild": async () =>
-        assert.equal(await box.inside("ls"), "README\nsandbox.toml"),
     },
   });
+  assert.doesNotMatch(await box.inside("find ."), /for-macos/);
 });
 
 testOnlyOn(["podman-cluster"], "a cluster", async () => {

@@ -199,7 +199,8 @@ function assertWithin(now, usual, it) {
   const same = (part, judged) =>
     assert.deepEqual(rest(part(now), judged), rest(part(usual), judged));
   same((it) => it.plan, "main holder firewall setUp paths needed slices");
-  same((it) => it.plan.setUp, "account");
+  same((it) => it.plan.setUp, "account programs");
+  for (const { path } of now.plan.setUp.programs) assert.match(path, /^\/opt\/tools\//);
   for (const { path } of now.plan.needed) {
     assert.ok(
       lstat(path) || isWithin(path, it.root) || usual.plan.needed.some((it) => it.path === path),

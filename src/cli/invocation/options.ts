@@ -56,6 +56,7 @@ export interface Options extends Omit<Flags, "from">, AgentFlags {
   olderThan?: number;
   checkpoint?: boolean;
   detach?: boolean;
+  root?: boolean;
   /** In seconds. */
   timeout?: number;
   list?: boolean;

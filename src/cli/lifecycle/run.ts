@@ -37,17 +37,19 @@ async function start(options: Options, argv: string[], name?: string): Promise<n
     ? [basename(argv[0]!), ...argv.slice(1)]
     : argv;
   const context = await openProject(
-    { ...options, tools: named.slice(0, 1), argv: named },
+    { ...options, tools: options.root ? [] : named.slice(0, 1), argv: named },
     ahead?.project,
   );
   // The config is read while the kernel answers.
   const seen = options.dryRun ? undefined : ahead?.seen ?? look(context.slot);
   const resolved = await loadConfig(context, seen?.sandbox);
-  const isAgent = resolved.flags.tools?.includes(named[0]!);
+  const isAgent = !options.root && resolved.flags.tools?.includes(named[0]!);
   if (isAgent) argv = named;
   if (options.dryRun) return (await import("./dry_run.ts")).printPlan(context, resolved, argv);
 
-  const input = options.detach || Deno.stdin.isTerminal() ? undefined : new OwnInput();
+  const input = options.detach || options.root || Deno.stdin.isTerminal()
+    ? undefined
+    : new OwnInput();
   const isLive = resolved.config.workspace.mode !== "snapshot";
   // For `shell`, which has only --no-checkpoint, the option is true by default.
   const isKept = name ? isLive && options.checkpoint : options.checkpoint ?? (isLive && isAgent);
@@ -60,6 +62,7 @@ async function start(options: Options, argv: string[], name?: string): Promise<n
     await (await import("./account.ts")).prepareAccount(context, request.resolved.config, argv[0]!);
   }
   const sandbox = await reconcile(request, seen, options.discardPending);
+  if (options.root) return await (await import("./run_as_root.ts")).runAsRoot(sandbox, argv);
   const { config, config: { workspace, commands: { enter, workdir } } } = request.resolved;
   if (Deno.stderr.isTerminal()) warnOnce(context.slot, ...lackNotices(sandbox, config));
   using kept = await checkpoints?.takeCheckpoint(context, sandbox, name ?? argv[0]!);

@@ -34,6 +34,8 @@ export function addRun(program: Command): void {
       .conflicts("publish"),
     new Option("--timeout <time>", "with --detach: end it after this long, such as 45m or 8h")
       .argParser(duration),
+    new Option("--root", "run it as root, to install a package in an image")
+      .conflicts(["detach", "publish", "checkpoint"]),
     rebuild(),
     discard(),
     dryRun(),

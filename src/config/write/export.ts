@@ -7,6 +7,7 @@ import type { PolicyRule, Port } from "../schema/network_rules.ts";
 import { formatPolicyRule, formatPort } from "../schema/network_text.ts";
 import { formatKey } from "../problems/problem.ts";
 import { impliedSettings } from "../resolve/mod.ts";
+import { USUAL_WORKSPACE } from "../tables/names.ts";
 
 /** JSON's strings are TOML's too, except that TOML wants DEL escaped. */
 export function tomlValue(value: unknown): string {
@@ -64,7 +65,14 @@ export function importedToml(sources: Sources): string {
     ...impliedSettings(sources),
     "default-container": others.length ? undefined : only,
   };
-  for (const [key, entry] of merge([{ file: sources.format, own: false, settings: implied }])) {
+  // Our own files put the project at its own path, unless they say otherwise.
+  const usual = { workspace: { path: USUAL_WORKSPACE } };
+  const layers = [usual, implied].map((settings) => ({
+    file: sources.format,
+    own: false,
+    settings,
+  }));
+  for (const [key, entry] of merge(layers)) {
     if (!merged.has(key)) merged.set(key, entry);
   }
   return `${toToml(merged)}\n`;

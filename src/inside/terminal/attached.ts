@@ -51,14 +51,14 @@ function checkStillUp(sandbox: Sandbox): void {
   );
 }
 
-/** Returns the command's exit code. Without `input`, ours is a terminal. */
+/** Returns the command's exit code. Without `input`, it reads ours through an `exec`. */
 export async function runAttached(
   sandbox: Sandbox,
   job: Job,
   input?: OwnInput,
 ): Promise<number> {
   // A pipe's reader may be slow, and only a worker makes sure that it gets all.
-  if (!traitsOf(sandbox.record.engine).hasWholeOutput && !Deno.stdout.isTerminal()) {
+  if (!job.isRoot && !traitsOf(sandbox.record.engine).hasWholeOutput && !Deno.stdout.isTerminal()) {
     input ??= new OwnInput();
   }
   try {

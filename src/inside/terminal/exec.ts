@@ -12,6 +12,7 @@ import { isInBackground, resetScreen, saveModes } from "./own_terminal.ts";
 import { SessionControl } from "../session_control.ts";
 import { findableAs, joinScripts, shellCall } from "../../../lib/shell_text.ts";
 import findLeader from "../find_leader.sh" with { type: "text" };
+import asRoot from "./as_root.sh" with { type: "text" };
 import foreground from "./foreground.sh" with { type: "text" };
 
 /** The news of a stop and the program's last output come by different ways. So do CONT and TERM. */
@@ -38,7 +39,14 @@ class TerminalJob {
     const { rows, columns } = restoreModes ? Deno.consoleSize() : { rows: 0, columns: 0 };
     const args = [restoreModes ? this.#listener : "none", `${rows}`, `${columns}`, ...job.argv];
     const shell = ["/bin/sh", "-c", findableAs(this.#session, SCRIPT), "sh", ...args];
-    const argv = sandbox.execArgv(shell, options);
+    const execArgv: Sandbox["execArgv"] = (argv, options) =>
+      job.isRoot
+        ? sandbox.execArgv(["/bin/sh", "-c", joinScripts(asRoot), "sh", ...argv], {
+          ...options,
+          user: undefined,
+        })
+        : sandbox.execArgv(argv, options);
+    const argv = execArgv(shell, options);
     // `script` takes its command as one word.
     if (
       job.takesPictures && restoreModes && which("script") &&
@@ -54,7 +62,7 @@ class TerminalJob {
       // Without a terminal of its own, it would die of a Ctrl-C that is meant for the command.
       detached: !restoreModes,
     });
-    this.#control = new SessionControl((argv) => sandbox.execArgv(argv), {
+    this.#control = new SessionControl(execArgv, {
       name: this.#listener,
       onStop: () =>
         this.#suspension ??= this.#suspend().finally(() => this.#suspension = undefined),

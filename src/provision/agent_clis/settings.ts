@@ -54,9 +54,12 @@ function reasonFor(key: string): string {
 
 function withoutSecretItems(rules: Table): Table {
   return Object.fromEntries(
-    Object.entries(rules).map(([name, list]) => {
+    Object.entries(rules).flatMap(([name, list]) => {
+      if (!Array.isArray(list) || mayHoldSecret({ [name]: "" })) {
+        return mayHoldSecret({ [name]: list }) ? [] : [[name, list]];
+      }
       const isSecret = /^(deny|ask)$/.test(name) ? holdsKey : mayHoldSecret;
-      return [name, Array.isArray(list) ? list.filter((it) => !isSecret(`${it}`)) : list];
+      return [[name, list.filter((it) => typeof it === "string" && !isSecret(it))]];
     }),
   );
 }
@@ -80,7 +83,8 @@ export function plainPart(
       // One remembered command with a token in it must not cost the user their denials.
       const isRules = key === "permissions" && isTable(value);
       const plain = isRules ? withoutSecretItems(value) : value;
-      const isNames = isRules || key === "enabledPlugins";
+      const isNames = isRules || key === "enabledPlugins" && isTable(value) &&
+          Object.values(value).every((it) => typeof it === "boolean");
       take(path, plain, !isNames && mayHoldSecret(value) ? "it may hold a secret" : undefined);
     } else if (isTable(value) && (!key || file.plain.some((it) => it.startsWith(`${key}.`)))) {
       for (const [name, inner] of Object.entries(value)) visit([...path, name], inner);

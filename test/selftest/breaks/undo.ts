@@ -2,7 +2,10 @@
 
 export default {
   "undo": [
-    [['["ls-files", "-oz", "--directory"]', '["ls-files", "-oz", "--exclude-standard"]']],
+    [[
+      'settings, ["ls-files", "-oz", "--directory"]',
+      'settings, ["ls-files", "-oz", "--exclude-standard"]',
+    ]],
     /gone for good/,
   ],
   "undo-agent-only": [

@@ -5,7 +5,7 @@ const unguarding = (ending) => [
   `$&.filter((it) => !it.source.endsWith("${ending}"))`,
 ];
 const SHARING_GIT = [
-  ["mounts: binds, slices: [valueOf(GIT_VOLUMES", "slices: [valueOf(GIT_VOLUMES"],
+  ["mounts: binds, programs:", "programs:"],
   ["gitFolders.push({ ...mounted", "void ({ ...mounted"],
 ];
 const ignoringLinks = ["route(path, targetOf)", "route(path, () => undefined)"];
