@@ -32,12 +32,12 @@ testOn(
       `${making("notes/report.md 'odd name.log' ~/result.md /tmp/result.md /var/tmp/deep/a")}
     ${making("node_modules/m/a dist/a ~/.ssh/key ~/.netrc ~/go/pkg/a /tmp/node-compile-cache/a")}
     ${making("~/env/pyvenv.cfg ~/env/lib/a /tmp/env/pyvenv.cfg /tmp/env/a")}
-    ${making("~/.claude/projects/-w/memory/MEMORY.md ~/.claude/.credentials.json")}
+    ${making("~/.claude/plans/plan.md ~/.claude/.credentials.json")}
     for it in /tmp ~; do git clone -q . $it/clone; echo work >$it/clone/own.log; done
     ln -s /etc/passwd ~/link; mkfifo ~/pipe /tmp/pipe`,
     );
     assert.deepEqual(await keptBy(box, "down"), [
-      "home/agent/.claude/projects/-w/memory/MEMORY.md",
+      "home/agent/.claude/plans/plan.md",
       "home/agent/clone/own.log",
       "home/agent/result.md",
       "tmp/clone/own.log",

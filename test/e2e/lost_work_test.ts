@@ -34,7 +34,7 @@ testOn(
 
     const losses = [
       "2 uncommitted changes in /tmp/feature",
-      `1 commit in the repository ${box.root}/app`,
+      "1 commit in the repository /workspace/app",
     ];
     const refused = async (command) =>
       (await box.fails(command, 1, /would lose/)).stderr.match(/(?<=^ {2}- ).*/gm).sort();

@@ -82,7 +82,7 @@ Deno.test("repositories side by side in a folder need no notice", async () => {
 Deno.test("where git will not work inside, that is said with a remedy that works", async () => {
   using it = await pair(`put a 1; git init -q --separate-git-dir ../apart.git apart
     git worktree add -q old; mv old moved; git worktree add -q .trees/one`);
-  assert.match((await guarded(it)).notices, /other worktrees: \.trees\/one\. /);
+  assert.doesNotMatch((await guarded(it)).notices, /\.trees/);
   for (const folder of ["apart", "moved"]) {
     const [, remedy] = /does not lead back.*?`(.*?)`/.exec(
       (await guarded(it, `/${folder}`)).notices,

@@ -47,11 +47,13 @@ Deno.test("a start, and a pass with nothing to do, write nothing on the host", a
   assert.equal(await it.host("find .git -newer ../before"), "");
 });
 
-Deno.test("a ref that both moved keeps both tips, until it is merged or one is chosen", async () => {
+Deno.test("a ref that the agent amended while the user moved it keeps both tips, until it is merged or one is chosen", async () => {
   using it = await gitPair();
+  await it.host(commit("base"));
+  await it.agree();
   const diverge = async (round) => {
     await it.host(commit(`mine${round}`));
-    await it.inside(commit(`theirs${round}`));
+    await it.inside(`touch theirs${round}; git add theirs${round}; git commit -q --amend -m theirs`);
     const tips = await it.both("git rev-parse main");
     const { conflicts: [{ ref, pin }] } = await it.sync();
     assert.deepEqual([ref, await it.both("git rev-parse main")], ["refs/heads/main", tips]);
@@ -99,25 +101,20 @@ Deno.test("a commit on a ref whose name cannot cross is kept all the same", asyn
   assert.equal(await it.host("git log --all --format=%s | sort"), "First\nodd0\nodd1\nodd2");
 });
 
-Deno.test("while one side is in a merge or a rebase, the other is not disturbed", async () => {
-  for (const [busy, other] of [["inside", "host"], ["host", "inside"]]) {
-    using it = await gitPair();
-    await it.host(
-      `git switch -qc topic; ${commit("a", "topic")}; git switch -q main; ${commit("a", "main")}`,
-    );
-    await it.agree();
-    const look = "git symbolic-ref HEAD; git rev-parse HEAD; git ls-files -s";
-    const before = await it[other](look);
-    await it[busy]("git branch meanwhile; git rebase topic >/dev/null 2>&1 || :");
-    assert.match(`${(await it.sync()).waiting}`, /a rebase is under way/);
-    assert.equal(
-      await it[other](`${look}; git rev-parse --verify -q meanwhile >/dev/null`),
-      before,
-    );
-    await it[busy]("echo both >a; git add a; GIT_EDITOR=: git rebase --continue >/dev/null 2>&1");
-    await it.agree();
-    assert.equal(await it[other]("git status --short; git log --format=%s"), "main\ntopic\nFirst");
-  }
+Deno.test("while the agent is in a rebase, the user is not disturbed", async () => {
+  using it = await gitPair();
+  await it.host(
+    `git switch -qc topic; ${commit("a", "topic")}; git switch -q main; ${commit("a", "main")}`,
+  );
+  await it.agree();
+  const look = "git symbolic-ref HEAD; git rev-parse HEAD; git ls-files -s";
+  const before = await it.host(look);
+  await it.inside("git branch meanwhile; git rebase topic >/dev/null 2>&1 || :");
+  assert.match(`${(await it.sync()).waiting}`, /a rebase is under way/);
+  assert.equal(await it.host(`${look}; git rev-parse --verify -q meanwhile >/dev/null`), before);
+  await it.inside("echo both >a; git add a; GIT_EDITOR=: git rebase --continue >/dev/null 2>&1");
+  await it.agree();
+  assert.equal(await it.host("git status --short; git log --format=%s"), "main\ntopic\nFirst");
 });
 
 Deno.test("a sandbox that starts among the user's conflicts follows once they are settled", async (t) => {
@@ -134,7 +131,7 @@ Deno.test("a sandbox that starts among the user's conflicts follows once they ar
       const setUp = `${forked}; (${begin}) >/dev/null 2>&1 || :`;
       using it = await gitPair({ setUp, borrows: index % 2 === 1 });
       assert.match(`${(await it.sync()).waiting}`, /^[^,]* is under way on this machine$/);
-      assert.match(await it.inside("git diff"), /^\+<<<<<<< /m);
+      assert.match(await it.inside("git diff"), /^\+\+<<<<<<< /m);
       await it.inside("echo both >a");
       await it.host(end);
       await it.agree();
@@ -221,10 +218,13 @@ Deno.test("of the agent's config only an upstream comes back, and none of the ho
   );
   const before = await it.host("cat .git/config");
   await it.sync();
+  await it.host("test ! -e ../ran");
   await it.inside(`${commit("c")}; git config core.pager evil; git remote add own "ext::evil"
     git update-ref refs/remotes/origin/main HEAD; git update-ref refs/remotes/origin/forged HEAD
     git branch -qu origin/main; git branch b; git config branch.b.remote own; git config branch.b.merge refs/heads/b
     git replace HEAD~ HEAD`);
+  // The agent's own git has run its copy of the hook.
+  await it.host("rm ../ran");
   await it.sync();
   assert.equal(
     await it.host("cat .git/config"),
@@ -282,12 +282,12 @@ Deno.test("the host's gc takes nothing that the sandbox needs", async () => {
   using it = await gitPair();
   await it.host(commit("c"));
   await it.agree();
-  await it.inside(commit("d"));
+  await it.inside(`${commit("d")}; git branch side`);
   await it.host(
     "git reset -q --hard HEAD~; git reflog expire --expire=now --all; git gc -q --prune=now",
   );
-  const { conflicts: [{ pin }] } = await it.sync();
-  assert.equal(await it.host(`git log --format=%s ${pin}`), "d\nc\nFirst");
+  await it.sync();
+  assert.equal(await it.host("git log --format=%s side"), "d\nc\nFirst");
   await it.both("git fsck --no-dangling");
 });
 

@@ -209,7 +209,7 @@ Deno.test("while a commit waits, other branches cross, and it follows once accep
 
 Deno.test("a branch that both have moved is a conflict only after the review", async () => {
   using it = await gitPair({ setUp: FIRST });
-  await it.inside(commit(".envrc", "two"));
+  await it.inside("echo two >.envrc; git add .envrc; git commit -q --amend -m two");
   await it.host(commit("c"));
   const { held, conflicts } = await it.sync();
   it.accept(held);
