@@ -41,6 +41,8 @@ export interface Prompt {
   tools: readonly ToolSpec[];
   temperature?: number;
   maxTokens?: number;
+  /** Until when, by `performance.now()`, a request that fails in passing is tried again. */
+  retryUntil?: number;
   /** Once it is aborted, `reply` rejects. The model can be used again. */
   signal: AbortSignal;
   /** Gets the reply's text as it comes. */

@@ -2,7 +2,7 @@
 
 import { UsageError } from "../../lib/errors.ts";
 import { join, resolve } from "node:path";
-import { noSuch } from "../config/resolve/references.ts";
+import { modelsBehind, noSuch } from "../config/resolve/references.ts";
 import type { Settings } from "../config/schema/sandbox.ts";
 import { upperCaseReference } from "../config/schema/variables.ts";
 import type { Host } from "../host/user.ts";
@@ -17,16 +17,27 @@ export interface AgentFlags {
 }
 
 export interface ModelEndpoint {
+  style: "openai" | "anthropic";
   baseUrl: string;
   key: string;
   identifier: string;
   timeoutMs: number;
 }
 
+type Backend = { endpoint: ModelEndpoint } | { weights: Weights };
+
+export interface Candidate {
+  name: string;
+  backend: Backend;
+  maxTokens?: number;
+  retryMs: number;
+}
+
 export interface AgentPlan {
   agent?: string;
   model: string;
-  backend: { endpoint: ModelEndpoint } | { weights: Weights };
+  /** Several for an alias, the preferred one first. */
+  candidates: Candidate[];
   preamble?: string;
   temperature?: number;
   maxTokens?: number;
@@ -63,9 +74,9 @@ function planBackend(
   { device }: AgentFlags,
   host: Pick<Host, "env" | "cacheDir">,
   root: string,
-): AgentPlan["backend"] {
+): Backend {
   const model = settings.models![name]!;
-  const provider = settings.providers![model.provider]!;
+  const provider = settings.providers![model.provider!]!;
   if (provider.style === "mistralrs") {
     const source: Weights["source"] = model["model-path"]
       ? { kind: "file", path: resolve(root, model["model-path"]) }
@@ -90,10 +101,33 @@ function planBackend(
       "Set it on the host. It stays there.",
     );
   }
-  const timeoutMs = (provider["request-timeout-secs"] ?? 120) * 1000;
-  return {
-    endpoint: { baseUrl: provider["base-url"], key, identifier: model.identifier!, timeoutMs },
-  };
+  const timeoutMs = (provider["request-timeout-secs"] ?? 600) * 1000;
+  const { style, "base-url": url } = provider;
+  const baseUrl = style === "anthropic" ? url.replace(/(\/v1)?(\/messages)?\/*$/, "/v1") : url;
+  return { endpoint: { style, baseUrl, key, identifier: model.identifier!, timeoutMs } };
+}
+
+/** Of an alias's models, those whose keys are set. */
+function planCandidates(
+  settings: Settings,
+  model: string,
+  backendOf: (name: string) => Backend,
+): Candidate[] {
+  const errors: UsageError[] = [];
+  const candidates = modelsBehind(settings.models!, model).flatMap((name) => {
+    const { provider, "max-tokens": maxTokens } = settings.models![name]!;
+    const own = settings.providers![provider!]!;
+    const budget = own.style === "mistralrs" ? undefined : own["retry-budget-secs"];
+    const retryMs = (budget ?? settings["retry-budget-secs"] ?? 600) * 1000;
+    try {
+      return [{ name, backend: backendOf(name), maxTokens, retryMs }];
+    } catch (error) {
+      if (!(error instanceof UsageError)) throw error;
+      return errors.push(error), [];
+    }
+  });
+  if (candidates.length) return candidates;
+  throw new UsageError(errors.map(({ message }) => message).join("\n"), errors[0]!.remedy);
 }
 
 /** The settings' own references have been checked. */
@@ -124,7 +158,11 @@ export function planAgent(
   return {
     agent: name,
     model,
-    backend: planBackend(settings, model, flags, host, root),
+    candidates: planCandidates(
+      settings,
+      model,
+      (it) => planBackend(settings, it, flags, host, root),
+    ),
     preamble: agent.preamble,
     temperature: agent.temperature,
     maxTokens: agent["max-tokens"],

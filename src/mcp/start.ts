@@ -14,6 +14,7 @@ import { builtInTools } from "./built_in.ts";
 import { type Override, resolveVariables, type Servers, withOverrides } from "./declared.ts";
 import { Toolbox } from "./toolbox.ts";
 import { Upstream } from "./upstream.ts";
+import { toSettings } from "../config/resolve/merge.ts";
 
 const MAX_SERVERS = 64;
 
@@ -58,7 +59,11 @@ export async function startTools(
     );
   }
   const logs = names.map((name) => session.serverLog(name));
-  const upstreams = starts.map((start, index) => new Upstream(names[index]!, start, logs[index]!));
+  const usualSeconds = toSettings(request.resolved.merged)["mcp-call-timeout-secs"];
+  const upstreams = starts.map((start, index) => {
+    const seconds = servers[names[index]!]!["call-timeout-secs"] ?? usualSeconds;
+    return new Upstream(names[index]!, start, logs[index]!, seconds);
+  });
   stack.defer(async () => void await Promise.all(upstreams.map((it) => it[Symbol.asyncDispose]())));
   await Promise.all(upstreams.map((upstream) => upstream.connect()));
   return new Toolbox(upstreams, sync);

@@ -24,11 +24,12 @@ const MAX_UNREAD = 1000;
 /** Paces a server that announces changes without end. */
 const RELIST_PAUSE_MS = 100;
 const SUBSCRIBE_TIMEOUT_MS = 10_000;
-/** The SDK must have a timeout, and it is the caller who decides how long a tool may take. */
+/** The SDK must have a timeout, and without one in the config it is the caller who decides how long a tool may take. */
 const NO_TIMEOUT_MS = 2 ** 31 - 1;
 
 const NEVER_STARTED = harmless("`connect` reports a failure to start");
 const FAULTS = new Map([
+  [SdkErrorCode.RequestTimeout, "took longer than the config allows, and the call was cancelled"],
   [SdkErrorCode.InvalidResult, "gave a malformed result"],
   [SdkErrorCode.CapabilityNotSupported, "asked the client for input, which is not passed on"],
 ]);
@@ -61,6 +62,7 @@ export class Upstream implements Source, AsyncDisposable {
     readonly name: string,
     start: (sink: Sink) => Promise<AttachedService>,
     readonly log: (bytes: Uint8Array) => void,
+    readonly callSeconds?: number,
   ) {
     const output = new TransformStream<Uint8Array, Uint8Array>();
     const stdout = output.writable.getWriter();
@@ -160,7 +162,11 @@ export class Upstream implements Source, AsyncDisposable {
     try {
       const result = await this.#client.request(
         { method: "tools/call", params: { name, arguments: args } },
-        { signal: own.signal, onprogress: onProgress, timeout: NO_TIMEOUT_MS },
+        {
+          signal: own.signal,
+          onprogress: onProgress,
+          timeout: this.callSeconds ? this.callSeconds * 1000 : NO_TIMEOUT_MS,
+        },
       );
       // A tool that this call has added should be there for the next.
       if (this.#listing) {

@@ -83,13 +83,13 @@ Deno.test("a flag beats the agent, which beats the top level, which beats the de
   };
   const plan = (settings, flags = {}) => {
     const it = planAgent(settings, flags, { env: { K: "made-up" } }, "/");
-    return [it.model, it.maxCalls, it.maxResultBytes, it.backend.endpoint.timeoutMs];
+    return [it.model, it.maxCalls, it.maxResultBytes, it.candidates[0].backend.endpoint.timeoutMs];
   };
-  assert.deepEqual(plan(base), ["a", 50, 262144, 120_000]);
-  assert.deepEqual(plan(top), ["a", 2, 2000, 120_000]);
-  assert.deepEqual(plan(own), ["b", 3, 3000, 120_000]);
+  assert.deepEqual(plan(base), ["a", 50, 262144, 600_000]);
+  assert.deepEqual(plan(top), ["a", 2, 2000, 600_000]);
+  assert.deepEqual(plan(own), ["b", 3, 3000, 600_000]);
   const flags = { model: "a", maxToolCalls: 4, maxToolResultBytes: 4000 };
-  assert.deepEqual(plan(own, flags), ["a", 4, 4000, 120_000]);
+  assert.deepEqual(plan(own, flags), ["a", 4, 4000, 600_000]);
   assert.throws(() => plan({ ...own, agents: { x: {}, y: {} } }), /no default-agent/);
   assert.throws(() => plan(own, { agent: "constructor" }), /there is no \[agents.constructor\]/);
   assert.throws(() => plan(own, { device: "cuda" }), /for local models/);

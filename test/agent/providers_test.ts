@@ -44,7 +44,13 @@ function talk(answer) {
     async say(content, more) {
       const { history, model } = it;
       const { signal } = new AbortController();
-      const prompt = { preamble: "Be brief.", tools: TOOLS, signal, onText: (t) => it.shown += t };
+      const prompt = {
+        preamble: "Be brief.",
+        tools: TOOLS,
+        signal,
+        onText: (t) => it.shown += t,
+        retryUntil: performance.now() + 6000,
+      };
       history.add({ role: "user", content });
       for (;;) {
         const reply = await model.reply({ ...prompt, messages: history.messages, ...more });

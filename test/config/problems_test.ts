@@ -101,7 +101,7 @@ const CASES = {
       "there is no [containers.c]",
     ],
     ['models.m.provider = "p"', "there is no [providers.p]"],
-    ['providers.p.style = "other"', 'must be "openai" or "mistralrs"'],
+    ['providers.p.style = "other"', 'must be "openai", "anthropic" or "mistralrs"'],
     [OPENAI.replace("${KEY}", "sk-made-up"), "api-key = (not shown): must name a host variable"],
     [
       'providers.p = { style = "mistralrs", base-url = "http://a" }',

@@ -54,7 +54,7 @@ testOn(["docker-root"], "outrig's servers run from images of their own", async (
   await t.step("one with the primary's view has the sandbox's files and its guards", async () => {
     assert.equal(
       await sh("among", "echo $1 $PWD $TOKEN; echo inside >made"),
-      `/bin/sh ${box.root}`,
+      "/bin/sh /workspace",
     );
     assert.equal(box.read("made"), "inside\n");
     assert.equal(await sh("among", "touch .agents/outrig/config.toml || echo guarded"), "guarded");

@@ -1,6 +1,7 @@
 /** The real Claude Code and Codex, with the user's own hooks, plugins, memory and clipboard. */
 
 import assert from "node:assert/strict";
+import { sleep } from "../../lib/time.ts";
 import { asRoot, eventually, FIXTURES, HOME, LAB, project, UID } from "../lab/mod.ts";
 import { modelApi, runningOnce } from "../lab/model_api.ts";
 import { SECOND } from "../lab/releases.ts";
@@ -161,7 +162,11 @@ testOn(
     await using screen = await terminal(box);
     await screen.type("sandbox run claude; echo ended with $?");
     await screen.sees(/trust this folder/);
-    if (/❯ No/.test(await screen.screen())) await screen.press("Down");
+    // It ignores the keys that come just after the question.
+    await eventually("yes is chosen", async () => {
+      await sleep(500);
+      return /❯ Yes/.test(await screen.screen()) || void await screen.press("Down");
+    });
     await screen.press("Enter");
     await screen.sees(/for shortcuts|shift\+tab/);
 

@@ -98,7 +98,7 @@ testOn(["podman-rootless"], "git inside is ordinary, and harms nothing", async (
     async () => {
       Deno.kill(box.supervisor(), "SIGKILL");
       await box.directly(
-        "git -c user.name=A -c user.email=a@b commit -q --allow-empty -m Theirs",
+        "git -c user.name=A -c user.email=a@b commit -q --allow-empty --amend -m Theirs",
       );
       await box.host("git commit -q --allow-empty -m Mine");
       assert.match((await box.sandbox("stop")).stderr, /both moved main/);

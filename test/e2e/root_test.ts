@@ -7,13 +7,13 @@ testOn(
   ["podman-rootless", "docker-member"],
   "run --root installs what the agent cannot",
   async () => {
-      await using box = await trusted({
+    await using box = await trusted({
       "sandbox.toml": `image = "${DEBIAN}"
       envs = { PATH = "/workspace/bin:$PATH", OWN = "agent" }
       commands.enter = "export ENTERED=yes &&"`,
     });
     await importDebian(box);
-  await box.inside("mkdir bin; echo 'echo planted' >bin/id; chmod +x bin/id");
+    await box.inside("mkdir bin; echo 'echo planted' >bin/id; chmod +x bin/id");
     const look = 'echo "$(id -u) $PWD $HOME $OWN $ENTERED"';
     assert.match(await box.inside(look), /^planted .* agent yes$/);
     const asRoot = (script) => box.exec(["sandbox", "run", "--root", "sh", "-c", script]);

@@ -22,9 +22,9 @@ testOn(["docker-member"], "nor have root run its script, by name or through a li
   for (const target of ["/usr/bin/sleep", "/workspace/link"]) {
     await using box = await project({
       "sandbox.toml": `mounts = ["./s:${target}:ro"]\nnetwork.mode = "none"`,
-      s: "#!/bin/sh\nid -u >/workspace/ran-as\nexec tail -f /dev/null\n",
     });
-    await box.host("ln -s /usr/bin/sleep link");
+    box.write({ s: `#!/bin/sh\nid -u >${box.root}/ran-as\nexec tail -f /dev/null\n` });
+    await box.host("chmod +x s; ln -s /usr/bin/sleep link");
     await box.fails("run true", 125, /not approved.*put \S+\/s at \/usr\/bin\/sleep/s);
     assert.deepEqual([box.has("ran-as"), await box.containers()], [false, []]);
     await box.ok("trust --yes");

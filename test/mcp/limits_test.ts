@@ -3,7 +3,7 @@ import { signal, start } from "../../lib/process.ts";
 import { Upstream } from "../../src/mcp/upstream.ts";
 
 /** A server that answers `tools/list` with a shell line, in which `reply RESULT` sends a result. */
-function serverThat(onList, first = "") {
+function serverThat(onList, first = "", callSeconds) {
   const script = `reply() { printf '{"jsonrpc":"2.0","id":%s,"result":%s}\\n' "$id" "$1"; }
     tool='"inputSchema":{"type":"object"}' id=0
     ${first}
@@ -23,7 +23,7 @@ function serverThat(onList, first = "") {
       end: async () => (signal(child, "SIGKILL"), void await exited),
     });
   };
-  return new Upstream("hostile", begin, () => {});
+  return new Upstream("hostile", begin, () => {}, callSeconds);
 }
 
 const listing = (count) =>
@@ -35,6 +35,14 @@ Deno.test("a server may list 5,000 tools", OPTIONS, async () => {
   await using server = serverThat(listing(5000));
   await server.connect();
   assert.equal(server.tools.length, 5000);
+});
+
+Deno.test("a call that outlasts its timeout gives an error", OPTIONS, async () => {
+  await using server = serverThat(`[ $id != 1 ] || ${listing(1)}`, "", 1);
+  await server.connect();
+  const { isError, content } = await server.call("t1", { signal: new AbortController().signal });
+  assert.ok(isError);
+  assert.match(content[0].text, /took longer than the config allows/);
 });
 
 Deno.test("a tool that older clients would refuse is left out", OPTIONS, async () => {

@@ -1,4 +1,4 @@
-/** What differs between OpenAI's two APIs: the request, and how the answer is read. */
+/** What differs between the APIs: the request, and how the answer is read. */
 
 import { type Fields, isFields, parseJson } from "../json.ts";
 import type { Prompt, Reply } from "../model.ts";

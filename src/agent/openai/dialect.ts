@@ -4,6 +4,7 @@ import type { Attached, Message } from "../model.ts";
 import type { ModelEndpoint } from "../plan.ts";
 import type { Api } from "./api.ts";
 import { chatApi, namedIn, withholding } from "./chat.ts";
+import { messagesApi } from "./messages.ts";
 import { responsesApi } from "./responses.ts";
 
 /** How OpenAI, Azure and gateways say that a model, or a model with tools, is not for this API. */
@@ -14,14 +15,20 @@ const NOT_FOR_CHAT =
 const MAX_WITHHELD = 8;
 
 export class ApiDialect {
-  api: Api = chatApi("max_tokens");
+  api: Api;
   #hasRenamedLimit = false;
   /** Some providers refuse a field that they sent themselves. */
   readonly #withheld: string[] = [];
   /** Reasoning that was encrypted for another account, say. */
   readonly #stale = new WeakSet<Attached>();
 
-  constructor(readonly endpoint: ModelEndpoint) {}
+  constructor(readonly endpoint: ModelEndpoint) {
+    this.api = endpoint.style === "anthropic" ? messagesApi : chatApi("max_tokens");
+  }
+
+  get #isChat(): boolean {
+    return this.api !== responsesApi && this.api !== messagesApi;
+  }
 
   /** A signature means nothing to another model, and reasoning is not for another provider. */
   get source(): string {
@@ -46,7 +53,7 @@ export class ApiDialect {
 
   /** Says whether the refusal points to another API or parameter, which is then taken up. */
   follow(refusal: string): boolean {
-    if (this.api === responsesApi) return false;
+    if (!this.#isChat) return false;
     if (NOT_FOR_CHAT.test(refusal)) this.api = responsesApi;
     else if (!this.#hasRenamedLimit && /'max_tokens'.*max_completion_tokens/.test(refusal)) {
       this.api = chatApi("max_completion_tokens");
@@ -61,7 +68,7 @@ export class ApiDialect {
       list.flatMap((it) => it.role === "assistant" && it.attached || []);
     const sent = attachedTo(this.fit(messages));
     const words = new Set(refusal.match(/\w+/g));
-    const mayName = this.api !== responsesApi && this.#withheld.length < MAX_WITHHELD;
+    const mayName = this.#isChat && this.#withheld.length < MAX_WITHHELD;
     const named = new Set(mayName ? sent.flatMap(({ fields }) => namedIn(words, fields)) : []);
     if (named.size) this.#withheld.push(...named);
     else for (const attached of attachedTo(messages)) this.#stale.add(attached);

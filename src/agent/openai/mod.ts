@@ -1,4 +1,4 @@
-/** A model behind an OpenAI-style API. It is called from the host, so the key never goes inside. */
+/** A model behind an API. It is called from the host, so the key never goes inside. */
 
 import { setTimeout as delay } from "node:timers/promises";
 import { Failure } from "../../../lib/errors.ts";
@@ -11,29 +11,30 @@ import { ApiDialect } from "./dialect.ts";
 import { eventsIn, MAX_REPLY_BYTES } from "./events.ts";
 import OpenAI from "openai";
 
-const MAX_RETRIES = 5;
-const MAX_WAIT_SECONDS = 120;
+const MAX_BACKOFF_SECONDS = 30;
 const MAX_ATTACHED_CHARACTERS = 4 * 1024 * 1024;
 const MAX_ATTACHED_DEPTH = 32;
 
-/** What the Responses API reports within a stream that has begun with 200. */
-const STATUS_OF = new Map([["rate_limit_exceeded", 429], ["server_error", 500]]);
+/** What is reported within a stream that has begun with 200. */
+const STATUS_OF = new Map([["rate_limit_exceeded", 429], ["server_error", 500], [
+  "overloaded_error",
+  529,
+]]);
 
 function statusOf(error: unknown): number {
   return error instanceof OpenAI.APIError
-    ? error.status ?? STATUS_OF.get(error.code ?? "") ?? 0
+    ? error.status ?? STATUS_OF.get(error.code ?? error.type ?? "") ?? 0
     : 0;
 }
 
 /** How long to wait before another try, if one is worth making. */
-function retrySeconds(error: unknown, tries: number): number | undefined {
-  if (!(error instanceof OpenAI.APIError) || tries > MAX_RETRIES) return undefined;
+function retrySeconds(error: unknown, tries: number, until = 0): number | undefined {
+  if (!(error instanceof OpenAI.APIError)) return undefined;
   const status = statusOf(error);
-  const isPassing = status === 429 && error.code !== "insufficient_quota" ||
-    status >= 500 && tries < 3;
-  const asked = Number(error.headers?.get("retry-after") ?? NaN);
-  const seconds = asked >= 0 ? asked : 2 ** (tries - 1);
-  return isPassing && seconds <= MAX_WAIT_SECONDS ? seconds : undefined;
+  const isPassing = status === 429 && error.code !== "insufficient_quota" || status >= 500;
+  const asked = Number(error.headers?.get("retry-after")) || 0;
+  const seconds = Math.max(asked, Math.min(2 ** (tries - 1), MAX_BACKOFF_SECONDS));
+  return isPassing && performance.now() + seconds * 1000 < until ? seconds : undefined;
 }
 
 function isShallow(value: unknown, depth: number): boolean {
@@ -64,6 +65,9 @@ export class OpenAiModel implements Model {
     this.#client = new OpenAI({
       baseURL: endpoint.baseUrl,
       apiKey: endpoint.key,
+      defaultHeaders: endpoint.style === "anthropic"
+        ? { authorization: null, "x-api-key": endpoint.key, "anthropic-version": "2023-06-01" }
+        : {},
       timeout: endpoint.timeoutMs + 1000,
       // Ours can be seen and interrupted, and do not multiply the timeout.
       maxRetries: 0,
@@ -126,7 +130,7 @@ export class OpenAiModel implements Model {
       try {
         return await this.#ask({ ...prompt, onText });
       } catch (error) {
-        const seconds = hasShown ? undefined : retrySeconds(error, tries);
+        const seconds = hasShown ? undefined : retrySeconds(error, tries, prompt.retryUntil);
         if (seconds === undefined) throw error;
         const why = this.#describe(error).slice(0, 200);
         progress(`The provider says "${why}". Trying again in ${seconds} s.`);

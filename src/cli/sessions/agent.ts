@@ -5,7 +5,7 @@ import { progress } from "../../../lib/report.ts";
 import { count } from "../../../lib/text.ts";
 import { History } from "../../agent/history.ts";
 import type { Model } from "../../agent/model.ts";
-import { type AgentPlan, chooseAgent, planAgent } from "../../agent/plan.ts";
+import { type AgentPlan, type Candidate, chooseAgent, planAgent } from "../../agent/plan.ts";
 import { type Agent, takeTurn } from "../../agent/turn.ts";
 import { merge, toSettings } from "../../config/resolve/merge.ts";
 import { ConfigError } from "../../config/problems/problem.ts";
@@ -19,6 +19,7 @@ import { openConfig } from "../config/load.ts";
 import type { Handler, Options } from "../invocation/options.ts";
 import { sessionRoots } from "../config/session_roots.ts";
 import { checkServers, openTools } from "./tool_session.ts";
+import { Chain } from "../../agent/chain.ts";
 
 const MAX_PROMPT_BYTES = 16 * 1024 * 1024;
 
@@ -57,11 +58,17 @@ async function readPrompt(words: string[]): Promise<string | undefined> {
   throw new UsageError("the prompt is empty", "Give one as an argument or on standard input.");
 }
 
-async function openModel({ backend }: AgentPlan): Promise<Model> {
-  trustHostCertificates();
+async function openCandidate({ backend }: Candidate): Promise<Model> {
   return "endpoint" in backend
     ? new (await import("../../agent/openai/mod.ts")).OpenAiModel(backend.endpoint)
     : (await import("../../agent/local/mod.ts")).openLocalModel(backend.weights);
+}
+
+async function openModel({ candidates }: AgentPlan): Promise<Model> {
+  trustHostCertificates();
+  const chain = new Chain(candidates, openCandidate);
+  await chain.model();
+  return chain;
 }
 
 async function answerOnce(agent: Agent, prompt: string): Promise<number> {

@@ -88,6 +88,8 @@ const HARMLESS: Record<string, Rule> = {
   "default-agent": nothing(),
   "default-model": nothing(),
   "tool-call-cap": nothing(),
+  "retry-budget-secs": nothing(),
+  "mcp-call-timeout-secs": nothing(),
   "tool-result-cap": nothing(),
   "agents.*": nothing(
     "model container preamble temperature max-tokens tool-call-cap tool-result-cap",
@@ -213,7 +215,7 @@ const SANDBOX: Record<string, Rule> = {
   "mcp.*": rule<Named<"mcp">>((server, comparison, name) => [
     ...serverImageRequests(name, server, comparison),
     ...serverRequests(name, server),
-  ], "command env image container args inside"),
+  ], "command env image container args inside call-timeout-secs"),
 };
 
 const NETWORK: Record<string, Rule> = {
@@ -275,18 +277,21 @@ const folder = rule<string>((path, _, key) => [`write to ${realPath(path)} (${ke
 
 const AGENT: Record<string, Rule> = {
   "providers.*": rule<Named<"providers">>((provider, _, name) => [
-    provider.style === "openai"
+    provider.style !== "mistralrs"
       ? `send your key ${upperCaseReference(provider["api-key"])} and your prompts to ${
         provider["base-url"]
       }`
       : `run local models on this machine (provider ${name})`,
-  ], "style base-url api-key request-timeout-secs"),
-  "models.*": rule<Named<"models">>(({ "model-id": id, "model-path": file }, { config }) => {
-    if (id) return [`download the model ${id} and load it on this machine`];
-    return file
-      ? [`load the model ${realPath(resolve(config.project, file))} on this machine`]
-      : [];
-  }, "provider identifier model-id model-path model-file revision context-length device"),
+  ], "style base-url api-key request-timeout-secs retry-budget-secs"),
+  "models.*": rule<Named<"models">>(
+    ({ "model-id": id, "model-path": file }, { config }) => {
+      if (id) return [`download the model ${id} and load it on this machine`];
+      return file
+        ? [`load the model ${realPath(resolve(config.project, file))} on this machine`]
+        : [];
+    },
+    "provider alias max-tokens identifier model-id model-path model-file revision context-length device",
+  ),
   "session-root": folder,
   "model-cache-root": folder,
 };

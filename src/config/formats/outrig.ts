@@ -16,7 +16,17 @@ const capList = z.array(field.capability)
 
 const PROFILES = { default: [], "no-net-raw": ["NET_RAW"], "drop-all": ["ALL"] };
 
+/** Only a value that asks for nothing is taken. */
+const widening = (harmless: unknown) =>
+  z.unknown().refine(
+    (it) => JSON.stringify(it) === JSON.stringify(harmless),
+    "would widen the sandbox, and is not supported; remove it",
+  );
+
 const security = table({
+  devices: widening([]),
+  unmask: widening([]),
+  "no-new-privileges": widening(true),
   "capability-profile": z.enum(["default", "no-net-raw", "drop-all"]),
   "cap-drop": capList,
   "cap-add": capList,
@@ -123,6 +133,7 @@ function fileSchema(isGlobal: boolean): z.ZodType<Settings> {
     ),
     containers: z.record(field.name, container),
     sidecars,
+    bindings: widening({}),
     workspace: table({
       "host-path": hostPath,
       "container-path": field.containerPath,
@@ -135,7 +146,7 @@ function fileSchema(isGlobal: boolean): z.ZodType<Settings> {
       deny: policy(field.policyRules),
     }),
   }, RENAMED).transform((
-    { file: { workspace = {}, sidecars, ...same }, spelled },
+    { file: { workspace = {}, sidecars, bindings: _, ...same }, spelled },
     context,
   ): Settings => ({
     ...same,
@@ -153,6 +164,18 @@ function fileSchema(isGlobal: boolean): z.ZodType<Settings> {
       ? {}
       : { source: workspace["host-path"], path: workspace["container-path"] },
   }));
+}
+
+const TUNING =
+  /^(subagent[\w-]*|children-max|model-concurrency-max|requests-max|token-budget|events|host|repo)$/;
+
+/** Whether an unknown key can concern only outrig's own agent. What `[repo]` allows, we ask about. */
+export function onlyTunes(path: readonly unknown[]): boolean {
+  const [table, , key] = path.map(String);
+  if (path.length === 1) return TUNING.test(table!);
+  // On a local provider these are a mistake.
+  return path.length === 3 && /^(agents|models|providers)$/.test(table!) &&
+    !/^(base-url|api-key)$/.test(key!);
 }
 
 export const globalSchema = fileSchema(true);

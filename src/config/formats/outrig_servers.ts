@@ -1,7 +1,13 @@
 /** outrig's MCP servers, which may run in a sidecar: a container with an image of its own. */
 
 import * as z from "zod";
-import { argv, type McpServer, serverName, serverVariables } from "../schema/agents.ts";
+import {
+  argv,
+  callTimeout,
+  type McpServer,
+  serverName,
+  serverVariables,
+} from "../schema/agents.ts";
 import * as field from "../schema/fields.ts";
 
 const view = z.enum(["none", "primary"]);
@@ -11,7 +17,14 @@ export const servers = z.record(
   serverName,
   z.union([
     argv.transform((command) => ({ command, env: {} })),
-    field.table({ command: argv, image: field.ownImage, sidecar: field.name, args, view })
+    field.table({
+      command: argv,
+      image: field.ownImage,
+      sidecar: field.name,
+      args,
+      view,
+      "call-timeout-secs": callTimeout,
+    })
       .extend({ env: serverVariables }),
   ]),
 );
@@ -44,11 +57,13 @@ export function translateServer(
   else if (!image && !command) refuse("command", "is missing");
   else if (!image && view === "primary") refuse("view", "needs an image; remove it");
   else if (command && inline.args) refuse("args", "cannot stand beside command; put them in it");
-  if (!image) return { command, env };
+  const seconds = inline["call-timeout-secs"];
+  const common = { env, ...seconds && { "call-timeout-secs": seconds } };
+  if (!image) return { command, ...common };
   return {
     ...Object.hasOwn(file.containers ?? {}, image) ? { container: image } : { image },
     ...command ? { command } : args && { args },
     ...view === "primary" && { inside: true },
-    env,
+    ...common,
   };
 }

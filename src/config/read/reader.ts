@@ -22,6 +22,7 @@ export function readConfigText(file: string): string {
 interface Parsed<T = Settings> {
   text: string;
   settings: T;
+  notices?: string[];
 }
 
 /**
@@ -60,15 +61,15 @@ export class Reader {
   async parsed<T>(
     key: string,
     text: string,
-    parse: () => Promise<{ settings: T; problems: Problem[] }>,
+    parse: () => Promise<{ settings: T; problems: Problem[]; notices?: string[] }>,
   ): Promise<Parsed<T>> {
     const known = this.#used[key] ?? this.#known[key];
     if (known?.text === text) return this.#used[key] = known as Parsed<T>;
 
-    const { settings, problems } = await parse();
+    const { problems, ...parsed } = await parse();
     this.problems.push(...problems);
     this.#isStale = true;
-    return this.#used[key] = { text, settings };
+    return this.#used[key] = { text, ...parsed };
   }
 
   save(): void {

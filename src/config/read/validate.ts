@@ -39,6 +39,8 @@ interface Fault {
   path: KeyPath;
   message: string;
   isUnknownKey?: boolean;
+  /** Unknown, and like none that is known. */
+  isStrange?: boolean;
   isNewerFormat?: boolean;
 }
 
@@ -83,7 +85,12 @@ function unknownKey(schema: z.ZodType, path: KeyPath, key: string, data: unknown
     : tables.length
     ? `it belongs in ${tables.map((table) => `[${table}]`).join(" or ")}`
     : `the keys here are ${keys.join(", ")}`;
-  return { path: [...path, key], message: `unknown key; ${hint}`, isUnknownKey: true };
+  return {
+    path: [...path, key],
+    message: `unknown key; ${hint}`,
+    isUnknownKey: true,
+    isStrange: !guess && !tables.length && !(path.length && top.includes(key)),
+  };
 }
 
 function valueAt(data: unknown, path: KeyPath): unknown {
@@ -143,11 +150,22 @@ function withSlip(fault: Fault, data: unknown): Fault {
     : fault;
 }
 
+/** Takes out the keys of a later outrig's that we can do without, and names them. A slip stays in. */
+async function setAside(data: Record<string, unknown>, schema: z.ZodType): Promise<string[]> {
+  const { onlyTunes } = await import("../formats/outrig.ts");
+  const faults = schema.safeParse(data).error?.issues.slice(0, MAX_ISSUES)
+    .flatMap((issue) => explain(issue, [], schema, data)) ?? [];
+  return faults.filter(({ isStrange, path }) => isStrange && onlyTunes(path)).map(({ path }) => {
+    delete (valueAt(data, path.slice(0, -1)) as Record<string, unknown>)[path.at(-1)!];
+    return path.join(".");
+  });
+}
+
 /** With problems, `settings` holds the sound part of the file, so that checking can go on. */
 export async function validate(
   source: { file: string; text: string },
   dialect: Dialect,
-): Promise<{ settings: Settings; problems: Problem[] }> {
+): Promise<{ settings: Settings; problems: Problem[]; notices?: string[] }> {
   let data: Record<string, unknown>;
   try {
     data = parse(source.text, { maxDepth: MAX_NESTING });
@@ -161,7 +179,18 @@ export async function validate(
     return { settings: {}, problems: [{ file: source.file, line: error.line, message }] };
   }
   blankDates(data);
-  return conform<Settings>(source, data, await DIALECTS[dialect]());
+  const schema = await DIALECTS[dialect]();
+  const unused = dialect.startsWith("outrig") ? await setAside(data, schema) : [];
+  return {
+    ...conform<Settings>(source, data, schema),
+    ...unused.length && {
+      notices: [
+        `${source.file}: these keys are for outrig's own agent, and are left out: ${
+          unused.join(", ")
+        }`,
+      ],
+    },
+  };
 }
 
 /** The same for data that has been parsed. Only TOML `text` gives the problems their lines. */

@@ -36,14 +36,16 @@ function checkModel(
 ): void {
   const refuse = (key: keyof Model, message: string) =>
     findings.at(["models", name, key], model[key], message);
-  if (style === "openai") {
-    if (!model.identifier) refuse("identifier", "is missing, and an openai provider needs it");
+  if (style !== "mistralrs") {
+    if (!model.identifier) refuse("identifier", `is missing, and an ${style} provider needs it`);
     for (const key of WEIGHT_KEYS.filter((key) => model[key] !== undefined)) {
       refuse(key, "is for mistralrs providers only; remove it");
     }
     return;
   }
-  if (model.identifier) refuse("identifier", "is for openai providers only; remove it");
+  if (model.identifier) {
+    refuse("identifier", "is for openai and anthropic providers only; remove it");
+  }
   if (!model["model-id"] === !model["model-path"]) {
     refuse("model-id", "a mistralrs model needs exactly one of model-id and model-path");
   } else if (model["model-id"] && !model["model-file"]) {
@@ -52,6 +54,22 @@ function checkModel(
     refuse("model-path", "does not exist; give a path from the project's root, or an absolute one");
   }
 }
+
+/** The models behind a name, depth first and each once. `passed` gets every name on the way. */
+export function modelsBehind(
+  models: Record<string, Model>,
+  names: string | string[],
+  passed: Set<string> = new Set(),
+): string[] {
+  return [names].flat().flatMap((name) => {
+    if (passed.has(name) || !Object.hasOwn(models, name)) return [];
+    passed.add(name);
+    const { alias } = models[name]!;
+    return alias ? modelsBehind(models, alias, passed) : [name];
+  });
+}
+
+const MAX_MODELS = 1000;
 
 export function checkReferences(
   findings: Findings,
@@ -84,8 +102,24 @@ export function checkReferences(
     }
   }
   for (const [name, model] of Object.entries(models)) {
-    mustName("providers", ["models", name, "provider"], model.provider);
-    const style = providers[model.provider]?.style;
-    if (style) checkModel(findings, name, model, style, root);
+    const { alias, ...own } = model;
+    const refuse = (key: keyof Model, message: string) =>
+      findings.at(["models", name, key], model[key], message);
+    if (!alias) {
+      if (!model.provider) refuse("provider", "is missing; add it");
+      mustName("providers", ["models", name, "provider"], model.provider);
+      const style = providers[model.provider ?? ""]?.style;
+      if (style) checkModel(findings, name, model, style, root);
+    } else if (names.models.length > MAX_MODELS) {
+      return refuse("alias", `cannot be used among more than ${MAX_MODELS} models`);
+    } else {
+      const passed = new Set<string>();
+      modelsBehind(models, alias, passed);
+      if (passed.has(name)) refuse("alias", "leads back to itself");
+      for (const it of [alias].flat()) mustName("models", ["models", name, "alias"], it);
+      for (const key of Object.keys(own)) {
+        refuse(key as keyof Model, "cannot stand beside alias; remove it");
+      }
+    }
   }
 }

@@ -28,7 +28,10 @@ export const serverName = z.string().regex(
 
 export const serverVariables = z.record(variableName, text).default({});
 
+export const callTimeout = between(1, 86_400);
+
 const server = table({
+  "call-timeout-secs": callTimeout.describe("How long one of its tools may take."),
   command: argv.describe("With an image, it replaces that image's entrypoint."),
   image: ownImage.describe("The server's own image. Its entrypoint is the server."),
   container: name.describe("The same, with the image of this [containers.NAME]."),
@@ -56,7 +59,14 @@ export const mcpServers = z.record(serverName, z.union([shortServer, server]));
 /** An image may declare servers of its own, but not bring in other images. */
 export const serversOfImage = z.record(
   serverName,
-  z.union([shortServer, z.strictObject({ command: argv, env: serverVariables })]),
+  z.union([
+    shortServer,
+    z.strictObject({
+      command: argv,
+      env: serverVariables,
+      "call-timeout-secs": callTimeout.optional(),
+    }),
+  ]),
 );
 
 export const httpUrl = line.refine((value) => {
@@ -64,24 +74,41 @@ export const httpUrl = line.refine((value) => {
   return /^https?:$/.test(url?.protocol ?? "") && !url?.username && !url?.password;
 }, "must be an http:// or https:// URL without a user or password");
 
-const provider = z.discriminatedUnion("style", [
+const retryBudget = between(0, 3600).describe(
+  "For how many seconds a request that fails in passing is tried again. Defaults to 600.",
+);
+
+const remote = <Style extends string>(style: Style, meaning: string) =>
   z.strictObject({
-    style: z.literal("openai").describe(
-      "openai is any API in OpenAI's format. mistralrs runs GGUF weights on this machine.",
-    ),
-    "base-url": httpUrl.describe("With openai: the API's URL."),
+    style: z.literal(style).describe(meaning),
+    "base-url": httpUrl.describe("With an API: its URL."),
     "api-key": z.string().regex(
       /^\$\{[A-Z_][A-Z0-9_]*\}$/,
       'must name a host variable, as in "${OPENAI_API_KEY}"; keys do not belong in files',
-    ).describe('With openai: the host variable that holds the key, as "${NAME}".'),
+    ).describe('With an API: the host variable that holds the key, as "${NAME}".'),
     "request-timeout-secs": between(1, 86_400).optional().describe(
-      "With openai: how many seconds the API may be silent. Defaults to 120.",
+      "With an API: how many seconds it may be silent. Defaults to 600.",
     ),
-  }),
+    "retry-budget-secs": retryBudget.optional(),
+  });
+
+const provider = z.discriminatedUnion("style", [
+  remote(
+    "openai",
+    "openai and anthropic are APIs in those formats. mistralrs runs GGUF weights on this machine.",
+  ),
+  remote("anthropic", "Anthropic's Messages API."),
   z.strictObject({ style: z.literal("mistralrs").describe("Runs GGUF weights on this machine.") }),
-], { error: 'must be "openai" or "mistralrs"' });
+], { error: 'must be "openai", "anthropic" or "mistralrs"' });
+
+const maxTokens = between(1, 2 ** 31);
 
 const model = table({
+  provider: filled.describe("The name of one of [providers]."),
+  alias: z.union([filled, z.array(filled).min(1, "must name a model")]).describe(
+    "In place of all other keys: the models that this name stands for, the preferred one first.",
+  ),
+  "max-tokens": maxTokens.describe("The most tokens in one reply. Defaults to the provider's."),
   identifier: line.describe("The API's name for the model."),
   "model-id": line.describe("For a local model: its repository on the hub, as OWNER/NAME."),
   "model-path": line.describe(
@@ -97,7 +124,7 @@ const model = table({
   device: z.string().regex(DEVICE_PATTERN, DEVICE_RULE).describe(
     'Where a local model runs: cpu, cuda, cuda:N or metal. Defaults to "cpu".',
   ),
-}).extend({ provider: filled.describe("The name of one of [providers].") });
+});
 
 const limits = {
   "tool-call-cap": between(...TOOL_CALL_RANGE).describe(
@@ -115,9 +142,7 @@ const agent = table({
   temperature: z.number().min(0, "must not be negative").describe(
     "The sampling temperature. Defaults to the provider's.",
   ),
-  "max-tokens": between(1, 2 ** 31).describe(
-    "The most tokens in one reply. Defaults to the provider's.",
-  ),
+  "max-tokens": maxTokens.describe("The most tokens in one reply. Defaults to the model's."),
   ...limits,
 });
 
@@ -136,6 +161,10 @@ export const agentKeys = {
     'The folder for downloaded models. Defaults to "$XDG_CACHE_HOME/sandbox/models".',
   ),
   ...limits,
+  "retry-budget-secs": retryBudget,
+  "mcp-call-timeout-secs": callTimeout.describe(
+    "How long a tool of an MCP server's may take. Defaults to no limit.",
+  ),
   providers: z.record(line, provider).describe("Where the built-in agent's models run."),
   models: z.record(line, model).describe("The models that the built-in agent can use."),
   agents: z.record(line, agent).describe(

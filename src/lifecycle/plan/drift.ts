@@ -2,13 +2,13 @@
 
 import { sha256 } from "../../../lib/hash.ts";
 import type { Config, Mount } from "../../config/model.ts";
-import { TOOLCHAIN_NAMES } from "../../config/tables/names.ts";
+import { TOOLCHAIN_NAMES, USUAL_WORKSPACE } from "../../config/tables/names.ts";
 import { formatPort } from "../../config/schema/network_text.ts";
 import { referencedVariable } from "../../config/schema/variables.ts";
 import { describeImage } from "../../image/identity.ts";
 import { enginePorts } from "../../config/resolve/engine_ports.ts";
 import type { Running } from "../../sandbox/record.ts";
-import { stat } from "../../../lib/files.ts";
+import { isWithin, stat } from "../../../lib/files.ts";
 
 export type Shape = Record<string, string | undefined>;
 
@@ -76,7 +76,21 @@ export interface ShapeChange {
 /** As a sandbox's record has it. */
 interface Created {
   shape: Shape;
+  unusable?: string;
   engine: { name: string; remote?: boolean; cluster?: { context: string; namespace: string } };
+}
+
+/** A container that is made anew in any case takes the project to its own path, which is no change. */
+function atRecordedPath({ shape, unusable }: Created, config: Config): Config {
+  const [before, { source, target }] = [shape["workspace.path"], config.workspace];
+  if (!unusable || source !== target || before !== USUAL_WORKSPACE) return config;
+  const back = (path: string) => isWithin(path, target) ? before + path.slice(target.length) : path;
+  return {
+    ...config,
+    workspace: { ...config.workspace, target: before },
+    mounts: config.mounts.map((it) => ({ ...it, target: back(it.target) })),
+    volumes: config.volumes.map(back),
+  };
 }
 
 /** Each change that the existing container cannot follow. */
@@ -84,7 +98,7 @@ export async function changesOf(record: Created, config: Config): Promise<ShapeC
   const { cluster } = record.engine;
   const runtime = config.runtime === "auto" && !cluster ? record.engine.name : config.runtime;
   const before: Shape = { ...record.shape, runtime: record.engine.name };
-  const now: Shape = { ...await shapeOf(config), runtime };
+  const now: Shape = { ...await shapeOf(atRecordedPath(record, config)), runtime };
   // Where the config names no place, the sandbox stays in the one that it has.
   for (const key of cluster && runtime === "kubernetes" ? ["context", "namespace"] as const : []) {
     before[`kubernetes.${key}`] = cluster![key];

@@ -12,10 +12,10 @@ import {
 import type { Duty, Supervision } from "../../sandbox/supervision.ts";
 import { remove, writeAtomic } from "../../../lib/files.ts";
 import type { Sandbox, Slot } from "../../sandbox/sandbox.ts";
-import { haltFile, isUp, pidFile } from "../../sandbox/supervisor_client.ts";
+import { haltFile, isUp, pidFile, PROJECT_LEFT } from "../../sandbox/supervisor_client.ts";
 import { FEATURES, stepsFor } from "../features.ts";
 import { poolOf } from "../../inside/jobs.ts";
-import { describeError } from "../../../lib/errors.ts";
+import { describeError, harmless } from "../../../lib/errors.ts";
 import { isAlive } from "../../../lib/process.ts";
 import { isLocked } from "../../../lib/lock.ts";
 import { claimPidFile } from "../../../lib/daemon.ts";
@@ -91,9 +91,11 @@ class Supervisor implements Supervision {
   }
 
   async #stopFor(sandbox: Sandbox, error: unknown): Promise<void> {
-    const reason = describeError(error).split("\n")[0]!;
     // From here on, nothing more of the agent's is written to the project's path.
     this.end();
+    // Whichever check is the first to trip over a move, the move is the reason.
+    const isThere = await sandbox.hasProject().catch(harmless("the error is the reason then"));
+    const reason = isThere === false ? PROJECT_LEFT : describeError(error).split("\n")[0]!;
     this.log(`stopping the sandbox: ${reason}`);
     try {
       writeAtomic(haltFile(this.slot), reason);

@@ -53,7 +53,9 @@ Deno.test("a ref that the agent amended while the user moved it keeps both tips,
   await it.agree();
   const diverge = async (round) => {
     await it.host(commit(`mine${round}`));
-    await it.inside(`touch theirs${round}; git add theirs${round}; git commit -q --amend -m theirs`);
+    await it.inside(
+      `touch theirs${round}; git add theirs${round}; git commit -q --amend -m theirs`,
+    );
     const tips = await it.both("git rev-parse main");
     const { conflicts: [{ ref, pin }] } = await it.sync();
     assert.deepEqual([ref, await it.both("git rev-parse main")], ["refs/heads/main", tips]);
