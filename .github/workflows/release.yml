@@ -94,6 +94,9 @@ jobs:
     timeout-minutes: 20
     permissions:
       contents: write
+      # For the provenance.
+      id-token: write
+      attestations: write
     steps:
       - uses: actions/checkout@v5
         with:
@@ -103,6 +106,9 @@ jobs:
           pattern: sandbox-*
           path: dist
           merge-multiple: true
+      - uses: actions/attest-build-provenance@v3
+        with:
+          subject-path: dist/sandbox-*
       - run: scripts/release "$GITHUB_REF_NAME" dist
         env:
           GITHUB_TOKEN: ${{ github.token }}

@@ -115,7 +115,7 @@ const CASES = {
     [LOCAL, "exactly one of model-id and model-path"],
     [`${LOCAL}model-id = "a/b"`, "model-file: is missing"],
     [`${LOCAL}model-path = "gone.gguf"`, "does not exist"],
-    [`${LOCAL}model-path = ".git"\nidentifier = "i"`, "is for openai providers only"],
+    [`${LOCAL}model-path = ".git"\nidentifier = "i"`, "is for openai and anthropic providers only"],
     [`${LOCAL}device = "gpu"`, "must be cpu, cuda, cuda:N or metal"],
     ['session-root = "here"', "must be an absolute path"],
     ['model-cache-root = "here"', "must be an absolute path"],
