@@ -30,7 +30,7 @@ testOn(["podman-root"], "nothing ordinary ends the agent in the other terminal",
   install(
     box,
     "codex",
-    'touch started; read -r line; curl -s -H "x-api-key: $OPENAI_API_KEY" $OPENAI_BASE_URL/$line',
+    'touch started; read -r line; curl -s -H "x-api-key: $OPENAI_API_KEY" https://api.test/api/$line',
   );
   Object.assign(box.env, { SSL_CERT_FILE: `${LAB}/tls/ca.pem` });
   const codex = await startAgent(box, ["codex"], {
