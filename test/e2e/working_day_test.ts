@@ -77,12 +77,14 @@ testOn(
   "HOME outlasts a rebuild, and conversations outlast the sandbox",
   async (t) => {
     await using box = await project();
-    const listing = () => box.inside("cd; find . -type f -o -type l | grep -v git | sort");
+    const listing = () =>
+      box.inside("cd; find . -type f -o -type l | grep -Ev 'git|pnpm/rc' | sort");
     await box.inside(`cd; mkdir -p .claude/projects/-workspace/memory .codex/sessions/2026
     touch note .claude/settings.json .claude/projects/-workspace/a.jsonl .claude/projects/-workspace/memory/M.md
     touch .codex/sessions/2026/b.jsonl; ln -s ../../settings.json .claude/projects/-workspace/link.jsonl`);
     const all = await listing();
-    const kept = "./.claude/projects/-workspace/a.jsonl\n./.codex/sessions/2026/b.jsonl";
+    const kept =
+      "./.claude/projects/-workspace/a.jsonl\n./.claude/projects/-workspace/memory/M.md\n./.codex/sessions/2026/b.jsonl";
 
     await t.step("into a snapshot, and back with --live", async () => {
       const script =
