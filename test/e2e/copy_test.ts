@@ -39,7 +39,7 @@ for (const [tool, setup] of [["npm", "docker-root"], ["pnpm", "podman-root"]]) {
       for (const [one, other] of [["host", "inside"], ["inside", "host"]]) {
         await box[one](`rm -rf node_modules; ${install}`);
         await box.host("echo 'console.log(1)' >packages/a/x.js");
-        await eventually("it crosses in", async () => await box.directly(use) === "1");
+        await eventually("it crosses in", async () => await box.directly(`${use} || :`) === "1");
         await box.directly("echo 'console.log(2)' >node_modules/a/x.js");
         await eventually("it crosses out", () => box.read("packages/a/x.js").includes("2"));
         assert.equal(await box[other](use), "2");
