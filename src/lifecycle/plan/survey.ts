@@ -144,9 +144,10 @@ export async function planAnew(
     : undefined;
   const { unshared: unseen = [], notices = [] } = remote ?? gvisor ?? {};
   const isFrail = !!gvisor || !keepsFileMounts(engine.facts);
-  const all = await stepsFor(undefined, config);
   const copies = await Promise.all(
-    all.flatMap((steps) => steps.mustCopy?.(config, unseen, isFrail, slot) ?? []),
+    (await stepsFor(undefined, config)).flatMap((steps) =>
+      steps.mustCopy?.(config, unseen, isFrail, slot) ?? []
+    ),
   );
   const team = await teamAccess(config, engine.facts, host);
   const unshared = [...unseen, ...copies.flatMap((it) => it.unshared), ...team.unshared];
@@ -154,6 +155,8 @@ export async function planAnew(
     const isCopy = unshared.some(({ source }) => source === config.workspace.source);
     config = (await import("./own_packages.ts")).withOwnPackages(config, isCopy);
   }
+  // Only now, since the sandbox's own packages may need volumes.
+  const all = await stepsFor(undefined, config);
   const asked = askedBinds(config, unshared).map((bind, index) =>
     subfolder && !index ? { ...bind, prefix: subfolder.prefix } : bind
   );

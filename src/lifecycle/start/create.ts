@@ -101,7 +101,7 @@ export async function create(
   const { slot, resolved: { config, flags, sources: { project } } } = request;
   const planned = await planAnew(request, existing, true);
   const { survey, survey: { engine }, facts, plan } = planned;
-  const all = await stepsFor(undefined, config);
+  const all = await stepsFor(undefined, survey.config);
   if (facts.usesHostImage) {
     for (const steps of all) await steps.requireForContainer?.(request, existing);
   }

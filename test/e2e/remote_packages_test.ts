@@ -1,0 +1,24 @@
+import assert from "node:assert/strict";
+import { remoteProject, sharing } from "../lab/remote.ts";
+import { testOnlyOn } from "../lab/setups.ts";
+
+for (const shared of ["home", "nothing"]) {
+  testOnlyOn(
+    ["docker-remote"],
+    `each side has its own packages, with ${shared} shared`,
+    async () => {
+      await using _ = await sharing(shared);
+      await using box = await remoteProject({
+        ".gitignore": "node_modules\n",
+        "package.json": "{}",
+        "node_modules/for-host": "",
+      });
+      assert.equal(
+        await box.inside("mkdir -p node_modules; touch made node_modules/own; ls node_modules"),
+        "own",
+      );
+      assert.equal(await box.host("ls made; ls node_modules"), "made\nfor-host");
+      await box.ok("down");
+    },
+  );
+}
