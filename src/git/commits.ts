@@ -1,6 +1,6 @@
 /** Commits as git stores them. */
 
-import { type Bytes, toByteString } from "../../lib/bytes.ts";
+import { type Bytes, toByteString, toText } from "../../lib/bytes.ts";
 import { lines } from "../../lib/text.ts";
 import { Git } from "../../lib/git.ts";
 
@@ -15,6 +15,9 @@ export function splitCommit(raw: Bytes): { headers: Bytes[]; message: Bytes } {
 
 export const valuesOf = (headers: readonly Bytes[], name: string): Bytes[] =>
   headers.filter((it) => it.startsWith(`${name} `)).map((it) => it.slice(name.length + 1));
+
+/** An author's or a committer's header, without its time. */
+export const personOf = (line: Bytes): string => toText(line.slice(0, line.indexOf(">") + 1));
 
 /** Writes the same commit on another parent, with another tree if one is given. */
 export async function recommit(

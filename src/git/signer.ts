@@ -1,6 +1,6 @@
 /** Signs with the user's ssh or gpg set-up, calling each program as git would. */
 
-import { type Bytes, fromByteString, toByteString, toText } from "../../lib/bytes.ts";
+import { type Bytes, fromByteString, toByteString } from "../../lib/bytes.ts";
 import { run } from "../../lib/process.ts";
 import { join } from "node:path";
 import { Failure } from "../../lib/errors.ts";
@@ -8,7 +8,7 @@ import { currentHost, volatileFolder } from "../host/user.ts";
 import { lastValue, type Setting } from "./config.ts";
 import { lines } from "../../lib/text.ts";
 import { AgentFolders } from "../host/agent_folders.ts";
-import { splitCommit, valuesOf } from "./commits.ts";
+import { personOf, splitCommit, valuesOf } from "./commits.ts";
 import { remove } from "../../lib/files.ts";
 
 /** The user may have to type a passphrase, or touch a key. */
@@ -35,7 +35,7 @@ export async function signPayload(
   const program = value(`gpg.${format}.program`);
   if (format !== "ssh") {
     const committer = valuesOf(splitCommit(payload).headers, "committer")[0]!;
-    const key = value("user.signingkey") ?? toText(committer.slice(0, committer.indexOf(">") + 1));
+    const key = value("user.signingkey") ?? personOf(committer);
     const gpg = program ?? (format === "x509" ? "gpgsm" : value("gpg.program") ?? "gpg");
     return toByteString(
       (await run([gpg, "--status-fd=2", "-bsau", key], {

@@ -2,7 +2,12 @@
 
 import type { Config } from "../config/model.ts";
 import type { PolicyRule, Port } from "../config/schema/network_rules.ts";
-import { formatPolicyRule, formatPort, loopbackPorts } from "../config/schema/network_text.ts";
+import {
+  formatPolicyRule,
+  formatPort,
+  loopbackPorts,
+  loopbackRules,
+} from "../config/schema/network_text.ts";
 import { presetRules } from "../config/tables/presets.ts";
 import { certificateVariables } from "../host/certificates.ts";
 import type { Host } from "../host/user.ts";
@@ -82,7 +87,7 @@ export function policyOf(
     : [...keyed, ...deny.filter(({ host, path }) => path && isNamed(host))];
   const routed = planRoutes([
     ...wanted,
-    ...loopbackPorts(lanAccess).map((port) => ({ host: "localhost", port })),
+    ...loopbackRules(lanAccess),
   ], before);
   return { lanAccess, deny, ports, routed: routed.length ? routed : undefined };
 }

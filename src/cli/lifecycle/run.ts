@@ -32,8 +32,8 @@ async function start(options: Options, argv: string[], name?: string): Promise<n
   const ports = forwarding?.parsePorts(options.publish!);
   const ahead = seenAhead(options);
   // The host's path to an agent stands for the agent, which has another path inside.
-  const named = argv[0]!.startsWith("/") && which(basename(argv[0]!)) &&
-      realPath(which(basename(argv[0]!))!) === realPath(argv[0]!)
+  const onPath = argv[0]!.startsWith("/") && which(basename(argv[0]!));
+  const named = onPath && realPath(onPath) === realPath(argv[0]!)
     ? [basename(argv[0]!), ...argv.slice(1)]
     : argv;
   const context = await openProject(

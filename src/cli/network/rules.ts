@@ -4,7 +4,7 @@ import { describeError, Failure, UsageError } from "../../../lib/errors.ts";
 import { printJson, progress, warn } from "../../../lib/report.ts";
 import { parsePolicyRule, type PolicyRule } from "../../config/schema/network_rules.ts";
 import type { Rules } from "../../network/gateway/protocol.ts";
-import { formatPolicyRule, loopbackPorts } from "../../config/schema/network_text.ts";
+import { formatPolicyRule, loopbackRules } from "../../config/schema/network_text.ts";
 import { savedRules, saveRules } from "../../config/write/saved_rules.ts";
 import { Policy } from "../../network/gateway/policy.ts";
 import { applyNetwork } from "../../network/apply.ts";
@@ -35,7 +35,7 @@ function among(rules: readonly PolicyRule[]): (rule: PolicyRule) => boolean {
 }
 
 function allowedBy({ allow, lanAccess }: Rules): PolicyRule[] {
-  return [...allow, ...loopbackPorts(lanAccess).map((port) => ({ host: "localhost", port }))];
+  return [...allow, ...loopbackRules(lanAccess)];
 }
 
 /** The rules leave both lists, and go into the one that the verb names. */

@@ -22,6 +22,11 @@ export function loopbackPorts(lanAccess: readonly string[]): number[] {
   );
 }
 
+/** The same as rules, which is how `net allow` and the gateway name them. */
+export function loopbackRules(lanAccess: readonly string[]): PolicyRule[] {
+  return loopbackPorts(lanAccess).map((port) => ({ host: "localhost", port }));
+}
+
 /** The form that the engines' `--publish` takes. */
 export function formatPort(port: Port): string {
   const address = port["host-ip"] ? `${bracketed(port["host-ip"])}:` : "";

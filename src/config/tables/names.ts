@@ -1,7 +1,7 @@
-/** Names of sandboxes and containers become parts of paths and of the engine's own names. */
 /** What the sandbox has in place of a key. It is worth nothing outside. */
 export const standIn = (name: string): string => `stand-in-for-${name}`;
 
+/** Names of sandboxes and containers become parts of paths and of the engine's own names. */
 export const NAME_PATTERN = /^[A-Za-z0-9][\w.-]{0,62}$/;
 export const NAME_RULE =
   'use up to 63 letters, digits, ".", "_" and "-", starting with a letter or digit';

@@ -1,6 +1,6 @@
 /** The rules that `--save` keeps: a layer of the user's own for one project, which needs no approval. */
 
-import { formatPolicyRule, loopbackPorts } from "../schema/network_text.ts";
+import { formatPolicyRule, loopbackPorts, loopbackRules } from "../schema/network_text.ts";
 import { makePrivateFolder, writeAtomic } from "../../../lib/files.ts";
 import { dirname } from "node:path";
 import { toToml } from "./export.ts";
@@ -14,7 +14,7 @@ export function savedRules({ layers }: Sources): SavedRules {
   const { allow = [], deny = [], "lan-access": lan = [] } =
     layers.find(({ isSaved }) => isSaved)?.settings.network ?? {};
   return {
-    allow: [...allow, ...loopbackPorts(lan).map((port) => ({ host: "localhost", port }))],
+    allow: [...allow, ...loopbackRules(lan)],
     deny,
   };
 }

@@ -34,6 +34,7 @@ import { stepsFor } from "../features.ts";
 import type { Survey } from "../../sandbox/plan_part.ts";
 import { isWithin } from "../../../lib/files.ts";
 import { join } from "node:path";
+import { LAUNCHERS } from "../../config/tables/tool_places.ts";
 
 /** Above what distributions hand out, and within what a tar header holds. */
 const OWN_IDS = { first: 100_000, count: 1_900_000 };
@@ -74,7 +75,7 @@ function isManaged(path: string, { workspace, mounts }: Config): boolean {
   const gitFolders = [workspace, ...mounts].filter((it) => !it.readonly).map(({ target }) =>
     join(target, ".git")
   );
-  return ["/opt/tools/launchers", "/run/covers", "/borrowed", ...gitFolders].some((it) =>
+  return [LAUNCHERS, "/run/covers", "/borrowed", ...gitFolders].some((it) =>
     path !== it && isWithin(path, it)
   );
 }

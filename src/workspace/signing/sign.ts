@@ -9,7 +9,7 @@ import { lines, printableLine } from "../../../lib/text.ts";
 import { isWithin } from "../../../lib/files.ts";
 import { type Bytes, toText } from "../../../lib/bytes.ts";
 import { GIT_SIGN } from "./slices.ts";
-import { splitCommit, valuesOf } from "../../git/commits.ts";
+import { personOf, splitCommit, valuesOf } from "../../git/commits.ts";
 import { appendLog } from "../../../lib/log.ts";
 import { describeError, Failure } from "../../../lib/errors.ts";
 import { Git } from "../../../lib/git.ts";
@@ -22,8 +22,6 @@ const OID = "(?:[\\da-f]{40}|[\\da-f]{64})";
 const COMMIT = new RegExp(
   `^tree ${OID}\\n(parent ${OID}\\n)*author ${PERSON}\\ncommitter ${PERSON}\\n(encoding [\\w-]+\\n)?\\n[^\\0]*$`,
 );
-
-const personOf = (line: Bytes): string => toText(line.slice(0, line.indexOf(">") + 1));
 
 export interface Signer {
   sandbox: Sandbox;
