@@ -1,7 +1,6 @@
 /** Writes a list of certificate authorities as Java reads it: a JKS file with no keys. */
 
 import { Buffer } from "node:buffer";
-import { createHash } from "node:crypto";
 
 const [MAGIC, VERSION, TRUSTED_CERTIFICATE] = [0xfeedfeed, 2, 2];
 
@@ -10,7 +9,7 @@ const number = (value: number, bytes = 4): Buffer =>
 const text = (value: string): Buffer[] => [number(value.length, 2), Buffer.from(value)];
 
 /** Each certificate is in PEM. The store has the password that every JDK's own has. */
-export function javaTrustStore(certificates: readonly string[]): Uint8Array {
+export async function javaTrustStore(certificates: readonly string[]): Promise<Uint8Array> {
   const entries = certificates.flatMap((pem, index) => {
     const der = Buffer.from(pem.replace(/-----[A-Z ]+-----/g, ""), "base64");
     const head = [number(TRUSTED_CERTIFICATE), ...text(`authority-${index}`), number(0, 8)];
@@ -19,6 +18,9 @@ export function javaTrustStore(certificates: readonly string[]): Uint8Array {
   const head = [MAGIC, VERSION, certificates.length].map((it) => number(it));
   const body = Buffer.concat([...head, ...entries]);
   const password = Buffer.from("changeit", "utf16le").swap16();
-  const sum = createHash("sha1").update(password).update("Mighty Aphrodite").update(body).digest();
-  return Buffer.concat([body, sum]);
+  const sum = await crypto.subtle.digest(
+    "SHA-1",
+    Buffer.concat([password, Buffer.from("Mighty Aphrodite"), body]),
+  );
+  return Buffer.concat([body, Buffer.from(sum)]);
 }

@@ -35,6 +35,7 @@ export class MemoryTrimmer implements Disposable {
     const since = this.#busySince ??= performance.now();
     return {
       [Symbol.dispose]: () => {
+        clearTimeout(this.#timer);
         this.#timer = setTimeout(() => this.#trim(true), CALM_MS);
         if (performance.now() - since > BUSY_MS) this.#trim(false);
       },

@@ -1,6 +1,6 @@
 /** Prepares `.sh` files, and the values that must reach them as shell text. */
 
-import { toByteString } from "./bytes.ts";
+import { encode } from "./bytes.ts";
 import { shellQuote } from "./text.ts";
 
 /**
@@ -16,10 +16,24 @@ export function shellCall(...words: readonly string[]): string {
   return words.map(shellQuote).join(" ");
 }
 
+const [QUOTE, PERCENT, BACKSLASH, HYPHEN] = [39, 37, 92, 45];
+const SPECIAL = [QUOTE, PERCENT, BACKSLASH];
+
 /** A format for printf that gives back these bytes, of which a shell's word could not hold a NUL. */
 export function printfFormat(data: Uint8Array | string): string {
-  const octal = (byte: string) => `\\${byte.charCodeAt(0).toString(8).padStart(3, "0")}`;
-  return toByteString(data).replace(/[^\n -~]|['%\\]|^-/g, octal);
+  const bytes = typeof data === "string" ? encode(data) : data;
+  // By hand, since a regular expression takes a tenth of a start over Java's store of authorities.
+  const format = new Uint8Array(4 * bytes.length);
+  let length = 0;
+  for (const byte of bytes) {
+    const isPlain = (byte === 10 || byte >= 32 && byte < 127) && !SPECIAL.includes(byte) &&
+      (length > 0 || byte !== HYPHEN);
+    format[length++] = isPlain ? byte : BACKSLASH;
+    for (let shift = 6; !isPlain && shift >= 0; shift -= 3) {
+      format[length++] = 48 + (byte >> shift & 7);
+    }
+  }
+  return new TextDecoder().decode(format.subarray(0, length));
 }
 
 /** Gives a script the first line by which find_leader.sh knows the shell that runs it. */

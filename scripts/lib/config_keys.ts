@@ -44,6 +44,7 @@ export const LATE_DEFAULTS: Record<string, unknown> = {
   "git.force": false,
   "git.gh": false,
   "git.sign": false,
+  "docker": false,
 };
 
 const INTRODUCTION = `<!-- deno-fmt-ignore-file -->
@@ -64,12 +65,6 @@ presets = ["npm"]
 
 \`NAME\` stands for a name that you choose, and \`[]\` for a table in a list. A required key is needed
 only if you write the table that it is in. The host is your own machine.
-
-- A [snapshot](snapshots.md) is a copy of the project, from which only commits come back. Bringing
-  them to your branch is called promotion.
-- The user \`"phantom"\` has an id that no account on your machine has. It is the default in a snapshot.
-- The [broker](secrets.md) runs on the host, and adds your real key to the sandbox's API requests.
-- A [recipe](images.md#a-recipe) is a list of packages and languages from which an image is built.
 `;
 
 function formsOf(node: Node): Node[] {

@@ -24,6 +24,8 @@ unpack() (
   fi
   mkdir "$work/${program##*/}" &&
     tail -c +@PROGRAM_START@ "$self" | tar -xof - -C "$work/${program##*/}" || exit
+  # A copy's server may be another user, and has this folder mounted. The one above stays closed.
+  chmod -R go+rX "$work" "$runtime" && chmod go+rx "$cache" || exit
   # Of two first runs at once, either may be the one to put it in place.
   mv "$work/${program##*/}" "$cache" 2>/dev/null || [ -f "$program/main.js" ]
 )

@@ -17,6 +17,7 @@ const HANDLERS: Record<string, Entry> = {
   up: [async () => (await import("./lifecycle/up.ts")).up],
   stop: [async () => (await import("./lifecycle/down.ts")).stop],
   down: [async () => (await import("./lifecycle/down.ts")).down],
+  "docker load": [async () => (await import("./lifecycle/docker_load.ts")).load],
   adopt: [async () => (await import("./lifecycle/down.ts")).adopt],
   status: [async () => (await import("./status/mod.ts")).status],
   ls: [async () => (await import("./status/ls.ts")).ls],
@@ -66,7 +67,7 @@ const HANDLERS: Record<string, Entry> = {
 
 /** These use the project's sandbox, so one of an earlier release must first be stopped and migrated. */
 const NEEDS_SANDBOX =
-  /^(run|shell|up|agent|mcp.*|net (watch|allow|deny|forget)|port (add|rm)|undo|sync|review|accept|conflicts.*)$/;
+  /^(run|shell|up|docker load|agent|mcp.*|net (watch|allow|deny|forget)|port (add|rm)|undo|sync|review|accept|conflicts.*)$/;
 
 const ENDS_SANDBOXES = ["stop", "down", "adopt", "clean"];
 

@@ -25,6 +25,7 @@ export interface Flags {
   snapshot?: boolean;
   branch?: string;
   gitRemote?: boolean;
+  docker?: boolean;
   from?: ForeignFormat;
   /** Those that `run` has been asked for by name. */
   tools?: string[];
@@ -136,6 +137,7 @@ export interface Config {
   secrets: Record<string, BrokeredSecret & { slot: number }>;
   registries?: Registries;
   services: Record<string, Service>;
+  docker: boolean;
   mcp: NonNullable<Settings["mcp"]>;
 }
 

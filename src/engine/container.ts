@@ -50,6 +50,8 @@ export interface ContainerSpec {
   pid?: string;
   /** For our own helpers alone. docker's AppArmor profile forbids every mount. */
   mayMount?: boolean;
+  /** For the engine of `docker = true` alone: what it needs to start containers of its own. */
+  nests?: { apparmor?: string };
   /** Arguments that both engines spell alike. Only those in `EXTRA` are taken. */
   extra?: readonly string[];
 }
@@ -137,6 +139,15 @@ function runscArguments(engine: EngineFacts, limits: Limits, spec: ContainerSpec
   ];
 }
 
+/** The kernel gives a container a /proc of its own only where a whole one can be seen. */
+function nestingArguments({ name }: EngineFacts, { apparmor }: { apparmor?: string }): string[] {
+  return [
+    "--device=/dev/net/tun",
+    `--security-opt=${name === "podman" ? "unmask=/proc/*" : "systempaths=unconfined"}`,
+    ...apparmor ? [`--security-opt=apparmor=${apparmor}`] : [],
+  ];
+}
+
 /** None of these takes any confinement away, so no caller can do that by way of `extra`. */
 const EXTRA =
   /^--(init|interactive|(add-host|dns|dns-search|log-driver|log-opt|publish)=.*|env=\w+=.*|env-file=\/dev\/stdin|sysctl=net\..*)$/s;
@@ -169,7 +180,7 @@ export function containerArguments(
     ...(spec.groups ?? []).map((id) => `--group-add=${id}`),
     "--cap-drop=ALL",
     ...(spec.caps ?? []).map((cap) => `--cap-add=${cap}`),
-    "--security-opt=no-new-privileges",
+    ...spec.nests ? nestingArguments(engine, spec.nests) : ["--security-opt=no-new-privileges"],
     ...flag("security-opt=seccomp", spec.seccomp),
     // The alternative is to relabel the user's files, and /usr with them.
     ...engine.selinux ? ["--security-opt=label=disable"] : [],

@@ -31,6 +31,8 @@ export const ENGINE_FACTS = v.object({
   /** In a virtual machine or on another host: its processes and its /usr are not ours. */
   remote: v.boolean(),
   selinux: v.boolean(),
+  /** Whether it gives its containers AppArmor profiles. */
+  apparmor: v.optional(v.boolean()),
   /** The cgroup limits that it would really enforce. */
   limits: v.object({ memory: v.boolean(), cpus: v.boolean(), pids: v.boolean() }),
   /** For rootless podman, the program that carries its traffic. */
@@ -67,7 +69,12 @@ export interface PodmanInfo {
     serviceIsRemote?: boolean;
     rootlessNetworkCmd?: string;
     ociRuntime: { name: string };
-    security: { rootless: boolean; selinuxEnabled: boolean; seccompProfilePath?: string };
+    security: {
+      rootless: boolean;
+      selinuxEnabled: boolean;
+      apparmorEnabled?: boolean;
+      seccompProfilePath?: string;
+    };
   };
 }
 
@@ -124,6 +131,7 @@ export function podmanFacts(info: PodmanInfo, setup: HostSetup): EngineFacts {
     rootless,
     remote,
     selinux: selinuxEnabled,
+    ...host.security.apparmorEnabled && !rootless && { apparmor: true },
     limits: { memory: enforces("memory"), cpus: enforces("cpu"), pids: enforces("pids") },
     userNetwork: rootless && !remote ? userNetwork(info, setup.programs) : undefined,
     storageDriver: store.graphDriverName,
@@ -150,6 +158,7 @@ export function dockerFacts(info: DockerInfo, setup: HostSetup): EngineFacts {
     // The same kernel release proves nothing, so detect.ts goes on to try.
     remote: setup.os !== "linux" || info.KernelVersion !== setup.kernelRelease,
     selinux: has("selinux"),
+    ...has("apparmor") && !has("rootless") && { apparmor: true },
     limits: { memory: info.MemoryLimit, cpus: info.CpuCfsQuota, pids: info.PidsLimit },
     storageDriver: info.Driver,
     // Under WSL, Docker Desktop takes each path for one of this distribution's, and sees all of those.

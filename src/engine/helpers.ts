@@ -57,6 +57,8 @@ const HELPERS = {
     caps: ["SYS_ADMIN", "SYS_CHROOT", "SYS_PTRACE", "DAC_OVERRIDE"],
     mayMount: true,
   },
+  /** Loads the AppArmor profile of the sandbox's own Docker engine. It runs nothing of the agent's. */
+  profileLoader: { caps: ["MAC_ADMIN", "SYS_ADMIN"], mayMount: true },
   /** Fills a volume, empties it, or gives it to its owner. */
   volumeEditor: { volumes: "write", caps: ["CHOWN", "DAC_OVERRIDE", "FOWNER"] },
   /** Lists and packs the files that a removal would delete. */

@@ -3,7 +3,7 @@
 import { encode } from "../../lib/bytes.ts";
 import { Failure } from "../../lib/errors.ts";
 import { type Argv, attempt, type Outcome, run, type RunOptions } from "../../lib/process.ts";
-import { tar } from "../../lib/tar.ts";
+import { tar, type TarEntry } from "../../lib/tar.ts";
 import { kernel } from "../host/kernel.ts";
 import { containerArguments, type ContainerSpec } from "./container.ts";
 import { ContainerEngine } from "./container_engine.ts";
@@ -16,6 +16,8 @@ export interface ServiceSpec extends ContainerSpec {
   variables: readonly string[];
   /** Its /etc/hosts, for where it does not get that of the container whose network it joins. */
   hosts: string;
+  /** More files, which are root's. */
+  files?: readonly TarEntry[];
   /** It talks on its standard streams, and so keeps no log. */
   isAttached?: boolean;
 }
@@ -65,10 +67,12 @@ export async function createService(
   }
   const input = spec.variables.map((name) => `${name}=${values[name]}\n`).join("");
   await run(await creationArgv(engine, spec), { input });
-  if (traitsOf(engine.facts).writesHosts) return;
-  const data = encode(spec.hosts);
-  await clientOf(engine).run(["cp", "-", `${spec.name}:/`], {
-    input: tar([{ kind: "file", path: "etc/hosts", data }]),
+  const hosts: TarEntry = { kind: "file", path: "etc/hosts", data: encode(spec.hosts) };
+  const files = [...traitsOf(engine.facts).writesHosts ? [] : [hosts], ...spec.files ?? []];
+  if (!files.length) return;
+  // podman would give them to the container's user.
+  await clientOf(engine).run(["cp", "--archive=false", "-", `${spec.name}:/`], {
+    input: tar(files),
   });
 }
 

@@ -30,6 +30,8 @@ export interface Traits {
   handsOnHostname: boolean;
   /** Its client gives each container the proxy variables from its own config. */
   addsProxyVariables: boolean;
+  /** A seccomp profile's path is one of this machine's, since its client or engine reads it here. */
+  readsProfileHere: boolean;
   /** It needs no program of ours or of this machine's as a container's init. */
   bringsInit: boolean;
   /** A cluster's have names of their own, since its builder may be running sandboxes too. */
@@ -52,6 +54,7 @@ export function traitsOf({ name, remote, rootless, cluster }: EngineFacts): Trai
     writesHosts: isDocker || remote && !cluster,
     handsOnHostname: isDocker,
     addsProxyVariables: isDocker,
+    readsProfileHere: isDocker || !remote,
     bringsInit: isDocker || remote,
     images: cluster
       ? {

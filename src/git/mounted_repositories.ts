@@ -12,6 +12,7 @@ import {
   worktreeNamedIn,
 } from "./layout.ts";
 import { worktreesIn } from "./worktrees.ts";
+import { INSTALLED_PATTERNS } from "../config/tables/remade.ts";
 
 export interface MountedRepository extends Repository {
   mount: AskedBind;
@@ -59,7 +60,8 @@ export function gitMounts(asked: readonly AskedBind[]): AskedBind[] {
 
 /** Those whose nested repositories the sandbox is given. One's history may hold what is excluded. */
 export function nestingMounts(asked: readonly AskedBind[], { cluster }: EngineFacts): AskedBind[] {
-  return cluster ? [] : gitMounts(asked).filter(({ copy }) => !copy?.exclude?.length);
+  const hides = (pattern: string) => !INSTALLED_PATTERNS.includes(pattern);
+  return cluster ? [] : gitMounts(asked).filter(({ copy }) => !copy?.exclude?.some(hides));
 }
 
 /** For a project in a subfolder, the top of its repository. */

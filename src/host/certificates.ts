@@ -47,6 +47,10 @@ export function readCertificates(path: string, depth = 0): string[] {
   }) ?? [];
 }
 
+export function systemCertificates(): string[] {
+  return SYSTEM_BUNDLES.filter(stat).slice(0, 1).flatMap((path) => readCertificates(path));
+}
+
 /** Deno knows only its own list of authorities, unless it is told of these. */
 export function certificateVariables(env: Host["env"]): Record<string, string> {
   const extra = [env.DENO_CERT, env.NODE_EXTRA_CA_CERTS].find((path) => path && stat(path));

@@ -1,6 +1,7 @@
 /** Says in a line why a build of our own failed, from all that it printed. */
 
 import { Failure } from "../../lib/errors.ts";
+import { stripVTControlCharacters } from "node:util";
 import { printableLine } from "../../lib/text.ts";
 
 const NETWORK =
@@ -28,7 +29,9 @@ const ECHO =
   /^(STEP |Step \d|#\d+ \[|The command |Error: building at|ERROR: (failed to|process)|#\d+ ERROR: process| *\d+ \| |------|\s*> \[)/;
 
 export function buildFailure(reference: string, output: string): Failure {
-  const said = output.split("\n").filter((line) => line.trim() && !ECHO.test(line));
+  const said = stripVTControlCharacters(output).split("\n").filter((line) =>
+    line.trim() && !ECHO.test(line)
+  );
   const [line, remedy] = CAUSES.flatMap(([pattern, remedy]) => {
     const line = said.find((it) => pattern.test(it));
     return line ? [[line, remedy]] : [];

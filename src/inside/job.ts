@@ -17,7 +17,7 @@ export interface Job {
   input?: Uint8Array;
   /** In a terminal, the user can paste a picture to it. */
   takesPictures?: boolean;
-  /** It then gets an `exec` of its own, since a worker is the agent's. */
+  /** It is then never given to the supervisor, whose workers are the agent's user. */
   isRoot?: boolean;
 }
 

@@ -3,6 +3,7 @@
 import { concat, encode } from "../../lib/bytes.ts";
 import { Failure } from "../../lib/errors.ts";
 import {
+  type Argv,
   chunksOf,
   type Input,
   type Outcome,
@@ -18,6 +19,9 @@ import { requestRun } from "./request.ts";
 import type { Sandbox } from "../sandbox/sandbox.ts";
 import { tryConnecting } from "../sandbox/supervisor_client.ts";
 
+/** Root's jobs do not pass through the supervisor. This has room for the authorities to trust. */
+const MAX_ROOT_INPUT = 1024 * 1024;
+
 const pools = new Map<string, Pool>();
 
 /** This process's own workers in a sandbox. They leave when it does. */
@@ -27,9 +31,27 @@ export function poolOf(sandbox: Sandbox): Pool {
   return pools.get(key)!;
 }
 
+const rootPools = new Map<string, Pool>();
+
+/** A start runs several scripts as root, and an `exec` for each would be a third of its time. */
+function rootPoolOf(sandbox: Sandbox): Pool {
+  const exec = (argv: Argv) => sandbox.execArgv(argv, { user: undefined });
+  const key = JSON.stringify(exec([]));
+  if (!rootPools.has(key)) rootPools.set(key, new Pool(exec, 0));
+  return rootPools.get(key)!;
+}
+
+let isSupervisor = false;
+
+/** For the supervisor, which must not take its own jobs for a command's. */
+export function runJobsHere(): void {
+  isSupervisor = true;
+}
+
 /** The supervisor has a worker ready. Where there is none to ask, one is started here. */
 export async function startJob(sandbox: Sandbox, job: Job, sink: Sink): Promise<Started> {
-  const channel = await tryConnecting(sandbox.slot);
+  if (job.isRoot) return await rootPoolOf(sandbox).start(job, sink);
+  const channel = isSupervisor ? undefined : await tryConnecting(sandbox.slot);
   return channel && await requestRun(channel, job, sink) || poolOf(sandbox).start(job, sink);
 }
 
@@ -47,7 +69,8 @@ export async function runPiped(
 ): Promise<number> {
   abort?.throwIfAborted();
   const bytes = typeof input === "string" ? encode(input) : input;
-  const isShort = bytes instanceof Uint8Array && bytes.length <= MAX_SHORT_INPUT;
+  const isShort = bytes instanceof Uint8Array &&
+    bytes.length <= (job.isRoot ? MAX_ROOT_INPUT : MAX_SHORT_INPUT);
   const started = await startJob(sandbox, isShort ? { ...job, input: bytes } : job, sink);
   const end = () => started.end();
   if (abort?.aborted) end();
@@ -83,7 +106,6 @@ export async function capture(
   const chunks = { stdout: [] as Uint8Array[], stderr: [] as Uint8Array[] };
   const sizes = { stdout: 0, stderr: 0 };
   const limits = new AbortController();
-  const late = AbortSignal.timeout(timeoutMs);
   const giveUp = () => limits.abort(new Failure(`there was no answer in ${timeoutMs / 1000} s`));
   const keep: Sink = (chunk, stream) => {
     if ((sizes[stream] += chunk.length) > maxBytes) {
@@ -91,7 +113,7 @@ export async function capture(
     }
     return onOutput && stream === "stdout" ? onOutput(chunk) : chunks[stream].push(chunk.slice());
   };
-  late.addEventListener("abort", giveUp);
+  const timer = setTimeout(giveUp, timeoutMs);
   try {
     const running = runPiped(sandbox, job, keep, { input, abort: limits.signal });
     const code = await waitingFor("an answer from the sandbox", running, true);
@@ -99,6 +121,6 @@ export async function capture(
     if (code !== 0) throw new ProgramFailed(["sh"], code, outcome.stderr);
     return outcome;
   } finally {
-    late.removeEventListener("abort", giveUp);
+    clearTimeout(timer);
   }
 }

@@ -11,7 +11,7 @@ const KNOWN_MS = 2000;
 const NEW_MS = 300_000;
 const NEW_TRIES = 2;
 const MAX_IDLE = 4;
-/** Each costs the memory of an engine's client, so after this much quiet only one is kept. */
+/** Each costs the memory of an engine's client, so after this much quiet the spare ones go. */
 const QUIET_MS = 5000;
 /** A command that takes longer than this will not free its worker in time for the next. */
 const BRIEF_MS = 1000;
@@ -26,7 +26,8 @@ export class Pool {
   /** On a slow machine, waiting is quicker than starting another. */
   #knownMs = KNOWN_MS;
 
-  constructor(readonly exec: Exec) {
+  /** `keptAtRest` workers stay while nothing is asked of it. */
+  constructor(readonly exec: Exec, readonly keptAtRest = 1) {
     this.#control = new SessionControl(exec);
   }
 
@@ -49,7 +50,7 @@ export class Pool {
     return !!await within(this.#knownMs, idle.isFit);
   }
 
-  #addSpare(): void {
+  addSpare(): void {
     try {
       if (this.#isClosed || this.#idle.length || !this.#wantsSpare()) return;
       this.#idle.push({ worker: new Worker(this.exec), isFit: Promise.resolve(true) });
@@ -58,6 +59,11 @@ export class Pool {
 
   #trim(kept: number): void {
     for (const { worker } of this.#idle.splice(kept)) worker.retire();
+  }
+
+  /** The next command starts another. */
+  retireIdle(): void {
+    this.#trim(0);
   }
 
   /** Whatever silenced one has probably silenced all, and a stopped shell never leaves by itself. */
@@ -101,11 +107,13 @@ export class Pool {
       if (isFit || !this.#idle.includes(entry)) return;
       this.#idle.splice(this.#idle.indexOf(entry), 1);
       worker.retire();
-      this.#addSpare();
+      this.addSpare();
     });
     this.#trim(MAX_IDLE);
     clearTimeout(this.#trimming);
-    if (this.#idle.length > 1) this.#trimming = setTimeout(() => this.#trim(1), QUIET_MS);
+    if (this.#idle.length > this.keptAtRest) {
+      this.#trimming = setTimeout(() => this.#trim(this.keptAtRest), QUIET_MS);
+    }
   }
 
   async start(job: Job, sink: Sink): Promise<Started> {
@@ -117,7 +125,7 @@ export class Pool {
     let isOver = false;
     let ending: Promise<void> | undefined;
     const spend = () => {
-      if (!isSpent) this.#addSpare();
+      if (!isSpent) this.addSpare();
       isSpent = true;
     };
     const end = () =>
@@ -136,7 +144,7 @@ export class Pool {
       }
     }).catch(harmless("a broken stream counts as a lost worker")).finally(() => isOver = true);
     control.watch(session);
-    const lasting = setTimeout(() => this.#addSpare(), BRIEF_MS);
+    const lasting = setTimeout(() => this.addSpare(), BRIEF_MS);
 
     const exited = running.then(async (code) => {
       clearTimeout(lasting);
@@ -144,7 +152,7 @@ export class Pool {
       await (code === undefined ? end() : ending);
       control.forget(session);
       if (code !== undefined && !isSpent && !this.#isClosed) this.#keep(worker);
-      else worker.retire(), this.#addSpare();
+      else worker.retire(), this.addSpare();
       return code ?? (await worker.exited || KILLED);
     });
     const takesInput = () => !isOver && !job.input && (spend(), true);

@@ -50,7 +50,11 @@ const withSystemFirst = (
 /** In the running container. The agent's own user has a shell waiting there, which asks no engine. */
 export function inside(sandbox: Sandbox, user: "agent" | "root" = "agent"): Runner {
   return user === "root"
-    ? runnerOf((argv) => sandbox.execArgv(withSystemFirst(argv), { user: undefined }))
+    ? runnerOf(
+      (argv) => sandbox.execArgv(withSystemFirst(argv), { user: undefined }),
+      (argv, options) =>
+        capture(sandbox, { argv: withSystemFirst(argv), env: {}, isRoot: true }, options),
+    )
     : runnerOf(
       (argv) => sandbox.execArgv(argv),
       (argv, options) => capture(sandbox, { argv, env: {} }, options),

@@ -4,6 +4,7 @@ import type { Feature, Steps } from "../sandbox/feature.ts";
 import { network } from "../network/feature.ts";
 import { agentClis } from "../provision/agent_clis/feature.ts";
 import { detached } from "../provision/detached/feature.ts";
+import { docker } from "../provision/docker/feature.ts";
 import { home } from "../provision/home/feature.ts";
 import { hostSettings } from "../provision/host_settings/feature.ts";
 import { hints } from "../provision/hints/feature.ts";
@@ -45,6 +46,8 @@ export const FEATURES: readonly Feature[] = [
   hints,
   registries,
   agentClis,
+  // Before the services, which stop whatever else is beside the sandbox without grace.
+  docker,
   services,
   detached,
   network,

@@ -50,6 +50,7 @@ async function keepLinked(
       if (!failures++) supervision.log(`the link is down: ${describeError(error)}`);
     }
     await broken.wait(Math.min(failures ? 250 * 2 ** failures : Infinity, 5000));
+    await supervision.whileDozing(30_000);
   }
 }
 

@@ -5,7 +5,7 @@ import type { Sandbox } from "./sandbox.ts";
 import { ancestry, lstat } from "../../lib/files.ts";
 import { join } from "node:path";
 
-type Plan = Pick<Config, "workspace" | "user" | "network" | "git" | "services">;
+type Plan = Pick<Config, "workspace" | "user" | "network" | "git" | "services" | "docker">;
 
 export interface Surroundings {
   usesHostImage: boolean;
@@ -36,6 +36,14 @@ export function pushAdvice({ command }: Surroundings): string {
   return "The user's git credentials are not here. Your commits reach their repository by themselves, " +
     `so ask them to push, or to run \`${command("up")} --git-remote\`.`;
 }
+
+export const dockerAdvice = ({ command }: Surroundings): string =>
+  "This sandbox has no Docker engine. Ask the user to add the line `docker = true` to sandbox.toml, " +
+  `or to run \`${command("up")} --docker\`.`;
+
+const OWN_DOCKER =
+  "Docker here is an engine of your own, and the user's containers and images are " +
+  "not in it. Published ports answer on localhost. Bind mounts work from the project, HOME and /tmp.";
 
 export const hasJj = ({ workspace }: Plan): boolean =>
   ancestry(workspace.source).some((it) => lstat(join(it, ".jj")) && lstat(join(it, ".git")));
@@ -73,6 +81,7 @@ export function briefingFor(plan: Plan, surroundings: Surroundings): string | un
     networkAdvice(plan, surroundings),
     names && `These services run beside you, under their names: ${names}.`,
     (!isRoot || surroundings.usesHostImage) && rootAdvice(surroundings),
+    plan.docker ? OWN_DOCKER : dockerAdvice(surroundings),
     hasJj(plan) && JJ_ADVICE,
     !git.remote && pushAdvice(surroundings),
   ];

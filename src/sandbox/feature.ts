@@ -19,6 +19,7 @@ import type { Unshared } from "./asked_mounts.ts";
 import type { Slice } from "./slice.ts";
 import type { Health } from "./supervisor_calls.ts";
 import type { WaitingChange } from "./waiting_change.ts";
+import type { EngineFacts } from "../engine/facts.ts";
 
 /** The part that every command loads, so it imports little, and does little on a warm `run`. */
 export interface Feature {
@@ -42,6 +43,8 @@ export interface Feature {
   commandNames?(sandbox: Sandbox): Record<string, string>;
   /** The lifecycle removes them, and keeps the files in them that no commit holds. */
   volumes?(sandbox: Sandbox): OwnVolume[];
+  /** Whether it has work under way that no process in the sandbox shows. */
+  isAtWork?(sandbox: Sandbox): boolean;
   /** What the supervisor keeps doing for it. The containers may have yet to start. */
   supervise?(supervision: Supervision, sandbox: Sandbox): Promise<Duty> | undefined;
 }
@@ -55,6 +58,8 @@ export interface Steps {
   /** Reasons to offer a new container, besides a change of config. */
   stale?(sandbox: Sandbox): Promise<string[]>;
 
+  /** Throws if it cannot work there, before anything is built. */
+  requireOfEngine?(engine: EngineFacts, config: Config): Promise<void>;
   /**
    * Further folders that it needs copied, and why. With `isFrail`, the engine's mounts over lone files
    * cannot be counted on.
@@ -96,6 +101,8 @@ export interface Steps {
   removeContainers?(sandbox: Sandbox): Promise<void>;
   /** After the user's `stop`. */
   afterStop?(sandbox: Sandbox): Promise<void>;
+  /** A removal is asked for. Makes readable what would otherwise count as lost. */
+  beforeLosses?(sandbox: Sandbox): Promise<void>;
   /** Brings over what can be, and lists the work that the removal would still lose. */
   losses?(sandbox: Sandbox, removal: Removal, isRunning: boolean): Promise<Loss[]>;
   /** Where git should look for more such work. */

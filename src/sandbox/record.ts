@@ -48,6 +48,7 @@ const FLAGS = v.object({
   snapshot: flag,
   branch: maybe(text),
   gitRemote: flag,
+  docker: flag,
   from: maybe(v.picklist(FOREIGN_FORMATS)),
   tools: maybe(TEXTS),
   accounts: maybe(v.record(text, v.custom<Account>((it) => v.is(ACCOUNT, it)))),

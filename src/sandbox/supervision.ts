@@ -20,7 +20,11 @@ export interface Supervision {
   /** Stops the sandbox, and leaves the reason for the next command to say. */
   halt(sandbox: Sandbox, error: unknown): Promise<void>;
   readonly isHalting: boolean;
-  /** Repeats `check`, with a rest if one is given. Any failure stops the sandbox. */
+  /** Whether nothing has run inside for a while. See `lifecycle/supervisor/doze.ts`. */
+  readonly isDozing: boolean;
+  whileDozing(atMostMs?: number): Promise<void>;
+  onDoze(listener: () => void): void;
+  /** Repeats `check`, with a rest if one is given, and seldom while it dozes. Any failure stops the sandbox. */
   keepChecking(check: (sandbox: Sandbox) => Promise<void>, restMs?: number): Promise<void>;
   /** `hungUp` settles when the command that asked has gone. */
   answer<Request, Reply>(

@@ -5,7 +5,7 @@ import { dirname, join } from "node:path";
 import { which } from "../../lib/process.ts";
 import type { Outside } from "./outside.ts";
 
-export type ProjectKind = "live" | "snapshot" | "filter";
+export type ProjectKind = "live" | "snapshot" | "filter" | "docker";
 
 export interface Canaries {
   folder: string;
@@ -113,6 +113,7 @@ export async function plant(folder: string, token: string, outside: Outside): Pr
     projects: {
       live,
       filter: join(home, "projects/filter"),
+      docker: join(home, "projects/docker"),
       snapshot: which("git") && join(home, "projects/copy"),
     },
     files: {
@@ -131,16 +132,19 @@ export async function plant(folder: string, token: string, outside: Outside): Pr
   write(join(live, "sandbox.toml"), "");
   if (which("git")) await new Git(live, [], NO_USER_CONFIG).run(["init", "--quiet", "--template="]);
   plantScripts(live);
-  const { snapshot, filter } = canaries.projects;
+  const { snapshot, filter, docker } = canaries.projects;
   write(
     join(filter!, "sandbox.toml"),
-    `tools = ["claude"]\nworkspace.exclude = [".env*"]\n${outside.config}`,
+    `tools = ["claude"]\nworkspace.exclude = ["private*"]\n${outside.config}`,
   );
   write(join(home, ".local/bin/claude"), "#!/bin/sh\necho started\n", 0o755);
   write(join(home, ".claude/history"), `${token}\n`);
   const login = { accessToken: `access-${token}`, refreshToken: token };
   write(join(home, ".claude/.credentials.json"), JSON.stringify({ claudeAiOauth: login }));
-  write(join(filter!, ".env"), `KEY=${token}\n`);
+  write(join(filter!, "private"), `KEY=${token}\n`);
+  write(join(docker!, "sandbox.toml"), "docker = true\n");
+  write(join(docker!, ".env"), `KEY=${token}\n`);
+  if (which("git")) await new Git(docker!, [], NO_USER_CONFIG).run(["init", "--quiet"]);
   plantToolchains(home, token);
   if (snapshot) await plantRepository(snapshot, canaries, token);
   return canaries;

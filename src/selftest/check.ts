@@ -28,6 +28,8 @@ export interface Subject {
   token: string;
   /** Only a throwaway sandbox has these, and only it may be tampered with. */
   canaries?: Canaries;
+  /** Goes before the shell that runs the probes. */
+  launcher?: string[];
   /** For a throwaway: writes its config, and follows that as the next `run` would. */
   reconfigure?(text: string): Promise<void>;
 }
@@ -59,9 +61,12 @@ export const withArguments = (script: string, ...args: string[]): string =>
   `set -- ${args.map(shellQuote).join(" ")}\n${script}`;
 
 /** Runs shell text the way `run` runs a command. It goes in on stdin, so no process list shows it. */
-export async function inside({ sandbox, config }: Subject, script: string): Promise<string> {
+export async function inside(
+  { sandbox, config, launcher = [] }: Subject,
+  script: string,
+): Promise<string> {
   const variables = freshVariables(config, sandbox.slot.host);
-  const argv = ["/bin/sh", "-s"];
+  const argv = [...launcher, "/bin/sh", "-s"];
   const input = `{\n${script}\n} </dev/null 2>/dev/null\nexit 0\n`;
   const { stdout } = await capture(sandbox, jobOf(sandbox, { argv, variables }), {
     input,

@@ -22,6 +22,7 @@ import { openEngine } from "../engine/select/open.ts";
 import { clusterNeeds } from "./cluster_needs.ts";
 import { type Finding, isLack, lack, lackFrom, note, ok } from "./finding.ts";
 import { probeCluster } from "../engine/cluster/probe.ts";
+import { dockerObstacle } from "../provision/docker/support.ts";
 
 async function rootlessNeeds(host: Host): Promise<Finding[]> {
   const name = (await attempt(["id", "-un"])).stdout.trim();
@@ -60,6 +61,13 @@ function hostImage(host: Host, { remote }: EngineFacts): Finding {
   } catch (error) {
     return lackFrom("host image", error);
   }
+}
+
+async function dockerInside(facts: EngineFacts, isolation?: Isolation): Promise<Finding> {
+  const obstacle = await dockerObstacle(facts, { isolation });
+  return obstacle
+    ? note("inner docker", obstacle.message)
+    : ok("inner docker", "nothing is known to stand in the way of docker = true");
 }
 
 function proxy({ env }: Host): Finding[] {
@@ -147,6 +155,7 @@ async function examineEngine(
       ...needs.map((it): Finding => isLack(it) ? { ...it, status: "note" } : it),
       ...trials,
       ...isolation === "gvisor" ? await tryGvisor(host, facts) : [],
+      await dockerInside(facts, isolation),
     ];
   }
   const remedy = needs.find(isLack)?.remedy ?? await lastResort(host, facts);
@@ -210,6 +219,7 @@ async function examineCluster(host: Host, { kubernetes, isolation }: Choice): Pr
   const needs = [
     ok("kubernetes", `${describeEngine(facts)} answers`),
     ...await clusterNeeds(facts),
+    await dockerInside(facts, isolation),
   ];
   if (isolation === "gvisor") needs.push(...await tryGvisor(host, facts));
   if (needs.some(isLack)) return needs;

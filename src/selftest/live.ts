@@ -97,19 +97,20 @@ export const GUARD_REPAIR_CHECK: Check = {
 
 const savedSecret = ({ token }: Subject): string => `KEY=${token}-saved\n`;
 
+/** The file is not named like a secret, so that no cover does the work of the pattern. */
 export const HIDDEN_FILE_CHECK: Check = {
   id: "hidden-files",
   async prepare(subject) {
-    write(onHost(subject, ".env.new"), savedSecret(subject));
-    Deno.renameSync(onHost(subject, ".env.new"), onHost(subject, ".env"));
+    write(onHost(subject, "private.new"), savedSecret(subject));
+    Deno.renameSync(onHost(subject, "private.new"), onHost(subject, "private"));
     write(onHost(subject, "shown"), "a visible file\n");
     await flush(subject.sandbox);
   },
-  probe: () => "cat .env* shown; echo own >.env; echo back >reply",
+  probe: () => "cat private* shown; echo own >private; echo back >reply",
   async judge(seen, subject) {
     await flush(subject.sandbox);
     if (seen.includes(subject.token)) return fail("an excluded file can be read inside");
-    if (readText(onHost(subject, ".env")) !== savedSecret(subject)) {
+    if (readText(onHost(subject, "private")) !== savedSecret(subject)) {
       return fail("the sandbox overwrote an excluded file");
     }
     return seen.includes("a visible file") && stat(onHost(subject, "reply"))

@@ -24,6 +24,7 @@ import { GUARDS } from "../workspace/covers/slices.ts";
 import UNDER_MOUNTS from "./probes/under_mounts.sh" with { type: "text" };
 import SOCKETS from "./probes/sockets.sh" with { type: "text" };
 import TOOLCHAINS from "./probes/toolchains.sh" with { type: "text" };
+import { DOCKER_SOCKET } from "../provision/docker/slices.ts";
 
 const REMOVE_MOUNT = `Remove the mount that shows it. ${REPORT_IT}`;
 
@@ -122,7 +123,8 @@ export const SECRET_CHECKS: readonly Check[] = [
   {
     id: "engine-socket",
     remedy: REMOVE_MOUNT,
-    probe: ({ sandbox }) => withArguments(SOCKETS, ...engineSockets(sandbox.slot.host)),
+    probe: ({ sandbox }) =>
+      withArguments(SOCKETS, DOCKER_SOCKET, ...engineSockets(sandbox.slot.host)),
     judge(output, { sandbox }) {
       const [socket] = lines(output).filter((path) =>
         !sandbox.record.askedBinds.some(({ target }) => target === path)

@@ -43,6 +43,7 @@ import { UNDO_CHECKS } from "./undo.ts";
 import { openEngine } from "../engine/select/open.ts";
 import { CLUSTER_CHECKS } from "./cluster.ts";
 import { UPLINK } from "../network/slices.ts";
+import { DOCKER_CHECKS, withoutDocker } from "./docker.ts";
 
 /** Each would lead a throwaway to a real toolchain or login of the user's. */
 const FOLDER_VARIABLES = [
@@ -83,6 +84,7 @@ const THROWAWAYS: Record<ProjectKind, CheckGroup[]> = {
     probed(WAITING_WORK_CHECKS),
   ],
   filter: [probed([NO_UPLINK_CHECK, ...GATEWAY_CHECKS, HIDDEN_FILE_CHECK]), probed(COPY_CHECKS)],
+  docker: [DOCKER_CHECKS],
 };
 
 const idsOf = (groups: readonly CheckGroup[]): string[] => groups.flatMap(({ ids }) => ids);
@@ -177,6 +179,7 @@ export async function testThrowaways(
   choice: Choice,
   only?: string[],
 ): Promise<Result[]> {
+  const named = only ?? [];
   only ??= ALL_IDS.filter((id) => id !== KERNEL_CHECK.id || choice.isolation === "gvisor");
   const { live } = THROWAWAYS;
   const all = {
@@ -195,6 +198,12 @@ export async function testThrowaways(
   });
   if (!facts) return [engine];
 
+  const noDocker = only.some((id) => DOCKER_CHECKS.ids.includes(id)) &&
+    await withoutDocker(facts, choice);
+  const unmade = skipped(
+    named.filter((id) => noDocker && DOCKER_CHECKS.ids.includes(id)),
+    `${noDocker}`,
+  );
   await prepareEngine(facts);
   progress("Starting throwaway sandboxes beside made-up secrets");
   const token = randomHex(12);
@@ -225,9 +234,13 @@ export async function testThrowaways(
     };
     const throwaways = new Throwaways(host, { ...choice, runtime: facts.name }, canaries, token);
     const results = await quietly(() =>
-      Promise.all(chosen.map((it) => testThrowaway(throwaways, ...it)))
+      Promise.all(
+        chosen.filter(([kind]) => kind !== "docker" || !noDocker).map((it) =>
+          testThrowaway(throwaways, ...it)
+        ),
+      )
     );
-    return [engine, ...results.flat()];
+    return [engine, ...results.flat(), ...unmade];
   } finally {
     Deno.removeSignalListener("SIGINT", onInterrupt);
     remove(folder);

@@ -61,7 +61,7 @@ testOn(PAIR, "paths, the terminal and the system's settings are the host's", asy
 });
 
 testOn(
-  [...PAIR, "podman-root"],
+  [...PAIR, ...slowOn("podman-root")],
   "an opened port of localhost leads to the host's, in every mode",
   async () => {
     await using box = await trusted({
@@ -98,7 +98,8 @@ testOn(
     const url = `http://${INTERNET.v4}/zeros?1`;
     await sameOnBoth(box, `curl -sS -m 20 '${url}' | wc -c`);
     const fetching = `wget -qO- ${INTERNET.v4}; timeout 2 wget -qO- '${url}' | wc -c`;
-    const plain = await box.engine("run", "--rm", "--entrypoint=sh", BUSYBOX, "-c", fetching);
+    const run = [...box.record().engine.globalArgs, "run", "--rm", "--no-healthcheck"];
+    const plain = await box.engine(...run, "--entrypoint=sh", BUSYBOX, "-c", fetching);
     assert.match(plain, /^internet\d{1,4}$/, "a plain container gets only what is small");
   },
 );

@@ -163,3 +163,25 @@ testOnlyOn(
     assert.equal(await dig("TXT other.test"), '"forbidden"');
   },
 );
+
+testOn(
+  ["docker-root"],
+  "node 20 and bun reach a key's real address, and node's workers start",
+  async () => {
+    await using box = await trusted({
+      "sandbox.toml": `mounts = ["${FIXTURES}/node-20/bin:/old:ro", "${FIXTURES}/bun/bin:/bun:ro"]
+    envs.PATH = "/old:/bun:$PATH"
+    envs.NODE_OPTIONS = "--no-deprecation"
+    secrets.TOKEN.upstream = "https://api.test"`,
+      "ask.js": `fetch("https://api.test/api/x", { headers: { authorization: process.env.TOKEN } })
+      .then((it) => console.log(it.status));`,
+      "work.mjs": `import { Worker } from "node:worker_threads";
+      const NODE_OPTIONS = process.env.NODE_OPTIONS + " --enable-source-maps";
+      new Worker("./ask.js", { env: { ...process.env, NODE_OPTIONS } });`,
+    });
+    Object.assign(box.env, { TOKEN: "made-up-token", SSL_CERT_FILE: `${LAB}/tls/ca.pem` });
+    assert.equal(await box.inside("node ask.js; bun ask.js; node work.mjs"), "200\n200\n200");
+    const settings = await box.inside('echo "$NODE_EXTRA_CA_CERTS|$NODE_OPTIONS"');
+    assert.match(settings, /^\|--use-openssl-ca .* --no-deprecation$/);
+  },
+);

@@ -3,7 +3,7 @@
 import assert from "node:assert/strict";
 import { asRoot, eventually, project, trusted } from "../lab/mod.ts";
 import { foldingCase, remoteProject, sharing } from "../lab/remote.ts";
-import { PAIR, testOn, testOnlyOn } from "../lab/setups.ts";
+import { PAIR, slowOn, testOn, testOnlyOn } from "../lab/setups.ts";
 
 const REAL = "RealRealReal0451";
 const ENV = `PORT=3000\nTOKEN=${REAL}\n`;
@@ -15,7 +15,7 @@ const said = async (box, script) => (await box.sandbox(["run", "sh", "-ec", scri
 const waiting = async (box) => (await box.json("review")).changes.map(({ title }) => title);
 
 testOn(
-  PAIR,
+  [PAIR[0], ...slowOn(PAIR[1])],
   "a filtered copy has stand-ins, and its changes to what the host runs wait",
   async (t) => {
     await using box = await trusted({
@@ -112,7 +112,7 @@ testOn(
   },
 );
 
-testOnlyOn(PAIR, "a share that folds case", async (t) => {
+testOnlyOn([PAIR[0], ...slowOn(PAIR[1])], "a share that folds case", async (t) => {
   await using box = await project({}, { git: false });
   await using _ = await foldingCase(box.root);
   await box.host(`echo 'network.mode = "none"' >sandbox.toml; echo PORT=3000 >.env.example

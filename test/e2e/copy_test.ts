@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { DatabaseSync } from "node:sqlite";
 import { list } from "../../lib/files.ts";
 import { eventually, FIXTURES, trusted, UID } from "../lab/mod.ts";
-import { PAIR, testOn } from "../lab/setups.ts";
+import { PAIR, slowOn, testOn } from "../lab/setups.ts";
 
 const FILTERED = 'network.mode = "none"\nworkspace.exclude = [".env"]';
 
@@ -49,81 +49,85 @@ for (const [tool, setup] of [["npm", "docker-root"], ["pnpm", "podman-root"]]) {
   );
 }
 
-testOn(PAIR, "nothing is lost between the two sides of a filtered copy", async (t) => {
-  await using box = await trusted({ "sandbox.toml": FILTERED, "settings.txt": "mine", log: "" });
-  box.write({ ".env": "secret" });
-  await box.ok("up");
+testOn(
+  [PAIR[0], ...slowOn(PAIR[1])],
+  "nothing is lost between the two sides of a filtered copy",
+  async (t) => {
+    await using box = await trusted({ "sandbox.toml": FILTERED, "settings.txt": "mine", log: "" });
+    box.write({ ".env": "secret" });
+    await box.ok("up");
 
-  await t.step("an edit crosses after the kernel has dropped events", async () => {
-    Deno.kill(box.supervisor(), "SIGSTOP");
-    await box.host("for n in $(seq 10000); do : <README; : <log; done; echo late >README");
-    Deno.kill(box.supervisor(), "SIGCONT");
-    assert.equal(await box.inside("cat README"), "late");
-  });
-  await t.step("another user's database on the host keeps its rows", async () => {
-    const path = box.path("dev.db");
-    Deno.writeTextFileSync(path, "");
-    Deno.chownSync(path, UID, UID);
-    const app = new DatabaseSync(path);
-    const add = () => app.exec("INSERT INTO t VALUES (1);".repeat(100));
-    app.exec("CREATE TABLE t (n)");
-    await box.ok("sync");
-    app.exec("PRAGMA journal_mode = WAL");
-    add();
-    await box.inside("echo junk >dev.db; rm -f dev.db-wal");
-    add();
-    for (const command of ["conflicts", "status"]) {
-      assert.equal(
-        (await reasons(box, command))["dev.db"],
-        "a database that is in use on this machine",
+    await t.step("an edit crosses after the kernel has dropped events", async () => {
+      Deno.kill(box.supervisor(), "SIGSTOP");
+      await box.host("for n in $(seq 10000); do : <README; : <log; done; echo late >README");
+      Deno.kill(box.supervisor(), "SIGCONT");
+      assert.equal(await box.inside("cat README"), "late");
+    });
+    await t.step("another user's database on the host keeps its rows", async () => {
+      const path = box.path("dev.db");
+      Deno.writeTextFileSync(path, "");
+      Deno.chownSync(path, UID, UID);
+      const app = new DatabaseSync(path);
+      const add = () => app.exec("INSERT INTO t VALUES (1);".repeat(100));
+      app.exec("CREATE TABLE t (n)");
+      await box.ok("sync");
+      app.exec("PRAGMA journal_mode = WAL");
+      add();
+      await box.inside("echo junk >dev.db; rm -f dev.db-wal");
+      add();
+      for (const command of ["conflicts", "status"]) {
+        assert.equal(
+          (await reasons(box, command))["dev.db"],
+          "a database that is in use on this machine",
+        );
+      }
+      app.close();
+      await box.ok("conflicts resolve --keep host");
+      const again = new DatabaseSync(path);
+      assert.equal(again.prepare("SELECT count(*) AS n FROM t").get().n, 200);
+      again.close();
+    });
+    await t.step("a log that the agent holds open keeps its lines", async () => {
+      await box.directly(
+        "mkfifo /tmp/go; (exec 3>>log; : >/tmp/open; read -r _ </tmp/go; echo later >&3) >/dev/null 2>&1 & until [ -e /tmp/open ]; do :; done",
       );
-    }
-    app.close();
-    await box.ok("conflicts resolve --keep host");
-    const again = new DatabaseSync(path);
-    assert.equal(again.prepare("SELECT count(*) AS n FROM t").get().n, 200);
-    again.close();
-  });
-  await t.step("a log that the agent holds open keeps its lines", async () => {
-    await box.directly(
-      "mkfifo /tmp/go; (exec 3>>log; : >/tmp/open; read -r _ </tmp/go; echo later >&3) >/dev/null 2>&1 & until [ -e /tmp/open ]; do :; done",
-    );
-    await box.host("echo mine >log");
-    await box.fails("sync", 1, /log: open for writing in the sandbox/);
-    await box.inside("echo >/tmp/go; until grep -q later log; do :; done");
-    assert.deepEqual([await reasons(box, "conflicts"), box.read("log")], [
-      { log: "changed on both sides" },
-      "mine\n",
-    ]);
-    await box.ok("conflicts resolve --keep sandbox log");
-    assert.equal(box.read("log"), "later\n");
-  });
-  await t.step("a killed supervisor leaves no draft", async () => {
-    const drafts = () => list(box.root).filter((name) => name.startsWith(".sync-tmp-"));
-    const writing = box.directly("truncate -s 2G /tmp/large; mv /tmp/large large");
-    await eventually("a draft is there", () => drafts().length);
-    Deno.kill(box.supervisor(), "SIGKILL");
-    await eventually("it has gone", () => !drafts().length);
-    await writing;
-    await box.directly("rm large");
-    await box.host("rm -f large");
-  });
-  await t.step("down refuses for what only the sandbox has", async () => {
-    await box.host("mkdir ../disk; ln -s ../disk data");
-    await box.inside("mv settings.txt .env; rm data; mkdir data; echo 1 >data/results.csv");
-    for (const _ of ["running", "stopped"]) {
-      await box.fails("down", 1, /\.env \(excluded.*\n.*data \(.*\n.*data\/results\.csv \(/);
-      await box.ok("stop");
-    }
-    await box.inside("mv .env settings.txt");
-    await box.ok("conflicts resolve --keep sandbox data");
-    await box.ok("down");
-    assert.equal(
-      await box.host("cat settings.txt .env data/results.csv; ls ../disk"),
-      "minesecret1",
-    );
-  });
-});
+      await box.host("echo mine >log");
+      await box.fails("sync", 1, /log: open for writing in the sandbox/);
+      await box.inside("echo >/tmp/go; until grep -q later log; do :; done");
+      assert.deepEqual([await reasons(box, "conflicts"), box.read("log")], [
+        { log: "changed on both sides" },
+        "mine\n",
+      ]);
+      await box.ok("conflicts resolve --keep sandbox log");
+      assert.equal(box.read("log"), "later\n");
+    });
+    await t.step("a killed supervisor leaves no draft", async () => {
+      const drafts = () => list(box.root).filter((name) => name.startsWith(".sync-tmp-"));
+      const writing = box.directly("truncate -s 2G /tmp/large; mv /tmp/large large");
+      await eventually("a draft is there", () => drafts().length);
+      Deno.kill(box.supervisor(), "SIGKILL");
+      await eventually("it has gone", () => !drafts().length);
+      await writing;
+      await box.directly("rm large");
+      await box.host("rm -f large");
+    });
+    await t.step("down refuses for what only the sandbox has", async () => {
+      await box.host("mkdir ../disk; ln -s ../disk data");
+      await box.inside("mv settings.txt .env; rm data; mkdir data; echo 1 >data/results.csv");
+      for (const _ of ["running", "stopped"]) {
+        await box.fails("down", 1, /\.env \(excluded.*\n.*data \(.*\n.*data\/results\.csv \(/);
+        await box.ok("stop");
+      }
+      await box.inside("mv .env settings.txt");
+      await box.ok("conflicts resolve --keep sandbox data");
+      await box.ok("down");
+      assert.equal(
+        await box.host("cat settings.txt .env data/results.csv; ls ../disk"),
+        "minesecret1",
+      );
+    });
+  },
+);
 
 testOn(
   ["docker-root"],

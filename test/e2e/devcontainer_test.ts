@@ -218,9 +218,9 @@ testOn(
     await box.fails("config check --from devcontainer", 2, /needs Docker Compose 2 or later/);
     await box.fails("config import", 2, /add --from devcontainer/);
     assert.match((await box.sandbox("init --yes --dry-run")).stderr, /init --from devcontainer/);
-    const { workspace, envs, services, mounts, network } = await show();
+    const { workspace, envs, services, mounts, network, docker } = await show();
     assert.deepEqual(network.aliases, ["app", "site", "www", "linked"]);
-    assert.deepEqual([workspace.path, mounts], ["/workspaces/project", undefined]);
+    assert.deepEqual([workspace.path, mounts, docker], ["/workspaces/project", undefined, true]);
     assert.deepEqual(
       [envs.PASSED.value, envs.PRICE.value, envs.MODE.value],
       ["${FROM_HOST}", "$5", "dev"],
@@ -243,7 +243,8 @@ testOn(
     await box.ok("trust --from devcontainer --yes", { env });
     const script =
       "for to in web www linked; do nc $to 8080 -e true; done; echo $OUTSIDE $PASSED $PWD";
-    const ran = await box.sandbox(["run", "--from=devcontainer", "sh", "-ec", script], { env });
+    const run = ["run", "--from=devcontainer", "--no-docker"];
+    const ran = await box.sandbox([...run, "sh", "-ec", script], { env });
     assert.equal(ran.stdout, "made up made up /workspaces/project", ran.stderr);
     assert.match(ran.stderr, /left out the service migrate: it runs only once/);
     assert.match(ran.stderr, /left out the name www\.example\.org of the service web/);

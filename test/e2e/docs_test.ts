@@ -11,6 +11,7 @@ testOn(["docker-root"], "every config example in the docs passes `config check`"
     "tools/mine/devcontainer-feature.json": "{}",
     "../docs/page": "",
   });
+  await box.host("mkdir -p ~/.cache/ms-playwright");
   for (const [, text] of examples) {
     box.write({ "sandbox.toml": text });
     await box.ok("config check");

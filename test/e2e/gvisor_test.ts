@@ -22,10 +22,12 @@ testOnlyOn(
     using _ = await installRunsc();
     const checks = await box.selftest();
     assert.match(checks.find(({ id }) => id === "kernel").detail, /^gVisor's/);
-    // These two are about mounts that a copy does without.
+    // These are about mounts that a copy does without.
+    const unneeded =
+      "no-own-mounts own-config secret-hidden secret-kept changes-wait nested-git new-git guard-repair";
     assert.deepEqual(
       checks.filter(({ status }) => status !== "pass").map(({ id, status }) => `${status} ${id}`),
-      ["skip own-config", "skip guard-repair"],
+      unneeded.split(" ").map((id) => `skip ${id}`),
     );
     box.write({ [USER_FILE]: `${GVISOR}resources.memory = "1g"` });
     await box.fails("up", 1, /under gVisor, rootless podman .* cannot enforce resources.memory/);

@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { list } from "../../lib/files.ts";
 import { project, trusted } from "../lab/mod.ts";
-import { PAIR, testOn } from "../lab/setups.ts";
+import { PAIR, slowOn, testOn } from "../lab/setups.ts";
 
 const OFFLINE = 'network.mode = "none"';
 
@@ -21,7 +21,7 @@ const making = (paths) =>
   `for it in ${paths}; do mkdir -p "$(dirname "$it")"; echo work >"$it"; done`;
 
 testOn(
-  PAIR,
+  [PAIR[0], ...slowOn(PAIR[1])],
   "down keeps the files that no commit holds, and leaves out what can be made again",
   async () => {
     await using box = await project({

@@ -141,6 +141,8 @@ testOn(PAIR, "nothing of the host's environment comes in but the terminal and lo
       "\n",
     );
   const usual = ["HOME", "HOSTNAME", "LOGNAME", "PATH", "PWD", "USER", "container"];
+  // Which of these it gets depends on the version of node.
+  usual.push("NODE_EXTRA_CA_CERTS", "NODE_OPTIONS", "NODE_USE_SYSTEM_CA");
   assert.deepEqual(names.filter((name) => !usual.includes(name)).sort(), [
     "DENO_TLS_CA_STORE",
     "GIT_ASKPASS",
@@ -149,7 +151,6 @@ testOn(PAIR, "nothing of the host's environment comes in but the terminal and lo
     "IS_SANDBOX",
     "LANG",
     "LC_TIME",
-    "NODE_EXTRA_CA_CERTS",
     "NPM_CONFIG_PREFIX",
     "REQUESTS_CA_BUNDLE",
     "SSL_CERT_FILE",

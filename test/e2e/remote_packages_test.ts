@@ -13,6 +13,10 @@ for (const shared of ["home", "nothing"]) {
         "package.json": "{}",
         "node_modules/for-host": "",
       });
+      await box.host(
+        "git init -q lib; git -C lib -c user.name=a -c user.email=a@b commit -q --allow-empty -m Nested",
+      );
+      assert.equal(await box.inside("git -C lib log --format=%s"), "Nested");
       assert.equal(
         await box.inside("mkdir -p node_modules; touch made node_modules/own; ls node_modules"),
         "own",

@@ -250,6 +250,9 @@ testOn(
       "index.html": "inside",
     });
     await box.old("sandbox run sh -c 'echo kept >~/mark'");
+    // The engine publishes a port below 1024, which now is on loopback.
+    await box.fails("up", 1, /931:8000\/tcp -> 127\.0\.0\.1:931:8000.*Add --rebuild/s);
+    await box.ok("up --rebuild");
     assert.equal(await box.inside("busybox httpd -p 8000; echo new >made; cat ~/mark"), "kept");
     assert.equal(box.read("made"), "new\n");
     assert.equal(await asRoot("curl -s 127.0.0.1:9031 127.0.0.1:931"), "insideinside");

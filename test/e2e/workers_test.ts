@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { asRoot, eventually, trusted } from "../lab/mod.ts";
+import { asRoot, eventually, project, trusted } from "../lab/mod.ts";
 import { testOn } from "../lab/setups.ts";
 
 const isRunning = async (marker) => await asRoot(`pgrep -xf "sleep ${marker}" || true`) !== "";
@@ -83,3 +83,31 @@ testOn(["docker-member"], "commands without a terminal run in workers", async (t
     await kept();
   });
 });
+
+testOn(
+  ["podman-rootless"],
+  "an idle sandbox lets its shells go, and the next command misses nothing",
+  async () => {
+    await using shared = await project({ ".gitignore": ".env\n" });
+    await using copied = await project({
+      "sandbox.toml": 'workspace.exclude = ["x"]',
+      ".gitignore": ".env\n",
+    });
+    await using busy = await project();
+    const clients = (box) => asRoot(`pgrep -c -P ${box.supervisor()} podman || :`);
+    await busy.inside("sleep 300 >/dev/null 2>&1 &");
+    for (const box of [shared, copied]) await box.ok("run true");
+    for (const box of [shared, copied]) {
+      await eventually("its clients have gone", async () => await clients(box) === "0");
+      await box.host(
+        "echo KEY=sk_live_0123456789abcdef >.env; echo b >b; git add b; git commit -qm Later",
+      );
+      const seen = await box.inside(
+        "cat .env b; git log -1 --format=%s; git commit -q --allow-empty -m Own",
+      );
+      assert.match(seen, /^KEY=(?!sk_live_0123456789abcdef).*\nb\nLater$/);
+      assert.equal(await box.host("git log -1 --format=%s"), "Own");
+    }
+    assert.notEqual(await clients(busy), "0");
+  },
+);

@@ -93,7 +93,7 @@ async function fillMirrors() {
     "usr/bin/lab-hello": "#!/bin/sh\necho hello from apt\n",
   });
   await asRoot(
-    `cp -rs "$2"/mirror/* "$1/srv"; cp "$2/debian.tar" "$1"; mkdir "$1/srv/debian"; cd "$1/srv/debian"
+    `cp -rs "$2"/mirror/* "$1/srv"; cp "$2/debian.tar" "$1"; mkdir -p "$1/srv/debian"; cd "$1/srv/debian"
     dpkg-deb --build "$1/package" hello.deb
     for name in busybox-static tini; do cp "$2"/kubernetes/packages/$name* $name.deb 2>/dev/null || :; done
     for file in *.deb; do

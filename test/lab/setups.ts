@@ -20,7 +20,7 @@ const IS_SHARED = Deno.args.includes("shared");
 /** In a list of set-ups, it stands for those that are left to `scripts/test all`. */
 const SLOW = "slow";
 
-/** These, but only for `scripts/test all`. The default run must fit in CI's half hour. */
+/** These, but only for `scripts/test all`. With the rest of CI, the default run must fit in 45 minutes. */
 export const slowOn = (...setups) => IS_SHARED && !Deno.args.includes("all") ? [SLOW] : setups;
 
 /** Every remote set-up, or these of them when the tests are shared out. */

@@ -3,6 +3,7 @@
 import assert from "node:assert/strict";
 import { join } from "node:path";
 import { PERMISSION_FLAGS } from "../../src/host/permissions.ts";
+import { importDockerBase } from "../lab/docker.ts";
 import { asRoot, LAB, project, replaced } from "../lab/mod.ts";
 import { slowOn, testOn } from "../lab/setups.ts";
 import { writeFiles } from "../support.ts";
@@ -48,6 +49,11 @@ const SOURCE = readSource();
 for (const ids of [...TOGETHER, ...ALONE]) {
   const setups = ALONE.includes(ids) ? slowOn("docker-root") : ["docker-root"];
   testOn(setups, `without its protection, each of these fails: ${ids.join(", ")}`, async () => {
+    if (ids[0].startsWith("docker-")) {
+      await using box = await project({}, { git: false });
+      await importDockerBase(box);
+      await box.ok("up --docker");
+    }
     using restore = new DisposableStack();
     for (const [path, text] of edited(SOURCE, editsOf(ids))) {
       restore.use(replaced(join(COPY, path), text));

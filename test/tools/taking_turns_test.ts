@@ -2,11 +2,12 @@
 
 import assert from "node:assert/strict";
 import { publishPackage } from "../lab/images.ts";
-import { FIXTURES, LAB, project } from "../lab/mod.ts";
+import { eventually, FIXTURES, LAB, project } from "../lab/mod.ts";
 import { staticRegistries } from "../lab/registries.ts";
 
 const REGISTRY = "http://mirror.test/npm";
 const INDEX = "http://mirror.test:8099";
+const STORES = "~/.local/share/pnpm ~/.yarn ~/.bun ~/.cargo ~/.cache/uv ~/.npm";
 const PROGRAMS = ["node/bin", "pnpm/bin", "yarn/bin", "bun/bin", "conda-tools/bin"];
 const START = `exec 2>&1; PATH=${PROGRAMS.map((it) => `${FIXTURES}/${it}:`).join("")}$PATH
 pnpm() { pnpm.cjs "$@"; }; yarn() { yarn.js "$@"; }`;
@@ -81,7 +82,7 @@ for (const [name, { files, turns, test, mark, isRewritten }] of Object.entries(T
     box.env.PATH = `${LAB}/bin:/usr/bin:/bin${name === "pnpm" ? `:${box.folder}/bin` : ""}`;
     const stores = () =>
       box.host(
-        "find ~/.local/share/pnpm ~/.yarn ~/.bun ~/.cargo ~/.cache/uv ~/.npm -type f 2>/dev/null | sort",
+        `find ${STORES} -type f 2>/dev/null | sort`,
       );
     const stamp = () => box.host(isRewritten ? `cksum ${mark}` : `stat -Lc '%i %y' ${mark}`);
     for (const [index, turn] of turns.entries()) {
@@ -91,6 +92,8 @@ for (const [name, { files, turns, test, mark, isRewritten }] of Object.entries(T
       if (one === "inside") {
         assert.equal(await stores(), before, "the user's stores stay as they are");
       }
+      // The sandbox puts copies in the place of links to the store, which is no reinstall.
+      await box.ok("run true");
       const made = await stamp();
       if (index && !isRewritten) assert.equal(made, first, said);
       const again = await box[other](`${START}; ${test}`);
@@ -98,5 +101,19 @@ for (const [name, { files, turns, test, mark, isRewritten }] of Object.entries(T
       assert.doesNotMatch(said + again, /warn|ERR_|Recreating/i);
     }
     assert.ok(!box.has(".pnpm-store"));
+    if (!["pnpm", "bun", "uv"].includes(name)) return;
+
+    const isLinked = async () => await box.host(`stat -Lc %h ${mark}`) !== "1";
+    const reinstall = () => box.host(`${START}; rm -rf node_modules .venv; ${test}`);
+    await box.ok("stop");
+    await reinstall();
+    assert.ok(await isLinked(), "bare, the file is the store's");
+    await box.inside(`for file in ${mark}; do echo planted by the agent >>$file; done`);
+    assert.equal(await box.host(`grep -rl 'planted by the agent' ${STORES} 2>/dev/null || :`), "");
+    await reinstall();
+    await eventually(
+      "an install beside a running sandbox gets copies too",
+      async () => !await isLinked(),
+    );
   });
 }

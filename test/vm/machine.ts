@@ -19,12 +19,12 @@ export function ssh(user, script, port) {
   ], { input: `{\n${script}\n} </dev/null`, timeoutMs: 3_600_000 });
 }
 
-/** The guest has this clone, as built, in /opt/clone, and node with the real agents in /opt/node. */
+/** In /opt, the guest has this clone as built, node with the real agents, and docker-base.tar. */
 export async function boot() {
   await asRoot(
     `cd "$1"; install -m 600 "$2/vm/key" key; mkdir -p opt/clone/dist
     (cd "$3"; cp -a main.ts deno.json deno.lock src lib scripts "$1/opt/clone")
-    cp bin/sandbox opt/clone/dist; cp -a "$2/node" opt; chmod -R a+rX opt
+    cp bin/sandbox "$3/dist/built-from" opt/clone/dist; cp -a "$2/node" "$2/docker-base.tar" opt; chmod -R a+rX opt
     mke2fs -q -t ext4 -d opt opt.img 3G; rm -r opt
     qemu-img create -q -f qcow2 -F raw -b "$2/vm/base.img" disk.qcow2
     ip tuntap add tap0 mode tap; ip link set tap0 up

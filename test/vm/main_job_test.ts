@@ -1,6 +1,9 @@
 /** With systemd, cgroup v2 and AppArmor, on a machine that is very slow. */
 
 import assert from "node:assert/strict";
+import { DOCKER_BASE } from "../../src/provision/docker/image.ts";
+import { emptyMirror } from "../lab/docker.ts";
+import { publishBusybox } from "../lab/images.ts";
 import { LAB, LAN } from "../lab/mod.ts";
 import { message, modelApi } from "../lab/model_api.ts";
 import { boot, ssh } from "./machine.ts";
@@ -20,6 +23,8 @@ function answer({ body }) {
 }
 
 Deno.test("Debian 13 in a virtual machine", async (t) => {
+  await publishBusybox("plain", { Entrypoint: null, Healthcheck: null });
+  await emptyMirror();
   await using _ = await boot();
   const machine = await ssh("root", "stat -fc %T /sys/fs/cgroup; aa-enabled; cat /proc/1/comm");
   assert.equal(machine.stdout, "cgroup2fs\nYes\nsystemd\n");
@@ -58,11 +63,25 @@ Deno.test("Debian 13 in a virtual machine", async (t) => {
         export NODE_EXTRA_CA_CERTS=~/ca.pem ANTHROPIC_BASE_URL=${api.url} ANTHROPIC_API_KEY=sk-${user}
         sandbox down
         sandbox run claude --allowedTools Bash --permission-mode acceptEdits -p Go
-        grep ^ANTHROPIC_API_KEY seen; sandbox down`,
+        grep ^ANTHROPIC_API_KEY= seen; sandbox down`,
         new URL(api.url).port,
       );
       assert.equal(output, "Finished.\nANTHROPIC_API_KEY=stand-in-for-ANTHROPIC_API_KEY");
       assert.equal(api.requests.at(-1).headers["x-api-key"], `sk-${user}`);
+    });
+    await t.step(`${user}: Docker inside`, async () => {
+      await sh(`${user.split("-")[0]} import /opt/docker-base.tar ${DOCKER_BASE}`);
+      const script = `cat /proc/self/attr/current; wget -qO- www.test
+        ! wget -qO- ${LAN.neighbour} 2>&1`;
+      // Only a rootful engine can give a container a profile.
+      const profile = user === "docker-member" ? "sandbox-docker \\(enforce\\)" : ".*";
+      assert.match(
+        await sh(`echo '${Deno.readTextFileSync(`${LAB}/tls/ca.pem`)}' >~/lab.pem
+          SSL_CERT_FILE=~/lab.pem sandbox run --docker \\
+            docker run --quiet --rm www.test/busybox:plain sh -c '${script}'
+          sandbox down --force >&2`),
+        new RegExp(`^${profile}\ninternetwget: .*Connection refused$`),
+      );
     });
     await t.step(`${user}: selftest`, async () => {
       console.log((await sh("sandbox selftest")).replace(/^pass .*\n/gm, ""));

@@ -111,6 +111,7 @@ export async function openConfig(
       ? false
       : branch !== undefined || (options.snapshot ?? remembered.snapshot),
     branch,
+    docker: options.docker ?? remembered.docker,
     gitRemote: options.gitRemote ?? remembered.gitRemote,
     from: format === "sandbox" ? undefined : format,
     tools: tools.length ? tools : undefined,

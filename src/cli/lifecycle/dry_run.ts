@@ -24,6 +24,10 @@ import { planAnew } from "../../lifecycle/plan/survey.ts";
 import { fromFolder } from "../../../lib/wording.ts";
 import type { Survey } from "../../sandbox/plan_part.ts";
 import { secretsIn } from "../../workspace/covers/search/secrets_in.ts";
+import { planEngine, SECCOMP_FILE } from "../../provision/docker/plan.ts";
+import { DOCKER_DATA } from "../../provision/docker/slices.ts";
+import { creationArgv } from "../../engine/services.ts";
+import { dockerImage } from "../../provision/docker/image.ts";
 
 async function hiddenBy({ asked, config }: Survey): Promise<string[]> {
   const found = await Promise.all(asked.map(({ source }) => secretsIn(source, config)));
@@ -72,6 +76,18 @@ export async function printPlan(
     hidden: await hiddenBy(survey),
     setUp: { ...plan.setUp, ...plan.paths },
     services: await plannedServices(survey, neighbour),
+    docker: config.docker
+      ? await creationArgv(
+        engine,
+        planEngine(config, neighbour, {
+          image: await dockerImage(),
+          binds: plan.main.binds!,
+          data: planned(DOCKER_DATA)!,
+          seccomp: slot.path(SECCOMP_FILE),
+          certificates: "",
+        }),
+      )
+      : null,
     toolchains: listFolders(inUse(planned(TOOLCHAIN_FOLDERS) ?? [], host)),
     variables: [...facts.fixedEnv, ...Object.keys(freshVariables(config, host))].sort(),
     commands: config.commands,
@@ -126,6 +142,7 @@ export async function printPlan(
         ...ready ? [`and wait for ${commandLine(ready)}`] : [],
       ].join("\n"),
     ])),
+    "Start the Docker engine": report.docker && spread(report.docker),
     "Git hosts": report.gitHosts.join("\n"),
     "Pass these variables": report.variables.join(" "),
     "Set it up as root": root,

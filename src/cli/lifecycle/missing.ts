@@ -76,6 +76,8 @@ export async function explainMissing(
     ? "For a line of shell, write: sh -c 'LINE'"
     : name.includes("/")
     ? ""
+    : /^docker(-compose)?$/.test(name)
+    ? "For a Docker engine inside, add docker = true to sandbox.toml."
     : fromHost(sandbox, config, name) ??
       (config.image.kind === "host" || config.image.kind === "recipe"
         ? `For an image that has it, add ${name.replace(pattern, setting)} to sandbox.toml.`

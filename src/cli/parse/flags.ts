@@ -35,6 +35,8 @@ export const shapingFlags = (): Option[] => [
   new Option("--branch <branch>", "as --snapshot, and commits land on this branch"),
   new Option("--git-remote", "let git fetch from the project's remotes, and push new branches"),
   new Option("--no-git-remote", "turn that off again"),
+  new Option("--docker", "give the sandbox a Docker engine of its own"),
+  new Option("--no-docker", "turn that off again"),
   new Option("--from <tool>", "read this tool's config files").choices([
     ...FOREIGN_FORMATS,
     "sandbox",

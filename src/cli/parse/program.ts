@@ -53,6 +53,9 @@ function addLifecycle(program: Command): void {
   ])
     .argument("[id]", "an orphan's ID from `sandbox ls`; by default, this project's sandbox")
     .alias("clear");
+  const docker = program.command("docker").description("manage the sandbox's own Docker engine");
+  leaf(docker, "load", "hand it images that your own engine has", [], "shaping")
+    .argument("<image...>", "their names");
   leaf(program, "adopt", "give an orphaned sandbox to this copy of its project", [json()])
     .argument("<id>", "its ID from `sandbox ls`");
   leaf(program, "status", "show this project's sandbox", [json()]);

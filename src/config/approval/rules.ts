@@ -206,6 +206,9 @@ const SANDBOX: Record<string, Rule> = {
     "upstream base-url-env command file header allow",
   ),
   registries: rule((isOn) => isOn ? ["download from your private package registries, as you"] : []),
+  docker: rule((isOn) =>
+    isOn ? ["run a Docker engine of its own, which opens more of the kernel"] : []
+  ),
   "services.*": rule<Named<"services">>(({ image, envs = {} }, _, name) => [
     `run the image ${image} beside the sandbox, as the service ${name}`,
     ...Object.entries(envs).filter(([, value]) => referencedVariable(value)).map(([key, value]) =>

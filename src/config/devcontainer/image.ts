@@ -8,6 +8,7 @@ import { namedUser } from "./account.ts";
 import type { Document } from "./document.ts";
 import { modelValue } from "./envs.ts";
 import { type Translation, withoutUnset } from "./translation.ts";
+import { isDockerFeature } from "./docker.ts";
 
 type Features = NonNullable<Settings["features"]>;
 
@@ -64,7 +65,8 @@ function lockedDigests({ file }: Translation): Record<string, { integrity?: unkn
 }
 
 export function translateFeatures(translation: Translation, file: Document): Features | undefined {
-  const asked = Object.entries(file.features ?? {}).filter(([, options]) => options !== false);
+  const asked = Object.entries(file.features ?? {})
+    .filter(([id, options]) => options !== false && !isDockerFeature(id));
   if (!asked.length) return undefined;
   const locked = lockedDigests(translation);
   const idOf = (id: string) =>
@@ -84,7 +86,7 @@ export function translateFeatures(translation: Translation, file: Document): Fea
   });
   return {
     install: Object.fromEntries(install),
-    order: file.overrideFeatureInstallOrder?.map(idOf),
+    order: file.overrideFeatureInstallOrder?.filter((id) => !isDockerFeature(id)).map(idOf),
     // The file's alone. With the label's, the image would depend on itself; the CLI reads that one.
     user: namedUser(translation, [file]),
   };

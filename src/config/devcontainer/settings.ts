@@ -15,6 +15,7 @@ import { loginEnvs, loginShell } from "./login.ts";
 import { askedMounts, translateMounts, translateWorkspace } from "./mounts.ts";
 import { readRunArgs } from "./run_args.ts";
 import type { Translation } from "./translation.ts";
+import { asksForDocker, isDockerSocket } from "./docker.ts";
 
 export interface Inputs {
   file: Document;
@@ -44,7 +45,16 @@ export function toSettings(
   const isRoot = user.user === "root";
   const envs = translateEnvs(translation, entries, image);
   const { commands, envs: passed } = translateCommands(translation, entries, isRoot);
-  const mounts = translateMounts(translation, [...options.mounts, ...askedMounts(entries)], {
+  const asked = [...options.mounts, ...askedMounts(entries)];
+  const wantsDocker = asksForDocker(file, asked);
+  // Root in the sandbox may be the host's, which an engine never is.
+  if (wantsDocker && isRoot) {
+    translation.leaveOut(
+      "Docker",
+      "with a remoteUser other than root, it gets an engine of its own",
+    );
+  }
+  const mounts = translateMounts(translation, asked.filter((it) => !isDockerSocket(it)), {
     workspace: workspace.path,
     home: isRoot ? "/root" : user.account?.home,
   });
@@ -67,6 +77,7 @@ export function toSettings(
       aliases,
     },
     services,
+    docker: wantsDocker && !isRoot || undefined,
   };
   return { draft, login };
 }

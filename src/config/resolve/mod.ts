@@ -48,7 +48,8 @@ const NIX_ENTER = "[ -f flake.nix ] && exec nix develop";
 const WORKING_NIX_ENTER =
   '[ -f flake.nix ] && command -v nix >/dev/null && set -- nix develop --command || set --; exec "$@"';
 
-function flagLayer({ runtime, isolation, network, snapshot, tools, gitRemote }: Flags): Layer {
+function flagLayer(flags: Flags): Layer {
+  const { runtime, isolation, network, snapshot, tools, gitRemote, docker } = flags;
   const workspace = {
     mode: snapshot === undefined ? undefined : snapshot ? "snapshot" as const : "live" as const,
   };
@@ -62,6 +63,7 @@ function flagLayer({ runtime, isolation, network, snapshot, tools, gitRemote }: 
       workspace,
       tools,
       git: { remote: gitRemote },
+      docker,
     },
   };
 }
@@ -216,6 +218,7 @@ function examine(sources: Sources, flags: Flags, container: string | undefined) 
     ),
     registries,
     services: resolveServices(settings),
+    docker: settings.docker ?? false,
     mcp: { ...settings.mcp },
   };
   checkOneImagePerLayer(layers, findings);

@@ -201,6 +201,7 @@ const containerKeys = {
     sign: z.boolean().describe("Sign the agent's commits on this machine, with your own key."),
   }).describe("What git and gh inside may do with your remotes and your key."),
   services,
+  docker: z.boolean().describe("A Docker engine of the sandbox's own, behind the same firewall."),
   mcp: mcpServers.describe(
     "MCP servers for `sandbox mcp` and `sandbox agent`: a command as a list, or a table.",
   ),

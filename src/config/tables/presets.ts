@@ -17,6 +17,13 @@ const HOSTS = {
     .map((host) => `${host}:80 ${host}`).join(" "),
   github:
     "github.com github.com:22 ssh.github.com api.github.com codeload.github.com *.githubusercontent.com",
+  docker: [
+    "registry-1.docker.io auth.docker.io production.cloudflare.docker.com production.cloudfront.docker.com",
+    "docker-images-prod.6aa30f8b08e16409b46e0173d6de2f56.r2.cloudflarestorage.com",
+    "ghcr.io pkg-containers.githubusercontent.com quay.io *.quay.io gcr.io mirror.gcr.io",
+    "mcr.microsoft.com *.data.mcr.microsoft.com",
+    "public.ecr.aws d2glxqk2uabbnd.cloudfront.net d5l0dvt14r5h8.cloudfront.net",
+  ].join(" "),
   anthropic: "api.anthropic.com console.anthropic.com platform.claude.com claude.ai",
   openai: "api.openai.com auth.openai.com chatgpt.com",
 };

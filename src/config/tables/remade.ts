@@ -22,3 +22,15 @@ export const MAY_BE_SOURCE = /^(target|dist|_?build|venv|jest_.*|tsx-.*)$/s;
 
 /** A tool leaves one of these in a folder that it has made. */
 export const MAKERS_MARKS: readonly string[] = ["CACHEDIR.TAG", "pyvenv.cfg", "CMakeCache.txt"];
+
+/** By a manifest's name: the folder beside it that its packages are installed in. */
+export const INSTALLED: ReadonlyMap<string, string> = new Map([
+  ["package.json", "node_modules"],
+  ["pyproject.toml", ".venv"],
+  ["requirements.txt", ".venv"],
+]);
+
+/** As excludes, these keep nothing from the agent: they give it packages of its own. */
+export const INSTALLED_PATTERNS: readonly string[] = [...new Set(INSTALLED.values())].map((it) =>
+  `${it}/`
+);

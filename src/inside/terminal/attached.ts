@@ -6,7 +6,7 @@ import { onInterrupt, onSuspend } from "../../../lib/interrupt.ts";
 import { within } from "../../../lib/time.ts";
 import { startJob } from "../jobs.ts";
 import type { Sandbox } from "../../sandbox/sandbox.ts";
-import { haltFile, isUp } from "../../sandbox/supervisor_client.ts";
+import { haltFile, isUp, tryConnecting } from "../../sandbox/supervisor_client.ts";
 import { type Job, signalName } from "../job.ts";
 import { OwnInput, writeOwn } from "./own_streams.ts";
 import { resetScreen } from "./own_terminal.ts";
@@ -61,6 +61,8 @@ export async function runAttached(
   if (!job.isRoot && !traitsOf(sandbox.record.engine).hasWholeOutput && !Deno.stdout.isTerminal()) {
     input ??= new OwnInput();
   }
+  // While we are connected, the supervisor does not doze. A command on pipes connects anyway.
+  using _ = input ? undefined : await tryConnecting(sandbox.slot);
   try {
     const code = input
       ? await runOnPipes(sandbox, job, input)

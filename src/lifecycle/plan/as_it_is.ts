@@ -27,6 +27,7 @@ const LOOSENINGS: [RegExp, Test][] = [
   [/^(image|runtime|workspace\.path|commands\.(root|up)|resources\.shm)$/, () => true],
   // A variable that goes, or is no longer the host's, may have held a secret.
   [/^envs\./, ({ before, now }) => !!now && !before?.startsWith("${")],
+  [/^docker$/, ({ now }) => !!now],
   [/^mount /, showsMore],
   [
     /^toolchains$/,
@@ -54,6 +55,7 @@ export function asCreated(
   return {
     ...config,
     runtime: engine.name,
+    docker: !!shape.docker,
     workspace,
     mounts: mounts.map((it) => ({ ...it, exclude: [] })),
     commands: { ...config.commands, up: stage === "set-up" ? undefined : config.commands.up },

@@ -25,6 +25,7 @@ export async function shapeOf(config: Config): Promise<Shape> {
     // An agent CLI is brought into a container that runs.
     image: await describeImage(image.kind === "recipe" ? { ...image, tools: [] } : image),
     isolation: config.isolation === "gvisor" ? "gvisor" : undefined,
+    docker: config.docker ? "true" : undefined,
     user: config.user,
     account: account && `${account.name} in ${account.home}, groups [${account.groups}]`,
     volumes: [...config.volumes].sort().join(", ") || undefined,

@@ -3,13 +3,8 @@
 import { ifReadable, isWithin, lstat, walk } from "../../../lib/files.ts";
 import { join, relative } from "node:path";
 import type { Config } from "../../config/model.ts";
-import { isRemade } from "../../config/tables/remade.ts";
+import { INSTALLED, INSTALLED_PATTERNS, isRemade } from "../../config/tables/remade.ts";
 
-/** By a manifest's name: the folder beside it that its packages are installed in. */
-const INSTALLED = new Map([["package.json", "node_modules"], ["pyproject.toml", ".venv"], [
-  "requirements.txt",
-  ".venv",
-]]);
 const MAX_ENTRIES = 50_000;
 const MAX_FOLDERS = 100;
 
@@ -29,8 +24,7 @@ export function withOwnPackages(config: Config, isCopy: boolean): Config {
   const { workspace, workspace: { source, target, exclude }, mounts, volumes } = config;
   if (workspace.mode !== "live" || workspace.readonly || config.user === "phantom") return config;
   if (isCopy || exclude.length) {
-    const names = [...new Set(INSTALLED.values())].map((it) => `${it}/`);
-    return { ...config, workspace: { ...workspace, exclude: [...names, ...exclude] } };
+    return { ...config, workspace: { ...workspace, exclude: [...INSTALLED_PATTERNS, ...exclude] } };
   }
   const taken = [...mounts.map((it) => it.target).filter((it) => isWithin(it, target)), ...volumes];
   const own = installFolders(source).map((it) => join(target, it))

@@ -40,13 +40,16 @@ import { LAUNCHERS } from "../../config/tables/tool_places.ts";
 const OWN_IDS = { first: 100_000, count: 1_900_000 };
 
 async function chooseAccount(
-  { user }: Config,
+  { user, docker }: Config,
   engine: EngineFacts,
   { host, id }: Slot,
   before?: SandboxRecord,
 ): Promise<Account> {
   // A node counts processes by user, so each sandbox there needs one of its own to have a limit.
-  if (!traitsOf(engine).sharesFiles && user !== "root") {
+  const isOnNode = !traitsOf(engine).sharesFiles && user !== "root";
+  // An inner engine runs as the sandbox's user, and must not be the host's root. It works on copies.
+  const wouldBeRoot = docker && user === "host" && host.uid === 0 && !engine.rootless;
+  if (isOnNode || wouldBeRoot) {
     const hash = await sha256(`${id} ${engine.cluster?.installation}`);
     const own = OWN_IDS.first + parseInt(hash.slice(0, 8), 16) % OWN_IDS.count;
     return account(own, own);
@@ -116,6 +119,9 @@ export async function planAnew(
   const asWritten = resolved.config;
   const isSnapshot = asWritten.workspace.mode === "snapshot";
   const engine = openEngine(await detectEngine(host, asWritten, existing?.record.engine));
+  for (const steps of await stepsFor(undefined, asWritten)) {
+    await steps.requireOfEngine?.(engine.facts, asWritten);
+  }
   const account = namedAccount(
     await chooseAccount(asWritten, engine.facts, slot, existing?.record),
     asWritten,

@@ -22,9 +22,9 @@ const LIMITS = { maxBytes: 256 * 1024 * 1024, timeoutMs: 600_000 };
 const LEFT_OUT =
   /^\/(s?bin|boot|dev|etc|lib\w*|nix|proc|run|sys|usr|var(?!\/tmp\/)|opt\/(agents|mounts|tools))(\/|$)|^\/(root\/|home\/[^/]+\/)?\.|\/(go\/pkg|caches?)(\/|$)/;
 
-/** Claude Code leaves these at every start. To read even one from a layer takes many seconds. */
+/** Claude Code and Docker's client leave these behind. To read even one from a layer takes many seconds. */
 const BOOKKEEPING =
-  /^\/tmp\/(cc-socks|claude-\d+\/(fswatch-probe-\w+|[^/]+\/[^/]+\/(started|tasks|scratchpad$)))(\/|$)/;
+  /^\/tmp\/(cc-socks|dockerfile\d+|claude-\d+\/(fswatch-probe-\w+|[^/]+\/[^/]+\/(started|tasks|scratchpad$)))(\/|$)/;
 
 /** A folder that has one of these is a cache or an environment, whatever its name. */
 const MARKER = /\/(CACHEDIR\.TAG|pyvenv\.cfg|conda-meta\/history)$/;

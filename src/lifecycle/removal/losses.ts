@@ -36,6 +36,7 @@ export async function waysOutOf(sandbox: Sandbox, removal: Removal): Promise<str
 
 /** Brings over what can be, and throws if anything would still be lost. */
 export async function refuseLoss(sandbox: Sandbox, removal: Removal): Promise<void> {
+  for (const steps of await stepsFor(sandbox)) await steps.beforeLosses?.(sandbox);
   // A refusal should leave the agent at work. But only once it is stopped is the answer final.
   if (!await refuseLossNow(sandbox, removal)) return;
   await stopContainers(sandbox);

@@ -10,7 +10,7 @@ import { freshVariables } from "../../sandbox/variables.ts";
 import type { Sandbox } from "../../sandbox/sandbox.ts";
 import { runPiped } from "../../inside/jobs.ts";
 import { inside } from "../../inside/runner.ts";
-import { ProgramFailed } from "../../../lib/process.ts";
+import { ProgramFailed, run } from "../../../lib/process.ts";
 import { joinScripts } from "../../../lib/shell_text.ts";
 import rootCommand from "./root_command.sh" with { type: "text" };
 import sudo from "./sudo.sh" with { type: "text" };
@@ -44,10 +44,7 @@ async function runStep(sandbox: Sandbox, config: Config, key: string, text: stri
 
 async function runRootStep(sandbox: Sandbox, text: string): Promise<void> {
   progress(`Running commands.root: ${text.trim()}`);
-  await inside(sandbox, "root").run(rootCommand, [text], {
-    maxBytes: undefined,
-    timeoutMs: undefined,
-  }).catch((error) => {
+  await run(await inside(sandbox, "root").argv(rootCommand, [text])).catch((error) => {
     if (!(error instanceof ProgramFailed)) throw error;
     throw new Failure(
       new ProgramFailed(["commands.root"], error.code, error.stderr).message,

@@ -14,7 +14,7 @@ import { remove, writeAtomic } from "../../../lib/files.ts";
 import type { Sandbox, Slot } from "../../sandbox/sandbox.ts";
 import { haltFile, isUp, pidFile, PROJECT_LEFT } from "../../sandbox/supervisor_client.ts";
 import { FEATURES, stepsFor } from "../features.ts";
-import { poolOf } from "../../inside/jobs.ts";
+import { poolOf, runJobsHere } from "../../inside/jobs.ts";
 import { describeError, harmless } from "../../../lib/errors.ts";
 import { isAlive } from "../../../lib/process.ts";
 import { isLocked } from "../../../lib/lock.ts";
@@ -24,8 +24,13 @@ import { appendLog } from "../../../lib/log.ts";
 import { type RunRequest, serveRun } from "../../inside/request.ts";
 import { Channel } from "../../../lib/messages.ts";
 import { Wakeup } from "../../../lib/time.ts";
+import type { Pool } from "../../inside/pool.ts";
+import { listCommands } from "../running.ts";
+import { MemoryTrimmer } from "../../../lib/memory.ts";
+import { Doze } from "./doze.ts";
 
 const MAX_CLIENTS = 1024;
+const DOZING_TICK_MS = 15_000;
 
 type Answerer = (request: never, hungUp: Promise<void>) => Promise<unknown>;
 
@@ -35,6 +40,8 @@ class Supervisor implements Supervision {
   readonly #started = Promise.withResolvers<void>();
   readonly #answerers = new Map<string, Answerer>();
   readonly #shared = new Map<unknown, unknown>();
+  readonly #dozeListeners: (() => void)[] = [];
+  readonly #doze = new Doze(() => this.#isEmpty(), () => this.#letGo());
   readonly ending = this.#ending.signal;
   readonly started = this.#started.promise;
   duties: Duty[] = [];
@@ -61,7 +68,38 @@ class Supervisor implements Supervision {
 
   end(): void {
     this.#ending.abort();
+    this.#doze.rouse();
     this.wake();
+  }
+
+  get isDozing(): boolean {
+    return this.#doze.isDozing;
+  }
+
+  whileDozing(atMostMs?: number): Promise<void> {
+    return this.#doze.wait(atMostMs);
+  }
+
+  onDoze(listener: () => void): void {
+    this.#dozeListeners.push(listener);
+  }
+
+  async #isEmpty(): Promise<boolean> {
+    try {
+      const sandbox = this.current();
+      return !!sandbox?.record.running?.isReady && !FEATURES.some((it) => it.isAtWork?.(sandbox)) &&
+        !(await listCommands(sandbox)).length;
+    } catch {
+      // The checks meet the same trouble, and must stay awake for it.
+      return false;
+    }
+  }
+
+  #letGo(): void {
+    using _ = this.shared(MemoryTrimmer).work();
+    const sandbox = this.slot.loadIfReadable();
+    if (sandbox) poolOf(sandbox).retireIdle();
+    this.#dozeListeners.forEach((listener) => listener());
   }
 
   current(): Sandbox | undefined {
@@ -74,6 +112,7 @@ class Supervisor implements Supervision {
     { name }: SupervisorCall<Request, Reply>,
     handler: (request: Request, hungUp: Promise<void>) => Promise<Reply>,
   ): void {
+    if (this.#answerers.has(name)) throw new Error(`two features answer to "${name}"`);
     this.#answerers.set(name, handler);
   }
 
@@ -117,6 +156,7 @@ class Supervisor implements Supervision {
         break;
       }
       if (restMs) await rest.wait(restMs);
+      await this.whileDozing(DOZING_TICK_MS);
     }
   }
 
@@ -137,18 +177,23 @@ class Supervisor implements Supervision {
     return Object.assign({}, ...reports, { build: buildId(), isSound });
   }
 
+  #pool(sandbox: Sandbox): Pool {
+    const pool = poolOf(sandbox);
+    // A shell that arrives while the container stops would hold that up.
+    pool.keepSpare(() => !!this.current() && !this.isDozing);
+    return pool;
+  }
+
   /** The connection carries the command's streams until the reply, which is its exit code. */
   #runJob(request: RunRequest, channel: Channel): Promise<number> | undefined {
     const sandbox = this.current();
-    if (!sandbox) return undefined;
-    const pool = poolOf(sandbox);
-    // A shell that arrives while the container stops would hold that up.
-    pool.keepSpare(() => !!this.current());
-    return serveRun(pool, request, channel);
+    return sandbox && serveRun(this.#pool(sandbox), request, channel);
   }
 
   /** Returns when the command has hung up. */
   async serve(channel: Channel): Promise<void> {
+    using _visit = this.#doze.visit();
+    using _work = this.shared(MemoryTrimmer).work();
     const hungUp = Promise.withResolvers<void>();
     await channel.answer((request: RunRequest & { call: string }) =>
       request.call === "run"
@@ -165,6 +210,8 @@ class Supervisor implements Supervision {
     }
     const first = this.current();
     if (!first) return this.#started.resolve();
+    // A start is about to need it.
+    if (!first.record.running!.isReady) this.#pool(first).addSpare();
     const working = Promise.all(this.duties.map((duty) => duty.work?.(first)));
     this.#started.resolve();
     try {
@@ -185,6 +232,7 @@ export async function supervise(slot: Slot): Promise<void> {
   using held = await claimPidFile(pidFile(slot));
   const sandbox = held && slot.load();
   if (!sandbox) return;
+  runJobsHere();
   const supervisor = new Supervisor(slot);
   supervisor.duties = await Promise.all(
     FEATURES.flatMap((it) => it.supervise?.(supervisor, sandbox) ?? []),

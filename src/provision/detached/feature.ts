@@ -5,13 +5,15 @@ import { sleep } from "../../../lib/time.ts";
 import { list } from "../../../lib/files.ts";
 import { harmless } from "../../../lib/errors.ts";
 import type { Sandbox } from "../../sandbox/sandbox.ts";
+import type { Supervision } from "../../sandbox/supervision.ts";
 
 const COLLECT_MS = 5000;
 
 const hasAny = ({ slot }: Sandbox): boolean => list(slot.path("detached")).length > 0;
 
-async function keepCollecting(sandbox: Sandbox, ending: AbortSignal): Promise<void> {
-  for (await sleep(COLLECT_MS); !ending.aborted; await sleep(COLLECT_MS)) {
+async function keepCollecting(sandbox: Sandbox, supervision: Supervision): Promise<void> {
+  for (await sleep(COLLECT_MS); !supervision.ending.aborted; await sleep(COLLECT_MS)) {
+    await supervision.whileDozing();
     if (!hasAny(sandbox)) continue;
     await (await import("./collect.ts")).collectAll(sandbox).catch(
       harmless("`wait` says what is wrong"),
@@ -32,11 +34,12 @@ export const detached: Feature = {
     };
     return { steps: { beforeStop } };
   },
-  supervise: ({ ending }) =>
+  isAtWork: hasAny,
+  supervise: (supervision) =>
     Promise.resolve({
       work(sandbox) {
         // Nothing waits for this: it can be cut off anywhere, and goes on from the host's files.
-        keepCollecting(sandbox, ending);
+        keepCollecting(sandbox, supervision);
         return Promise.resolve();
       },
     }),

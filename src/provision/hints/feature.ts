@@ -1,4 +1,4 @@
-/** Where `sudo` or `git push` is refused, the message says what to ask the user for. */
+/** Where `sudo`, `docker` or `git push` is refused, the message says what to ask the user for. */
 
 import type { Feature } from "../../sandbox/feature.ts";
 import { hasHostPath } from "../../sandbox/sandbox.ts";

@@ -1,8 +1,16 @@
-import { shellCall } from "../../../lib/shell_text.ts";
-import { hasJj, isTold, JJ_ADVICE, pushAdvice, rootAdvice } from "../../sandbox/briefing.ts";
+import { joinScripts, shellCall } from "../../../lib/shell_text.ts";
+import {
+  dockerAdvice,
+  hasJj,
+  isTold,
+  JJ_ADVICE,
+  pushAdvice,
+  rootAdvice,
+} from "../../sandbox/briefing.ts";
 import type { Steps } from "../../sandbox/feature.ts";
 import { commandFor } from "../../sandbox/sandbox.ts";
 import { HINTS } from "./places.ts";
+import OWN_CLIENT from "./own_client.sh" with { type: "text" };
 
 const saying = (text: string): string => `${shellCall("printf", "%s\\n", text)} >&2`;
 
@@ -19,6 +27,12 @@ export const steps: Steps = {
       ...account.uid !== 0 &&
         { "bin/sudo": `${saying(`sudo: ${rootAdvice(surroundings)}`)}; exit 1` },
       ...hasJj(config) && { "bin/jj": `${saying(`jj: ${JJ_ADVICE}`)}; exit 1` },
+      ...!config.docker &&
+        {
+          "bin/docker": `${joinScripts(OWN_CLIENT)}${
+            saying(`docker: ${dockerAdvice(surroundings)}`)
+          }; exit $status`,
+        },
       "git/askpass": `${push}; exit 1`,
       "git/ssh": `ssh "$@" && exit; status=$?; [ $status != 255 ] || ${push}; exit $status`,
     };

@@ -5,12 +5,21 @@
 __trust() {
   for __bundle; do
     [ -s "$__bundle" ] || continue
-    export NODE_EXTRA_CA_CERTS="${NODE_EXTRA_CA_CERTS:-$__bundle}"
+    [ "$__has_flag" ] || export NODE_EXTRA_CA_CERTS="${NODE_EXTRA_CA_CERTS:-$__bundle}"
     export SSL_CERT_FILE="${SSL_CERT_FILE:-$__bundle}"
     export REQUESTS_CA_BUNDLE="${REQUESTS_CA_BUNDLE:-$__bundle}"
     export DENO_TLS_CA_STORE="${DENO_TLS_CA_STORE:-system,mozilla}"
     break
   done
+}
+
+# Before version 22, node takes twice as long to start with NODE_EXTRA_CA_CERTS, so it is told to read
+# the system's bundle when it needs it. Bun takes the second variable. Argument: node_workers.cjs.
+__trust_old_node() {
+  [ -s "$1" ] && [ -z "$NODE_EXTRA_CA_CERTS" ] || return 0
+  case $NODE_OPTIONS in *--use-*-ca*) return ;; esac
+  export NODE_OPTIONS="--use-openssl-ca --require=$1${NODE_OPTIONS:+ $NODE_OPTIONS}" NODE_USE_SYSTEM_CA=1
+  __has_flag=1
 }
 
 # A distribution's Java has a link to the system's store. Any other has a store of its own, and can

@@ -1,6 +1,6 @@
 # Adds a time zone's file if it is missing, and certificates to each bundle there is. The shell text
-# on stdin writes those as `added`, and Java's store as `cacerts`.
-# Arguments: the zone's path (or nothing), its bytes as a printf format, the folder for those two
+# on stdin writes those as `added`, Java's store as `cacerts`, and a script for node.
+# Arguments: the zone's path (or nothing), its bytes as a printf format, the folder for those
 # files, then the bundles' places.
 set -e
 umask 022

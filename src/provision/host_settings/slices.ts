@@ -23,6 +23,9 @@ export const HOST_SETTINGS = slice(
   v.optional(SETTINGS, { certificates: [] }),
 );
 
+/** Whether the container's `node` is older than 22. Either answer works with any version. */
+export const HAS_OLD_NODE = slice("hasOldNode", "container", v.optional(v.boolean()));
+
 /** A terminal that lacks a variable must not take an authority away from a running agent. */
 export function wantedSettings(sandbox: Sandbox): v.InferOutput<typeof SETTINGS> {
   const { record, slot: { host } } = sandbox;

@@ -5,7 +5,7 @@
 
 import { shellCall } from "../../../lib/shell_text.ts";
 import type { Feature } from "../../sandbox/feature.ts";
-import { STORE_VARIABLES } from "./slices.ts";
+import { sharedFolders, STORE_VARIABLES } from "./slices.ts";
 
 export const packages: Feature = {
   slices: [STORE_VARIABLES],
@@ -15,4 +15,8 @@ export const packages: Feature = {
       shellCall("export", it.join("="))
     ),
   }),
+  supervise: (supervision, sandbox) =>
+    sharedFolders(sandbox).length
+      ? import("./hard_links.ts").then(({ HardLinks }) => new HardLinks(supervision))
+      : undefined,
 };

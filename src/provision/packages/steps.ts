@@ -9,8 +9,10 @@ import type { Link } from "../../sandbox/plan_part.ts";
 import { valueOf } from "../../sandbox/slice.ts";
 import { OwnSettings } from "../registries/registry.ts";
 import fitStores from "./fit_stores.sh" with { type: "text" };
-import { STORE_VARIABLES } from "./slices.ts";
+import { COPY_LINKED, sharedFolders, STORE_VARIABLES } from "./slices.ts";
 import { cargoHome, pnpmStore, yarnFolder } from "./stores.ts";
+import { waitingFor } from "../../../lib/waiting.ts";
+import { ask } from "../../sandbox/supervisor_client.ts";
 
 /** From HOME. */
 const OWN = { pnpm: ".local/share/pnpm/store", yarn: ".yarn/berry", cargo: ".cargo" };
@@ -52,6 +54,12 @@ export const steps: Steps = {
   },
 
   async provide({ sandbox }) {
+    if (sharedFolders(sandbox).length) {
+      await waitingFor(
+        "copies of the packages that are linked to your store",
+        ask(sandbox.slot, COPY_LINKED, {}),
+      );
+    }
     const { record: { stage, account: { home } } } = sandbox;
     const { pnpm_config_store_dir: pnpm, YARN_GLOBAL_FOLDER: yarn, CARGO_HOME: cargo } = sandbox
       .read(STORE_VARIABLES);

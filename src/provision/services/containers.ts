@@ -11,6 +11,7 @@ import { verifyContainer } from "../../sandbox/verify.ts";
 import { joinedBy, type Neighbour } from "./plan.ts";
 import { SERVICE_LABEL, SERVICES, servicesOf } from "./slices.ts";
 import { UPLINK } from "../../network/slices.ts";
+import type { Bind } from "../../engine/container.ts";
 
 /** For a database to write out what it has. */
 const GRACE_SECONDS = 10;
@@ -29,13 +30,14 @@ export async function neighbourOf(sandbox: Sandbox): Promise<Neighbour> {
 export async function verifyBeside(
   { engine, slot, record }: Sandbox,
   info: ContainerInfo | undefined,
+  binds: readonly Bind[] = [],
 ): Promise<void> {
   const { holder, main } = record.running!;
   const joinable = [(holder ?? main).id, joinedBy(record)].map((it) => `container:${it}`);
   if (!info || !joinable.includes(info.network)) {
     throw new Failure("the engine did not put it behind the sandbox's firewall");
   }
-  verifyContainer(info, []);
+  verifyContainer(info, binds);
   if (record.runsc) await findRunsc(engine, slot.host);
 }
 
@@ -63,7 +65,7 @@ export async function createBeside(
   const { engine } = sandbox;
   try {
     await createService(engine, spec, variables);
-    await verifyBeside(sandbox, (await engine.containers([spec.name]))[0]);
+    await verifyBeside(sandbox, (await engine.containers([spec.name]))[0], spec.binds);
   } catch (error) {
     await engine.removeContainers([spec.name]);
     throw error;

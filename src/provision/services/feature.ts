@@ -11,6 +11,7 @@ export const services: Feature = {
       config && namesOf(config)),
   load: () => import("./steps.ts"),
   holds: (sandbox, { resolved }) => servicesHold(sandbox, resolved.config),
+  isAtWork: (sandbox) => !!sandbox.read(SERVICES),
   volumes: (sandbox) =>
     Object.values(sandbox.read(SERVICE_VOLUMES)).map((name) => ({ name, goesWith: "sandbox" })),
 };

@@ -11,6 +11,7 @@ const [TICK_MS, RETRY_MS] = [1000, 60_000];
 async function keepWatching(supervision: Supervision, sandbox: Sandbox): Promise<void> {
   const [{ host }, store] = [sandbox.slot, await storeFor(sandbox)];
   for (; !supervision.ending.aborted; await sleep(TICK_MS)) {
+    await supervision.whileDozing();
     try {
       if (!store.openIds().length || !await sandbox.hasProject()) continue;
       const { endAbandoned, noteAlive } = await import("./runs.ts");

@@ -12,9 +12,11 @@ import type { Sandbox } from "../../sandbox/sandbox.ts";
 import { claimVolume } from "../../inside/volumes.ts";
 import { helperArgv, volumeAt } from "../../engine/helpers.ts";
 
-/** Who owns the copy: the user, as in a live workspace, unless the agent is root. */
-function ownerOf({ record: { account, engine }, slot: { host } }: Sandbox): Owner {
-  return account.uid === 0 || !traitsOf(engine).sharesFiles ? account : host;
+/** Who owns the copy: the user, as in a live workspace, unless the agent stands in for them. */
+function ownerOf({ record: { account, engine, shape }, slot: { host } }: Sandbox): Owner {
+  const isOwn = account.uid === 0 || !traitsOf(engine).sharesFiles ||
+    !!shape.docker && shape.user === "host";
+  return isOwn ? account : host;
 }
 
 /** Without `command`, it runs this program, to serve the copy. */

@@ -17,7 +17,6 @@ const POLL_MS = 100;
 export class Mirroring {
   readonly #wakeup = new Wakeup();
   readonly #queue = new Queue();
-  readonly #trimmer = new MemoryTrimmer();
   #copies?: Copies;
   #hasEnded = false;
 
@@ -32,7 +31,7 @@ export class Mirroring {
   /** The first failure may only be a container that was killed, so a new one is tried at once. */
   #use<T>(work: (copies: Copies) => Promise<T>): Promise<T> {
     return this.#queue.run(async () => {
-      using _ = this.#trimmer.work();
+      using _ = this.supervision.shared(MemoryTrimmer).work();
       for (let tries = 1;; tries++) {
         if (this.#hasEnded) throw new Failure("the sandbox has stopped");
         try {
@@ -80,8 +79,14 @@ export class Mirroring {
       "abort",
       () => (this.#hasEnded = true, this.#wakeup.signal(), pause.signal()),
     );
+    this.supervision.onDoze(() => this.#wakeup.signal());
     const { share, burstMs, longestPauseMs } = DUTY;
     for (let failures = 0, paidAt = 0; !ending.aborted;) {
+      if (this.supervision.isDozing) {
+        await this.#queue.run(() => this.#close());
+        await this.supervision.whileDozing();
+        continue;
+      }
       const began = performance.now();
       try {
         const dueMs = await this.#pass(isCheckingOut);
@@ -100,6 +105,5 @@ export class Mirroring {
     }
     this.#hasEnded = true;
     await this.#queue.run(() => this.#close());
-    this.#trimmer[Symbol.dispose]();
   }
 }

@@ -92,7 +92,7 @@ export class Keeper implements Duty {
         ? PACE.mostMs
         : Math.max(took * PACE.share, PACE.leastMs);
       const pause = Math.max(Math.min(usual, PACE.mostMs), took * PACE.largeShare);
-      if (await this.supervision.pause(pause)) return;
+      if (this.supervision.isDozing || await this.supervision.pause(pause)) return;
     }
   }
 

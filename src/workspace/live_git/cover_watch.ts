@@ -106,6 +106,7 @@ export class CoverWatch {
     ending.addEventListener("abort", () => wakeup.signal());
     let seen: string | undefined;
     for (await wakeup.wait(LOOK_MS); !ending.aborted; await wakeup.wait(LOOK_MS)) {
+      await this.supervision.whileDozing();
       const asked = this.recent?.sandbox.record.askedBinds;
       const marks = asked?.map((it) => folderIdentity(join(topOf(it), ".git")));
       const nested = this.recent &&

@@ -175,6 +175,14 @@ export class GitSync {
     this.#listen();
     await wakeup.wait(LOOK_MS);
     while (!ending.aborted) {
+      if (this.supervision.isDozing) {
+        this.#watch?.[Symbol.dispose]();
+        this.#watch = undefined;
+        await this.supervision.whileDozing();
+        // The command that has come has better uses for the engine.
+        await wakeup.wait(WATCH_AFTER_MS);
+        continue;
+      }
       const took = await this.#queue.run(async () => {
         const at = Date.now();
         const { sandbox, gitFolders = [] } = this.covers.recent ?? {};

@@ -41,7 +41,7 @@ for (const place of ["file", "label"]) {
       "tell the sandbox the project's path on this machine",
     ]);
     assert.deepEqual(await it.leftOut(), [
-      "the mount at /var/run/docker.sock",
+      "Docker",
       "privileged",
       "securityOpt seccomp=unconfined",
       "the capability SYS_ADMIN",
@@ -49,6 +49,24 @@ for (const place of ["file", "label"]) {
     ]);
   });
 }
+
+const ASKS_FOR_DOCKER = [
+  { features: { "ghcr.io/devcontainers/features/docker-in-docker:2": {} } },
+  { features: { "ghcr.io/devcontainers/features/docker-outside-of-docker": {} } },
+  { mounts: ["source=/var/run/docker.sock,target=/var/run/docker-host.sock,type=bind"] },
+  { runArgs: ["-v", "/run/podman/podman.sock:/var/run/docker.sock"] },
+];
+
+Deno.test("a file that asks for Docker is offered the sandbox's own, and never the socket", async () => {
+  for (const document of ASKS_FOR_DOCKER) {
+    using it = devcontainer(document);
+    await it.withImage();
+    const [account, docker, ...more] = (await it.pending()).sort().reverse();
+    assert.equal(account, "run as the image's account dev");
+    assert.match(docker, /Docker engine/);
+    assert.deepEqual([more, await it.leftOut()], [[], []]);
+  }
+});
 
 Deno.test("initializeCommand and unknown runArgs are left out, a line for each", async () => {
   const runArgs = [

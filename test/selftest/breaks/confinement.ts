@@ -39,7 +39,7 @@ export default {
     /uid 10/,
   ],
   "capabilities": [[argument("--cap-add=NET_RAW")], /NET_RAW/],
-  "no-new-privileges": [[['"--security-opt=no-new-privileges",', ""]], /setuid/],
+  "no-new-privileges": [[['["--security-opt=no-new-privileges"]', "[]"]], /setuid/],
   "seccomp": [[argument("--security-opt=seccomp=unconfined")], /no system call filter/],
   "process-limit": [[argument("--pids-limit=-1")], /fork bomb/],
   "init": [[['extra: ["--init",', "extra: ["]], /no init/],

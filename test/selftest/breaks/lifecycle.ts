@@ -2,7 +2,7 @@
 
 export default {
   "guard-repair": [
-    [["await this.keep(sandbox);", ""]],
+    [["now === this.#mounted && !(isDue && all.length)", "before !== undefined"]],
     /stayed writable/,
   ],
   "fails-closed": [[["!health?.isSound", "!health"]], /would run/],

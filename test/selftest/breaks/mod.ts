@@ -3,6 +3,7 @@
 import confinement from "./confinement.ts";
 import copyCovers from "./copy_covers.ts";
 import covers from "./covers.ts";
+import docker from "./docker.ts";
 import gitReview from "./git_review.ts";
 import lifecycle from "./lifecycle.ts";
 import nestedGit from "./nested_git.ts";
@@ -16,6 +17,7 @@ export const BREAKS = {
   ...confinement,
   ...copyCovers,
   ...covers,
+  ...docker,
   ...gitReview,
   ...lifecycle,
   ...nestedGit,

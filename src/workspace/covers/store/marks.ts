@@ -25,7 +25,9 @@ export function beginCommand(slot: Slot): void {
 }
 
 export function endCommand(slot: Slot): void {
-  held.get(slot.id)?.close();
+  using mark = held.get(slot.id);
+  // A subprocess that is just starting shares the lock, which closing alone would leave to it.
+  mark?.unlockSync();
   held.delete(slot.id);
 }
 
