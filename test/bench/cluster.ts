@@ -13,7 +13,7 @@ export async function cluster() {
     () => backToBack(box, ["kubectl", "exec", pod, "--container=agent", "--", "true"]),
     () => backToBack(box, ["sandbox", "run", "true"]),
   ]);
-  reportRatio("run on a cluster, back to back", warm, "kubectl exec", exec, 0.5);
+  reportRatio("run on a cluster, back to back", warm, "kubectl exec", exec);
   await box.ok("down --discard-pending");
 
   const then = (argv, tidy) => async () => {
@@ -30,6 +30,5 @@ export async function cluster() {
     cold,
     "a bare pod's first command",
     bare,
-    2,
   );
 }

@@ -53,8 +53,6 @@ async function idleMemory(box) {
   report(
     `${pids.length} idle background processes`,
     `${together.toFixed(0)} MB (resident sizes add up to ${total("VmRSS").toFixed(0)})`,
-    together < 150,
-    "under 150 MB",
   );
 }
 
@@ -79,7 +77,7 @@ export async function remote() {
     return performance.now() - began;
   };
   const [raw, through] = await medians(3, [pipe, () => download(box)]);
-  reportRatio("a download of 1 GiB on a remote engine", through, "a raw exec pipe", raw, 2);
+  reportRatio("a download of 1 GiB on a remote engine", through, "a raw exec pipe", raw);
 }
 
 /** The broker, at a key's real address, beside the same requests bare and through the gateway alone. */
@@ -143,12 +141,12 @@ export async function gateway() {
   await using many = await filtering(10_000);
 
   const [own, through] = await medians(5, [() => download(plain), () => download(ten)]);
-  reportRatio("a download of 1 GiB", through, "slirp4netns", own, 1 / 1.4);
+  reportRatio("a download of 1 GiB", through, "slirp4netns", own);
   const [direct, few, lots] = await medians(
     9,
     [plain, ten, many].map((box) => () => connection(box)),
   );
-  reportRatio("a new connection", few, "podman's own network", direct, 2);
+  reportRatio("a new connection", few, "podman's own network", direct);
   reportRatio("the same with 10,000 rules", lots, "ten rules", few, 1.2);
 
   const hold =

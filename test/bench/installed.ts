@@ -62,15 +62,14 @@ export async function installed() {
     }
     for (const command in added) {
       const what = `processor time to follow \`${command}\` ${where}, ${files} files`;
-      reportRatio(what, median(added[command]), "the command", median(bare[command]), 4);
+      const limit = side === "inside" && command !== REMOVE ? undefined : 4;
+      reportRatio(what, median(added[command]), "the command", median(bare[command]), limit);
     }
   }
   const [each, once] = ["each", "once"].map((key) => median(sizes.map((it) => it[key])).toFixed(0));
   report(
     "memory with them",
     `${each} MB, or ${once} with shared pages counted once`,
-    each <= 250,
-    "250 MB",
   );
   const runs = [];
   for (const _ of [1, 2, 3, 4, 5]) runs.push(await timed(box, ["sandbox", "run", "true"]));

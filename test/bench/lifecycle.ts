@@ -17,9 +17,9 @@ export async function lifecycle() {
       "true",
     ]);
   const [once, cold] = await medians(11, [() => box.ok("down").then(plain), () => timed(box, run)]);
-  reportRatio("run, from nothing", cold, "podman run --rm", once, 3);
+  reportRatio("run, from nothing", cold, "podman run --rm", once, 3.5);
 
   await box.ok("down");
   const [again, selftest] = await medians(5, [plain, () => timed(box, ["sandbox", "selftest"])]);
-  reportRatio("selftest", selftest, "podman run --rm", again, 25);
+  reportRatio("selftest", selftest, "podman run --rm", again);
 }

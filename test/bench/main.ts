@@ -1,8 +1,12 @@
+import { agent } from "./agent.ts";
+import { builds } from "./builds.ts";
 import { checkpoint } from "./checkpoint.ts";
 import { cluster } from "./cluster.ts";
 import { covers } from "./covers.ts";
+import { docker } from "./docker.ts";
 import { broker, gateway, pasta, remote } from "./gateway.ts";
 import { git } from "./git.ts";
+import { idle } from "./idle.ts";
 import { installed } from "./installed.ts";
 import { lifecycle } from "./lifecycle.ts";
 import { mcp } from "./mcp.ts";
@@ -13,9 +17,13 @@ import { warm } from "./warm.ts";
 import { worktree } from "./worktree.ts";
 
 const PARTS = {
-  warm,
+  agent,
+  builds,
   lifecycle,
+  idle,
   peers,
+  docker,
+  warm,
   snapshot,
   gateway,
   broker,

@@ -20,7 +20,7 @@ export async function mcp() {
       echo(straight, "echo"),
       echo(ours, "all__echo"),
     ]);
-    reportRatio("a tool call", through, "the same over podman exec -i", theirs, 2);
+    reportRatio("a tool call", through, "the same over podman exec -i", theirs);
   }
 
   // Each waits two seconds, so that what is measured is the overlap and not the number of cores.

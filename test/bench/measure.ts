@@ -25,14 +25,14 @@ export async function timed(box, [program, ...args]) {
   return performance.now() - began;
 }
 
-/** The mean milliseconds of twelve runs with no pause, so that work put off until later counts. */
-export async function backToBack(box, argv) {
+/** The mean milliseconds of runs with no pause, so that work put off until later counts. */
+export async function backToBack(box, argv, count = 12) {
   const loop = `began=\${EPOCHREALTIME/./}
-    for _ in {1..12}; do "$@" </dev/null; done
+    for _ in {1..${count}}; do "$@" </dev/null; done
     echo $((\${EPOCHREALTIME/./} - began))`;
   const { code, stdout, stderr } = await box.exec(["bash", "-ec", loop, "bash", ...argv]);
   assert.equal(code, 0, stderr);
-  return stdout / 12_000;
+  return stdout / count / 1000;
 }
 
 /** The median of each measurement. They take turns, so that a slow spell falls on all alike. */
@@ -44,7 +44,9 @@ export async function medians(rounds, measurements) {
   return samples.map(median);
 }
 
+/** Without a target, it is a plain figure. */
 export function report(what, figures, isMet, target) {
+  if (!target) return console.log(`      ${what}: ${figures}`);
   console.log(`${isMet ? "met " : "MISS"}  ${what}: ${figures} (target: ${target})`);
   if (!isMet) Deno.exitCode = 1;
 }
@@ -54,8 +56,8 @@ export function reportRatio(what, ours, baseline, theirs, limit) {
   report(
     what,
     `${ms(ours)}, ${(ours / theirs).toFixed(2)} times ${baseline} (${ms(theirs)})`,
-    !limit || ours / theirs <= limit,
-    limit ? `${Number(limit.toFixed(2))} times` : "none",
+    ours / theirs <= limit,
+    limit && `${limit} times`,
   );
 }
 

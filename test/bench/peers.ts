@@ -24,7 +24,7 @@ export async function peers() {
   });
   await box.ok("up");
   const { id } = box.record().running.main;
-  const [ours, devcontainer, srt] = await medians(
+  const [ours, devcontainer, srt, codex] = await medians(
     15,
     [
       ["sandbox", "run", "true"],
@@ -38,8 +38,10 @@ export async function peers() {
         "true",
       ],
       [NODE, `${bin}/srt`, "--settings", `${box.folder}/srt.json`, "true"],
+      [NODE, `${FIXTURES}/node/bin/codex`, "sandbox", "--", "true"],
     ].map((argv) => () => timed(box, argv)),
   );
   reportRatio("run, in a running sandbox", ours, "devcontainer exec", devcontainer, 1);
   reportRatio("run, in a running sandbox", ours, "srt", srt, 1);
+  reportRatio("run, in a running sandbox", ours, "codex sandbox", codex);
 }

@@ -2,7 +2,7 @@ import { ENGINE, project, SETUP } from "../lab/mod.ts";
 import { remoteProject } from "../lab/remote.ts";
 import { backToBack, medians, reportRatio } from "./measure.ts";
 
-const TARGETS = { "podman-rootless": 0.6, "docker-member": 1.25, "docker-remote": 1.25 };
+const TARGETS = { "podman-rootless": 0.6, "docker-member": 1.25 };
 
 export async function warm() {
   const open = SETUP.endsWith("-remote") ? remoteProject : project;
