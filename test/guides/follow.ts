@@ -3,6 +3,9 @@
 import assert from "node:assert/strict";
 import { LAB } from "../lab/mod.ts";
 
+/** Stands for the part of a page that comes before its first section. */
+export const TOP = "";
+
 /** By the comment that a TOML block starts with. */
 const FILES = {
   "# sandbox.toml": "sandbox.toml",
@@ -19,8 +22,13 @@ export function installAgent(box) {
 }
 
 /** Config files and commands, in the page's order. Blocks of other languages only show things. */
-function stepsOf(page) {
-  const text = Deno.readTextFileSync(new URL(`../../docs/${page}`, import.meta.url));
+function stepsOf(page, part) {
+  const whole = Deno.readTextFileSync(new URL(`../../docs/${page}`, import.meta.url));
+  const sections = whole.split(/^(?=## )/m).filter((it, at) =>
+    !part || part.includes(at ? /^## (.*)/.exec(it)[1] : TOP)
+  );
+  assert.equal(sections.length, (part ?? sections).length, `${page} lacks one of ${part}`);
+  const text = sections.join("");
   return [...text.matchAll(/^```(sh|toml)\n(.*?)\n```/gms)].flatMap(([, language, block]) =>
     language === "toml"
       ? [{ config: block }]
@@ -40,10 +48,11 @@ async function run(box, line) {
  *
  * - `shows`: a pattern for its output, or a function that checks what it did
  * - `instead`: a function that runs it, if it is meant to fail or does not end by itself
+ * - `part`: the titles of the sections to follow, if not all
  * - `names`: the lab's hosts and images, by the page's names for them
  */
-export async function follow(page, box, { shows = {}, instead = {}, names = {} }) {
-  const steps = stepsOf(page);
+export async function follow(page, box, { shows = {}, instead = {}, names = {}, part }) {
+  const steps = stepsOf(page, part);
   const inLab = (text) =>
     Object.entries(names).reduce((text, [from, to]) => text.replaceAll(from, to), text);
   const isGone = (command) => !steps.some((step) => step.command === command);

@@ -7,7 +7,7 @@ import { asRoot, CA, HOME, LAB, LAN, noted, project, PROXY_PORT, UID } from "../
 import { remoteProject, sharing } from "../lab/remote.ts";
 import { testOnlyOn } from "../lab/setups.ts";
 import { writeFiles } from "../support.ts";
-import { follow, installAgent } from "./follow.ts";
+import { follow, installAgent, TOP } from "./follow.ts";
 
 const OWN = "../config/sandbox/config.toml";
 
@@ -50,7 +50,8 @@ testOnlyOn(["podman-rootless-trixie"], "a database", async () => {
     [OWN]: `image = "${POSTGRES}"`,
     "schema.sql": "create table if not exists notes (it text);",
   });
-  await follow("guides/database.md", box, {
+  await follow("services.md", box, {
+    part: [TOP],
     names: { "postgres:17": POSTGRES },
     shows: {
       [`sandbox run sh -c 'psql "$DATABASE_URL" -c "\\dt"'`]: /public \| notes/,
@@ -68,7 +69,7 @@ testOnlyOn(["podman-rootless-trixie"], "a database", async () => {
 testOnlyOn(["docker-member"], "a company proxy", async () => {
   await using box = await project();
   writeFiles(HOME, { "company-ca.pem": CA }, UID);
-  await follow("guides/proxy.md", box, {
+  await follow("proxy.md", box, {
     names: {
       "proxy.example.org:3128": `${LAN.router}:${PROXY_PORT}`,
       "example.org": "www.test",
@@ -89,7 +90,7 @@ testOnlyOn(["docker-member"], "CI", async () => {
   await using box = await project({ "Makefile": "test:\n\tcurl -s www.test || echo offline\n" });
   installAgent(box);
   await box.host("git checkout -q --detach; git config --remove-section user");
-  await follow("guides/ci.md", box, {
+  await follow("ci.md", box, {
     shows: {
       "sandbox selftest": /\d+ passed, 0 failed/,
       "sandbox run --network none make test": /^offline$/m,
@@ -105,7 +106,8 @@ testOnlyOn(["docker-remote"], "macOS, with a stand-in for its virtual machine", 
   await using box = await remoteProject({ "package.json": "{}", "node_modules/for-macos": "" }, {
     git: false,
   });
-  await follow("guides/macos.md", box, {
+  await follow("remote.md", box, {
+    part: [TOP],
     shows: {
       "sandbox run claude": /claude from npm/,
       "sandbox run node --version": /^v22/m,
@@ -116,7 +118,8 @@ testOnlyOn(["docker-remote"], "macOS, with a stand-in for its virtual machine", 
 
 testOnlyOn(["podman-cluster"], "a cluster", async () => {
   await using box = await clusterProject();
-  await follow("guides/cluster.md", box, {
+  await follow("kubernetes.md", box, {
+    part: [TOP],
     names: { "my-cluster": "lab", "registry.example.org": REGISTRY },
     shows: {
       "sandbox ls": /night/,

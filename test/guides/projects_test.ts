@@ -5,7 +5,7 @@ import { asRoot, eventually, HOME, LAB, project } from "../lab/mod.ts";
 import { testOnlyOn } from "../lab/setups.ts";
 import { INSTALL, NODE, pathWith } from "../lab/toolchains.ts";
 import { writeFiles } from "../support.ts";
-import { follow, installAgent } from "./follow.ts";
+import { follow, installAgent, TOP } from "./follow.ts";
 
 const guide = (name, body) => testOnlyOn(["podman-rootless-trixie"], name, body);
 
@@ -50,6 +50,7 @@ guide("a Node project", async () => {
     }),
   });
   await follow("guides/node.md", box, {
+    part: [TOP, "Keep packages inside"],
     shows: { "sandbox run npm test": /^2$/m, ...keptInside(box, "node_modules") },
   });
 });
@@ -96,7 +97,8 @@ guide("a dev server", async () => {
   const get = (port) => asRoot(`curl -s -m 10 localhost:${port} || :`);
   const answers = (port) => () =>
     eventually(`port ${port} answers`, async () => await get(port) === "page");
-  await follow("guides/dev-server.md", box, {
+  await follow("network.md", box, {
+    part: ["Ports"],
     instead: {
       "sandbox run -p 3000 npm run dev": async (line) => {
         const server = box.spawn(["sh", "-c", `exec ${line}`]);
