@@ -71,21 +71,9 @@ jobs:
         with:
           name: sandbox-x86_64-unknown-linux-gnu
           path: compiled
-      # The lab needs Debian, and its overlays need a /var/tmp and an /etc that are not overlays.
-      - name: Make a Debian 12 system
-        run: |
-          sudo apt-get update
-          sudo apt-get install -y --no-remove --no-install-recommends mmdebstrap debian-archive-keyring
-          sudo mmdebstrap --include=ca-certificates,git bookworm /mnt/debian http://deb.debian.org/debian
-          sudo cp -r . /mnt/debian/clone
-      - name: Run the tests in it
-        run: |
-          sudo unshare --mount sh -ec '
-            mount --bind /mnt/debian /mnt/debian
-            cd /mnt/debian
-            for folder in dev proc sys; do mount --rbind "/$folder" "$folder"; done
-            mkdir old; pivot_root . old; umount -l old; cd /clone
-            scripts/test e2e compiled/sandbox-x86_64-unknown-linux-gnu'
+      - uses: ./.github/actions/in-debian
+        with:
+          run: scripts/test e2e compiled/sandbox-x86_64-unknown-linux-gnu
 
   publish:
     if: github.event_name == 'push'
