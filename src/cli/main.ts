@@ -4,7 +4,6 @@ import { describeError, Failure } from "../../lib/errors.ts";
 import { complain, debug } from "../../lib/report.ts";
 import { dropHeapTuning } from "../../lib/self.ts";
 import { backgroundCall, execute } from "./execute.ts";
-import { lookAhead } from "./lifecycle/look_ahead.ts";
 import { readOlderForms } from "../migrate/view.ts";
 
 export async function main(args: readonly string[]): Promise<number> {
@@ -12,9 +11,6 @@ export async function main(args: readonly string[]): Promise<number> {
   readOlderForms();
   let failureCode: number | undefined;
   try {
-    if (args[0] === "run" && !args.some((it) => /^(-C|--(name|directory|dry-run)\b)/.test(it))) {
-      await lookAhead();
-    }
     const call = backgroundCall(args) ?? await (await import("./parse/mod.ts")).parse(args);
     if (typeof call === "number") return call;
     // These return their command's own code, so every failure of ours needs one apart.

@@ -7,14 +7,16 @@ import type { Argv } from "../../lib/process.ts";
 /** The command line that runs `argv` in the container, as the leader of a session, on our input. */
 export type Exec = (argv: Argv) => string[];
 
-/** Input up to this size can travel with the job, and then uses up no worker. */
+/** Input up to this size can travel with the job, even to the supervisor. */
 export const MAX_SHORT_INPUT = 16 * 1024;
 
 export interface Job {
   argv: Argv;
   env: Record<string, string>;
-  /** All of its input, if that is short. Without this, it reads what is written to it. */
+  /** All of its input. Without this, it reads what is written to it, and that uses up a worker. */
   input?: Uint8Array;
+  /** A script of ours that ends by itself. If we die in its first moments, it is left to do so. */
+  isBrief?: boolean;
   /** In a terminal, the user can paste a picture to it. */
   takesPictures?: boolean;
   /** It is then never given to the supervisor, whose workers are the agent's user. */

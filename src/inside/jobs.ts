@@ -19,9 +19,6 @@ import { requestRun } from "./request.ts";
 import type { Sandbox } from "../sandbox/sandbox.ts";
 import { tryConnecting } from "../sandbox/supervisor_client.ts";
 
-/** Root's jobs do not pass through the supervisor. This has room for the authorities to trust. */
-const MAX_ROOT_INPUT = 1024 * 1024;
-
 const pools = new Map<string, Pool>();
 
 /** This process's own workers in a sandbox. They leave when it does. */
@@ -69,9 +66,10 @@ export async function runPiped(
 ): Promise<number> {
   abort?.throwIfAborted();
   const bytes = typeof input === "string" ? encode(input) : input;
-  const isShort = bytes instanceof Uint8Array &&
-    bytes.length <= (job.isRoot ? MAX_ROOT_INPUT : MAX_SHORT_INPUT);
-  const started = await startJob(sandbox, isShort ? { ...job, input: bytes } : job, sink);
+  const isWorkerOurs = job.isRoot || isSupervisor;
+  const isWhole = bytes instanceof Uint8Array &&
+    (bytes.length <= MAX_SHORT_INPUT || job.isBrief && isWorkerOurs);
+  const started = await startJob(sandbox, isWhole ? { ...job, input: bytes } : job, sink);
   const end = () => started.end();
   if (abort?.aborted) end();
   abort?.addEventListener("abort", end);
@@ -84,7 +82,7 @@ export async function runPiped(
     started.closeInput();
   };
   // Input that fails must not look to the job like input that has ended.
-  const feeding = isShort
+  const feeding = isWhole
     ? undefined
     : feed().catch((error) => end().then(() => Promise.reject(error)));
   try {
@@ -115,7 +113,10 @@ export async function capture(
   };
   const timer = setTimeout(giveUp, timeoutMs);
   try {
-    const running = runPiped(sandbox, job, keep, { input, abort: limits.signal });
+    const running = runPiped(sandbox, { ...job, isBrief: true }, keep, {
+      input,
+      abort: limits.signal,
+    });
     const code = await waitingFor("an answer from the sandbox", running, true);
     const outcome = outcomeOf(code, concat(chunks.stdout), concat(chunks.stderr));
     if (code !== 0) throw new ProgramFailed(["sh"], code, outcome.stderr);

@@ -135,7 +135,7 @@ export class Pool {
         await within(KNOWN_MS, running);
         if (!isOver) worker.kill();
       })();
-    const running = worker.run(async (chunk, stream) => {
+    const running = worker.run(job, async (chunk, stream) => {
       try {
         await sink(chunk, stream);
       } catch {
@@ -143,8 +143,9 @@ export class Pool {
         end();
       }
     }).catch(harmless("a broken stream counts as a lost worker")).finally(() => isOver = true);
-    control.watch(session);
-    const lasting = setTimeout(() => this.addSpare(), BRIEF_MS);
+    // A watch costs two processes, and a start runs a dozen scripts.
+    if (!job.isBrief) control.watch(session);
+    const lasting = setTimeout(() => (control.watch(session), this.addSpare()), BRIEF_MS);
 
     const exited = running.then(async (code) => {
       clearTimeout(lasting);

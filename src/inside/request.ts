@@ -19,10 +19,10 @@ type News = Reply<number> & { is?: "started" | "taken" | "stdout" | "stderr" };
 
 /** The supervisor's end. Gives the exit code. A command whose stream closes is ended. */
 export async function serveRun(pool: Pool, request: RunRequest, channel: Channel): Promise<number> {
-  const { argv, env, input } = request;
+  const { argv, env, input, isBrief } = request;
   const tell = (news: News, bytes?: Uint8Array) => channel.send(news, bytes);
   const started = await pool.start(
-    { argv, env, input: input === undefined ? undefined : fromByteString(input) },
+    { argv, env, isBrief, input: input === undefined ? undefined : fromByteString(input) },
     (chunk, stream) => tell({ is: stream }, chunk),
   );
   const ifClosed = harmless("the command is ended when the channel closes");

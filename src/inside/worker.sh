@@ -30,6 +30,9 @@ __is_alone() (
   done
 )
 
+# An image's PATH may lead through folders that the agent can write, and this shell may be root's.
+__head() { PATH=/usr/bin:/bin head "$@"; }
+
 # `export` and `printf` are built in, so no value is in any process's arguments.
 __start() {
   exec 2>&3 3>&-
@@ -39,10 +42,10 @@ __start() {
   exec "$@"
 }
 
-# Arguments: a token, the input's source, a printf format, each NAME=value, `--` and the command.
-# It waits for the token before the command, so a worker that was given up on never runs it late, and
-# again after it, so input that the command left unread is never taken for shell text. The shell
-# lives through what a command may send to its own process group, and then leaves.
+# Arguments: a token, the input's source, its printf format or its length, each NAME=value, `--` and
+# the command. It waits for the token before the command, so a worker that was given up on never runs
+# it late, and again after it, so input that the command left unread is never taken for shell text.
+# The shell lives through what a command may send to its own process group, and then leaves.
 __turn() {
   __marks "$1" $$
   __await "$1"
@@ -52,6 +55,7 @@ __turn() {
   case $2 in
     stream) (__start "$@") ;;
     format) printf "$3" | (__start "$@") ;;
+    counted) __head -c 1 /dev/null && __head -c "$3" | (__start "$@") ;;
     none) (__start "$@") </dev/null ;;
   esac
   __marks "$1" $?

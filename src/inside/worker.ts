@@ -7,7 +7,7 @@ import { encode } from "../../lib/bytes.ts";
 import { harmless } from "../../lib/errors.ts";
 import { signal, start } from "../../lib/process.ts";
 import { within } from "../../lib/time.ts";
-import type { Exec, Job, Sink } from "./job.ts";
+import { type Exec, type Job, MAX_SHORT_INPUT, type Sink } from "./job.ts";
 import { Mark, MarkedStream } from "../../lib/marks.ts";
 import { joinScripts, printfFormat, shellCall } from "../../lib/shell_text.ts";
 import workerScript from "./worker.sh" with { type: "text" };
@@ -17,11 +17,16 @@ const LEAVING_MS = 3000;
 
 const SCRIPT = joinScripts(workerScript);
 
+function sourceOf(input?: Uint8Array): [source: string, detail: string] {
+  if (!input?.length) return [input ? "none" : "stream", ""];
+  return input.length > MAX_SHORT_INPUT
+    ? ["counted", `${input.length}`]
+    : ["format", printfFormat(input)];
+}
+
 function turnText({ argv, env, input }: Job, mark: Mark): string {
-  const source = !input ? "stream" : input.length ? "format" : "none";
   const pairs = Object.entries(env).map(([name, value]) => `${name}=${value}`);
-  const format = printfFormat(input ?? "");
-  return `${shellCall("__turn", mark.token, source, format, ...pairs, "--", ...argv)}\n`;
+  return `${shellCall("__turn", mark.token, ...sourceOf(input), ...pairs, "--", ...argv)}\n`;
 }
 
 export class Worker {
@@ -82,8 +87,9 @@ export class Worker {
   }
 
   /** The exit code of the job on offer, or nothing if the worker was lost under it. */
-  async run(sink: Sink): Promise<number | undefined> {
+  async run({ input }: Job, sink: Sink): Promise<number | undefined> {
     this.#say(`${this.#mark.token}\n`);
+    if (input && input.length > MAX_SHORT_INPUT) this.write(input);
     const code = await this.#nextMarks(sink);
     return code === undefined ? undefined : code & 0xff;
   }

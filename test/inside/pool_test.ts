@@ -65,6 +65,25 @@ for (const shell of Deno.build.os === "linux" ? ["dash", "bash", "busybox"] : []
       await assert.rejects(run("echo \0"), /NUL/);
     });
 
+    await t.step(
+      "long input arrives whole and keeps its worker, and unread is never run",
+      async () => {
+        const [kept, input] = [
+          await keptWorker(),
+          Uint8Array.from({ length: 300_001 }, (_, at) => at),
+        ];
+        assert.deepEqual((await run("cat", { input })).bytes, input);
+        const after = await run("cat >/dev/null; echo $PPID", { input });
+        assert.equal(after.stdout, `${kept}`);
+        const lines = encode(`touch ${folder.path}/ran\n`.repeat(20_000));
+        const { stdout, code } = await run("echo $PPID; exit 3", { input: lines });
+        assert.equal(code, 3);
+        await ends(stdout);
+        assert.throws(() => Deno.statSync(`${folder.path}/ran`));
+        assert.equal((await run("echo next")).stdout, "next");
+      },
+    );
+
     await t.step("no signal is ignored, and the shell adds no remark", async () => {
       for (const [name, code] of [["INT", 130], ["QUIT", 131], ["KILL", 137]]) {
         const result = await run(`ulimit -c 0; kill -s ${name} $$; echo ignored`);

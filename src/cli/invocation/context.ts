@@ -22,9 +22,9 @@ export function requireOwnSandbox(): void {
   needsSandbox = true;
 }
 
-async function open(options: Options, isNeeded: boolean, located?: Project): Promise<Context> {
+async function open(options: Options, isNeeded: boolean): Promise<Context> {
   const host = currentHost();
-  const here = located ?? await locateProject(host, options.directory ?? ".");
+  const here = await locateProject(host, options.directory ?? ".");
   const project = options.worktree
     ? await (await import("./worktree.ts")).inWorktree(host, here, options)
     : here;
@@ -47,9 +47,8 @@ async function open(options: Options, isNeeded: boolean, located?: Project): Pro
   return { options, host, project, slot };
 }
 
-/** `located` saves finding the project again. */
-export function openProject(options: Options, located?: Project): Promise<Context> {
-  return open(options, needsSandbox, located);
+export function openProject(options: Options): Promise<Context> {
+  return open(options, needsSandbox);
 }
 
 /** For commands about the machine, which may be run in any folder, a project's too. */

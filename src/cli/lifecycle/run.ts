@@ -17,7 +17,6 @@ import { look, reconcile } from "../../lifecycle/start/reconcile.ts";
 import { startRequest } from "../config/consent.ts";
 import { openProject } from "../invocation/context.ts";
 import { loadConfig } from "../config/load.ts";
-import { seenAhead } from "./look_ahead.ts";
 import type { Handler, Options } from "../invocation/options.ts";
 
 /** `name` is given for a command that gets a checkpoint unasked. */
@@ -30,7 +29,6 @@ async function start(options: Options, argv: string[], name?: string): Promise<n
   }
   const forwarding = options.publish && await import("../network/port.ts");
   const ports = forwarding?.parsePorts(options.publish!);
-  const ahead = seenAhead(options);
   // The host's path to an agent stands for the agent, which has another path inside.
   const onPath = argv[0]!.startsWith("/") && which(basename(argv[0]!));
   const named = onPath && realPath(onPath) === realPath(argv[0]!)
@@ -38,10 +36,9 @@ async function start(options: Options, argv: string[], name?: string): Promise<n
     : argv;
   const context = await openProject(
     { ...options, tools: options.root ? [] : named.slice(0, 1), argv: named },
-    ahead?.project,
   );
   // The config is read while the kernel answers.
-  const seen = options.dryRun ? undefined : ahead?.seen ?? look(context.slot);
+  const seen = options.dryRun ? undefined : look(context.slot);
   const resolved = await loadConfig(context, seen?.sandbox);
   const isAgent = !options.root && resolved.flags.tools?.includes(named[0]!);
   if (isAgent) argv = named;

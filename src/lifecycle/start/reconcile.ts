@@ -4,7 +4,6 @@
  * takes no lock and asks no engine.
  */
 
-import type { Channel } from "../../../lib/messages.ts";
 import { buildId } from "../../../lib/self.ts";
 import { waitingFor } from "../../../lib/waiting.ts";
 import type { Flags } from "../../config/model.ts";
@@ -24,16 +23,14 @@ import { allSettled } from "../../../lib/promises.ts";
 
 export interface Seen {
   sandbox: Sandbox;
-  /** Settles as the question goes out. */
-  asked: Promise<unknown>;
   /** Nothing if no supervisor answers. */
   health: Promise<Health | undefined>;
   /** Whether the two sides have been brought in step meanwhile. */
   isFlushed: Promise<boolean | undefined>;
 }
 
-async function askHealth(connecting: Promise<Channel | undefined>): Promise<Health | undefined> {
-  using channel = await connecting;
+async function askHealth(slot: Slot): Promise<Health | undefined> {
+  using channel = await tryConnecting(slot);
   const asking = channel?.ask<Health>({ call: CHECK.name }).catch(
     harmless("the long way round starts another"),
   );
@@ -44,19 +41,13 @@ async function askHealth(connecting: Promise<Channel | undefined>): Promise<Heal
 export function look(slot: Slot): Seen | undefined {
   const sandbox = slot.load();
   if (!sandbox?.record.running) return undefined;
-  const connecting = tryConnecting(slot);
-  const health = askHealth(connecting);
+  const health = askHealth(slot);
   const isFlushed = health.then(async (it) => {
     if (!it?.isSound || it.build !== buildId()) return false;
     await flushFeatures(sandbox);
     return true;
   });
-  return {
-    sandbox,
-    asked: connecting,
-    health,
-    isFlushed: isFlushed.catch(harmless("it is tried again")),
-  };
+  return { sandbox, health, isFlushed: isFlushed.catch(harmless("it is tried again")) };
 }
 
 /** These are remembered at once. Any other comes with a new container. */

@@ -19,6 +19,7 @@ rename() {
 if [ "$old" != "$new" ]; then
   for pattern; do
     top=${pattern%%/\**}
+    [ -e "$top" ] || continue
     case $top in
       */projects) rename "$top/$(slug "$old")" "$top/$(slug "$new")" ;;
       .pi/*) rename "$top/-$(dashed "$old")" "$top/-$(dashed "$new")" ;;
