@@ -1,6 +1,7 @@
 import assert from "node:assert/strict";
 import { HostRepository } from "../../../src/git/host_repository.ts";
 import { unpin } from "../../../src/workspace/live_git/exchange/keeping.ts";
+import { carry } from "../../../src/workspace/live_git/exchange/carry.ts";
 import { commit, gitPair } from "./fixture.ts";
 import { readBaseline, writeBaseline } from "../../../src/workspace/live_git/exchange/baseline.ts";
 
@@ -380,4 +381,20 @@ Deno.test("a git folder that leads to another repository is not read", async () 
       await it.sync();
     }, /leads to another repository/);
   }
+});
+
+Deno.test("in a copy, the index of a checkout does not cross before its HEAD", async () => {
+  using it = await gitPair({ bringFiles: () => Promise.resolve([]) });
+  await it.host(`git switch -qc far; ${commit("c")}; git switch -q main`);
+  await it.agree();
+  await it.host("git read-tree -mu HEAD far");
+  // A pass first asks for this once it has read both sides.
+  const { bringFiles, repository } = it.pair;
+  const moveHead = () =>
+    Deno.writeTextFileSync(`${repository.gitDir}/HEAD`, "ref: refs/heads/far\n");
+  Object.defineProperty(it.pair, "bringFiles", { get: () => (moveHead(), bringFiles) });
+  await carry(it.pair);
+  assert.equal(await it.host("git branch --show-current"), "far");
+  assert.equal(await it.inside("git diff --cached --name-only"), "");
+  await it.agree();
 });

@@ -7,6 +7,9 @@
 import { toText } from "../../../../lib/bytes.ts";
 import { join } from "node:path";
 import { ifWeDie } from "../../../../lib/process.ts";
+import { isSameJson } from "../../../../lib/json.ts";
+import { sleep } from "../../../../lib/time.ts";
+import { itemsOf } from "./merge.ts";
 import type { Crossing } from "./crossing.ts";
 import type { HostRepository } from "../../../git/host_repository.ts";
 import type { Pair } from "./pair.ts";
@@ -21,6 +24,27 @@ export interface Arrival extends AsyncDisposable {
 export async function clearOwnLocks(pair: Pair, host: HostRepository): Promise<boolean> {
   const released = await Promise.all([host, pair.inner].map((it) => it.releaseIndex(pair.id)));
   return released.includes(true);
+}
+
+const SECOND_LOOK_MS = 50;
+
+/**
+ * A checkout writes the index, lets go of its lock, and then moves HEAD. What is read in that moment
+ * looks like a `git add` of every file, and would stand so on the other side for a whole pass.
+ */
+export async function isHalfCheckout(
+  pair: Pair,
+  host: HostRepository,
+  { staging, moves, states }: Crossing,
+): Promise<boolean> {
+  if (!pair.bringFiles || moves.length || !staging.host.length && !staging.inner.length) {
+    return false;
+  }
+  await sleep(SECOND_LOOK_MS);
+  const [seen, now] = staging.inner.length
+    ? [states.host, await host.read()]
+    : [states.inner, await pair.inner.read()];
+  return typeof now === "string" || !isSameJson([...itemsOf(seen)], [...itemsOf(now)]);
 }
 
 /** Brings the files of the entries that are about to cross. The locks last until it is disposed. */
