@@ -18,7 +18,7 @@ async function measure(box, what) {
   };
   const run = (...flags) => alone("sandbox", "run", ...flags, "true");
   const first = Math.round(await run("--checkpoint"));
-  report(`the first checkpoint of ${what}`, `${first} ms`, true, "none");
+  report(`the first checkpoint of ${what}`, `${first} ms`);
   await box.host("git status");
   const [status, plain, kept] = await medians(15, [
     () => alone("git", "status", "--ignored"),

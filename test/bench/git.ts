@@ -1,5 +1,5 @@
 import { eventually, project } from "../lab/mod.ts";
-import { idleLoad, median, medians, report, reportRatio, timed } from "./measure.ts";
+import { median, medians, report, reportRatio, timed } from "./measure.ts";
 import { commits, fillLargeTree } from "./snapshot.ts";
 
 const history = (box, length) =>
@@ -49,6 +49,4 @@ export async function git() {
   reportRatio("git status inside", inside, "the host's", host, 1.5);
   await large.ok("down");
   await latency(small);
-  const load = await idleLoad(20);
-  report("an idle live sandbox", `${load.toFixed(2)}% of a core`, true, "none");
 }

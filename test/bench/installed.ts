@@ -25,10 +25,7 @@ async function cost(work) {
 
 /** A filtered copy of a project that has Next.js and MUI installed. */
 export async function installed() {
-  await using box = await project({
-    "sandbox.toml": 'workspace.exclude = [".env"]\nmounts = ["../saved:/saved:ro"]',
-    ".gitignore": "node_modules\n",
-  });
+  await using box = await project({ ".gitignore": "node_modules\n" });
   await asRoot(
     `cp -a ${FIXTURES}/installed/node_modules "$1/saved"; chown -R ${UID}:${UID} "$1/saved"`,
     box.folder,
@@ -39,6 +36,9 @@ export async function installed() {
     for (const command in bare) bare[command].push(await cost(() => box.host(command)));
   }
 
+  box.write({
+    "sandbox.toml": `workspace.exclude = [".env"]\nmounts = ["../saved:${box.folder}/saved:ro"]`,
+  });
   await box.ok("trust --yes");
   await cost(() => box.ok("up"));
   const count = (side) => box[side]("find node_modules -type f 2>/dev/null | wc -l").then(Number);

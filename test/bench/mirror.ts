@@ -1,6 +1,8 @@
+import assert from "node:assert/strict";
+import { sleep } from "../../lib/time.ts";
 import { writeFiles } from "../support.ts";
 import { asRoot, project, UID } from "../lab/mod.ts";
-import { idleLoad, median, medians, ownMegabytes, report, reportRatio, timed } from "./measure.ts";
+import { median, medians, ownMegabytes, report, reportRatio, timed } from "./measure.ts";
 
 async function withFiles(count) {
   const box = await project({ "sandbox.toml": 'workspace.exclude = [".env*", "secrets/"]' }, {
@@ -17,10 +19,12 @@ async function withFiles(count) {
 
 /** Milliseconds from a write on the host until the copy has it, seen through the container's root. */
 async function edit(box) {
+  const { running, workspace } = box.record();
   const [inside, text] = [
-    `/proc/${box.record().running.main.pid}/root/workspace/README`,
+    `/proc/${running.main.pid}/root${workspace.target}/README`,
     crypto.randomUUID(),
   ];
+  assert.notEqual(Deno.statSync(inside).ino, Deno.statSync(box.path("README")).ino);
   await new Promise((resolve) => setTimeout(resolve, 100));
   const began = performance.now();
   Deno.writeTextFileSync(box.path("README"), text);
@@ -62,8 +66,8 @@ export async function mirror() {
   reportRatio("run among 50,000 files", runLarge, "among 5,000", runSmall);
 
   await small.ok("down");
-  const load = await idleLoad(20);
+  // It has come to rest by then, and does not doze yet.
+  await sleep(10_000);
   const megabytes = (await ownMegabytes()).each;
   report("memory with 50,000 files", `${megabytes.toFixed(0)} MB`, megabytes < 300, "under 300 MB");
-  report("an idle filtered copy", `${load.toFixed(2)}% of a core`);
 }

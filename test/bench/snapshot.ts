@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { eventually, project } from "../lab/mod.ts";
-import { idleLoad, median, medians, report, reportRatio, timed } from "./measure.ts";
+import { median, medians, report, reportRatio, timed } from "./measure.ts";
 
 const SNAPSHOT = { "sandbox.toml": 'workspace.mode = "snapshot"' };
 
@@ -35,8 +35,6 @@ async function latency() {
     );
   }
   report("a commit reaches your tree", `${median(delays)} ms`, median(delays) <= 300, "300 ms");
-  const load = await idleLoad(30);
-  report("an idle snapshot sandbox", `${load.toFixed(2)}% of a core`);
 }
 
 async function backlog() {
