@@ -40,6 +40,9 @@ async function copySource(): Promise<void> {
   }
 }
 
+/** In `ignore`. The first mention of `process` takes 8 ms. */
+const ASKS_FOR_WINDOWS = 'typeof process !== "undefined" && process.platform === "win32"';
+
 const COMMANDER = "class _Command extends EventEmitter";
 
 /** commander needs these only for help and for programs of its own. They take 30 ms to load. */
@@ -65,7 +68,7 @@ export async function bundle(): Promise<void> {
     const lazy = Deno.readTextFileSync(path).replace(
       /import ?\{ ?createRequire as (\w+) ?\} ?from ?"node:module";/,
       "const $1=()=>(name)=>process.getBuiltinModule(name);",
-    );
+    ).replace(ASKS_FOR_WINDOWS, "false");
     Deno.writeTextFileSync(path, lazy.includes(COMMANDER) ? withLazyModules(lazy) : lazy);
   }
   // Beside the core, the entry imports only the bundler's helpers, and takes nothing from them.

@@ -38,7 +38,7 @@ async function start(options: Options, argv: string[], name?: string): Promise<n
     { ...options, tools: options.root ? [] : named.slice(0, 1), argv: named },
   );
   // The config is read while the kernel answers.
-  const seen = options.dryRun ? undefined : look(context.slot);
+  const seen = options.dryRun ? undefined : await look(context.slot);
   const resolved = await loadConfig(context, seen?.sandbox);
   const isAgent = !options.root && resolved.flags.tools?.includes(named[0]!);
   if (isAgent) argv = named;

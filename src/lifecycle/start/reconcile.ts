@@ -4,6 +4,7 @@
  * takes no lock and asks no engine.
  */
 
+import type { Channel } from "../../../lib/messages.ts";
 import { buildId } from "../../../lib/self.ts";
 import { waitingFor } from "../../../lib/waiting.ts";
 import type { Flags } from "../../config/model.ts";
@@ -29,8 +30,8 @@ export interface Seen {
   isFlushed: Promise<boolean | undefined>;
 }
 
-async function askHealth(slot: Slot): Promise<Health | undefined> {
-  using channel = await tryConnecting(slot);
+async function askHealth(connected?: Channel): Promise<Health | undefined> {
+  using channel = connected;
   const asking = channel?.ask<Health>({ call: CHECK.name }).catch(
     harmless("the long way round starts another"),
   );
@@ -38,10 +39,10 @@ async function askHealth(slot: Slot): Promise<Health | undefined> {
 }
 
 /** A sandbox as its record has it, and in a moment whether the kernel agrees. */
-export function look(slot: Slot): Seen | undefined {
+export async function look(slot: Slot): Promise<Seen | undefined> {
   const sandbox = slot.load();
   if (!sandbox?.record.running) return undefined;
-  const health = askHealth(slot);
+  const health = askHealth(await tryConnecting(slot));
   const isFlushed = health.then(async (it) => {
     if (!it?.isSound || it.build !== buildId()) return false;
     await flushFeatures(sandbox);
@@ -123,12 +124,13 @@ async function applyAll(request: StartRequest, discard: boolean): Promise<Sandbo
  */
 export async function reconcile(
   request: StartRequest,
-  seen = request.checkImage ? undefined : look(request.slot),
+  seen?: Seen,
   discard = false,
 ): Promise<Sandbox> {
+  seen ??= request.checkImage ? undefined : await look(request.slot);
   const holds = seen && !request.rebuild && await isAsPlanned(seen, request);
-  const sandbox = holds ? seen.sandbox : await applyAll(request, discard);
-  if (!holds || !await seen.isFlushed) await flushFeatures(sandbox);
+  const sandbox = holds ? seen!.sandbox : await applyAll(request, discard);
+  if (!holds || !await seen!.isFlushed) await flushFeatures(sandbox);
   for (const feature of FEATURES) await feature.beforeCommand?.(sandbox);
   return sandbox;
 }
