@@ -398,3 +398,10 @@ Deno.test("in a copy, the index of a checkout does not cross before its HEAD", a
   assert.equal(await it.inside("git diff --cached --name-only"), "");
   await it.agree();
 });
+
+Deno.test("a worktree that goes just before its pass is left for the main one to forget", async () => {
+  using it = await gitPair();
+  const gitDir = `${it.pair.repository.common}/worktrees/gone`;
+  await carry({ ...it.pair, repository: { ...it.pair.repository, gitDir }, linked: it.pair });
+  assert.ok(readBaseline(it.pair));
+});

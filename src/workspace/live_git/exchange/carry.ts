@@ -64,6 +64,8 @@ async function carryOnce(pair: Pair, choices: Choices, maySeed: boolean): Promis
     return { ...NOTHING, waiting: [reason], needsRetry: true };
   }
   const outer = await opening;
+  // The main worktree's pass follows its removal, and needs the baseline to know of its pins.
+  if (!outer && pair.linked) return NOTHING;
   if (outer) pair.unfiltered = await needingFilters(outer.host);
   let baseline = readBaseline(pair);
   if (baseline && await isReplaced(pair, baseline, outer?.host)) {
