@@ -79,7 +79,7 @@ Deno.test("Debian 13 in a virtual machine", async (t) => {
         await sh(`echo '${Deno.readTextFileSync(`${LAB}/tls/ca.pem`)}' >~/lab.pem
           SSL_CERT_FILE=~/lab.pem sandbox run --docker \\
             docker run --quiet --rm www.test/busybox:plain sh -c '${script}'
-          sandbox down --force >&2`),
+          sandbox down >&2`),
         new RegExp(`^${profile}\ninternetwget: .*Connection refused$`),
       );
     });
