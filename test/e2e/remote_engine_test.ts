@@ -238,6 +238,9 @@ testOnlyOn(
       }, UID);
     login("made-up-first");
     writeFiles(HOME, { ".claude/skills/a/SKILL.md": "100% 'mine'\n" }, UID);
+    // Another test may have built it.
+    const built = await box.engine("images", "--quiet", "localhost/ws-default");
+    if (built) await box.engine("rmi", "--force", ...built.split("\n"));
     const first = await box.sandbox("run node --version");
     assert.equal(first.stdout, "v22.12.0", first.stderr);
     assert.match(first.stderr, /Building the default image/);
