@@ -3,7 +3,6 @@
 import { concat, encode } from "../../lib/bytes.ts";
 import { Failure } from "../../lib/errors.ts";
 import {
-  type Argv,
   chunksOf,
   type Input,
   type Outcome,
@@ -13,7 +12,7 @@ import {
   type RunOptions,
 } from "../../lib/process.ts";
 import { waitingFor } from "../../lib/waiting.ts";
-import { type Job, MAX_SHORT_INPUT, type Sink, type Started } from "./job.ts";
+import { type Exec, type Job, MAX_SHORT_INPUT, type Sink, type Started } from "./job.ts";
 import { Pool } from "./pool.ts";
 import { requestRun } from "./request.ts";
 import type { Sandbox } from "../sandbox/sandbox.ts";
@@ -21,22 +20,17 @@ import { tryConnecting } from "../sandbox/supervisor_client.ts";
 
 const pools = new Map<string, Pool>();
 
-/** This process's own workers in a sandbox. They leave when it does. */
-export function poolOf(sandbox: Sandbox): Pool {
-  const key = JSON.stringify(sandbox.execArgv([]));
-  if (!pools.has(key)) pools.set(key, new Pool((argv) => sandbox.execArgv(argv)));
-  return pools.get(key)!;
+function poolFor(exec: Exec, keptAtRest: number): Pool {
+  const key = JSON.stringify([exec([]), keptAtRest]);
+  return pools.getOrInsertComputed(key, () => new Pool(exec, keptAtRest));
 }
 
-const rootPools = new Map<string, Pool>();
+/** This process's own workers in a sandbox. They leave when it does. */
+export const poolOf = (sandbox: Sandbox): Pool => poolFor((argv) => sandbox.execArgv(argv), 1);
 
 /** A start runs several scripts as root, and an `exec` for each would be a third of its time. */
-function rootPoolOf(sandbox: Sandbox): Pool {
-  const exec = (argv: Argv) => sandbox.execArgv(argv, { user: undefined });
-  const key = JSON.stringify(exec([]));
-  if (!rootPools.has(key)) rootPools.set(key, new Pool(exec, 0));
-  return rootPools.get(key)!;
-}
+const rootPoolOf = (sandbox: Sandbox): Pool =>
+  poolFor((argv) => sandbox.execArgv(argv, { user: undefined }), 0);
 
 let isSupervisor = false;
 
